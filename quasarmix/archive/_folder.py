@@ -12,7 +12,7 @@ import numpy as np
 
 from .._exceptions import QuasarmixError
 from ._atomic import atomic_write
-from ._read import ArchiveFile, Layout, OwnFile, check_format
+from ._read import ArchiveFile, OwnFile, check_format
 from ._records import (
     FORMAT,
     FORMAT_VERSION,
@@ -91,18 +91,14 @@ class ArchiveFolder:
         self._open: ArchiveFile | None = None
         parts = self.manifest.parts
         self.names = self.manifest.written(path) if parts is None else list(parts)
-        sizes = [layout.rows for layout in self.layouts] if parts is None else parts.values()
+        sizes = [rows for rows, _ in self._tables] if parts is None else parts.values()
         self.starts = [0, *accumulate(sizes)]
         self.rows = self.starts[-1]
 
     @cached_property
-    def layouts(self) -> list[Layout]:
-        return [self.part(number).layout for number in range(len(self.names))]
-
-    @cached_property
     def columns(self) -> dict[str, np.dtype]:
         always = dict.fromkeys(("object_id", "band", "status", "message", "flags"), np.dtype("S1"))
-        return common_columns([layout.columns for layout in self.layouts]) or always
+        return common_columns([columns for _, columns in self._tables]) or always
 
     @cached_property
     def draw_shapes(self) -> dict[str, tuple[int, ...]]:
@@ -176,6 +172,11 @@ class ArchiveFolder:
     @property
     def object_ids(self) -> Array:
         return self.keys["object_id"]
+
+    @cached_property
+    def _tables(self) -> list[tuple[int, dict[str, np.dtype]]]:
+        """The rows and columns of each part's summary."""
+        return [(part.rows, part.columns) for part in map(self.part, range(len(self.names)))]
 
     def _opened(self, number: int) -> ArchiveFile:
         path = self._folder / self.names[number]

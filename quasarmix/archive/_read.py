@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import h5py
 import numpy as np
@@ -36,28 +36,6 @@ class DamagedError(QuasarmixError):
     """A file opens, but some of its content is corrupt."""
 
     path: Path
-
-
-class Layout(NamedTuple):
-    """The types and sizes of what a block or a file holds."""
-
-    rows: int
-    columns: dict[str, np.dtype]
-    #: The shape of one row's draws.
-    posterior: dict[str, tuple[int, ...]]
-    #: Shape and type of each flat array.
-    data: dict[str, tuple[tuple[int, ...], np.dtype]]
-    details: dict[str, tuple[tuple[int, ...], np.dtype]]
-
-    @classmethod
-    def of(cls, block: Block) -> "Layout":
-        return cls(
-            len(block.fitted),
-            {name: column.dtype for name, column in block.summary.items()},
-            {name: draws.shape[1:] for name, draws in block.posterior.items()},
-            _shapes_and_types(block.data.arrays),
-            _shapes_and_types(block.details.arrays),
-        )
 
 
 class OwnFile:
@@ -143,11 +121,6 @@ class ArchiveFile(OwnFile):
     def draw_shapes(self) -> dict[str, tuple[int, ...]]:
         return {name: dataset.shape[1:] for name, dataset in self._posterior.items()}
 
-    @property
-    def layout(self) -> Layout:
-        flat = [_shapes_and_types(self._flat[group][1]) for group in ("data", "details")]
-        return Layout(self.rows, self.columns, self.draw_shapes, *flat)
-
     def summary(self, names: Sequence[str], start: int, stop: int) -> Arrays:
         """Return those of the named columns that the file has."""
         pieces: dict[str, list[Array]] = {name: [] for name in names if name in self.columns}
@@ -227,8 +200,13 @@ def check_format(path: Path, attributes: Mapping[str, Any], what: str) -> None:
         )
 
 
-def _shapes_and_types(arrays: Mapping[str, Any]) -> dict[str, tuple[tuple[int, ...], np.dtype]]:
-    return {name: (array.shape, array.dtype) for name, array in arrays.items()}
+def is_readable(path: Path) -> bool:
+    """Whether a file is there, is ours and is not cut short."""
+    try:
+        OwnFile(path).close()
+    except QuasarmixError:
+        return False
+    return True
 
 
 def _open_hdf5(path: Path) -> h5py.File:

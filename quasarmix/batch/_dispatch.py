@@ -17,9 +17,16 @@ _DEATH = "the worker process died each time it had this, perhaps for lack of mem
 
 
 def outcomes(
-    engine: Engine, job: Job, pieces: Mapping[int, Planned]
+    engine: Engine,
+    job: Job,
+    pieces: Mapping[int, Planned],
+    when_idle: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[int, Outcome]]:
-    """Yield each piece's number and outcome as it finishes."""
+    """Yield each piece's number and outcome as it finishes.
+
+    `when_idle` is called after an outcome unless another is waiting, so that its brief work never
+    holds up a cluster that keeps this process busy.
+    """
     waiting, suspects = deque(pieces), []
     flying: dict[Any, int] = {}
     losses: Counter[int] = Counter()
@@ -40,6 +47,8 @@ def outcomes(
                 waiting.appendleft(number)
             else:
                 suspects.append(number)
+        if finished.empty():
+            when_idle()
     for number in suspects:
         yield number, job.outcome(_rescued(engine, job, pieces[number].load()), [])
 

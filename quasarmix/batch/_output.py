@@ -5,24 +5,25 @@ import os
 import shutil
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from fnmatch import fnmatch
+from itertools import pairwise
 from pathlib import Path
 
 from .._exceptions import QuasarmixError, QuasarmixWarning
-from .._interrupt import interruptible
 from ..archive._atomic import UNFINISHED, PathLike, as_path, atomic_write, check_writable
+from ..archive._datasets import write_index, write_inputs
 from ..archive._export import TABLE_SUFFIXES
 from ..archive._folder import MANIFEST, ArchiveFolder, Manifest, parts_folder
-from ..archive._read import ArchiveFile, DamagedError, OwnFile
-from ..archive._records import Array, Block, to_json
-from ..archive._write import new_hdf5, write_archive, write_index, write_inputs
+from ..archive._read import ArchiveFile, DamagedError, OwnFile, is_readable
+from ..archive._records import Array, to_json
+from ..archive._write import new_hdf5
 from ._duplicates import tell_apart
 from ._identity import Identity
 from ._lock import LOCK, locked
-from ._progress import Progress
+from ._merge import Merge
 
 # A run that is to replace a folder's finished archive keeps its manifest here until it is whole.
 _NEXT_MANIFEST = "archive-next.json"
@@ -59,6 +60,7 @@ class Output:
         if os.path.lexists(self.folder) and not self.folder.is_dir():
             raise QuasarmixError(f"cannot write parts in {self.folder}: it is not a folder")
         self._manifest_path = self.folder / MANIFEST
+        self._merge: Merge | None = None
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -69,13 +71,15 @@ class Output:
             try:
                 yield
             finally:
+                if self._merge is not None:
+                    self._merge.close()
                 shutil.rmtree(self.scratch, ignore_errors=True)
 
     def own_files(self) -> list[Path]:
         """Return our files, which may lie among the inputs."""
         patterns = (*_RUN_FILES, MANIFEST, _NEXT_MANIFEST, LOCK)
         paths = [path for path in self.folder.iterdir() if _matches(path.name, patterns)]
-        return [*paths, self.path] if _is_readable(self.path) else paths
+        return [*paths, self.path] if is_readable(self.path) else paths
 
     def begin(self, wanted: Identity, *, overwrite: bool) -> bool:
         """Resume the run that `wanted` describes, or start it. Return False if it is complete."""
@@ -112,9 +116,19 @@ class Output:
         self.manifest = replace(self.manifest, plan=plan)
         self.manifest.write(self._manifest_path)
 
+    def expect(self, counts: Sequence[int]) -> None:
+        """Get ready for parts of so many objects each."""
+        if not self.is_folder:
+            self._merge = Merge(self.folder, self.manifest, self.scratch, counts)
+
+    def work_ahead(self) -> None:
+        """Use a spare moment on what would otherwise wait for `finish`."""
+        if self._merge is not None:
+            self._merge.work_ahead()
+
     def has_part(self, number: int) -> bool:
         """Whether an earlier run left this part in a state fit to use."""
-        return _is_readable(self.folder / self.manifest.part_name(number))
+        return is_readable(self.folder / self.manifest.part_name(number))
 
     def write_part(self, number: int, content: bytes) -> None:
         with atomic_write(self.folder / self.manifest.part_name(number)) as temporary:
@@ -128,10 +142,12 @@ class Output:
         try:
             with closing(self._distinct_parts()) as parts:
                 object_ids = parts.object_ids
-                if self.is_folder:
+                if self._merge is None:
                     self._seal(parts)
                 else:
-                    self._merge(parts, inputs, shown=shown)
+                    self._merge.finish(self.path, parts, inputs, shown=shown)
+                    parts.close()
+                    self._clear_pending()
         except DamagedError as damage:
             damage.path.unlink()  # so that the next run fits this part again
             raise
@@ -181,7 +197,7 @@ class Output:
         kept = self._clear_pending()
         described = to_json([kept, vars(wanted.header)]).encode() + wanted.inputs.tobytes()
         self.manifest = Manifest(wanted.header, hashlib.sha256(described).hexdigest()[:8])
-        with new_hdf5(self.folder / self.manifest.inputs_name) as (file, _):
+        with new_hdf5(self.folder / self.manifest.inputs_name) as file:
             write_inputs(file, wanted.inputs)
         self.manifest.write(self._manifest_path)
 
@@ -198,30 +214,13 @@ class Output:
         return ""
 
     def _seal(self, parts: ArchiveFolder) -> None:
-        with new_hdf5(self.folder / self.manifest.index_name) as (file, _):
+        with new_hdf5(self.folder / self.manifest.index_name) as file:
             write_index(file, parts.object_ids)
-        rows = {name: each.rows for name, each in zip(parts.names, parts.layouts, strict=True)}
+        sizes = (stop - start for start, stop in pairwise(parts.starts))
+        rows = dict(zip(parts.names, sizes, strict=True))
         replace(self.manifest, parts=rows).write(self.folder / MANIFEST)
         if self._manifest_path.name != MANIFEST:
             self._clear_pending()
-
-    def _merge(self, parts: ArchiveFolder, inputs: Array, *, shown: bool) -> None:
-        def blocks(progress: Progress) -> Iterator[Block]:
-            for block in interruptible(parts.blocks()):
-                yield block
-                progress.advance(len(block.fitted))
-
-        with Progress("Merging", parts.rows, shown=shown) as progress:
-            write_archive(
-                self.path,
-                self.manifest.header,
-                parts.layouts,
-                blocks(progress),
-                inputs=inputs,
-                scratch=self.scratch,
-            )
-        parts.close()
-        self._clear_pending()
 
     def _remove(self, patterns: tuple[str, ...], *, keeping: str = "") -> None:
         for path in self.folder.iterdir():
@@ -230,14 +229,6 @@ class Output:
                     shutil.rmtree(path, ignore_errors=True)
                 else:
                     path.unlink(missing_ok=True)
-
-
-def _is_readable(path: Path) -> bool:
-    try:
-        OwnFile(path).close()
-    except QuasarmixError:
-        return False
-    return True
 
 
 def _matches(name: str, patterns: tuple[str, ...]) -> bool:

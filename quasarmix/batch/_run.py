@@ -168,7 +168,9 @@ class _Run:
         if (size := sum(file.size for file in self._inputs.files)) > _SLOW_TO_PLAN_BYTES:
             say(f"Dividing {size / 1e6:,.0f} MB of input into pieces", shown=self._shown)
         pieces = plan(self._inputs.items, self._job.reading, self._packer)
-        output.settle(hashlib.sha256(repr([p.count for p in pieces]).encode()).hexdigest()[:16])
+        counts = [piece.count for piece in pieces]
+        output.settle(hashlib.sha256(repr(counts).encode()).hexdigest()[:16])
+        output.expect(counts)
         if left := {n: piece for n, piece in enumerate(pieces) if not output.has_part(n)}:
             with closing(self._engine(workers, scheduler, len(left))) as engine:
                 self._fit(engine, pieces, left)
@@ -250,7 +252,8 @@ class _Run:
             deferred_interrupt(),
             Progress("Fitting", total, done=done, shown=self._shown) as progress,
         ):
-            for number, (part, statuses, messages) in outcomes(engine, self._job, left):
+            finished = outcomes(engine, self._job, left, when_idle=self.output.work_ahead)
+            for number, (part, statuses, messages) in finished:
                 self.output.write_part(number, self._finished(part))
                 self._is_resumable = True
                 for message in messages[: max(_MOST_WARNINGS - warned, 0)]:

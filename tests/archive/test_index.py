@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from quasarmix.archive import _read
-from quasarmix.archive._write import new_hdf5, write_index
+from quasarmix.archive._datasets import write_index
+from quasarmix.archive._write import new_hdf5
 
 IDS = [b"", b"0", b"00", b"a", b"ab", b"b", "é".encode()]
 
@@ -15,7 +16,7 @@ IDS = [b"", b"0", b"00", b"a", b"ab", b"b", "é".encode()]
 @given(st.lists(st.sampled_from(IDS), max_size=30), st.integers(1, 5))
 def test_rows_are_found_across_pages(tmp_path_factory, ids, page):
     path = tmp_path_factory.mktemp("index") / "index.h5"
-    with new_hdf5(path) as (file, _):
+    with new_hdf5(path) as file:
         write_index(file, np.array(ids, dtype="S2"))
     with patch.object(_read, "_IDS_PER_PAGE", page), _read.OwnFile(path) as index:
         for wanted in [*IDS, b"abc", b"\xff"]:

@@ -6,7 +6,7 @@ from tests.batch.survey import QUICK, curves, write_files
 
 @pytest.fixture(scope="session")
 def survey(tmp_path_factory):
-    """A folder of 60 light curves, which make five pieces."""
+    """A folder of 60 light curves, which make four pieces."""
     return write_files(tmp_path_factory.mktemp("survey"), curves(60))
 
 

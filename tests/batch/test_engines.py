@@ -103,6 +103,13 @@ def test_only_a_bounded_number_of_tasks_is_in_flight():
     assert engine.most_flying == 3
 
 
+def test_other_work_waits_while_an_outcome_does():
+    engine, flying = FragileEngine(lambda *task: False), []
+    pieces = {number: Planned.of(1, Curves([lc])) for number, lc in enumerate(curves(5))}
+    assert len(list(outcomes(engine, JOB, pieces, lambda: flying.append(engine.flying)))) == 5
+    assert flying == [0]
+
+
 @pytest.mark.parametrize("fatal_to_read", [True, False])
 def test_an_object_that_always_kills_its_worker_fails_alone(survey, fatal_to_read):
     def is_fatal(function, piece=None):

@@ -23,7 +23,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals"
 # The command line as a script with no __main__ guard, which sends a signal part of the way.
 SIGNALLED = """
 import os, signal, sys
-from quasarmix.archive._folder import ArchiveFolder
+from quasarmix.batch import _merge
 from quasarmix.batch._output import Output
 from quasarmix.cli import main
 
@@ -37,11 +37,12 @@ def after_two(items):
         yield item
 
 if stage == "merge":
-    blocks = ArchiveFolder.blocks
-    ArchiveFolder.blocks = lambda self: after_two(blocks(self))
+    summaries = _merge._summaries
+    _merge._summaries = lambda *given, **named: after_two(summaries(*given, **named))
 else:
-    write, calls = Output.write_part, after_two(range(99))
-    Output.write_part = lambda *given: (next(calls), write(*given))
+    owner, name = (_merge._Draft, "append") if stage == "copy" else (Output, "write_part")
+    method, calls = getattr(owner, name), after_two(range(99))
+    setattr(owner, name, lambda *given: (next(calls), method(*given)))
 main(arguments)
 """
 
@@ -87,7 +88,9 @@ def fitted(monkeypatch):
 
 
 @posix_only
-@pytest.mark.parametrize(("stage", "workers", "most_left"), [("fit", 2, 58), ("merge", 1, 0)])
+@pytest.mark.parametrize(
+    ("stage", "workers", "most_left"), [("fit", 2, 58), ("copy", 1, 40), ("merge", 1, 0)]
+)
 def test_a_killed_run_resumes(run, survey, reference, tmp_path, fitted, stage, workers, most_left):
     killed = signalled(stage, signal.SIGKILL, survey, tmp_path / "run.h5", workers)
     assert killed.returncode == -signal.SIGKILL

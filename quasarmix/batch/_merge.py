@@ -1,0 +1,124 @@
+"""The parts of a batch copied into one file, as far as can be while later ones are fitted."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from itertools import accumulate
+from pathlib import Path
+
+from .._exceptions import QuasarmixError
+from .._interrupt import interruptible
+from ..archive._atomic import atomic_write
+from ..archive._datasets import ArrayWriter, write_header, write_index, write_inputs, write_summary
+from ..archive._folder import ArchiveFolder, Manifest
+from ..archive._read import ArchiveFile, is_readable
+from ..archive._records import Array, Arrays
+from ..archive._sink import new_sink
+from ..archive._write import create_hdf5
+from ._progress import Progress
+
+# More than one, to catch up after a resumption; few, since finished fits wait meanwhile.
+_PARTS_AT_A_TIME = 4
+
+
+class _Draft:
+    """A file in the making, with the arrays of the first `parts` parts."""
+
+    def __init__(self, path: Path, expected_rows: int) -> None:
+        self.parts = 0
+        #: Of those parts, in bytes; the file itself lags behind by its buffers.
+        self.size = 0
+        with ExitStack() as opened:
+            self._sink = opened.enter_context(new_sink(path))
+            self.file = opened.enter_context(create_hdf5(self._sink))
+            self.arrays = ArrayWriter(self.file, expected_rows)
+            self.close = opened.pop_all().close
+
+    def append(self, part: ArchiveFile) -> None:
+        for block in interruptible(part.blocks()):
+            self.arrays.append(block)
+            self._sink.raise_failure()
+        self.parts += 1
+        self.size += part.path.stat().st_size
+
+
+class Merge:
+    """Builds the archive in `scratch`. Only the parts are kept for a run that resumes.
+
+    The summary waits until the end, since any part can widen its columns or repeat an ID.
+    """
+
+    def __init__(
+        self, folder: Path, manifest: Manifest, scratch: Path, counts: Sequence[int]
+    ) -> None:
+        self._folder, self._manifest = folder, manifest
+        #: The objects before each part, and in all. Each gives a row for each of its bands.
+        self._objects = [0, *accumulate(counts)]
+        self._path = scratch / "merged.h5"
+        self._draft: _Draft | None = None
+        self._works_ahead = True
+
+    def work_ahead(self) -> None:
+        """Copy a few parts, if those that come next are written.
+
+        Trouble here must not stop the fitting, so it only leaves the whole merge to `finish`,
+        which reports it if it lasts.
+        """
+        if not self._works_ahead:
+            return
+        try:
+            draft = self._started()
+            for _ in range(_PARTS_AT_A_TIME):
+                path = self._folder / self._manifest.part_name(draft.parts)
+                if not is_readable(path):
+                    break
+                with ArchiveFile(path) as part:
+                    draft.append(part)
+            self._works_ahead = self._leaves_room(draft)
+        except (QuasarmixError, OSError):
+            self._works_ahead = False
+        if not self._works_ahead:
+            self.close()
+
+    def finish(self, path: Path, parts: ArchiveFolder, inputs: Array, *, shown: bool) -> None:
+        """Copy what is left of the `parts`, and make the archive appear at `path`."""
+        with atomic_write(path, scratch=self._path.parent) as temporary:
+            draft = self._started()
+            with Progress("Merging", parts.rows, done=draft.arrays.rows, shown=shown) as progress:
+                for number in range(draft.parts, len(parts.names)):
+                    draft.append(part := parts.part(number))
+                    progress.advance(part.rows)
+            draft.arrays.finish()
+            write_header(draft.file, parts.header)
+            write_summary(draft.file, parts.rows, parts.columns, _summaries(parts, shown=shown))
+            write_index(draft.file, parts.object_ids)
+            write_inputs(draft.file, inputs)
+            draft.close()
+            self._path.replace(temporary)
+
+    def close(self) -> None:
+        """Drop an unfinished file."""
+        draft, self._draft = self._draft, None
+        if draft is not None:
+            with suppress(OSError):
+                draft.close()
+        with suppress(OSError):
+            self._path.unlink()
+
+    def _started(self) -> _Draft:
+        self._draft = self._draft or _Draft(self._path, self._objects[-1])
+        return self._draft
+
+    def _leaves_room(self, draft: _Draft) -> bool:
+        """Whether the disk can hold the rest twice: as parts, and in the draft."""
+        copied, total = self._objects[draft.parts], self._objects[-1]
+        rest = draft.size * (total - copied) / copied if copied else 0
+        return 2 * rest <= shutil.disk_usage(self._folder).free
+
+
+def _summaries(parts: ArchiveFolder, *, shown: bool) -> Iterator[Arrays]:
+    with Progress("Writing the summary", parts.rows, shown=shown) as progress:
+        for number in interruptible(range(len(parts.names))):
+            start, stop = parts.starts[number : number + 2]
+            yield parts.summary(list(parts.columns), start, stop)
+            progress.advance(stop - start)
