@@ -38,6 +38,22 @@ class DamagedError(QuasarmixError):
     path: Path
 
 
+class _Table:
+    """A compound dataset. h5py's own slicing translates its type anew each time, in 0.5 ms."""
+
+    def __init__(self, dataset: h5py.Dataset) -> None:
+        self.dtype, self.length = dataset.dtype, len(dataset)
+        self._id, self._type = dataset.id, h5py.h5t.py_create(self.dtype)
+
+    def rows(self, start: int, stop: int) -> Array:
+        table = np.zeros(max(min(stop, self.length) - start, 0), self.dtype)
+        if len(table):
+            selection = self._id.get_space()
+            selection.select_hyperslab((start,), table.shape)
+            self._id.read(h5py.h5s.create_simple(table.shape), selection, table, self._type)
+        return table
+
+
 class OwnFile:
     """An open HDF5 file in a version of our format that we can read."""
 
@@ -54,7 +70,7 @@ class OwnFile:
     def rows_of(self, object_id: bytes) -> list[int]:
         """Return the rows that have this ID, from a binary search of the index."""
         with self._reading():
-            ids = self._file["index/object_id"]
+            ids, id_rows = self._index
             # A read costs the same for one ID or a page, so only the pages are searched on disk.
             later_pages = range(_IDS_PER_PAGE, len(ids), _IDS_PER_PAGE)
             first = _IDS_PER_PAGE * bisect_left(later_pages, object_id, key=ids.__getitem__)
@@ -63,7 +79,7 @@ class OwnFile:
                 page = ids[start : start + _IDS_PER_PAGE].tolist()
                 low, high = bisect_left(page, object_id), bisect_right(page, object_id)
                 if low < high:
-                    rows += self._file["index/row"][start + low : start + high].tolist()
+                    rows += id_rows[start + low : start + high].tolist()
                 if high < len(page):
                     break
             return rows
@@ -83,6 +99,10 @@ class OwnFile:
 
     def __exit__(self, *failure: object) -> None:
         self.close()
+
+    @cached_property
+    def _index(self) -> tuple[h5py.Dataset, h5py.Dataset]:
+        return self._file["index/object_id"], self._file["index/row"]
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -110,7 +130,7 @@ class ArchiveFile(OwnFile):
 
     @cached_property
     def rows(self) -> int:
-        return len(self._summary)
+        return self._summary.length
 
     @cached_property
     def columns(self) -> dict[str, np.dtype]:
@@ -126,7 +146,7 @@ class ArchiveFile(OwnFile):
         pieces: dict[str, list[Array]] = {name: [] for name in names if name in self.columns}
         with self._reading():
             for first in range(start, max(stop, start + 1), _SUMMARY_ROWS_AT_ONCE):
-                table = self._summary[first : min(first + _SUMMARY_ROWS_AT_ONCE, stop)]
+                table = self._summary.rows(first, min(first + _SUMMARY_ROWS_AT_ONCE, stop))
                 for name, column in pieces.items():
                     cells = table[name]
                     column.append(narrowed(cells) if cells.dtype.kind == "S" else cells.copy())
@@ -158,9 +178,9 @@ class ArchiveFile(OwnFile):
             return StoredCheck(draws, json.loads(group.attrs["summary"]))
 
     @cached_property
-    def _summary(self) -> h5py.Dataset:
+    def _summary(self) -> _Table:
         with self._reading():
-            return self._file["summary"]
+            return _Table(self._file["summary"])
 
     @cached_property
     def _posterior(self) -> dict[str, h5py.Dataset]:
