@@ -39,19 +39,27 @@ _OBJECTS_PER_ROW_GROUP = 5000
 _START_UP_OBJECTS = 20
 _MERGE_MARK = "merge seconds:"
 
-# The command line, which also says how long the merge took: the one step that no worker shares.
+# The command line, which also says how long the merge went on after the last fit, and its CPU time
+# then and before.
 _COMMAND = f"""
 import sys, time
 from quasarmix.batch._output import Output
 from quasarmix.cli import main
 
-def timed(*given, finish=Output.finish, **named):
-    start, cpu = time.perf_counter(), time.process_time()
-    result = finish(*given, **named)
-    print("{_MERGE_MARK}", time.perf_counter() - start, time.process_time() - cpu)
-    return result
+cpu = 0
 
-Output.finish = timed
+def timed(method, is_last):
+    def call(*given, **named):
+        global cpu
+        start, cpu_before = time.perf_counter(), time.thread_time()
+        result = method(*given, **named)
+        cpu += time.thread_time() - cpu_before
+        if is_last:
+            print("{_MERGE_MARK}", time.perf_counter() - start, cpu)
+        return result
+    return call
+
+Output.work_ahead, Output.finish = timed(Output.work_ahead, False), timed(Output.finish, True)
 main(sys.argv[1:])
 """
 
@@ -62,7 +70,9 @@ class Run(NamedTuple):
     workers: int
     draws: int
     seconds: float
+    #: After the last fit.
     merge_seconds: float
+    #: During the fitting too.
     merge_cpu_seconds: float
     #: Of all processes, and of the one that plans, writes and merges.
     cpu_seconds: float
@@ -70,7 +80,9 @@ class Run(NamedTuple):
     peak_bytes: int
     archive_bytes: int
     converged: float
+    #: To open the archive and fetch one object, and to fetch another.
     look_up_seconds: float
+    fetch_seconds: float
 
 
 def write_catalogue(path: Path, objects: int, epochs: int) -> None:
@@ -122,15 +134,19 @@ def watch(process: psutil.Popen) -> tuple[dict[int, float], int]:
     return cpu, peak
 
 
-def look_up_seconds(path: Path, objects: int) -> float:
-    """Return the median time to open the archive and fetch one object."""
+def look_up_seconds(path: Path, objects: int) -> tuple[float, float]:
+    """Return the median times to open the archive and fetch one object, and to fetch another."""
     times = []
-    for number in np.random.default_rng(1).integers(objects, size=LOOK_UPS):
+    for first, second in np.random.default_rng(1).integers(objects, size=(LOOK_UPS, 2)):
         start = time.perf_counter()
         with qm.open_archive(path) as archive:
-            archive[str(number)]
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+            archive[str(first)]
+            before = time.perf_counter()
+            archive[str(second)]
+            again = time.perf_counter() - before
+        times.append((time.perf_counter() - start - again, again))
+    look_up, fetch = np.median(times, axis=0)
+    return look_up, fetch
 
 
 def measure(
@@ -153,6 +169,7 @@ def measure(
         table = archive.read_summary(["status", "flags"])
     converged = [status == "ok" and "not_converged" not in flags for status, flags in table]
     merge, merge_cpu = map(float, printed.split(_MERGE_MARK)[1].split()[:2])
+    look_up, fetch = look_up_seconds(output, objects)
     run = Run(
         *(objects, epochs, workers, draws, seconds),
         merge_seconds=merge,
@@ -162,7 +179,8 @@ def measure(
         peak_bytes=peak,
         archive_bytes=output.stat().st_size,
         converged=sum(converged) / objects,
-        look_up_seconds=look_up_seconds(output, objects),
+        look_up_seconds=look_up,
+        fetch_seconds=fetch,
     )
     output.unlink()
     return run
@@ -175,12 +193,13 @@ def described(run: Run) -> dict[str, str]:
         "workers": str(run.workers),
         "draws": str(run.draws),
         "wall s": f"{run.seconds:.1f}",
-        "merge s": f"{run.merge_seconds:.1f}",
+        "after last fit s": f"{run.merge_seconds:.1f}",
         "CPU ms/object": f"{1e3 * run.cpu_seconds / run.objects:.2f}",
         "peak MB": f"{run.peak_bytes / 1e6:.0f}",
         "kB/object": f"{run.archive_bytes / run.objects / 1e3:.1f}",
         "converged": f"{run.converged:.2%}",
         "look-up ms": f"{1e3 * run.look_up_seconds:.1f}",
+        "next fetch ms": f"{1e3 * run.fetch_seconds:.1f}",
     }
 
 
@@ -206,16 +225,16 @@ def targets(
 def sizing(start_up: Run, run: Run) -> list[tuple[str, str]]:
     rubin = Run(*np.subtract(run, start_up))
     scale = SURVEY_CURVES / rubin.objects
+    fitting = rubin.cpu_seconds - rubin.main_cpu_seconds
     serial = rubin.main_cpu_seconds - rubin.merge_cpu_seconds
     return [
         ("CPU hours", f"{scale * rubin.cpu_seconds / 3600:.0f}"),
-        ("archive, GB (twice that while merging)", f"{scale * rubin.archive_bytes / 1e9:.0f}"),
-        ("merge, minutes (none with -o run/)", f"{scale * rubin.merge_seconds / 60:.0f}"),
+        ("archive, GB (twice that with its parts)", f"{scale * rubin.archive_bytes / 1e9:.0f}"),
+        ("merging, CPU minutes (none with -o run/)", f"{scale * rubin.merge_cpu_seconds / 60:.0f}"),
+        ("merging after the last fit, minutes", f"{scale * rubin.merge_seconds / 60:.0f}"),
         ("planning and writing in the main process, CPU minutes", f"{scale * serial / 60:.0f}"),
-        (
-            "workers that it keeps busy",
-            f"{(rubin.cpu_seconds - rubin.main_cpu_seconds) / serial:.0f}",
-        ),
+        ("workers that it keeps busy", f"{fitting / serial:.0f}"),
+        ("workers with which the merge keeps up", f"{fitting / rubin.main_cpu_seconds:.0f}"),
     ]
 
 
