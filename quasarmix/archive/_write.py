@@ -9,6 +9,7 @@ from typing import Any
 import h5py
 
 from .._exceptions import QuasarmixError
+from .._interrupt import signals_held
 from ._atomic import PathLike, as_path, atomic_write, check_writable
 from ._datasets import ArrayWriter, write_check, write_header, write_index, write_summary
 from ._read import ArchiveFile
@@ -65,12 +66,17 @@ def archive_bytes(header: Header, block: Block) -> bytes:
 @contextmanager
 def new_hdf5(path: Path) -> Iterator[h5py.File]:
     """Yield a file of our format that appears at `path` once the block ends."""
-    with atomic_write(path) as temporary, new_sink(temporary) as sink, create_hdf5(sink) as file:
+    with (
+        atomic_write(path) as temporary,
+        signals_held(),
+        new_sink(temporary) as sink,
+        create_hdf5(sink) as file,
+    ):
         yield file
 
 
 def create_hdf5(stream: io.IOBase) -> h5py.File:
-    """Begin a file of our format."""
+    """Begin a file of our format. Write to it and close it under `signals_held`."""
     # HDF5 1.10 is the first to index chunks in constant time and checksum that index.
     file = h5py.File(stream, "w", libver=("v110", "v110"))
     file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)

@@ -2,12 +2,12 @@
 
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from itertools import accumulate
 from pathlib import Path
 
 from .._exceptions import QuasarmixError
-from .._interrupt import interruptible
+from .._interrupt import interruptible, signals_held
 from ..archive._atomic import atomic_write
 from ..archive._datasets import ArrayWriter, write_header, write_index, write_inputs, write_summary
 from ..archive._folder import ArchiveFolder, Manifest
@@ -66,7 +66,7 @@ class Merge:
         """
         if not self._works_ahead:
             return
-        try:
+        with suppress(QuasarmixError, OSError), signals_held():
             draft = self._started()
             for _ in range(_PARTS_AT_A_TIME):
                 path = self._folder / self._manifest.part_name(draft.parts)
@@ -74,15 +74,23 @@ class Merge:
                     break
                 with ArchiveFile(path) as part:
                     draft.append(part)
-            self._works_ahead = self._leaves_room(draft)
-        except (QuasarmixError, OSError):
-            self._works_ahead = False
-        if not self._works_ahead:
-            self.close()
+            if self._leaves_room(draft):
+                return
+        self.give_way()
+
+    def give_way(self) -> bool:
+        """Stop working ahead and free the room that it took. Return whether it took any."""
+        had_draft, self._works_ahead = self._draft is not None, False
+        self.close()
+        return had_draft
 
     def finish(self, path: Path, parts: ArchiveFolder, inputs: Array, *, shown: bool) -> None:
         """Copy what is left of the `parts`, and make the archive appear at `path`."""
-        with atomic_write(path, scratch=self._path.parent) as temporary:
+        with (
+            atomic_write(path, scratch=self._path.parent) as temporary,
+            signals_held(),
+            closing(self),
+        ):
             draft = self._started()
             with Progress("Merging", parts.rows, done=draft.arrays.rows, shown=shown) as progress:
                 for number in range(draft.parts, len(parts.names)):
@@ -100,7 +108,7 @@ class Merge:
         """Drop an unfinished file."""
         draft, self._draft = self._draft, None
         if draft is not None:
-            with suppress(OSError):
+            with signals_held(), suppress(OSError):
                 draft.close()
         with suppress(OSError):
             self._path.unlink()

@@ -126,6 +126,10 @@ class Output:
         if self._merge is not None:
             self._merge.work_ahead()
 
+    def make_room(self) -> bool:
+        """Undo `work_ahead` for good, and return whether that freed anything."""
+        return self._merge is not None and self._merge.give_way()
+
     def has_part(self, number: int) -> bool:
         """Whether an earlier run left this part in a state fit to use."""
         return is_readable(self.folder / self.manifest.part_name(number))

@@ -171,9 +171,14 @@ class _Run:
         counts = [piece.count for piece in pieces]
         output.settle(hashlib.sha256(repr(counts).encode()).hexdigest()[:16])
         output.expect(counts)
-        if left := {n: piece for n, piece in enumerate(pieces) if not output.has_part(n)}:
-            with closing(self._engine(workers, scheduler, len(left))) as engine:
-                self._fit(engine, pieces, left)
+        try:
+            self._fit_the_rest(pieces, workers, scheduler)
+        except (OSError, WriteError) as error:
+            # A quota shows only when a write fails, and the fits matter more than an early merge.
+            cause = error.__cause__ if isinstance(error, WriteError) else error
+            if not (cause and is_out_of_room(cause) and output.make_room()):
+                raise
+            self._fit_the_rest(pieces, workers, scheduler)
         self._is_resumable = True
         with deferred_interrupt():
             object_ids = output.finish(len(pieces), self._described, shown=self._shown)
@@ -206,6 +211,11 @@ class _Run:
         if not self._is_resumable:
             return ""
         return f" The fits so far are kept in {self.output.folder}; run the same again to resume."
+
+    def _fit_the_rest(self, pieces: Sequence[Planned], workers: int | None, scheduler: Any) -> None:
+        if left := {n: piece for n, piece in enumerate(pieces) if not self.output.has_part(n)}:
+            with closing(self._engine(workers, scheduler, len(left))) as engine:
+                self._fit(engine, pieces, left)
 
     def _engine(self, workers: int | None, scheduler: Any, pieces: int) -> Engine:
         if scheduler is not None:

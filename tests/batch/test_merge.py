@@ -10,6 +10,7 @@ import pytest
 
 from quasarmix.batch._merge import _Draft
 from quasarmix.batch._output import Output
+from quasarmix.batch._work import Job
 from tests.archive.fits import assert_same_fit
 from tests.batch.survey import contents, curves
 
@@ -61,6 +62,23 @@ def test_a_failed_copy_does_not_stop_the_fitting(
             raise OSError(errno.EDQUOT, "Disk quota exceeded")
 
     monkeypatch.setattr(_Draft, "append", failing_once)
+    run(survey, band="g")
+    assert "".join(steps) == "wcwc" + "ww" + "cccc"
+    assert contents(tmp_path / "run.h5") == contents(reference)
+
+
+@pytest.mark.parametrize("writer", [(Output, "write_part"), (Job, "outcome")])
+def test_the_copy_gives_way_to_the_parts_under_a_quota(
+    run, survey, reference, tmp_path, monkeypatch, steps, writer
+):
+    write = getattr(*writer)
+
+    def limited(*given):
+        if len(steps) >= 4 and any(tmp_path.rglob("merged.h5")):
+            raise OSError(errno.EDQUOT, "Disk quota exceeded")
+        return write(*given)
+
+    monkeypatch.setattr(*writer, limited)
     run(survey, band="g")
     assert "".join(steps) == "wcwc" + "ww" + "cccc"
     assert contents(tmp_path / "run.h5") == contents(reference)
