@@ -94,7 +94,13 @@ class Archive:
     @cached_property
     def settings(self) -> Any:
         """The options of the fits as attributes, with the priors and the seed."""
-        return self._model.settings_from_dict(self._header.settings)
+        try:
+            return self._model.settings_from_dict(self._header.settings)
+        except (QuasarmixError, TypeError, KeyError) as error:  # HDF5 has no checksum for them
+            raise QuasarmixError(
+                f"the settings in {self.path} are damaged, or are those of a later quasarmix: "
+                f"{error}"
+            ) from error
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -236,18 +242,19 @@ class Archive:
         ]
 
     def _title(self) -> str:
-        settings = self._header.settings
-        jitter = " with jitter" if settings.get("jitter") else ""
-        prior = settings.get("prior", {}).get("name")
+        settings = self.settings
+        jitter = " with jitter" if getattr(settings, "jitter", False) else ""
+        prior = getattr(settings.prior, "name", "")
         return (
             f"{self.path}: {len(self):,} {'row' if len(self) == 1 else 'rows'}; "
-            f"{settings['errors']} errors{jitter}, "
+            f"{settings.errors} errors{jitter}, "
             f"{f'{prior} prior' if prior else f'{self.model} model'}, "
-            f"{settings['chains']} × {settings['draws']} draws, seed {settings['seed']}"
+            f"{settings.chains} × {settings.draws} draws, seed {settings.seed}"
         )
 
     def _fit(self, record: Record) -> Any:
-        settings = record.details.get("settings", self._header.settings)
+        own = record.details.get("settings")
+        settings = self._model.settings_from_dict(own) if own else self.settings
         return self._model.fit_from_record(record, settings)
 
     def _rows_by_band(self, object_id: str) -> dict[str, int]:

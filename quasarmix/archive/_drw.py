@@ -1,7 +1,7 @@
 """Damped random walk fits as records, and back."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from .._arrays import read_only
@@ -60,7 +60,7 @@ def record_of(fit: DRWFit) -> Record:
     return Record(fit.summary(), fit.posterior, data, details)
 
 
-def fit_from_record(record: Record, settings: Mapping[str, Any]) -> DRWFit:
+def fit_from_record(record: Record, settings: DRWSettings) -> DRWFit:
     """Reverse `record_of`."""
     row, details = dict(record.summary), record.details
     if math.isnan(row.get("redshift", math.nan)):  # the columns are there for other rows
@@ -77,4 +77,4 @@ def fit_from_record(record: Record, settings: Mapping[str, Any]) -> DRWFit:
         ),
     )
     probability = record.data["outlier_probability"]
-    return DRWFit(lc, settings_from_dict(settings), dict(record.posterior), probability, row)
+    return DRWFit(lc, settings, dict(record.posterior), probability, row)

@@ -1,6 +1,5 @@
 """Hierarchical fits as records, and back."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,7 +27,7 @@ def save_fit(fit: HierarchicalFit, path: PathLike, *, check: Any, overwrite: boo
     save_records(path, header, [record], check=check, overwrite=overwrite)
 
 
-def fit_from_record(record: Record, settings: Mapping[str, Any]) -> HierarchicalFit:
+def fit_from_record(record: Record, settings: HierarchicalSettings) -> HierarchicalFit:
     """Reverse `save_fit`."""
     stored, details = record.data, record.details
     data = Measurements(
@@ -40,4 +39,4 @@ def fit_from_record(record: Record, settings: Mapping[str, Any]) -> Hierarchical
     )
     effects = Effects(*(stored[name] for name in Effects._fields))
     posterior = dict(record.posterior)
-    return HierarchicalFit(data, settings_from_dict(settings), posterior, effects, record.summary)
+    return HierarchicalFit(data, settings, posterior, effects, record.summary)

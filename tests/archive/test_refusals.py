@@ -48,6 +48,17 @@ def test_a_bad_file_is_named_with_its_fault(path, spoil, message):
         qm.open_archive(path)
 
 
+@pytest.mark.parametrize("word", ["warmup", "errors", "tak2019", "mixture"])
+@pytest.mark.parametrize("use", [list, repr, lambda archive: archive.settings])
+def test_misspelt_settings_are_noticed(path, word, use):
+    with h5py.File(path) as file:
+        settings = file.attrs["settings"]
+    set_attribute(path, settings=settings.replace(word, word.title()))
+    message = r"settings in .*fits\.h5 are damaged"
+    with qm.open_archive(path) as archive, pytest.raises(qm.QuasarmixError, match=message):
+        use(archive)
+
+
 def test_a_flipped_bit_in_the_draws_is_noticed(path):
     content = bytearray(path.read_bytes())
     content[content.index(made_up_fit().posterior["tau"].tobytes())] ^= 1
