@@ -8,7 +8,6 @@ larger run needs 9 GB of disk.
     python -m benchmarks.batch_scaling [--sizes 10000 100000] [--folder DIR]
 """
 
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -33,8 +32,8 @@ RUBIN_EPOCHS = 180
 SURVEY_CURVES = 10**7
 FEWER_DRAWS = 150
 LOOK_UPS = 200
-#: A machine's speed drifts, so runs on one and two workers alternate.
-WORKERS_IN_TURN = (2, 1, 1, 2, 2, 1)
+#: For each size. In this order a steady drift in the machine's speed cancels.
+WORKERS_IN_TURN = (2, 1, 1, 2)
 _OBJECTS_PER_ROW_GROUP = 5000
 _START_UP_OBJECTS = 20
 _MERGE_MARK = "merge seconds:"
@@ -203,19 +202,22 @@ def described(run: Run) -> dict[str, str]:
     }
 
 
-def targets(
-    small: Run, large: Run, compared: list[Run], peak: int
-) -> list[tuple[str, float, str, bool]]:
-    alone, shared = (
-        statistics.mean(run.seconds for run in compared if run.workers == workers)
-        for workers in (1, 2)
-    )
-    growth = (large.seconds / large.objects) / (small.seconds / small.objects)
-    speed_up, size = alone / shared, large.archive_bytes / large.objects / 1e3
-    look_up = 1e3 * large.look_up_seconds
+def mean_seconds(runs: list[Run], workers: int) -> float:
+    return float(np.mean([run.seconds for run in runs if run.workers == workers]))
+
+
+def speed_up_in(runs: list[Run]) -> float:
+    return mean_seconds(runs, 1) / mean_seconds(runs, 2)
+
+
+def targets(small: list[Run], large: list[Run], peak: int) -> list[tuple[str, float, str, bool]]:
+    each_small, each_large = (mean_seconds(runs, 2) / runs[0].objects for runs in (small, large))
+    growth, speed_up = each_large / each_small, speed_up_in(small + large)
+    size = large[0].archive_bytes / large[0].objects / 1e3
+    look_up = 1e3 * float(np.median([run.look_up_seconds for run in large]))
     return [
         ("time per object, larger run / smaller", growth, "at most 1.1", growth <= 1.1),
-        ("speed of two workers / one", speed_up, "at least 1.8", speed_up >= 1.8),
+        ("speed of two workers / one, both sizes", speed_up, "at least 1.8", speed_up >= 1.8),
         ("largest process, MB", peak / 1e6, "at most 1000", peak <= 1e9),
         ("archive per object, kB", size, "at most 50", size <= 50),
         ("open and fetch one object, ms", look_up, "at most 10", look_up <= 10),
@@ -251,19 +253,19 @@ def main(sizes: tuple[int, int], folder: str | None) -> None:
     qm.fit_drw(qm.simulate_drw(np.arange(EPOCHS), seed=1), seed=1)  # compilation is not timed
     with tempfile.TemporaryDirectory(dir=folder) as name:
         scratch = Path(name)
-        runs = [measure(scratch, size, 2) for size in sizes]
-        compared = [measure(scratch, many // 4, workers) for workers in WORKERS_IN_TURN]
-        runs += compared
-        runs.append(measure(scratch, few // 4, 2, draws=FEWER_DRAWS))
+        small, large = ([measure(scratch, size, n) for n in WORKERS_IN_TURN] for size in sizes)
+        runs = [*small, *large, measure(scratch, few // 4, 2, draws=FEWER_DRAWS)]
         for size in (_START_UP_OBJECTS, few // 2):
             runs.append(measure(scratch, size, 2, epochs=RUBIN_EPOCHS))
     rows = [described(run) for run in runs]
-    checks = targets(runs[0], runs[1], compared, peak=max(run.peak_bytes for run in runs))
+    checks = targets(small, large, peak=max(run.peak_bytes for run in runs))
     verdicts = [(what, f"{v:.2f}", aim, "met" if met else "MISSED") for what, v, aim, met in checks]
     lines = [
         *text_table([list(rows[0]), *(list(row.values()) for row in rows)]),
         "",
         *text_table(verdicts),
+        f"\nTwo workers are {speed_up_in(small):.3f} times as fast as one on {few:,} objects, and "
+        f"{speed_up_in(large):.3f} times on {many:,}.",
         f"\n{SURVEY_CURVES:,} curves of {RUBIN_EPOCHS} epochs, scaled from the last run less the "
         "one before it:",
         *text_table(sizing(*runs[-2:])),
