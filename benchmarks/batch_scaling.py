@@ -154,7 +154,6 @@ def measure(
     catalogue, output = folder / f"{objects}x{epochs}.parquet", folder / "run.h5"
     if not catalogue.exists():
         write_catalogue(catalogue, objects, epochs)
-    click.echo(f"{objects:,} objects of {epochs} epochs on {workers} workers", err=True)
     options = ["--workers", workers, "--draws", draws, "--seed", 1, "--quiet"]
     command = [sys.executable, "-c", _COMMAND, "batch", catalogue, "-o", output, *options]
     start = time.perf_counter()
@@ -182,6 +181,7 @@ def measure(
         fetch_seconds=fetch,
     )
     output.unlink()
+    click.echo(", ".join(f"{name} {value}" for name, value in described(run).items()), err=True)
     return run
 
 
