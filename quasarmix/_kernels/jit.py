@@ -6,29 +6,28 @@ There is no fast-math beyond fused multiply-adds, so NaN and infinity behave as 
 import hashlib
 import inspect
 import sys
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from numbers import Number
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parent.parent
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    # numba notices edits to a kernel's own file only, not to what it calls; so the cache
-    # directory is named after all the sources. numba moves on to the user's cache directory
-    # if this one is read-only.
-    previous = numba.config.CACHE_DIR
-    root = Path(previous) if previous else _PACKAGE / "__pycache__"
-    subpackage = Path(inspect.getfile(function)).relative_to(_PACKAGE).parts[0]
-    numba.config.CACHE_DIR = str(root / f"kernels-{_source_digest(subpackage)}")
+    # numba notices edits to a kernel's own file only, so the cache directory is named after all
+    # that is compiled in. numba moves on to the user's cache directory if this one is read-only.
+    previous, package = numba.config.CACHE_DIR, function.__module__.partition(".")[0]
+    root = Path(previous or Path(inspect.getfile(sys.modules[package])).with_name("__pycache__"))
+    digest = hashlib.sha256(b"".join(_ingredients(sys.modules[function.__module__], {package})))
+    numba.config.CACHE_DIR = str(root / f"kernels-{digest.hexdigest()[:12]}")
     try:
         return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere is writable: compile in each process
@@ -47,14 +46,23 @@ def inlined(function: Function) -> Function:
     return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
-@cache
-def _source_digest(subpackage: str) -> str:
-    """Hash the kernels of a subpackage and the shared ones: each ``_kernels`` file or folder."""
-    digest = hashlib.sha256()
-    for folder in (_PACKAGE, _PACKAGE / "mixture", _PACKAGE / subpackage):
-        for path in sorted([*folder.glob("_kernels.py"), *folder.glob("_kernels/*.py")]):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()[:12]
+def _ingredients(value: object, seen: set[str]) -> Iterator[bytes]:
+    """Yield the source of each module that `value` leads to, and the numbers that those import.
+
+    numba freezes a global number into the code, and a number does not say where it was defined.
+    `seen` starts as the name of the package, whose modules are the only ones followed.
+    """
+    home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None) or ""
+    if isinstance(value, Number | np.ndarray):
+        yield repr(np.asarray(value).tolist()).encode()
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _ingredients(item, seen)
+    elif home.partition(".")[0] in seen and home not in seen:
+        seen.add(home)
+        yield Path(inspect.getfile(sys.modules[home])).read_bytes()
+        for item in vars(sys.modules[home]).values():
+            yield from _ingredients(item, seen)
 
 
 class _CompileNotice(event.Listener):
