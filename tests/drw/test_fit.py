@@ -62,10 +62,14 @@ def test_only_sampled_parameters_are_reported(errors, extra, probability):
 
 
 def test_it_thins_until_converged():
-    row = qm.fit_drw(LC, draws=130, seed=2).summary()
+    # Without a warm-up the first round is untuned and falls short; the cap stops a fit there.
+    options = {"draws": 500, "warmup": 0, "seed": 2}
+    first_round = qm.fit_drw(LC, max_sweeps=1, **options)
+    assert "not_converged" in first_round.flags
+    row = qm.fit_drw(LC, **options).summary()
     assert row["rhat"] <= 1.01
     assert row["ess"] >= 400
-    assert row["thin"] > 1
+    assert row["thin"] > first_round.summary()["thin"]
 
 
 @pytest.mark.parametrize(
