@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from quasarmix.diagnostics import convergence
+from ..mixture.monte_carlo import STANDARD_ERRORS, assert_mean
 
 # Monte Carlo errors that a seeded comparison may be out by; a false alarm has a chance of 1e-5.
-SPREAD = 4.5
+SPREAD = STANDARD_ERRORS
 
 
 def covariance(first, second, sigma, tau):
@@ -43,13 +43,6 @@ def log_prior(name, ln_sigma, ln_tau):
 def normalised(log_weight):
     weight = np.exp(log_weight - log_weight.max())
     return weight / weight.sum()
-
-
-def assert_mean(draws, expected, *, oracle_error=0.0):
-    """The draws' mean is within its own Monte Carlo error of `expected`."""
-    draws = np.asarray(draws, dtype=float)
-    error = draws.std() / np.sqrt(convergence(draws).ess_bulk)
-    assert abs(draws.mean() - expected) <= SPREAD * np.hypot(error, oracle_error)
 
 
 def assert_moments(draws, values, weight):

@@ -15,9 +15,9 @@ def standard_error(draws):
     return draws.std() / np.sqrt(ess)
 
 
-def assert_mean(draws, expected, name="", *, slack=0.0):
-    """`slack` is the error of `expected` itself."""
-    tolerance = STANDARD_ERRORS * standard_error(draws) + slack
+def assert_mean(draws, expected, name="", *, slack=0.0, oracle_error=0.0):
+    """`expected` may itself be out by up to `slack`, or have the standard error `oracle_error`."""
+    tolerance = STANDARD_ERRORS * np.hypot(standard_error(draws), oracle_error) + slack
     assert abs(np.mean(draws) - expected) < tolerance, (name, np.mean(draws), expected, tolerance)
 
 
