@@ -22,7 +22,7 @@ assert np.mean((both["p_quasar"] >= 0.5) == (both["label"] == "quasar")) > 0.95
 assert 7 < gaussian.summary()["A"] / 0.722 < 15
 assert (robust.shrinkage[:3] > 0.9).all()
 slope = population.posterior["beta_log_mass"]
-assert abs(slope.mean() + 0.4) < 3 * slope.std()
+assert abs(slope.mean() + 0.4) < 3 * slope.std() < 0.2
 """,
     "4_error_models": """
 assert gaussian.summary()["sigma_lo"] > 0.02 and gaussian.summary()["tau_hi"] < 120

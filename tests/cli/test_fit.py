@@ -107,7 +107,9 @@ def test_a_simulated_file_gives_back_its_parameters(tmp_path, extension):
         ("sim2", "g", 3),
     ]
     for name, truth in {"sigma": 0.03, "tau": 50}.items():
-        assert abs(rows[0][name] - truth) < 2 * (rows[0][f"{name}_hi"] - rows[0][f"{name}_lo"])
+        width = rows[0][f"{name}_hi"] - rows[0][f"{name}_lo"]
+        assert abs(rows[0][name] - truth) < 2 * width
+        assert width < {"sigma": 0.15, "tau": 0.6}[name] * truth
 
 
 def test_simulating_on_a_real_cadence():

@@ -27,11 +27,17 @@ def assert_same_posterior(fit, other, *, widths=0.0):
     for name in ("sigma", "tau"):
         first, second = np.log(fit.posterior[name]), np.log(other.posterior[name])
         assert abs(first.mean() - second.mean()) < (error + widths) * second.std()
+        # Between quantiles, as the long tail of τ makes its standard deviation noisy.
+        one, another = (np.ptp(np.quantile(each, [0.16, 0.84])) for each in (first, second))
+        assert abs(np.log(one / another)) < 1.5 * error + 0.25 * widths
 
 
 def assert_recovers(fit, **truth):
     for name, value in truth.items():
         assert 0.001 < (fit.posterior[name] < value).mean() < 0.999
+        # A wide enough posterior holds any truth. These curves give σ to 8% and τ to a factor 1.7.
+        lower, upper = np.quantile(np.log(fit.posterior[name]), [0.16, 0.84])
+        assert (upper - lower) / 2 < {"sigma": 0.12, "tau": 0.8}[name]
 
 
 @pytest.mark.parametrize("gap", [0.0, 1e-9])

@@ -79,6 +79,7 @@ def test_gaussian_mixture_matches_enumeration_of_every_z():
     assert_mean(fit.posterior["theta"], (weight * (2 + outliers) / (10 + len(TINY))).sum())
     # An indicator's error is at most 0.5/√ESS.
     tolerance = oracles.SPREAD * 0.5 / np.sqrt(fit.summary()["ess"])
+    assert tolerance < 0.03
     expected = weight.sum(axis=(1, 2)) @ patterns
     np.testing.assert_allclose(fit.outlier_probability, expected, atol=tolerance)
 
@@ -114,7 +115,12 @@ def test_heavy_tails_match_importance_sampling(weighted_prior_draws):
         mean = weight @ np.log(draws[name])
         error = np.linalg.norm(weight * (np.log(draws[name]) - mean))
         assert_mean(np.log(fit.posterior[name]), mean, oracle_error=error)
+        squares = (np.log(draws[name]) - mean) ** 2
+        variance = weight @ squares
+        error = np.linalg.norm(weight * (squares - variance))
+        assert_mean((np.log(fit.posterior[name]) - mean) ** 2, variance, oracle_error=error)
     tolerance = oracles.SPREAD * 0.5 * np.sqrt(1 / fit.summary()["ess"] + weight @ weight)
+    assert tolerance < 0.1
     np.testing.assert_allclose(fit.outlier_probability, weight @ z, atol=tolerance)
 
 

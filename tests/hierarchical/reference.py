@@ -23,6 +23,8 @@ def normal(residual, variance):
 def posterior_means(fit, beta, log_a, theta_prior):
     """Return the means of β, ln A and, where they exist, θ, ln ν and the count of outliers.
 
+    The variances of β and ln A come with them.
+
     `beta` and `log_a` are grids. θ and z are summed exactly, as a polynomial in θ.
     """
     errors, count, prior = fit.settings.errors, len(fit.y), fit.prior
@@ -49,10 +51,13 @@ def posterior_means(fit, beta, log_a, theta_prior):
         mass.append(terms * by_count[:, None, None])
     mass = np.array(mass) / np.sum(mass)
     mean_count = mass.sum((0, 2, 3)) @ outliers
+    of_beta, of_a = mass.sum((0, 1, 3)), mass.sum((0, 1, 2))
     return {
         "nu": mass.sum((1, 2, 3)) @ log_nu,
         "count": mean_count,
         "theta": (theta_prior[0] + mean_count) / (sum(theta_prior) + count),
-        "beta": mass.sum((0, 1, 3)) @ beta,
-        "A": mass.sum((0, 1, 2)) @ log_a,
+        "beta": of_beta @ beta,
+        "beta variance": of_beta @ (beta - of_beta @ beta) ** 2,
+        "A": of_a @ log_a,
+        "A variance": of_a @ (log_a - of_a @ log_a) ** 2,
     }

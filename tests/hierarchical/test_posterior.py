@@ -26,6 +26,10 @@ def assert_matches_quadrature(fit, theta_prior):
     exact = posterior_means(fit, BETA_GRID, LOG_A_GRID, theta_prior)
     for name, draws in fit.posterior.items():
         assert_mean(np.log(draws) if name in ("A", "nu") else draws, exact[name], name, slack=1e-3)
+    # Draws that are too wide would only widen the tolerance on their mean.
+    for name, draws in {"beta": fit.posterior["beta"], "A": np.log(fit.posterior["A"])}.items():
+        variance = exact[f"{name} variance"]
+        assert_mean((draws - exact[name]) ** 2, variance, f"{name} variance", slack=0.01 * variance)
     return exact
 
 
@@ -105,12 +109,16 @@ def test_a_regression_and_its_random_effects_match_dense_algebra():
         effect = design @ mean + latent @ inverse @ offset
         square = effect**2 + np.diag(latent - latent @ inverse @ latent)
         beta = mean + spread @ design.T @ inverse @ offset
-        rows.append((log_mass + np.log(a / (3 + a) ** 2), beta, effect, square))
+        beta_square = beta**2 + np.diag(spread - spread @ design.T @ inverse @ design @ spread)
+        rows.append((log_mass + np.log(a / (3 + a) ** 2), beta, beta_square, effect, square))
     log_mass, *moments = map(np.array, zip(*rows, strict=True))
     mass = special.softmax(log_mass)
-    beta, effect, square = (mass @ moment for moment in moments)
-    for name, expected in zip(("beta", "beta_x1", "beta_x2"), beta, strict=True):
+    beta, beta_square, effect, square = (mass @ moment for moment in moments)
+    for name, expected, variance in zip(
+        ("beta", "beta_x1", "beta_x2"), beta, beta_square - beta**2, strict=True
+    ):
         assert_mean(fit.posterior[name], expected, name)
+        assert_mean((fit.posterior[name] - expected) ** 2, variance, f"{name} variance")
     assert_mean(np.log(fit.posterior["A"]), mass @ np.log(grid))
     sd = np.sqrt(square - effect**2)
     assert (abs(fit.random_effects - effect) < 0.03 * sd).all()
@@ -150,6 +158,8 @@ def test_a_chain_that_starts_by_blaming_the_scatter_finds_the_outliers(errors):
     y = rng.normal(0, np.hypot(0.2, error * np.where(rng.random(1500) < 0.03, 15, 1)))
     fit = qm.fit_hierarchical(y, error, errors=errors, draws=250, thin=1, seed=1)
     assert np.ptp(fit.posterior["A"].mean(axis=1)) < fit.posterior["A"].std()
+    # Chains that all blame the scatter agree too, on 0.4. Student's t widens every error a little.
+    assert fit.posterior["A"].mean() == pytest.approx(0.2**2, rel=0.4)
 
 
 def test_alpha_is_the_global_maximum_and_is_one_without_outliers():

@@ -14,13 +14,14 @@ from quasarmix.plots._subject import Parameter
 from .drawn import legend_texts, points, texts_with
 
 
-def median_of(line):
+def quantile_of(line, share=0.5):
     x, density = line.get_data()
-    return np.interp(0.5, density.cumsum() / density.sum(), x)
+    return np.interp(share, density.cumsum() / density.sum(), x)
 
 
 def assert_is_density_of(line, draws):
-    assert np.mean(draws < median_of(line)) == pytest.approx(0.5, abs=0.04)
+    for share in (0.16, 0.5, 0.84):
+        assert np.mean(draws < quantile_of(line, share)) == pytest.approx(share, abs=0.04)
 
 
 @pytest.mark.parametrize("law", [stats.norm(1, 0.3), stats.uniform(0, 2)])
@@ -110,7 +111,7 @@ def test_cross_check_points_at_the_parameter_that_differs(gaussian_fit):
     figure = qm.cross_check(wrong, seed=1, progress=False).plot()
     assert figure.get_suptitle().endswith("disagree")
     assert [ax.get_title("right") for ax in figure.axes] == ["differs", "", ""]
-    gibbs, emcee = map(median_of, figure.axes[0].lines)
+    gibbs, emcee = map(quantile_of, figure.axes[0].lines)
     assert gibbs - emcee > 0.7 * fit.posterior["mu"].std()
 
 
