@@ -52,7 +52,9 @@ def test_saving_stops_and_keeps_the_earlier_file(tmp_path, numbers, stop):
     with signalled_at(None, []) as calls:
         made_up_fit("old").save(path)
     before = path.read_bytes()
-    for moment in range(next(calls)):
+    moments = next(calls)
+    assert moments > 10, "the signals would hardly be raised"
+    for moment in range(moments):
         with signalled_at(moment, numbers), pytest.raises(stop):
             fit.save(path)
         assert path.read_bytes() == before
@@ -68,7 +70,9 @@ def test_a_batch_stops_and_resumes(tmp_path, numbers, stop):
     lcs = curves(1)
     with signalled_at(None, []) as calls:
         expected = run("whole.h5")
-    for moment in range(0, next(calls), 3):
+    moments = next(calls)
+    assert moments > 10, "the signals would hardly be raised"
+    for moment in range(0, moments, 3):
         with signalled_at(moment, numbers), pytest.raises(stop):
             run(f"{moment}.h5")
         assert run(f"{moment}.h5") == expected

@@ -54,7 +54,7 @@ def streamed(tmp_path):
 def described(entries):
     """Compare by ID, since rows without one, or objects without rows, may come in other places."""
     return sorted(
-        (e.object_id, e.band, e.unit, e.dropped, *(a.tolist() for a in (e.time, e.value, e.rows)))
+        (e.object_id, e.band, e.unit, e.dropped, np.c_[e.time, e.value, e.error, e.rows].tolist())
         if isinstance(e, qm.LightCurve)
         else (e.object_id, e.band, e.message)
         for e in entries
@@ -65,6 +65,8 @@ def assert_streams(streamed, path, *, in_place=None, **options):
     pieces, entries = streamed(path, **options)
     assert len(pieces) > 2 and all(isinstance(piece, TablePiece) for piece in pieces)
     assert in_place is None or isinstance(pieces[0].where, range) == in_place
+    # Both routes share a reader, and would also agree on refusing every object.
+    assert sum(isinstance(entry, qm.LightCurve) for entry in entries) >= len(CURVES) - 1
     assert described(entries) == described(curves_from_file(path, ReadOptions(**options)))
 
 

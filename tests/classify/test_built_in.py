@@ -34,7 +34,8 @@ def test_it_is_blind_to_magnitude_epochs_and_the_size_of_decisive_evidence(tmp_p
 
 def test_constant_stars_with_outliers_are_rejected(tmp_path):
     stars = simulated(150, 60, sigma=0, errors="mixture", theta=0.05, nu=2)
-    assert np.mean(classes_of(list(stars), tmp_path)["p_quasar"] > 0.5) <= 0.02
+    # Counted as rejections, which a NaN or a failed fit is not.
+    assert np.sum(classes_of(list(stars), tmp_path)["p_quasar"] <= 0.5) >= 0.98 * 150
 
 
 def test_bright_quasars_are_kept(tmp_path):

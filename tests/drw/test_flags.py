@@ -90,6 +90,7 @@ def test_three_bad_epochs_do_not_make_a_star_variable(errors, bad, size):
 def test_a_well_measured_quasar_has_no_flag():
     model = {"sigma": 0.15 * np.sqrt(2 / 50), "tau": 50, "outliers": [7, 150]}
     assert flag_counts("not_variable", **model) == flag_counts("tau_below_cadence", **model) == 0
+    assert flag_counts("prior_dominated", **model) == flag_counts("not_converged", **model) == 0
     assert flag_counts("tau_unconstrained", **model) <= stats.binom.isf(1e-3, 30, 0.1)
 
 

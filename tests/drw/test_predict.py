@@ -127,6 +127,8 @@ def test_the_whiteness_test_passes_a_drw_with_outliers_and_fails_a_sinusoid():
         for seed in range(60)
     ]
     assert np.count_nonzero(np.less(p_values, 0.05)) <= stats.binom.isf(1e-4, 60, 0.05)
+    # P-values that are all 1, or NaN, raise no false alarm either.
+    assert stats.kstest(p_values, "uniform").pvalue > 1e-4
     wave = qm.simulate_drw(times, sigma=0, seed=1).value + 0.4 * np.sin(times / 25)
     assert qm.fit_drw(qm.LightCurve(times, wave, 0.05), seed=1).residuals().p_value < 1e-6
 

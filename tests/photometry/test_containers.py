@@ -191,6 +191,8 @@ def test_a_gzip_without_lines_is_refused_by_its_size(read, monkeypatch):
 def test_too_many_epochs_are_refused(tmp_path, monkeypatch, form):
     for module in (lightcurve, _containers):
         monkeypatch.setattr(module, "MAX_EPOCHS", N - 1)
+    if form != "ascii.ecsv":  # the others state their length, so a later refusal is too late
+        monkeypatch.setattr(_containers, "columns_of", lambda *given: pytest.fail("it was loaded"))
     with pytest.raises(qm.QuasarmixError, match="12 epochs is above the limit of 11"):
         qm.read_light_curve(written(Table(PLAIN), tmp_path, form))
 

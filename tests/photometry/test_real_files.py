@@ -33,9 +33,15 @@ def test_each_format_gives_the_expected_epochs(data_dir):
 
 
 @pytest.mark.parametrize(
-    "folder", ["stripe82/quasars", "stripe82/rrlyrae", "ztf/quasars", "macho/quasars"]
+    ("folder", "survey"),
+    [
+        ("stripe82/quasars", "SDSS Stripe 82"),
+        ("stripe82/rrlyrae", "SDSS Stripe 82"),
+        ("ztf/quasars", "ZTF"),
+        ("macho/quasars", "MACHO"),
+    ],
 )
-def test_every_file_reads_or_has_no_epochs(data_dir, folder):
+def test_every_file_reads_or_has_no_epochs(data_dir, folder, survey):
     surveys = Counter()
     for path in (data_dir / folder).iterdir():
         try:
@@ -49,15 +55,16 @@ def test_every_file_reads_or_has_no_epochs(data_dir, folder):
             else:
                 assert each.baseline < 4000, path
                 surveys[each.origin.survey] += 1
-    assert len(surveys) == 1
+    assert list(surveys) == [survey]
 
 
 @pytest.mark.parametrize(("folder", "first"), [("quasars", 3), ("rrlyrae", 5)])
 def test_stripe_82_agrees_with_numpy(data_dir, folder, first):
     for path in sorted((data_dir / "stripe82" / folder).iterdir())[:40]:
         lc = qm.read_light_curve(path, band="g")
-        epochs = np.loadtxt(path, ndmin=2)[lc.rows, first : first + 3]
-        assert np.array_equal(epochs.T, [lc.time, lc.value, lc.error])
+        epochs = np.loadtxt(path, ndmin=2)[:, first : first + 3]
+        assert sorted(lc.rows) == np.flatnonzero(epochs[:, 1] > -99).tolist(), path
+        assert np.array_equal(epochs[lc.rows].T, [lc.time, lc.value, lc.error])
 
 
 def test_the_papers_quasar(macho):
