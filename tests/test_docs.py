@@ -47,7 +47,10 @@ def test_examples_run(page, tmp_path):
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r":: quasarmix\.(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8"))
     assert set(listed) == {*qm.__all__, "plots"} - {"__version__"}
-    assert all(getattr(qm, name).__doc__ for name in listed)
+    for name in listed:
+        # A dataclass or named tuple with no docstring is given its signature for one.
+        docstring = getattr(qm, name).__doc__
+        assert docstring and not docstring.startswith(f"{name}("), name
 
 
 def test_the_readme_links_every_page():

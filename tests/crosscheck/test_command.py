@@ -1,6 +1,7 @@
 """``quasarmix check``."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -45,7 +46,7 @@ def test_each_band_gets_a_line_of_json():
 
 def test_a_band_that_cannot_be_fitted_is_named():
     result = run("check", "both.csv", "--object-id", "B", *QUICK)
-    assert result.stdout.count("AGREE") == 1
+    assert re.findall(r"\w*AGREE", result.stdout) == ["AGREE"]
     assert "3 usable epochs" in result.stderr
 
 

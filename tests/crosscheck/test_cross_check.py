@@ -193,7 +193,7 @@ def test_the_result(fit, check):
     assert row["gibbs_mean"] == pytest.approx(np.log(fit.posterior["sigma"]).mean(), abs=0.003)
     assert row["emcee_width"] == pytest.approx(np.log(check.posterior["sigma"]).std(), rel=0.03)
     for text in (repr(check), check._repr_html_()):
-        assert "AGREE" in text
+        assert "AGREE" in text and "DISAGREE" not in text
         assert f"{row['emcee_mean']:.3f}" in text
 
 

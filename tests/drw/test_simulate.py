@@ -61,5 +61,6 @@ def test_planted_outliers_move_the_callers_rows_alone():
     ],
 )
 def test_bad_options_are_named(options):
-    with pytest.raises(qm.QuasarmixError, match=next(iter(options))):
+    # As a word, since "must" holds "mu".
+    with pytest.raises(qm.QuasarmixError, match=rf"\b{next(iter(options))}s?\b"):
         qm.simulate_drw([1, 2, 3], **options)

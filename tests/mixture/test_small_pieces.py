@@ -47,9 +47,9 @@ def test_the_location_posterior_matches_scipys_densities(errors, y):
 def test_the_location_posterior_has_its_closed_forms_in_any_unit(unit):
     y = (np.random.default_rng(1).normal(size=2000) + 1e4) * unit
     peak = qm.location_posterior(y, y.mean(), error=unit, errors="gaussian")
-    assert peak == pytest.approx(stats.norm.pdf(0, scale=unit / 2000**0.5), rel=1e-6)
+    assert peak == pytest.approx(stats.norm.pdf(0, scale=unit / 2000**0.5), rel=1e-6, abs=0)
     cauchy = qm.location_posterior([0], 3 * unit, error=unit, errors="student-t", nu=1)
-    assert cauchy == pytest.approx(stats.cauchy.pdf(3) / unit, rel=1e-6)
+    assert cauchy == pytest.approx(stats.cauchy.pdf(3) / unit, rel=1e-6, abs=0)
 
 
 def test_the_mixture_is_narrower_than_t_and_steadier_than_the_gaussian():
