@@ -10,10 +10,10 @@ import click
 import numpy as np
 
 import quasarmix as qm
-from quasarmix._arrays import Bools, Floats
-from quasarmix._chains import random_stream
-from quasarmix.lightcurve import LightCurve, replaced
-
+from quasarmix.core.arguments import replaced
+from quasarmix.core.arrays import Bools, Floats
+from quasarmix.core.chains import random_stream
+from quasarmix.lightcurve import LightCurve
 from ._data import curves_in
 
 SEED = 1

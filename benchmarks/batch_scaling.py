@@ -23,8 +23,8 @@ import pyarrow as pa
 from pyarrow import parquet
 
 import quasarmix as qm
-from quasarmix._display import text_table
-from quasarmix.batch._work import BATCH_DRAWS
+from quasarmix.batch.running.fitter import BATCH_DRAWS
+from quasarmix.core.display import text_table
 
 EPOCHS = 60
 #: Roughly what one of the best-sampled bands gets in ten years.

@@ -13,9 +13,8 @@ import numpy as np
 from astropy.table import Table
 
 import quasarmix as qm
-from quasarmix._display import text_table
 from quasarmix.classify._model import BUILT_IN
-
+from quasarmix.core.display import text_table
 from ._data import curves_in
 from ._labelled import (
     SEED,

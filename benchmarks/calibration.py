@@ -19,11 +19,11 @@ from scipy import stats
 from scipy.special import eval_sh_legendre
 
 import quasarmix as qm
-from quasarmix._arrays import Bools, Floats
-from quasarmix._chains import random_stream
-from quasarmix._display import text_table
+from quasarmix.core.arrays import Bools, Floats
+from quasarmix.core.chains import random_stream
+from quasarmix.core.display import text_table
 from quasarmix.crosscheck._drw import DRWTarget
-from quasarmix.mixture._prior import ERROR_MODELS
+from quasarmix.mixture import ERROR_MODELS
 
 EPOCHS = 40
 RANKED_DRAWS = 50

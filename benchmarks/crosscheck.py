@@ -12,10 +12,9 @@ import click
 import numpy as np
 
 import quasarmix as qm
-from quasarmix._display import text_table
-from quasarmix.drw._summary import derived_draws
-from quasarmix.mixture._prior import ERROR_MODELS
-
+from quasarmix.core.display import text_table
+from quasarmix.mixture import ERROR_MODELS
+from quasarmix.models.drw import derived_draws
 from ._data import curves_in, data_folder, macho_path
 
 _CORNER_RMS = 0.005
@@ -69,7 +68,9 @@ def _survey(seed: int, count: int) -> list[tuple[str, ...]]:
         summaries = []
         for number, lc in enumerate(curves_in(f"{survey}/quasars", band)[:count]):
             options = {"prior": "survey", "jitter": True} if number // 4 % 2 else {}
-            fit = qm.fit_drw(lc, errors=ERROR_MODELS[number % 4], seed=seed, **options)
+            fit = qm.fit_drw(
+                lc, errors=list(ERROR_MODELS)[number % len(ERROR_MODELS)], seed=seed, **options
+            )
             check = qm.cross_check(fit, seed=seed, progress=False)
             summaries.append(check.summary())
             if not check.agrees:

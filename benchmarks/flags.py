@@ -10,9 +10,8 @@ import click
 import numpy as np
 
 import quasarmix as qm
-from quasarmix._display import text_table
-from quasarmix.drw._flags import EXPLANATIONS
-
+from quasarmix.core.display import text_table
+from quasarmix.models.drw import EXPLANATIONS
 from ._data import curves_in
 
 Maker = Callable[[qm.LightCurve, np.random.Generator], qm.LightCurve]

@@ -15,13 +15,12 @@ import click
 import numpy as np
 
 import quasarmix as qm
-from quasarmix._arrays import Bools, Floats
-from quasarmix._chains import random_stream
-from quasarmix._display import text_table
 from quasarmix.classify._labels import labelled_rows
 from quasarmix.classify._report import rates
 from quasarmix.classify._train import assign_folds, held_out, learn, sample_draws
-
+from quasarmix.core.arrays import Bools, Floats
+from quasarmix.core.chains import random_stream
+from quasarmix.core.display import text_table
 from ._labelled import SEED, archive_of, corrupted, fits_option, labels_of, stripe82
 
 _FOLDS = 5

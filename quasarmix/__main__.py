@@ -1,6 +1,6 @@
 """``python -m quasarmix`` is the ``quasarmix`` command."""
 
-from .cli import main
+from quasarmix.cli import main
 
 if __name__ == "__main__":
     main(prog_name="quasarmix")

@@ -1,16 +1,15 @@
 """Validated epochs. Units and masks end here: everything downstream sees plain float64."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ._arrays import Bools, Floats, Ints, as_days, as_floats, read_only
-from ._exceptions import QuasarmixError, QuasarmixWarning
-from ._validate import real_number
+from quasarmix.core.arguments import real_number
+from quasarmix.core.arrays import Bools, Floats, Ints, as_days, as_floats, read_only
+from quasarmix.core.exceptions import QuasarmixError, warn
 
 __all__ = ["LightCurve"]
 
@@ -164,6 +163,16 @@ def describe_dropped(dropped: Mapping[str, int]) -> str:
     return "; ".join(f"{reason}: {count}" for reason, count in dropped.items())
 
 
+def without_faults(faults: Mapping[str, Bools]) -> tuple[Bools, dict[str, int]]:
+    """Return the rows that have no fault, and the count of the others under their first one."""
+    keep, dropped = np.ones(len(next(iter(faults.values()))), dtype=bool), {}
+    for reason, faulty in faults.items():
+        if count := int(np.count_nonzero(faulty & keep)):
+            dropped[reason] = count
+            keep &= ~faulty
+    return keep, dropped
+
+
 def check_epoch_count(count: int) -> None:
     """Refuse a curve that is too long, before any work is spent on it."""
     if count > MAX_EPOCHS:
@@ -171,13 +180,6 @@ def check_epoch_count(count: int) -> None:
             f"{count:,} epochs is above the limit of {MAX_EPOCHS:,} per light curve; "
             "bin or split the curve"
         )
-
-
-def replaced(lc: LightCurve, **attributes: Any) -> LightCurve:
-    """Copy `lc` with other attributes, unchecked: for readers, which know the true rows."""
-    copy = object.__new__(LightCurve)
-    vars(copy).update(vars(lc), **attributes)
-    return copy
 
 
 def _magnitudes_per_unit(unit: Any) -> float | None:
@@ -239,12 +241,7 @@ def _usable_rows(
         _refuse_flux_as_magnitudes(value, error, out_of_range)
         faults["no-data magnitude or error"] = out_of_range | (error >= MAGNITUDE_ERROR_LIMIT)
     faults["error not positive"] = error <= 0
-    keep = np.ones(len(time), dtype=bool)
-    dropped = {}
-    for reason, faulty in faults.items():
-        if count := int(np.count_nonzero(faulty & keep)):
-            dropped[reason] = count
-            keep &= ~faulty
+    keep, dropped = without_faults(faults)
     return np.flatnonzero(keep), dropped
 
 
@@ -274,9 +271,7 @@ def warn_if_coarse(days: Floats, days_per_unit: float = 1.0) -> None:
     resolution = days_per_unit * float(np.spacing(np.float32(np.abs(days).max() / days_per_unit)))
     short_gap = float(np.quantile(np.diff(days), 0.25))
     if resolution > 0.1 * short_gap:
-        warnings.warn(
+        warn(
             f"the times are float32, which rounds them to {resolution:.2g} d, while a quarter of "
-            f"the gaps are {short_gap:.2g} d or less; use float64 times from the source",
-            QuasarmixWarning,
-            stacklevel=3,
+            f"the gaps are {short_gap:.2g} d or less; use float64 times from the source"
         )

@@ -44,6 +44,10 @@ def test_examples_run(page, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
+def test_the_examples_are_found():
+    assert {kind for kind, _ in blocks_of(ROOT / "README.md")} == {"python", "sh"}
+
+
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r":: quasarmix\.(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8"))
     assert set(listed) == {*qm.__all__, "plots"} - {"__version__"}

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import click
 
 import quasarmix as qm
-
 from .._data import macho_path
 from . import _hospitals, _quasar
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 import quasarmix as qm
-
 from ._study import (
     ERROR_MODELS,
     beside_printed,

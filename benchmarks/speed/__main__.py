@@ -11,8 +11,7 @@ from pathlib import Path
 
 import click
 
-from quasarmix._display import text_table
-
+from quasarmix.core.display import text_table
 from . import scaling, startup, throughput
 
 SECTIONS = {

@@ -8,13 +8,13 @@ import numba
 import numpy as np
 
 import quasarmix as qm
-from quasarmix._arrays import Floats
-from quasarmix._kernels.lanes import WIDTH, load, store
-from quasarmix.drw._kernels.kalman import filter_curve, write_damping
-from quasarmix.drw._kernels.model import LN_SIGMA, Chains, Curve, point_at, process_at
-from quasarmix.drw._problem import standardise
-from quasarmix.drw._settings import DRWSettings
-from quasarmix.drw._starts import empty_chains
+from quasarmix.core.arrays import Floats
+from quasarmix.core.compiled.lanes import WIDTH, load, store
+from quasarmix.models.drw import DRWSettings
+from quasarmix.models.drw._kernels.kalman import filter_curve, write_damping
+from quasarmix.models.drw._kernels.model import LN_SIGMA, Chains, Curve, point_at, process_at
+from quasarmix.models.drw._problem import standardise
+from quasarmix.models.drw._starts import empty_chains
 
 # The vector additions, multiplications and fused multiply-adds of one epoch of `filter_curve`.
 # There is one division besides.

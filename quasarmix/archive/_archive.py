@@ -1,28 +1,27 @@
 """The public face of an archive."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .._arrays import Floats
-from .._display import html_card, text_table
-from .._exceptions import QuasarmixError, QuasarmixWarning
-from ._atomic import PathLike, as_path
+from quasarmix.core.arrays import Floats, decoded, utf8
+from quasarmix.core.display import html_card, text_table
+from quasarmix.core.exceptions import QuasarmixError, warn
+from quasarmix.core.files import PathLike, as_path
+from quasarmix.core.model import CurveModel, Model
+from quasarmix.core.records import Record
+from quasarmix.models import DEFAULT_MODEL, MODELS
+from ._blocks import StoredCheck
 from ._folder import MANIFEST, ArchiveFolder, parts_folder
 from ._read import ArchiveFile
-from ._records import Record, StoredCheck, decoded, utf8
 
 if TYPE_CHECKING:
     from astropy.table import Table
-
-_MODELS = ("drw", "hierarchical")
 
 
 class UnknownObjectError(QuasarmixError, KeyError):
@@ -57,7 +56,7 @@ def open_archive(path: PathLike) -> "Archive":
     return Archive(path)
 
 
-class Archive:
+class Archive(AbstractContextManager["Archive"]):
     """Stored fits, as `open_archive` returns them.
 
     ``archive[object_id, band]`` is one fit, as it was when it was saved; the band may be left out
@@ -78,7 +77,7 @@ class Archive:
         try:
             self._header = self._store.header
             self.model = self._header.model
-            if self.model not in _MODELS:
+            if self.model not in MODELS:
                 raise QuasarmixError(
                     f"{self.path} holds fits of the unknown model {self.model!r}; upgrade quasarmix"
                 )
@@ -95,7 +94,7 @@ class Archive:
     def settings(self) -> Any:
         """The options of the fits as attributes, with the priors and the seed."""
         try:
-            return self._model.settings_from_dict(self._header.settings)
+            return self._model.settings_type.from_dict(self._header.settings)
         except (QuasarmixError, TypeError, KeyError) as error:  # HDF5 has no checksum for them
             raise QuasarmixError(
                 f"the settings in {self.path} are damaged, or are those of a later quasarmix: "
@@ -152,9 +151,6 @@ class Archive:
         if self._source is not None:
             self._source.close()
             self._source = None
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *failure: object) -> None:
         self.close()
@@ -213,8 +209,8 @@ class Archive:
         return self._source
 
     @property
-    def _model(self) -> ModuleType:
-        return import_module(f"._{self.model}", __package__)
+    def _model(self) -> Model:
+        return MODELS[self.model]
 
     @cached_property
     def _shapes(self) -> dict[str, tuple[int, ...]]:
@@ -243,19 +239,17 @@ class Archive:
 
     def _title(self) -> str:
         settings = self.settings
-        jitter = " with jitter" if getattr(settings, "jitter", False) else ""
-        prior = getattr(settings.prior, "name", "")
+        model = "" if self._model is DEFAULT_MODEL else f", {self.model} model"
         return (
             f"{self.path}: {len(self):,} {'row' if len(self) == 1 else 'rows'}; "
-            f"{settings.errors} errors{jitter}, "
-            f"{f'{prior} prior' if prior else f'{self.model} model'}, "
+            f"{settings.assumptions}{model}, "
             f"{settings.chains} × {settings.draws} draws, seed {settings.seed}"
         )
 
     def _fit(self, record: Record) -> Any:
         own = record.details.get("settings")
-        settings = self._model.settings_from_dict(own) if own else self.settings
-        return self._model.fit_from_record(record, settings)
+        settings = self._model.settings_type.from_dict(own) if own else self.settings
+        return self._model.from_record(record, settings)
 
     def _rows_by_band(self, object_id: str) -> dict[str, int]:
         return {
@@ -270,15 +264,25 @@ class Archive:
         return start, max(start, stop)
 
 
+Source: TypeAlias = PathLike | Archive
+
+
+@contextmanager
+def opened(source: Source) -> Iterator[Archive]:
+    """Yield an archive of light curves. One that the caller opened stays open."""
+    with nullcontext(source) if isinstance(source, Archive) else open_archive(source) as archive:
+        if not isinstance(archive._model, CurveModel):
+            raise QuasarmixError(
+                f"{archive.path} holds a {archive.model} fit, not fits of light curves"
+            )
+        yield archive
+
+
 def _open_store(path: Path) -> ArchiveFile | ArchiveFolder:
     if path.is_dir():
         folder = ArchiveFolder(path)
         if folder.manifest.parts is None:
-            warnings.warn(
-                f"the batch in {path} has not finished; these are its {folder.rows:,} rows so far",
-                QuasarmixWarning,
-                stacklevel=4,
-            )
+            warn(f"the batch in {path} has not finished; these are its {folder.rows:,} rows so far")
         return folder
     if not path.exists() and (parts_folder(path) / MANIFEST).exists():
         raise QuasarmixError(

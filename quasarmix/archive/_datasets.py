@@ -7,8 +7,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from .._version import __version__
-from ._records import Array, Arrays, Block, Header, Ragged, to_json
+from quasarmix.core.arrays import Array, Arrays
+from quasarmix.core.version import __version__
+from ._blocks import Block, Header, Ragged, to_json
 
 # One object's draws make a chunk, so a look-up reads no others and an unfitted row takes no room.
 _DRAWS: dict[str, Any] = {"chunk_bytes": 8_000, "fillvalue": np.nan}

@@ -10,19 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .._exceptions import QuasarmixError
-from ._atomic import atomic_write
+from quasarmix.core.arrays import Array, Arrays
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.files import atomic_write
+from ._blocks import FORMAT, FORMAT_VERSION, Block, Header, blank, common_columns
 from ._read import ArchiveFile, OwnFile, check_format
-from ._records import (
-    FORMAT,
-    FORMAT_VERSION,
-    Array,
-    Arrays,
-    Block,
-    Header,
-    blank,
-    common_columns,
-)
 
 MANIFEST = "archive.json"
 

@@ -13,18 +13,9 @@ from typing import Any, Self
 import h5py
 import numpy as np
 
-from .._exceptions import QuasarmixError
-from ._records import (
-    FORMAT,
-    FORMAT_VERSION,
-    Array,
-    Arrays,
-    Block,
-    Header,
-    Ragged,
-    StoredCheck,
-    narrowed,
-)
+from quasarmix.core.arrays import Array, Arrays, narrowed
+from quasarmix.core.exceptions import QuasarmixError
+from ._blocks import FORMAT, FORMAT_VERSION, Block, Header, Ragged, StoredCheck
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SUMMARY_ROWS_AT_ONCE = 16_384

@@ -1,34 +1,55 @@
-"""A block of records to an HDF5 file."""
+"""Fits, or a block of records, to an HDF5 file."""
 
 import io
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import h5py
 
-from .._exceptions import QuasarmixError
-from .._interrupt import signals_held
-from ._atomic import PathLike, as_path, atomic_write, check_writable
-from ._datasets import ArrayWriter, write_check, write_header, write_index, write_summary
+from quasarmix.core.arrays import Array, Arrays
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.files import PathLike, as_path, atomic_write, check_writable
+from quasarmix.core.fit import Fit
+from quasarmix.core.interrupt import interruptible, signals_held
+from quasarmix.models import model_of
+from ._blocks import FORMAT, FORMAT_VERSION, Block, Header
+from ._datasets import (
+    ArrayWriter,
+    write_check,
+    write_header,
+    write_index,
+    write_inputs,
+    write_summary,
+)
+from ._folder import ArchiveFolder
 from ._read import ArchiveFile
-from ._records import FORMAT, FORMAT_VERSION, Block, Header, Record
 from ._sink import new_sink
 
 
-def save_records(
-    path: PathLike,
-    header: Header,
-    records: Sequence[Record],
-    *,
-    check: Any = None,
-    overwrite: bool = True,
+def save_fits(
+    fits: Sequence[Fit], path: PathLike, *, check: Any = None, overwrite: bool = True
 ) -> None:
-    """Write fits that are in memory. Only earlier such fits are replaced, and only if asked."""
+    """Write fits of one model, such as the bands of one file, and any cross-check's chains."""
+    if not fits:
+        raise QuasarmixError(f"there are no fits to save in {path}")
+    if check is not None and (isinstance(check, Fit) or not hasattr(check, "posterior")):
+        raise QuasarmixError(f"check must be the result of cross_check, not {type(check).__name__}")
+    if len({(*s.parameters, s.chains, s.draws) for s in (fit.settings for fit in fits)}) > 1:
+        raise QuasarmixError(f"the fits in {path} must share their parameters, chains and draws")
+    shared, records = fits[0].settings, {}
+    model = model_of(shared)
+    for fit in fits:
+        record = model.to_record(fit)
+        if (key := (record.summary["object_id"], record.summary["band"])) in records:
+            raise QuasarmixError(f"{path} cannot hold two fits of {fit._observations.name}")
+        own = {} if fit.settings == shared else {"settings": fit.settings.to_dict()}
+        records[key] = record._replace(details={**record.details, **own})
     path = as_path("the output", path)
     check_replaceable(path, overwrite=overwrite)
-    write_block(path, header, Block.of(records), check=check)
+    block = Block.of([*records.values()])
+    write_block(path, Header(model.name, shared.to_dict()), block, check=check)
 
 
 def check_replaceable(path: Path, *, overwrite: bool = True) -> None:
@@ -91,3 +112,33 @@ def _fill(file: h5py.File, header: Header, block: Block) -> None:
     columns = {name: column.dtype for name, column in block.summary.items()}
     write_summary(file, arrays.rows, columns, [block.summary])
     write_index(file, block.summary["object_id"])
+
+
+class Draft:
+    """A file in the making, with the arrays of a folder's first `parts` parts."""
+
+    def __init__(self, path: Path, expected_rows: int) -> None:
+        self.parts = 0
+        #: Of those parts, in bytes; the file itself lags behind by its buffers.
+        self.size = 0
+        with ExitStack() as opened:
+            self._sink = opened.enter_context(new_sink(path))
+            self._file = opened.enter_context(create_hdf5(self._sink))
+            self.arrays = ArrayWriter(self._file, expected_rows)
+            self.close = opened.pop_all().close
+
+    def append(self, part: ArchiveFile) -> None:
+        for block in interruptible(part.blocks()):
+            self.arrays.append(block)
+            self._sink.raise_failure()
+        self.parts += 1
+        self.size += part.path.stat().st_size
+
+    def finish(self, parts: ArchiveFolder, summaries: Iterable[Arrays], inputs: Array) -> None:
+        """Add what is known only once every part is in, and close the file."""
+        self.arrays.finish()
+        write_header(self._file, parts.header)
+        write_summary(self._file, parts.rows, parts.columns, summaries)
+        write_index(self._file, parts.object_ids)
+        write_inputs(self._file, inputs)
+        self.close()

@@ -1,6 +1,5 @@
 """Many light curves at once: plan the pieces, fit them locally or on Dask, and resume."""
 
-from ._rows import RowFitter
-from ._run import fit_batch
-
-__all__ = ["RowFitter", "fit_batch"]
+from ._fit_batch import fit_batch
+from ._row_fitter import RowFitter
+from ._run import Batch

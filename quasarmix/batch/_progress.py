@@ -3,7 +3,8 @@
 import sys
 import time
 from collections import Counter
-from typing import Any, Self
+from contextlib import AbstractContextManager
+from typing import Any
 
 from tqdm import tqdm
 
@@ -20,7 +21,7 @@ def say(message: str, *, shown: bool) -> None:
         sys.stderr.flush()
 
 
-class Progress:
+class Progress(AbstractContextManager["Progress"]):
     """One stage of a run. `done` counts what an earlier run did, and is left out of the rate."""
 
     def __init__(self, stage: str, total: int, *, done: int = 0, shown: bool) -> None:
@@ -56,9 +57,6 @@ class Progress:
                 initial=self._initial,
             )
             say(line, shown=self._shown)
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *failure: object) -> None:
         if self._bar is not None:

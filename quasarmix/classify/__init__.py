@@ -2,15 +2,6 @@
 
 from ._apply import classify_archive
 from ._features import feature_table
-from ._model import Classifier, load_classifier
+from ._model import Classifier, check_model_path, load_classifier
 from ._region import region_probability
 from ._train import train_classifier
-
-__all__ = [
-    "Classifier",
-    "classify_archive",
-    "feature_table",
-    "load_classifier",
-    "region_probability",
-    "train_classifier",
-]

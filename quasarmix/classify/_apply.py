@@ -1,33 +1,26 @@
 """A classifier applied to an archive."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from astropy.table import Table
 
-from .._validate import real_number
-from ..archive._atomic import PathLike
-from ..archive._source import Source, opened
+from quasarmix.archive import Source, opened
+from quasarmix.core.arguments import real_number
+from quasarmix.core.files import PathLike
 from ._conditions import warn_of_mismatch
 from ._inputs import mean_probability, with_class_prior
 from ._model import Classifier, load_classifier
 from ._stream import NAMING_COLUMNS
 
-if TYPE_CHECKING:
-    from astropy.table import Table
-
 
 def classify_archive(
-    archive: Source,
-    *,
-    model: Classifier | PathLike | None = None,
-    class_prior: float | None = None,
-) -> "Table":
+    archive: Source, *, model: Classifier | PathLike | None = None, class_prior: float | None = None
+) -> Table:
     """Return each row's probability of being a quasar, averaged over its posterior draws.
 
     Parameters
     ----------
     archive
-        What `fit_batch` or a fit's ``save`` wrote, as a path or opened.
+        What `fit_batch` or a fit's ``save`` wrote: its path, or the open `Archive`.
     model
         A `Classifier` or its file. By default the built-in model, which knows quasars, constant
         stars and stars with periods up to a month, and takes slower variables for quasars.

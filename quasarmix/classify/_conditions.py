@@ -1,12 +1,12 @@
 """How an archive was fitted, as far as that changes what its σ and τ mean to a classifier."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any, TypeAlias
 
-from .._exceptions import QuasarmixWarning
-from ..archive import Archive
+from quasarmix.archive import Archive
+from quasarmix.core.exceptions import warn
+from quasarmix.mixture import error_model_named
 
 #: The values that occur, as text, under each of `ASPECTS`.
 Conditions: TypeAlias = dict[str, list[str]]
@@ -18,7 +18,7 @@ def conditions_of(archive: Archive) -> Conditions:
     """Describe the archive's fits. Model files hold this text, so its form is fixed."""
     settings = archive.settings
     unused = () if settings.jitter else ("log10_jitter_mean", "log10_jitter_sd")
-    robust = settings.errors != "gaussian"
+    robust = bool(error_model_named(settings.errors).parameters)
     return {
         "prior": [settings.prior.name + _changed(settings.prior, ("mu_bounds", *unused))],
         "errors": [settings.errors + _changed(settings.outlier_prior, ()) * robust],
@@ -34,11 +34,9 @@ def combined(several: Iterable[Conditions]) -> Conditions:
     if mixed := [
         f"{ASPECTS[key]} ({', '.join(texts)})" for key, texts in union.items() if len(texts) > 1
     ]:
-        warnings.warn(
+        warn(
             f"the training fits differ in {' and '.join(mixed)}. If that goes with the label, the "
-            "model learns the difference and the report is too good; fit them all alike",
-            QuasarmixWarning,
-            stacklevel=3,
+            "model learns the difference and the report is too good; fit them all alike"
         )
     return union
 
@@ -51,22 +49,18 @@ def warn_of_mismatch(archive: Archive, trained: Mapping[str, list[str]]) -> None
         if (foreign := [text for text in texts if text not in trained[key]])
     ]
     if differences:
-        warnings.warn(
+        warn(
             f"{archive.path} has {' and '.join(differences)}, so p_quasar may be wrong. Fit as the "
-            "model was trained, or train one on fits like these (quasarmix train)",
-            QuasarmixWarning,
-            stacklevel=3,
+            "model was trained, or train one on fits like these (quasarmix train)"
         )
 
 
 def warn_of_mixed_units(archive: Archive) -> None:
     """Warn that one limit on an amplitude cannot suit several units."""
     if len(units := _units(archive)) > 1:
-        warnings.warn(
+        warn(
             f"{archive.path} has fits in the units {', '.join(units)}; the limits of sigma and "
-            "sf_inf apply to each in its own unit",
-            QuasarmixWarning,
-            stacklevel=3,
+            "sf_inf apply to each in its own unit"
         )
 
 

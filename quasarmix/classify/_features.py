@@ -1,16 +1,12 @@
 """Each posterior as a row of numbers."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from astropy.table import Table
 
-from .._arrays import Floats
-from ..archive._source import Source, opened
-from ..drw._flags import EXPLANATIONS
+from quasarmix.archive import Source, opened
+from quasarmix.core.arrays import Floats
+from quasarmix.models.drw import EXPLANATIONS
 from ._stream import NAMING_COLUMNS, draws_in_pieces
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 _PARAMETERS = ("sigma", "tau", "sf_inf")
 _EVIDENCE = ("evidence_constant", "evidence_white", "evidence_undamped")
@@ -20,13 +16,13 @@ _MOMENTS = (
 )
 
 
-def feature_table(archive: Source) -> "Table":
+def feature_table(archive: Source) -> Table:
     """Return the features of each row of an archive, reading its draws piece by piece.
 
     Parameters
     ----------
     archive
-        What `fit_batch` or a fit's ``save`` wrote, as a path or opened.
+        What `fit_batch` or a fit's ``save`` wrote: its path, or the open `Archive`.
 
     Returns
     -------

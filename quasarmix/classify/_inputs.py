@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Bools, Floats
-from ..archive import Archive
+from quasarmix.archive import Archive
+from quasarmix.core.arrays import Bools, Floats
 from ._network import Network
 from ._stream import draws_in_pieces
 

@@ -1,17 +1,15 @@
 """A label table joined to the rows of archives."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from astropy.table import Table, vstack
 
-from .._exceptions import QuasarmixError
-from ..archive import Archive
-from ..archive._keyed import KEY, read_keyed_table, rows_in
-from ..photometry._layout import listed
-
-if TYPE_CHECKING:
-    from astropy.table import Table
+from quasarmix.archive import Archive
+from quasarmix.core.display import listed
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.tables import KEY, read_keyed_table, rows_in
 
 _PLACE = ("archive", "row")
 _USUAL_QUASAR_LABELS = ("quasar", "qso")
@@ -20,14 +18,12 @@ _YES_BY_PAIR = {("0", "1"): "1", ("false", "true"): "true"}
 
 def labelled_rows(
     archives: Sequence[Archive], labels: Any, quasar_labels: Any
-) -> "tuple[Table, dict[str, int]]":
+) -> tuple[Table, dict[str, int]]:
     """Return the fitted rows that have a label, and counts of what was left out.
 
     The columns are ``archive`` (its position), ``row``, ``object_id``, ``band``, ``label`` and
     ``is_quasar``.
     """
-    from astropy.table import vstack
-
     table = _read_labels(labels)
     text = np.append(np.asarray(table["label"]), "")  # row −1 is for the objects it lacks
     pieces = []
@@ -56,7 +52,7 @@ def labelled_rows(
     return rows, {reason: int(count) for reason, count in left_out.items() if count}
 
 
-def _read_labels(source: Any) -> "Table":
+def _read_labels(source: Any) -> Table:
     table = read_keyed_table(source, what="label table")
     named = [name for name in table.colnames if name.strip().lower() == "label"]
     if not named:

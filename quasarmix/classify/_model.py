@@ -4,19 +4,18 @@ import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from .._exceptions import QuasarmixError
-from .._validate import real_number
-from .._version import __version__
-from ..archive._atomic import PathLike, as_path, atomic_write, check_writable
+from astropy.table import Table
+
+from quasarmix.core.arguments import real_number
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.files import PathLike, as_path, atomic_write, check_writable
+from quasarmix.core.version import __version__
 from ._conditions import ASPECTS, Conditions
 from ._inputs import INPUTS
 from ._network import Network
 from ._report import report_lines
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 FORMAT = "quasarmix-classifier"
 FORMAT_VERSION = 1
@@ -55,7 +54,7 @@ class Classifier:
     class_prior: float
     trained_on: Conditions
     report: dict[str, Any]
-    held_out: "Table | None" = None
+    held_out: Table | None = None
 
     def save(self, path: PathLike) -> None:
         """Write the model as JSON. An earlier model at `path` is replaced; no other file is."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from quasarmix.core.arrays import Floats
 
 # The activations of this many draws stay in the processor's cache.
 _DRAWS_AT_ONCE = 4096

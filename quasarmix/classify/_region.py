@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Collection
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+from astropy.table import Table
 
-from .._exceptions import QuasarmixError
-from .._validate import real_number
-from ..archive._source import Source, opened
-from ..drw._summary import derived_draws
+from quasarmix.archive import Source, opened
+from quasarmix.core.arguments import real_number
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.models.drw import derived_draws
 from ._conditions import warn_of_mixed_units
 from ._stream import NAMING_COLUMNS, draws_in_pieces
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 Limits: TypeAlias = tuple[float | None, float | None]
 
@@ -25,13 +23,13 @@ def region_probability(
     sigma: Limits | None = None,
     tau: Limits | None = None,
     sf_inf: Limits | None = None,
-) -> "Table":
+) -> Table:
     """Return each object's posterior probability of lying within all the given limits.
 
     Parameters
     ----------
     archive
-        What `fit_batch` or a fit's ``save`` wrote, as a path or opened.
+        What `fit_batch` or a fit's ``save`` wrote: its path, or the open `Archive`.
     sigma, tau, sf_inf
         ``(lower, upper)`` in the observed frame: mag/√day, days and mag, or the archive's unit
         of flux in place of mag. None leaves an end open. At least one pair is needed.

@@ -1,14 +1,12 @@
 """How well held-out objects were classified, as plain data and as text."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from astropy.table import Table
 
-from .._arrays import Bools, Floats
-from .._display import text_table
-
-if TYPE_CHECKING:
-    from astropy.table import Table
+from quasarmix.core.arrays import Bools, Floats
+from quasarmix.core.display import text_table
 
 THRESHOLD = 0.5
 _ROC_THRESHOLDS = (0.01, 0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99)
@@ -17,7 +15,7 @@ _RATES = ("completeness", "false_positive_rate", "contamination")
 _MOST_LABELS_SHOWN = 20
 
 
-def measure(rows: "Table", class_prior: float) -> dict[str, Any]:
+def measure(rows: Table, class_prior: float) -> dict[str, Any]:
     """Return the report's figures from the held-out ``p_quasar`` of labelled rows."""
     from sklearn.metrics import brier_score_loss, roc_auc_score
 

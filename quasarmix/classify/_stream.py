@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
-from ..archive import Archive
+from quasarmix.archive import Archive
+from quasarmix.core.arrays import Bools, Floats, Ints
 
 #: The summary's columns with which every table of results begins.
 NAMING_COLUMNS = ("object_id", "band", "status", "flags")

@@ -4,17 +4,17 @@ import os
 import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from astropy.table import Table
 
-from .._arrays import Bools, Floats, Ints
-from .._chains import random_stream
-from .._exceptions import QuasarmixError
-from .._extras import import_extra
-from .._validate import real_number, seed_or_fresh, whole_number
-from ..archive import Archive
-from ..archive._source import Source, opened
+from quasarmix.archive import Archive, Source, opened
+from quasarmix.core.arguments import real_number, seed_or_fresh, whole_number
+from quasarmix.core.arrays import Bools, Floats, Ints
+from quasarmix.core.chains import random_stream
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.extras import import_extra
 from ._conditions import combined, conditions_of
 from ._inputs import INPUTS, inputs_of, mean_probability, verdicts_of, with_class_prior
 from ._labels import labelled_rows
@@ -22,9 +22,6 @@ from ._model import Classifier
 from ._network import Network
 from ._report import measure
 from ._stream import draws_in_pieces
-
-if TYPE_CHECKING:
-    from astropy.table import Table
 
 _LAYERS = (12, 12)
 _ITERATIONS = 200
@@ -52,7 +49,7 @@ def train_classifier(
     Parameters
     ----------
     archives
-        One archive or several, as paths or opened.
+        One archive or several, each a path or an open `Archive`.
     labels
         A file (CSV, ECSV, FITS or Parquet), Table, DataFrame or dict with the columns
         ``object_id`` and ``label``. Rows that have no label or no fit are left out and counted.
@@ -104,7 +101,7 @@ def train_classifier(
     return Classifier(network, class_prior, trained_on, report, rows)
 
 
-def assign_folds(rows: "Table", folds: int, rng: np.random.Generator) -> Ints:
+def assign_folds(rows: Table, folds: int, rng: np.random.Generator) -> Ints:
     """Deal the objects of each label out to the folds in turn, and return each row's fold."""
     _, first, object_of_row = np.unique(rows["object_id"], return_index=True, return_inverse=True)
     is_quasar, label = (np.asarray(rows[name])[first] for name in ("is_quasar", "label"))
@@ -118,7 +115,7 @@ def assign_folds(rows: "Table", folds: int, rng: np.random.Generator) -> Ints:
     return (np.argsort(order) % folds)[object_of_row]
 
 
-def sample_draws(archives: Sequence[Archive], rows: "Table", rng: np.random.Generator) -> Any:
+def sample_draws(archives: Sequence[Archive], rows: Table, rng: np.random.Generator) -> Any:
     """Return the inputs at a few draws of each of `rows`, of shape (input, row, draw)."""
     pieces = []
     for number, archive in enumerate(archives):
@@ -130,7 +127,7 @@ def sample_draws(archives: Sequence[Archive], rows: "Table", rng: np.random.Gene
     return np.concatenate(pieces, axis=1)
 
 
-def learn(rows: "Table", draws: Any, used: Bools, rng: np.random.Generator) -> Network:
+def learn(rows: Table, draws: Any, used: Bools, rng: np.random.Generator) -> Network:
     """Train on equally many draws of each class, from the used rows."""
     count = min(_DRAWS_PER_ROW * int(used.sum()) // 2, _MOST_DRAWS_PER_CLASS)
     is_quasar = np.asarray(rows["is_quasar"])
@@ -172,7 +169,7 @@ def network_of(pipeline: Any, inputs: Floats) -> Network:
     return Network(inputs.min(axis=0), inputs.max(axis=0), weights, biases)
 
 
-def held_out(archives: Sequence[Archive], rows: "Table", networks: Sequence[Network]) -> Floats:
+def held_out(archives: Sequence[Archive], rows: Table, networks: Sequence[Network]) -> Floats:
     """Return each row's probability from the network that left its fold out."""
     pieces = []
     for number, archive in enumerate(archives):

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from .._exceptions import QuasarmixError, QuasarmixWarning
-from .._version import __version__
+from quasarmix.core.exceptions import QuasarmixError, QuasarmixWarning
+from quasarmix.core.version import __version__
 
 __all__ = ["main"]
 

@@ -5,46 +5,44 @@ from typing import Any
 
 import click
 
-from ._common import fit_options
-from ._figures import check_plot_kind, check_plot_path, plot_options, save_plot
-from ._read_options import read_options
+import quasarmix as qm
+from ._figures import check_plot_kind, plot_options, save_plot
+from ._options import fit_options, option, read_options
 
 _INTERRUPTED = 130
 
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True)
-@click.option(
-    "-o",
-    "--output",
+@option(
+    "-o --output",
+    str,
+    "The archive: run.h5, or a folder run/ to leave the parts unmerged.",
     required=True,
     metavar="PATH",
-    help="The archive: run.h5, or a folder run/ to leave the parts unmerged.",
 )
-@click.option(
+@option(
     "--catalog",
+    str,
+    "A table to join by object_id; its redshift column gives rest-frame values.",
     metavar="FILE",
-    help="A table to join by object_id; its redshift column gives rest-frame values.",
 )
-@click.option("--workers", type=int, help="Local processes.  [default: one for each core]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead.")
-@click.option("--overwrite", is_flag=True, help="Replace a finished or different run.")
-@click.option("-q", "--quiet", is_flag=True, help="Show no progress.")
+@option("--workers", int, "Local processes.  [default: one for each core]")
+@option("--scheduler", str, "Run on this Dask scheduler instead.", metavar="ADDRESS")
+@option("--overwrite", bool, "Replace a finished or different run.", is_flag=True)
+@option("-q --quiet", bool, "Show no progress.", is_flag=True)
 @plot_options
 @fit_options
 @read_options
 def batch(
     inputs: tuple[str, ...],
     output: str,
-    catalog: str | None,
-    workers: int | None,
-    scheduler: str | None,
-    overwrite: bool,
     quiet: bool,
     plot_path: Path | None,
     plot_kind: str | None,
     fitting: dict[str, Any],
     reading: dict[str, Any],
+    **running: Any,
 ) -> None:
     """Fit many light curves into one archive.
 
@@ -54,23 +52,10 @@ def batch(
     """
     if "object_id" in reading:
         raise click.UsageError("a batch fits every object; `quasarmix fit` takes --object-id")
-    if plot_path:
-        check_plot_path(plot_path)
-        check_plot_kind(plot_kind, "batch")
-    from ..batch import fit_batch
+    check_plot_kind(plot_kind, "batch")
 
     try:
-        archive = fit_batch(
-            inputs,
-            output,
-            catalog=catalog,
-            workers=workers,
-            scheduler=scheduler,
-            overwrite=overwrite,
-            progress=not quiet,
-            **fitting,
-            **reading,
-        )
+        archive = qm.fit_batch(inputs, output, progress=not quiet, **running, **fitting, **reading)
     except KeyboardInterrupt as interrupt:
         click.echo(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]), err=True)
         raise click.exceptions.Exit(_INTERRUPTED) from None

@@ -2,18 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from .._exceptions import QuasarmixError
-from ._common import echo_json, fit_options, json_option
-from ._figures import check_plot_kind, check_plot_path, plot_options, save_plot
-from ._fit import _fit_or_row
-from ._read_options import read_options
-
-if TYPE_CHECKING:
-    from ..archive import Archive
+import quasarmix as qm
+from quasarmix.core.exceptions import QuasarmixError
+from ._figures import check_plot_kind, plot_options, save_plot
+from ._fit import fits_or_rows
+from ._json import echo_json
+from ._options import PATH, fit_options, json_option, option, read_options
+from ._plot import only_object
 
 # click itself ends with 1 for an error and 2 for wrong usage.
 _NO_AGREEMENT = 3
@@ -21,17 +20,13 @@ _ARCHIVE_OPTIONS = ("band", "object_id", "seed")
 
 
 @click.command(short_help="Check a fit against emcee.")
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument("file", type=PATH)
 @read_options
 @fit_options
-@click.option(
-    "--ess", type=click.IntRange(min=1), help="Effective draws that emcee needs.  [default: 2000]"
-)
-@click.option("--max-steps", type=int, help="Cap on emcee's steps per walker.  [default: 10000]")
+@option("--ess", click.IntRange(min=1), "Effective draws that emcee needs.  [default: 2000]")
+@option("--max-steps", int, "Cap on emcee's steps per walker.  [default: 10000]")
 @json_option
-@click.option(
-    "-o", "--output", type=click.Path(path_type=Path), help="Save both samplers' chains (HDF5)."
-)
+@option("-o --output", PATH, "Save both samplers' chains (HDF5).")
 @plot_options
 def check(
     file: Path,
@@ -48,24 +43,21 @@ def check(
     FILE is a light curve, whose bands are fitted in turn, or an archive, whose stored fit is
     checked. The exit status is 3 if a check disagrees or is inconclusive.
     """
-    from .. import DRWFit, cross_check
-    from ..archive._write import check_replaceable
+    from quasarmix.archive import check_replaceable
+    from quasarmix.models import model_of
 
     if output:
         check_replaceable(output)
-    if plot_path:
-        check_plot_path(plot_path)
     if _is_archive(file):
         fits, seed = [_stored_fit(file, reading | fitting, output)], fitting.get("seed")
     else:
         fits = _new_fits(file, reading, fitting, only_one=bool(output or plot_path))
         seed = fits[0].settings.seed
-    subject = "light-curve fit" if isinstance(fits[0], DRWFit) else "hierarchical fit"
-    check_plot_kind(plot_kind, "cross-check", subject)
+    check_plot_kind(plot_kind, "cross-check", model_of(fits[0].settings).subject)
     options: Any = {name: value for name, value in limits.items() if value is not None}
     all_agree = True
     for fit in fits:
-        result = cross_check(fit, seed=seed, progress=sys.stderr.isatty(), **options)
+        result = qm.cross_check(fit, seed=seed, progress=sys.stderr.isatty(), **options)
         all_agree &= result.agrees
         if as_json:
             names = {name: fit.summary().get(name, "") for name in ("object_id", "band", "flags")}
@@ -85,7 +77,7 @@ def _is_archive(file: Path) -> bool:
     """Whether `file` is ours, not an HDF5 table of photometry. `open_archive` explains damage."""
     import h5py
 
-    from ..archive._records import FORMAT
+    from quasarmix.archive import FORMAT
 
     if not h5py.is_hdf5(file):
         return file.is_dir()
@@ -100,11 +92,10 @@ def _new_fits(
     file: Path, reading: dict[str, Any], fitting: dict[str, Any], *, only_one: bool
 ) -> list[Any]:
     """Fit each band of the file's one object, as `quasarmix fit` would."""
-    from ..drw._settings import DRWSettings
-    from ..photometry import curves_from_file
-    from ..photometry._options import ReadOptions
+    from quasarmix.models import DEFAULT_MODEL
+    from quasarmix.photometry import ReadOptions, curves_from_file
 
-    settings = DRWSettings(**fitting)
+    settings = DEFAULT_MODEL.settings_type(**fitting)
     curves = curves_from_file(file, ReadOptions(**reading))
     if (count := len({curve.object_id for curve in curves})) > 1:
         raise QuasarmixError(
@@ -113,7 +104,7 @@ def _new_fits(
     if only_one and len(curves) > 1:
         bands = ", ".join(curve.band for curve in curves)
         raise QuasarmixError(f"{file} has bands {bands}; give --band with -o or --plot")
-    results = [_fit_or_row(curve, settings, None) for curve in curves]
+    results = list(fits_or_rows(curves, settings))
     faults = [result["message"] for result in results if isinstance(result, dict)]
     if len(faults) == len(results):
         raise QuasarmixError("; ".join(faults) or f"{file} has no light curve")
@@ -123,26 +114,18 @@ def _new_fits(
 
 
 def _stored_fit(file: Path, given: dict[str, Any], output: Path | None) -> Any:
-    from .. import open_archive
 
     if set(given) - set(_ARCHIVE_OPTIONS):
         raise click.UsageError(
             f"{file} is an archive, whose fit is checked as it was made; of the options for "
             "reading and fitting only --object-id, --band and --seed apply"
         )
-    with open_archive(file) as archive:
+    with qm.open_archive(file) as archive:
         if output and output.exists() and output.samefile(file) and len(archive) > 1:
             raise QuasarmixError(f"-o would drop the other fits in {file}; choose another name")
-        object_id = given["object_id"] if "object_id" in given else _only_object(archive)
+        object_id = given["object_id"] if "object_id" in given else only_object(archive)
+        if object_id is None:
+            ids = archive.read_summary(["object_id"], rows=slice(1))["object_id"]
+            choose = f"several objects; choose one, as in --object-id {''.join(ids)}"
+            raise QuasarmixError(f"{archive.path} has {choose if len(ids) else 'no fits'}")
         return archive[(object_id, given["band"]) if "band" in given else object_id]
-
-
-def _only_object(archive: "Archive") -> str:
-    names = archive.read_summary(["object_id"])["object_id"]
-    if not len(names):
-        raise QuasarmixError(f"{archive.path} has no fits")
-    if (names != names[0]).any():
-        raise QuasarmixError(
-            f"{archive.path} has several objects; choose one, as in --object-id {names[0]}"
-        )
-    return str(names[0])

@@ -1,17 +1,15 @@
 """``quasarmix classify``."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from .._display import text_table
-from ._common import echo_json, json_option
+import quasarmix as qm
+from quasarmix.core.display import text_table
+from ._json import echo_json_rows
+from ._options import PATH, SHARE, json_option, option
 
-if TYPE_CHECKING:
-    from astropy.table import Table
-
-_PATH = click.Path(path_type=Path)
 _ROWS_SHOWN = 20
 
 
@@ -27,23 +25,21 @@ class _Limits(click.ParamType):
 
 
 @click.command(short_help="Give each object of an archive its probability of being a quasar.")
-@click.argument("path", metavar="ARCHIVE", type=_PATH)
-@click.option("--model", type=_PATH, help="A model from `quasarmix train`.  [default: built in]")
-@click.option(
+@click.argument("path", metavar="ARCHIVE", type=PATH)
+@option("--model", PATH, "A model from `quasarmix train`.  [default: built in]")
+@option(
     "--class-prior",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    SHARE,
+    "The share of quasars you expect.  [default: the model's; 0.5 if built in]",
     metavar="SHARE",
-    help="The share of quasars you expect.  [default: the model's; 0.5 if built in]",
 )
-@click.option("--sigma", type=_Limits(), help="Limits of a region, in mag per root day.")
-@click.option("--tau", type=_Limits(), help="Limits of a region, in days.")
-@click.option("--sf-inf", type=_Limits(), help="Limits of a region, in mag.")
-@click.option("--features", is_flag=True, help="Add the columns of the features table.")
-@click.option("--no-model", is_flag=True, help="Leave out p_quasar: only a region or features.")
+@option("--sigma", _Limits(), "Limits of a region, in mag per root day.")
+@option("--tau", _Limits(), "Limits of a region, in days.")
+@option("--sf-inf", _Limits(), "Limits of a region, in mag.")
+@option("--features", bool, "Add the columns of the features table.", is_flag=True)
+@option("--no-model", bool, "Leave out p_quasar: only a region or features.", is_flag=True)
 @json_option
-@click.option(
-    "-o", "--output", type=_PATH, help="Write every row, as .ecsv, .csv, .fits or .parquet."
-)
+@option("-o --output", PATH, "Write every row, as .ecsv, .csv, .fits or .parquet.")
 def classify(
     path: Path,
     model: Path | None,
@@ -64,8 +60,7 @@ def classify(
     quasarmix classify run.h5 --tau 100, --sf-inf 0.05,1 -o selected.ecsv
     quasarmix classify run.h5 --features --no-model -o features.parquet
     """
-    from .. import classify_archive, feature_table, open_archive, region_probability
-    from ..archive._export import check_table_path, write_table
+    from quasarmix.tables import check_table_path, write_table
 
     has_region = any(limits.values())
     if no_model and (model or class_prior):
@@ -76,12 +71,12 @@ def classify(
         raise click.UsageError("--features needs -o FILE or --json, as they are too many to show")
     if output and check_table_path(output).resolve() in {p.resolve() for p in (path, model) if p}:
         raise click.UsageError(f"{output} is an input; choose another name")
-    with open_archive(path) as archive:
-        region = [region_probability(archive, **limits)] if has_region else []
+    with qm.open_archive(path) as archive:
+        region = [qm.region_probability(archive, **limits)] if has_region else []
         tables = (
-            [] if no_model else [classify_archive(archive, model=model, class_prior=class_prior)]
+            [] if no_model else [qm.classify_archive(archive, model=model, class_prior=class_prior)]
         )
-        tables += region + ([feature_table(archive)] if features else [])
+        tables += region + ([qm.feature_table(archive)] if features else [])
     table = tables[0]
     for other in tables[1:]:
         table.update(other, copy=False)
@@ -89,17 +84,16 @@ def classify(
         write_table(table, output)
         click.echo(f"Wrote {len(table):,} rows to {output}", err=True)
     if as_json:
-        for cells in table.iterrows():
-            echo_json({n: cell.item() for n, cell in zip(table.colnames, cells, strict=True)})
+        echo_json_rows(table)
     else:
         click.echo("\n".join([*([] if output else _preview(table)), _tally(table)]))
 
 
-def _probabilities(table: "Table") -> list[str]:
+def _probabilities(table: Any) -> list[str]:
     return [name for name in ("p_quasar", "p_region") if name in table.colnames]
 
 
-def _preview(table: "Table") -> list[str]:
+def _preview(table: Any) -> list[str]:
     names = _probabilities(table)
     rows = [
         [
@@ -117,7 +111,7 @@ def _preview(table: "Table") -> list[str]:
     ]
 
 
-def _tally(table: "Table") -> str:
+def _tally(table: Any) -> str:
     fitted = int((table["status"] == "ok").sum())
     counts = [f"{(table[name] > 0.5).sum():,} with {name} > 0.5" for name in _probabilities(table)]
     unfitted = [f"{len(table) - fitted:,} not fitted"] * (fitted < len(table))

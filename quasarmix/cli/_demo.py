@@ -6,19 +6,16 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
-from .._display import text_table
-from .._examples import example_path
-from .._exceptions import QuasarmixError
+import quasarmix as qm
+from quasarmix.core.display import text_table
+from quasarmix.core.examples import example_path
+from quasarmix.core.exceptions import QuasarmixError
 from ._figures import save_plot
-
-if TYPE_CHECKING:
-    from astropy.table import Table
-
-    from ..archive import Archive
+from ._options import option
 
 _FILES = {
     "survey.csv": "the simulated light curves",
@@ -35,20 +32,16 @@ _SEED = 1
 
 
 @click.command(short_help="Fit and classify a small simulated survey.")
-@click.option(
-    "-o",
-    "--output",
-    "folder",
-    type=click.Path(path_type=Path, file_okay=False),
+@option(
+    "-o --output folder",
+    click.Path(path_type=Path, file_okay=False),
+    "The folder for the results. Only an earlier demo's files are ever replaced.",
     default="quasarmix-demo",
     show_default=True,
-    help="The folder for the results. Only an earlier demo's files are ever replaced.",
 )
 def demo(folder: Path) -> None:
     """Fit the bundled simulated survey, classify it, and draw sigma against tau."""
-    from .. import classify_archive, fit_batch
-    from ..archive._export import write_table
-    from ..archive._keyed import read_keyed_table, rows_in
+    from quasarmix.tables import read_keyed_table, rows_in, write_table
 
     folder = folder.expanduser()
     with _claimed(folder):
@@ -57,11 +50,11 @@ def demo(folder: Path) -> None:
                 shutil.copyfile(example_path(name), folder / name)
         click.echo("1. Fitting a damped random walk to each object of a simulated survey\n")
         # Workers would take longer to start than the fits do.
-        with fit_batch(
+        with qm.fit_batch(
             folder / "survey.csv", folder / "run.h5", seed=_SEED, workers=1, progress=False
         ) as archive:
             click.echo(archive)
-            classes = classify_archive(archive)
+            classes = qm.classify_archive(archive)
             write_table(classes, folder / "classes.ecsv")
             truth = read_keyed_table(folder / "survey_truth.csv")
             truth = truth[rows_in(truth, classes["object_id"])]
@@ -113,13 +106,13 @@ def _checksum(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _showpiece(archive: "Archive", truth: "Table") -> int:
+def _showpiece(archive: "qm.Archive", truth: Any) -> int:
     """Return the row of the unflagged quasar with the most outliers."""
     eligible = (truth["label"] == "quasar") & (archive.summary["flags"] == "")
     return int((eligible * (1 + archive.summary["n_outliers"])).argmax())
 
 
-def _against_truth(classes: "Table", truth: "Table") -> list[str]:
+def _against_truth(classes: Any, truth: Any) -> list[str]:
     rows = [("simulated as", "objects", "p_quasar > 0.5")]
     for label in sorted(set(truth["label"].tolist()), reverse=True):
         probability = classes["p_quasar"][truth["label"] == label]

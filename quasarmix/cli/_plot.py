@@ -1,36 +1,32 @@
 """``quasarmix plot``: figures from an archive."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from .._exceptions import QuasarmixError
+import quasarmix as qm
+from quasarmix.core.exceptions import QuasarmixError
 from ._figures import KINDS, check_plot_path, save_plot
-
-if TYPE_CHECKING:
-    from ..archive import Archive
-
-_PATH = click.Path(path_type=Path)
+from ._options import PATH, option
 
 
 @click.command()
-@click.argument("path", metavar="ARCHIVE", type=_PATH)
+@click.argument("path", metavar="ARCHIVE", type=PATH)
 @click.argument("object_id", metavar="[OBJECT]", required=False)
-@click.option("--band", help="The band, where there are several.")
-@click.option("--kind", type=click.Choice(KINDS), metavar="KIND", help="One of those above.")
-@click.option(
+@option("--band", str, "The band, where there are several.")
+@option("--kind", click.Choice(KINDS), "One of those above.", metavar="KIND")
+@option(
     "--classes",
-    type=_PATH,
+    PATH,
+    "Group sigma-tau by this table's p_quasar or label, not by flag.",
     metavar="FILE",
-    help="Group sigma-tau by this table's p_quasar or label, not by flag.",
 )
-@click.option(
-    "-o",
-    "--output",
-    type=_PATH,
+@option(
+    "-o --output",
+    PATH,
+    "A .png, .pdf or .svg file.  [default: ARCHIVE-OBJECT-BAND-KIND.png]",
     metavar="FILE",
-    help="A .png, .pdf or .svg file.  [default: ARCHIVE-OBJECT-BAND-KIND.png]",
 )
 def plot(
     path: Path,
@@ -58,14 +54,12 @@ def plot(
     quasarmix plot run.h5 --classes classes.ecsv -o survey.png
     quasarmix plot run.h5 sim002 --kind corner -o corner.pdf
     """
-    from .. import open_archive
-
     if output is None:
         name = "-".join(filter(None, (path.resolve().stem, object_id, band, kind)))
         output = Path("".join(c if c.isalnum() or c in "-+._" else "_" for c in name) + ".png")
     check_plot_path(output)
-    with open_archive(path) as archive:
-        only = None if object_id is not None else _only_object(archive)
+    with qm.open_archive(path) as archive:
+        only = None if object_id is not None else only_object(archive)
         if object_id is None and (kind == "sigma-tau" or (kind is None and (classes or not only))):
             save_plot(archive, kind, output, classes=classes, band=band)
         elif classes:
@@ -76,13 +70,13 @@ def plot(
             _save_fit(archive, archive[chosen if band is None else (chosen, band)], kind, output)
 
 
-def _only_object(archive: "Archive") -> str | None:
+def only_object(archive: "qm.Archive") -> str | None:
     """Return the ID that all rows share, as those of one file's bands do."""
     ids = archive.read_summary(["object_id"])["object_id"]
     return str(ids[0]) if len(ids) and (ids == ids[0]).all() else None
 
 
-def _save_fit(archive: "Archive", fit: Any, kind: str | None, output: Path) -> None:
+def _save_fit(archive: "qm.Archive", fit: Any, kind: str | None, output: Path) -> None:
     if kind != "cross-check":
         save_plot(fit, kind, output)
     elif check := archive.cross_check:

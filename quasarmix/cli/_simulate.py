@@ -2,56 +2,46 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from .._exceptions import QuasarmixError
-from ._common import error_model_choice, seed_option
-
-if TYPE_CHECKING:
-    from astropy.table import Table
+import quasarmix as qm
+from quasarmix.core.arguments import real_number, seed_or_fresh
+from quasarmix.core.exceptions import QuasarmixError
+from ._options import ERRORS, PATH, option, seed_option
 
 
 def _number(name: str, default: float, meaning: str) -> Any:
-    return click.option(name, type=float, default=default, show_default=True, help=meaning)
+    return option(name, float, meaning, default=default, show_default=True)
 
 
 @click.command(short_help="Simulate light curves.")
 @_number("--mu", 19.0, "The mean magnitude.")
 @_number("--sigma", 0.02, "Short-term variability in mag/sqrt(day); 0 gives a constant source.")
 @_number("--tau", 300.0, "The damping timescale in days.")
-@click.option("--error", type=float, help="The stated error.  [default: 0.05, or that of --like]")
-@click.option("--epochs", type=click.IntRange(min=1), help="Epochs per curve.  [default: 200]")
-@click.option("--baseline", type=float, help="Days over which they fall.  [default: 3000]")
-@click.option(
-    "--like", type=click.Path(path_type=Path), help="Take the times and errors of this file."
-)
-@click.option("--band", help="The band of --like, and of the output.")
-@click.option(
-    "--errors",
-    type=error_model_choice,
-    default="gaussian",
-    show_default=True,
-    help="How the true errors are drawn.",
-)
+@option("--error", float, "The stated error.  [default: 0.05, or that of --like]")
+@option("--epochs", click.IntRange(min=1), "Epochs per curve.  [default: 200]")
+@option("--baseline", float, "Days over which they fall.  [default: 3000]")
+@option("--like", PATH, "Take the times and errors of this file.")
+@option("--band", str, "The band of --like, and of the output.")
+@option("--errors", ERRORS, "How the true errors are drawn.", default="gaussian", show_default=True)
 @_number("--theta", 0.05, "The outlier share of the mixtures.")
 @_number("--nu", 4.0, "The degrees of freedom of Student's t.")
 @_number("--jitter", 0.0, "Noise that the stated errors leave out, in mag.")
-@click.option("--outliers", type=click.IntRange(min=0), default=0, help="Epochs to displace.")
+@option("--outliers", click.IntRange(min=0), "Epochs to displace.", default=0)
 @_number("--outlier-size", 10.0, "Their displacement, in stated errors.")
-@click.option("--objects", type=click.IntRange(min=1), default=1, help="Curves to simulate.")
+@option("--objects", click.IntRange(min=1), "Curves to simulate.", default=1)
 @seed_option
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(path_type=Path),
-    help="A new .csv, .ecsv, .fits or .parquet file.  [default: CSV on standard output]",
+@option(
+    "-o --output",
+    PATH,
+    "A new .csv, .ecsv, .fits or .parquet file.  [default: CSV on standard output]",
 )
-@click.option("--overwrite", is_flag=True, help="Replace the output if it exists.")
+@option("--overwrite", bool, "Replace the output if it exists.", is_flag=True)
 def simulate(output: Path | None, overwrite: bool, **options: Any) -> None:
     """Simulate damped random walks exactly, at random times or on a real cadence."""
-    from ..archive._export import check_table_path, write_table
+    from quasarmix.tables import check_table_path, write_table
 
     if output and check_table_path(output).exists() and not overwrite:
         raise QuasarmixError(f"{output} exists; choose another name, or add --overwrite")
@@ -74,18 +64,16 @@ def _simulated_table(
     objects: int,
     seed: int | None,
     **model: Any,
-) -> "Table":
+) -> Any:
     import numpy as np
     from astropy.table import Table
 
-    from .. import read_light_curve, simulate_drw
-    from .._chains import random_stream
-    from .._validate import real_number, seed_or_fresh
-    from ..lightcurve import MAX_EPOCHS
+    from quasarmix.core.chains import random_stream
+    from quasarmix.lightcurve import MAX_EPOCHS
 
     if like and (epochs is not None or baseline is not None):
         raise QuasarmixError("--like sets the times, so leave out --epochs and --baseline")
-    template = read_light_curve(like, band=band) if like else None
+    template = qm.read_light_curve(like, band=band) if like else None
     if template is not None and template.is_flux and error is None:
         raise QuasarmixError(f"{like} is in flux and the output is in magnitudes; give --error")
     count = (epochs or 200) if template is None else len(template)
@@ -101,7 +89,9 @@ def _simulated_table(
         times = 60000 + span * rng.random(count) if template is None else template.time
         planted = rng.choice(count, outliers, replace=False)
         own_seed = int(rng.integers(2**63))
-        curves.append(simulate_drw(times, error=stated, outliers=planted, seed=own_seed, **model))
+        curves.append(
+            qm.simulate_drw(times, error=stated, outliers=planted, seed=own_seed, **model)
+        )
     table = Table(meta={"origin": "simulated by quasarmix", "seed": seed})
     if objects > 1:
         names = [f"sim{number:0{len(str(objects))}d}" for number in range(1, objects + 1)]

@@ -4,8 +4,10 @@ from typing import Any
 
 import click
 
-from .._display import text_table
-from ._common import echo_json, json_option
+import quasarmix as qm
+from quasarmix.core.display import text_table
+from ._json import echo_json_rows
+from ._options import json_option, option
 
 _ROWS_AT_ONCE = 10_000
 _SHOWN = ("object_id", "band", "status", "n_used", "sigma", "tau", "sf_inf", "n_outliers", "flags")
@@ -13,19 +15,14 @@ _SHOWN = ("object_id", "band", "status", "n_used", "sigma", "tau", "sf_inf", "n_
 
 @click.command()
 @click.argument("path", metavar="ARCHIVE")
-@click.option(
-    "-o", "--output", metavar="FILE", help="Write every row, as .ecsv, .csv, .fits or .parquet."
-)
-@click.option(
-    "--rows", type=click.IntRange(min=0), default=20, show_default=True, help="Rows to print."
-)
+@option("-o --output", str, "Write every row, as .ecsv, .csv, .fits or .parquet.", metavar="FILE")
+@option("--rows", click.IntRange(min=0), "Rows to print.", default=20, show_default=True)
 @json_option
 def summary(path: str, output: str | None, rows: int, as_json: bool) -> None:
     """Show or export the summary table of an archive."""
-    from ..archive import open_archive
-    from ..archive._export import check_table_path, write_table
+    from quasarmix.tables import check_table_path, write_table
 
-    with open_archive(path) as archive:
+    with qm.open_archive(path) as archive:
         if output is not None:
             if (target := check_table_path(output)).exists() and target.samefile(archive.path):
                 raise click.UsageError(f"{output} is the archive itself")
@@ -33,9 +30,7 @@ def summary(path: str, output: str | None, rows: int, as_json: bool) -> None:
             click.echo(f"Wrote {len(archive):,} rows to {output}", err=True)
         if as_json:
             for start in range(0, len(archive), _ROWS_AT_ONCE):
-                table = archive.read_summary(rows=slice(start, start + _ROWS_AT_ONCE))
-                for cells in zip(*(column.tolist() for column in table.itercols()), strict=True):
-                    echo_json(dict(zip(table.colnames, cells, strict=True)))
+                echo_json_rows(archive.read_summary(rows=slice(start, start + _ROWS_AT_ONCE)))
             return
         click.echo(archive)
         if output is None and rows and len(archive):
@@ -47,7 +42,7 @@ def summary(path: str, output: str | None, rows: int, as_json: bool) -> None:
 def _preview(table: Any) -> list[str]:
     """Return the main columns, with the reason in place of the flags of an unfitted row."""
     if "tau" in table.colnames:
-        names = list(_SHOWN)
+        names = [name for name in _SHOWN if name in table.colnames]
     else:
         names = [name for name in table.colnames if not name.endswith(("_lo", "_hi"))]
     lines = [names]

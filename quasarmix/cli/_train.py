@@ -1,51 +1,50 @@
 """``quasarmix train``."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
-from ._common import echo_json, json_option, seed_option
-
-_PATH = click.Path(path_type=Path)
+import quasarmix as qm
+from ._json import echo_json
+from ._options import PATH, SHARE, json_option, option, seed_option
 
 
 @click.command(short_help="Train a classifier on archives and labels.")
-@click.argument("archives", metavar="ARCHIVE...", nargs=-1, required=True, type=_PATH)
-@click.option("--labels", required=True, type=_PATH, help="A table of object_id and label.")
-@click.option(
-    "--quasar-label",
-    "quasar_labels",
+@click.argument("archives", metavar="ARCHIVE...", nargs=-1, required=True, type=PATH)
+@option("--labels", PATH, "A table of object_id and label.", required=True)
+@option(
+    "--quasar-label quasar_labels",
+    str,
+    "A label that means a quasar. Repeatable.  [default: quasar, qso; 1 among 0 and 1]",
     multiple=True,
     metavar="LABEL",
-    help="A label that means a quasar. Repeatable.  [default: quasar, qso; 1 among 0 and 1]",
 )
-@click.option(
+@option(
     "--class-prior",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    SHARE,
+    "The share of quasars that the model and its report assume.",
     default=0.5,
     show_default=True,
     metavar="SHARE",
-    help="The share of quasars that the model and its report assume.",
 )
-@click.option("--folds", default=5, show_default=True, help="Folds of the cross-validation.")
+@option("--folds", int, "Folds of the cross-validation.", default=5, show_default=True)
 @seed_option
 @json_option
-@click.option("-o", "--output", required=True, type=_PATH, help="Write the model here, as JSON.")
-@click.option(
+@option("-o --output", PATH, "Write the model here, as JSON.", required=True)
+@option(
     "--held-out",
-    type=_PATH,
-    help="Write each row's cross-validated p_quasar, as .ecsv, .csv, .fits or .parquet.",
+    PATH,
+    "Write each row's cross-validated p_quasar, as .ecsv, .csv, .fits or .parquet.",
 )
 def train(
     archives: tuple[Path, ...],
     labels: Path,
     quasar_labels: tuple[str, ...],
-    class_prior: float,
-    folds: int,
-    seed: int | None,
     as_json: bool,
     output: Path,
     held_out: Path | None,
+    **training: Any,
 ) -> None:
     """Train a model for `quasarmix classify --model`, and print its cross-validated report.
 
@@ -54,22 +53,14 @@ def train(
     \b
     quasarmix train quasars.h5 stars.h5 --labels labels.csv -o model.json
     """
-    from .. import train_classifier
-    from ..archive._export import check_table_path, write_table
-    from ..classify._model import check_model_path
+    from quasarmix.classify import check_model_path
+    from quasarmix.tables import check_table_path, write_table
 
     check_model_path(output)
     taken = {path.resolve() for path in (*archives, labels, output)}
     if held_out and check_table_path(held_out).resolve() in taken:
         raise click.UsageError(f"{held_out} is already an input or output; choose another name")
-    model = train_classifier(
-        archives,
-        labels,
-        quasar_labels=quasar_labels or None,
-        class_prior=class_prior,
-        folds=folds,
-        seed=seed,
-    )
+    model = qm.train_classifier(archives, labels, quasar_labels=quasar_labels or None, **training)
     model.save(output)
     click.echo(f"Wrote {output}", err=True)
     if held_out:

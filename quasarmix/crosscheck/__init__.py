@@ -2,5 +2,3 @@
 
 from ._check import cross_check
 from ._result import CrossCheck
-
-__all__ = ["CrossCheck", "cross_check"]

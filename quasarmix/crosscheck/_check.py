@@ -1,20 +1,26 @@
 """From a fit to its cross-check."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._chains import random_stream
-from .._exceptions import QuasarmixError
-from .._validate import seed_or_fresh, whole_number
-from ..drw._result import DRWFit
-from ..hierarchical import HierarchicalFit
-from ..lightcurve import label
+from quasarmix.core.arguments import seed_or_fresh, whole_number
+from quasarmix.core.chains import random_stream
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.fit import checked_fit
+from quasarmix.models import model_of
 from ._drw import DRWTarget
 from ._ensemble import FEWEST_TIMES, TUNING_STEPS, run_ensemble
 from ._hierarchical import HierarchicalTarget
 from ._result import CrossCheck
 from ._target import Target
+
+# Each model's posterior is written here a second time, so that the two can disagree.
+_TARGETS: dict[str, Callable[[Any], Target]] = {
+    "drw": lambda fit: DRWTarget(fit.light_curve, fit.settings),
+    "hierarchical": HierarchicalTarget,
+}
 
 
 def cross_check(
@@ -59,7 +65,10 @@ def cross_check(
     >>> check.agrees, list(check.summary()["parameters"])
     (True, ['mu', 'ln_sigma', 'ln_tau', 'theta', 'nu'])
     """
-    target, subject = _target_and_subject(fit)
+    model = model_of(checked_fit(fit).settings).name
+    if model not in _TARGETS:
+        raise QuasarmixError(f"there is no cross-check of the {model} model")
+    target, subject = _TARGETS[model](fit), f"{fit._observations.name}, {fit.settings.assumptions}"
     seed = seed_or_fresh(seed)
     ess = whole_number("ess", ess, minimum=1)
     max_steps = whole_number("max_steps", max_steps, minimum=TUNING_STEPS + FEWEST_TIMES)
@@ -73,16 +82,3 @@ def cross_check(
     rng = random_stream(seed, "cross-check")
     run = run_ensemble(target, starts, rng, ess=ess, max_steps=max_steps, progress=progress)
     return CrossCheck(fit, run, title=f"Gibbs against emcee for {subject}", seed=seed)
-
-
-def _target_and_subject(fit: Any) -> tuple[Target, str]:
-    if isinstance(fit, DRWFit):
-        lc, settings = fit.light_curve, fit.settings
-        jitter = " with jitter" if settings.jitter else ""
-        subject = f"{label(lc)}, {settings.errors} errors{jitter}, {settings.prior.name} prior"
-        return DRWTarget(lc, settings), subject
-    if isinstance(fit, HierarchicalFit):
-        return HierarchicalTarget(fit), f"{len(fit.y)} measurements, {fit.settings.errors} errors"
-    raise QuasarmixError(
-        f"expected the result of fit_drw or fit_hierarchical, not {type(fit).__name__}"
-    )

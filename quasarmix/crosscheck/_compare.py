@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
-from .._chains import Posterior
+from quasarmix.core.arrays import Floats
+from quasarmix.core.chains import Posterior
 
 #: A difference counts only if it exceeds both this many Monte Carlo errors...
 MOST_ERRORS = 4.5

@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats
-from .._chains import Posterior
-from ..drw._priors import Tak2019Prior, centre_and_scatter, in_data_units
-from ..drw._settings import DRWSettings
-from ..lightcurve import LightCurve
-from ..mixture._prior import error_law
+from quasarmix.core.arrays import Floats
+from quasarmix.core.chains import Posterior
+from quasarmix.lightcurve import LightCurve
+from quasarmix.models.drw import DRWSettings, Tak2019Prior, centre_and_scatter, in_data_units
 from ._proposal import StudentMixture
-from ._target import LARGEST_LOG, ErrorModel, Series
+from ._target import LARGEST_LOG, ErrorCoordinates, Series
 
 _LN10 = math.log(10.0)
 
@@ -24,7 +22,7 @@ class DRWTarget:
     """
 
     def __init__(self, lc: LightCurve, settings: DRWSettings) -> None:
-        self._errors = ErrorModel(error_law(settings.errors, settings.outlier_prior, len(lc)))
+        self._errors = ErrorCoordinates(settings.law(len(lc)))
         self._prior = in_data_units(settings.prior, lc)
         self._logged = ("sigma", "tau", "jitter") if settings.jitter else ("sigma", "tau")
         self._mu_bounds = self._prior.mu_bounds or (-math.inf, math.inf)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
-from .._chains import Posterior
+from quasarmix.core.arrays import Floats
+from quasarmix.core.chains import Posterior
 from ._compare import MOST_WIDTHS, autocorrelation_time, compared_draws
 from ._proposal import StudentMixture
 from ._target import Target

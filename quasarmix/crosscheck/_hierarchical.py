@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats
-from .._chains import Posterior
-from ..hierarchical import HierarchicalFit
-from ..hierarchical._settings import coefficient_prior
-from ..mixture._prior import error_law
+from quasarmix.core.arrays import Floats
+from quasarmix.core.chains import Posterior
+from quasarmix.models.hierarchical import HierarchicalFit, coefficient_prior
 from ._proposal import StudentMixture
-from ._target import LARGEST_LOG, ErrorModel, Series
+from ._target import LARGEST_LOG, ErrorCoordinates, Series
 
 _REWEIGHTINGS = 30
 
@@ -22,8 +20,8 @@ class HierarchicalTarget:
     """
 
     def __init__(self, fit: HierarchicalFit) -> None:
-        law = error_law(fit.settings.errors, fit.settings.outlier_prior, len(fit.y))
-        self._errors = ErrorModel(law._replace(alpha=fit.alpha or law.alpha))
+        law = fit.settings.law(len(fit.y))
+        self._errors = ErrorCoordinates(law._replace(alpha=fit.alpha or law.alpha))
         self._names = ("beta", *(f"beta_{name}" for name in fit.covariate_names))
         self._prior_mean, self._prior_variance = coefficient_prior(fit.prior)
         self._prior_scale = fit.prior.A_scale or math.nan

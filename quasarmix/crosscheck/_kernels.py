@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats
-from .._kernels.jit import inlined, kernel, part
+from quasarmix.core.arrays import Floats
+from quasarmix.core.compiled.jit import inlined, kernel, part
 
 # Rows of the table of scales. The TAIL rows stand in for all scales from that column on.
 _ALPHA, _LOG_WEIGHT, _TAIL_ALPHA, _TAIL_LOG_WEIGHT = range(4)
@@ -99,12 +99,7 @@ def _scale(scales: Floats, column: int, last: int) -> tuple[float, float]:
 
 @part
 def _weigh(
-    weights: Floats,
-    components: Floats,
-    scales: Floats,
-    last: int,
-    residual: float,
-    noise: float,
+    weights: Floats, components: Floats, scales: Floats, last: int, residual: float, noise: float
 ) -> float:
     """Set `weights` to P(component, scale | datum), and return ln p(datum | past) + ½ ln 2π."""
     largest = -math.inf

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from quasarmix.core.arrays import Floats
 
 _DEGREES_OF_FREEDOM = 6.0
 _MOST_COMPONENTS = 8

@@ -1,11 +1,10 @@
 """The outcome of a cross-check, and how it reads."""
 
 import math
-import textwrap
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from .._display import html_card, text_table
+from quasarmix.core.display import html_card, text_card
 from ._compare import MOST_ERRORS, MOST_WIDTHS, compare, compared_draws
 from ._ensemble import FEWEST_TIMES, EnsembleRun
 
@@ -103,7 +102,7 @@ class CrossCheck:
 
     def plot(self) -> "Figure":
         """Return the two posteriors drawn over each other."""
-        from ..plots import cross_check
+        from quasarmix.plots import cross_check
 
         return cross_check(self)
 
@@ -135,11 +134,7 @@ class CrossCheck:
         ]
 
     def __repr__(self) -> str:
-        notes = [
-            textwrap.fill(note, 100, initial_indent="  ", subsequent_indent="    ")
-            for note in self._notes()
-        ]
-        return "\n".join([self._title, "", *text_table(self._table()), "", *notes])
+        return text_card(self._title, self._table(), self._notes())
 
     def _repr_html_(self) -> str:
         return html_card(self._title, self._table(), self._notes())

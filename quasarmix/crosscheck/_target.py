@@ -10,9 +10,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from .._arrays import Floats
-from .._chains import Posterior
-from ..mixture._prior import ERROR_MODELS, SAMPLED_PARAMETERS, STUDENT_T, ErrorLaw
+from quasarmix.core.arrays import Floats
+from quasarmix.core.chains import Posterior
+from quasarmix.mixture import ErrorLaw
 from ._kernels import filter_log_likelihood
 from ._proposal import StudentMixture
 
@@ -51,12 +51,12 @@ class Series(NamedTuple):
     step_variance: Floats
 
 
-class ErrorModel:
+class ErrorCoordinates:
     """The last coordinates of a point: those of θ and ν, where the error model samples them."""
 
     def __init__(self, law: ErrorLaw) -> None:
         self._law = law
-        self._names: tuple[str, ...] = SAMPLED_PARAMETERS[ERROR_MODELS[law.kind]]
+        self._names = ("theta",) * law.has_theta + ("nu",) * law.has_nu
         self._log_nu_range = math.log(law.nu_upper / law.nu_lower)
         # With a < 1, logit θ has a long lower tail; that of logit θᵃ is short.
         self._theta_power = min(law.theta_a, 1.0)
@@ -64,9 +64,9 @@ class ErrorModel:
     def coordinates(self, draws: Posterior) -> list[Floats]:
         """Return logit θᵖ, and the logit of where ln ν lies between its bounds."""
         shares = []
-        if "theta" in self._names:
+        if self._law.has_theta:
             shares.append(np.maximum(draws["theta"], 0) ** self._theta_power)
-        if "nu" in self._names:
+        if self._law.has_nu:
             shares.append(np.log(np.maximum(draws["nu"] / self._law.nu_lower, 1)))
             shares[-1] /= self._log_nu_range
         return [logit(np.clip(share, _MARGIN, 1 - _MARGIN)) for share in shares]
@@ -74,9 +74,9 @@ class ErrorModel:
     def parameters(self, points: Floats) -> Posterior:
         """Reverse `coordinates`."""
         draws = {}
-        if "theta" in self._names:
+        if self._law.has_theta:
             draws["theta"] = np.exp(self._log_theta(points))
-        if "nu" in self._names:
+        if self._law.has_nu:
             draws["nu"] = self._law.nu_lower * np.exp(self._log_nu_range * expit(points[:, -1]))
         return draws
 
@@ -86,11 +86,11 @@ class ErrorModel:
     def log_prior(self, points: Floats) -> Floats:
         """Return the density of the coordinates under θ ~ Beta(a, b) and a uniform ν."""
         density = np.zeros(len(points))
-        if "theta" in self._names:
+        if self._law.has_theta:
             log_theta = self._log_theta(points)
             density += self._law.theta_a * log_theta + log_expit(-points[:, -len(self._names)])
             density += (self._law.theta_b - 1) * np.log(-np.expm1(log_theta))
-        if "nu" in self._names:
+        if self._law.has_nu:
             last = points[:, -1]
             density += self._log_nu_range * expit(last) + log_expit(last) + log_expit(-last)
         return density
@@ -98,7 +98,7 @@ class ErrorModel:
     def log_likelihood(self, points: Floats, series: Iterable[Series], fineness: float) -> Floats:
         """Return the likelihood of each point's series under that point's θ and ν."""
         draws, law = self.parameters(points), self._law
-        thetas = draws.get("theta", np.full(len(points), float(law.kind == STUDENT_T)))
+        thetas = draws.get("theta", np.full(len(points), float(law.all_outliers)))
         nus = draws.get("nu", np.full(len(points), math.nan))
         return np.array(
             [

@@ -8,19 +8,19 @@ import math
 
 import numpy as np
 
-from .._arrays import Floats
+from quasarmix.core.arrays import Floats
+from ._error_models import ErrorModel
 
 
-def log_student_t(square: Floats, nu: float, dimensions: int = 1) -> Floats:
-    """ln of the density of V^(1/2) t, with ν degrees of freedom."""
+def log_outlier_density(
+    model: ErrorModel, square: Floats, nu: float, alpha: float, dimensions: int = 1
+) -> Floats:
+    """ln of the density of N(0, αV) if α is fixed, else of V^(1/2) t with ν degrees of freedom."""
+    if model.has_fixed_alpha:
+        return -0.5 * (square / alpha + dimensions * math.log(alpha))
     shape = 0.5 * (nu + dimensions)
     height = math.lgamma(shape) - math.lgamma(0.5 * nu) - 0.5 * dimensions * math.log(0.5 * nu)
     return height - shape * np.log1p(square / nu)
-
-
-def log_inflated_normal(square: Floats, alpha: float, dimensions: int = 1) -> Floats:
-    """ln of the density of N(0, αV)."""
-    return -0.5 * (square / alpha + dimensions * math.log(alpha))
 
 
 def log_mixture(square: Floats, log_outlier: Floats, theta: float) -> Floats:

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Floats, as_floats
-from .._exceptions import QuasarmixError
-from .._validate import one_of, real_number
-from ._density import log_inflated_normal, log_mixture, log_student_t
-from ._input import as_float_array
-from ._prior import ERROR_MODELS
+from quasarmix.core.arguments import real_number
+from quasarmix.core.arrays import Floats, as_float_array, as_floats
+from quasarmix.core.exceptions import QuasarmixError
+from ._density import log_mixture, log_outlier_density
+from ._error_models import error_model_named
 
 _MOST_DATA_AS_KNOTS = 100
 _TERMS_AT_ONCE = 1_000_000
@@ -56,10 +55,9 @@ def location_posterior(
         raise QuasarmixError(f"y has {len(values)} values but error has shape {scale.shape}")
     if not (len(values) and np.isfinite(values).all() and np.all((scale > 0) & (scale < np.inf))):
         raise QuasarmixError("y must hold finite numbers, at least one, and error positive ones")
-    one_of("errors", errors, ERROR_MODELS)
+    model = error_model_named(errors)
     if not 0 <= real_number("theta", theta) <= 1:
         raise QuasarmixError(f"theta is a probability, so it cannot be {theta!r}")
-    share = {"gaussian": 0.0, "student-t": 1.0}.get(errors, theta)
     nu, alpha = real_number("nu", nu, above=0), real_number("alpha", alpha, above=0)
     centre = np.median(values)
 
@@ -67,11 +65,8 @@ def location_posterior(
         sums = []
         for block in np.array_split(offsets, offsets.size * len(values) // _TERMS_AT_ONCE + 1):
             square = ((values - centre - block[:, None]) / scale) ** 2
-            if errors == "gaussian-mixture":
-                log_outlier = log_inflated_normal(square, alpha)
-            else:
-                log_outlier = log_student_t(square, nu)
-            sums.append(log_mixture(square, log_outlier, share).sum(axis=1))
+            log_outlier = log_outlier_density(model, square, nu, alpha)
+            sums.append(log_mixture(square, log_outlier, model.share(theta)).sum(axis=1))
         return np.concatenate(sums)
 
     log_total = _log_integral(log_density, values - centre, np.broadcast_to(scale, values.shape))

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._validate import real_number
-from ._input import as_float_array
+from quasarmix.core.arguments import real_number
+from quasarmix.core.arrays import as_float_array
 
 
 def huber_loss(x: ArrayLike, *, k: float = 2.0) -> Any:
-    """Return x²/2 where abs(x) < k, and kabs(x) − k²/2 beyond.
+    """Return x²/2 between −k and k, and ``k|x| − k²/2`` beyond.
 
     Parameters
     ----------
@@ -30,10 +30,10 @@ def huber_loss(x: ArrayLike, *, k: float = 2.0) -> Any:
 
 
 def mixture_loss(x: ArrayLike, *, k: float = 2.0, nu: float = 4.0) -> Any:
-    """Return x²/2 where abs(x) < k, and k²/2 + (ν + 1)/2 ln[(ν + x²)/(ν + k²)] beyond.
+    """Return x²/2 between −k and k, and k²/2 + (ν + 1)/2 ln[(ν + x²)/(ν + k²)] beyond.
 
-    This is the loss of Tak, Ellis & Ghosh (2019, Section 1). It grows as ln abs(x), where Huber's
-    grows as abs(x). It illustrates the mixture; the samplers use the mixture's own density.
+    This is the loss of Tak, Ellis & Ghosh (2019, Section 1). Its tails grow logarithmically,
+    and Huber's linearly. It illustrates the mixture; the samplers use the mixture's own density.
 
     Parameters
     ----------

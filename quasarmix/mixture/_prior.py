@@ -1,28 +1,16 @@
-"""The four error models and the priors of their parameters."""
+"""The priors of an error model's parameters, and the numbers that they give a kernel."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._arrays import Bools, Floats
-from .._chains import Posterior
-from .._exceptions import QuasarmixError
-from .._validate import interval, one_of, real_number
-
-# The position of each name is its code in the kernels.
-ERROR_MODELS = ("gaussian", "student-t", "gaussian-mixture", "mixture")
-GAUSSIAN, STUDENT_T, GAUSSIAN_MIXTURE, MIXTURE = range(4)
-
-#: The hyperparameters that each error model adds to a posterior.
-SAMPLED_PARAMETERS = {
-    "gaussian": (),
-    "student-t": ("nu",),
-    "gaussian-mixture": ("theta",),
-    "mixture": ("theta", "nu"),
-}
+from quasarmix.core.arguments import interval, real_number
+from quasarmix.core.exceptions import QuasarmixError
+from ._error_models import ErrorModel
 
 # With fewer data the paper's informative prior on θ overrules real outliers.
 _FEWEST_FOR_INFORMATIVE_PRIOR = 30
 _DEFAULT_OUTLIER_SHARE = 0.01
+_DEFAULT_ALPHA = 100.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +50,11 @@ class OutlierPrior:
 class ErrorLaw(NamedTuple):
     """An error model with every number settled, as kernels take it. θ ~ Beta(theta_a, theta_b)."""
 
-    kind: int
+    has_outliers: bool
+    all_outliers: bool
+    has_theta: bool
+    has_nu: bool
+    has_fixed_alpha: bool
     theta_a: float
     theta_b: float
     nu_lower: float
@@ -79,26 +71,12 @@ def checked_outlier_prior(prior: object) -> OutlierPrior:
     return prior
 
 
-def error_law(errors: str, prior: OutlierPrior, count: int, *, alpha: float = 100.0) -> ErrorLaw:
-    """Settle the defaults for `count` data; `alpha` applies unless the prior sets its own."""
-    kind = ERROR_MODELS.index(one_of("errors", errors, ERROR_MODELS))
+def error_law(model: ErrorModel, prior: OutlierPrior, count: int) -> ErrorLaw:
+    """Settle the prior's defaults for `count` data."""
     if prior.k is None and prior.m is None and count < _FEWEST_FOR_INFORMATIVE_PRIOR:
         k, m = 2.0, 0.5
     else:
         k, m = prior.k or float(count), prior.m or _DEFAULT_OUTLIER_SHARE
-    return ErrorLaw(kind, k * m, k * (1 - m), *prior.nu_bounds, prior.alpha or alpha)
-
-
-def outlier_threshold(errors: str, posterior: Posterior) -> float:
-    """The probability above which a datum counts as an outlier: half way from θ to 1.
-
-    That is about 0.5, except where θ is large, as under the uniform prior, and even well-behaved
-    data have a probability near θ. Under Student's t errors θ is 1 and nothing stands out.
-    """
-    theta = posterior["theta"].mean() if "theta" in posterior else float(errors == "student-t")
-    return (1 + float(theta)) / 2
-
-
-def outlier_mask(errors: str, posterior: Posterior, outlier_probability: Floats) -> Bools:
-    """Return which data count as outliers."""
-    return outlier_probability > outlier_threshold(errors, posterior)
+    outliers = (model.outliers in ("some", "all"), model.outliers == "all")
+    traits = (*outliers, model.has_theta, model.has_nu, model.has_fixed_alpha)
+    return ErrorLaw(*traits, k * m, k * (1 - m), *prior.nu_bounds, prior.alpha or _DEFAULT_ALPHA)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Bools, Floats
-from .._chains import random_stream
-from .._exceptions import QuasarmixError
-from .._validate import one_of, seed_or_fresh
-from ._density import log_inflated_normal, log_mixture, log_student_t
-from ._input import as_float_array
-from ._prior import ERROR_MODELS, SAMPLED_PARAMETERS, OutlierPrior, checked_outlier_prior, error_law
+from quasarmix.core.arguments import seed_or_fresh
+from quasarmix.core.arrays import Bools, Floats, as_float_array
+from quasarmix.core.chains import random_stream
+from quasarmix.core.exceptions import QuasarmixError
+from ._density import log_mixture, log_outlier_density
+from ._error_models import error_model_named
+from ._prior import OutlierPrior, checked_outlier_prior, error_law
 
 # Keeps the inflation, which is of this order, well inside the range of a float.
 _LARGEST_SQUARE = 1e200
@@ -64,17 +64,16 @@ class MixtureErrors:
         outlier_prior: OutlierPrior | None = None,
         seed: int | np.random.Generator | None = None,
     ) -> None:
-        self._errors = one_of("errors", errors, ERROR_MODELS)
+        self._errors, self._model = errors, error_model_named(errors)
         self._prior = checked_outlier_prior(outlier_prior)
-        self._sampled: tuple[str, ...] = SAMPLED_PARAMETERS[errors]
         is_generator = isinstance(seed, np.random.Generator)
         self._rng: Any = seed if is_generator else random_stream(seed_or_fresh(seed), "errors")
         self._shape: tuple[int, ...] | None = None
         self.z: Bools = np.empty(0, dtype=bool)
         self.inflation: Floats = np.empty(0)
-        self.theta = {"gaussian": 0.0, "student-t": 1.0}.get(errors, self._prior.m or 0.01)
+        self.theta = self._model.share(self._prior.m or 0.01)
         lower, upper = self._prior.nu_bounds
-        self.nu = math.sqrt(lower * upper) if "nu" in self._sampled else math.nan
+        self.nu = math.sqrt(lower * upper) if self._model.has_nu else math.nan
         self.restart_average()
 
     def update(self, residuals: ArrayLike, variance: ArrayLike) -> Floats:
@@ -103,16 +102,14 @@ class MixtureErrors:
             )
         square = _squared_distances(residuals, as_float_array("variance", variance))
         if self._shape is None:
-            self._shape, self._law = (
-                residuals.shape,
-                error_law(self._errors, self._prior, len(square)),
-            )
+            self._shape = residuals.shape
+            self._law = error_law(self._model, self._prior, len(square))
         dimensions = residuals[0].size
-        if "nu" in self._sampled:
+        if self._model.has_nu:
             self._update_nu(square, dimensions)
         self._update_z_and_theta(square, dimensions)
         self.inflation = np.where(self.z, self._law.alpha, 1.0)
-        if "nu" in self._sampled:
+        if self._model.has_nu:
             gamma = self._rng.standard_gamma(0.5 * (self.nu + dimensions), self.z.sum())
             self.inflation[self.z] = 0.5 * (self.nu + square[self.z]) / gamma
         return self.inflation
@@ -132,7 +129,7 @@ class MixtureErrors:
     def __repr__(self) -> str:
         if self._shape is None:
             return f"<MixtureErrors: {self._errors} errors, not yet updated>"
-        numbers = "".join(f", {name} = {getattr(self, name):.3g}" for name in self._sampled)
+        numbers = "".join(f", {n} = {getattr(self, n):.3g}" for n in self._model.parameters)
         return (
             f"<MixtureErrors: {self._errors} errors, z = 1 for {self.z.sum()} of {len(self.z)}"
             f"{numbers}>"
@@ -142,8 +139,8 @@ class MixtureErrors:
         """A Metropolis step in ln ν with z and α integrated out; given all α it would crawl."""
 
         def log_density(nu: float) -> float:
-            terms = log_mixture(square, log_student_t(square, nu, dimensions), self.theta)
-            return float(terms.sum()) + math.log(nu)
+            log_outlier = log_outlier_density(self._model, square, nu, self._law.alpha, dimensions)
+            return float(log_mixture(square, log_outlier, self.theta).sum()) + math.log(nu)
 
         # From steps that span the prior to steps as fine as n data can call for.
         step = 2.0 * (1.0 + self.theta * len(square)) ** (-0.5 * self._rng.random())
@@ -155,17 +152,15 @@ class MixtureErrors:
     def _update_z_and_theta(self, square: Floats, dimensions: int) -> None:
         """z with α integrated out, so that a gross outlier need not wait for a lucky α."""
         probability = np.full(len(square), self.theta)
-        if "theta" in self._sampled:
-            if "nu" in self._sampled:
-                log_outlier = log_student_t(square, self.nu, dimensions)
-            else:
-                log_outlier = log_inflated_normal(square, self._law.alpha, dimensions)
+        if self._model.has_theta:
+            tail = (self.nu, self._law.alpha, dimensions)
+            log_outlier = log_outlier_density(self._model, square, *tail)
             log_total = log_mixture(square, log_outlier, self.theta)
             probability = np.exp(math.log(self.theta) + log_outlier - log_total)
         self.z = self._rng.random(len(square)) < probability
         self._probability_sum = self._probability_sum + probability
         self._updates += 1
-        if "theta" in self._sampled:
+        if self._model.has_theta:
             outliers, law = int(self.z.sum()), self._law
             theta = self._rng.beta(law.theta_a + outliers, law.theta_b + len(square) - outliers)
             self.theta = min(max(theta, 1e-300), 1 - 1e-15)

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
-from .._arrays import Floats
-from ._names import converted
+from quasarmix.core.arrays import Floats
+from quasarmix.tables import converted
 
 MAG_PER_LN_FLUX = 2.5 / math.log(10)
 MICROJANSKY_ZERO_POINT = 23.9

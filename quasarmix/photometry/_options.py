@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from numbers import Integral
 
-from .._exceptions import QuasarmixError
-from .._validate import one_of
+from quasarmix.core.arguments import one_of
+from quasarmix.core.exceptions import QuasarmixError
 
 TIME_UNITS = ("d", "h", "min", "s", "yr")
 _COLUMN_OPTIONS = ("time_column", "value_column", "error_column", "band_column", "id_column")
@@ -41,8 +41,3 @@ class ReadOptions:
             object.__setattr__(self, name, bool(getattr(self, name)))
         if self.time_unit is not None:
             one_of("time_unit", self.time_unit, TIME_UNITS)
-
-
-def spelled(option: str) -> str:
-    """Name an option for users of both Python and the command line."""
-    return f"{option}= (--{option.replace('_', '-')})"

@@ -1,21 +1,19 @@
 """The entry points of reading."""
 
 import os
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._exceptions import QuasarmixError, QuasarmixWarning, TooFewEpochsError
-from ..lightcurve import LightCurve
-from ._containers import read_file
-from ._curves import Unusable, curves_of
-from ._files import PathLike, id_from_path
-from ._layout import listed
-from ._options import ReadOptions, spelled
-from ._tables import columns_of
+from quasarmix.core.arguments import spelled, taken_from
+from quasarmix.core.display import listed
+from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError, naming, warn
+from quasarmix.core.files import PathLike
+from quasarmix.core.records import Entry, Rejected
+from quasarmix.lightcurve import LightCurve
+from quasarmix.tables import columns_of, id_from_path, read_file
+from ._options import ReadOptions
+from .curves.bands import curves_of
+from .roles.sought import SoughtPhotometry
 
 _MOST_REASONS = 5
 
@@ -74,8 +72,7 @@ def read_light_curve(
     >>> lc.value.tolist(), lc.rows.tolist(), lc.origin.columns["error"]
     ([19.1, 19.3], [0, 2], 'mag_err')
     """
-    options = {name: value for name, value in locals().items() if name != "source"}
-    found = _curves(source, ReadOptions(**options))
+    found = _curves(source, taken_from(locals(), ReadOptions))
     # A curve with faulty data still counts: the user may have meant that one.
     candidates = [each for each in found if isinstance(each, LightCurve) or not each.too_few]
     if len(candidates) > 1:
@@ -124,57 +121,40 @@ def read_light_curves(
     >>> [(lc.object_id, lc.band) for lc in read_light_curves(columns)]
     [('7', 'g'), ('7', 'r'), ('8', 'g')]
     """
-    options = {name: value for name, value in locals().items() if name != "source"}
-    return _usable(_curves(source, ReadOptions(**options)))
+    return _usable(_curves(source, taken_from(locals(), ReadOptions)))
 
 
-def curves_from_file(path: PathLike, options: ReadOptions) -> list[LightCurve | Unusable]:
-    """Return a file's curves; one that is empty or at fault is `Unusable` and stops nothing."""
+def curves_from_file(path: PathLike, options: ReadOptions) -> list[Entry]:
+    """Return a file's curves; one that is empty or at fault is `Rejected` and stops nothing."""
     source = os.fspath(path)
-    with _naming(source):
+    with naming(source):
         file = Path(source).expanduser()
-        found = curves_of(read_file(file, options), options, source, id_from_path(file))
-        return _named(found, source)
+        table = read_file(file, SoughtPhotometry(options))
+        return curves_of(table, options, source, id_from_path(file))
 
 
 def curves_from_table(
     table: Any, options: ReadOptions, *, source: str, default_id: str
-) -> list[LightCurve | Unusable]:
+) -> list[Entry]:
     """Return a table's curves, likewise. `default_id` names the object if no column does."""
-    with _naming(source):
-        return _named(curves_of(columns_of(table, options), options, source, default_id), source)
-
-
-@contextmanager
-def _naming(source: str) -> Iterator[None]:
-    try:
-        yield
-    except QuasarmixError as error:
-        error.args = (f"{source}: {error}",)
-        raise
-
-
-def _named(found: list[LightCurve | Unusable], source: str) -> list[LightCurve | Unusable]:
-    return [
-        replace(each, message=f"{source}: {each.message}") if isinstance(each, Unusable) else each
-        for each in found
-    ]
+    with naming(source):
+        return curves_of(columns_of(table, SoughtPhotometry(options)), options, source, default_id)
 
 
 def _name_of(source: Any) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else "the table"
 
 
-def _curves(source: Any, options: ReadOptions) -> list[LightCurve | Unusable]:
+def _curves(source: Any, options: ReadOptions) -> list[Entry]:
     if isinstance(source, str | os.PathLike):
         return curves_from_file(source, options)
     return curves_from_table(source, options, source=_name_of(source), default_id="")
 
 
-def _usable(found: list[LightCurve | Unusable]) -> list[LightCurve]:
+def _usable(found: list[Entry]) -> list[LightCurve]:
     """Return the curves, warning of the rest; raise if there are none."""
     curves = [each for each in found if isinstance(each, LightCurve)]
-    failures = [each for each in found if isinstance(each, Unusable)]
+    failures = [each for each in found if isinstance(each, Rejected)]
     if not failures:
         return curves
     failures.sort(key=lambda each: each.too_few)
@@ -188,6 +168,5 @@ def _usable(found: list[LightCurve | Unusable]) -> list[LightCurve]:
         reasons += "; ..." * (len(failures) > _MOST_REASONS)
     if not curves:
         raise (TooFewEpochsError if failures[0].too_few else QuasarmixError)(reasons)
-    message = f"left out {len(failures):,} of {len(found):,} light curves: {reasons}"
-    warnings.warn(message, QuasarmixWarning, stacklevel=3)
+    warn(f"left out {len(failures):,} of {len(found):,} light curves: {reasons}")
     return curves

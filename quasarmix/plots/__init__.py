@@ -6,9 +6,10 @@ it is given an Axes as `ax`; a plot of several panels divides the place of that 
 
 from ._chains import autocorrelation, corner, trace
 from ._epochs import light_curve, residuals
-from ._measurements import outlier_probability, shrinkage
+from ._outliers import outlier_probability
 from ._overlays import cross_check, error_models
 from ._overview import overview
+from ._shrinkage import shrinkage
 from ._survey import sigma_tau
 from ._variability import power_spectrum, structure_function
 

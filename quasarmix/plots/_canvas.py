@@ -9,7 +9,7 @@ from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._exceptions import QuasarmixError
+from quasarmix.core.exceptions import QuasarmixError
 from ._style import LITERAL
 
 _MOST_COLUMNS = 3

@@ -4,13 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import diagnostics
-from .._chains import posterior_interval
-from .._display import with_interval
+from quasarmix.core.chains import posterior_interval
+from quasarmix.core.diagnostics import autocorrelation as autocorrelation_of, convergence
+from quasarmix.core.display import with_interval
+from quasarmix.core.fit import Fit, Parameter
 from ._canvas import finished, panels, wrapped_panels
 from ._density import density_axes, draw_contours, draw_density, extent, scale_axis
 from ._style import BLUE, CROWD, GREY, caption, label_axes, legend, line_style
-from ._subject import Fit, Parameter, parameters, title_of
+from ._subject import parameters, title_of
 
 _MOST_LAGS = 50
 
@@ -108,7 +109,7 @@ def draw_trace(ax: Axes, parameter: Parameter) -> None:
         ax.plot(x, y, color=color, lw=0.4, rasterized=draws.shape[1] > CROWD)
     ax.margins(x=0)
     scale_axis(ax, "y", parameter)
-    rhat, *sizes = diagnostics.convergence(draws)
+    rhat, *sizes = convergence(draws)
     caption(ax, f"R-hat {rhat:.3f}, ESS {min(sizes):,.0f}")
     label_axes(ax, "draw (chains end to end)", _two_lines(parameter))
 
@@ -134,15 +135,17 @@ def autocorrelation(fit: Fit, *, ax: Axes | None = None) -> Figure:
     """
     shown = parameters(fit)
     axes = wrapped_panels(ax, len(shown), title_of(fit))
-    for panel, (name, (draws, symbol, _, is_log)) in zip(axes, shown.items(), strict=True):
-        correlation = diagnostics.autocorrelation(np.log(draws) if is_log else draws)
+    for panel, parameter in zip(axes, shown.values(), strict=True):
+        draws, symbol, is_log = parameter.draws, parameter.symbol, parameter.is_log
+        correlation = autocorrelation_of(np.log(draws) if is_log else draws)
         lines = [
             panel.plot(chain[: _MOST_LAGS + 1], lw=1, **line_style(number))[0]
             for number, chain in enumerate(correlation)
         ]
         panel.axhline(0, color=GREY, lw=0.6)
         panel.margins(x=0)
-        subject = name if symbol == "slope" else "ln " * is_log + symbol
+        # A word such as "slope" may stand for several parameters.
+        subject = f"ln {symbol}" if is_log else parameter.name if symbol.isascii() else symbol
         label_axes(panel, "lag (draws)", f"autocorrelation of {subject}")
         if panel is axes[0] and len(lines) <= 8:
             entries = [(line, f"chain {number}") for number, line in enumerate(lines)]

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter1d
 
-from .._arrays import Floats
+from quasarmix.core.arrays import Floats
+from quasarmix.core.fit import Parameter
 from ._style import label_axes, log_scale, plain_ticks
-from ._subject import Parameter
 
 # The share at either end that is out of view: the tails of τ and μ can be very long.
 _TAIL = 0.002

@@ -9,10 +9,9 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from scipy import stats
 
-from ..diagnostics import autocorrelation
-from ..drw._checks import Residuals
-from ..drw._result import DRWFit
-from ..lightcurve import LightCurve
+from quasarmix.core.diagnostics import autocorrelation
+from quasarmix.lightcurve import LightCurve
+from quasarmix.models.drw import DRWFit, Residuals
 from ._canvas import finished, one_panel, panels
 from ._points import OUTLIER, error_bars, fit_heights
 from ._style import (
@@ -22,6 +21,7 @@ from ._style import (
     LITERAL,
     ORANGE,
     SKY,
+    TIME,
     caption,
     label_axes,
     legend_above,
@@ -30,7 +30,6 @@ from ._style import (
 )
 from ._subject import outliers_of, require, title_of
 
-TIME = "time (days)"
 _GRID_POINTS = 1200
 _MOST_LAGS = 30
 # It grows lighter all the way, so the order survives in greyscale.

@@ -6,17 +6,15 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._exceptions import QuasarmixError
-from ..archive._records import StoredCheck
-from ..crosscheck import CrossCheck
-from ..mixture._prior import ERROR_MODELS
+from quasarmix.archive import StoredCheck
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.fit import Fit
+from quasarmix.crosscheck import CrossCheck
+from quasarmix.mixture import default_first
 from ._canvas import finished, panels, wrapped_panels
 from ._density import density_axes, draw_density
 from ._style import caption, legend, legend_above, line_style
-from ._subject import Fit, Parameter, model_of, name_of, parameters, require, title_of
-
-# A model has the same line in every figure, and the default one is solid.
-_STYLE_OF = dict(zip(ERROR_MODELS, (1, 2, 3, 0), strict=True))
+from ._subject import parameters, require, title_of
 
 
 def error_models(fits: Iterable[Fit] | Mapping[str, Fit], *, ax: Axes | None = None) -> Figure:
@@ -43,19 +41,23 @@ def error_models(fits: Iterable[Fit] | Mapping[str, Fit], *, ax: Axes | None = N
     if not isinstance(fits, Iterable):
         raise QuasarmixError(f"give a list or dict of fits to compare, not {type(fits).__name__}")
     chosen = list(fits.values() if isinstance(fits, Mapping) else fits)
-    tables = [_of_the_signal(parameters(fit)) for fit in chosen]
+    tables = [[p for p in parameters(fit).values() if not p.is_noise] for fit in chosen]
     labels = {tuple(parameter.label for parameter in table) for table in tables}
     if len(labels) != 1:
         found = " and ".join(", ".join(row) for row in sorted(labels)) or "no fits"
         raise QuasarmixError(f"the fits must have the same parameters and units; found {found}")
-    names = [str(name) for name in fits] if isinstance(fits, Mapping) else [*map(model_of, chosen)]
+    names = [*map(str, fits)] if isinstance(fits, Mapping) else [f.settings.noise for f in chosen]
     if len(set(names)) < len(names):
         raise QuasarmixError("some fits have the same error model; name them in a dict")
-    styles: Sequence[int] = [_STYLE_OF[fit.settings.errors] for fit in chosen]
+    # A model has the same line in every figure, and the default one is solid.
+    styles: Sequence[int] = [default_first().index(fit.settings.errors) for fit in chosen]
     if len(set(styles)) < len(styles):
         styles = range(len(styles))
 
-    count, title = len(tables[0]), "; ".join(dict.fromkeys(map(name_of, chosen)))
+    count, title = (
+        len(tables[0]),
+        "; ".join(dict.fromkeys(fit._observations.name for fit in chosen)),
+    )
     shared = [flag for flag in chosen[0].flags if all(flag in fit.flags for fit in chosen)]
     title += f"\nFlags of all: {', '.join(shared)}" if shared else ""
     axes = panels(ax, (max(3.3 * count, 8), 3.6), title, (1, count), range(count))
@@ -71,10 +73,6 @@ def error_models(fits: Iterable[Fit] | Mapping[str, Fit], *, ax: Axes | None = N
     ]
     legend(axes[-1], [*zip(lines, flagged, strict=True)], loc="upper left", bbox_to_anchor=(1, 1))
     return finished(axes[0])
-
-
-def _of_the_signal(table: Mapping[str, Parameter]) -> list[Parameter]:
-    return [table[name] for name in table if name not in ("theta", "nu", "jitter")]
 
 
 def cross_check(check: Any, *, fit: Fit | None = None, ax: Axes | None = None) -> Figure:

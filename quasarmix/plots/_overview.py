@@ -4,14 +4,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._chains import posterior_interval
-from .._display import with_interval
-from ..drw._result import DRWFit
+from quasarmix.core.chains import posterior_interval
+from quasarmix.core.display import with_interval
+from quasarmix.core.fit import Parameter
+from quasarmix.models.drw import DRWFit
 from ._canvas import finished, panels
 from ._chains import draw_trace
 from ._epochs import draw_residual_series, light_curve
 from ._style import BLUE, GREY, label_axes, legend_above, log_scale
-from ._subject import Parameter, parameters, require, title_of
+from ._subject import parameters, require, title_of
 from ._variability import structure_function
 
 

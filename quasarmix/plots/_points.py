@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._arrays import Floats
-from ._style import CROWD, VERMILION
+from quasarmix.core.arrays import Floats
+from quasarmix.core.fit import Fit
+from ._style import CROWD, LITERAL, VERMILION
 
+#: With no more data than this, each is named on the axis.
+MOST_NAMED = 50
 #: How a datum that counts as an outlier is marked in every plot.
 OUTLIER: dict[str, Any] = {"marker": "D", "s": 36, "edgecolors": "black", "linewidths": 0.8}
 
@@ -49,3 +52,15 @@ def fit_heights(
             arrows = ax.scatter(x[beyond], np.full(beyond.sum(), edge), zorder=5, **style)
             entries = [(arrows, f"off scale ({np.count_nonzero(~near):,})")]
     return entries
+
+
+def in_order(ax: Axes, fit: Fit) -> tuple[Floats, str]:
+    """Return a position for each datum and the axis's label, naming the data if they are few."""
+    data = fit._observations
+    x = np.arange(len(data.labels), dtype=np.float64)
+    if len(x) > MOST_NAMED:
+        return x, f"{data.noun} (row)"
+    names = [str(name) for name in data.labels]
+    rotation = 90 if len(names) * max(map(len, names)) > 80 else 0
+    ax.set_xticks(x, names, rotation=rotation, fontsize="small", **LITERAL)
+    return x, data.noun

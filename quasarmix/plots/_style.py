@@ -22,6 +22,7 @@ _MARKERS = "o^sxDv+P"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 #: With more points than this, markers shrink and vector files hold them as an image.
 CROWD = 2000
+TIME = "time (days)"
 
 
 def line_style(index: int) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """An archive's objects on the σ-τ plane."""
 
-import warnings
 from collections import Counter
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -11,12 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from .._arrays import Bools, Floats, as_floats
-from .._exceptions import QuasarmixError, QuasarmixWarning
-from ..archive import Archive
-from ..archive._keyed import read_keyed_table, read_table, rows_in
-from ..archive._source import opened
-from ..drw._flags import EXPLANATIONS
+from quasarmix.archive import Source, opened
+from quasarmix.core.arrays import Bools, Floats, as_floats
+from quasarmix.core.exceptions import QuasarmixError, warn
+from quasarmix.models.drw import EXPLANATIONS
+from quasarmix.tables import read_keyed_table, read_table, rows_in
 from ._canvas import finished, one_panel
 from ._density import draw_contours
 from ._style import CROWD, label_axes, legend, line_style, log_scale, marker_of, marker_size
@@ -32,11 +30,7 @@ _FEWEST_FOR_CONTOURS = 500
 
 
 def sigma_tau(
-    archive: str | PathLike[str] | Archive,
-    *,
-    classes: Any = None,
-    band: str | None = None,
-    ax: Axes | None = None,
+    archive: Source, *, classes: Any = None, band: str | None = None, ax: Axes | None = None
 ) -> Figure:
     """Draw the posterior medians of σ against τ for an archive's objects, by flag or by class.
 
@@ -46,7 +40,7 @@ def sigma_tau(
     Parameters
     ----------
     archive
-        What `fit_batch` wrote, as a path or fits.
+        What `fit_batch` wrote: its path, or the open `Archive`.
     classes
         A file, Table or DataFrame with ``object_id``, optionally ``band``, and either
         ``p_quasar``, as from `classify_archive`, or a ``label``. By default the flags are shown.
@@ -96,11 +90,9 @@ def _fitted_rows(archive: Any, band: str | None) -> tuple["Table", str]:
     units = Counter(rows["unit"].tolist())
     unit, count = units.most_common(1)[0]
     if count < len(rows):
-        warnings.warn(
+        warn(
             f"{path} has σ in different units ({', '.join(units)}); only the {count:,} fits in "
-            f"{unit} are drawn",
-            QuasarmixWarning,
-            stacklevel=3,
+            f"{unit} are drawn"
         )
         rows = rows[rows["unit"] == unit]
     names = [name for name in np.unique(rows["band"]).tolist() if name]

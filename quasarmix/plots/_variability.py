@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._arrays import Bools, Floats
-from ..drw._flags import cadence
-from ..drw._result import DRWFit
+from quasarmix.core.arrays import Bools, Floats
+from quasarmix.models.drw import DRWFit, cadence
 from ._canvas import finished, one_panel
 from ._style import BLUE, GREY, SKY, VERMILION, label_axes, legend_above, log_scale
 from ._subject import outliers_of, require, title_of
@@ -158,7 +157,7 @@ def _data_label(outlying: Bools, imprecise: Bools) -> str:
 
 
 def _outlying(fit: DRWFit) -> Bools:
-    if fit.settings.errors == "student-t":
+    if fit.settings.law(len(fit.light_curve)).all_outliers:
         return np.abs(fit.residuals().standardised) > _GROSS_RESIDUAL
     return outliers_of(fit)
 

@@ -3,10 +3,11 @@
 import numpy as np
 
 import quasarmix as qm
-from quasarmix._chains import Run
-from quasarmix.drw._settings import DRWSettings
-from quasarmix.drw._summary import fitted_row
-from quasarmix.lightcurve import Origin, replaced
+from quasarmix.core.arguments import replaced
+from quasarmix.core.chains import Run
+from quasarmix.lightcurve import Origin
+from quasarmix.models.drw import DRWSettings
+from quasarmix.models.drw._summary import fitted_row
 
 
 def made_up_fit(object_id="q1", band="g", *, epochs=12, redshift=None, seed=1, **options):

@@ -3,12 +3,9 @@
 from unittest.mock import patch
 
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
-from quasarmix.archive import _read
-from quasarmix.archive._datasets import write_index
-from quasarmix.archive._write import new_hdf5
+from quasarmix.archive import _read, new_hdf5, write_index
 
 IDS = [b"", b"0", b"00", b"a", b"ab", b"b", "é".encode()]
 

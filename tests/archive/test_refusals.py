@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import quasarmix as qm
-from quasarmix.archive._drw import save_fits
+from quasarmix.archive import save_fits
 from tests.archive.fits import made_up_fit
 from tests.archive.limits import file_size_limit
 

@@ -8,14 +8,11 @@ import h5py
 import numpy as np
 import pytest
 from astropy.table import Table
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import quasarmix as qm
-from quasarmix.archive._drw import save_fits
-from quasarmix.archive._read import ArchiveFile
-from quasarmix.archive._records import Header, Record
-from quasarmix.archive._write import save_records
+from quasarmix.archive import ArchiveFile, Block, Header, save_fits, write_block
+from quasarmix.core.records import Record
 from tests.archive.fits import assert_same_fit, made_up_fit
 
 AWKWARD_IDS = ["a/b", " two  words ", "Ångström 類星体", "007", "7", "", "=1+1", "#1"]
@@ -100,7 +97,7 @@ def test_awkward_ids_survive(tmp_path):
 def test_the_index_finds_any_id(tmp_path_factory, ids):
     path = tmp_path_factory.mktemp("index") / "ids.h5"
     rows = [Record({"object_id": name, "band": "", "status": "failed"}) for name in ids]
-    save_records(path, Header("drw", {"seed": 1}), rows)
+    write_block(path, Header("drw", {"seed": 1}), Block.of(rows))
     with ArchiveFile(path) as file:
         assert [file.rows_of(name.encode()) for name in ids] == [[n] for n in range(len(ids))]
         assert file.rows_of((max(ids, key=len) + "x").encode()) == []
@@ -109,7 +106,8 @@ def test_the_index_finds_any_id(tmp_path_factory, ids):
 def test_draws_and_data_may_have_more_dimensions(tmp_path):
     draws, data = {"b": np.arange(24.0).reshape(2, 4, 3)}, {"x": np.eye(5)[:, :2]}
     row = {"object_id": "h", "band": "", "status": "ok", "is_so": True}
-    save_records(tmp_path / "h.h5", Header("other", {"seed": 1}), [Record(row, draws, data)])
+    block = Block.of([Record(row, draws, data)])
+    write_block(tmp_path / "h.h5", Header("other", {"seed": 1}), block)
     with ArchiveFile(tmp_path / "h.h5") as file:
         np.testing.assert_equal(tuple(file.block(0, 1).record(0)), (row, draws, data, {}))
 

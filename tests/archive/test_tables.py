@@ -8,8 +8,7 @@ import pytest
 from astropy.table import MaskedColumn, Table
 
 import quasarmix as qm
-from quasarmix.archive._export import write_table
-from quasarmix.archive._keyed import read_keyed_table, rows_in
+from quasarmix.tables import read_keyed_table, rows_in, write_table
 
 IDS = ["#1", "007", "7", 'a/b, "c"', "Ångström 類"]
 

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 import quasarmix as qm
-from quasarmix.lightcurve import replaced
+from quasarmix.core.arguments import replaced
 
 QUICK = {"draws": 8, "thin": 1, "warmup": 20, "seed": 1, "progress": False}
 QUICK_FLAGS = ["--draws", "8", "--thin", "1", "--warmup", "20", "--seed", "1"]

@@ -6,16 +6,16 @@ from concurrent.futures import Future
 import pytest
 
 import quasarmix as qm
-from quasarmix.batch._dispatch import outcomes
-from quasarmix.batch._engines import WorkerLostError
-from quasarmix.batch._pieces import Curves, Files, Planned
-from quasarmix.batch._work import Job
-from quasarmix.drw._settings import DRWSettings
-from quasarmix.photometry._options import ReadOptions
+from quasarmix.batch.planning.pieces import Curves, Files, Planned
+from quasarmix.batch.running.dispatch import outcomes
+from quasarmix.batch.running.engines import WorkerLostError
+from quasarmix.batch.running.fitter import Fitter
+from quasarmix.models.drw import DRWSettings
+from quasarmix.photometry import ReadOptions
 from tests.batch.survey import KillsItsWorker, contents, curves, results
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
-JOB = Job(DRWSettings(draws=8, thin=1, warmup=20, seed=1), ReadOptions())
+FITTER = Fitter(DRWSettings(draws=8, thin=1, warmup=20, seed=1), ReadOptions())
 
 
 @pytest.fixture(scope="module")
@@ -62,9 +62,9 @@ def test_a_killed_dask_worker_loses_nothing(run, reference, tmp_path, cluster):
 
 def test_a_cluster_must_have_our_version_and_see_the_inputs(tmp_path):
     with pytest.raises(qm.QuasarmixError, match=r"workers have quasarmix .* but this is 0.0"):
-        JOB.prepare_cluster("0.0", [])
+        FITTER.prepare_cluster("0.0", [])
     with pytest.raises(qm.QuasarmixError, match="shared file system"):
-        JOB.prepare_cluster(qm.__version__, [str(tmp_path / "absent")])
+        FITTER.prepare_cluster(qm.__version__, [str(tmp_path / "absent")])
 
 
 class FragileEngine:
@@ -91,31 +91,35 @@ class FragileEngine:
         return function(*arguments)
 
 
+def piece_of(*lcs):
+    return Curves(list(FITTER.model.jobs(lcs)))
+
+
 def statuses(engine, pieces):
-    done = dict(outcomes(engine, JOB, {n: Planned.of(1, p) for n, p in enumerate(pieces)}))
+    done = dict(outcomes(engine, FITTER, {n: Planned.of(1, p) for n, p in enumerate(pieces)}))
     rows = (done[number].part.summary for number in range(len(pieces)))
     return [pair for row in rows for pair in zip(row["object_id"], row["status"], strict=True)]
 
 
 def test_only_a_bounded_number_of_tasks_is_in_flight():
     engine = FragileEngine(lambda *task: False)
-    assert len(statuses(engine, [Curves([lc]) for lc in curves(9)])) == 9
+    assert len(statuses(engine, [piece_of(lc) for lc in curves(9)])) == 9
     assert engine.most_flying == 3
 
 
 def test_other_work_waits_while_an_outcome_does():
     engine, flying = FragileEngine(lambda *task: False), []
-    pieces = {number: Planned.of(1, Curves([lc])) for number, lc in enumerate(curves(5))}
-    assert len(list(outcomes(engine, JOB, pieces, lambda: flying.append(engine.flying)))) == 5
+    pieces = {number: Planned.of(1, piece_of(lc)) for number, lc in enumerate(curves(5))}
+    assert len(list(outcomes(engine, FITTER, pieces, lambda: flying.append(engine.flying)))) == 5
     assert flying == [0]
 
 
 @pytest.mark.parametrize("fatal_to_read", [True, False])
 def test_an_object_that_always_kills_its_worker_fails_alone(survey, fatal_to_read):
     def is_fatal(function, piece=None):
-        if isinstance(piece, Files | Curves):
-            return any(lc.object_id == "003" for lc in piece.read(JOB.reading))
-        return fatal_to_read and function.__name__ == "read"
+        if piece is None or (function.__name__ == "jobs" and not fatal_to_read):
+            return False
+        return any(lc.object_id == "003" for lc in piece.read(FITTER.reading))
 
     paths = [str(survey / f"00{number}.csv") for number in range(8)]
     found = statuses(FragileEngine(is_fatal), [Files(paths[:5]), Files(paths[5:])])
@@ -124,4 +128,4 @@ def test_an_object_that_always_kills_its_worker_fails_alone(survey, fatal_to_rea
 
 def test_workers_that_cannot_live_stop_the_run():
     with pytest.raises(qm.QuasarmixError, match="die even with nothing to do"):
-        statuses(FragileEngine(lambda *task: True), [Curves(curves(2))])
+        statuses(FragileEngine(lambda *task: True), [piece_of(*curves(2))])

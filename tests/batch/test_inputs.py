@@ -5,9 +5,9 @@ import pytest
 from astropy.table import Table
 
 import quasarmix as qm
-from quasarmix._chains import random_stream
-from quasarmix.drw import _fit
-from quasarmix.lightcurve import replaced
+from quasarmix.core.arguments import replaced
+from quasarmix.core.chains import random_stream
+from quasarmix.models.drw import _fit
 from tests.archive.fits import assert_same_fit
 from tests.batch.survey import curves, long_columns, results, write_files
 
@@ -21,7 +21,7 @@ def expected(reference):
 def test_a_stored_fit_is_the_fit_of_that_file_with_its_own_stream(survey, reference):
     lc = qm.read_light_curve(survey / "042.csv", band="g")
     with qm.open_archive(reference) as archive:
-        alone = _fit.fit_with_settings(lc, archive.settings, random_stream(1, "042", "g"))
+        alone = _fit.fit_curve(lc, archive.settings, random_stream(1, "042", "g"))
         assert_same_fit(archive["042"], alone)
         assert archive.summary["object_id"].tolist() == [f"{n:03d}" for n in range(60)]
         unfitted = archive.summary["status"] != "ok"
@@ -57,10 +57,10 @@ def test_bad_objects_get_rows_and_stop_nothing(run, tmp_path, monkeypatch):
     (folder / "cut.parquet").write_bytes(b"PAR1" * 20_000)
     (folder / "instant.csv").write_text("mjd,mag,magerr\n" + "1,19,0.1\n" * 12)
     (folder / "gone.csv").symlink_to("nowhere")
-    fit = _fit.fit_with_settings
+    fit = _fit.fit_curve
     monkeypatch.setattr(
         _fit,
-        "fit_with_settings",
+        "fit_curve",
         lambda lc, *rest: 1 / 0 if lc.object_id == "001" else fit(lc, *rest),
     )
     rows = {row["object_id"]: (row["status"], row["message"]) for row in run(folder).summary}

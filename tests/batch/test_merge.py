@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from quasarmix.batch._merge import _Draft
-from quasarmix.batch._output import Output
-from quasarmix.batch._work import Job
+from quasarmix.archive import Draft
+from quasarmix.batch.output.destination import Output
+from quasarmix.batch.running.fitter import Fitter
 from tests.archive.fits import assert_same_fit
 from tests.batch.survey import contents, curves
 
@@ -18,9 +18,9 @@ from tests.batch.survey import contents, curves
 @pytest.fixture
 def steps(monkeypatch):
     """A "w" for each part that is written, and a "c" for each that is copied."""
-    letters, write, copy = [], Output.write_part, _Draft.append
+    letters, write, copy = [], Output.write_part, Draft.append
     monkeypatch.setattr(Output, "write_part", lambda *given: (write(*given), letters.append("w")))
-    monkeypatch.setattr(_Draft, "append", lambda *given: (copy(*given), letters.append("c")))
+    monkeypatch.setattr(Draft, "append", lambda *given: (copy(*given), letters.append("c")))
     return letters
 
 
@@ -54,20 +54,20 @@ def test_a_disk_without_room_for_both_is_left_to_the_parts(
 def test_a_failed_copy_does_not_stop_the_fitting(
     run, survey, reference, tmp_path, monkeypatch, steps
 ):
-    copy = _Draft.append
+    copy = Draft.append
 
     def failing_once(*given):
         copy(*given)
         if len(steps) == 4:
             raise OSError(errno.EDQUOT, "Disk quota exceeded")
 
-    monkeypatch.setattr(_Draft, "append", failing_once)
+    monkeypatch.setattr(Draft, "append", failing_once)
     run(survey, band="g")
     assert "".join(steps) == "wcwc" + "ww" + "cccc"
     assert contents(tmp_path / "run.h5") == contents(reference)
 
 
-@pytest.mark.parametrize("writer", [(Output, "write_part"), (Job, "outcome")])
+@pytest.mark.parametrize("writer", [(Output, "write_part"), (Fitter, "outcome")])
 def test_the_copy_gives_way_to_the_parts_under_a_quota(
     run, survey, reference, tmp_path, monkeypatch, steps, writer
 ):

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import quasarmix as qm
-from quasarmix.batch._output import Output
-from quasarmix.batch._work import Job
+from quasarmix.batch.output.destination import Output
+from quasarmix.batch.running.fitter import Fitter
 from tests.archive.fits import assert_same_fit, made_up_fit
 from tests.archive.limits import file_size_limit
 from tests.batch.survey import QUICK_FLAGS, contents, curves, results, write_files
@@ -23,8 +23,8 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals"
 # The command line as a script with no __main__ guard, which sends a signal part of the way.
 SIGNALLED = """
 import os, signal, sys
-from quasarmix.batch import _merge
-from quasarmix.batch._output import Output
+from quasarmix.batch.output import merge
+from quasarmix.batch.output.destination import Output
 from quasarmix.cli import main
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -37,10 +37,10 @@ def after_two(items):
         yield item
 
 if stage == "merge":
-    summaries = _merge._summaries
-    _merge._summaries = lambda *given, **named: after_two(summaries(*given, **named))
+    summaries = merge._summaries
+    merge._summaries = lambda *given, **named: after_two(summaries(*given, **named))
 else:
-    owner, name = (_merge._Draft, "append") if stage == "copy" else (Output, "write_part")
+    owner, name = (merge.Draft, "append") if stage == "copy" else (Output, "write_part")
     method, calls = getattr(owner, name), after_two(range(99))
     setattr(owner, name, lambda *given: (next(calls), method(*given)))
 main(arguments)
@@ -81,9 +81,9 @@ def stopped_after(parts):
 @pytest.fixture
 def fitted(monkeypatch):
     """The IDs that this process goes on to fit."""
-    ids, record = [], Job.record
-    monkeypatch.setattr(Job, "compile", lambda job: None)
-    monkeypatch.setattr(Job, "record", lambda j, lc: ids.append(lc.object_id) or record(j, lc))
+    ids, record = [], Fitter.record
+    monkeypatch.setattr(Fitter, "compile", lambda job: None)
+    monkeypatch.setattr(Fitter, "record", lambda j, lc: ids.append(lc.object_id) or record(j, lc))
     return ids
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import quasarmix as qm
 from benchmarks.calibration import DESIGNS, calibrate, pooled_ranks, uniformity
-from quasarmix.mixture._prior import ERROR_MODELS
+from quasarmix.mixture import ERROR_MODELS
 
 MODELS = list(itertools.product(ERROR_MODELS, (False, True)))
 # With 60 p-values in all, a correct sampler fails somewhere about once in a thousand seeds.

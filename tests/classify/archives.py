@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from quasarmix.archive._records import Block, Header, Record
-from quasarmix.archive._write import write_block
-from quasarmix.drw._settings import DRWSettings
-from quasarmix.drw._summary import unfitted_row
+from quasarmix.archive import Block, Header, write_block
+from quasarmix.core.records import Record
+from quasarmix.models import DEFAULT_MODEL
+from quasarmix.models.drw import DRWSettings
 
 QUASAR = {"ln_sigma": -4.5, "ln_tau": 6.0, "evidence": (200, 60, 1)}
 PULSATOR = {"ln_sigma": -0.7, "ln_tau": -0.3, "evidence": (200, 0, 40)}
@@ -24,7 +24,7 @@ def write(path, sources, **options):
     settings = DRWSettings(**{"chains": 2, "draws": 50, "seed": 1} | options)
     rng, records = np.random.default_rng(1), []
     for object_id, ln_sigma, ln_tau, evidence, width, changes in sources:
-        row = unfitted_row(settings, "ok", "", object_id=object_id, band="g") | changes
+        row = DEFAULT_MODEL.columns(settings) | {"object_id": object_id, "band": "g"} | changes
         if row["status"] != "ok":
             records.append(Record(row))
             continue

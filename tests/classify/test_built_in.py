@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import quasarmix as qm
-
 from .archives import QUASAR, source, write
 
 

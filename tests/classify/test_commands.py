@@ -8,7 +8,6 @@ from click.testing import CliRunner
 
 import quasarmix as qm
 from quasarmix.cli import main
-
 from .archives import PULSATOR, QUASAR, source, two_classes, unfitted, write
 
 

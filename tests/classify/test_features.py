@@ -3,13 +3,11 @@ import tracemalloc
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import quasarmix as qm
 from quasarmix.classify import _stream
-
 from .archives import QUASAR, source, unfitted, write
 
 TABLES = [

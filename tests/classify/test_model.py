@@ -6,11 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import quasarmix as qm
-
 from .archives import PULSATOR, QUASAR, source, write
 
 # Never edit this file: every later quasarmix must read it, and give these answers.

@@ -9,7 +9,6 @@ from scipy import special
 import quasarmix as qm
 from quasarmix.classify._report import measure
 from quasarmix.classify._train import fit_pipeline, network_of
-
 from .archives import PULSATOR, QUASAR, source, two_classes, unfitted, write
 
 
@@ -92,6 +91,7 @@ def test_a_seed_repeats_the_model_and_is_recorded(labelled, tmp_path):
     first.save(tmp_path / "a")
     train(*labelled, seed=first.report["seed"]).save(tmp_path / "b")
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
+    assert train(*labelled, seed=None).report["seed"] != first.report["seed"]
 
 
 @pytest.mark.parametrize(

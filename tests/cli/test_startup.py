@@ -46,9 +46,8 @@ def test_compiling_is_announced_once_even_where_the_package_cannot_be_written(tm
     # Permissions do not stop root, but a file in place of each cache folder does.
     for folder in {path.parent for path in package.rglob("*.py")}:
         (folder / "__pycache__").touch()
-    code = (
-        "import numpy, quasarmix.diagnostics as d; d.convergence(numpy.eye(8)); print(d.__file__)"
-    )
+    code = "import numpy, quasarmix.core.diagnostics as d;"
+    code += "d.convergence(numpy.eye(8)); print(d.__file__)"
     home = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path), "NUMBA_CACHE_DIR": ""}
     first, second = (run("-c", code, folder=package.parent, **home) for _ in range(2))
     assert str(package) in first.stdout

@@ -2,12 +2,11 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import signal
 
-from quasarmix._chains import ChainSettings, run_until_converged
-from quasarmix.diagnostics import autocorrelation, convergence
+from quasarmix.core.chains import ChainSettings, run_until_converged
+from quasarmix.core.diagnostics import autocorrelation, convergence
 
 
 def autoregressive(rng, correlation, shape):

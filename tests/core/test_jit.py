@@ -11,7 +11,7 @@ SOURCES = {
     "numbers.py": "SCALE = 2.0\nSERIES = (1.0, 10.0)\n",
     "unrelated.py": "OTHER = 1\n",
     "helper.py": """
-from quasarmix._kernels.jit import part
+from quasarmix.core.compiled.jit import part
 from .numbers import SERIES
 
 @part
@@ -19,7 +19,7 @@ def offset():
     return SERIES[1] + 100.0
 """,
     "outer.py": """
-from quasarmix._kernels.jit import kernel
+from quasarmix.core.compiled.jit import kernel
 from .helper import offset
 from .numbers import SCALE
 

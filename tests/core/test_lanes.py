@@ -3,8 +3,8 @@
 import numba
 import numpy as np
 
-from quasarmix._kernels.elementary import exp, expm1, log
-from quasarmix._kernels.lanes import load, store
+from quasarmix.core.compiled.elementary import exp, expm1, log
+from quasarmix.core.compiled.lanes import load, store
 
 
 @numba.njit

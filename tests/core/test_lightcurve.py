@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from astropy import units
 from astropy.time import Time
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import quasarmix as qm
 
@@ -78,3 +77,10 @@ def test_the_callers_arrays_are_neither_shared_nor_locked():
 def test_bad_arrays_are_explained(arguments, message):
     with pytest.raises(qm.QuasarmixError, match=message):
         qm.LightCurve(*arguments)
+
+
+def test_a_warning_points_at_the_callers_line():
+    times = np.float32(59000 + np.arange(20) / 1000)
+    with pytest.warns(qm.QuasarmixWarning, match="float32") as caught:
+        qm.read_light_curve({"mjd": times, "mag": np.full(20, 19.0), "err": np.full(20, 0.1)})
+    assert {warning.filename for warning in caught} == {__file__}

@@ -9,7 +9,7 @@ import pytest
 import quasarmix as qm
 from quasarmix.crosscheck import _ensemble
 from quasarmix.crosscheck._compare import autocorrelation_time, compare
-from quasarmix.mixture._prior import ERROR_MODELS
+from quasarmix.mixture import ERROR_MODELS
 
 TIMES = np.cumsum(np.random.default_rng(1).exponential(40, 50))
 CURVE = qm.simulate_drw(TIMES, sigma=0.02, tau=150, error=0.03, outliers=[10, 30], seed=1)
@@ -213,6 +213,7 @@ def test_a_fresh_seed_is_recorded_and_progress_goes_to_stderr(fit, capsys):
     assert not printed.out
     again = checked(fit, seed=first.summary()["seed"], max_steps=170)
     np.testing.assert_array_equal(first.posterior["mu"], again.posterior["mu"])
+    assert checked(fit, seed=None, max_steps=170).summary()["seed"] != first.summary()["seed"]
 
 
 @pytest.mark.parametrize("options", [{"seed": -1}, {"ess": 0}, {"max_steps": 10}, {"ess": 1.5}])

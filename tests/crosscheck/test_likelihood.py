@@ -2,16 +2,14 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import quasarmix as qm
 from quasarmix.crosscheck._drw import DRWTarget
 from quasarmix.crosscheck._hierarchical import HierarchicalTarget
 from quasarmix.crosscheck._kernels import filter_log_likelihood
-from quasarmix.drw._settings import DRWSettings
-
+from quasarmix.models.drw import DRWSettings
 from .references import enumerated, error_density, on_a_grid
 
 WALK = {"mu": 19.0, "sigma": 0.02, "tau": 100.0}

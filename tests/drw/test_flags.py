@@ -7,11 +7,10 @@ import pytest
 from scipy import optimize, stats
 
 import quasarmix as qm
-from quasarmix.drw._evidence import _log_likelihood, weigh_evidence
-from quasarmix.drw._flags import EXPLANATIONS, cadence
-from quasarmix.drw._kernels import robust_filter
-from quasarmix.drw._problem import standardise
-from quasarmix.drw._settings import DRWSettings
+from quasarmix.models.drw import EXPLANATIONS, DRWSettings, cadence
+from quasarmix.models.drw._evidence import _log_likelihood, weigh_evidence
+from quasarmix.models.drw._kernels import robust_filter
+from quasarmix.models.drw._problem import standardise
 
 rng = np.random.default_rng(0)
 TIMES = np.sort(

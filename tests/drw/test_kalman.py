@@ -3,14 +3,13 @@
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
-from quasarmix._kernels.lanes import store
-from quasarmix.drw._kernels.kalman import filter_curve, write_damping
-from quasarmix.drw._kernels.latent import predict_epochs
-from quasarmix.drw._kernels.model import (
+from quasarmix.core.compiled.lanes import store
+from quasarmix.models.drw._kernels.kalman import filter_curve, write_damping
+from quasarmix.models.drw._kernels.latent import predict_epochs
+from quasarmix.models.drw._kernels.model import (
     LN_JITTER,
     LN_SIGMA,
     LN_TAU,
@@ -19,9 +18,8 @@ from quasarmix.drw._kernels.model import (
     point_at,
     process_at,
 )
-from quasarmix.drw._kernels.truncated_normal import log_normal_mass, truncated_normal
-from quasarmix.drw._starts import empty_chains
-
+from quasarmix.models.drw._kernels.truncated_normal import log_normal_mass, truncated_normal
+from quasarmix.models.drw._starts import empty_chains
 from . import oracles
 
 

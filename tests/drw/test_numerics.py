@@ -6,7 +6,6 @@ from astropy import units
 from astropy.time import Time
 
 import quasarmix as qm
-
 from .oracles import SPREAD
 
 ERRORS = ["gaussian", "student-t", "gaussian-mixture", "mixture"]

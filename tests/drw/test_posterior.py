@@ -7,7 +7,6 @@ import pytest
 from scipy import special
 
 import quasarmix as qm
-
 from . import oracles
 from .oracles import assert_mean, assert_moments
 
@@ -62,7 +61,9 @@ TINY = qm.LightCurve([0, 40, 45, 45, 300, 700], [19.0, 19.08, 19.5, 19.1, 19.22,
 @pytest.fixture(params=[0, 2], ids=["single-site", "with-leaps"])
 def either_route(request, monkeypatch):
     """Long curves never leap, so each kind of move must be right without the other."""
-    monkeypatch.setattr("quasarmix.drw._sampler.Sampler._leap_interval", lambda _: request.param)
+    monkeypatch.setattr(
+        "quasarmix.models.drw._sampler.Sampler._leap_interval", lambda _: request.param
+    )
 
 
 @pytest.mark.usefixtures("either_route")

@@ -6,7 +6,6 @@ from astropy import units
 from scipy import stats
 
 import quasarmix as qm
-
 from . import oracles
 
 

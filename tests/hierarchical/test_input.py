@@ -3,11 +3,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy.table import Table
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import quasarmix as qm
-from quasarmix.mixture._prior import ERROR_MODELS
+from quasarmix.mixture import ERROR_MODELS
 
 Y = [0.1, 1.2, -0.7, 2.2, 0.4, 0.9]
 X = [1.0, 3.0, 0.0, 5.0, 2.0, 2.5]
@@ -84,7 +83,7 @@ def test_the_seed_is_recorded_and_the_callers_arrays_are_left_alone():
 
 @given(
     st.lists(st.tuples(st.floats(-1e9, 1e9), st.floats(-9, 9)), min_size=3, max_size=12),
-    st.sampled_from(ERROR_MODELS),
+    st.sampled_from(list(ERROR_MODELS)),
 )
 def test_wild_data_give_finite_results(rows, errors):
     y, log_error = np.transpose(rows)

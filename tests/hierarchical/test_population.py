@@ -6,10 +6,9 @@ from astropy.table import Table
 from click.testing import CliRunner
 
 import quasarmix as qm
-from quasarmix.archive._drw import save_fits
+from quasarmix.archive import save_fits
 from quasarmix.cli import main
-from quasarmix.lightcurve import replaced
-
+from quasarmix.core.arguments import replaced
 from ..archive.fits import made_up_fit
 
 SLOPE, SCATTER, COUNT, PLANTED = -0.4, 0.2, 200, 8

@@ -5,10 +5,9 @@ import pytest
 from scipy import special
 
 import quasarmix as qm
-from quasarmix.diagnostics import convergence
-from quasarmix.hierarchical import _sampler
-from quasarmix.mixture._prior import ERROR_MODELS
-
+from quasarmix.core.diagnostics import convergence
+from quasarmix.mixture import ERROR_MODELS
+from quasarmix.models.hierarchical import _sampler
 from ..mixture.monte_carlo import assert_mean
 from .reference import posterior_means
 

@@ -7,9 +7,8 @@ from astropy.table import Table
 from scipy import integrate, stats
 
 import quasarmix as qm
-from quasarmix.hierarchical._pointwise import log_likelihood
-from quasarmix.mixture._prior import ERROR_MODELS
-
+from quasarmix.mixture import ERROR_MODELS
+from quasarmix.models.hierarchical._pointwise import log_likelihood
 from ..mixture.monte_carlo import assert_mean
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from quasarmix.diagnostics import convergence
+from quasarmix.core.diagnostics import convergence
 
 # Each comparison then fails by chance about once in 100,000 seeds.
 STANDARD_ERRORS = 4.5

@@ -3,7 +3,6 @@
 import numpy as np
 
 import quasarmix as qm
-
 from .monte_carlo import STANDARD_ERRORS, assert_same_mean, standard_error
 
 

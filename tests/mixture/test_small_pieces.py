@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import integrate, stats
 
 import quasarmix as qm
-from quasarmix.mixture._prior import ERROR_MODELS
+from quasarmix.mixture import ERROR_MODELS
 
 CLEAN = np.random.default_rng(1).normal(size=20)
 SPOILT = np.append(CLEAN[:-1], 10)

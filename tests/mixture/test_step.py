@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import quasarmix as qm
-from quasarmix.mixture._prior import ERROR_MODELS
-
+from quasarmix.mixture import ERROR_MODELS
 from .monte_carlo import STANDARD_ERRORS, assert_mean, standard_error
 
 PRIOR = qm.OutlierPrior(k=4, m=0.25, alpha=20)
@@ -57,7 +55,7 @@ def by_quadrature(residuals, covariances, errors):
     }
 
 
-@pytest.mark.parametrize("errors", ERROR_MODELS[1:])
+@pytest.mark.parametrize("errors", list(ERROR_MODELS)[1:])
 @pytest.mark.parametrize("dimensions", [1, 3])
 def test_the_step_matches_quadrature(errors, dimensions):
     residuals, covariances = three_dimensional_data()
@@ -105,7 +103,7 @@ def test_restarting_the_average_forgets_the_warm_up():
     assert step.outlier_probability[0] < 0.01
 
 
-@given(st.sampled_from(ERROR_MODELS), st.integers(-100, 100), st.integers(0, 99))
+@given(st.sampled_from(list(ERROR_MODELS)), st.integers(-100, 100), st.integers(0, 99))
 def test_equivalent_forms_of_the_variance_give_the_same_draws(errors, power, seed):
     residuals, unit = np.array([0.1, -2.0, 9.0]), 10.0**power
     forms = [

@@ -10,12 +10,22 @@ from astropy.table import Table
 from click.testing import CliRunner
 
 import quasarmix as qm
-from quasarmix.cli._read_options import read_options
-from quasarmix.photometry._options import ReadOptions
-
-from .samples import ERR, FLAG, MAG, PLAIN, TIME, UNFLAGGED, N, assert_is_sample, csv, rows
-from .samples import MICROJANSKY as FLUX
-from .samples import MICROJANSKY_ERR as FLUX_ERR
+from quasarmix.cli._options import read_options
+from quasarmix.photometry import ReadOptions
+from .samples import (
+    ERR,
+    FLAG,
+    MAG,
+    MICROJANSKY as FLUX,
+    MICROJANSKY_ERR as FLUX_ERR,
+    PLAIN,
+    TIME,
+    UNFLAGGED,
+    N,
+    assert_is_sample,
+    csv,
+    rows,
+)
 
 
 @pytest.mark.parametrize(

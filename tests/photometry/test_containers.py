@@ -21,8 +21,8 @@ from pyarrow import parquet
 
 import quasarmix as qm
 from quasarmix import lightcurve
-from quasarmix.photometry import _containers, _files, container_of, id_from_path
-
+from quasarmix.photometry.roles import sought
+from quasarmix.tables import _containers, _content, container_in, head_of, id_from_path
 from .samples import ERR, FLAG, MAG, PLAIN, TIME, UNFLAGGED, N, assert_is_sample, csv
 
 CONTAINERS = {
@@ -56,7 +56,7 @@ def test_a_container_is_known_by_its_content(tmp_path, form, compress):
     path = written(table, tmp_path, form)
     path.write_bytes(compress(path.read_bytes()))
     lc = qm.read_light_curve(path)
-    assert container_of(path) == CONTAINERS[form]
+    assert container_in(head_of(path)[0]) == CONTAINERS[form]
     assert_is_sample(lc, UNFLAGGED)
     assert (lc.object_id, lc.band, lc.n_dropped) == ("curve", "g", 1)
 
@@ -182,14 +182,14 @@ def test_a_small_gzip_that_expands_past_the_limit_is_refused(read):
 
 
 def test_a_gzip_without_lines_is_refused_by_its_size(read, monkeypatch):
-    monkeypatch.setattr(_files, "MAX_BYTES", 2**21)
+    monkeypatch.setattr(_content, "MAX_BYTES", 2**21)
     with pytest.raises(qm.QuasarmixError, match=r"limit of .* GiB"):
         read(gzip.compress(b"1" * 2**22))
 
 
 @pytest.mark.parametrize("form", ["fits", "hdf5", "parquet", "ascii.ecsv"])
 def test_too_many_epochs_are_refused(tmp_path, monkeypatch, form):
-    for module in (lightcurve, _containers):
+    for module in (lightcurve, sought):
         monkeypatch.setattr(module, "MAX_EPOCHS", N - 1)
     if form != "ascii.ecsv":  # the others state their length, so a later refusal is too late
         monkeypatch.setattr(_containers, "columns_of", lambda *given: pytest.fail("it was loaded"))

@@ -5,14 +5,12 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from astropy.table import Table
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pyarrow import parquet
 
 import quasarmix as qm
-from quasarmix.photometry import Unusable, curves_from_table, object_id_column
-from quasarmix.photometry._options import ReadOptions
-
+from quasarmix.core.records import Rejected
+from quasarmix.photometry import ReadOptions, curves_from_table, object_id_column
 from .samples import ERR, FLAG, MAG, PLAIN, TIME, UNFLAGGED, N, assert_is_sample, csv, rows
 
 IDS = [169830580431093809, 169830580431093810]
@@ -47,7 +45,7 @@ def test_a_missing_id_rounds_no_other(build):
         build(LONG | {"object_id": [None, *LONG["object_id"].tolist()[1:]]})
     )
     assert [first.object_id, second.object_id] == list(map(str, IDS))
-    assert orphan == Unusable("file", "", "piece: 1 rows have no object_id", too_few=False)
+    assert orphan == Rejected("file", "", "unreadable", "piece: 1 rows have no object_id", "piece")
 
 
 @pytest.mark.parametrize("ids", [np.repeat(IDS, N).astype(float), ["1.69831E+17"] * 2 * N])
@@ -121,7 +119,7 @@ def test_every_row_is_in_its_own_curve_or_is_counted(cells):
     assert len(found) == len(set(zip(ids, bands, strict=True)))
     for each in found:
         own = (ids == int(each.object_id)) & (bands == each.band)
-        if isinstance(each, Unusable):
+        if isinstance(each, Rejected):
             assert flags[own].all()
         else:
             assert each.rows.tolist() == np.flatnonzero(own & ~flags)[::-1].tolist()

@@ -9,10 +9,10 @@ import pytest
 from click.testing import CliRunner
 
 import quasarmix as qm
-from quasarmix._exceptions import TooFewEpochsError
 from quasarmix.cli import main
-from quasarmix.photometry import Unusable, curves_from_file
-from quasarmix.photometry._options import ReadOptions
+from quasarmix.core.exceptions import TooFewEpochsError
+from quasarmix.core.records import Rejected
+from quasarmix.photometry import ReadOptions, curves_from_file
 
 
 @pytest.mark.filterwarnings("ignore:.*to fit each alone")
@@ -50,7 +50,7 @@ def test_every_file_reads_or_has_no_epochs(data_dir, folder, survey):
             assert len(path.read_text().split()) <= 1, path
             continue
         for each in found:
-            if isinstance(each, Unusable):
+            if isinstance(each, Rejected):
                 assert each.too_few, each.message
             else:
                 assert each.baseline < 4000, path

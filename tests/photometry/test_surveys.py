@@ -6,10 +6,20 @@ from astropy.io import fits
 from astropy.table import Table
 
 import quasarmix as qm
-
-from .samples import ERR, FLAG, MAG, PLAIN, TIME, UNFLAGGED, N, assert_is_sample, csv, rows
-from .samples import MICROJANSKY as FLUX
-from .samples import MICROJANSKY_ERR as FLUX_ERR
+from .samples import (
+    ERR,
+    FLAG,
+    MAG,
+    MICROJANSKY as FLUX,
+    MICROJANSKY_ERR as FLUX_ERR,
+    PLAIN,
+    TIME,
+    UNFLAGGED,
+    N,
+    assert_is_sample,
+    csv,
+    rows,
+)
 
 TRUTH = np.where(FLAG, "true", "false")
 SIGN = np.resize([1, -1], N)

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 from astropy.io import ascii
 from astropy.time import Time
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import quasarmix as qm
-from quasarmix._exceptions import TooFewEpochsError
-from quasarmix.photometry import _text
-
+from quasarmix.core.exceptions import TooFewEpochsError
+from quasarmix.photometry import ReadOptions, SoughtPhotometry
+from quasarmix.tables.text import rows as _text
 from .samples import ERR, MAG, PLAIN, TIME, UNFLAGGED, N, assert_is_sample, csv, rows
 
 HEADER, BODY = "mjd,mag,magerr\n", rows(TIME, MAG, ERR)
@@ -206,7 +205,7 @@ def test_a_long_file_is_split_in_chunks(read, monkeypatch):
 def test_the_direct_reader_agrees_with_astropy(cells, delimiter, style):
     lines = [delimiter.join(["time", "a", "b", "c"])]
     lines += [delimiter.join(map(style.format, row)) for row in cells]
-    ours = _text.read_text("\n".join(lines) + "\n")
+    ours = _text.read_text("\n".join(lines) + "\n", SoughtPhotometry(ReadOptions()))
     floats = {"*": [ascii.convert_numpy(float)]}
     theirs = ascii.read(
         lines,

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.text import Text
 
-from quasarmix.archive._records import Header, Record
-from quasarmix.archive._write import save_records
-from quasarmix.drw._settings import DRWSettings
+from quasarmix.archive import Block, Header, write_block
+from quasarmix.core.records import Record
+from quasarmix.models.drw import DRWSettings
 
 
 def artists(ax, gid):
@@ -33,5 +33,5 @@ def summary_archive(path, rows):
     """Save an archive of summary rows alone, each a dict of what differs from the first."""
     usual = {"band": "g", "status": "ok", "flags": "", "unit": "mag", "sigma": 0.02, "tau": 100.0}
     records = [Record({"object_id": f"q{n}"} | usual | row) for n, row in enumerate(rows)]
-    save_records(path, Header("drw", DRWSettings().to_dict()), records, check=None, overwrite=True)
+    write_block(path, Header("drw", DRWSettings().to_dict()), Block.of(records))
     return path

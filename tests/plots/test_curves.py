@@ -4,15 +4,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy import stats
 
 import quasarmix as qm
 from quasarmix import plots
 from quasarmix.plots._epochs import _PROBABILITY_COLOURS
 from quasarmix.plots._variability import binned_pairs
-
 from .conftest import OUTLIERS, TIMES
 from .drawn import artists, legend_texts, points
 

@@ -13,7 +13,6 @@ import quasarmix as qm
 from quasarmix import plots
 from quasarmix.cli._figures import KINDS_OF
 from quasarmix.plots._style import log_scale
-
 from .conftest import TIMES
 from .drawn import summary_archive, texts_with
 

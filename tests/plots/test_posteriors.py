@@ -8,9 +8,8 @@ from scipy import stats
 
 import quasarmix as qm
 from quasarmix import plots
+from quasarmix.core.fit import Parameter
 from quasarmix.plots._density import draw_density
-from quasarmix.plots._subject import Parameter
-
 from .drawn import legend_texts, points, texts_with
 
 
@@ -28,7 +27,9 @@ def assert_is_density_of(line, draws):
 @pytest.mark.parametrize("is_log", [False, True])
 def test_density_is_that_of_the_draws_up_to_a_bound(law, is_log):
     values = law.rvs((4, 50_000), random_state=1)
-    line = draw_density(plt.gca(), Parameter(10**values if is_log else values, "", "", is_log))
+    line = draw_density(
+        plt.gca(), Parameter("", "", "", is_log, "", draws=10**values if is_log else values)
+    )
     x, density = line.get_data()
     np.testing.assert_allclose(density, law.pdf(np.log10(x) if is_log else x), atol=0.03)
 

@@ -7,7 +7,6 @@ from matplotlib.contour import ContourSet
 
 import quasarmix as qm
 from quasarmix import plots
-
 from .drawn import artists, legend_texts, points, summary_archive
 
 

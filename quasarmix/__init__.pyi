@@ -1,0 +1,40 @@
+from . import plots as plots
+from .archive import Archive as Archive, open_archive as open_archive
+from .batch import RowFitter as RowFitter, fit_batch as fit_batch
+from .classify import (
+    Classifier as Classifier,
+    classify_archive as classify_archive,
+    feature_table as feature_table,
+    load_classifier as load_classifier,
+    region_probability as region_probability,
+    train_classifier as train_classifier,
+)
+from .core.examples import example_path as example_path
+from .core.exceptions import QuasarmixError as QuasarmixError, QuasarmixWarning as QuasarmixWarning
+from .core.version import __version__ as __version__
+from .crosscheck import CrossCheck as CrossCheck, cross_check as cross_check
+from .lightcurve import LightCurve as LightCurve
+from .mixture import (
+    MixtureErrors as MixtureErrors,
+    OutlierPrior as OutlierPrior,
+    huber_loss as huber_loss,
+    location_posterior as location_posterior,
+    mixture_loss as mixture_loss,
+    prior_sensitivity as prior_sensitivity,
+)
+from .models.drw import (
+    DRWFit as DRWFit,
+    Prediction as Prediction,
+    Residuals as Residuals,
+    SurveyPrior as SurveyPrior,
+    Tak2019Prior as Tak2019Prior,
+    fit_drw as fit_drw,
+    simulate_drw as simulate_drw,
+)
+from .models.hierarchical import (
+    HierarchicalFit as HierarchicalFit,
+    HierarchicalPrior as HierarchicalPrior,
+    fit_hierarchical as fit_hierarchical,
+)
+from .photometry import read_light_curve as read_light_curve, read_light_curves as read_light_curves
+from .population import fit_population as fit_population

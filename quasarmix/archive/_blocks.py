@@ -1,0 +1,127 @@
+"""What an archive holds, whatever the model: a header, and records in blocks of columns."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from quasarmix.core.arrays import Array, Arrays, Bools, Ints, encoded
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.records import Record
+
+FORMAT = "quasarmix"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Header:
+    """What applies to a whole archive."""
+
+    #: The name of a `Model`.
+    model: str
+    #: Plain data, with the ``seed``.
+    settings: dict[str, Any]
+    #: The inputs and reading options of a batch; None for saved fits.
+    batch: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class StoredCheck:
+    """A cross-check as it was saved: emcee's draws, of shape (walker, step), and its summary."""
+
+    posterior: Arrays = field(repr=False)
+    _summary: dict[str, Any]
+
+    def summary(self) -> dict[str, Any]:
+        """Return what `CrossCheck.summary` returned."""
+        return dict(self._summary)
+
+
+class Ragged(NamedTuple):
+    """Arrays of all rows end to end; row i has ``offset[i]:offset[i + 1]`` of each."""
+
+    offset: Ints
+    arrays: Arrays
+
+    @classmethod
+    def of(cls, rows: Sequence[Mapping[str, Array]]) -> "Ragged":
+        lengths = [len(next(iter(row.values()), ())) for row in rows]
+        filled = [row for row in rows if row]
+        names = filled[0] if filled else ()
+        arrays = {name: np.concatenate([row[name] for row in filled]) for name in names}
+        return cls(np.cumsum([0, *lengths], dtype=np.int64), arrays)
+
+    def row(self, row: int) -> Arrays:
+        start, stop = self.offset[row : row + 2]
+        return {name: array[start:stop].copy() for name, array in self.arrays.items()}
+
+
+class Block(NamedTuple):
+    """Consecutive records as columns, the form in which they travel, are written and are read."""
+
+    #: Text columns are UTF-8 bytes.
+    summary: Arrays
+    #: Of shape (row, chain, draw, ...); NaN in the rows that were not fitted.
+    posterior: Arrays
+    data: Ragged
+    details: Ragged
+
+    @classmethod
+    def of(cls, records: Sequence[Record]) -> "Block":
+        names = dict.fromkeys(name for record in records for name in record.summary)
+        summary = {name: _column([r.summary.get(name) for r in records]) for name in names}
+        posterior: Arrays = {}
+        for row, record in enumerate(records):
+            for name, draws in record.posterior.items():
+                if name not in posterior:
+                    posterior[name] = np.full((len(records), *draws.shape), np.nan)
+                posterior[name][row] = draws
+        texts = [to_json(record.details).encode() if record.details else b"" for record in records]
+        details = Ragged.of([{"json": np.frombuffer(text, np.uint8)} for text in texts])
+        return cls(summary, posterior, Ragged.of([record.data for record in records]), details)
+
+    @property
+    def fitted(self) -> Bools:
+        return self.summary["status"] == b"ok"
+
+    def record(self, row: int) -> Record:
+        cells = {name: column[row].item() for name, column in self.summary.items()}
+        summary = {name: v.decode() if isinstance(v, bytes) else v for name, v in cells.items()}
+        if summary["status"] != "ok":
+            return Record(summary)
+        posterior = {name: draws[row].copy() for name, draws in self.posterior.items()}
+        details = json.loads(self.details.row(row)["json"].tobytes() or b"{}")
+        return Record(summary, posterior, self.data.row(row), details)
+
+
+def to_json(data: Any) -> str:
+    """Write plain data, in which numpy's numbers and arrays may stand, without spaces."""
+    return json.dumps(data, separators=(",", ":"), default=lambda value: value.tolist())
+
+
+def common_columns(tables: Sequence[Mapping[str, np.dtype]]) -> dict[str, np.dtype]:
+    """Return the types that hold the columns of all `tables`, with blanks where one lacks some."""
+    common: dict[str, np.dtype] = {}
+    for table in tables:
+        for name, dtype in table.items():
+            common[name] = np.promote_types(common.get(name, dtype), dtype)
+    for name, dtype in common.items():
+        if dtype.kind != "S" and not all(name in table for table in tables):
+            common[name] = np.promote_types(dtype, np.float64)
+    return common
+
+
+def blank(dtype: np.dtype, length: int) -> Array:
+    """Return a column of missing values: empty text, or NaN."""
+    return np.full(length, np.nan, dtype) if dtype.kind == "f" else np.zeros(length, dtype)
+
+
+def _column(cells: list[Any]) -> Array:
+    if isinstance(next((cell for cell in cells if cell is not None), None), str):
+        return encoded(cell or "" for cell in cells)
+    column = np.array([np.nan if cell is None else cell for cell in cells])
+    if column.dtype.kind not in "biuf" or column.ndim != 1:
+        raise QuasarmixError(f"a summary holds text and numbers, not {cells[0]!r}")
+    return column

@@ -1,0 +1,98 @@
+"""The public face of a batch."""
+
+from typing import Any
+
+from quasarmix.archive import Archive
+from quasarmix.core.arguments import taken_from
+from quasarmix.core.chains import DEFAULT_MAX_SWEEPS
+from quasarmix.core.files import PathLike
+from quasarmix.mixture import OutlierPrior
+from quasarmix.models import DEFAULT_MODEL, PriorOption
+from quasarmix.photometry import ReadOptions
+from ._run import Batch
+from .running.fitter import BATCH_DRAWS
+
+
+def fit_batch(
+    inputs: Any,
+    output: PathLike,
+    *,
+    band: str | None = None,
+    errors: str = "mixture",
+    prior: PriorOption = "tak2019",
+    outlier_prior: OutlierPrior | None = None,
+    jitter: bool = False,
+    chains: int = 4,
+    draws: int = BATCH_DRAWS,
+    warmup: int | None = None,
+    thin: int | None = None,
+    max_sweeps: int = DEFAULT_MAX_SWEEPS,
+    min_epochs: int = 10,
+    seed: int | None = None,
+    time_column: str | int | None = None,
+    value_column: str | int | None = None,
+    error_column: str | int | None = None,
+    band_column: str | int | None = None,
+    id_column: str | int | None = None,
+    time_unit: str | None = None,
+    table: str | None = None,
+    flux: bool = False,
+    quality_cuts: bool = True,
+    catalog: Any = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Archive:
+    """Fit every light curve of the inputs, and return the open archive.
+
+    An object that cannot be read or fitted gets a row with its status and message. The same call
+    resumes a run that was stopped. An object's draws depend on the seed, its ID and its band alone.
+
+    Parameters
+    ----------
+    inputs
+        One of these, or an iterable of them: a file, a folder, a glob pattern, ``"@list.txt"``
+        for a file of paths, a table in memory, or a `LightCurve`.
+    output
+        An HDF5 file, or a folder (``"run/"``) in which to leave the parts unmerged.
+    band
+        The band to fit. By default each band of each object gets its own row.
+    errors, prior, outlier_prior, jitter, chains, draws, warmup, thin, max_sweeps, min_epochs
+        As for `fit_drw`, but for fewer `draws`: each takes 8 bytes per parameter and chain.
+    seed
+        By default that of the run being resumed, or else a new one.
+    time_column, value_column, error_column, band_column, id_column, time_unit, table, flux, \
+quality_cuts
+        As for `read_light_curve`.
+    catalog
+        A file or table whose columns are joined to the summary by ``object_id``. A column
+        ``redshift`` adds the rest-frame values.
+    workers
+        The number of local processes. By default one for each core that this process may use.
+    scheduler
+        The address of a Dask scheduler, or a ``dask.distributed.Client``, to run there instead.
+    overwrite
+        Replace an output that has finished or that differs from this run. An archive stays until
+        the new one is whole.
+    progress
+        Whether to report on stderr.
+
+    Raises
+    ------
+    QuasarmixError
+        If an option or input is invalid, the output holds another run or is in use, or a write
+        fails.
+
+    Examples
+    --------
+    >>> import quasarmix as qm
+    >>> output = getfixture("tmp_path") / "run.h5"
+    >>> with fit_batch(qm.example_path("quasar.csv"), output, seed=1) as archive:
+    ...     archive.summary["status"].tolist(), archive.posterior("tau").shape
+    (['ok'], (1, 4, 250))
+    """
+    given = locals() | {"any_seed": seed is None}
+    given["settings"] = taken_from(given, DEFAULT_MODEL.settings_type)
+    given["reading"] = taken_from(given, ReadOptions)
+    return taken_from(given, Batch).run(inputs, output)

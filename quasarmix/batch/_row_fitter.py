@@ -1,0 +1,137 @@
+"""One row of a nested table to one summary row, for nested-pandas and LSDB."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from quasarmix.core.arguments import taken_from
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.records import Job, Rejected, Row
+from quasarmix.models import DEFAULT_MODEL
+from quasarmix.photometry import ReadOptions, curves_from_table, object_id_column
+from quasarmix.tables import parse_labels
+from .planning.pieces import entries_of
+from .running.fitter import BATCH_DRAWS, Fitter
+
+_SOURCE = "the row"
+_READING = {field.name for field in fields(ReadOptions)} - {"object_id"}
+_FITTING = {field.name for field in fields(DEFAULT_MODEL.settings_type)}
+
+
+class RowFitter:
+    """A function for ``map_rows`` of nested-pandas and LSDB that returns the summary row.
+
+    It can be pickled, has no side effects and never raises on a bad object, which gets a row
+    with its status and message. An object's result is the same as in `fit_batch`.
+
+    Parameters
+    ----------
+    band
+        The band to fit; needed if the light curves have several, since one row gives one row.
+    redshift_column
+        A column of the frame from which to add ``redshift``, ``tau_rest`` and ``sigma_rest``.
+    **options
+        The fitting and reading options of `fit_batch`. Without a `seed`, one is drawn here.
+
+    Attributes
+    ----------
+    settings
+        The options of the fit, with the seed.
+
+    Examples
+    --------
+    >>> import quasarmix as qm
+    >>> lc = qm.simulate_drw(np.arange(0, 3000, 30), seed=1)
+    >>> row = {"object_id": 7, "lc.mjd": lc.time, "lc.mag": lc.value, "lc.magerr": lc.error}
+    >>> result = RowFitter(seed=1)(row)
+    >>> result["object_id"], result["status"], result["n_used"]
+    ('7', 'ok', 100)
+    """
+
+    def __init__(
+        self, *, band: str | None = None, redshift_column: str | None = None, **options: Any
+    ) -> None:
+        if unknown := sorted(set(options) - _READING - _FITTING):
+            raise QuasarmixError(f"RowFitter has no option {', '.join(unknown)}")
+        options |= {name: _field(options[name]) for name in options if name.endswith("_column")}
+        self.settings = taken_from({"draws": BATCH_DRAWS} | options, DEFAULT_MODEL.settings_type)
+        self._fitter = Fitter(self.settings, taken_from(options | {"band": band}, ReadOptions))
+        self._redshift_column = redshift_column
+        self.__name__ = f"fit_{self._fitter.model.name}"  # Dask names its tasks after this
+
+    @property
+    def meta(self) -> Any:
+        """An empty DataFrame with the columns and types of the result."""
+        import pandas as pd
+
+        row = self._fitter.model.columns(self.settings)
+        return pd.DataFrame([self._with_redshift(row, math.nan)]).iloc[:0]
+
+    def __call__(self, row: Mapping[str, Any]) -> Row:
+        """Fit one row, given as a dict of its values and of its nested columns' arrays."""
+        if not isinstance(row, Mapping):
+            raise QuasarmixError('RowFitter takes each row as a dict: use row_container="dict"')
+        if self._redshift_column is not None and self._redshift_column not in row:
+            raise QuasarmixError(
+                f"the rows have no column {self._redshift_column!r}; they have {', '.join(row)}"
+            )
+        summary = dict(self._fitter.record(self._job(row)).summary)
+        return self._with_redshift(summary, row.get(self._redshift_column or ""))
+
+    def _job(self, row: Mapping[str, Any]) -> Job | Rejected:
+        options = self._fitter.reading
+
+        def rejected(status: str, message: str) -> Rejected:
+            return Rejected(_object_id(row, options), options.band or "", status, message, _SOURCE)
+
+        def read() -> Any:
+            table, own = _one_row_table(row, options), replace(options, table=None)
+            return curves_from_table(table, own, source=_SOURCE, default_id="")
+
+        found = list(self._fitter.model.jobs(entries_of(read, rejected)))
+        jobs = [job for job in found if isinstance(job, Job)]
+        if len(jobs) > 1:
+            names = ", ".join(f"{job.object_id} {job.band}".strip() for job in jobs[:8])
+            return rejected("unreadable", f"the row has several curves ({names}); choose a band=")
+        return (jobs or found)[0]
+
+    def _with_redshift(self, row: Row, given: Any) -> Row:
+        if self._redshift_column is None:
+            return row
+        try:
+            redshift = float(given)
+        except (TypeError, ValueError):
+            redshift = math.nan
+        redshift = redshift if -1 < redshift < math.inf else math.nan
+        return row | self._fitter.model.rest_frame(row, redshift)
+
+
+def _field(name: Any) -> Any:
+    """Return ``mjd`` for ``lc.mjd``, as nested-pandas names a field of a nested column."""
+    return name.split(".", 1)[-1] if isinstance(name, str) else name
+
+
+def _one_row_table(row: Mapping[str, Any], options: ReadOptions) -> dict[str, Any]:
+    nests = sorted({name.split(".")[0] for name in row if "." in name})
+    if len(nests) > 1 and options.table not in nests:
+        raise QuasarmixError(f"the row has the nested columns {', '.join(nests)}; choose a table=")
+    nest = options.table if len(nests) > 1 else None
+    table: dict[str, Any] = {}
+    for name, cells in row.items():
+        if "." not in name and np.ndim(cells) == 0:
+            table.setdefault(name, [cells])
+        elif nest is None or name.startswith(f"{nest}."):
+            # A missing list comes as one value.
+            table[_field(name)] = np.asanyarray(cells if np.ndim(cells) else [])[np.newaxis]
+    return table
+
+
+def _object_id(row: Mapping[str, Any], options: ReadOptions) -> str:
+    try:
+        name = object_id_column([name for name in row if "." not in name], options)
+        return "" if name is None else parse_labels([row[name]]).names[0]
+    except (QuasarmixError, TypeError):
+        return ""

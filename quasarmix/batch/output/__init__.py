@@ -1,0 +1,1 @@
+"""From parts to an archive, and what lets a stopped run resume."""

@@ -1,0 +1,61 @@
+"""One run at a time in a folder. The system drops the lock however its process ends."""
+
+import errno
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from quasarmix.core.exceptions import QuasarmixError, warn
+
+LOCK = ".quasarmix-lock"
+
+
+@contextmanager
+def locked(folder: Path, output: Path) -> Iterator[None]:
+    """Make `folder` and hold it; remove it afterwards if it was new and stayed empty."""
+    path, is_new = folder / LOCK, not folder.exists()
+    descriptor = _acquire(path, output)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()
+        os.close(descriptor)
+        if is_new or folder != output:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def _acquire(path: Path, output: Path) -> int:
+    while True:
+        path.parent.mkdir(exist_ok=True)
+        try:
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        except FileNotFoundError:  # a run that was just ending took the folder away
+            continue
+        try:
+            _lock(descriptor)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                os.close(descriptor)
+                raise QuasarmixError(
+                    f"another run is writing {output}; wait for it, or choose another output"
+                ) from None
+            warn(f"the file system of {output} has no locks, so start only one run on it")
+        with suppress(FileNotFoundError):  # or it took the file, and ours guards nothing
+            if os.path.samestat(os.fstat(descriptor), path.stat()):
+                return descriptor
+        os.close(descriptor)
+
+
+def _lock(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

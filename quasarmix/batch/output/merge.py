@@ -1,0 +1,102 @@
+"""The parts of a batch copied into one file, as far as can be while later ones are fitted."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from itertools import accumulate
+from pathlib import Path
+
+from quasarmix.archive import ArchiveFile, ArchiveFolder, Draft, Manifest, is_readable
+from quasarmix.core.arrays import Array, Arrays
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.files import atomic_write
+from quasarmix.core.interrupt import interruptible, signals_held
+from .._progress import Progress
+
+# More than one, to catch up after a resumption; few, since finished fits wait meanwhile.
+_PARTS_AT_A_TIME = 4
+
+
+class Merge:
+    """Builds the archive in `scratch`. Only the parts are kept for a run that resumes.
+
+    The summary waits until the end, since any part can widen its columns or repeat an ID.
+    """
+
+    def __init__(
+        self, folder: Path, manifest: Manifest, scratch: Path, counts: Sequence[int]
+    ) -> None:
+        self._folder, self._manifest = folder, manifest
+        #: The objects before each part, and in all. Each gives a row for each of its bands.
+        self._objects = [0, *accumulate(counts)]
+        self._path = scratch / "merged.h5"
+        self._draft: Draft | None = None
+        self._works_ahead = True
+
+    def work_ahead(self) -> None:
+        """Copy a few parts, if those that come next are written.
+
+        Trouble here must not stop the fitting, so it only leaves the whole merge to `finish`,
+        which reports it if it lasts.
+        """
+        if not self._works_ahead:
+            return
+        with suppress(QuasarmixError, OSError), signals_held():
+            draft = self._started()
+            for _ in range(_PARTS_AT_A_TIME):
+                path = self._folder / self._manifest.part_name(draft.parts)
+                if not is_readable(path):
+                    break
+                with ArchiveFile(path) as part:
+                    draft.append(part)
+            if self._leaves_room(draft):
+                return
+        self.give_way()
+
+    def give_way(self) -> bool:
+        """Stop working ahead and free the room that it took. Return whether it took any."""
+        had_draft, self._works_ahead = self._draft is not None, False
+        self.close()
+        return had_draft
+
+    def finish(self, path: Path, parts: ArchiveFolder, inputs: Array, *, shown: bool) -> None:
+        """Copy what is left of the `parts`, and make the archive appear at `path`."""
+        with (
+            atomic_write(path, scratch=self._path.parent) as temporary,
+            signals_held(),
+            closing(self),
+        ):
+            draft = self._started()
+            with Progress("Merging", parts.rows, done=draft.arrays.rows, shown=shown) as progress:
+                for number in range(draft.parts, len(parts.names)):
+                    draft.append(part := parts.part(number))
+                    progress.advance(part.rows)
+            draft.finish(parts, _summaries(parts, shown=shown), inputs)
+            self._path.replace(temporary)
+
+    def close(self) -> None:
+        """Drop an unfinished file."""
+        draft, self._draft = self._draft, None
+        if draft is not None:
+            with signals_held(), suppress(OSError):
+                draft.close()
+        with suppress(OSError):
+            self._path.unlink()
+
+    def _started(self) -> Draft:
+        self._draft = self._draft or Draft(self._path, self._objects[-1])
+        return self._draft
+
+    def _leaves_room(self, draft: Draft) -> bool:
+        """Whether the disk can hold the rest twice: as parts, and in the draft."""
+        copied, total = self._objects[draft.parts], self._objects[-1]
+        rest = draft.size * (total - copied) / copied if copied else 0
+        return 2 * rest <= shutil.disk_usage(self._folder).free
+
+
+def _summaries(parts: ArchiveFolder, *, shown: bool) -> Iterator[Arrays]:
+    with Progress("Writing the summary", parts.rows, shown=shown) as progress:
+        for number in interruptible(range(len(parts.names))):
+            start, stop = parts.starts[number : number + 2]
+            yield parts.summary(list(parts.columns), start, stop)
+            progress.advance(stop - start)

@@ -1,0 +1,1 @@
+"""From what the user gave to a list of pieces."""

@@ -1,0 +1,156 @@
+"""The units of work. Each becomes one task and one part of the archive."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, Protocol, TypeVar
+
+from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
+from quasarmix.core.interrupt import interruptible
+from quasarmix.core.records import Entry, Job, Rejected
+from quasarmix.mixture import RobustSettings
+from quasarmix.models import model_of
+from quasarmix.photometry import ReadOptions, curves_from_file
+from quasarmix.tables import id_from_path
+
+Item = TypeVar("Item")
+
+# At the default settings a full piece takes about a second, and its draws 10 MB.
+_OBJECTS_PER_PIECE = 256
+_EPOCHS_PER_PIECE = 32_000
+_USUAL_SWEEPS = 2000
+# The first pieces grow from this share of a full one, so that a small run uses several workers.
+_FIRST_SHARE = 1 / 32
+
+
+class Piece(Protocol):
+    def read(self, options: ReadOptions) -> list[Entry]:
+        """Return the light curves, and what stands for those that cannot be read."""
+
+    def halves(self) -> Sequence["Piece"]:
+        """Return two pieces that give the same entries, or none if that takes reading."""
+
+    def rejected(self, status: str, message: str, options: ReadOptions) -> Rejected:
+        """Return the row for a piece that cannot be halved, and of which nothing is to be had."""
+
+
+class Planned(NamedTuple):
+    """A piece, which may wait on disk until it is needed."""
+
+    #: Its files, or the objects that it has from a table, or its jobs.
+    count: int  # type: ignore[assignment]
+    load: Callable[[], Piece]
+
+    @classmethod
+    def of(cls, count: int, piece: Piece) -> "Planned":
+        return cls(count, lambda: piece)
+
+
+def entries_of(
+    reader: Callable[[], list[Entry]], whole: Callable[[str, str], Rejected]
+) -> list[Entry]:
+    """Read without raising. ``whole(status, message)`` is the row of the source as a whole."""
+    try:
+        return reader()
+    except QuasarmixError as error:
+        status = "too_few_points" if isinstance(error, TooFewEpochsError) else "unreadable"
+        return [whole(status, "")._replace(message=str(error))]  # which names the source already
+    except Exception as error:
+        return [whole("unreadable", f"{type(error).__name__}: {error}")]
+
+
+@dataclass(frozen=True)
+class Files:
+    """Files that a worker reads whole."""
+
+    paths: Sequence[str]
+
+    def read(self, options: ReadOptions) -> list[Entry]:
+        entries = []
+        for path in interruptible(self.paths):
+            whole = partial(Files([path]).rejected, options=options)
+            entries += entries_of(partial(curves_from_file, path, options), whole)
+        return entries
+
+    def halves(self) -> list["Files"]:
+        return [Files(half) for half in _halves(self.paths)]
+
+    def rejected(self, status: str, message: str, options: ReadOptions) -> Rejected:
+        (path,) = self.paths
+        return Rejected(id_from_path(path), options.band or "", status, f"{path}: {message}", path)
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Light curves that are read already, as jobs so that halving never splits one."""
+
+    jobs: Sequence[Job | Rejected]
+
+    def read(self, options: ReadOptions) -> list[Entry]:
+        return [e for job in self.jobs for e in (job.curves if isinstance(job, Job) else [job])]
+
+    def halves(self) -> list["Curves"]:
+        return [Curves(half) for half in _halves(self.jobs)]
+
+    def rejected(self, status: str, message: str, options: ReadOptions) -> Rejected:
+        (job,) = self.jobs
+        return Rejected(job.object_id, job.band, status, message, job.source)
+
+
+def _halves(items: Sequence[Item]) -> list[Sequence[Item]]:
+    middle = len(items) // 2
+    return [items[:middle], items[middle:]] if middle else []
+
+
+class Packer:
+    """Cuts inputs into pieces by a rule that knows nothing of the workers, so any can resume."""
+
+    def __init__(self, settings: RobustSettings, scratch: Path) -> None:
+        self.scratch, self._model = scratch, model_of(settings)
+        #: Files that workers must be able to read.
+        self.scratch_files: list[str] = []
+        sweeps = settings.chains * (settings.draws * settings.first_thin + (settings.warmup or 0))
+        self._effort = max(sweeps / _USUAL_SWEEPS, 1)
+        self._share = _FIRST_SHARE
+        #: All that has been packed, in full pieces.
+        self.work = 0.0
+
+    def pack(self, items: Iterable[Item], epochs: Callable[[Item], float]) -> Iterator[list[Item]]:
+        """Yield consecutive items in lists that are each a piece's worth of work."""
+        pack, start = [], self.work
+        for item in items:
+            pack.append(item)
+            self.work += self._effort * max(
+                1 / _OBJECTS_PER_PIECE, epochs(item) / _EPOCHS_PER_PIECE
+            )
+            if self.work - start >= self._share:
+                self._share = min(self._share * 2**0.5, 1.0)
+                yield pack
+                pack, start = [], self.work
+        if pack:
+            yield pack
+
+    def new_scratch_file(self) -> Path:
+        self.scratch_files.append(str(self.scratch / f"table-{len(self.scratch_files)}"))
+        return Path(self.scratch_files[-1])
+
+    def spool(self, entries: Iterable[Entry]) -> list[Planned]:
+        """Put curves aside on disk, so that memory does not grow with their number."""
+        planned, path = [], self.scratch / "curves"
+        with path.open("ab") as stream:
+            for pack in self.pack(self._model.jobs(entries), _epochs_of):
+                planned.append(Planned(len(pack), partial(_unspool, path, stream.tell())))
+                pickle.dump(pack, stream, pickle.HIGHEST_PROTOCOL)
+        return planned
+
+
+def _epochs_of(job: Job | Rejected) -> int:
+    return sum(map(len, job.curves)) if isinstance(job, Job) else 0
+
+
+def _unspool(path: Path, offset: int) -> Curves:
+    with path.open("rb") as stream:
+        stream.seek(offset)
+        return Curves(pickle.load(stream))

@@ -1,0 +1,1 @@
+"""From pieces to parts, in this process, in local workers or on a cluster."""

@@ -1,0 +1,101 @@
+"""What a worker does: read a piece, fit each curve, and return the rows. It writes nothing."""
+
+import os
+import threading
+import warnings
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from quasarmix.archive import Block, Header, archive_bytes
+from quasarmix.core.chains import random_stream
+from quasarmix.core.exceptions import QuasarmixError, QuasarmixWarning
+from quasarmix.core.fit import Fit
+from quasarmix.core.interrupt import interruptible
+from quasarmix.core.model import CurveModel
+from quasarmix.core.records import Job, Record, Rejected
+from quasarmix.core.version import __version__
+from quasarmix.mixture import RobustSettings
+from quasarmix.models import model_of
+from quasarmix.photometry import ReadOptions
+from ..planning.pieces import Piece
+
+BATCH_DRAWS = 250
+# The summary's text columns are as wide as their longest cell.
+_LONGEST_MESSAGE = 500
+# The warning filters are shared by a process's threads.
+_CATCHING = threading.Lock()
+
+
+class Outcome(NamedTuple):
+    #: The rows, or the finished file if the fitter has a header.
+    part: Block | bytes
+    statuses: Counter[str]
+    #: What the reader warned of, for the user's own process to repeat.
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """The options of a run, and the tasks that workers do with them."""
+
+    settings: RobustSettings
+    reading: ReadOptions
+    #: Lets workers encode their parts, so that one process can write for hundreds of them.
+    header: Header | None = None
+
+    @property
+    def model(self) -> CurveModel:
+        return model_of(self.settings)
+
+    def fit(self, piece: Piece) -> Outcome:
+        with _CATCHING, warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", QuasarmixWarning)
+            entries = piece.read(self.reading)
+        records = [self.record(job) for job in interruptible(self.model.jobs(entries))]
+        messages = [str(each.message) for each in caught if each.category is QuasarmixWarning]
+        return self.outcome(records, messages)
+
+    def outcome(self, records: list[Record], messages: list[str]) -> Outcome:
+        block = Block.of(records)
+        part = block if self.header is None else archive_bytes(self.header, block)
+        return Outcome(part, Counter(record.summary["status"] for record in records), messages)
+
+    def jobs(self, piece: Piece) -> list[Job | Rejected]:
+        return list(self.model.jobs(piece.read(self.reading)))
+
+    def records(self, piece: Piece) -> list[Record]:
+        return [self.record(job) for job in self.jobs(piece)]
+
+    def record(self, job: Job | Rejected) -> Record:
+        """Fit one job with random numbers of its own, or say why not."""
+        model, settings = self.model, self.settings
+        rng, source = random_stream(settings.seed, job.object_id, job.band), {"source": job.source}
+        try:
+            if isinstance(result := model.fit_or_row(job, settings, rng), Fit):
+                record = model.to_record(result)
+                return record._replace(details={**source, **record.details})
+        except Exception as error:  # even a fault of ours must not stop the other objects
+            result = model.unfitted_row(settings, job, "failed", f"{type(error).__name__}: {error}")
+        message = result["message"].replace("\n", " ")
+        if len(message) > _LONGEST_MESSAGE:
+            half = _LONGEST_MESSAGE // 2 - 3
+            message = f"{message[:half]} ... {message[-half:]}"
+        return Record(result | {"message": message}, details=source)
+
+    def compile(self) -> None:
+        with suppress(Exception):  # if it matters, the rows will say so
+            self.model.compile(self.settings)
+
+    def prepare_cluster(self, version: str, paths: list[str]) -> None:
+        """On one worker of a cluster, look for the two usual mistakes, then compile."""
+        if version != __version__:
+            raise QuasarmixError(f"the workers have quasarmix {__version__}, but this is {version}")
+        for path in paths:
+            if not os.access(path, os.R_OK):
+                raise QuasarmixError(
+                    f"a worker cannot read {path}; the workers must see the inputs under the "
+                    "same paths, on a shared file system"
+                )
+        self.compile()

@@ -1,0 +1,138 @@
+"""The options that several commands share."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import click
+
+import quasarmix as qm
+from quasarmix.mixture import default_first
+
+Command: TypeAlias = Callable[..., Any]
+
+PATH = click.Path(path_type=Path)
+SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
+ERRORS = click.Choice(default_first())
+
+
+def option(flags: str, kind: Any, meaning: str, **more: Any) -> Any:
+    """Declare an option by its space-separated flags, its type and its help."""
+    return click.option(*flags.split(), type=kind, help=meaning, **more)
+
+
+def _column(role: str, meaning: str) -> Any:
+    return option(f"--{role}-column", str, meaning, metavar="NAME|N")
+
+
+json_option = option(
+    "--json as_json", bool, "Print one JSON object per line, and nothing else.", is_flag=True
+)
+seed_option = option("--seed", int, "Makes the result repeatable.  [default: a new one]")
+_errors = option("--errors", ERRORS, "The error model.  [default: mixture, Gaussian + Student's t]")
+_SAMPLING = (
+    option(
+        "--set-prior prior_numbers",
+        str,
+        "Change a number of the priors, such as m=0.05 or nu_bounds=2,30. Repeatable.",
+        multiple=True,
+        metavar="NAME=VALUE",
+    ),
+    seed_option,
+    option("--chains", int, "Number of chains.  [default: 4]"),
+    option("--draws", int, "Draws kept per chain.  [default: 1000; 250 in a batch]"),
+    option("--warmup", int, "Warm-up sweeps.  [default: automatic]"),
+    option("--thin", int, "Sweeps per kept draw.  [default: raised until converged]"),
+    option("--max-sweeps", int, "Sweeps per chain that end the thinning.  [default: 100000]"),
+)
+_PRIORS = click.Choice(["tak2019", "survey"])
+_SWITCH = {"is_flag": True, "default": None}
+_OF_CURVES = (
+    option("--prior", _PRIORS, "The prior of sigma and tau.  [default: tak2019, the paper's]"),
+    option("--jitter", bool, "Fit extra noise beyond the stated errors.", **_SWITCH),
+    option("--min-epochs", int, "Fewest usable epochs to fit.  [default: 10]"),
+)
+_UNITS = click.Choice(["d", "h", "min", "s", "yr"])
+_READING = (
+    option("--band", str, "The band, by its plain name such as g.  [default: each]"),
+    option("--object-id", str, "The object, where a table has several."),
+    option("--flux", bool, "Fit the values as flux, not as magnitudes.", **_SWITCH),
+    _column("time", "The time column, by name or by position from 1."),
+    _column("value", "The magnitude or flux column."),
+    _column("error", "The column of standard errors."),
+    _column("band", "The band column, or 'none'."),
+    _column("id", "The column that names objects, or 'none'."),
+    option("--time-unit", _UNITS, "The unit of the times.  [default: the column's own, else days]"),
+    option(
+        "--table", str, "The FITS extension, HDF5 path or nested column, where there are several."
+    ),
+    option(
+        "--quality-cuts/--no-quality-cuts",
+        bool,
+        "Drop the rows that the survey flags as bad.  [default: drop them]",
+        default=None,
+    ),
+)
+
+
+def read_options(command: Command) -> Command:
+    """Add the options of `read_light_curve`; the command gets those given as `reading`."""
+    return _gathered(command, "reading", _READING, dict)
+
+
+def fit_options(command: Command) -> Command:
+    """Add the options of `fit_drw`; the command gets its keyword arguments as `fitting`."""
+
+    def finish(given: dict[str, Any]) -> dict[str, Any]:
+        from quasarmix.models import DEFAULT_MODEL
+
+        named = {"prior": given["prior"]} if "prior" in given else {}
+        return _with_priors(given, type(DEFAULT_MODEL.settings_type(**named).prior))
+
+    return _gathered(command, "fitting", (_errors, *_OF_CURVES, *_SAMPLING), finish)
+
+
+def hierarchical_options(command: Command) -> Command:
+    """Add the sampling options of `fit_hierarchical`, likewise."""
+    options = (_errors, *_SAMPLING)
+    return _gathered(command, "fitting", options, lambda x: _with_priors(x, qm.HierarchicalPrior))
+
+
+def _gathered(command: Command, argument: str, options: Sequence[Any], finish: Command) -> Command:
+    """Add `options`, and pass those that were given, through `finish`, as the dict `argument`."""
+    names = [add(click.Command(None)).params[0].name for add in options]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> Any:
+        given = {name: value for name in names if (value := arguments.pop(name)) is not None}
+        return command(**{argument: finish(given)}, **arguments)
+
+    return functools.reduce(lambda decorated, add: add(decorated), reversed(options), wrapper)
+
+
+def _with_priors(given: dict[str, Any], prior_class: Any) -> dict[str, Any]:
+    """Turn each ``--set-prior NAME=VALUE`` into a number of the prior that has that name."""
+    numbers = dict(map(_parse_assignment, given.pop("prior_numbers")))
+    known: list[str] = []
+    for argument, kind in (("prior", prior_class), ("outlier_prior", qm.OutlierPrior)):
+        names = [field.name for field in fields(kind)]
+        known += names
+        if own := {name: numbers.pop(name) for name in names if name in numbers}:
+            given[argument] = kind(**own)
+    if numbers:
+        raise click.BadParameter(
+            f"this prior has no {', '.join(numbers)}; it has {', '.join(known)}",
+            param_hint="--set-prior",
+        )
+    return given
+
+
+def _parse_assignment(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        numbers = [float(number) for number in value.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not NAME=NUMBER", param_hint="--set-prior") from None
+    return name.strip(), numbers[0] if len(numbers) == 1 else numbers

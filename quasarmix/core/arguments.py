@@ -1,0 +1,74 @@
+"""Options: checks with one wording for all of them, and the objects that hold them."""
+
+import math
+import secrets
+from collections.abc import Collection, Mapping
+from dataclasses import fields
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+from .exceptions import QuasarmixError
+
+Checked = TypeVar("Checked")
+
+
+def whole_number(name: str, value: object, *, minimum: int) -> int:
+    """Return `value` as an int, if it is one and at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise QuasarmixError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+    return int(value)
+
+
+def real_number(
+    name: str, value: object, *, above: float = -math.inf, below: float = math.inf
+) -> float:
+    """Return `value` as a float, if it is finite and strictly between the limits."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
+        limits = [f" above {above:g}"] * (above > -math.inf)
+        limits += [f" below {below:g}"] * (below < math.inf)
+        raise QuasarmixError(f"{name} must be a finite number{' and'.join(limits)}, not {value!r}")
+    return float(value)
+
+
+def interval(name: str, value: object, *, above: float = -math.inf) -> tuple[float, float]:
+    """Return `value` as a finite (lower, upper) pair."""
+    if not isinstance(value, Collection) or isinstance(value, str) or len(value) != 2:
+        raise QuasarmixError(f"{name} must be a pair (lower, upper), not {value!r}")
+    first, second = value
+    lower = real_number(f"the lower end of {name}", first, above=above)
+    return lower, real_number(f"the upper end of {name}", second, above=lower)
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    """Return `value`, if it is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise QuasarmixError(f"{name} must be one of {', '.join(choices)}; not {value!r}")
+    return value
+
+
+def seed_or_fresh(seed: object) -> int:
+    """Return the caller's seed, or a new one that can be recorded and given again."""
+    if seed is None:
+        return secrets.randbits(32)
+    checked = whole_number("seed", seed, minimum=0)
+    if checked >= 2**63:
+        raise QuasarmixError(f"seed must be below 2**63, not {seed!r}")
+    return checked
+
+
+def taken_from(arguments: Mapping[str, Any], options: type[Checked]) -> Checked:
+    """Return a dataclass of options, filled from a function's ``locals()``."""
+    names = [field.name for field in fields(options)]  # type: ignore[arg-type]
+    return options(**{name: arguments[name] for name in names if name in arguments})
+
+
+def replaced(original: Checked, **attributes: Any) -> Checked:
+    """Copy a validated object with other attributes, unchecked: for code that knows better."""
+    copy = object.__new__(type(original))
+    vars(copy).update(vars(original), **attributes)
+    return copy
+
+
+def spelled(option: str) -> str:
+    """Name an option for users of both Python and the command line."""
+    return f"{option}= (--{option.replace('_', '-')})"

@@ -1,0 +1,140 @@
+"""Chains: their options, the loop that runs until they have converged, and their summaries."""
+
+import hashlib
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from .arguments import seed_or_fresh, whole_number
+from .arrays import Bools, Floats
+from .exceptions import QuasarmixError
+
+#: Draws of each parameter, of shape (chain, draw).
+Posterior: TypeAlias = dict[str, Floats]
+
+LARGEST_RHAT = 1.01
+SMALLEST_ESS = 400.0
+DEFAULT_MAX_SWEEPS = 100_000
+# Short chains are thinned from at least this many sweeps in all, as fewer seldom converge.
+_FEWEST_SWEEPS = 2000
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainSettings:
+    """The sampling options of every model; `None` leaves the choice to the sampler."""
+
+    chains: int = 4
+    draws: int = 1000
+    warmup: int | None = None
+    thin: int | None = None
+    max_sweeps: int = DEFAULT_MAX_SWEEPS
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        minima = {"chains": 1, "draws": 4, "warmup": 0, "thin": 1, "max_sweeps": 1}
+        for name, minimum in minima.items():
+            value = getattr(self, name)
+            if value is not None or name not in ("warmup", "thin"):
+                object.__setattr__(self, name, whole_number(name, value, minimum=minimum))
+        if self.chains * self.draws > 10**8:
+            raise QuasarmixError(
+                f"{self.chains} chains of {self.draws} draws are too many to hold; use thin"
+            )
+        object.__setattr__(self, "seed", seed_or_fresh(self.seed))
+
+    @property
+    def first_thin(self) -> int:
+        """Sweeps per kept draw in the first round."""
+        return self.thin or math.ceil(_FEWEST_SWEEPS / (self.chains * self.draws))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the settings as data that JSON can hold."""
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, plain: Mapping[str, Any]) -> Self:
+        """Reverse `to_dict`. An option that is newer than the data takes its default."""
+        return cls(**plain)
+
+
+class Run(NamedTuple):
+    """The last round of sampling, with the worst diagnostics of the monitored parameters."""
+
+    posterior: Posterior
+    thin: int
+    rhat: float
+    ess: float
+
+    @property
+    def converged(self) -> bool:
+        return self.rhat <= LARGEST_RHAT and self.ess >= SMALLEST_ESS
+
+    def columns(self, outlier_probability: Floats) -> dict[str, Any]:
+        """Return what every model's summary row says of its chains and its outliers."""
+        outliers = np.count_nonzero(outlier_mask(self.posterior, outlier_probability))
+        return {"n_outliers": int(outliers), "rhat": self.rhat, "ess": self.ess}
+
+
+def random_stream(seed: int | None, *names: str) -> np.random.Generator:
+    """Return a generator that depends on the seed and the names, such as an ID and band, alone."""
+    digest = hashlib.sha256(json.dumps([seed, *names]).encode()).digest()
+    return np.random.Generator(np.random.SFC64(int.from_bytes(digest[:16], "little")))
+
+
+def run_until_converged(
+    sample: Callable[[int], Posterior], monitored: Iterable[str], settings: ChainSettings
+) -> Run:
+    """Call ``sample(thin)`` with ever more thinning until R-hat and ESS pass or the cap is met.
+
+    Each round carries on from the last one's state and replaces its draws. Earlier rounds
+    thereby become warm-up, and a sampler may tune itself on them.
+    """
+    from .diagnostics import convergence
+
+    thin, sweeps_left = settings.first_thin, settings.max_sweeps
+    can_pass = settings.chains * settings.draws >= 1.25 * SMALLEST_ESS
+    while True:
+        posterior = sample(thin)
+        table = np.array([convergence(posterior[name]) for name in monitored])
+        run = Run(posterior, thin, float(table[:, 0].max()), float(table[:, 1:].min()))
+        sweeps_left -= thin * settings.draws
+        most_thin = sweeps_left // settings.draws
+        nearly_independent = run.ess > 0.5 * settings.chains * settings.draws
+        if run.converged or settings.thin or most_thin < thin:
+            return run
+        if nearly_independent and not can_pass:
+            return run
+        shortfall = 1.5 * SMALLEST_ESS / run.ess if run.ess > 0 else math.inf
+        thin = math.ceil(thin * min(max(shortfall, 2.0), 4.0))
+        # A round too short to leave room for a longer one takes all that is left.
+        thin = thin if 3 * thin <= most_thin else most_thin
+
+
+def posterior_interval(name: str, draws: Floats) -> dict[str, float]:
+    """Return a summary row's median, ``_lo`` (16%) and ``_hi`` (84%) of one parameter."""
+    # np.quantile's overhead alone would be a tenth of a short curve's fit.
+    ordered = np.sort(draws, axis=None)
+    row = {}
+    for suffix, probability in (("", 0.5), ("_lo", 0.16), ("_hi", 0.84)):
+        index, weight = divmod(probability * (len(ordered) - 1), 1)
+        below, above = ordered[int(index) : int(index) + 2].tolist()
+        row[name + suffix] = below + weight * (above - below)
+    return row
+
+
+def outlier_threshold(posterior: Posterior) -> float:
+    """The probability above which a datum counts as an outlier: half way from θ to 1.
+
+    That is about 0.5, except where θ is large, as under the uniform prior, and even well-behaved
+    data have a probability near θ. Without a θ all data are alike, and none stands out.
+    """
+    return (1 + float(posterior["theta"].mean())) / 2 if "theta" in posterior else 1.0
+
+
+def outlier_mask(posterior: Posterior, outlier_probability: Floats) -> Bools:
+    """Return which data count as outliers."""
+    return outlier_probability > outlier_threshold(posterior)

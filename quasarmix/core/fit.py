@@ -1,0 +1,204 @@
+"""The fit interface, and the report and ArviZ export that it gives to every result."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .arrays import Floats
+from .chains import Posterior, outlier_mask, posterior_interval
+from .display import UNBROKEN, html_card, text_card, with_interval
+from .exceptions import QuasarmixError
+from .extras import import_extra
+from .files import PathLike
+from .records import Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_OUTLIERS_LISTED = 8
+
+
+class Parameter(NamedTuple):
+    """How to show one name of a fit's `posterior` or `derived`."""
+
+    name: str
+    symbol: str
+    unit: str
+    is_log: bool
+    meaning: str
+    #: Whether it describes the errors, so that error models cannot be compared in it.
+    is_noise: bool = False
+    #: Of shape (chain, draw); filled in for plots.
+    draws: Any = None
+
+    @property
+    def label(self) -> str:
+        return f"{self.symbol} ({self.unit})"
+
+
+class Observations(NamedTuple):
+    """The data of a fit. Each array has one value for each datum."""
+
+    #: What a title calls them all, and the word for one of them.
+    name: str
+    noun: str
+    #: The values that were fitted, and what else is known of them, by ArviZ's names.
+    observed: Mapping[str, Floats]
+    constants: Mapping[str, Floats]
+    #: A datum is known by its time in days if there is one, and otherwise by its label.
+    time: Floats | None = None
+    labels: Any = None
+    unit: str = ""
+
+
+class Wording(NamedTuple):
+    """A model's own part of a report."""
+
+    title: str
+    #: The parameters to tabulate, in order; those that the fit lacks are passed over.
+    estimates: Sequence[str]
+    #: What each flag means.
+    explanations: Mapping[str, str] = {}
+    #: Notes on the result, and on where the data came from.
+    findings: Sequence[str] = ()
+    provenance: Sequence[str] = ()
+
+
+class Fit(ABC):
+    """The result of any model.
+
+    A subclass supplies the abstract members, which the whole package uses. They begin with an
+    underscore because users hold these objects, and whatever users see must be kept for ever.
+    """
+
+    #: The function of `quasarmix.plots` that `plot` calls.
+    _figure: ClassVar[str] = "outlier_probability"
+
+    def __init__(self, settings: Any, posterior: Posterior, outlying: Floats, row: Row) -> None:
+        self.settings, self.posterior = settings, posterior
+        self.outlier_probability, self._summary = outlying, dict(row)
+
+    @property
+    @abstractmethod
+    def _observations(self) -> Observations: ...
+
+    @abstractmethod
+    def _parameters(self) -> Iterable[Parameter]:
+        """List every parameter that such a fit can have, in the order of a plot's panels."""
+
+    @abstractmethod
+    def _wording(self) -> Wording:
+        """Return what a report says in this model's own words."""
+
+    @abstractmethod
+    def _refit(self, **changes: Any) -> "Fit":
+        """Fit the same data again, with the same seed and some other settings."""
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The names of the warnings that apply; printing the fit explains them."""
+        return tuple(filter(None, self._summary["flags"].split(",")))
+
+    @property
+    def derived(self) -> Posterior:
+        """Draws of quantities that follow from those in `posterior`."""
+        return {}
+
+    def summary(self) -> Row:
+        """Return this fit's row of the summary table, as a flat dict."""
+        return dict(self._summary)
+
+    def to_arviz(self) -> Any:
+        """Return the fit as ArviZ data, which needs the ``arviz`` extra."""
+        return inference_data(self, self.derived, None)
+
+    def plot(self) -> "Figure":
+        """Return `plots.overview` of a light curve, or `plots.shrinkage` of a population."""
+        from quasarmix import plots
+
+        return getattr(plots, self._figure)(self)
+
+    def save(self, path: PathLike, *, check: Any = None, overwrite: bool = True) -> None:
+        """Write an archive of this one fit, which `open_archive` reads.
+
+        Parameters
+        ----------
+        path
+            The HDF5 file. It appears only once it is whole.
+        check
+            The result of `cross_check`, to keep emcee's chains in the same file.
+        overwrite
+            Whether an earlier single fit at `path` may be replaced. No other file ever is.
+        """
+        from quasarmix.archive import save_fits
+
+        save_fits([self], path, check=check, overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        return text_card(*_report(self))
+
+    def _repr_html_(self) -> str:
+        return html_card(*_report(self))
+
+
+def checked_fit(fit: object) -> Fit:
+    """Return the caller's `fit`, if it is one."""
+    if not isinstance(fit, Fit):
+        raise QuasarmixError(
+            f"expected the result of fit_drw or fit_hierarchical, not {type(fit).__name__}"
+        )
+    return fit
+
+
+def inference_data(fit: Fit, more_draws: Posterior, log_likelihood: Floats | None) -> Any:
+    """Build ArviZ's container, whichever major version is installed."""
+    arviz, data = import_extra("arviz", extra="arviz", requirement="arviz"), fit._observations
+    draws = fit.posterior | more_draws
+    groups = {"posterior": draws, "observed_data": data.observed, "constant_data": data.constants}
+    if log_likelihood is not None:
+        groups["log_likelihood"] = dict.fromkeys(data.observed, log_likelihood)
+    per_datum = [*data.observed, *data.constants, *(name for name in draws if draws[name].ndim > 2)]
+    dims = {name: [data.noun] for name in per_datum}
+    if int(arviz.__version__.split(".")[0]) >= 1:
+        return arviz.from_dict(groups, dims=dims)
+    return arviz.from_dict(**groups, dims=dims)
+
+
+def _report(fit: Fit) -> tuple[str, list[list[str]], list[str]]:
+    """Return the title, the table of estimates and the notes."""
+    wording, row = fit._wording(), fit.summary()
+    notes = [f"FLAG {f}: {wording.explanations.get(f, 'see the manual')}" for f in fit.flags]
+    outliers = [_outliers(fit)] if "theta" in fit.posterior else []
+    chains = (
+        f"Chains: {fit.settings.chains} × {fit.settings.draws} draws, R-hat {row['rhat']:.3f}, "
+        f"ESS {row['ess']:.0f}, seed {fit.settings.seed}"
+    )
+    notes = [*(notes or ["Flags: none"]), *outliers, *wording.findings, chains, *wording.provenance]
+    return wording.title, _estimates(fit, wording.estimates), notes
+
+
+def _estimates(fit: Fit, names: Sequence[str]) -> list[list[str]]:
+    draws, described = fit.posterior | fit.derived, {p.name: p for p in fit._parameters()}
+    rows = [["", "median", "68% interval", "unit", ""]]
+    for name in filter(draws.__contains__, names):
+        numbers = with_interval(*posterior_interval(name, draws[name]).values())
+        rows.append([name, *numbers, described[name].unit, described[name].meaning])
+    return (
+        rows if fit._observations.unit else [[*numbers, meaning] for *numbers, _, meaning in rows]
+    )
+
+
+def _outliers(fit: Fit) -> str:
+    data, probability = fit._observations, fit.outlier_probability
+    found = np.flatnonzero(outlier_mask(fit.posterior, probability))
+    if data.time is None:
+        found, lead = found[np.argsort(-probability[found], kind="stable")], "labelled"
+        names = [f"{label} " for label in data.labels[found[:_MOST_OUTLIERS_LISTED]]]
+    else:
+        lead = "at t ="
+        names = [f"{time:.2f}{UNBROKEN}" for time in data.time[found[:_MOST_OUTLIERS_LISTED]]]
+    shown = [f"{name}({probability[i]:.0%})" for name, i in zip(names, found, strict=False)]
+    shown += ["..."] * (len(found) > len(shown))
+    return f"Outliers: {len(found)}, {lead} {', '.join(shown)}" if shown else "Outliers: none"

@@ -1,0 +1,62 @@
+"""What goes into a model and what is stored of its result."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+from .arrays import Array
+
+if TYPE_CHECKING:
+    from quasarmix.lightcurve import LightCurve
+
+#: A row of the summary table.
+Row: TypeAlias = dict[str, Any]
+JobCurves: TypeAlias = Sequence["LightCurve"]
+
+
+class Job(NamedTuple):
+    """The curves that are fitted together, and the ID and band of their one row."""
+
+    object_id: str
+    band: str
+    curves: JobCurves
+
+    @property
+    def source(self) -> str:
+        return self.curves[0].origin.source
+
+
+class Rejected(NamedTuple):
+    """An input that gets a row but no fit."""
+
+    object_id: str
+    band: str
+    #: "too_few_points" if it only lacks usable epochs, else "unreadable" or "failed".
+    status: str
+    message: str
+    source: str
+
+    @property
+    def too_few(self) -> bool:
+        return self.status == "too_few_points"
+
+
+#: What reading gives for one object and band.
+Entry: TypeAlias = "LightCurve | Rejected"
+
+
+class Record(NamedTuple):
+    """One row of an archive. A row whose status is not ``ok`` has no arrays."""
+
+    #: Text, numbers and booleans, with ``object_id``, ``band`` and ``status`` among them.
+    summary: Mapping[str, Any]
+    #: Arrays of shape (chain, draw, ...).
+    posterior: Mapping[str, Array] = {}
+    #: Numeric arrays of shape (datum, ...).
+    data: Mapping[str, Array] = {}
+    #: Whatever else restores the fit, as data that JSON can hold.
+    details: Mapping[str, Any] = {}
+
+
+def first_columns(object_id: str, band: str, status: str = "ok", message: str = "") -> Row:
+    """Return the columns with which every model's row begins."""
+    return {"object_id": object_id, "band": band, "status": status, "message": message, "flags": ""}

@@ -1,1 +1,0 @@
-"""The damped random walk: priors, sampler, flags, results, prediction and simulation."""

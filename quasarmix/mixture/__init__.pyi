@@ -1,0 +1,12 @@
+from ._error_models import (
+    ERROR_MODELS as ERROR_MODELS,
+    declare_error_model as declare_error_model,
+    default_first as default_first,
+    error_model_named as error_model_named,
+)
+from ._location import location_posterior as location_posterior
+from ._loss import huber_loss as huber_loss, mixture_loss as mixture_loss
+from ._prior import ErrorLaw as ErrorLaw, OutlierPrior as OutlierPrior
+from ._sensitivity import prior_sensitivity as prior_sensitivity
+from ._settings import ERROR_PARAMETERS as ERROR_PARAMETERS, RobustSettings as RobustSettings
+from ._step import MixtureErrors as MixtureErrors

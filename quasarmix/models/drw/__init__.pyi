@@ -1,0 +1,16 @@
+from ._checks import Residuals as Residuals
+from ._fit import fit_drw as fit_drw
+from ._flags import EXPLANATIONS as EXPLANATIONS, cadence as cadence
+from ._model import DRWModel as DRWModel
+from ._predict import Prediction as Prediction
+from ._priors import (
+    Prior as Prior,
+    SurveyPrior as SurveyPrior,
+    Tak2019Prior as Tak2019Prior,
+    centre_and_scatter as centre_and_scatter,
+    in_data_units as in_data_units,
+)
+from ._result import DRWFit as DRWFit
+from ._settings import DRWSettings as DRWSettings
+from ._simulate import simulate_drw as simulate_drw
+from ._summary import derived_draws as derived_draws, rest_frame as rest_frame

@@ -1,0 +1,120 @@
+"""From a light curve and options to a finished fit."""
+
+import numpy as np
+
+from quasarmix.core.arguments import replaced, taken_from
+from quasarmix.core.chains import DEFAULT_MAX_SWEEPS, random_stream, run_until_converged
+from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
+from quasarmix.core.interrupt import deferred_interrupt
+from quasarmix.lightcurve import LightCurve, describe_dropped, label
+from quasarmix.mixture import OutlierPrior
+from ._evidence import prior_pull, weigh_evidence
+from ._flags import flags_of
+from ._priors import Prior
+from ._problem import standardise
+from ._result import DRWFit
+from ._sampler import Sampler
+from ._settings import DRWSettings
+from ._summary import fitted_row
+
+
+def fit_drw(
+    lc: LightCurve,
+    *,
+    errors: str = "mixture",
+    prior: str | Prior = "tak2019",
+    outlier_prior: OutlierPrior | None = None,
+    jitter: bool = False,
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int | None = None,
+    thin: int | None = None,
+    max_sweeps: int = DEFAULT_MAX_SWEEPS,
+    min_epochs: int = 10,
+    seed: int | None = None,
+) -> DRWFit:
+    """Sample the posterior of a damped random walk seen through outlier-prone errors.
+
+    The model is yᵢ = Y(tᵢ) + εᵢ, with dY = −(Y − μ) dt/τ + σ dB. The error εᵢ is normal with the
+    stated variance or, with probability θ, follows Student's t with ν degrees of freedom.
+
+    Parameters
+    ----------
+    lc
+        The light curve, from `read_light_curve` or `LightCurve`.
+    errors
+        ``"mixture"`` (Gaussian + t), ``"gaussian"``, ``"student-t"`` or ``"gaussian-mixture"``.
+    prior
+        ``"tak2019"``, ``"survey"``, or a `Tak2019Prior` or `SurveyPrior` with other numbers.
+    outlier_prior
+        An `OutlierPrior`, to change the priors of θ and ν.
+    jitter
+        Also fit a variance that is added to every stated one.
+    chains, draws
+        How many chains to run, and how many draws of each to keep. Chains run four at a time.
+    warmup
+        Sweeps of tuning before any draw is kept. Chosen from the length of the run by default.
+    thin
+        Sweeps per kept draw. By default it rises until R-hat ≤ 1.01 and ESS ≥ 400 for ln σ and
+        ln τ; a fit that falls short has the flag ``not_converged``.
+    max_sweeps
+        The sweeps per chain beyond which `thin` is not raised.
+    min_epochs
+        The fewest usable epochs to accept.
+    seed
+        The same seed gives the same draws on one machine. By default a new one is drawn, and
+        recorded in ``fit.settings.seed``.
+
+    Raises
+    ------
+    QuasarmixError
+        If an option is invalid, there are too few epochs, or they are all at one time.
+
+    Examples
+    --------
+    >>> import quasarmix as qm
+    >>> lc = qm.simulate_drw(np.arange(0, 4000, 8), sigma=0.02, tau=100, outliers=[50], seed=1)
+    >>> fit = qm.fit_drw(lc, seed=1)
+    >>> fit.posterior["tau"].shape, fit.flags
+    ((4, 1000), ())
+    >>> int(fit.outlier_probability.argmax())
+    50
+    """
+    settings = taken_from(locals(), DRWSettings)
+    return fit_curve(lc, settings, random_stream(settings.seed))
+
+
+def fit_curve(lc: LightCurve, settings: DRWSettings, rng: np.random.Generator) -> DRWFit:
+    """Fit with options that are already checked, drawing all random numbers from `rng`."""
+    _check_curve(lc, settings.min_epochs)
+    problem = standardise(lc, settings)
+    evidence = weigh_evidence(problem.curve)
+    with deferred_interrupt():
+        sampler = Sampler(problem, settings, evidence, rng)
+        run = run_until_converged(sampler.sample, ("sigma", "tau"), settings)
+    probability = sampler.outlier_probability()
+    row = fitted_row(lc, settings, run, probability)
+    if settings.jitter:
+        evidence = weigh_evidence(problem.curve, jitter=row["jitter"] / problem.scale)
+    row |= evidence.columns()
+    pull = prior_pull(evidence, problem.prior, sampler.trace)
+    row["flags"] = ",".join(flags_of(lc, run, row, pull))
+    # A copy, so that renaming the caller's curve cannot leave the fit at odds with its summary.
+    return DRWFit(replaced(lc), settings, run.posterior, probability, row)
+
+
+def _check_curve(lc: LightCurve, min_epochs: int) -> None:
+    if not isinstance(lc, LightCurve):
+        raise QuasarmixError(
+            f"expected a LightCurve, not {type(lc).__name__}; make one with "
+            "read_light_curve(file or table) or LightCurve(time, value, error)"
+        )
+    name = f"{lc.origin.source} ({label(lc)})" if lc.origin.source else f"light curve {label(lc)}"
+    if len(lc) < min_epochs:
+        dropped = f" after dropping {lc.n_dropped} ({describe_dropped(lc.dropped)})"
+        raise TooFewEpochsError(
+            f"{name}: {len(lc)} usable epochs{dropped if lc.dropped else ''}, fewer than the "
+            f"{min_epochs} required (min_epochs, --min-epochs)"
+        )
+    if lc.baseline == 0:
+        raise QuasarmixError(f"{name}: all {len(lc)} epochs are at one time, {lc.time[0]:g}")

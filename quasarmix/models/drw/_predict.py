@@ -1,0 +1,113 @@
+"""The latent curve at any times, averaged over the posterior."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from quasarmix.core.arguments import seed_or_fresh, whole_number
+from quasarmix.core.arrays import JD_OF_MJD_ZERO, Floats, Ints, as_days, holds_dates
+from quasarmix.core.chains import random_stream
+from quasarmix.core.exceptions import QuasarmixError
+from ._kernels.latent import draw_paths, predict_epochs
+from ._kernels.model import Curve
+from ._latent import completed_draws
+from ._problem import from_posterior, standardise
+from ._result import DRWFit
+from ._starts import empty_chains
+
+# A requested time joins the curve as an epoch of this variance, which weighs nothing.
+_UNOBSERVED = 1e30
+_MJD_RANGE = (15_000, 100_000)  # the years 1900 to 2132
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The latent curve, free of measurement error, in the light curve's unit.
+
+    Attributes
+    ----------
+    time : numpy.ndarray
+        The requested times in days, in the caller's order.
+    mean, sd : numpy.ndarray
+        The posterior mean and standard deviation at each time.
+    paths : numpy.ndarray
+        Sample paths, of shape (path, time), each from its own posterior draw.
+    """
+
+    time: Floats
+    mean: Floats
+    sd: Floats
+    paths: Floats
+
+    @property
+    def lower(self) -> Floats:
+        """The lower edge of the 68% band, ``mean - sd``."""
+        return self.mean - self.sd
+
+    @property
+    def upper(self) -> Floats:
+        """The upper edge of the 68% band, ``mean + sd``."""
+        return self.mean + self.sd
+
+
+def predict(fit: DRWFit, times: Any, *, draws: int, paths: int, seed: int | None) -> Prediction:
+    """Do the work of `DRWFit.predict`."""
+    days = _on_own_axis(times, float(fit.light_curve.time[0]))
+    paths, draws = whole_number("paths", paths, minimum=0), whole_number("draws", draws, minimum=1)
+    rng = random_stream(seed_or_fresh(seed), "prediction")
+    problem = standardise(fit.light_curve, fit.settings)
+    posterior = from_posterior(problem, fit.posterior)
+    count = max(min(draws, posterior.shape[1]), paths)
+    chosen = posterior[:, np.resize(rng.permutation(posterior.shape[1]), count)]
+
+    curve, observed, requested = _interleave(problem.curve, fit.light_curve.time, days)
+    merged, has_jitter = empty_chains(len(curve.value)), problem.prior.has_jitter
+    first_moment, second_moment = np.zeros((2, len(days)))
+    sampled = np.empty((paths, len(days)))
+    for span, chains in completed_draws(problem, chosen, fit.outlier_probability, rng):
+        merged.state[:], merged.inflation[observed] = chains.state, chains.inflation
+        predict_epochs(curve, has_jitter, merged, True)
+        lanes = slice(span.stop - span.start)
+        # The residual of a value of zero is minus the mean.
+        means, variances = -merged.scratch[requested, lanes], merged.more_scratch[requested, lanes]
+        first_moment += means.sum(axis=1) / count
+        second_moment += (means**2 + variances).sum(axis=1) / count
+        if wanted := len(sampled[span]):
+            normals = rng.standard_normal(merged.scratch.shape)
+            draw_paths(curve, has_jitter, merged, normals)
+            sampled[span] = problem.centre + problem.scale * normals[requested, :wanted].T
+    sd = problem.scale * np.sqrt(np.maximum(second_moment - first_moment**2, 0.0))
+    return Prediction(days, problem.centre + problem.scale * first_moment, sd, sampled)
+
+
+def _on_own_axis(times: Any, first_epoch: float) -> Floats:
+    """Return the times on the light curve's axis, which dates can share only as MJD or JD."""
+    if not isinstance(times, list | tuple) and np.ndim(times) == 0:
+        times = np.ravel(times)
+    days = as_days("times", times)
+    if not np.isfinite(days).all():
+        raise QuasarmixError("times to predict at must all be finite")
+    if not holds_dates(times) or _MJD_RANGE[0] < first_epoch < _MJD_RANGE[1]:
+        return days
+    if _MJD_RANGE[0] < first_epoch - JD_OF_MJD_ZERO < _MJD_RANGE[1]:
+        return days + JD_OF_MJD_ZERO
+    raise QuasarmixError(
+        f"the light curve starts at {first_epoch:g}, which is neither an MJD nor a JD, so dates "
+        "cannot be placed on it; give the times as days on its own axis"
+    )
+
+
+def _interleave(curve: Curve, epochs: Floats, days: Floats) -> tuple[Curve, Ints, Ints]:
+    """Return a curve with both sets of times, and the positions of each set in it."""
+    times = np.concatenate([epochs, days])
+    order = np.argsort(times, kind="stable")
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order))
+    merged = Curve(
+        np.diff(times[order], prepend=-math.inf),
+        np.concatenate([curve.value, np.zeros(len(days))])[order],
+        np.concatenate([curve.variance, np.full(len(days), _UNOBSERVED)])[order],
+    )
+    return merged, position[: len(epochs)], position[len(epochs) :]

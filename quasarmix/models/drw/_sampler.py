@@ -1,0 +1,118 @@
+"""Runs the compiled sweeps: warm-up, tuning, and rounds of kept draws."""
+
+import math
+
+import numpy as np
+
+from quasarmix.core.arrays import Floats
+from quasarmix.core.chains import Posterior
+from quasarmix.core.compiled.lanes import WIDTH
+from quasarmix.core.interrupt import checkpoint
+from quasarmix.mixture import ErrorLaw
+from ._evidence import Evidence
+from ._kernels.model import LN_SIGMA, LN_TAU, STEP_SIZES
+from ._kernels.proposal import LEARNED, fit_proposal
+from ._kernels.sweep import run_sweeps
+from ._problem import Problem, to_posterior
+from ._settings import DRWSettings
+from ._starts import first_proposal, starting_chains
+
+# Each stage of warm-up: its share of the sweeps, whether it updates the outliers, and how fast
+# step sizes adapt. Outliers wait at first, or a chain that starts at too small a σ would call
+# every epoch one.
+_STAGES = ((0.04, False, 0.8), (0.16, True, 0.5), (0.3, True, 0.2), (0.5, True, 0.1))
+_SCOUTING_STAGES = 2
+_MOST_DRAWS_TO_FIT = 500
+# Ctrl-C is seen only between calls, so a call covers one draw or at most this many epoch-sweeps.
+_LONGEST_CALL = 10**7
+
+
+class Sampler:
+    """The chains of one fit, in groups of four; spare lanes run too, and are discarded."""
+
+    def __init__(
+        self, problem: Problem, settings: DRWSettings, evidence: Evidence, rng: np.random.Generator
+    ) -> None:
+        self._problem, self._settings, self._rng = problem, settings, rng
+        groups = range(math.ceil(settings.chains / WIDTH))
+        self._groups = [starting_chains(problem, evidence, rng) for _ in groups]
+        self._proposal = first_proposal(problem.prior, evidence)
+        self._outlier_counts = np.zeros(len(problem.curve.value))
+        self._sweeps_counted = 0
+        self._trace = self._warm_up()
+
+    def sample(self, thin: int) -> Posterior:
+        """Tune the proposal on the last draws, then return new ones, `thin` sweeps apart."""
+        self._learn(self._trace)
+        self._outlier_counts[:] = 0.0
+        self._trace = self._run(self._problem.law, self._settings.draws, thin=thin)
+        self._sweeps_counted = thin * self._settings.draws * WIDTH * len(self._groups)
+        by_row = self._trace.transpose(2, 0, 3, 1).reshape(STEP_SIZES, -1, self._settings.draws)
+        by_row = np.ascontiguousarray(by_row[:, : self._settings.chains])
+        return to_posterior(self._problem, by_row, self._settings.parameters)
+
+    @property
+    def trace(self) -> Floats:
+        """The last draws of the first four chains, of shape (draw, row of the state, lane)."""
+        return self._trace[0]
+
+    def outlier_probability(self) -> Floats:
+        """Return the share of the last round's sweeps in which each epoch had z = 1."""
+        if self._problem.law.all_outliers:
+            return np.ones_like(self._outlier_counts)
+        return self._outlier_counts / self._sweeps_counted
+
+    def _warm_up(self) -> Floats:
+        settings, law = self._settings, self._problem.law
+        sweeps = settings.warmup
+        if sweeps is None:
+            planned = settings.first_thin * settings.draws
+            # A longer curve has a narrower posterior, which takes longer to find.
+            sweeps = min(
+                max(planned // 4, 30 * round(math.log(len(self._outlier_counts) + 50))), 1000
+            )
+        trace = np.empty((0, 0))
+        for stage, (share, with_outliers, tuning_rate) in enumerate(_STAGES):
+            scouting = stage < _SCOUTING_STAGES
+            if not scouting:
+                self._learn(trace)
+            trace = self._run(
+                law if with_outliers else law._replace(has_outliers=False),
+                round(share * sweeps),
+                walks=self._proposal.dimension + 1 if scouting else 1,
+                tuning_rate=tuning_rate,
+            )
+            trace = trace[:, trace.shape[1] // 2 :] if scouting else trace
+        return trace
+
+    def _run(
+        self, law: ErrorLaw, draws: int, *, thin: int = 1, walks: int = 1, tuning_rate: float = 0.0
+    ) -> Floats:
+        """Return a trace of shape (group, draw, row of the state, lane)."""
+        curve, prior = self._problem.curve, self._problem.prior
+        trace = np.empty((len(self._groups), draws, STEP_SIZES, WIDTH))
+        draws_per_call = max(_LONGEST_CALL // (thin * len(curve.value)), 1)
+        moves = (walks, self._leap_interval(), tuning_rate)
+        for chains, own_trace in zip(self._groups, trace, strict=True):
+            for first in range(0, draws, draws_per_call):
+                rows = own_trace[first : first + draws_per_call].reshape(-1, WIDTH)
+                model = (self._rng, curve, prior, law, self._proposal)
+                run_sweeps(*model, chains, self._outlier_counts, rows, first * thin, thin, *moves)
+                checkpoint()
+        return trace
+
+    def _leap_interval(self) -> int:
+        """Sweeps per joint move, or 0. It costs several sweeps, and suits only short curves."""
+        count, is_retry = len(self._outlier_counts), self._sweeps_counted > 0
+        return 2 if count < 30 else 4 if count < 100 and is_retry else 0
+
+    def _learn(self, trace: Floats) -> None:
+        """Fit the proposal to a trace, starting from its quarters along ln σ + ln τ."""
+        draws = trace.reshape(-1, STEP_SIZES, WIDTH)
+        if len(draws) < 2 * LEARNED:
+            return
+        draws = np.ascontiguousarray(draws[:: math.ceil(len(draws) / _MOST_DRAWS_TO_FIT)])
+        order = np.argsort(draws[:, LN_SIGMA] + draws[:, LN_TAU], axis=None)
+        weights = np.zeros((LEARNED, order.size))
+        weights[np.arange(order.size) * LEARNED // order.size, order] = 1.0
+        fit_proposal(self._proposal, draws.reshape(-1, WIDTH), weights.reshape(LEARNED, -1, WIDTH))

@@ -1,0 +1,131 @@
+"""Exact simulation of a damped random walk and its errors."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from quasarmix.core.arguments import real_number, replaced, seed_or_fresh
+from quasarmix.core.arrays import Floats, as_days
+from quasarmix.core.chains import random_stream
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.lightcurve import MAGNITUDE_LIMIT, LightCurve, in_one_unit
+from quasarmix.mixture import error_model_named
+
+
+def simulate_drw(
+    times: Any,
+    *,
+    mu: float = 19.0,
+    sigma: float = 0.02,
+    tau: float = 300.0,
+    error: Any = 0.05,
+    errors: str = "gaussian",
+    theta: float = 0.05,
+    nu: float = 4.0,
+    alpha: float = 100.0,
+    jitter: float = 0.0,
+    outliers: Any = (),
+    outlier_size: float = 10.0,
+    unit: str = "mag",
+    seed: int | None = None,
+) -> LightCurve:
+    """Simulate a light curve from the exact transition density, at any cadence.
+
+    Parameters
+    ----------
+    times
+        Days, a Quantity or a Time, in any order.
+    mu, sigma, tau
+        The mean, the short-term variability (unit/√day; 0 gives a constant source) and the
+        timescale (days).
+    error
+        The stated standard error: one number, or one per epoch.
+    errors
+        How the true errors are drawn: ``"gaussian"``, ``"student-t"`` (`nu` degrees of freedom),
+        ``"mixture"`` (a share `theta` of them from that t) or ``"gaussian-mixture"`` (a share
+        `theta` with `alpha` times the variance).
+    jitter
+        The standard deviation of noise that `error` leaves out.
+    outliers, outlier_size
+        Positions in `times` to displace by `outlier_size` stated errors, up or down at random.
+    unit
+        ``"mag"``, or the name of a flux unit.
+    seed
+        The same seed gives the same curve, with the same latent path whatever the errors.
+
+    Examples
+    --------
+    >>> lc = simulate_drw(np.arange(0, 3000, 10), sigma=0.02, tau=300, outliers=[7], seed=1)
+    >>> len(lc)
+    300
+    """
+    days = as_days("times", times)
+    stated, unit = _stated_errors(error, unit)
+    limit = MAGNITUDE_LIMIT if unit == "mag" else math.inf
+    if len(stated) not in (1, len(days)):
+        raise QuasarmixError(f"there are {len(days)} times but {len(stated)} errors")
+    if not (np.isfinite(days).all() and np.isfinite(stated).all() and (stated > 0).all()):
+        raise QuasarmixError("times must be finite, and errors finite and positive")
+    stated = np.broadcast_to(stated, days.shape)
+    rng = random_stream(seed_or_fresh(seed), "simulation")
+    value = real_number("mu", mu, above=-limit, below=limit) + _latent_path(
+        rng, days, _not_negative("sigma", sigma), real_number("tau", tau, above=0)
+    )
+    noise = np.hypot(stated, _not_negative("jitter", jitter)) * rng.standard_normal(len(days))
+    value += noise * np.sqrt(_inflation(rng, len(days), errors, theta, nu, alpha))
+    planted = _positions(outliers, len(days))
+    shift = real_number("outlier_size", outlier_size) * stated[planted]
+    value[planted] += rng.choice([-1.0, 1.0], len(planted)) * shift
+    # Built as flux, so that no extreme draw is dropped as a survey's mark for missing data.
+    lc = LightCurve(days, value, stated, unit="flux", object_id="simulated")
+    return replaced(lc, unit=unit)
+
+
+def _stated_errors(error: Any, unit: str) -> tuple[Floats, str]:
+    """Return the errors as plain numbers, and the light curve's name for their unit."""
+    error = np.ravel(error)
+    _, stated, unit = in_one_unit(np.zeros(len(error)), error, unit)
+    return stated, unit
+
+
+def _not_negative(name: str, value: float) -> float:
+    if real_number(name, value) < 0:
+        raise QuasarmixError(f"{name} must not be negative, not {value!r}")
+    return float(value)
+
+
+def _latent_path(rng: np.random.Generator, days: Floats, sigma: float, tau: float) -> Floats:
+    """x₁ ~ N(0, σ²τ/2) and xᵢ ~ N(aᵢxᵢ₋₁, σ²τ(1 − aᵢ²)/2), with aᵢ = exp(−gap/τ)."""
+    order = np.argsort(days, kind="stable")
+    gaps = np.diff(days[order], prepend=-np.inf)
+    steps = sigma * np.sqrt(-tau / 2 * np.expm1(-2 * gaps / tau)) * rng.standard_normal(len(days))
+    path, level = steps.tolist(), 0.0
+    for epoch, decay in enumerate(np.exp(-gaps / tau).tolist()):
+        path[epoch] = level = decay * level + path[epoch]
+    unsorted = np.empty(len(days))
+    unsorted[order] = path
+    return unsorted
+
+
+def _inflation(
+    rng: np.random.Generator, count: int, errors: str, theta: float, nu: float, alpha: float
+) -> Floats:
+    model = error_model_named(errors)
+    if not 0 <= real_number("theta", theta) <= 1:
+        raise QuasarmixError(f"theta must be from 0 to 1, not {theta!r}")
+    nu, alpha = real_number("nu", nu, above=0), real_number("alpha", alpha, above=0)
+    is_outlier = rng.random(count) < model.share(theta)
+    heavy = nu / np.maximum(rng.chisquare(nu, count), 1e-30)
+    return np.where(is_outlier, alpha if model.has_fixed_alpha else heavy, 1.0)
+
+
+def _positions(outliers: Any, count: int) -> Any:
+    positions = np.asarray(outliers)
+    if positions.size and (
+        positions.dtype.kind not in "iu"
+        or positions.ndim != 1
+        or not -count <= positions.min() <= positions.max() < count
+    ):
+        raise QuasarmixError(f"outliers must be a list of positions among the {count} times")
+    return positions.astype(int)

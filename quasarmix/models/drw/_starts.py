@@ -1,0 +1,99 @@
+"""Where chains start, and where the proposal looks for modes before it has learned anything."""
+
+import math
+
+import numpy as np
+
+from quasarmix.core.arrays import Floats
+from quasarmix.core.compiled.lanes import WIDTH
+from ._evidence import Evidence
+from ._kernels.model import (
+    LN_JITTER,
+    LN_SIGMA,
+    LN_TAU,
+    NU,
+    STATE_ROWS,
+    STEP_SIZES,
+    THETA,
+    Chains,
+    Hyperprior,
+)
+from ._kernels.proposal import LEARNED, LEARNED_SHARE, Proposal
+from ._problem import Problem
+
+# Offsets from the likelihood's peak in ln σ, ln τ and ln jitter, a column for each chain.
+_SPREAD = np.array([[-0.7, 0.7, -0.7, 0.7], [-2.0, -2.0, 2.0, 2.0], [1.0, -1.0, -1.0, 1.0]])
+# A value this many scatters from the median starts as an outlier. Several such values would
+# otherwise hide one another, by raising σ until none stands out.
+_GROSS_DEVIATION = 7.0
+
+
+def empty_chains(count: int) -> Chains:
+    """Return four chains for `count` epochs, with no outliers."""
+    shape = (count, WIDTH)
+    return Chains(np.zeros((STATE_ROWS, WIDTH)), np.ones(shape), *np.empty((3, *shape)))
+
+
+def starting_chains(problem: Problem, evidence: Evidence, rng: np.random.Generator) -> Chains:
+    """Return four chains that are far apart."""
+    curve, prior, law = problem.curve, problem.prior, problem.law
+    chains = empty_chains(len(curve.value))
+    state, offsets = chains.state, _SPREAD * rng.uniform(0.5, 1.5, _SPREAD.shape)
+    state[LN_SIGMA], state[LN_TAU] = evidence.peak[0] + offsets[0], evidence.peak[1] + offsets[1]
+    if prior.has_jitter:
+        state[LN_JITTER] = prior.ln_jitter[0] + offsets[2] * min(prior.ln_jitter[1], 1.0)
+    state[THETA] = 1.0 if law.all_outliers else law.theta_a / (law.theta_a + law.theta_b)
+    state[NU] = law.nu_lower + (law.nu_upper - law.nu_lower) * np.array([0.01, 0.03, 0.1, 0.3])
+    state[STEP_SIZES:] = 0.5
+    mark_gross_outliers(problem, chains)
+    return chains
+
+
+def mark_gross_outliers(problem: Problem, chains: Chains) -> None:
+    """Inflate the variance of values far from the median, enough to hold them."""
+    curve, law = problem.curve, problem.law
+    if law.has_outliers:
+        squared = curve.value * curve.value
+        gross = np.flatnonzero(squared > _GROSS_DEVIATION**2 * np.maximum(curve.variance, 1.0))
+        alpha = (squared[gross] / curve.variance[gross])[:, None]
+        chains.inflation[gross] = law.alpha if law.has_fixed_alpha else alpha
+
+
+def first_proposal(prior: Hyperprior, evidence: Evidence) -> Proposal:
+    """Return a proposal whose fixed components cover the signal, the prior and all between.
+
+    The learned components start as copies of the fixed ones.
+    """
+    prior_centre, prior_factor = _prior_bulk(prior)
+    jitter_mean, jitter_sd = prior.ln_jitter
+    between = [(own + other) / 2 for own, other in zip(evidence.peak, prior_centre, strict=True)]
+    anchors = [
+        (*evidence.peak, jitter_mean, 0.4, 0.0, 1.2, jitter_sd),
+        (*between, jitter_mean, 2.0, 0.0, 3.0, jitter_sd),
+        (*prior_centre, jitter_mean, *prior_factor, jitter_sd),
+        # Jitter can take the whole scatter, and leave the DRW to its prior.
+        (*prior_centre, evidence.ln_white_rms, *prior_factor, 0.2),
+    ]
+    table: Floats = np.array(anchors + anchors)
+    if not prior.has_jitter:
+        table[:, 2], table[:, -1] = 0.0, 1.0
+    factor = np.zeros((len(table), 3, 3))
+    factor[:, [0, 1, 1, 2], [0, 0, 1, 2]] = table[:, 3:]
+    shares = np.array([0.4, 0.25, 0.2, 0.15])
+    weight = np.concatenate([LEARNED_SHARE * shares[:LEARNED], (1 - LEARNED_SHARE) * shares])
+    return Proposal(3 if prior.has_jitter else 2, weight, table[:, :3].copy(), factor)
+
+
+def _prior_bulk(prior: Hyperprior) -> tuple[tuple[float, float], tuple[float, float, float]]:
+    """Return the prior's centre in (ln σ, ln τ), and the Cholesky factor of its spread."""
+    if prior.is_lognormal:
+        (ln_rms, rms_sd), (ln_tau, tau_sd) = prior.amplitude, prior.tau
+        sigma_sd = math.hypot(rms_sd, tau_sd / 2)
+        factor = (sigma_sd, -(tau_sd**2) / (2 * sigma_sd), tau_sd * rms_sd / sigma_sd)
+        return (ln_rms + (math.log(2.0) - ln_tau) / 2, ln_tau), factor
+    (variance_shape, variance_scale), (tau_shape, tau_scale) = prior.amplitude, prior.tau
+    centre = (
+        (math.log(variance_scale / variance_shape) + 0.4 / max(variance_shape, 0.2)) / 2,
+        math.log(tau_scale / tau_shape) + 0.4 / max(tau_shape, 0.2),
+    )
+    return centre, (0.55 / math.sqrt(variance_shape), 0.0, 1.1 / math.sqrt(tau_shape))

@@ -1,0 +1,1 @@
+"""Which column is the time, the value, the error, the band and the ID."""

@@ -1,0 +1,129 @@
+"""Text files that are known by their shape, their title or their name, not by column names."""
+
+import re
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+
+from quasarmix.core.arguments import spelled
+from quasarmix.core.display import listed
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.tables import Columns, is_number_like, key
+from .._options import ReadOptions
+from ..surveys.declaration import Survey
+from ..surveys.known import MACHO, NO_SURVEY, OGLE, STRIPE_82
+from .layout import Layout, chosen, layout_of
+from .usual_names import is_band, plain_band
+
+_MACHO_TITLE = re.compile(r"\W*(\d+\.\d+\.\d+)\W*")
+_MACHO_COMMENT = re.compile(r"Field\W+Tile\W+Seq.*\n\W*(\d+)\W+(\d+)\W+(\d+)[^A-Za-z\n]+([BRV])\b")
+_SNANA_ID = re.compile(r"^#SNID:\s*(\S+)", re.MULTILINE)
+_STRIPE_82_NAMES = tuple(f"{name}_{band}" for band in "ugriz" for name in ("mjd", "mag", "magerr"))
+# Any SDSS date is far above any right ascension or magnitude.
+_LEAST_MJD = 40_000
+
+
+def recognised(table: Columns, options: ReadOptions, source: str) -> tuple[Columns, Layout]:
+    """Return the table with what its preamble says of it, and its layout."""
+    survey: Survey | None = None
+    if comment := _MACHO_COMMENT.search("\n".join(table.preamble)):
+        table = replace(table, object_id=".".join(comment.groups()[:3]), band=comment[4])
+        survey = MACHO
+    elif table.preamble and (title := _MACHO_TITLE.fullmatch(table.preamble[0])):
+        table = replace(table, object_id=title[1])
+    elif snid := _SNANA_ID.search("\n".join(table.preamble)):
+        table = replace(table, object_id=snid[1])
+    if table.has_header:
+        return table, _with_unnamed_band(table, layout_of(table.names, options, survey), options)
+    if len(table.names) in (15, 17) and (names := _stripe_82_names(table)):
+        survey = STRIPE_82
+    else:
+        is_ogle = PurePath(source).name.upper().startswith(("OGLE", "PHOT.DAT"))
+        survey = survey or (OGLE if is_ogle else NO_SURVEY)
+        names = _positional_names(table, options, has_extras=is_ogle)
+        if survey is NO_SURVEY and not options.flux:
+            note = "no header, so taken as magnitudes (use --flux if they are flux)"
+            table = replace(table, notes=(*table.notes, note))
+    # From here on the columns have our names, which the user does not know.
+    positions = {
+        f"{role}_column": column + 1
+        for role in ("time", "value", "error", "band", "id")
+        if (column := chosen(table.names, options, role)) is not None
+    }
+    return table, layout_of(names, replace(options, **positions) if positions else options, survey)  # type: ignore[arg-type]
+
+
+def _with_unnamed_band(table: Columns, layout: Layout, options: ReadOptions) -> Layout:
+    """Do not merge bands that stand in a column with an unusual name."""
+    series = layout.series[0]
+    if layout.band is not None or options.band_column or series.measure.band or not table.n_rows:
+        return layout
+    flags = {key(cut.column) for cut in layout.survey.cuts}
+    used = {series.time, series.value, series.error, layout.id}
+    for column, name in enumerate(table.names):
+        if column in used or key(name) in flags or not table.holds_text(column):
+            continue
+        labels = [label for label in table.labels(column).names if label]
+        if len(labels) > 1 and all(map(is_band, labels)):
+            if options.band in (*labels, *(plain_band(label, {}) for label in labels)):
+                return replace(layout, band=column)
+            raise QuasarmixError(
+                f"column {name!r} seems to hold bands ({listed(labels)}); give it, or 'none', as "
+                f"{spelled('band_column')}"
+            )
+    return layout
+
+
+def _stripe_82_names(table: Columns) -> tuple[str, ...] | None:
+    """Tell the quasars' order (position last) from the RR Lyrae's (position first)."""
+    position = ("ra", "dec")[: len(table.names) - 15]
+    for names in (_STRIPE_82_NAMES + position, position + _STRIPE_82_NAMES):
+        first = names.index("mjd_u")
+        if all(_holds_dates(table, column) for column in range(first, first + 15, 3)):
+            return names
+    return None
+
+
+def _holds_dates(table: Columns, column: int) -> bool:
+    first = table.fetch(column)[0]
+    if first[:5].isdecimal() and int(first[:5]) > _LEAST_MJD:
+        return True
+    values = table.numbers(column).values
+    return bool(np.any(values > _LEAST_MJD) or not np.any(values > 1))
+
+
+def _positional_names(table: Columns, options: ReadOptions, *, has_extras: bool) -> tuple[str, ...]:
+    """Name the numeric columns time, value and error, and a column of band names "band"."""
+    names = [""] * len(table.names)
+    for role in ("time", "value", "error", "band", "id"):
+        if (column := chosen(table.names, options, role)) is not None:
+            names[column] = role
+    numeric, text = [], []
+    for column in (column for column, name in enumerate(names) if not name):
+        cells = [cell.strip() for cell in table.fetch(column)[:50]]
+        if any(map(is_number_like, cells)):
+            numeric.append(column)
+        elif any(cells):
+            text.append(column)
+    roles = [role for role in ("time", "value", "error") if role not in names]
+    if len(numeric) == len(roles) or (has_extras and len(numeric) > len(roles)):
+        for role, column in zip(roles, numeric, strict=False):
+            names[column] = role
+    elif roles:
+        raise QuasarmixError(
+            f"there is no header, and {len(numeric) + 3 - len(roles)} columns of numbers where "
+            "time, value and error make 3; if this is photometry, give their positions with "
+            + ", ".join(spelled(f"{role}_column") for role in roles)
+        )
+    for column in text:
+        labels = [label for label in table.labels(column).names if label]
+        if "band" not in names and not options.band_column and all(map(is_band, labels)):
+            names[column] = "band"
+        elif len(labels) > 1 and not (has_extras or options.id_column or options.band_column):
+            raise QuasarmixError(
+                f"there is no header, and column {column + 1} ({labels[0]}, {labels[1]}, ...) may "
+                f"name objects or bands; say so with {spelled('id_column')} or "
+                f"{spelled('band_column')}, or give either as 'none'"
+            )
+    return tuple(name or f"unused{column}" for column, name in enumerate(names))

@@ -1,0 +1,96 @@
+"""The usual names of columns and bands."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+from quasarmix.tables import DAY_NAMES, key
+
+_SCALE = r"(?:obs|mid|utc|tdb|tai|tt|tcb|days?|d|24\d{5,6})*"
+_UNIT_SUFFIX = r"(?P<unit>d|days?|s|sec|seconds|min|minutes|h|hr|hours|yr|years?)"
+# From the most telling name to the least. Names that match the same pattern are equally likely.
+_TIME_PATTERNS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"(?:obs|exp|mid|midpoint|time|t)?mjd{_SCALE}",
+        rf"(?:obs|exp|mid|time|t)?(?:{DAY_NAMES}){_SCALE}",
+        rf"(?:obs)?times?(?:obs|mid|utc)?{_UNIT_SUFFIX}?",
+        r"t|tobs|days?|timebinstart|datetime|timestamp|(?:obs|ut|utc)?date(?:obs|utc?)?|utc",
+        r"epochs?|(?:decimal)?(?P<unit>years?)",
+    )
+]
+_BAND_COLUMN = re.compile(
+    r"(?:pass|wave|phot)?(?:band|bandpass|filter|filt|flt)s?(?:name|code|id)?|fid|pb"
+)
+_ID_PATTERNS = [
+    re.compile(pattern)
+    for pattern in (
+        r"obj(?:ect)?id",
+        r"(?:dia)?(?:obj|object|target|quasar|qso|agn|star|galaxy|sn|lc)(?:id|name|no|number)?|dbid",
+        r"(?:source|src)(?:id|name)|oid|(?:sdss|ztf|gaia|kic|tic|epic)(?:id|name)|kic|tic|epic|designation",
+        r"id|name|source|identifier",
+    )
+]
+_BAND = re.compile(
+    r"(?:ztf|sdss|lsst|ps1?|des|decam|hsc|atlas|gaia|wise|2mass)?[-_:. ]*"
+    r"(?P<plain>[ugrizybvjhkoc]|ks|[rbiv]c|w[1-4]|[br]p|[nf]uv|uv[wm][12])"
+    r"(?:[-_ ]?band|['′]|[-_.](?:ztf|sdss|lsst|ps1))?"
+    r"|z(?P<ztf>[gri])",
+    re.IGNORECASE,
+)
+
+
+def _best(patterns: Sequence[re.Pattern[str]], names: Sequence[str]) -> list[int]:
+    keys = [key(name) for name in names]
+    for pattern in patterns:
+        if found := [column for column, name in enumerate(keys) if pattern.fullmatch(name)]:
+            return found
+    return []
+
+
+def time_columns(names: Sequence[str]) -> list[int]:
+    """Return the columns that are most likely to be the time."""
+    return _best(_TIME_PATTERNS, names)
+
+
+def band_columns(names: Sequence[str]) -> list[int]:
+    """Return the columns that may be the band."""
+    return _best([_BAND_COLUMN], names)
+
+
+def id_columns(names: Sequence[str]) -> list[int]:
+    """Return the columns that are most likely to name the object."""
+    return _best(_ID_PATTERNS, names)
+
+
+def may_number_rows(name: str) -> bool:
+    """Whether a column of this name is as often a row's ID as an object's."""
+    return any(pattern.fullmatch(key(name)) for pattern in _ID_PATTERNS[2:])
+
+
+def time_unit_in(name: str) -> str:
+    """Return the unit in a name such as ``time_s`` or ``year``."""
+    for pattern in _TIME_PATTERNS:
+        if found := pattern.fullmatch(key(name)):
+            return found.groupdict().get("unit") or ""
+    return ""
+
+
+def is_band(name: str) -> bool:
+    """Whether `name` is a well-known band."""
+    return _BAND.fullmatch(name) is not None
+
+
+def band_spelling(label: str) -> str:
+    """Return a band's label without the marks of typing and saving it."""
+    label = re.sub(r"^b'(.*)'$", r"\1", label)  # bytes, as pandas writes them to CSV
+    return label.strip(". ") if label.isascii() else unicodedata.normalize("NFKC", label)
+
+
+def plain_band(label: str, numbered: Mapping[str, str]) -> str:
+    """Return ``g`` for ``zg``, ``ZTF_g`` or a survey's number for it."""
+    label = band_spelling(label)
+    if known := numbered.get(label.removesuffix(".0")):
+        return known
+    found = _BAND.fullmatch(label)
+    return found["plain"] or found["ztf"].lower() if found else label

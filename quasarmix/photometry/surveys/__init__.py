@@ -1,0 +1,1 @@
+"""What each survey's columns mean, and which rows it advises against."""

@@ -1,0 +1,82 @@
+"""The terms in which a survey is declared. Column names are matched by `tables.key`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from quasarmix.core.arrays import Floats
+
+#: "unknown" is settled by the column's unit, and is "mag" where it has none.
+Kind: TypeAlias = Literal["mag", "flux", "difference", "unknown"]
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A quality cut, applied where the table has its column."""
+
+    column: str
+    #: Completes the reason under which rows are dropped: "catflags" + "not 0".
+    fault: str
+    #: Takes the column as floats (as text if `on_text`), and is true for the rows to drop.
+    rejects: Callable[[Any], Any]
+    on_text: bool = False
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A pair of value and error columns."""
+
+    value: str
+    error: str
+    kind: Kind = "mag"
+    #: For tables with a pair of columns for each band.
+    band: str = ""
+    time: str = ""
+    cuts: tuple[Cut, ...] = ()
+    unit: str = ""
+    #: Gives the true value and error from the pair and the columns in `needs`.
+    convert: Callable[..., tuple[Floats, Floats]] | None = None
+    needs: tuple[str, ...] = ()
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """How to recognise and read one survey's tables."""
+
+    name: str
+    #: The table is this survey's if it has all the columns of one of these space-separated sets.
+    marks: tuple[str, ...] = ()
+    #: Time columns in order of preference, each with its time system.
+    times: Mapping[str, str] = field(default_factory=dict)
+    #: In order of preference. Where the table has none of them, the usual names are tried.
+    measures: tuple[Measure, ...] = ()
+    #: The unit of flux columns that are not among the measures.
+    flux_unit: str = ""
+    band_columns: tuple[str, ...] = ()
+    #: Plain names for the survey's codes.
+    bands: Mapping[str, str] = field(default_factory=dict)
+    ids: tuple[str, ...] = ()
+    #: Columns that look like an object's ID, of which one source can have several.
+    partial_ids: tuple[str, ...] = ()
+    #: Arcseconds within which partial IDs are one source.
+    match_radius: float = 0.0
+    #: Maps a partial ID to its field, in which one source has only one ID.
+    field_of: Callable[[str], str] | None = None
+    #: Maps a partial ID to its band's code, for tables without a band column.
+    band_of: Callable[[str], str] | None = None
+    #: The column whose values have different reference images.
+    reference_column: str = ""
+    #: The time in the rows that separate objects, in tables without IDs.
+    separator: float | None = None
+    cuts: tuple[Cut, ...] = ()
+
+
+def nonzero(column: str) -> Cut:
+    """Drop the rows in which a flag is anything but 0."""
+    return Cut(column, "not 0", lambda flag: flag != 0)
+
+
+def raised(column: str) -> Cut:
+    """Drop the rows in which a flag is true."""
+    return Cut(column, "set", lambda flag: flag > 0)

@@ -1,0 +1,151 @@
+"""Bytes on disk: what container they are, their compression and their encoding."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from quasarmix.core.exceptions import QuasarmixError, TooLargeError
+from quasarmix.core.files import PathLike
+from quasarmix.lightcurve import MAX_EPOCHS
+
+MAX_BYTES = 2**30
+HEAD_BYTES = 2**16
+_BLOCK_BYTES = 2**20
+# Room for a header and comments above the most rows that are allowed.
+_MOST_LINES = MAX_EPOCHS + 10_000
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_SIGNATURES = {
+    b"SIMPLE  =": "fits",
+    b"PAR1": "parquet",
+    b"\x89HDF\r\n\x1a\n": "hdf5",
+    b"PK\x03\x04": "zip",
+}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_EXTENSIONS = re.compile(
+    r"(\.(csv|tsv|tab|txt|text|dat|data|ascii|asc|lc|mjd|rdb|ecsv|fits?|fts|xml|vot|votable|tbl|ipac"
+    r"|mrt|cds|h5|hdf5?|parquet|parq|pq))?(\.(gz|bz2|xz))?$",
+    re.IGNORECASE,
+)
+# Bytes that are not UTF-8 are taken as Windows-1252, the commonest legacy code page.
+_STRAY_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
+_JSON = re.compile(r'[\[\s]*\{\s*"|\[\s*\[')
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0e-\x19]")
+# Names between bars, above a row of types or above rows that have no bars.
+_IPAC_HEADER = re.compile(
+    r"(?:\\.*\n|[ \t]*\n)*\|.*\|[ \t]*\n"
+    r"(?:\|[ -]*(?:double|real|float|int|long|char)|(?:\|.*\n){0,3} )"
+)
+
+
+def id_from_path(path: PathLike) -> str:
+    """Return a file's name less a known extension: ``1.4418.1930.dat`` gives ``1.4418.1930``."""
+    name = Path(path).name
+    return _EXTENSIONS.sub("", name, count=1) or name
+
+
+def container_in(head: bytes) -> str:
+    """Name the container that starts with these bytes.
+
+    One of "fits", "parquet", "hdf5", "votable", "ecsv", "ipac", "cds", "text", and of those that
+    cannot be read, "html", "json", "zip" and "binary".
+    """
+    for signature, container in _SIGNATURES.items():
+        if head.startswith(signature):
+            return container
+    text = text_of(head[:HEAD_BYTES]).lstrip()
+    if _CONTROL_CHARACTERS.search(text, 0, 512):
+        return "binary"
+    if text.startswith("<") and re.match(r"<[?!A-Za-z]", text):
+        if "<VOTABLE" in text or ":VOTABLE" in text:
+            return "votable"
+        if re.search(r"<(!doctype|html|\?xml)", text[:512], re.IGNORECASE):
+            return "html"
+    if _JSON.match(text):
+        return "json"
+    if text.startswith("# %ECSV"):
+        return "ecsv"
+    if "Byte-by-byte Description" in text:
+        return "cds"
+    return "ipac" if text.startswith(("\\", "|")) and _IPAC_HEADER.match(text) else "text"
+
+
+def head_of(path: PathLike) -> tuple[bytes, bool]:
+    """Return the first bytes of the content, and whether the file is compressed."""
+    with _plain_failures(), Path(path).open("rb") as raw:
+        stream = uncompressed(raw)
+        return stream.read(HEAD_BYTES), stream is not raw
+
+
+def content_of(path: PathLike, row_marks: Sequence[bytes]) -> bytes:
+    """Return the whole content, giving up as soon as it is too long or has too many rows."""
+    blocks, size, rows = [], 0, 0
+    with _plain_failures(), Path(path).open("rb") as raw:
+        stream = uncompressed(raw)
+        while block := stream.read(_BLOCK_BYTES):
+            blocks.append(block)
+            size += len(block)
+            if size > MAX_BYTES:
+                raise too_large(f"{MAX_BYTES / 2**30:g} GiB")
+            # A file of one block is far too short to need counting.
+            if len(blocks) > 1 or len(block) == _BLOCK_BYTES:
+                rows += max(map(block.count, row_marks), default=0)
+            if rows > _MOST_LINES:
+                raise too_large(f"{MAX_EPOCHS:,} rows")
+    return b"".join(blocks)
+
+
+def too_large(limit: str) -> TooLargeError:
+    """Return the error for a file that is past a limit."""
+    return TooLargeError(
+        f"it holds more than the limit of {limit} for a file that is read whole. Bin or split a "
+        "single curve; give a table of many objects to `quasarmix batch`"
+    )
+
+
+def uncompressed(raw: Any) -> IO[bytes]:
+    start = raw.peek(6)
+    opener = next((each for mark, each in _OPENERS.items() if start.startswith(mark)), None)
+    return opener(raw) if opener else raw
+
+
+@contextmanager
+def _plain_failures() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if reason := getattr(error, "strerror", None):
+            raise QuasarmixError(f"cannot be opened: {reason.lower()}") from error
+        raise QuasarmixError(f"the compressed data are damaged or cut short ({error})") from error
+
+
+def text_of(data: bytes) -> str:
+    """Return text with plain newlines. Digits are the same in every legacy code page."""
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None
+    )
+    start = data[:200]
+    if encoding is None and 3 * start.count(0) > len(start):  # UTF-16 without its mark
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if encoding:
+        text = data.decode(encoding, errors="replace")
+    else:
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:
+            text = data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
+    text = text.replace("\ufeff", "")
+    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text

@@ -1,0 +1,68 @@
+"""How the names of columns are compared, and the units that stand in or below them."""
+
+import functools
+import re
+
+_BRACKETED_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+#: Matches MJD, HJD, BTJD and their kin.
+DAY_NAMES = r"[bhgr]?m?[bh]?[tk]?jd|mhjd|julian(?:date|day)|modifiedjuliandate"
+_DAYS_PER_UNIT = {
+    name: days
+    for names, days in {
+        "d day days": 1.0,
+        "h hr hrs hour hours": 1 / 24,
+        "min minute minutes": 1 / 1440,
+        "s sec secs second seconds": 1 / 86400,
+        "a yr yrs year years": 365.25,
+    }.items()
+    for name in names.split()
+}
+_DAY_SYSTEM = re.compile(
+    r".*(?:jd|julian|days?\b).*|utc?|tdb|tai|tt|iso.*|date|y+-m+-d+.*|[\d.+ -]+"
+)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[-=_ ]*|\d*[ns]|(?:ab|vega|m)? ?mag(?:nitude)?s?|[mnuµμ]?jy|deg(?:rees?)?|arcsec"
+    r"|adu|dn|counts?|ct|pix(?:els?)?|nanomagg(?:y|ies)|nmgy|%|.*(?:/s|/ s|erg|s-1).*|units?|none"
+    rf"|(?:{DAY_NAMES})(?: ?- ?[\d.]+)?|utc|{'|'.join(_DAYS_PER_UNIT)}"
+)
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Split ``"flux (mJy)"`` into a name and a unit."""
+    parts = _BRACKETED_UNIT.fullmatch(name)
+    return (parts[1], parts[2].strip()) if parts else (name, "")
+
+
+@functools.lru_cache(maxsize=4096)
+def squeezed(name: str) -> str:
+    """Return a name's letters and digits, without its unit."""
+    return re.sub(r"[\W_]+", "", split_unit(name.strip())[0].replace("σ", "sigma"))
+
+
+def key(name: str) -> str:
+    """Return the form in which names are compared: ``"Mag_Err (mag)"`` is ``"magerr"``."""
+    return squeezed(name).lower()
+
+
+def days_per(unit: str) -> float | None:
+    """Return the days in one `unit`, which may be a time system such as "BJD - 2454833"."""
+    plain = unit.strip().lower()
+    if not plain or _DAY_SYSTEM.fullmatch(plain):
+        return 1.0
+    return _DAYS_PER_UNIT.get(plain) or converted(unit, "day")
+
+
+@functools.lru_cache(maxsize=256)
+def converted(unit: str, target: str) -> float | None:
+    """Return how many of `target` make one `unit`, if astropy knows."""
+    from astropy.units import Unit
+
+    try:
+        return float(Unit(unit).to(target))
+    except (TypeError, ValueError):
+        return None
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell could stand in a row of units, types or dashes below a header."""
+    return _UNIT.fullmatch(cell.lower()) is not None
