@@ -5,6 +5,7 @@ Each is first run briefly, so that neither imports nor compilation are timed.
 
 import sys
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -53,9 +54,71 @@ def eztao_fit(curves: list[np.ndarray], steps: int | None = None) -> dict[str, n
     return {"estimates": np.array([drw_fit(*curve) for curve in curves[:steps]])}
 
 
+def celerite2_fit(curves: list[np.ndarray], steps: int | None = None) -> dict[str, np.ndarray]:
+    """A Gaussian point estimate of each curve, with the optimiser's own numerical gradient."""
+    import celerite2
+
+    process = celerite2.GaussianProcess(celerite2.terms.RealTerm(a=1.0, c=1.0))
+
+    def cost(point: np.ndarray, days: np.ndarray, value: np.ndarray, error: np.ndarray) -> float:
+        process.kernel = celerite2.terms.RealTerm(a=np.exp(point[1]), c=np.exp(-point[2]))
+        process.compute(days, yerr=error, quiet=True, check_sorted=False)
+        return -process.log_likelihood(value - point[0])
+
+    return _minimised(cost, curves[:steps], has_gradient=False)
+
+
+def celerite2_gradient_fit(
+    curves: list[np.ndarray], steps: int | None = None
+) -> dict[str, np.ndarray]:
+    """The same estimate, with the exact gradient from celerite2's low-level functions."""
+    from celerite2 import backprop
+
+    def cost(point: np.ndarray, days: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple:
+        # The names are celerite2's; a leading b marks the cost's derivative by that array.
+        n, variance, c = len(days), np.exp(point[1]), np.exp(-point[2:])
+        y, u, v = (value - point[0])[:, None], np.full((n, 1), variance), np.ones((n, 1))
+        d, bt, ba = np.empty((3, n))
+        w, z, bu, bu_solve, bv, bw, by = np.empty((7, n, 1))
+        (s, f), (bc, bc_solve) = np.empty((2, n, 1, 1)), np.empty((2, 1))
+        factor = (days, c, error**2 + variance, u, v, d, w, s)
+        backprop.factor_fwd(*factor)
+        backprop.solve_lower_fwd(days, c, u, w, y, z, f)
+        backprop.solve_lower_rev(
+            days, c, u, w, y, z, f, z / d[:, None], bt, bc_solve, bu_solve, bw, by
+        )
+        chi_square = z[:, 0] ** 2 / d
+        backprop.factor_rev(*factor, 0.5 * (1 - chi_square) / d, bw, bt, bc, ba, bu, bv)
+        by_variance = ba.sum() + bu.sum() + bu_solve.sum()
+        gradient = np.array([-by.sum(), variance * by_variance, -c[0] * (bc + bc_solve)[0]])
+        return 0.5 * np.sum(np.log(2 * np.pi * d) + chi_square), gradient
+
+    return _minimised(cost, curves[:steps], has_gradient=True)
+
+
+def _minimised(cost: Callable, curves: list[np.ndarray], has_gradient: bool) -> dict:
+    """L-BFGS-B in the mean, ln rms² and ln τ, from one start at τ = 200 days."""
+    from scipy.optimize import minimize
+
+    options = {"method": "L-BFGS-B", "bounds": [(None, None), (-20, 5), (-5, 15)]}
+    results = [
+        minimize(
+            cost,
+            [c[1].mean(), np.log(c[1].var()), np.log(200)],
+            tuple(c),
+            jac=has_gradient,
+            **options,
+        )
+        for c in curves
+    ]
+    return {"costs": np.array([result.fun for result in results])}
+
+
 if __name__ == "__main__":
     peer, source, target = sys.argv[1:]
-    run = {"celerite2": celerite2_emcee, "drw4e": drw4e_gibbs, "eztao": eztao_fit}[peer]
+    samplers = {"celerite2": celerite2_emcee, "drw4e": drw4e_gibbs}
+    estimates = {"eztao": eztao_fit, "numerical": celerite2_fit, "exact": celerite2_gradient_fit}
+    run = (samplers | estimates)[peer]
     with np.load(source) as stored:
         inputs = list(stored.values())
     run(inputs, 10)

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 import quasarmix as qm
-
 from .._data import curves_in, data_folder, macho_path
 from .processes import QUASARMIX, cost_of, run_peer
 
 SURVEYS = {"Stripe 82 g": ("stripe82/quasars", "g"), "ZTF r": ("ztf/quasars", "r")}
 _MOST_CURVES_FOR_EZTAO = 400
+_FASTEST = "celerite2, exact gradient"
 
 
 def effective_draws() -> list[list[str]]:
@@ -36,31 +36,42 @@ def effective_draws() -> list[list[str]]:
 
 
 def surveys() -> list[list[str]]:
-    """CPU ms per fitted curve, from reading to archive, beside EzTao's fit of curves in memory."""
-    table = [["", "fitted", "converged", "EzTao", "fit_batch", "ratio", "whole command", "ratio"]]
+    """CPU ms per fitted curve, beside the peers' Gaussian point estimates of curves in memory."""
     qm.fit_drw(qm.read_light_curve(qm.example_path("quasar.csv")))
-    for name, (survey, band) in SURVEYS.items():
-        curves = curves_in(survey, band)
-        sample = curves[:: -(-len(curves) // _MOST_CURVES_FOR_EZTAO)]
-        eztao = 1e3 * float(run_peer("eztao", sample)["seconds"]) / len(sample)
-        with tempfile.TemporaryDirectory() as scratch:
-            folder, one, other = (
-                data_folder() / survey,
-                Path(scratch, "a.h5"),
-                Path(scratch, "b.h5"),
-            )
-            started = time.process_time()
-            with qm.fit_batch(folder, one, band=band, seed=1, workers=1, progress=False) as archive:
-                call = time.process_time() - started
-                flags = archive.summary["flags"][archive.summary["status"] == "ok"]
-            # At its defaults, with the start-up of Python and of each worker.
-            command = cost_of(*QUASARMIX, "batch", folder, "--band", band, "-o", other).cpu
-        converged = np.mean(["not_converged" not in str(each) for each in flags])
-        row = [name, str(len(flags)), f"{converged:.2%}", f"{eztao:.1f}"]
-        for seconds in (call, command):
-            row += [
-                f"{1e3 * seconds / len(flags):.2f}",
-                f"{1e3 * seconds / len(flags) / eztao:.3f}",
-            ]
-        table.append(row)
-    return table
+    columns = {name: _milliseconds_per_curve(*survey) for name, survey in SURVEYS.items()}
+    rows = [
+        [work, *(f"{ms[work]:.1f} ({ms[work] / ms[_FASTEST]:.2f})" for ms in columns.values())]
+        for work in next(iter(columns.values()))
+    ]
+    return [["ms (times the fastest peer)", *columns], *rows]
+
+
+def _milliseconds_per_curve(survey: str, band: str) -> dict[str, float]:
+    curves, seconds = curves_in(survey, band), {}
+    exact, numerical = run_peer("exact", curves), run_peer("numerical", curves)
+    seconds[_FASTEST], seconds["celerite2, numerical gradient"] = (
+        exact["seconds"],
+        numerical["seconds"],
+    )
+    sample = curves[:: -(-len(curves) // _MOST_CURVES_FOR_EZTAO)]
+    seconds["EzTao"] = run_peer("eztao", sample)["seconds"] * len(curves) / len(sample)
+    started = time.process_time()
+    for lc in curves:
+        qm.fit_drw(lc, seed=1)
+    seconds["fit_drw"] = time.process_time() - started
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, one, other = data_folder() / survey, Path(scratch, "a.h5"), Path(scratch, "b.h5")
+        started = time.process_time()
+        with qm.fit_batch(folder, one, band=band, seed=1, workers=1, progress=False) as archive:
+            seconds["fit_batch"] = time.process_time() - started
+            flags = archive.summary["flags"][archive.summary["status"] == "ok"]
+        # At its defaults, with the start-up of Python and of each worker.
+        command = cost_of(*QUASARMIX, "batch", folder, "--band", band, "-o", other)
+        seconds["quasarmix batch"] = command.cpu
+    converged = np.mean(["not_converged" not in str(each) for each in flags])
+    alike = np.mean(np.abs(exact["costs"] - numerical["costs"]) < 0.1)
+    print(
+        f"  {survey}: {len(flags)} of {len(curves)} curves fitted, {converged:.2%} converged; "
+        f"celerite2's two maxima of ln L are within 0.1 for {alike:.1%}"
+    )
+    return {work: 1e3 * float(total) / len(curves) for work, total in seconds.items()}
