@@ -29,8 +29,8 @@ _INTERRUPTED = 130
 )
 @option("--workers", int, "Local processes.  [default: one for each core]")
 @option("--scheduler", str, "Run on this Dask scheduler instead.", metavar="ADDRESS")
-@option("--overwrite", bool, "Replace a finished or different run.", is_flag=True)
-@option("-q --quiet", bool, "Show no progress.", is_flag=True)
+@option("--overwrite", bool, "Replace a finished or different run.")
+@option("-q --quiet", bool, "Show no progress.")
 @plot_options
 @fit_options
 @read_options

@@ -36,8 +36,8 @@ class _Limits(click.ParamType):
 @option("--sigma", _Limits(), "Limits of a region, in mag per root day.")
 @option("--tau", _Limits(), "Limits of a region, in days.")
 @option("--sf-inf", _Limits(), "Limits of a region, in mag.")
-@option("--features", bool, "Add the columns of the features table.", is_flag=True)
-@option("--no-model", bool, "Leave out p_quasar: only a region or features.", is_flag=True)
+@option("--features", bool, "Add the columns of the features table.")
+@option("--no-model", bool, "Leave out p_quasar: only a region or features.")
 @json_option
 @option("-o --output", PATH, "Write every row, as .ecsv, .csv, .fits or .parquet.")
 def classify(

@@ -19,17 +19,16 @@ ERRORS = click.Choice(default_first())
 
 
 def option(flags: str, kind: Any, meaning: str, **more: Any) -> Any:
-    """Declare an option by its space-separated flags, its type and its help."""
-    return click.option(*flags.split(), type=kind, help=meaning, **more)
+    """Declare an option by its space-separated flags, its type and its help. A bool is a switch."""
+    typed: Any = {"is_flag": True} if kind is bool else {"type": kind}
+    return click.option(*flags.split(), help=meaning, **typed, **more)
 
 
 def _column(role: str, meaning: str) -> Any:
     return option(f"--{role}-column", str, meaning, metavar="NAME|N")
 
 
-json_option = option(
-    "--json as_json", bool, "Print one JSON object per line, and nothing else.", is_flag=True
-)
+json_option = option("--json as_json", bool, "Print one JSON object per line, and nothing else.")
 seed_option = option("--seed", int, "Makes the result repeatable.  [default: a new one]")
 _errors = option("--errors", ERRORS, "The error model.  [default: mixture, Gaussian + Student's t]")
 _SAMPLING = (
@@ -48,17 +47,16 @@ _SAMPLING = (
     option("--max-sweeps", int, "Sweeps per chain that end the thinning.  [default: 100000]"),
 )
 _PRIORS = click.Choice(["tak2019", "survey"])
-_SWITCH = {"is_flag": True, "default": None}
 _OF_CURVES = (
     option("--prior", _PRIORS, "The prior of sigma and tau.  [default: tak2019, the paper's]"),
-    option("--jitter", bool, "Fit extra noise beyond the stated errors.", **_SWITCH),
+    option("--jitter", bool, "Fit extra noise beyond the stated errors.", default=None),
     option("--min-epochs", int, "Fewest usable epochs to fit.  [default: 10]"),
 )
 _UNITS = click.Choice(["d", "h", "min", "s", "yr"])
 _READING = (
     option("--band", str, "The band, by its plain name such as g.  [default: each]"),
     option("--object-id", str, "The object, where a table has several."),
-    option("--flux", bool, "Fit the values as flux, not as magnitudes.", **_SWITCH),
+    option("--flux", bool, "Fit the values as flux, not as magnitudes.", default=None),
     _column("time", "The time column, by name or by position from 1."),
     _column("value", "The magnitude or flux column."),
     _column("error", "The column of standard errors."),

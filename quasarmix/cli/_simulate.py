@@ -38,7 +38,7 @@ def _number(name: str, default: float, meaning: str) -> Any:
     PATH,
     "A new .csv, .ecsv, .fits or .parquet file.  [default: CSV on standard output]",
 )
-@option("--overwrite", bool, "Replace the output if it exists.", is_flag=True)
+@option("--overwrite", bool, "Replace the output if it exists.")
 def simulate(output: Path | None, overwrite: bool, **options: Any) -> None:
     """Simulate damped random walks exactly, at random times or on a real cadence."""
     from quasarmix.tables import check_table_path, write_table
