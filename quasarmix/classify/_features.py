@@ -14,6 +14,11 @@ _MOMENTS = (
     *(f"ln_{name}_{moment}" for moment in ("mean", "sd") for name in _PARAMETERS),
     "correlation",
 )
+#: The columns that follow `NAMING_COLUMNS`.
+FEATURES = (
+    *(f"ln_{name}" for name in _PARAMETERS),
+    *(*_MOMENTS, *_EVIDENCE, "outlier_share", *EXPLANATIONS),
+)
 
 
 def feature_table(archive: Source) -> Table:
@@ -61,7 +66,7 @@ def feature_table(archive: Source) -> Table:
     columns["outlier_share"] = np.where(fitted, share, np.nan)
     flags = np.asarray(table["flags"])
     columns |= {flag: np.strings.find(flags, flag) >= 0 for flag in EXPLANATIONS}
-    table.add_columns(list(columns.values()), names=list(columns), copy=False)
+    table.add_columns([columns[name] for name in FEATURES], names=FEATURES, copy=False)
     return table
 
 

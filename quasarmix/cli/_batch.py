@@ -7,7 +7,9 @@ import click
 
 import quasarmix as qm
 from ._figures import check_plot_kind, plot_options, save_plot
+from ._kinds import FIGURE
 from ._options import fit_options, option, read_options
+from ._outputs import check_distinct, check_outputs
 
 _INTERRUPTED = 130
 
@@ -29,7 +31,7 @@ _INTERRUPTED = 130
 )
 @option("--workers", int, "Local processes.  [default: one for each core]")
 @option("--scheduler", str, "Run on this Dask scheduler instead.", metavar="ADDRESS")
-@option("--overwrite", bool, "Replace a finished or different run.")
+@option("--overwrite", bool, "Replace a finished or different run, or any other file in the way.")
 @option("-q --quiet", bool, "Show no progress.")
 @plot_options
 @fit_options
@@ -53,6 +55,14 @@ def batch(
     if "object_id" in reading:
         raise click.UsageError("a batch fits every object; `quasarmix fit` takes --object-id")
     check_plot_kind(plot_kind, "batch")
+    check_distinct([output, plot_path])
+    # The archive is left to the batch, which alone can tell whether it resumes.
+    check_outputs(
+        (plot_path, FIGURE),
+        inputs=[*inputs, running["catalog"]] if plot_path else [],
+        overwrite=running["overwrite"],
+        remedy="choose another name, or add --overwrite, which also fits a finished run again",
+    )
 
     try:
         archive = qm.fit_batch(inputs, output, progress=not quiet, **running, **fitting, **reading)

@@ -11,7 +11,9 @@ from quasarmix.core.exceptions import QuasarmixError
 from ._figures import check_plot_kind, plot_options, save_plot
 from ._fit import fits_or_rows
 from ._json import echo_json
+from ._kinds import FIGURE, saved_fits
 from ._options import PATH, fit_options, json_option, option, read_options
+from ._outputs import check_outputs, file_identity, overwrite_option, replacing
 from ._plot import only_object
 
 # click itself ends with 1 for an error and 2 for wrong usage.
@@ -28,6 +30,7 @@ _ARCHIVE_OPTIONS = ("band", "object_id", "seed")
 @json_option
 @option("-o --output", PATH, "Save both samplers' chains (HDF5).")
 @plot_options
+@overwrite_option
 def check(
     file: Path,
     reading: dict[str, Any],
@@ -36,6 +39,7 @@ def check(
     output: Path | None,
     plot_path: Path | None,
     plot_kind: str | None,
+    overwrite: bool,
     **limits: int | None,
 ) -> None:
     """Sample a posterior by Gibbs and by emcee, and say whether the two agree.
@@ -43,13 +47,20 @@ def check(
     FILE is a light curve, whose bands are fitted in turn, or an archive, whose stored fit is
     checked. The exit status is 3 if a check disagrees or is inconclusive.
     """
-    from quasarmix.archive import check_replaceable
     from quasarmix.models import model_of
 
-    if output:
-        check_replaceable(output)
-    if _is_archive(file):
-        fits, seed = [_stored_fit(file, reading | fitting, output)], fitting.get("seed")
+    is_archive = _is_archive(file)
+    # Saving a check beside its own fit loses nothing.
+    in_place = is_archive and output is not None and file_identity(output) == file_identity(file)
+    check_outputs(
+        (output, saved_fits(of_curves=None)),
+        (plot_path, FIGURE),
+        inputs=[] if in_place else [file],
+        overwrite=overwrite,
+    )
+    if is_archive:
+        fits = [_stored_fit(file, reading | fitting, only_one=in_place and not overwrite)]
+        seed = fitting.get("seed")
     else:
         fits = _new_fits(file, reading, fitting, only_one=bool(output or plot_path))
         seed = fits[0].settings.seed
@@ -65,7 +76,8 @@ def check(
         else:
             click.echo("\n" * (fit is not fits[0]) + repr(result))
         if output:
-            result.save(output)
+            with replacing(output, overwrite=overwrite) as path:
+                result.save(path)
             click.echo(f"Wrote {output}", err=True)
         if plot_path:
             save_plot(result, plot_kind, plot_path)
@@ -113,16 +125,17 @@ def _new_fits(
     return [result for result in results if not isinstance(result, dict)]
 
 
-def _stored_fit(file: Path, given: dict[str, Any], output: Path | None) -> Any:
-
+def _stored_fit(file: Path, given: dict[str, Any], *, only_one: bool) -> Any:
     if set(given) - set(_ARCHIVE_OPTIONS):
         raise click.UsageError(
             f"{file} is an archive, whose fit is checked as it was made; of the options for "
             "reading and fitting only --object-id, --band and --seed apply"
         )
     with qm.open_archive(file) as archive:
-        if output and output.exists() and output.samefile(file) and len(archive) > 1:
-            raise QuasarmixError(f"-o would drop the other fits in {file}; choose another name")
+        if only_one and len(archive) > 1:
+            raise QuasarmixError(
+                f"-o would drop the other fits in {file}; choose another name, or add --overwrite"
+            )
         object_id = given["object_id"] if "object_id" in given else only_object(archive)
         if object_id is None:
             ids = archive.read_summary(["object_id"], rows=slice(1))["object_id"]

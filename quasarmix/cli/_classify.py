@@ -8,7 +8,9 @@ import click
 import quasarmix as qm
 from quasarmix.core.display import text_table
 from ._json import echo_json_rows
+from ._kinds import CLASSES
 from ._options import PATH, SHARE, json_option, option
+from ._outputs import check_outputs, overwrite_option
 
 _ROWS_SHOWN = 20
 
@@ -40,6 +42,7 @@ class _Limits(click.ParamType):
 @option("--no-model", bool, "Leave out p_quasar: only a region or features.")
 @json_option
 @option("-o --output", PATH, "Write every row, as .ecsv, .csv, .fits or .parquet.")
+@overwrite_option
 def classify(
     path: Path,
     model: Path | None,
@@ -48,6 +51,7 @@ def classify(
     no_model: bool,
     as_json: bool,
     output: Path | None,
+    overwrite: bool,
     **limits: Any,
 ) -> None:
     """Give each row of ARCHIVE its p_quasar, averaged over the posterior draws.
@@ -60,7 +64,7 @@ def classify(
     quasarmix classify run.h5 --tau 100, --sf-inf 0.05,1 -o selected.ecsv
     quasarmix classify run.h5 --features --no-model -o features.parquet
     """
-    from quasarmix.tables import check_table_path, write_table
+    from quasarmix.tables import write_table
 
     has_region = any(limits.values())
     if no_model and (model or class_prior):
@@ -69,8 +73,7 @@ def classify(
         raise click.UsageError("--no-model needs --features, --sigma, --tau or --sf-inf")
     if features and not (output or as_json):
         raise click.UsageError("--features needs -o FILE or --json, as they are too many to show")
-    if output and check_table_path(output).resolve() in {p.resolve() for p in (path, model) if p}:
-        raise click.UsageError(f"{output} is an input; choose another name")
+    check_outputs((output, CLASSES), inputs=[path, model], overwrite=overwrite)
     with qm.open_archive(path) as archive:
         region = [qm.region_probability(archive, **limits)] if has_region else []
         tables = (

@@ -1,6 +1,7 @@
 """``quasarmix demo``."""
 
 import hashlib
+import re
 import shlex
 import shutil
 from collections.abc import Iterator
@@ -13,9 +14,10 @@ import click
 import quasarmix as qm
 from quasarmix.core.display import text_table
 from quasarmix.core.examples import example_path
-from quasarmix.core.exceptions import QuasarmixError
 from ._figures import save_plot
+from ._kinds import Kind
 from ._options import option
+from ._outputs import check_outputs, overwrite_option
 
 _FILES = {
     "survey.csv": "the simulated light curves",
@@ -28,6 +30,7 @@ _FILES = {
 _COPIED = ("survey.csv", "survey_truth.csv")
 # Checksums of what the last demo wrote, which is all that the next one may replace.
 _RECEIPT = ".quasarmix-demo"
+_CHECKSUM = re.compile("[0-9a-f]{64}")
 _SEED = 1
 
 
@@ -35,23 +38,29 @@ _SEED = 1
 @option(
     "-o --output folder",
     click.Path(path_type=Path, file_okay=False),
-    "The folder for the results. Only an earlier demo's files are ever replaced.",
+    "The folder for the results.",
     default="quasarmix-demo",
     show_default=True,
 )
-def demo(folder: Path) -> None:
+@overwrite_option
+def demo(folder: Path, overwrite: bool) -> None:
     """Fit the bundled simulated survey, classify it, and draw sigma against tau."""
     from quasarmix.tables import read_keyed_table, rows_in, write_table
 
     folder = folder.expanduser()
-    with _claimed(folder):
+    with _claimed(folder, overwrite=overwrite):
         for name in _COPIED:
             if not (folder / name).exists():
                 shutil.copyfile(example_path(name), folder / name)
         click.echo("1. Fitting a damped random walk to each object of a simulated survey\n")
         # Workers would take longer to start than the fits do.
         with qm.fit_batch(
-            folder / "survey.csv", folder / "run.h5", seed=_SEED, workers=1, progress=False
+            folder / "survey.csv",
+            folder / "run.h5",
+            seed=_SEED,
+            workers=1,
+            progress=False,
+            overwrite=overwrite,
         ) as archive:
             click.echo(archive)
             classes = qm.classify_archive(archive)
@@ -79,20 +88,23 @@ def demo(folder: Path) -> None:
 
 
 @contextmanager
-def _claimed(folder: Path) -> Iterator[None]:
+def _claimed(folder: Path, *, overwrite: bool) -> Iterator[None]:
     """Clear an earlier demo's results away, and afterwards record the new ones."""
     receipt, paths = folder / _RECEIPT, [folder / name for name in _FILES]
     earlier = receipt.read_text(errors="replace").split() if receipt.is_file() else []
-    is_copy = {folder / name: _checksum(example_path(name)) for name in _COPIED}
-    present = {path: _checksum(path) for path in paths if path.exists() or path.is_symlink()}
-    stale = [path for path, checksum in present.items() if checksum != is_copy.get(path)]
-    if foreign := [path for path in stale if present[path] not in earlier]:
-        raise QuasarmixError(
-            f"{foreign[0]} exists and is not as a demo left it; choose another folder with -o"
-        )
+    copies = {folder / name: _checksum(example_path(name)) for name in _COPIED}
+    result = Kind("as a demo left it", lambda path: _checksum(path) in (*earlier, copies.get(path)))
+    checksums = Kind(result.description, lambda _: all(map(_CHECKSUM.fullmatch, earlier)))
     folder.mkdir(parents=True, exist_ok=True)
-    for path in stale:
-        path.unlink()
+    check_outputs(
+        *((path, result) for path in paths),
+        (receipt, checksums),
+        overwrite=overwrite,
+        remedy="choose another folder with -o, or add --overwrite",
+    )
+    for path in paths:
+        if path.exists() and _checksum(path) != copies.get(path):
+            path.unlink()
     try:
         yield
     finally:
@@ -100,8 +112,6 @@ def _claimed(folder: Path) -> Iterator[None]:
 
 
 def _checksum(path: Path) -> str:
-    if not path.is_file():
-        return "not a file"
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 

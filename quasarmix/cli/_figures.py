@@ -8,8 +8,9 @@ import click
 
 import quasarmix as qm
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.core.files import atomic_write, check_writable
+from quasarmix.core.files import atomic_write
 from quasarmix.mixture import ERROR_MODELS
+from ._kinds import FIGURE_MARK
 from ._options import PATH, Command, option
 
 _OF_ANY_FIT = ("outlier-probability", "corner", "trace", "autocorrelation", "error-models")
@@ -22,8 +23,8 @@ KINDS_OF = {
     "batch": ("sigma-tau",),
 }
 KINDS = tuple(dict.fromkeys(kind for kinds in KINDS_OF.values() for kind in kinds))
-_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 _DOTS_PER_INCH = 150
+_EXIF_SOFTWARE = 0x0131
 
 
 def plot_options(command: Command) -> Command:
@@ -36,20 +37,11 @@ def plot_options(command: Command) -> Command:
     @option("--plot-kind", click.Choice(KINDS), other, metavar="KIND")
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> Any:
-        if arguments["plot_path"]:
-            check_plot_path(arguments["plot_path"])
-        elif arguments["plot_kind"]:
+        if arguments["plot_kind"] and not arguments["plot_path"]:
             raise click.UsageError("--plot-kind needs --plot FILE")
         return command(**arguments)
 
     return wrapper
-
-
-def check_plot_path(path: Path) -> None:
-    """Refuse a file that no figure can be written to."""
-    check_writable(path)
-    if path.suffix.lower() not in _FORMATS:
-        raise QuasarmixError(f"cannot draw in {path}: end its name with {', '.join(_FORMATS)}")
 
 
 def check_plot_kind(kind: str | None, *subjects: str) -> str:
@@ -68,17 +60,27 @@ def save_plot(result: Any, kind: str | None, path: Path, **options: Any) -> None
     """Draw a fit, a cross-check or an archive in a file; `options` go to the plot's function."""
     from matplotlib import pyplot as plt
 
-    path = Path(path)
-    check_plot_path(path)
+    extension = path.suffix[1:].lower()
     kind, subject = _kind_and_subject(result, kind)
     plt.switch_backend("agg")  # the user's own may need a display
     figure = getattr(qm.plots, kind.replace("-", "_"))(subject, **options)
     try:
         with atomic_write(path) as temporary:
-            figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH)
+            figure.savefig(temporary, format=extension, dpi=_DOTS_PER_INCH, **_mark(extension))
     finally:
         plt.close(figure)
     click.echo(f"Wrote {path}", err=True)
+
+
+def _mark(extension: str) -> dict[str, Any]:
+    """Return the options of ``savefig`` that let a later command know the figure as ours."""
+    from PIL import Image  # with which matplotlib writes these formats
+
+    if extension in ("png", "pdf", "svg"):
+        return {"metadata": {"Software" if extension == "png" else "Creator": FIGURE_MARK}}
+    exif = Image.Exif()
+    exif[_EXIF_SOFTWARE] = FIGURE_MARK
+    return {"pil_kwargs": {"exif": exif.tobytes()}}
 
 
 def _kind_and_subject(result: Any, kind: str | None) -> tuple[str, Any]:

@@ -6,10 +6,11 @@ from typing import Any
 import click
 
 import quasarmix as qm
-from quasarmix.core.exceptions import QuasarmixError
-from ._figures import check_plot_kind, check_plot_path, plot_options, save_plot
+from ._figures import check_plot_kind, plot_options, save_plot
 from ._json import echo_json
+from ._kinds import FIGURE, effects_table, saved_fits
 from ._options import PATH, hierarchical_options, json_option, option
+from ._outputs import check_outputs, overwrite_option, replacing
 
 _TABLE_OPTIONS = ("y", "error", "variance", "label")
 _ARCHIVE_OPTIONS = ("parameter", "catalog", "band", "allow_flag")
@@ -37,6 +38,7 @@ _ARCHIVE_OPTIONS = ("parameter", "catalog", "band", "allow_flag")
 @option("-o --output", PATH, "Save the fit as an HDF5 archive.")
 @option("--effects", PATH, "Write each random effect to a .ecsv, .csv, .fits or .parquet.")
 @plot_options
+@overwrite_option
 def hierarchical(
     file: Path,
     covariates: tuple[str, ...],
@@ -46,6 +48,7 @@ def hierarchical(
     effects: Path | None,
     plot_path: Path | None,
     plot_kind: str | None,
+    overwrite: bool,
     **reading: Any,
 ) -> None:
     """Fit a population's mean and scatter, robustly.
@@ -62,7 +65,13 @@ def hierarchical(
     from quasarmix.population import fit_table
     from quasarmix.tables import write_table
 
-    _check_outputs([file, reading["catalog"]], output, effects, plot_path)
+    check_outputs(
+        (output, saved_fits(of_curves=False)),
+        (effects, effects_table(covariates)),
+        (plot_path, FIGURE),
+        inputs=[file, reading["catalog"]],
+        overwrite=overwrite,
+    )
     check_plot_kind(plot_kind, "hierarchical fit")
     if file.is_dir() or h5py.is_hdf5(file):
         given = _given(reading, _ARCHIVE_OPTIONS, f"{file} is an archive")
@@ -78,7 +87,8 @@ def hierarchical(
     else:
         click.echo(fit)
     if output:
-        fit.save(output)
+        with replacing(output, overwrite=overwrite) as path:
+            fit.save(path)
         click.echo(f"Wrote {output}", err=True)
     if effects:
         write_table(fit.table(), effects)
@@ -93,19 +103,3 @@ def _given(reading: dict[str, Any], valid: tuple[str, ...], reason: str) -> dict
         if name not in valid:
             raise click.UsageError(f"--{name.replace('_', '-')} does not apply: {reason}")
     return given
-
-
-def _check_outputs(
-    inputs: list[Path | None], output: Path | None, effects: Path | None, plot: Path | None
-) -> None:
-    from quasarmix.archive import check_replaceable
-    from quasarmix.tables import check_table_path
-
-    taken = {path.resolve() for path in inputs if path}
-    checks: Any = (check_replaceable, check_table_path, check_plot_path)
-    for path, check in zip((output, effects, plot), checks, strict=True):
-        if path:
-            if path.resolve() in taken:
-                raise QuasarmixError(f"{path} is already an input or output; choose another name")
-            taken.add(path.resolve())
-            check(path)

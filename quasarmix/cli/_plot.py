@@ -7,8 +7,11 @@ import click
 
 import quasarmix as qm
 from quasarmix.core.exceptions import QuasarmixError
-from ._figures import KINDS, check_plot_path, save_plot
+from ._figures import KINDS, save_plot
+from ._kinds import FIGURE
+from ._names import figure_paths, safe
 from ._options import PATH, option
+from ._outputs import check_outputs, overwrite_option
 
 
 @click.command()
@@ -28,6 +31,7 @@ from ._options import PATH, option
     "A .png, .pdf or .svg file.  [default: ARCHIVE-OBJECT-BAND-KIND.png]",
     metavar="FILE",
 )
+@overwrite_option
 def plot(
     path: Path,
     object_id: str | None,
@@ -35,6 +39,7 @@ def plot(
     kind: str | None,
     classes: Path | None,
     output: Path | None,
+    overwrite: bool,
 ) -> None:
     """Draw one object of an archive, or all of them.
 
@@ -54,11 +59,9 @@ def plot(
     quasarmix plot run.h5 --classes classes.ecsv -o survey.png
     quasarmix plot run.h5 sim002 --kind corner -o corner.pdf
     """
-    if output is None:
-        name = "-".join(filter(None, (path.resolve().stem, object_id, band, kind)))
-        output = Path("".join(c if c.isalnum() or c in "-+._" else "_" for c in name) + ".png")
-    check_plot_path(output)
     with qm.open_archive(path) as archive:
+        output = output or _default_path(archive, (object_id or "", band or "", kind or ""))
+        check_outputs((output, FIGURE), inputs=[path, classes], overwrite=overwrite)
         only = None if object_id is not None else only_object(archive)
         if object_id is None and (kind == "sigma-tau" or (kind is None and (classes or not only))):
             save_plot(archive, kind, output, classes=classes, band=band)
@@ -74,6 +77,21 @@ def only_object(archive: "qm.Archive") -> str | None:
     """Return the ID that all rows share, as those of one file's bands do."""
     ids = archive.read_summary(["object_id"])["object_id"]
     return str(ids[0]) if len(ids) and (ids == ids[0]).all() else None
+
+
+def _default_path(archive: "qm.Archive", parts: tuple[str, str, str]) -> Path:
+    """Name the figure of an ID, band and kind apart from every other figure of the archive."""
+    import numpy as np
+
+    rows = archive.read_summary(["object_id", "band"])
+    ids, bands = (np.asarray(column) for column in rows.itercols())
+    name = "-".join(filter(None, parts)).lower()
+    # Only an ID with which the name begins can have the same name. No ID is the whole archive.
+    alike = np.strings.startswith(name, np.strings.lower(ids))
+    figures = {*zip(ids[alike].tolist(), bands[alike].tolist(), strict=True)}
+    others = [(i, b, kind) for i, own in figures for b in ("", own) for kind in ("", *KINDS)]
+    others += [("", b, kind) for b in {"", *bands.tolist()} for kind in ("", "sigma-tau")]
+    return figure_paths(Path(f"{safe(archive.path.resolve().stem)}.png"), "-", [parts], others)[0]
 
 
 def _save_fit(archive: "qm.Archive", fit: Any, kind: str | None, output: Path) -> None:

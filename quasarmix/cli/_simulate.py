@@ -9,7 +9,9 @@ import click
 import quasarmix as qm
 from quasarmix.core.arguments import real_number, seed_or_fresh
 from quasarmix.core.exceptions import QuasarmixError
+from ._kinds import SIMULATION, SIMULATION_MARK
 from ._options import ERRORS, PATH, option, seed_option
+from ._outputs import check_outputs, overwrite_option
 
 
 def _number(name: str, default: float, meaning: str) -> Any:
@@ -36,15 +38,14 @@ def _number(name: str, default: float, meaning: str) -> Any:
 @option(
     "-o --output",
     PATH,
-    "A new .csv, .ecsv, .fits or .parquet file.  [default: CSV on standard output]",
+    "A .csv, .ecsv, .fits or .parquet file.  [default: CSV on standard output]",
 )
-@option("--overwrite", bool, "Replace the output if it exists.")
+@overwrite_option
 def simulate(output: Path | None, overwrite: bool, **options: Any) -> None:
     """Simulate damped random walks exactly, at random times or on a real cadence."""
-    from quasarmix.tables import check_table_path, write_table
+    from quasarmix.tables import write_table
 
-    if output and check_table_path(output).exists() and not overwrite:
-        raise QuasarmixError(f"{output} exists; choose another name, or add --overwrite")
+    check_outputs((output, SIMULATION), inputs=[options["like"]], overwrite=overwrite)
     table = _simulated_table(**options)
     if output:
         write_table(table, output)
@@ -92,7 +93,7 @@ def _simulated_table(
         curves.append(
             qm.simulate_drw(times, error=stated, outliers=planted, seed=own_seed, **model)
         )
-    table = Table(meta={"origin": "simulated by quasarmix", "seed": seed})
+    table = Table(meta={"origin": SIMULATION_MARK, "seed": seed})
     if objects > 1:
         names = [f"sim{number:0{len(str(objects))}d}" for number in range(1, objects + 1)]
         table["object_id"] = np.repeat(names, count)

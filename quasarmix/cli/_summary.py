@@ -7,7 +7,9 @@ import click
 import quasarmix as qm
 from quasarmix.core.display import text_table
 from ._json import echo_json_rows
+from ._kinds import summary_table
 from ._options import json_option, option
+from ._outputs import check_outputs, overwrite_option
 
 _ROWS_AT_ONCE = 10_000
 _SHOWN = ("object_id", "band", "status", "n_used", "sigma", "tau", "sf_inf", "n_outliers", "flags")
@@ -18,15 +20,16 @@ _SHOWN = ("object_id", "band", "status", "n_used", "sigma", "tau", "sf_inf", "n_
 @option("-o --output", str, "Write every row, as .ecsv, .csv, .fits or .parquet.", metavar="FILE")
 @option("--rows", click.IntRange(min=0), "Rows to print.", default=20, show_default=True)
 @json_option
-def summary(path: str, output: str | None, rows: int, as_json: bool) -> None:
+@overwrite_option
+def summary(path: str, output: str | None, rows: int, as_json: bool, overwrite: bool) -> None:
     """Show or export the summary table of an archive."""
-    from quasarmix.tables import check_table_path, write_table
+    from quasarmix.tables import write_table
 
     with qm.open_archive(path) as archive:
         if output is not None:
-            if (target := check_table_path(output)).exists() and target.samefile(archive.path):
-                raise click.UsageError(f"{output} is the archive itself")
-            write_table(archive.summary, target)
+            kind = summary_table(archive.read_summary(rows=slice(0)).colnames)
+            check_outputs((output, kind), inputs=[path], overwrite=overwrite)
+            write_table(archive.summary, output)
             click.echo(f"Wrote {len(archive):,} rows to {output}", err=True)
         if as_json:
             for start in range(0, len(archive), _ROWS_AT_ONCE):

@@ -7,7 +7,9 @@ import click
 
 import quasarmix as qm
 from ._json import echo_json
+from ._kinds import CLASSIFIER, HELD_OUT
 from ._options import PATH, SHARE, json_option, option, seed_option
+from ._outputs import check_outputs, overwrite_option, replacing
 
 
 @click.command(short_help="Train a classifier on archives and labels.")
@@ -37,6 +39,7 @@ from ._options import PATH, SHARE, json_option, option, seed_option
     PATH,
     "Write each row's cross-validated p_quasar, as .ecsv, .csv, .fits or .parquet.",
 )
+@overwrite_option
 def train(
     archives: tuple[Path, ...],
     labels: Path,
@@ -44,6 +47,7 @@ def train(
     as_json: bool,
     output: Path,
     held_out: Path | None,
+    overwrite: bool,
     **training: Any,
 ) -> None:
     """Train a model for `quasarmix classify --model`, and print its cross-validated report.
@@ -53,15 +57,14 @@ def train(
     \b
     quasarmix train quasars.h5 stars.h5 --labels labels.csv -o model.json
     """
-    from quasarmix.classify import check_model_path
-    from quasarmix.tables import check_table_path, write_table
+    from quasarmix.tables import write_table
 
-    check_model_path(output)
-    taken = {path.resolve() for path in (*archives, labels, output)}
-    if held_out and check_table_path(held_out).resolve() in taken:
-        raise click.UsageError(f"{held_out} is already an input or output; choose another name")
+    check_outputs(
+        (output, CLASSIFIER), (held_out, HELD_OUT), inputs=[*archives, labels], overwrite=overwrite
+    )
     model = qm.train_classifier(archives, labels, quasar_labels=quasar_labels or None, **training)
-    model.save(output)
+    with replacing(output, overwrite=overwrite) as path:
+        model.save(path)
     click.echo(f"Wrote {output}", err=True)
     if held_out:
         write_table(model.held_out, held_out)

@@ -89,7 +89,8 @@ def _write_parquet(table: "Table", path: Path) -> None:
         for name, column in table.columns.items()
         if column.dtype.kind == "U"
     }
-    parquet.write_table(pa.table(columns, metadata=widths), path)
+    origin = {"origin": table.meta["origin"]} if "origin" in table.meta else {}
+    parquet.write_table(pa.table(columns, metadata=widths | origin), path)
 
 
 _WRITERS: dict[str, Callable[["Table", Path], None]] = {

@@ -79,8 +79,8 @@ def test_train_then_classify():
         ("classify run.h5 --no-model", "--no-model needs"),
         ("classify run.h5 --no-model --tau 1, --class-prior 0.1", "goes with neither"),
         ("train run.h5 --labels none.csv -o m.json", "cannot read the label table none.csv"),
-        ("train run.h5 --labels l.csv -o run.h5", "run.h5 exists and is not a classifier"),
-        ("train run.h5 --labels l.csv -o m.json --held-out l.csv", "already an input"),
+        ("train run.h5 --labels l.csv -o run.h5", "run.h5 is an input"),
+        ("train run.h5 --labels l.csv -o m.json --held-out l.csv", "l.csv is an input"),
     ],
 )
 def test_mistakes_get_a_message(line, message):

@@ -60,7 +60,7 @@ def test_variances_covariates_and_priors_reach_the_fit(hospitals):
         ("h.csv --covariate beds", "no column 'beds'"),
         ("h.csv --error error --variance error", "not both"),
         ("h.csv --band g", "--band does not apply"),
-        ("h.csv --effects h.csv", "already an input"),
+        ("h.csv --effects h.csv", "h.csv is an input"),
         ("h.csv --effects e.txt", "must end in"),
         ("h.csv --set-prior tau_scale=1", "has no tau_scale"),
         ("gap.csv", "gap.csv: y is missing or not finite in 1 of 4 (labels: b)"),
