@@ -45,6 +45,8 @@ class _Commands(click.Group):
                 return super().invoke(ctx)
             except QuasarmixError as error:
                 raise click.ClickException(str(error)) from error
+            except MemoryError as error:
+                raise click.ClickException(f"out of memory. {error}".strip()) from error
             except OSError as error:
                 if error.errno == errno.EPIPE:  # click ends quietly, as for `| head`
                     raise

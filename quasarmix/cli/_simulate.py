@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import quasarmix as qm
-from quasarmix.core.arguments import real_number, seed_or_fresh
+from quasarmix.core.arguments import check_memory, real_number, seed_or_fresh, whole_number
 from quasarmix.core.exceptions import QuasarmixError
 from ._kinds import SIMULATION, SIMULATION_MARK
 from ._options import ERRORS, PATH, option, seed_option
@@ -82,6 +82,9 @@ def _simulated_table(
         raise QuasarmixError(f"--epochs is above the limit of {MAX_EPOCHS:,} per light curve")
     if outliers > count:
         raise QuasarmixError(f"--outliers is {outliers}, but there are only {count} epochs")
+    whole_number("--objects", objects, minimum=1, below=10**9)
+    # Bytes: a curve's own, and for each epoch the curve's four arrays and the table's columns.
+    check_memory(f"{objects:,} objects of {count:,} epochs", objects * (500 + 64 * count))
     span = real_number("--baseline", 3000.0 if baseline is None else baseline, above=0)
     stated = error if error is not None else 0.05 if template is None else template.error
     seed, curves = seed_or_fresh(seed), []

@@ -1,9 +1,12 @@
 """Options: checks with one wording for all of them, and the objects that hold them."""
 
 import math
+import os
 import secrets
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import fields
+from functools import cache
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -11,11 +14,18 @@ from .exceptions import QuasarmixError
 
 Checked = TypeVar("Checked")
 
+# Python refuses to print a longer whole number, so no message or archive could hold it.
+_LONGEST = 10**4299
 
-def whole_number(name: str, value: object, *, minimum: int) -> int:
-    """Return `value` as an int, if it is one and at least `minimum`."""
+
+def whole_number(name: str, value: object, *, minimum: int, below: int = _LONGEST) -> int:
+    """Return `value` as an int, if it is one, at least `minimum` and less than `below`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise QuasarmixError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+        raise QuasarmixError(
+            f"{name} must be a whole number of at least {minimum}, not {_shown(value)}"
+        )
+    if int(value) >= below:
+        raise QuasarmixError(f"{name} must be below {_shown(below)}, not {_shown(value)}")
     return int(value)
 
 
@@ -23,17 +33,44 @@ def real_number(
     name: str, value: object, *, above: float = -math.inf, below: float = math.inf
 ) -> float:
     """Return `value` as a float, if it is finite and strictly between the limits."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not above < float(value) < below:
-        limits = [f" above {above:g}"] * (above > -math.inf)
-        limits += [f" below {below:g}"] * (below < math.inf)
-        raise QuasarmixError(f"{name} must be a finite number{' and'.join(limits)}, not {value!r}")
-    return float(value)
+    with suppress(OverflowError):  # a whole number beyond the largest float
+        if not isinstance(value, bool) and isinstance(value, Real) and above < float(value) < below:
+            return float(value)
+    limits = [f" above {above:g}"] * (above > -math.inf)
+    limits += [f" below {below:g}"] * (below < math.inf)
+    raise QuasarmixError(
+        f"{name} must be a finite number{' and'.join(limits)}, not {_shown(value)}"
+    )
+
+
+def check_memory(what: str, size: float) -> None:
+    """Refuse work that needs at least `size` bytes, before the system kills the process for it."""
+    if size > _memory():
+        raise QuasarmixError(
+            f"{what} need at least {size / 1e9:,.0f} GB of memory, and this machine has "
+            f"{_memory() / 1e9:,.0f} GB"
+        )
+
+
+@cache
+def _memory() -> float:
+    try:
+        size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):  # Windows, which raises MemoryError instead
+        return math.inf
+    return size if size > 0 else math.inf
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, int) and abs(value) >= 10**30:
+        return f"about {'-' * (value < 0)}1e{math.log10(abs(value)):.0f}"
+    return repr(value)
 
 
 def interval(name: str, value: object, *, above: float = -math.inf) -> tuple[float, float]:
     """Return `value` as a finite (lower, upper) pair."""
     if not isinstance(value, Collection) or isinstance(value, str) or len(value) != 2:
-        raise QuasarmixError(f"{name} must be a pair (lower, upper), not {value!r}")
+        raise QuasarmixError(f"{name} must be a pair (lower, upper), not {_shown(value)}")
     first, second = value
     lower = real_number(f"the lower end of {name}", first, above=above)
     return lower, real_number(f"the upper end of {name}", second, above=lower)
@@ -52,7 +89,7 @@ def seed_or_fresh(seed: object) -> int:
         return secrets.randbits(32)
     checked = whole_number("seed", seed, minimum=0)
     if checked >= 2**63:
-        raise QuasarmixError(f"seed must be below 2**63, not {seed!r}")
+        raise QuasarmixError(f"seed must be below 2**63, not {_shown(seed)}")
     return checked
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from .arguments import seed_or_fresh, whole_number
+from .arguments import replaced, seed_or_fresh, whole_number
 from .arrays import Bools, Floats
 from .exceptions import QuasarmixError
 
@@ -21,6 +21,8 @@ SMALLEST_ESS = 400.0
 DEFAULT_MAX_SWEEPS = 100_000
 # Short chains are thinned from at least this many sweeps in all, as fewer seldom converge.
 _FEWEST_SWEEPS = 2000
+# A run at either limit would outlast anyone's patience or memory, so it can only be a slip.
+_COUNTS_BELOW, _MOST_SWEEPS = 10**9, 10**10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,14 +37,22 @@ class ChainSettings:
     seed: int | None = None
 
     def __post_init__(self) -> None:
-        minima = {"chains": 1, "draws": 4, "warmup": 0, "thin": 1, "max_sweeps": 1}
-        for name, minimum in minima.items():
+        for name, minimum in {"chains": 1, "draws": 4, "warmup": 0, "thin": 1}.items():
             value = getattr(self, name)
             if value is not None or name not in ("warmup", "thin"):
-                object.__setattr__(self, name, whole_number(name, value, minimum=minimum))
+                value = whole_number(name, value, minimum=minimum, below=_COUNTS_BELOW)
+                object.__setattr__(self, name, value)
+        # It only ends a run, so a huge one is a way to say "no limit".
+        cap = whole_number("max_sweeps", self.max_sweeps, minimum=1)
+        object.__setattr__(self, "max_sweeps", cap)
         if self.chains * self.draws > 10**8:
             raise QuasarmixError(
                 f"{self.chains} chains of {self.draws} draws are too many to hold; use thin"
+            )
+        if self.thin and self.thin * self.draws > _MOST_SWEEPS:
+            raise QuasarmixError(
+                f"thin × draws must be at most {_MOST_SWEEPS:,} sweeps per chain, "
+                f"not {self.thin:,} × {self.draws:,}"
             )
         object.__setattr__(self, "seed", seed_or_fresh(self.seed))
 
@@ -58,7 +68,9 @@ class ChainSettings:
     @classmethod
     def from_dict(cls, plain: Mapping[str, Any]) -> Self:
         """Reverse `to_dict`. An option that is newer than the data takes its default."""
-        return cls(**plain)
+        # Archives from before these had upper limits must still open.
+        large = {name: plain[name] for name in ("warmup", "thin") if (plain.get(name) or 0) > 1}
+        return replaced(cls(**{**plain, **dict.fromkeys(large, 1)}), **large)
 
 
 class Run(NamedTuple):

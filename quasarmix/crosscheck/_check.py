@@ -70,8 +70,9 @@ def cross_check(
         raise QuasarmixError(f"there is no cross-check of the {model} model")
     target, subject = _TARGETS[model](fit), f"{fit._observations.name}, {fit.settings.assumptions}"
     seed = seed_or_fresh(seed)
-    ess = whole_number("ess", ess, minimum=1)
     max_steps = whole_number("max_steps", max_steps, minimum=TUNING_STEPS + FEWEST_TIMES)
+    # Either may be huge to leave the end to the other, but with both the run would have none.
+    ess = whole_number("ess", ess, minimum=1, below=10**9 if max_steps >= 10**9 else 10**300)
     flat = {name: draws.ravel() for name, draws in fit.posterior.items()}
     with np.errstate(all="ignore"):
         starts = target.coordinates(flat)

@@ -14,6 +14,8 @@ from ._error_models import error_model_named
 
 _MOST_DATA_AS_KNOTS = 100
 _TERMS_AT_ONCE = 1_000_000
+# Beyond this the quadrature's outermost panels overflow, and so does Γ(ν).
+_LARGEST = 1e290
 
 
 def location_posterior(
@@ -55,10 +57,12 @@ def location_posterior(
         raise QuasarmixError(f"y has {len(values)} values but error has shape {scale.shape}")
     if not (len(values) and np.isfinite(values).all() and np.all((scale > 0) & (scale < np.inf))):
         raise QuasarmixError("y must hold finite numbers, at least one, and error positive ones")
+    real_number("error", float(scale.max()), below=_LARGEST)
     model = error_model_named(errors)
     if not 0 <= real_number("theta", theta) <= 1:
         raise QuasarmixError(f"theta is a probability, so it cannot be {theta!r}")
-    nu, alpha = real_number("nu", nu, above=0), real_number("alpha", alpha, above=0)
+    nu = real_number("nu", nu, above=0, below=_LARGEST if model.has_nu else np.inf)
+    alpha = real_number("alpha", alpha, above=0)
     centre = np.median(values)
 
     def log_density(offsets: Floats) -> Floats:

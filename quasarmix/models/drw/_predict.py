@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from quasarmix.core.arguments import seed_or_fresh, whole_number
+from quasarmix.core.arguments import check_memory, seed_or_fresh, whole_number
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, Floats, Ints, as_days, holds_dates
 from quasarmix.core.chains import random_stream
 from quasarmix.core.exceptions import QuasarmixError
@@ -55,7 +55,10 @@ class Prediction:
 def predict(fit: DRWFit, times: Any, *, draws: int, paths: int, seed: int | None) -> Prediction:
     """Do the work of `DRWFit.predict`."""
     days = _on_own_axis(times, float(fit.light_curve.time[0]))
-    paths, draws = whole_number("paths", paths, minimum=0), whole_number("draws", draws, minimum=1)
+    paths = whole_number("paths", paths, minimum=0, below=10**9)
+    draws = whole_number("draws", draws, minimum=1)
+    # Each path also has its draw of the parameters.
+    check_memory(f"{paths:,} paths", 8 * paths * (len(days) + len(fit.posterior)))
     rng = random_stream(seed_or_fresh(seed), "prediction")
     problem = standardise(fit.light_curve, fit.settings)
     posterior = from_posterior(problem, fit.posterior)

@@ -65,6 +65,10 @@ def _hyperprior(lc: LightCurve, settings: DRWSettings, centre: float, scale: flo
         tau = (prior.tau_shape, prior.tau_scale)
     ln_jitter = _LN10 * prior.log10_jitter_mean + math.log(median(lc.error) / scale)
     lower, upper = prior.mu_bounds or (-math.inf, math.inf)
+    if max(lower - centre, centre - upper) > _WIDEST_RATIO * scale:
+        raise QuasarmixError(
+            f"mu_bounds of {lower:g} to {upper:g} are too far from the values, near {centre:g}"
+        )
     return Hyperprior(
         is_lognormal=isinstance(prior, SurveyPrior),
         amplitude=amplitude,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from quasarmix.core.arguments import check_memory
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
 from quasarmix.core.compiled.lanes import WIDTH
@@ -35,6 +36,10 @@ class Sampler:
     ) -> None:
         self._problem, self._settings, self._rng = problem, settings, rng
         groups = range(math.ceil(settings.chains / WIDTH))
+        # A chain has five numbers for each epoch, and two traces at a time.
+        traced = max(2 * settings.draws, 0.8 * (settings.warmup or 0))
+        numbers = len(groups) * WIDTH * (5 * len(problem.curve.value) + STEP_SIZES * traced)
+        check_memory("so many chains, draws or warmup sweeps", 8 * numbers)
         self._groups = [starting_chains(problem, evidence, rng) for _ in groups]
         self._proposal = first_proposal(problem.prior, evidence)
         self._outlier_counts = np.zeros(len(problem.curve.value))

@@ -69,14 +69,17 @@ def simulate_drw(
         raise QuasarmixError("times must be finite, and errors finite and positive")
     stated = np.broadcast_to(stated, days.shape)
     rng = random_stream(seed_or_fresh(seed), "simulation")
-    value = real_number("mu", mu, above=-limit, below=limit) + _latent_path(
-        rng, days, _not_negative("sigma", sigma), real_number("tau", tau, above=0)
-    )
-    noise = np.hypot(stated, _not_negative("jitter", jitter)) * rng.standard_normal(len(days))
-    value += noise * np.sqrt(_inflation(rng, len(days), errors, theta, nu, alpha))
-    planted = _positions(outliers, len(days))
-    shift = real_number("outlier_size", outlier_size) * stated[planted]
-    value[planted] += rng.choice([-1.0, 1.0], len(planted)) * shift
+    with np.errstate(over="ignore", invalid="ignore"):
+        value = real_number("mu", mu, above=-limit, below=limit) + _latent_path(
+            rng, days, _not_negative("sigma", sigma), real_number("tau", tau, above=0)
+        )
+        noise = np.hypot(stated, _not_negative("jitter", jitter)) * rng.standard_normal(len(days))
+        value += noise * np.sqrt(_inflation(rng, len(days), errors, theta, nu, alpha))
+        planted = _positions(outliers, len(days))
+        shift = real_number("outlier_size", outlier_size) * stated[planted]
+        value[planted] += rng.choice([-1.0, 1.0], len(planted)) * shift
+    if not np.isfinite(value).all():
+        raise QuasarmixError("the values overflow; lower sigma, error, jitter or outlier_size")
     # Built as flux, so that no extreme draw is dropped as a survey's mark for missing data.
     lc = LightCurve(days, value, stated, unit="flux", object_id="simulated")
     return replaced(lc, unit=unit)

@@ -5,9 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from quasarmix.core.arrays import Floats
+from quasarmix.core.exceptions import QuasarmixError
 from ._data import Measurements
 from ._kernels.state import Model
 from ._settings import HierarchicalPrior, coefficient_prior
+
+# Further off than so many widths, rounding hides the data from the sampler.
+_FURTHEST_PRIOR = 1e15
 
 
 class Problem(NamedTuple):
@@ -35,6 +39,8 @@ def standardise(data: Measurements, settled: HierarchicalPrior) -> Problem:
     to_beta = np.linalg.inv(triangle) * (scale * root_count)
     to_beta[0] -= shift @ to_beta
     mean, variance = coefficient_prior(settled)
+    if abs(mean[0] - centre) > _FURTHEST_PRIOR * max(scale, variance[0] ** 0.5):
+        raise QuasarmixError(f"beta_mean of {mean[0]:g} is too far from the data, near {centre:g}")
     mean[0] -= centre
     model = Model(
         y=(data.y - centre) / scale,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from quasarmix.core.arguments import check_memory
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
 from quasarmix.core.interrupt import deferred_interrupt
@@ -51,6 +52,9 @@ class Sampler:
         self._totals = self._empty_totals()
         pilots = self._starts()
         size, count = problem.model.design.shape
+        points = max(2 * settings.chains * settings.draws, settings.warmup or 0)
+        numbers = 2 * count * settings.chains + len(pilots[0].point) * points
+        check_memory("so many chains, draws or warmup sweeps", 8 * numbers)
         free = np.array([*range(size), LOG_A, *self._sampled.values()], dtype=np.int64)
         self._tuning = Tuning(
             slice_width=2.0,
