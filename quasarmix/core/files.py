@@ -40,6 +40,10 @@ def check_writable(path: Path) -> None:
         raise QuasarmixError(f"cannot write {path}: it is not a regular file")
     if not path.parent.is_dir():
         raise QuasarmixError(f"cannot write {path}: there is no folder {path.parent}")
+    if path.is_symlink():
+        target = Path(os.path.realpath(path))
+        if target.is_symlink() or not target.parent.is_dir():
+            raise QuasarmixError(f"cannot write {path}: it is a link that leads to no folder")
 
 
 @contextmanager

@@ -90,6 +90,14 @@ def test_a_foreign_file_needs_the_flag_and_the_commands_own_does_not(command, na
     succeeds(f"{command} {name}")
 
 
+@pytest.mark.parametrize("target", ["link.h5", "nowhere/x.h5"])
+def test_a_link_that_leads_nowhere_is_refused_before_the_fit(target):
+    Path("link.h5").symlink_to(target)
+    result = run(f"{FIT} -o link.h5")
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert "link.h5: it is a link" in result.stderr
+
+
 def test_an_empty_file_is_replaced():
     Path("empty.csv").touch()
     succeeds("summary run.h5 -o empty.csv")
