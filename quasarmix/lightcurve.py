@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from quasarmix.core.arguments import real_number
-from quasarmix.core.arrays import Bools, Floats, Ints, as_days, as_floats, read_only
+from quasarmix.core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    as_days,
+    as_floats,
+    check_same_order,
+    read_only,
+)
 from quasarmix.core.exceptions import QuasarmixError, warn
 
 __all__ = ["LightCurve"]
@@ -23,6 +31,8 @@ MAGNITUDE_ERROR_LIMIT = 9.0
 # A survey has a handful of such marks; more distinct values than this are measurements.
 _MOST_DISTINCT_MARKS = 5
 _MARK_SCATTER = 3.0
+# From a star that approaches at 3,000 km/s to beyond the farthest galaxy known.
+_REDSHIFT_RANGE = (-0.01, 20.0)
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,8 @@ class Origin:
     columns: Mapping[str, str] = field(default_factory=dict)
     #: Conversions and conventions that a user should know of, a short phrase each.
     notes: tuple[str, ...] = ()
+    #: Those of the notes that say why the curve may not be what it seems.
+    warnings: tuple[str, ...] = ()
 
 
 class LightCurve:
@@ -42,7 +54,8 @@ class LightCurve:
 
     Rows are dropped, and counted in `dropped`, where a number is masked or not finite, where the
     error is not positive, and where a magnitude is outside (-30, 30) or its error is 9 or more,
-    which is how surveys mark missing data.
+    which is how surveys mark missing data. Exact copies of an epoch are kept, with a warning if
+    there are many.
 
     Parameters
     ----------
@@ -56,7 +69,7 @@ class LightCurve:
     object_id, band
         Names to carry into summaries and archives.
     redshift
-        Adds rest-frame values to the results.
+        Adds rest-frame values to the results. A placeholder such as 99 is ignored, with a warning.
 
     Attributes
     ----------
@@ -67,12 +80,14 @@ class LightCurve:
     dropped : dict
         The number of rows dropped, by reason.
     origin
-        The ``source`` file, ``survey``, ``columns`` and ``notes`` of a curve that was read.
+        The ``source`` file, ``survey``, ``columns``, ``notes`` and ``warnings`` of a curve that
+        was read.
 
     Raises
     ------
     QuasarmixError
-        If the lengths differ, the units do not match or the values are not numbers.
+        If the lengths differ, the units do not match, the values are not numbers, or pandas Series
+        have their indexes in different orders.
 
     Examples
     --------
@@ -102,6 +117,7 @@ class LightCurve:
         self.band = band
         self.redshift = redshift
         self.origin = Origin()
+        check_same_order({"time": time, "value": value, "error": error})
         days = as_days("time", time)
         values, errors, self.unit = in_one_unit(value, error, unit)
         if not len(days) == len(values) == len(errors):
@@ -116,12 +132,21 @@ class LightCurve:
         self.value = read_only(values[self.rows])
         self.error = read_only(errors[self.rows])
         dtype = getattr(time, "dtype", None)
-        if getattr(dtype, "kind", "") == "f" and getattr(dtype, "itemsize", 8) <= 4:
-            warn_if_coarse(self.time)
+        is_single = getattr(dtype, "kind", "") == "f" and getattr(dtype, "itemsize", 8) <= 4
+        if is_single and (doubt := float32_doubt(self.time)):
+            warn(doubt)
+        if (copies := len(copies_among(self.time, self.value, self.error)[0])) > 0.1 * len(self):
+            warn(
+                f"{copies} of {len(self)} epochs are exact copies of others, which raises σ and "
+                "shortens τ; read_light_curve drops them from a table"
+            )
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "redshift" and value is not None:
             value = real_number("redshift", value, above=-1)
+            if not is_redshift(value):
+                warn(f"{value:g} is a placeholder, not a redshift; there are no rest-frame values")
+                value = None
         elif name in ("object_id", "band"):
             value = str(value)
         super().__setattr__(name, value)
@@ -150,6 +175,22 @@ class LightCurve:
             f"<LightCurve {label(self)}: {len(self)} epochs over {self.baseline:.4g} d, "
             f"in {self.unit}{dropped}>"
         )
+
+
+def copies_among(time: Floats, value: Floats, error: Floats) -> tuple[Ints, Ints]:
+    """Return the epochs that equal an earlier one in all three numbers, and those earlier ones."""
+    if (time[1:] > time[:-1]).all():
+        return np.empty(0, np.int64), np.empty(0, np.int64)
+    order = np.lexsort((error, value, time))
+    epochs = np.stack([time, value, error])[:, order]
+    is_copy = (epochs[:, 1:] == epochs[:, :-1]).all(axis=0)
+    return order[1:][is_copy], order[:-1][is_copy]
+
+
+def is_redshift(z: Any) -> Any:
+    """Tell a redshift, or each of an array, from the marks for none: -0.999, 9.999, 99, NaN."""
+    is_nines = (np.abs(z - 9.99) < 1e-5) | (np.abs(z - 9.9) < 1e-5) | ((z > 9.998) & (z < 10))
+    return (z > _REDSHIFT_RANGE[0]) & (z < _REDSHIFT_RANGE[1]) & np.logical_not(is_nines)
 
 
 def label(lc: LightCurve) -> str:
@@ -264,14 +305,15 @@ def _refuse_flux_as_magnitudes(value: Floats, error: Floats, out_of_range: Bools
         )
 
 
-def warn_if_coarse(days: Floats, days_per_unit: float = 1.0) -> None:
-    """Warn where times that were float32 have lost a tenth of a typical short gap."""
+def float32_doubt(days: Floats, days_per_unit: float = 1.0) -> str:
+    """Say so if times that were float32 have lost a tenth of a typical short gap."""
     if len(days) < 2:
-        return
+        return ""
     resolution = days_per_unit * float(np.spacing(np.float32(np.abs(days).max() / days_per_unit)))
     short_gap = float(np.quantile(np.diff(days), 0.25))
-    if resolution > 0.1 * short_gap:
-        warn(
-            f"the times are float32, which rounds them to {resolution:.2g} d, while a quarter of "
-            f"the gaps are {short_gap:.2g} d or less; use float64 times from the source"
-        )
+    if resolution <= 0.1 * short_gap:
+        return ""
+    return (
+        f"the times are float32, which rounds them to {resolution:.2g} d, while a quarter of "
+        f"the gaps are {short_gap:.2g} d or less; use float64 times from the source"
+    )

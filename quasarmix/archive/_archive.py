@@ -1,6 +1,5 @@
 """The public face of an archive."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
@@ -19,6 +18,7 @@ from quasarmix.models import DEFAULT_MODEL, MODELS
 from ._blocks import StoredCheck
 from ._folder import MANIFEST, ArchiveFolder, parts_folder
 from ._read import ArchiveFile
+from ._tally import COLUMNS, Tally, tally_of
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -195,12 +195,14 @@ class Archive(AbstractContextManager["Archive"]):
     def __repr__(self) -> str:
         if self._source is None:
             return f"<Archive {self.path}, closed>"
-        return "\n".join([self._title(), *text_table(self._tally)])
+        causes = [f"  {cause}" for cause in self._tally.causes]
+        heading = ["Commonest causes:"] * bool(causes)
+        return "\n".join([self._title(), *text_table(self._tally.rows), *heading, *causes])
 
     def _repr_html_(self) -> str | None:
         if self._source is None:
             return None
-        return html_card(self._title(), [("", "", "rows"), *self._tally])
+        return html_card(self._title(), [("", "", "rows"), *self._tally.rows], self._tally.causes)
 
     @property
     def _store(self) -> ArchiveFile | ArchiveFolder:
@@ -220,22 +222,10 @@ class Archive(AbstractContextManager["Archive"]):
         return dict.fromkeys(settings.parameters, (settings.chains, settings.draws))
 
     @cached_property
-    def _tally(self) -> list[tuple[str, str, str]]:
-        """The number of rows with each status and each flag."""
-        counts: dict[str, Counter[str]] = {"status": Counter(), "flags": Counter()}
-        for start in range(0, len(self), 100_000):
-            stop = min(start + 100_000, len(self))
-            for name, column in self._store.summary(list(counts), start, stop).items():
-                for words, count in Counter(column.tolist()).items():
-                    counts[name].update(
-                        dict.fromkeys(filter(None, words.decode().split(",")), count)
-                    )
-        width = len(f"{len(self):,}")
-        return [
-            (kind, word, f"{count:>{width},}")
-            for kind, name in (("status", "status"), ("flag", "flags"))
-            for word, count in counts[name].most_common()
-        ]
+    def _tally(self) -> Tally:
+        starts = range(0, len(self), 100_000)
+        pieces = (self._store.summary(COLUMNS, at, min(at + 100_000, len(self))) for at in starts)
+        return tally_of(pieces, len(self))
 
     def _title(self) -> str:
         settings = self.settings

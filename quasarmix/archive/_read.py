@@ -15,6 +15,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Array, Arrays, narrowed
 from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.tables import open_hdf5
 from ._blocks import FORMAT, FORMAT_VERSION, Block, Header, Ragged, StoredCheck
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -227,12 +228,10 @@ def _open_hdf5(path: Path) -> h5py.File:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise QuasarmixError(f"cannot open {path}: {cause}") from error
-    # Some cluster file systems refuse locks, and a finished archive needs none.
-    for locking in (None, False):
-        try:
-            return h5py.File(path, "r", locking=locking)
-        except OSError as error:
-            failure = error
+    try:
+        return open_hdf5(path)
+    except OSError as error:
+        failure = error
     if not start:
         raise QuasarmixError(f"{path} is empty, not a quasarmix archive") from failure
     if not _HDF5_SIGNATURE.startswith(start):

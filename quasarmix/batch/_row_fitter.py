@@ -10,6 +10,7 @@ import numpy as np
 from quasarmix.core.arguments import taken_from
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.records import Job, Rejected, Row
+from quasarmix.lightcurve import is_redshift
 from quasarmix.models import DEFAULT_MODEL
 from quasarmix.photometry import ReadOptions, curves_from_table, object_id_column
 from quasarmix.tables import parse_labels
@@ -105,7 +106,7 @@ class RowFitter:
             redshift = float(given)
         except (TypeError, ValueError):
             redshift = math.nan
-        redshift = redshift if -1 < redshift < math.inf else math.nan
+        redshift = redshift if is_redshift(redshift) else math.nan
         return row | self._fitter.model.rest_frame(row, redshift)
 
 

@@ -182,4 +182,4 @@ class Batch:
                 warned += len(messages)
                 progress.advance(left[number].count, statuses)
         if warned > _MOST_WARNINGS:
-            warn(f"{warned - _MOST_WARNINGS:,} more warnings about the inputs are not shown")
+            warn(f"{warned - _MOST_WARNINGS:,} more warnings are only in the rows' message")

@@ -9,7 +9,7 @@ from astropy.table import Table, vstack
 from quasarmix.archive import Archive
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.tables import KEY, read_keyed_table, rows_in
+from quasarmix.tables import KEY, name_of, read_keyed_table, rows_in
 
 _PLACE = ("archive", "row")
 _USUAL_QUASAR_LABELS = ("quasar", "qso")
@@ -53,13 +53,11 @@ def labelled_rows(
 
 
 def _read_labels(source: Any) -> Table:
-    table = read_keyed_table(source, what="label table")
-    named = [name for name in table.colnames if name.strip().lower() == "label"]
-    if not named:
-        raise QuasarmixError(
-            f"the label table has no column label; it has {', '.join(table.colnames)}"
-        )
-    table["label"] = np.array([_as_text(cell) for cell in table[named[0]].tolist()], np.str_)
+    table = read_keyed_table(source, what="label table", texts=["label"])
+    if "label" not in table.colnames:
+        name = name_of(source, "label table")
+        raise QuasarmixError(f"{name} has no column label; it has {listed(table.colnames)}")
+    table["label"] = np.array([_as_text(cell) for cell in table["label"].tolist()], np.str_)
     return table
 
 

@@ -90,11 +90,12 @@ def _is_archive(file: Path) -> bool:
     import h5py
 
     from quasarmix.archive import FORMAT
+    from quasarmix.tables import open_hdf5
 
     if not h5py.is_hdf5(file):
         return file.is_dir()
     try:
-        with h5py.File(file) as opened:
+        with open_hdf5(file) as opened:
             return str(opened.attrs.get("format")) == FORMAT
     except OSError:
         return True

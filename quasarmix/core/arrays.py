@@ -1,7 +1,8 @@
 """Plain arrays: float64 from callers' sequences of any unit or mask, and text as UTF-8 bytes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import UTC, date
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,7 +35,7 @@ def as_floats(name: str, data: Any) -> Floats:
             values[present] = raw[present].astype(np.float64)
         else:
             values = np.array(raw, dtype=np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise QuasarmixError(f"{name} must hold real numbers: {error}") from error
     if values.ndim != 1:
         raise QuasarmixError(f"{name} must be one-dimensional, not of shape {values.shape}")
@@ -50,6 +51,22 @@ def as_float_array(name: str, data: Any) -> Floats:
     except ValueError as error:
         raise QuasarmixError(f"{name} must be a regular array of numbers: {error}") from error
     return as_floats(name, data if len(shape) == 1 else np.ravel(data)).reshape(shape)
+
+
+def check_same_order(columns: Mapping[str, Any]) -> None:
+    """Refuse pandas objects whose indexes pair their rows otherwise than their positions do."""
+    indexes = {name: each.index for name, each in columns.items() if hasattr(each, "iloc")}
+    for (first, index), (second, other) in pairwise(indexes.items()):
+        if len(index) != len(other) or index.equals(other):
+            continue
+        shared = index.isin(other)
+        # A Series made from an array is numbered from 0, which says nothing of the other's labels.
+        is_unlabelled = any(each.tolist() == list(range(len(each))) for each in (index, other))
+        if shared.all() or (shared.any() and not is_unlabelled):
+            raise QuasarmixError(
+                f"{first} and {second} are pandas objects whose indexes differ in order or in "
+                "labels; align them with reindex(), or pass to_numpy() to pair them by position"
+            )
 
 
 def _holds_datetimes(time: Any) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quasarmix.core.arguments import real_number
-from quasarmix.core.arrays import Floats, as_float_array, as_floats
+from quasarmix.core.arrays import Floats, as_float_array, as_floats, check_same_order
 from quasarmix.core.exceptions import QuasarmixError
 from ._density import log_mixture, log_outlier_density
 from ._error_models import error_model_named
@@ -52,6 +52,7 @@ def location_posterior(
     gaussian 2.0
     mixture 0.1
     """
+    check_same_order({"y": y, "error": error})
     values, scale = as_floats("y", y), as_float_array("error", error)
     if scale.shape not in ((), values.shape):
         raise QuasarmixError(f"y has {len(values)} values but error has shape {scale.shape}")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from numbers import Integral
 
-from quasarmix.core.arguments import one_of
+from quasarmix.core.arguments import one_of, whole_number
 from quasarmix.core.exceptions import QuasarmixError
 
 TIME_UNITS = ("d", "h", "min", "s", "yr")
@@ -33,6 +33,8 @@ class ReadOptions:
                 continue
             if isinstance(value, bool) or not isinstance(value, str | Integral):
                 raise QuasarmixError(f"{name} must be text or a whole number, not {value!r}")
+            if not isinstance(value, str):
+                whole_number(name, abs(value), minimum=0)  # refuses one too long to print
             is_position = name in _COLUMN_OPTIONS and not isinstance(value, str)
             object.__setattr__(self, name, int(value) if is_position else str(value).strip())
         for name in ("flux", "quality_cuts"):

@@ -14,7 +14,7 @@ from quasarmix.archive import Source, opened
 from quasarmix.core.arrays import Bools, Floats, as_floats
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.models.drw import EXPLANATIONS
-from quasarmix.tables import read_keyed_table, read_table, rows_in
+from quasarmix.tables import KEY, read_keyed_table, read_table, rows_in
 from ._canvas import finished, one_panel
 from ._density import draw_contours
 from ._style import CROWD, label_axes, legend, line_style, log_scale, marker_of, marker_size
@@ -108,7 +108,9 @@ def _by_flag(rows: "Table") -> dict[str, Bools]:
 
 
 def _by_class(rows: "Table", classes: Any) -> dict[str, Bools]:
-    table = read_table(classes, what="table of classes")
+    table = read_table(
+        classes, what="table of classes", texts=[KEY, "band", "label"], numbers=["p_quasar"]
+    )
     source = f"{classes}" if isinstance(classes, str | PathLike) else "the table of classes"
     if "p_quasar" in table.colnames:
         probability = as_floats("p_quasar", table["p_quasar"])

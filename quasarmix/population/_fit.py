@@ -10,7 +10,7 @@ from quasarmix.archive import Archive, Source, opened
 from quasarmix.core.arguments import one_of
 from quasarmix.core.arrays import Bools, Floats, as_floats
 from quasarmix.core.exceptions import QuasarmixError, warn
-from quasarmix.lightcurve import describe_dropped, without_faults
+from quasarmix.lightcurve import describe_dropped, is_redshift, without_faults
 from quasarmix.models.drw import EXPLANATIONS, rest_frame
 from quasarmix.models.hierarchical import HierarchicalFit, fit_hierarchical, with_origin
 from quasarmix.tables import read_keyed_table, rows_in
@@ -76,7 +76,7 @@ def fit_population(
     names, observed = _names("covariates", covariates), parameter.removesuffix("_rest")
     needed = names + ["redshift"] * (observed != parameter)
     estimates = [f"{observed}_lo", observed, f"{observed}_hi"]
-    table = None if catalog is None else read_keyed_table(catalog)
+    table = None if catalog is None else read_keyed_table(catalog, numbers=needed)
     with opened(archive) as fits:
         source = fits.path
         summary = _summary_of_band(fits, band, estimates + _archived(fits, table, needed))
@@ -154,9 +154,8 @@ def _joined(
             column = np.append(as_floats(f"the column {name}", catalog[name]), np.nan)[rows]
         else:
             column = as_floats(f"the column {name}", summary[name])
-        # A redshift of −1 or less is a catalogue's mark for none.
-        columns[name], lowest = column, -1 if name == "redshift" else -np.inf
-        exclusions[f"no {name}"] = ~((column > lowest) & (column < np.inf))
+        columns[name] = column
+        exclusions[f"no {name}"] = ~(is_redshift if name == "redshift" else np.isfinite)(column)
     return columns, exclusions
 
 

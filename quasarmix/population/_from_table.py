@@ -16,8 +16,10 @@ def fit_table(
     file: Path, given: dict[str, str], covariates: tuple[str, ...], fitting: dict[str, Any]
 ) -> HierarchicalFit:
     """`given` names the columns of y, error or variance, and label; `fitting` holds options."""
-    table = read_table(file, what="table")
     roles = {"y": "y"} | ({} if "variance" in given else {"error": "error"}) | given
+    numbers = [name for role, name in roles.items() if role != "label"] + list(covariates)
+    labels = [name for role, name in roles.items() if role == "label" and name not in numbers]
+    table = read_table(file, what="table", numbers=numbers, texts=labels)
     for option, name in [*roles.items(), *(("covariate", name) for name in covariates)]:
         if name not in table.colnames:
             raise QuasarmixError(

@@ -1,13 +1,23 @@
 """Any file or frame to named columns, and tables back to files."""
 
-from ._cells import Labels, is_number_like, parse_labels, refuse_rounded_ids, tidy_labels
+from ._cells import (
+    LIMIT_WORDS,
+    Labels,
+    is_number_like,
+    parse_labels,
+    parse_numbers,
+    refuse_rounded_ids,
+    tidy_labels,
+    unreadable_cell,
+)
 from ._columns import Columns
-from ._containers import read_file
+from ._containers import open_hdf5, read_file
 from ._content import container_in, head_of, id_from_path
 from ._export import TABLE_SUFFIXES, check_table_path, write_table
 from ._frames import columns_of
-from ._keyed import KEY, read_keyed_table, read_table, rows_in
+from ._keyed import read_keyed_table, rows_in
 from ._names import DAY_NAMES, converted, days_per, is_unit, key, split_unit, squeezed
+from ._plain import KEY, name_of, read_table
 from ._sought import Sought
 from .large.fits import FitsTable
 from .large.parquet import ParquetTable, Partition

@@ -20,9 +20,14 @@ MISSING = frozenset(
         *map(str.lower, SPREADSHEET_ERRORS),
     ]
 )
+#: Matches, in lower case, the words with which people mark an upper limit.
+LIMIT_WORDS = (
+    r"u\.?l\.?|(?:up(?:per)?|lower)?[ _-]?lim(?:it)?s?|upper|(?:non?|un)[ _-]?det(?:ect(?:ion|ed))?"
+    r"|not detected|fainter[ _-]?than"
+)
 _TRUTH = {
-    **dict.fromkeys(["true", "t", "yes", "positive"], 1.0),
-    **dict.fromkeys(["false", "f", "no", "negative"], 0.0),
+    **dict.fromkeys(["true", "t", "yes", "y", "positive", "+"], 1.0),
+    **dict.fromkeys(["false", "f", "no", "n", "negative"], 0.0),
 }
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "’": "'"})
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
@@ -34,6 +39,7 @@ _NUMBER_OR_DATE = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(\.\d+)?(.*?)(?: ?UTC?)?")
 _FLOAT_NOTATION = re.compile(r"\d[.,]\d+[eE]\+\d\d")
+_LIMIT = re.compile(rf"[<>≤≥≲≳].*|[-+\d.,e]+ ?(?:[<>]|\(?ul\)?)|{LIMIT_WORDS}")
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
 
 
@@ -49,7 +55,7 @@ class Numbers(NamedTuple):
 
 
 class Labels(NamedTuple):
-    """A column as its distinct texts ("" for missing), and each row's index into them."""
+    """A column as its distinct texts, and each row's index. Once tidied, "" is missing."""
 
     codes: Ints
     names: list[str]
@@ -86,7 +92,7 @@ def parse_numbers(cells: Sequence[Any], *, decimal_comma: bool = False) -> Numbe
         try:
             values[row] = _number(text, decimal_comma)
         except ValueError:
-            if text[0] in "<>≤≥":
+            if _LIMIT.fullmatch(text):
                 limits[row] = True
             elif (mjd := _date(text)) is not None:
                 values[row], dates[row] = mjd, True
@@ -100,6 +106,14 @@ def parse_numbers(cells: Sequence[Any], *, decimal_comma: bool = False) -> Numbe
         unreadable if unreadable.any() else None,
         bool(dates.any()),
     )
+
+
+def unreadable_cell(column: str, cell: str, row: int, wanted: str = "a number") -> str:
+    """Say what is wrong with a cell in a row counted from 0, and how to mend it."""
+    fix = "correct or empty that cell, or choose another column"
+    if cell.strip("+-−").replace(",", "").replace(".", "").isdecimal():
+        fix = "write numbers with one kind of decimal mark and no thousands separator"
+    return f"{column} has {cell[:40]!r} in data row {row + 1}, where {wanted} is needed; {fix}"
 
 
 def parse_flags(labels: Labels) -> Floats:
@@ -154,11 +168,12 @@ def parse_labels(cells: Any) -> Labels:
 def tidy_labels(codes: Ints, distinct: Sequence[Any]) -> Labels:
     """Write each distinct cell as text, and merge those that then agree."""
     code_of: dict[str, int] = {}
-    merged = [code_of.setdefault(_label(cell), len(code_of)) for cell in distinct]
+    merged = [code_of.setdefault(label_of(cell), len(code_of)) for cell in distinct]
     return Labels(np.array(merged, dtype=np.int64)[codes], list(code_of))
 
 
-def _label(cell: Any) -> str:
+def label_of(cell: Any) -> str:
+    """Return a cell as text, "" if it is missing."""
     if isinstance(cell, float | np.floating) and math.isfinite(cell) and cell == int(cell):
         # Whole floats that may have lost digits keep their exponent, for `refuse_rounded_ids`.
         return str(int(cell)) if np.abs(np.spacing(cell)) <= 1 else f"{cell:.16e}"

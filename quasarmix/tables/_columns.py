@@ -1,13 +1,27 @@
 """The one form in which every container hands over its table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from quasarmix.core.arrays import Floats, Ints, as_days, as_floats
-from ._cells import Labels, Numbers, parse_flags, parse_labels, parse_numbers
+from quasarmix.core.arrays import Bools, Floats, Ints, as_days, as_floats
+from ._cells import (
+    Labels,
+    Numbers,
+    is_number_like,
+    label_of,
+    parse_flags,
+    parse_labels,
+    parse_numbers,
+    tidy_labels,
+)
+from ._names import split_unit
+
+_SAMPLED_CELLS = 50
+_SAMPLED_FOR_REPEATS = 1000
 
 
 @dataclass
@@ -24,10 +38,20 @@ class Columns:
     #: What the file says of itself outside the table.
     object_id: str = ""
     band: str = ""
+    #: The keywords of a FITS header or a table's ``meta``, by their `key`.
+    meta: Mapping[str, Any] = field(default_factory=dict)
     preamble: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     #: For a nested table, the number of epochs in each of its rows.
     lengths: Ints | None = None
+    #: For text with comments or blank lines among its rows, the block that each row is in.
+    blocks: Labels | None = None
+    #: Whether the file states each block's length, as those of reverberation codes do.
+    blocks_are_counted: bool = False
+
+    @cached_property
+    def _groups(self) -> dict[int, Labels | None]:
+        return {}
 
     def numbers(self, column: int, rows: Ints | None = None) -> Numbers:
         """Return a column, or some of its rows, as floats."""
@@ -46,7 +70,7 @@ class Columns:
     def labels(self, column: int) -> Labels:
         """Return a column as text."""
         cells = self.fetch(column)
-        return cells if isinstance(cells, Labels) else parse_labels(cells)
+        return tidy_labels(*cells) if isinstance(cells, Labels) else parse_labels(cells)
 
     def flags(self, column: int) -> Floats:
         """Return a column of flags as floats, with 1 for true."""
@@ -55,13 +79,56 @@ class Columns:
             return as_floats(self.names[column], cells)
         return parse_flags(self.labels(column))
 
+    def first_cells(self, column: int, count: int = _SAMPLED_CELLS) -> list[str]:
+        """Return the start of a column as text, with "" for what is missing."""
+        cells = self.fetch(column)
+        if isinstance(cells, Labels):
+            cells = [cells.names[code] for code in cells.codes[:count]]
+        elif hasattr(cells, "jd1"):
+            cells = as_days("time", cells[:count])
+        start = cells[:count]
+        return list(map(label_of, start.tolist() if hasattr(start, "mask") else start))
+
     def holds_text(self, column: int) -> bool:
-        """Whether a column starts with text that is no number."""
+        """Whether the first cell that is filled, near the top, is text and no number."""
         cells = self.fetch(column)
         if not isinstance(cells, Labels | list) and _kind(cells) not in "OSUT":
             return False
-        first = cells.names[:1] if isinstance(cells, Labels) else cells[:1]
-        return isinstance(first[0], str | bytes) and parse_numbers(first).unreadable is not None
+        first = self.first_cells(column, 1)
+        first = first if any(first) else list(filter(None, self.first_cells(column)))[:1]
+        return parse_numbers(first).unreadable is not None
+
+    def words(self, column: int) -> Labels | None:
+        """Return a column as text, or None if it has only numbers or hardly any repeats."""
+        cells = self.fetch(column)
+        if not isinstance(cells, Labels | list) and _kind(cells) not in "OSUT":
+            return None
+        labels = self.groups(column)
+        return (
+            labels if labels and not all(map(is_number_like, filter(None, labels.names))) else None
+        )
+
+    def groups(self, column: int) -> Labels | None:
+        """Return a column as text, or None if its cells hardly repeat, as measurements do not."""
+        if column not in self._groups:
+            cells = self.fetch(column)
+            sample = cells.codes if isinstance(cells, Labels) else cells
+            sample = [] if hasattr(cells, "jd1") else sample[:_SAMPLED_FOR_REPEATS]
+            distinct = set(sample if isinstance(sample, list) else sample.tolist())
+            has_repeats = len(distinct) < 0.7 * len(sample) or len(sample) in range(1, 10)
+            self._groups[column] = self.labels(column) if has_repeats else None
+        return self._groups[column]
+
+    def unit(self, column: int) -> str:
+        """Return the unit that the file gives for a column, or that stands in its name."""
+        unit = self.units.get(column) or split_unit(self.names[column])[1]
+        return "" if unit.lower() in ("none", "null", "-", "--", "---") else unit
+
+    def is_empty(self, column: int) -> bool:
+        """Whether there are rows, and this column is missing in all of them."""
+        if not self.n_rows or any(self.first_cells(column, 1)) or any(self.first_cells(column)):
+            return False
+        return not any(self.labels(column).names)
 
     def is_single_precision(self, column: int) -> bool:
         """Whether a column is stored as float32."""
@@ -72,6 +139,14 @@ class Columns:
         """Return one cell as it was written."""
         labels = self.labels(column)
         return labels.names[labels.codes[row]]
+
+    def rows_agree(self, rows: Ints, others: Ints) -> Bools:
+        """Return which of a few rows equal their partner among `others` in every column."""
+        agree = np.ones(len(rows), dtype=bool)
+        for cells in map(self.fetch, range(len(self.names))):
+            cells = cells.codes if isinstance(cells, Labels) else cells
+            agree &= [str(cells[a]) == str(cells[b]) for a, b in zip(rows, others, strict=True)]
+        return agree
 
     def input_rows(self) -> Ints:
         """Return each row's number in the input; in a nested table, its place in its list."""

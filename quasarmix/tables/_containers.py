@@ -2,6 +2,7 @@
 
 import io
 import warnings
+import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,21 +10,32 @@ from typing import Any
 import numpy as np
 
 from quasarmix.core.arrays import JD_OF_MJD_ZERO
-from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.display import listed
+from quasarmix.core.exceptions import QuasarmixError, QuasarmixWarning, warn
 from quasarmix.lightcurve import MAX_EPOCHS
 from ._columns import Columns
-from ._content import HEAD_BYTES, container_in, content_of, head_of, text_of, too_large
+from ._content import HEAD_BYTES, MAX_BYTES, container_in, content_of, head_of, text_of, too_large
 from ._frames import columns_of
+from ._numpy_files import read_numpy
+from ._sheets import read_workbook
 from ._sought import Sought, pick_table
-from .text.rows import read_text
+from .text.table import read_text
 
 _UNREADABLE = {
     "html": "this is a web page or XML, not a table; the download may have failed",
     "json": "this is JSON; load it as a dict of columns or a DataFrame, or save it as CSV",
-    "zip": "this is a zip archive or a spreadsheet; unpack it, or save the sheet as CSV",
-    "binary": "this is not photometry: it is neither text nor FITS, HDF5 or Parquet",
+    "xls": "this is an Excel file of the old format, or has a password; save it as .xlsx or CSV",
+    "avro": "this is an Avro file; load it as a DataFrame, or save it as Parquet",
+    "pickle": "this is a pickle, which can run code and is never opened; save it as Parquet or CSV",
+    "binary": "this is not {}: it is neither text nor FITS, HDF5, Parquet, NumPy or .xlsx",
 }
 _MOST_PARQUET_ROWS = 20 * MAX_EPOCHS
+#: What a FITS file's primary header may say on behalf of its tables.
+INHERITED_KEYWORDS = (
+    *("OBJECT", "FILTER", "TELESCOP", "SURVEY"),
+    *("TIMEUNIT", "TIMEZERO", "TIMEZERI", "TIMEZERF", "TIMEOFFS"),
+    *("MJDREF", "MJDREFI", "MJDREFF", "JDREF", "JDREFI", "JDREFF"),
+)
 
 
 def read_file(path: Path, sought: Sought) -> Columns:
@@ -31,19 +43,21 @@ def read_file(path: Path, sought: Sought) -> Columns:
     head, is_compressed = head_of(path)
     container = container_in(head)
     if container in _UNREADABLE:
-        raise QuasarmixError(_UNREADABLE[container])
+        raise QuasarmixError(_UNREADABLE[container].format(sought.subject))
     is_lines = container not in _READERS
     row_marks = (b"\n", b"\r") if is_lines else (b"<TR>",) if container == "votable" else ()
     source: Any = path
     if is_lines or is_compressed or container == "votable":
-        content = head if len(head) < HEAD_BYTES else content_of(path, row_marks)
+        is_whole = len(head) < HEAD_BYTES
+        content = head if is_whole else content_of(path, row_marks, is_limited=sought.has_epochs)
         if container == "text":
             return read_text(text_of(content), sought)
         source = io.BytesIO(content)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(record=True) as caught:
             # These readers remark on units and keywords that are not to the standard.
             warnings.simplefilter("ignore")
+            warnings.simplefilter("always", QuasarmixWarning)
             if is_lines:
                 table = _read_ascii(text_of(content), container)
             else:
@@ -55,7 +69,19 @@ def read_file(path: Path, sought: Sought) -> Columns:
         raise QuasarmixError(
             f"cannot be read as {container.upper()}; it may be damaged or cut short ({cause})"
         ) from error
-    return columns_of(table, sought)
+    for each in caught:
+        warn(f"{path}: {each.message}")
+    return table if isinstance(table, Columns) else columns_of(table, sought)
+
+
+def open_hdf5(source: Any) -> Any:
+    """Open an HDF5 file to read, also on a file system that refuses locks, as some clusters' do."""
+    import h5py
+
+    try:
+        return h5py.File(source, "r")
+    except OSError:
+        return h5py.File(source, "r", locking=False)
 
 
 def _read_ascii(text: str, container: str) -> Any:
@@ -75,19 +101,25 @@ def _pick_numbered(tables: Mapping[int, tuple[str, Sequence[str]]], sought: Soug
 
 
 def pick_hdu(hdus: Any, sought: Sought) -> int:
-    """Return the number of the FITS extension that holds the photometry."""
+    """Return the number of the FITS extension that is sought."""
     from astropy.io import fits
 
     tables = {
-        number: (hdu.name, hdu.columns.names)
+        number: (hdu.name, hdu.columns.names + ["TIME"] * _has_even_bins(hdu))
         for number, hdu in enumerate(hdus)
         if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)
     }
     return _pick_numbered(tables, sought)
 
 
+def _has_even_bins(hdu: Any) -> bool:
+    """Whether this is an X-ray light curve that gives the width of its bins and not their times."""
+    names = set(map(str.upper, hdu.columns.names))
+    return "TIMEDEL" in hdu.header and "TIME" not in names and bool(names & {"RATE", "COUNTS"})
+
+
 def table_of_hdu(hdus: Any, hdu: Any) -> Any:
-    """Return an extension as a table, with the primary header's object and filter."""
+    """Return an extension as a table, with what the primary header says of it."""
     from astropy.table import Table
 
     table = Table.read(hdu, unit_parse_strict="silent")
@@ -95,8 +127,10 @@ def table_of_hdu(hdus: Any, hdu: Any) -> Any:
         if column.coord_type and table[column.name].shape[1:] == (2,):  # astropy's Time
             whole, fraction = np.asarray(table[column.name]).T
             table[column.name] = whole - JD_OF_MJD_ZERO + fraction
-    for keyword in ("OBJECT", "FILTER"):
-        table.meta.setdefault(keyword, hdus[0].header.get(keyword, ""))
+    if _has_even_bins(hdu):
+        table["TIME"] = np.arange(len(table)) * hdu.header["TIMEDEL"]
+    for keyword in filter(hdus[0].header.__contains__, INHERITED_KEYWORDS):
+        table.meta.setdefault(keyword, hdus[0].header[keyword])
     return table
 
 
@@ -129,10 +163,10 @@ def _read_hdf5(source: Any, sought: Sought) -> Any:
     import h5py
     from astropy.table import Table
 
-    with h5py.File(source, "r") as file:
+    with open_hdf5(source) as file:
         if "format_version" in file.attrs and "posterior" in file:
             raise QuasarmixError(
-                "this is an archive of fits, not photometry; see `quasarmix summary`"
+                f"this is an archive of fits, not {sought.subject}; see `quasarmix summary`"
             )
         tables: dict[str, Sequence[str]] = {}
 
@@ -158,9 +192,27 @@ def _read_parquet(source: Any, sought: Sought) -> Any:
 
     with parquet.ParquetFile(source) as file:
         sought.check_length(file.metadata.num_rows, file.schema_arrow.names)
-        if file.metadata.num_rows > _MOST_PARQUET_ROWS:
+        if sought.has_epochs and file.metadata.num_rows > _MOST_PARQUET_ROWS:
             raise too_large(f"{_MOST_PARQUET_ROWS:,} rows")
         return file.read(use_threads=False)
+
+
+def _read_zip(source: Any, sought: Sought) -> Any:
+    with zipfile.ZipFile(source) as archive:
+        members, size = archive.namelist(), sum(each.file_size for each in archive.infolist())
+    if "xl/workbook.xml" in members:
+        reader: Any = read_workbook
+    elif all(member.endswith(".npy") for member in members):
+        reader = read_numpy
+    elif "content.xml" in members:
+        raise QuasarmixError("this is an OpenDocument file; save the sheet as .xlsx or CSV")
+    else:
+        raise QuasarmixError(f"this is a zip archive of {listed(members)}; unpack it")
+    if size > MAX_BYTES:
+        raise too_large(f"{MAX_BYTES / 2**30:g} GiB")
+    with source.open("rb") if isinstance(source, Path) else source as stream:
+        stream.seek(0)
+        return reader(stream, sought)
 
 
 _READERS: Mapping[str, Callable[[Any, Sought], Any]] = {
@@ -168,4 +220,6 @@ _READERS: Mapping[str, Callable[[Any, Sought], Any]] = {
     "votable": _read_votable,
     "hdf5": _read_hdf5,
     "parquet": _read_parquet,
+    "npy": read_numpy,
+    "zip": _read_zip,
 }

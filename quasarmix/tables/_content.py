@@ -26,6 +26,10 @@ _SIGNATURES = {
     b"PAR1": "parquet",
     b"\x89HDF\r\n\x1a\n": "hdf5",
     b"PK\x03\x04": "zip",
+    b"\x93NUMPY": "npy",
+    b"\xd0\xcf\x11\xe0": "xls",
+    b"Obj\x01": "avro",
+    **{bytes([0x80, protocol]): "pickle" for protocol in range(2, 6)},
 }
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,7 +39,7 @@ _BYTE_ORDER_MARKS = {
 }
 _EXTENSIONS = re.compile(
     r"(\.(csv|tsv|tab|txt|text|dat|data|ascii|asc|lc|mjd|rdb|ecsv|fits?|fts|xml|vot|votable|tbl|ipac"
-    r"|mrt|cds|h5|hdf5?|parquet|parq|pq))?(\.(gz|bz2|xz))?$",
+    r"|mrt|cds|h5|hdf5?|parquet|parq|pq|xlsx|np[yz]))?(\.(gz|bz2|xz))?$",
     re.IGNORECASE,
 )
 # Bytes that are not UTF-8 are taken as Windows-1252, the commonest legacy code page.
@@ -60,8 +64,7 @@ def id_from_path(path: PathLike) -> str:
 def container_in(head: bytes) -> str:
     """Name the container that starts with these bytes.
 
-    One of "fits", "parquet", "hdf5", "votable", "ecsv", "ipac", "cds", "text", and of those that
-    cannot be read, "html", "json", "zip" and "binary".
+    One of `_SIGNATURES`, or "votable", "ecsv", "ipac", "cds", "text", "html", "json" or "binary".
     """
     for signature, container in _SIGNATURES.items():
         if head.startswith(signature):
@@ -90,14 +93,16 @@ def head_of(path: PathLike) -> tuple[bytes, bool]:
         return stream.read(HEAD_BYTES), stream is not raw
 
 
-def content_of(path: PathLike, row_marks: Sequence[bytes]) -> bytes:
-    """Return the whole content, giving up as soon as it is too long or has too many rows."""
+def content_of(path: PathLike, row_marks: Sequence[bytes], *, is_limited: bool) -> bytes:
+    """Return the whole content; if it `is_limited`, give up as soon as it is too long."""
     blocks, size, rows = [], 0, 0
     with _plain_failures(), Path(path).open("rb") as raw:
         stream = uncompressed(raw)
         while block := stream.read(_BLOCK_BYTES):
             blocks.append(block)
             size += len(block)
+            if not is_limited:
+                continue
             if size > MAX_BYTES:
                 raise too_large(f"{MAX_BYTES / 2**30:g} GiB")
             # A file of one block is far too short to need counting.

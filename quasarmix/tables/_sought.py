@@ -5,20 +5,25 @@ from typing import Protocol
 
 from quasarmix.core.arguments import spelled
 from quasarmix.core.display import listed
-from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.exceptions import QuasarmixError, warn
 from ._names import key
 
 
 class Sought(Protocol):
     """Judges the names of columns, of whose meaning the readers know nothing."""
 
-    #: The extension, path or nested column that the user chose.
+    #: What messages call it: "photometry", "a catalogue".
+    subject: str
+    #: Whether the rows are epochs. These are known by their numbers, may stand in lists, and are
+    #: limited in count. Other rows may be all text, so they need a header.
+    has_epochs: bool
+    #: The extension, sheet, path or nested column that the user chose.
     table: str | None
     #: The columns that the user named, which help to find a text file's header.
     known_names: list[str]
 
-    def is_table(self, names: Sequence[str]) -> bool:
-        """Whether a table with these columns is of the kind sought."""
+    def fault(self, names: Sequence[str]) -> str:
+        """Say why a table with these columns is not of the kind sought; "" if it is."""
 
     def is_preferred(self, title: str) -> bool:
         """Whether to take the table of this title when others would do too."""
@@ -29,6 +34,9 @@ class Sought(Protocol):
     def is_surely_header(self, names: Sequence[str]) -> bool:
         """Whether they are names even if there are too few or too many for the rows."""
 
+    def starts_with_id(self, names: Sequence[str]) -> bool:
+        """Whether the first column holds names, which may begin with a comment mark."""
+
     def leading_column(self, names: Sequence[str]) -> int:
         """Return the column that must differ from row to row once lists are flattened."""
 
@@ -37,19 +45,32 @@ class Sought(Protocol):
 
 
 def pick_table(tables: Mapping[str, Sequence[str]], sought: Sought) -> str:
-    """Return which of several tables, given by their column names, holds the photometry."""
+    """Return which of several tables, given by their column names, is the one sought."""
     if not tables:
-        raise QuasarmixError("this is not photometry: it holds no table")
+        raise QuasarmixError(f"this is not {sought.subject}: it holds no table")
     if len(tables) == 1:
         return next(iter(tables))
     if sought.table is not None:
-        fitting = [name for name in tables if key(name) == key(sought.table)]
-    else:
-        fitting = [name for name, names in tables.items() if sought.is_table(names)]
-        fitting = list(filter(sought.is_preferred, fitting)) or fitting
-    if len(fitting) != 1:
-        problem = "several tables hold" if fitting else "found no table of"
+        if chosen := [title for title in tables if key(title) == key(sought.table)]:
+            return sought.table if sought.table in chosen else chosen[0]
         raise QuasarmixError(
-            f"{problem} photometry; choose from {listed(fitting or tables)} with {spelled('table')}"
+            f"there is no table {sought.table!r}; choose from {listed(tables)} "
+            f"with {spelled('table')}"
         )
+    faults = {title: sought.fault(names) for title, names in tables.items()}
+    fitting = [title for title, fault in faults.items() if not fault]
+    fitting = list(filter(sought.is_preferred, fitting)) or fitting
+    if not fitting:
+        widest = max(tables, key=lambda title: len(tables[title]))
+        raise QuasarmixError(
+            f"none of its tables ({listed(tables)}) is {sought.subject}. "
+            f"In {widest}: {faults[widest]}"
+        )
+    if len(fitting) > 1 and sought.has_epochs:
+        raise QuasarmixError(
+            f"several tables hold {sought.subject}; choose from {listed(fitting)} "
+            f"with {spelled('table')}"
+        )
+    if len(fitting) > 1:
+        warn(f"each of {listed(fitting)} could be {sought.subject}; the first is read")
     return fitting[0]

@@ -77,12 +77,82 @@ def test_a_data_frame_may_have_its_ids_as_the_index():
     [
         ({"name": ["a"]}, "no column object_id; it has name"),
         ({"object_id": ["a", "a"], "z": [1, 2]}, "different rows for the one object_id 'a'"),
-        ({"object_id": [1.2e18]}, "floating-point"),
+        ({"object_id": [1.2e18]}, "rounded to floats"),
+        ({"object_id": [1.5]}, "floating-point"),
         ({"object_id": MaskedColumn([1, 2], mask=[0, 1])}, "no object_id in 1 of its rows"),
-        ("absent.csv", "absent.csv: No such file"),
-        (3, "expected a path"),
+        ("absent.csv", "absent.csv: cannot be opened: no such file"),
+        (3, "give a path"),
     ],
 )
 def test_a_bad_catalogue_is_refused(source, message):
     with pytest.raises(qm.QuasarmixError, match=message):
         read_keyed_table(source)
+
+
+CATALOGUE = "object_id,redshift,name\n007,1.685,Ångström\n#8,,none\n"
+SAVED = {
+    "utf-16": CATALOGUE.encode("utf-16"),
+    "legacy code page": CATALOGUE.encode("cp1252"),
+    "title": f"Quasars by object_id,,\n,,\n{CATALOGUE},,\n".encode(),
+    "letter case": CATALOGUE.replace("object_id,redshift", "Object ID,REDSHIFT").encode(),
+    "decimal comma": CATALOGUE.replace(",", ";").replace(".", ",").encode(),
+    "quoted decimal comma": CATALOGUE.replace("1.685", '"1,6850"')
+    .replace(",,", ',"n/a",')
+    .encode(),
+    "NA": CATALOGUE.replace(",,", ",NA,").encode(),
+    "units": CATALOGUE.replace("name\n", "name\n,-,-\n").encode(),
+    "R": '"object_id" "redshift" "name"\n"1" "007" 1.685 "Ångström"\n"2" "#8" NA "none"\n'.encode(),
+    "joined": (CATALOGUE + "# again\n" + CATALOGUE).encode(),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_a_catalogue_reads_however_it_was_saved(tmp_path, form):
+    (tmp_path / "c.txt").write_bytes(SAVED[form])
+    table = read_keyed_table(tmp_path / "c.txt", numbers=["redshift"])
+    found = {name: table[name].tolist() for name in ("object_id", "redshift", "name")}
+    assert found == {
+        "object_id": ["#8", "007"],
+        "redshift": [None, 1.685],
+        "name": ["none", "Ångström"],
+    }
+
+
+def test_a_table_of_words_alone(tmp_path):
+    (tmp_path / "c.txt").write_text("My labels\n\nobject_id\tLabel\na\tRR Lyrae\nb\nc\tNA\n")
+    assert read_keyed_table(tmp_path / "c.txt", texts=["label"])["label"].tolist() == [
+        "RR Lyrae",
+        None,
+        None,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("a,1.2\nb,high\n", "redshift has 'high' in data row 2"),
+        ("a,1.2\nb,>2\n", "redshift has '>2' in data row 2"),
+        ("a,1.2\nb,1,3\nc,1\n", "line 3 has 3 cells"),
+        ("a,1.2\n,1.3\n", "no object_id in 1 of its rows, the first being data row 2"),
+    ],
+)
+def test_a_fault_in_a_catalogue_is_placed(tmp_path, rows, message):
+    (tmp_path / "c.csv").write_text(f"object_id,redshift\n{rows}")
+    with pytest.raises(qm.QuasarmixError, match=f"c.csv.*{message}"):
+        read_keyed_table(tmp_path / "c.csv", numbers=["redshift"])
+
+
+def test_what_is_left_out_of_a_catalogue_is_warned_of(tmp_path):
+    (tmp_path / "c.csv").write_text("object_id,n\na,1\nb,2\nTotal,3\n")
+    with pytest.warns(qm.QuasarmixWarning, match="ignored the line 'Total,3'"):
+        assert len(read_keyed_table(tmp_path / "c.csv")) == 2
+    with pytest.warns(qm.QuasarmixWarning, match="column psfmag is not plain"):
+        table = read_keyed_table(Table({"object_id": ["a"], "psfmag": [[1.0, 2.0]]}))
+    assert table.colnames == ["object_id"]
+
+
+@pytest.mark.parametrize("redshift", [-0.999, 9.999, 9.99, 99, 9999])
+def test_a_placeholder_is_not_a_curves_redshift(redshift):
+    with pytest.warns(qm.QuasarmixWarning, match="placeholder"):
+        assert qm.LightCurve([1, 2], [19, 19], 0.1, redshift=redshift).redshift is None
+    assert qm.LightCurve([1, 2], [19, 19], 0.1, redshift=7.64).redshift == 7.64

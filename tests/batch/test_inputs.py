@@ -55,7 +55,9 @@ def test_bad_objects_get_rows_and_stop_nothing(run, tmp_path, monkeypatch):
     (folder / "empty.csv").touch()
     (folder / "junk.dat").write_bytes(bytes(range(256)) * 400)
     (folder / "cut.parquet").write_bytes(b"PAR1" * 20_000)
-    (folder / "instant.csv").write_text("mjd,mag,magerr\n" + "1,19,0.1\n" * 12)
+    (folder / "instant.csv").write_text(
+        "mjd,mag,magerr\n" + "".join(f"1,19.{n:02},0.1\n" for n in range(12))
+    )
     (folder / "gone.csv").symlink_to("nowhere")
     fit = _fit.fit_curve
     monkeypatch.setattr(

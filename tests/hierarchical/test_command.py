@@ -65,7 +65,7 @@ def test_variances_covariates_and_priors_reach_the_fit(hospitals):
         ("h.csv --set-prior tau_scale=1", "has no tau_scale"),
         ("gap.csv", "gap.csv: y is missing or not finite in 1 of 4 (labels: b)"),
         ("gap.csv --y error --variance v", "not positive in 1 of 4 (labels: c)"),
-        ("gap.csv --y name", "real numbers"),
+        ("gap.csv --y name", "name has 'a' in data row 1"),
     ],
 )
 def test_a_mistake_gets_a_short_message(arguments, message):

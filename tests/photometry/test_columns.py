@@ -135,7 +135,7 @@ def test_each_band_may_have_its_own_times(read):
 )
 def test_what_the_names_leave_open_is_asked_for(read, header, message):
     with pytest.raises(qm.QuasarmixError, match=message):
-        read(header + "\n" + rows(TIME, MAG, ERR, MAG, ERR))
+        read(header + "\n" + rows(TIME - 58000, MAG, ERR, MAG, ERR))
 
 
 @pytest.mark.parametrize("header", ["a,b,c,d,e\n", ""])

@@ -1,6 +1,7 @@
 """Every container, on disk under a misleading name and in memory."""
 
 import bz2
+import cProfile
 import gzip
 import lzma
 import subprocess
@@ -225,3 +226,109 @@ def test_text_is_read_without_the_heavy_libraries(saved):
     path = saved(csv({"time [d]": TIME, "flux (mJy)": MAG, "flux_err": ERR}))
     run = subprocess.run([sys.executable, "-c", script, path], capture_output=True, check=True)
     assert run.stdout.strip() == b""
+
+
+def workbook(path, **sheets):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, cells in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in cells:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def test_a_workbook_with_notes_a_title_and_a_margin(tmp_path):
+    epochs = [[None, *row] for row in zip(*(each.tolist() for each in PLAIN.values()), strict=True)]
+    sheet = [[None, "Photometry, 2020"], [], [None, "MJD", "Mag", "Mag err"], *epochs]
+    lc = qm.read_light_curve(workbook(tmp_path / "3c.xlsx", notes=[["read me"]], data=sheet))
+    assert_is_sample(lc)
+    assert lc.object_id == "3c"
+    path = workbook(tmp_path / "two.xlsx", first=sheet[:-1], second=sheet)
+    with pytest.raises(qm.QuasarmixError, match="choose from first, second with table="):
+        qm.read_light_curve(path)
+    assert_is_sample(qm.read_light_curve(path, table="second"))
+
+
+def test_a_workbook_cannot_hold_a_long_id(tmp_path):
+    sheet = [["object_id", *PLAIN], [611255759837069401, 58000, 19, 0.1]]
+    with pytest.raises(qm.QuasarmixError, match="rounded to floats"):
+        qm.read_light_curve(workbook(tmp_path / "a.xlsx", data=sheet))
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda file: np.save(file, Table(PLAIN).as_array()),
+        lambda file: np.save(file, np.column_stack([TIME, MAG, ERR])),
+        lambda file: np.save(file, [TIME, MAG, ERR]),
+        lambda file: np.savez(file, **PLAIN, redshift=1.2),
+        lambda file: np.savez_compressed(file, TIME, MAG, ERR),
+        lambda file: np.savez(file, curve=Table(PLAIN).as_array(), grid=np.arange(3)),
+    ],
+)
+def test_numpy_files(tmp_path, write):
+    with (tmp_path / "lc").open("wb") as file:
+        write(file)
+    assert_is_sample(qm.read_light_curve(tmp_path / "lc"))
+
+
+@pytest.mark.parametrize("save", [np.save, np.savez])
+def test_numpy_files_are_never_unpickled(tmp_path, save):
+    with (tmp_path / "lc").open("wb") as file:
+        save(file, np.array(PLAIN, dtype=object))
+    with pytest.raises(qm.QuasarmixError, match="need pickle"):
+        qm.read_light_curve(tmp_path / "lc")
+
+
+def test_polars():
+    pl = pytest.importorskip("polars")
+    frame = pl.DataFrame(PLAIN).with_columns(band=pl.lit("g").cast(pl.Categorical), id=pl.lit("a"))
+    nested = frame.group_by("id").agg(pl.all())
+    for source in (frame, frame.lazy(), frame.to_dict(), nested):
+        lc = qm.read_light_curve(source)
+        assert_is_sample(lc)
+        assert (lc.object_id, lc.band) == ("a", "g")
+
+
+def test_hdf5_that_cannot_be_locked(tmp_path):
+    fcntl = pytest.importorskip("fcntl")
+    Table(PLAIN).write(tmp_path / "lc.h5", path="lc")
+    with (tmp_path / "lc.h5").open("rb") as holder:
+        fcntl.flock(holder, fcntl.LOCK_EX)
+        assert_is_sample(qm.read_light_curve(tmp_path / "lc.h5"))
+
+
+def test_series_in_different_orders_are_not_paired_by_position():
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame(PLAIN)
+    time, mag, shuffled = frame["mjd"], frame["mag"], frame["magerr"].sort_values()
+    for call in (
+        lambda: qm.read_light_curve({"mjd": time, "mag": mag, "magerr": shuffled}),
+        lambda: qm.LightCurve(time, mag, shuffled),
+        lambda: qm.fit_hierarchical(mag, shuffled),
+        lambda: qm.fit_hierarchical(mag, ERR, covariates=frame[["mjd"]][::-1]),
+        lambda: qm.simulate_drw(time, error=shuffled),
+    ):
+        with pytest.raises(qm.QuasarmixError, match="indexes differ"):
+            call()
+    # A Series made from an array has no labels of its own to disagree with.
+    lc = qm.LightCurve(time[UNFLAGGED], mag[UNFLAGGED], pd.Series(ERR[UNFLAGGED]))
+    assert_is_sample(lc, UNFLAGGED)
+
+
+def test_the_work_grows_in_proportion_to_the_columns():
+    def calls(pairs):
+        table = {"mjd": TIME}
+        for number in range(pairs):
+            table |= {f"mag_{pairs}x{number}": MAG, f"magerr_{pairs}x{number}": ERR}
+        with cProfile.Profile() as profile:
+            with pytest.raises(qm.QuasarmixError, match="the value could be"):
+                qm.read_light_curve(table)
+            assert_is_sample(qm.read_light_curve(table, value_column=2))
+        return sum(entry.callcount for entry in profile.getstats())
+
+    assert calls(800) < 4.4 * calls(200)

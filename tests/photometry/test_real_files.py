@@ -14,6 +14,13 @@ from quasarmix.core.exceptions import TooFewEpochsError
 from quasarmix.core.records import Rejected
 from quasarmix.photometry import ReadOptions, curves_from_file
 
+# The table's counts allow for fewer of each survey's cuts.
+WITH_ALL_CUTS = {
+    "forcedphotometry_req00010459_lc.txt": 364,  # 5 by scisigpix and 3 by sciinpseeing
+    "job01088.txt": 111,  # 4 at the detector's edge and 5 by mag5sig
+    "kepler_zw229_Q7.fits": 4226,  # flags outside the default mask are kept
+}
+
 
 @pytest.mark.filterwarnings("ignore:.*to fit each alone")
 def test_each_format_gives_the_expected_epochs(data_dir):
@@ -24,7 +31,7 @@ def test_each_format_gives_the_expected_epochs(data_dir):
         path, options = folder / row["file"], row["options"].split()
         band = options[1] if "--band" in options else None
         lc = qm.read_light_curve(path, band=band, flux="--flux" in options)
-        assert len(lc) == int(row["n_used"]), path
+        assert len(lc) == WITH_ALL_CUTS.get(path.name, int(row["n_used"])), path
         if row["median_mag"]:
             assert np.median(lc.value) == pytest.approx(float(row["median_mag"]), abs=1e-3), path
         quick = ["--errors", "gaussian", "--draws", "20", "--warmup", "20", "--thin", "1"]

@@ -316,7 +316,7 @@ def test_kepler_fits(tmp_path):
     fits.HDUList([primary, curve, fits.ImageHDU(np.ones((2, 2)))]).writeto(tmp_path / "k.fits")
     lc = qm.read_light_curve(tmp_path / "k.fits")
     assert_is_sample(lc, UNFLAGGED, **RELATIVE)
-    assert (lc.object_id, lc.dropped) == ("KIC 6932990", {"SAP_QUALITY not 0": 1})
+    assert (lc.object_id, lc.dropped) == ("KIC 6932990", {"SAP_QUALITY has a bad bit": 1})
 
 
 @pytest.mark.parametrize("row", [0, 3])
@@ -340,7 +340,7 @@ def test_difference_magnitudes_are_never_fitted_as_magnitudes(read):
 
 
 def test_another_column_of_a_survey_keeps_its_cuts_and_unit(read):
-    columns = FLAGGED["rubin"][2] | {"psfDiffFlux": FLUX, "psfDiffFluxErr": FLUX_ERR}
+    columns = FLAGGED["rubin dia"][2] | {"psfDiffFlux": FLUX, "psfDiffFluxErr": FLUX_ERR}
     lc = read(csv(columns), value_column="psfDiffFlux")
     assert_is_sample(lc, UNFLAGGED, value=FLUX, error=FLUX_ERR, unit="nJy")
 

@@ -11,7 +11,8 @@ from hypothesis import given, strategies as st
 import quasarmix as qm
 from quasarmix.core.exceptions import TooFewEpochsError
 from quasarmix.photometry import ReadOptions, SoughtPhotometry
-from quasarmix.tables.text import rows as _text
+from quasarmix.tables.text import cells as text_cells
+from quasarmix.tables.text.table import read_text
 from .samples import ERR, MAG, PLAIN, TIME, UNFLAGGED, N, assert_is_sample, csv, rows
 
 HEADER, BODY = "mjd,mag,magerr\n", rows(TIME, MAG, ERR)
@@ -168,7 +169,9 @@ REFUSALS = {
     "json": ('{"mjd": [1, 2, 3], "mag": [1, 2, 3], "err": [1, 2, 3]}', "JSON"),
     "web page": ("<!DOCTYPE html><html><body>404</body></html>", "web page"),
     "picture": (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), "not photometry"),
-    "spreadsheet": (b"PK\x03\x04" + bytes(50), "save the sheet as CSV"),
+    "broken spreadsheet": (b"PK\x03\x04" + bytes(50), "damaged or cut short"),
+    "old spreadsheet": (b"\xd0\xcf\x11\xe0" + bytes(50), "old format.*save it as .xlsx"),
+    "pickle": (b"\x80\x04\x95" + bytes(50), "a pickle, which can run code"),
 }
 
 
@@ -191,7 +194,7 @@ def test_a_single_row(read):
 
 
 def test_a_long_file_is_split_in_chunks(read, monkeypatch):
-    monkeypatch.setattr(_text, "_LINES_PER_CHUNK", 5)
+    monkeypatch.setattr(text_cells, "_LINES_PER_CHUNK", 5)
     assert_is_sample(read(CLEAN))
 
 
@@ -205,7 +208,7 @@ def test_a_long_file_is_split_in_chunks(read, monkeypatch):
 def test_the_direct_reader_agrees_with_astropy(cells, delimiter, style):
     lines = [delimiter.join(["time", "a", "b", "c"])]
     lines += [delimiter.join(map(style.format, row)) for row in cells]
-    ours = _text.read_text("\n".join(lines) + "\n", SoughtPhotometry(ReadOptions()))
+    ours = read_text("\n".join(lines) + "\n", SoughtPhotometry(ReadOptions()))
     floats = {"*": [ascii.convert_numpy(float)]}
     theirs = ascii.read(
         lines,

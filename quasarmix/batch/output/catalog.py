@@ -9,6 +9,7 @@ import numpy as np
 from quasarmix.archive import blank
 from quasarmix.core.arrays import Array, Arrays, encoded
 from quasarmix.core.exceptions import QuasarmixError, warn
+from quasarmix.lightcurve import is_redshift
 from quasarmix.mixture import RobustSettings
 from quasarmix.models import model_of
 from quasarmix.tables import KEY, read_keyed_table, rows_in
@@ -25,7 +26,7 @@ class Catalog:
         self._model = model_of(settings)
         row = self._model.columns(settings)
         taken = row | self._model.rest_frame(row, 0)
-        self._table = read_keyed_table(source)
+        self._table = read_keyed_table(source, numbers=[_REDSHIFT])
         self._columns: Arrays = {}
         self._missing: Arrays = {}
         names = [name for name in self._table.colnames if name != KEY]
@@ -34,7 +35,7 @@ class Catalog:
                 f"the catalogue has {len(names)} columns; keep at most {_MOST_COLUMNS} of them"
             )
         for name in names:
-            self._add(name, _stored_name(name, taken), self._table[name])
+            self._add(_stored_name(name, taken), self._table[name])
         if _REDSHIFT in self._columns:
             self._check_redshifts()
         elif "z" in map(str.lower, names):
@@ -70,14 +71,10 @@ class Catalog:
                 f"{self._table[KEY][:2].tolist()}; its columns are empty for them"
             )
 
-    def _add(self, given_name: str, name: str, column: Any) -> None:
+    def _add(self, name: str, column: Any) -> None:
         if name in self._columns:
             raise QuasarmixError(f"the catalogue has two columns that would be named {name}")
-        values = np.asarray(column) if isinstance(column, np.ndarray) else np.array(None)
-        if values.ndim != 1 or values.dtype.kind not in "biufU":
-            warn(f"the catalogue's column {given_name} is not plain text or numbers; left out")
-            return
-        missing = np.ma.getmaskarray(column)
+        values, missing = np.asarray(column), np.ma.getmaskarray(column)
         # NaN for a missing entry would round a long identifier.
         is_long = values.dtype.kind in "iu" and (np.abs(values[~missing] * 1.0) >= 2**53).any()
         if values.dtype.kind == "U" or is_long:
@@ -90,11 +87,11 @@ class Catalog:
         if self._columns[_REDSHIFT].dtype.kind not in "if":
             raise QuasarmixError("the catalogue's redshifts must be numbers, or left empty")
         redshift = self._columns[_REDSHIFT] = self._columns[_REDSHIFT].astype(np.float64)
-        impossible = ((redshift <= -1) | np.isinf(redshift)) & ~self._missing[_REDSHIFT]
+        impossible = ~is_redshift(redshift) & ~self._missing[_REDSHIFT]
         if impossible.any():
             warn(
                 f"{np.count_nonzero(impossible):,} of the catalogue's redshifts, such as "
-                f"{redshift[impossible][0]:g}, are impossible and count as missing"
+                f"{redshift[impossible][0]:g}, are impossible or placeholders, and count as missing"
             )
             redshift[impossible] = np.nan
 
@@ -109,6 +106,4 @@ class Catalog:
 
 
 def _stored_name(name: str, taken: Collection[str]) -> str:
-    if name.lower() == _REDSHIFT:
-        return _REDSHIFT
-    return f"catalog_{name}" if name.lower() in taken or not name else name
+    return f"catalog_{name}" if name.lower() in taken and name != _REDSHIFT else name

@@ -19,6 +19,7 @@ from quasarmix.core.files import as_path
 from quasarmix.core.records import Entry, Rejected
 from quasarmix.lightcurve import LightCurve
 from quasarmix.photometry import ReadOptions, curves_from_table
+from .hats import Catalogues
 from .pieces import Packer, Planned, entries_of
 
 _LIST_MARK = "@"
@@ -49,12 +50,16 @@ class Inputs:
         self._skipped = {_inode(as_path("a file", path).stat()) for path in skipped}
         self._seen: set[str] = set()
         self._digest = hashlib.sha256()
+        self._catalogues = Catalogues()
+        #: Partitions of margin caches, which are inputs only if nothing else is.
+        self._copies: list[InputFile] = []
         self.items: list[InputFile | Planned] = []
         for are_paths, group in groupby(_each(given), _is_path):
             if are_paths:
                 self.items += [file for path in group for file in self._files(path)]
             else:
                 self.items += packer.spool(e for each in group for e in self._entries(each))
+        self.items = self.items or [*self._copies]
         if not self.items:
             band = f" in band {options.band}" if options.band else ""
             raise QuasarmixError(f"there are no light curves{band} to fit")
@@ -96,7 +101,8 @@ class Inputs:
 
     def _new(self, path: str, folder: str, *, is_found: bool) -> Iterator[InputFile]:
         """Yield the file, unless it was given already, or a search found the run's own."""
-        if path in self._seen:
+        role = self._catalogues.role(path)
+        if path in self._seen or (role == "about" and is_found):
             return
         self._seen.add(path)
         try:
@@ -109,8 +115,12 @@ class Inputs:
         if is_found and _inode(status) in self._skipped:
             return
         if _inode(status) == self._output:
-            raise QuasarmixError(f"{path} is both an input and the output")
-        yield InputFile(path, status.st_size, status.st_mtime_ns, folder)
+            raise QuasarmixError(f"{path} is both an input and the output; choose another output")
+        file = InputFile(path, status.st_size, status.st_mtime_ns, folder)
+        if role == "copy":
+            self._copies.append(file)
+        else:
+            yield file
 
     def _entries(self, given: Any) -> Iterator[Entry]:
         band = self._options.band

@@ -82,7 +82,7 @@ class TablePiece:
                 columns = _numbered(columns, [f"{name}_{row}" for row in rows])
             elif options.id_column is None:  # what was settled for the table holds for each piece
                 options = replace(options, id_column=self.id_column)
-            excerpt = _Excerpt(**vars(columns), numbers_in_table=read_only(rows))
+            excerpt = _Excerpt(**vars(replace(columns)), numbers_in_table=read_only(rows))
             return curves_of(excerpt, options, source, name)
 
     def _columns(self) -> tuple[Columns, Ints]:

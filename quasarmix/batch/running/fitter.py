@@ -75,14 +75,11 @@ class Fitter:
         try:
             if isinstance(result := model.fit_or_row(job, settings, rng), Fit):
                 record = model.to_record(result)
-                return record._replace(details={**source, **record.details})
+                summary = {**record.summary, "message": _abridged(record.summary["message"])}
+                return record._replace(summary=summary, details={**source, **record.details})
         except Exception as error:  # even a fault of ours must not stop the other objects
             result = model.unfitted_row(settings, job, "failed", f"{type(error).__name__}: {error}")
-        message = result["message"].replace("\n", " ")
-        if len(message) > _LONGEST_MESSAGE:
-            half = _LONGEST_MESSAGE // 2 - 3
-            message = f"{message[:half]} ... {message[-half:]}"
-        return Record(result | {"message": message}, details=source)
+        return Record(result | {"message": _abridged(result["message"])}, details=source)
 
     def compile(self) -> None:
         with suppress(Exception):  # if it matters, the rows will say so
@@ -99,3 +96,8 @@ class Fitter:
                     "same paths, on a shared file system"
                 )
         self.compile()
+
+
+def _abridged(message: str) -> str:
+    message, half = message.replace("\n", " "), _LONGEST_MESSAGE // 2 - 3
+    return f"{message[:half]} ... {message[-half:]}" if len(message) > _LONGEST_MESSAGE else message

@@ -56,7 +56,11 @@ class DRWModel(CurveModel):
             redshift=row.get("redshift"),
             dropped=details["dropped"],
             origin=Origin(
-                details["source"], details["survey"], details["columns"], tuple(details["notes"])
+                details["source"],
+                details["survey"],
+                details["columns"],
+                tuple(details["notes"]),
+                tuple(details.get("warnings", ())),
             ),
         )
         return DRWFit(lc, settings, dict(record.posterior), data["outlier_probability"], row)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from quasarmix.core.arguments import real_number, replaced, seed_or_fresh
-from quasarmix.core.arrays import Floats, as_days
+from quasarmix.core.arrays import Floats, as_days, check_same_order
 from quasarmix.core.chains import random_stream
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import MAGNITUDE_LIMIT, LightCurve, in_one_unit
@@ -60,6 +60,7 @@ def simulate_drw(
     >>> len(lc)
     300
     """
+    check_same_order({"times": times, "error": error})
     days = as_days("times", times)
     stated, unit = _stated_errors(error, unit)
     limit = MAGNITUDE_LIMIT if unit == "mag" else math.inf

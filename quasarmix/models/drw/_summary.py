@@ -41,7 +41,8 @@ def blank_row(settings: DRWSettings, curves: Sequence[LightCurve]) -> Row:
 
 def fitted_row(lc: LightCurve, settings: DRWSettings, run: Run, outlier_probability: Floats) -> Row:
     """Return the row of a fit, less its evidence and flags."""
-    row = first_columns(lc.object_id, lc.band) | blank_row(settings, [lc])
+    row = first_columns(lc.object_id, lc.band, message="; ".join(lc.origin.warnings))
+    row |= blank_row(settings, [lc])
     draws = run.posterior | derived_draws(run.posterior, None)
     for name in (*_WITH_INTERVALS, "jitter"):
         if name in draws:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from quasarmix.core.arrays import Bools, Floats, as_floats, read_only
+from quasarmix.core.arrays import Bools, Floats, as_floats, check_same_order, read_only
 from quasarmix.core.exceptions import QuasarmixError
 
 _MOST_POSITIONS_LISTED = 5
@@ -38,6 +38,8 @@ class Measurements(NamedTuple):
 
 def checked_measurements(y: Any, error: Any, covariates: Any, labels: Any) -> Measurements:
     """Return the caller's data as locked arrays. Nothing is dropped: a bad value is an error."""
+    given = {f"covariate {name}": x for name, x in _named(covariates).items()}
+    check_same_order({"y": y, "error": error, "labels": labels} | given)
     values = as_floats("y", y)
     count = len(values)
     error = in_unit_of(y, error)

@@ -1,7 +1,6 @@
 """A table to one light curve for each object and band."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,14 +10,16 @@ from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError, warn
 from quasarmix.core.records import Entry, Rejected
 from quasarmix.lightcurve import Origin, describe_dropped, label
-from quasarmix.tables import Columns, Labels, tidy_labels
+from quasarmix.tables import Columns, Labels
 from .._options import ReadOptions
+from ..doubts.merged import Merged
 from ..roles.layout import Layout, Series
 from ..roles.recognition import recognised
-from ..roles.usual_names import band_spelling, plain_band
+from ..roles.usual_names import plain_band
+from .band_names import check_unnamed_band, doubt_of_left_out, matching, plain_bands
 from .epochs import Epochs
+from .limits import Limits
 from .objects import bands_in_ids, objects_of
-from .warning_signs import Doubts
 
 
 def curves_of(table: Columns, options: ReadOptions, source: str, default_id: str) -> list[Entry]:
@@ -51,28 +52,6 @@ def _groups(labels: Labels) -> Iterator[tuple[str, Ints]]:
     yield from sorted(groups, key=lambda group: group[1][0] if len(group[1]) else len(order))
 
 
-def _plain_bands(labels: Labels, numbered: Mapping[str, str]) -> Labels:
-    """Give bands their plain names, except where ZTF_g and PS1_g would become one."""
-    plain = [plain_band(name, numbered) for name in labels.names]
-    spellings = zip(plain, (band_spelling(name).lower() for name in labels.names), strict=True)
-    uses = Counter(name for name, _ in set(spellings))
-    names = [
-        new if uses[new] == 1 or old in numbered else old
-        for old, new in zip(labels.names, plain, strict=True)
-    ]
-    return tidy_labels(labels.codes, names)
-
-
-def _matching(wanted: str, bands: list[str], numbered: Mapping[str, str]) -> list[str]:
-    """Return the bands that answer to `wanted`: exactly, by plain name, or in another case."""
-    plain = plain_band(wanted, numbered)
-    return (
-        [band for band in bands if band == wanted]
-        or [band for band in bands if plain_band(band, numbered) == plain]
-        or [band for band in bands if plain_band(band, numbered).lower() == plain.lower()]
-    )
-
-
 class _Builder:
     """Splits one object's rows by band. Each series is parsed once, and only if it is wanted."""
 
@@ -87,26 +66,36 @@ class _Builder:
         self._table, self._layout, self._options = table, layout, options
         self._source, self._id_column = source, id_column
         self._notes = table.notes
-        self._doubts = Doubts(table, layout, options)
+        self._doubt = ""
+        used = {at for each in layout.series for at in (each.time, each.value, each.error)}
+        used |= {at for each in layout.series for at in each.needs}
+        unused = sorted({*range(len(table.names))} - used - {layout.band, layout.id})
+        self._merged = Merged(table, layout, options, unused)
         self._row_bands: Labels | None = None
         labels = (
             bands_in_ids(table, layout.survey) if layout.band is None else table.labels(layout.band)
         )
+        if labels is None and table.blocks_are_counted and options.band_column is None:
+            labels = table.blocks
         if labels and any(labels.names):
-            self._row_bands = _plain_bands(labels, layout.survey.bands)
+            self._row_bands = plain_bands(labels, layout.survey.bands)
             self._series = dict.fromkeys(self._row_bands.names, layout.series[0])
         else:
             own = plain_band(table.band, {})
             self._series = {series.measure.band or own: series for series in layout.series}
             if list(self._series) == [""] and options.band:
+                if options.band_column is None:
+                    value = layout.series[0].value
+                    self._doubt = check_unnamed_band(options.band, table, value, unused, source)
                 self._series = {options.band: layout.series[0]}
                 self._notes += (f"the input names no band, so it is taken to be {options.band}",)
         self._wanted = list(self._series)
         if options.band:
-            self._wanted = _matching(options.band, self._wanted, layout.survey.bands)
+            self._wanted = matching(options.band, self._wanted, layout.survey.bands)
         by_value = {self._series[band].value: self._series[band] for band in self._wanted}
+        limits = Limits(table, unused)
         self._readers = {
-            value: (Epochs(table, series, options), self._origin(series))
+            value: (Epochs(table, series, options, limits), self._origin(series))
             for value, series in by_value.items()
         }
 
@@ -137,9 +126,11 @@ class _Builder:
             rows_of = {names[code]: rows[codes == code] for code in dict.fromkeys(codes.tolist())}
         found: list[Entry] = []
         unnamed = len(rows_of.pop("", ())) if self._row_bands else 0
+        left_out = [band for band in rows_of if band not in self._wanted]
+        doubt = doubt_of_left_out(asked, left_out) if asked and self._row_bands else self._doubt
         for band, own_rows in rows_of.items():
             if band in self._wanted:
-                found.append(self._curve(object_id, band, own_rows, unnamed))
+                found.append(self._curve(object_id, band, own_rows, unnamed, doubt))
         if not found:
             message = f"there is no band {asked!r}; the bands are {listed(rows_of)}"
             message = message if rows_of else "no row has a band"
@@ -150,10 +141,10 @@ class _Builder:
         status = "too_few_points" if too_few else "unreadable"
         return Rejected(object_id, band, status, f"{self._source}: {why}", self._source)
 
-    def _curve(self, object_id: str, band: str, rows: Ints, unnamed: int) -> Entry:
+    def _curve(self, object_id: str, band: str, rows: Ints, unnamed: int, doubt: str) -> Entry:
         epochs, origin = self._readers[self._series[band].value]
         try:
-            lc = epochs.curve(rows, object_id, band, origin)
+            lc, kept = epochs.curve(rows, object_id, band, origin)
         except QuasarmixError as error:
             return self._rejected(object_id, band, str(error))
         if unnamed and self._layout.survey.separator is None:  # any of them may be of this band
@@ -161,7 +152,7 @@ class _Builder:
         if not len(lc):
             message = f"there are no usable epochs ({describe_dropped(lc.dropped)})"
             return self._rejected(object_id, band, message, too_few=True)
-        if doubts := tuple(self._doubts.about(lc, rows)):
-            lc.origin = replace(lc.origin, notes=lc.origin.notes + doubts)
+        if doubts := (*lc.origin.warnings, *filter(None, [doubt]), *self._merged.about(lc, kept)):
+            lc.origin = replace(lc.origin, notes=lc.origin.notes + doubts, warnings=doubts)
             warn(f"{self._source} ({label(lc)}): {'; '.join(doubts)}")
         return lc

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from quasarmix.core.arguments import replaced, spelled
-from quasarmix.core.arrays import JD_OF_MJD_ZERO, Bools, Floats, Ints, read_only
+from quasarmix.core.arrays import Bools, Floats, Ints, read_only
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.lightcurve import LightCurve, Origin, check_epoch_count, warn_if_coarse
-from quasarmix.tables import Columns, converted, days_per, split_unit
+from quasarmix.lightcurve import LightCurve, Origin, check_epoch_count, copies_among
+from quasarmix.tables import Columns, converted, unreadable_cell
 from .._flux import (
     ab_zero_point,
     flux_of,
@@ -18,56 +18,35 @@ from .._flux import (
     magnitudes_per,
 )
 from .._options import ReadOptions
+from ..doubts.quantity import quantity_doubts
 from ..roles.layout import Series
-from ..roles.usual_names import time_unit_in
+from .limits import Limits
+from .times import Times
 
 _NO_DATA_MARKS = np.array(
     [-99.0, -99.9, -99.99, -99.999, -999.0, -999.9, -999.99, -9999.0, -99999.0]
 )
-# MJD 15020 is the year 1900, and JD 10 million the year 22666.
+# The year 1900.
 _EARLIEST_MJD = 15_020
 _NEAR_ZERO = 10
-_LATEST_DAY = 1e7
+_MOST_CHANCE_COPIES = 0.02
 
 
 class Epochs:
     """The columns of one series, parsed once for all the objects in the table."""
 
-    def __init__(self, table: Columns, series: Series, options: ReadOptions) -> None:
+    def __init__(
+        self, table: Columns, series: Series, options: ReadOptions, limits: Limits
+    ) -> None:
         self._table, self._series, self._options = table, series, options
         self._input_rows = table.input_rows()
-        self._parsed = {
-            column: table.numbers(column) for column in (series.time, series.value, series.error)
+        self._times = Times(table, series, options)
+        self._parsed = {series.time: self._times.parsed} | {
+            column: table.numbers(column) for column in (series.value, series.error)
         }
-        self._notes = [series.measure.note] if series.measure.note else []
-        self._time = self._days()
+        self._notes = list(filter(None, [series.measure.note, self._times.note]))
         self._value, self._error = self._measurements()
-        self._faults = self._cuts()
-
-    def _unit(self, column: int) -> str:
-        unit = self._table.units.get(column) or split_unit(self._table.names[column])[1]
-        return "" if unit.lower() in ("none", "null", "-", "--", "---") else unit
-
-    def _days(self) -> Floats:
-        column, system = self._series.time, self._series.time_system
-        name, parsed = self._table.names[column], self._parsed[column]
-        self._float32_scale = None
-        if parsed.are_dates:
-            return parsed.values
-        unit = self._options.time_unit or self._unit(column) or time_unit_in(name)
-        scale = days_per(unit)
-        if scale is None:
-            raise QuasarmixError(
-                f"{name} is in {unit!r}, which is not a unit of time; set "
-                f"{spelled('time_unit')} or {spelled('time_column')}"
-            )
-        if scale != 1:
-            self._notes.append(f"time converted from {unit} to days")
-        elif system and system.lower() != name.lower():
-            self._notes.append(f"time is {unit if 'JD' in unit else system}")
-        if self._table.is_single_precision(column):
-            self._float32_scale = scale
-        return parsed.values * scale
+        self._faults = self._cuts(limits)
 
     def _measurements(self) -> tuple[Floats, Floats]:
         """Return values and errors in one unit, and settle whether they are magnitudes."""
@@ -95,7 +74,7 @@ class Epochs:
 
     def _units(self) -> tuple[str, str]:
         """Return the units of the value and the error, filling in those that are not stated."""
-        unit, error_unit = self._unit(self._series.value), self._unit(self._series.error)
+        unit, error_unit = map(self._table.unit, (self._series.value, self._series.error))
         kind = self._series.measure.kind
         if kind == "mag" or (kind == "unknown" and not self._options.flux):
             unit, error_unit = (
@@ -107,21 +86,28 @@ class Epochs:
             unit = "flux"
         return unit or error_unit, error_unit or unit
 
-    def _cuts(self) -> dict[str, Bools]:
-        table, faults = self._table, {}
-        if (limits := self._parsed[self._series.value].limits) is not None:
-            faults["upper limit"] = limits
+    def _cuts(self, limits: Limits) -> dict[str, Bools]:
+        table, series = self._table, self._series
+        value, error = self._parsed[series.value], self._parsed[series.error]
+        marked = limits.of(series, value.values, are_magnitudes=self._kind == "mag")
+        for written in (value.limits, error.limits):
+            marked |= False if written is None else written
+        faults = {"upper limit": marked}
         for column, cut in self._series.cuts:
+            if table.is_empty(column):
+                continue
             if cut.on_text:
                 labels = table.labels(column)
-                rejected = cut.rejects(np.array(labels.names))[labels.codes]
+                rejected = np.asarray(cut.rejects(np.array(labels.names)))[labels.codes]
             else:
                 rejected = cut.rejects(table.flags(column))
             faults[f"{table.names[column]} {cut.fault}"] = rejected
         return faults
 
-    def curve(self, rows: Ints, object_id: str, band: str, origin: Origin) -> LightCurve:
-        """Return the light curve in `rows`, with every row that is left out counted."""
+    def curve(
+        self, rows: Ints, object_id: str, band: str, origin: Origin
+    ) -> tuple[LightCurve, Ints]:
+        """Return the light curve in `rows`, and its epochs' rows. The others are counted."""
         check_epoch_count(len(rows))
         dropped: dict[str, int] = {}
 
@@ -134,27 +120,44 @@ class Epochs:
         for reason, faulty in self._faults.items():
             rows = without(reason, faulty[rows])
         self._refuse_unreadable(rows)
-        rows = without("no-data time", _is_no_data_time(self._time[rows]))
+        rows = without("no-data time", _is_no_data_time(self._times.days[rows]))
         notes = [*origin.notes, *self._notes]
         if self._kind != "mag":
             rows = without("no-data flux", _is_no_data_mark(self._value[rows]))
+        rows = without("exact copy", self._are_copies(rows))
         lc = LightCurve(
-            self._time[rows],
+            self._times.days[rows],
             self._value[rows],
             self._error[rows],
             unit="mag" if self._kind == "mag" else self._flux_unit or "flux",
             object_id=object_id,
             band=band,
         )
+        doubts: list[str] = []
         if len(lc):
-            self._check_times(lc.time)
+            doubts += self._times.doubts(lc.time)
+            doubts += quantity_doubts(lc, self._table, self._series, self._options)
             lc = self._in_fitted_unit(lc, notes)
-        return replaced(
+        kept = rows[lc.rows]
+        lc = replaced(
             lc,
-            rows=read_only(self._input_rows[rows[lc.rows]]),
+            time=read_only(lc.time + self._times.zero),
+            rows=read_only(self._input_rows[kept]),
             dropped=dropped | lc.dropped,
-            origin=replace(origin, notes=tuple(notes)),
+            origin=replace(origin, notes=tuple(notes), warnings=tuple(doubts)),
         )
+        return lc, kept
+
+    def _are_copies(self, rows: Ints) -> Bools:
+        time, value, error = self._times.days[rows], self._value[rows], self._error[rows]
+        copies, originals = copies_among(time, value, error)
+        # Rounded numbers of two cameras can agree by chance. When many rows agree, they are of two
+        # downloads, even if a column such as the row's number differs.
+        if 0 < len(copies) < _MOST_CHANCE_COPIES * len(rows):
+            copies = copies[self._table.rows_agree(rows[copies], rows[originals])]
+        are_copies = np.zeros(len(rows), dtype=bool)
+        are_copies[copies] = True
+        return are_copies
 
     def _refuse_unreadable(self, rows: Ints) -> None:
         for column, parsed in self._parsed.items():
@@ -164,29 +167,7 @@ class Epochs:
             if parsed.unreadable is not None and len(bad := rows[parsed.unreadable[rows]]):
                 cell = self._table.cell(column, bad[0])
                 wanted = "a number or a date like 2020-01-31T12:00" if is_time else "a number"
-                fix = "correct or empty that cell, or choose another column"
-                if cell.strip("+-−").replace(",", "").replace(".", "").isdecimal():
-                    fix = "write numbers with one kind of decimal mark and no thousands separator"
-                raise QuasarmixError(
-                    f"{name} has {cell[:40]!r} in data row {self._input_rows[bad[0]] + 1}, where "
-                    f"{wanted} is needed; {fix}"
-                )
-
-    def _check_times(self, days: Floats) -> None:
-        name = self._table.names[self._series.time]
-        if self._options.time_unit is None:
-            if days[-1] > _LATEST_DAY:
-                raise QuasarmixError(
-                    f"{name} reaches {days[-1]:.10g}, which is no number of days; set "
-                    f"{spelled('time_unit')}, or write dates as 2020-01-31"
-                )
-            if days[-1] > JD_OF_MJD_ZERO and np.diff(days).max(initial=0) > 0.9 * JD_OF_MJD_ZERO:
-                raise QuasarmixError(
-                    f"{name} mixes full Julian dates ({days[-1]:.1f}) with shortened ones "
-                    f"({days[0]:.1f}); put all times on one scale"
-                )
-        if self._float32_scale:
-            warn_if_coarse(days, self._float32_scale)
+                raise QuasarmixError(unreadable_cell(name, cell, self._input_rows[bad[0]], wanted))
 
     def _in_fitted_unit(self, lc: LightCurve, notes: list[str]) -> LightCurve:
         """Turn well-detected total flux into magnitudes, or magnitudes into flux if asked."""

@@ -1,5 +1,6 @@
 """Which rows belong to which object."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 
@@ -34,6 +35,8 @@ def objects_of(
         )
         if not numbers_rows and any(labels.names):
             refuse_rounded_ids(column, labels.names)
+            if layout.survey.has_typed_ids:
+                labels = _in_one_spelling(labels, options.object_id)
             return labels, layout.id
     if options.id_column is None:
         if table.lengths is not None and not _has_row_per_band(table, layout, len(table.lengths)):
@@ -44,6 +47,18 @@ def objects_of(
         if layout.survey.match_radius and (sources := _sources(table, layout, name)):
             return sources, find(table.names, *layout.survey.partial_ids)
     return Labels(np.zeros(table.n_rows, dtype=np.int64), [options.object_id or name]), None
+
+
+def _in_one_spelling(labels: Labels, asked: str | None) -> Labels:
+    """Merge "MRK 0421" and "Mrk421" under the spelling asked for, or else the commonest."""
+    counts = np.bincount(labels.codes, minlength=len(labels.names))
+    by_use = [labels.names[code] for code in np.argsort(counts, kind="stable")]
+    spelling = {_folded(name): name for name in [*by_use, *filter(None, [asked])]}
+    return tidy_labels(labels.codes, [spelling[_folded(name)] for name in labels.names])
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\s_]+|(?<![\d.+-])0+(?=\d)|(?<=[a-z])-", "", name.lower())
 
 
 def _has_row_per_band(table: Columns, layout: Layout, n_lists: int) -> bool:

@@ -1,6 +1,7 @@
 """Which column plays which role: the user's choice, else the survey's, else the usual names."""
 
 import functools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,16 +10,30 @@ from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import key
 from .._options import ReadOptions
+from ..surveys.conversions import alert_difference
 from ..surveys.declaration import Cut, Measure, Survey
 from ..surveys.known import NO_SURVEY, SURVEYS
 from .usual_names import band_columns, id_columns, is_band, plain_band, time_columns
-from .value_columns import Pair, band_in, candidate_pairs, own_time, pair_for, shares_its_error
+from .value_columns import (
+    Pair,
+    band_in,
+    candidate_pairs,
+    is_detrended,
+    mentions_error,
+    own_time,
+    pair_for,
+    shares_its_error,
+)
 
 NO_COLUMN = "none"
+_MOST_LISTED = 12
+_TOTAL_MAGNITUDE = re.compile("corr|dc|tot|app|nr$")
 
 
 class UnknownColumnsError(QuasarmixError):
     """The names do not say which column plays some role."""
+
+    role = ""
 
 
 @dataclass(frozen=True)
@@ -46,8 +61,9 @@ class Layout:
 
 def find(names: Sequence[str], *wanted: str) -> int | None:
     """Return the position of the first of `wanted` that the table has."""
+    by_key = _positions(tuple(names))
     for name in filter(None, wanted):
-        found = [column for column, own in enumerate(names) if key(own) == key(name)]
+        found = by_key.get(key(name), [])
         found = [column for column in found if names[column] == name] or found
         if len(found) > 1:
             positions = " and ".join(str(column + 1) for column in found)
@@ -55,6 +71,14 @@ def find(names: Sequence[str], *wanted: str) -> int | None:
         if found:
             return found[0]
     return None
+
+
+@functools.lru_cache(maxsize=64)
+def _positions(names: tuple[str, ...]) -> dict[str, list[int]]:
+    positions: dict[str, list[int]] = {}
+    for column, name in enumerate(names):
+        positions.setdefault(key(name), []).append(column)
+    return positions
 
 
 def survey_of(names: Sequence[str]) -> Survey:
@@ -69,7 +93,10 @@ def survey_of(names: Sequence[str]) -> Survey:
 def object_id_column(column_names: Sequence[str], options: ReadOptions) -> str | None:
     """Return the name of the column that identifies objects, if there is one."""
     names = tuple(map(str, column_names))
-    column = _id_column(names, survey_of(names), options)
+    survey = survey_of(names)
+    # Typed IDs name objects only once all their spellings have been seen together.
+    is_typed = survey.has_typed_ids and options.id_column is None
+    column = None if is_typed else _id_column(names, survey, options)
     return None if column is None else names[column]
 
 
@@ -86,7 +113,7 @@ def layout_of(names: tuple[str, ...], options: ReadOptions, survey: Survey | Non
     series = tuple(_series(names, survey, options, time, *each) for each in found)
     if series[0].measure.band and band is not None:
         if len(series) > 1:
-            raise _undecided(names, "value", [each.value for each in series])
+            raise undecided(names, "value", [each.value for each in series])
         series = (replace(series[0], measure=replace(series[0].measure, band="")),)
     for each in series:
         if len({each.time, each.value, each.error}) < 3:
@@ -110,20 +137,27 @@ def chosen(names: Sequence[str], options: ReadOptions, role: str) -> int | None:
     )
 
 
-def _undecided(names: Sequence[str], role: str, candidates: Sequence[int]) -> QuasarmixError:
+def undecided(names: Sequence[str], role: str, candidates: Sequence[int]) -> QuasarmixError:
+    """Return the error for a role that several columns, or none, could play."""
     option = spelled(f"{role}_column")
     if candidates:
-        either = " or ".join(f"{names[column]} (column {column + 1})" for column in candidates)
-        return QuasarmixError(f"the {role} could be {either}; choose with {option}")
-    return UnknownColumnsError(
-        f"found no {role} column among {listed(names)}; "
-        f"if this is photometry, name it with {option}"
+        either = " or ".join(f"{names[at]} (column {at + 1})" for at in candidates[:_MOST_LISTED])
+        more = f" or {len(candidates) - _MOST_LISTED:,} more" * (len(candidates) > _MOST_LISTED)
+        return QuasarmixError(f"the {role} could be {either}{more}; choose with {option}")
+    advice = f"name it with {option}"
+    if role == "value" and not mentions_error(names):
+        advice += f", and the error column, which is missing too, with {spelled('error_column')}"
+    error = UnknownColumnsError(
+        f"found no {role} column among {listed(filter(None, names))}; "
+        f"if this is photometry, {advice}"
     )
+    error.role = role
+    return error
 
 
 def _only(names: Sequence[str], role: str, candidates: Sequence[int]) -> int:
     if len(candidates) != 1:
-        raise _undecided(names, role, candidates)
+        raise undecided(names, role, candidates)
     return candidates[0]
 
 
@@ -166,7 +200,7 @@ def _declared(
         if all(find(names, name) is not None for name in measure.needs):
             best.setdefault(measure.band, (measure, own_value, own_error))
     if len(best) > 1 and error is not None:
-        raise _undecided(names, "value", [column for _, column, _ in best.values()])
+        raise undecided(names, "value", [column for _, column, _ in best.values()])
     if not best and value is None:
         _refuse_incomplete(names, survey)
     return list(best.values())
@@ -197,20 +231,28 @@ def _undeclared(
         pairs = _likeliest(names, candidate_pairs(names, taken), options, survey, error)
     return [
         (
-            Measure(
-                names[pair.value],
-                "",
-                "flux" if options.flux and pair.kind == "mag" else pair.kind,
-                band=_band_of(pair, survey),
-                note="the magnitude column is taken to hold flux"
-                * (options.flux and pair.kind == "mag"),
-                unit=survey.flux_unit if pair.kind in ("flux", "difference") else "",
-            ),
+            _measure_of(pair, names, survey, options),
             pair.value,
             _only(names, "error", pair.errors) if error is None else error,
         )
         for pair in pairs
     ]
+
+
+def _measure_of(pair: Pair, names: Sequence[str], survey: Survey, options: ReadOptions) -> Measure:
+    name, band = names[pair.value], _band_of(pair, survey)
+    if pair.kind != "mag":
+        unit = survey.flux_unit if pair.kind != "unknown" else ""
+        return Measure(name, "", pair.kind, band=band, unit=unit)
+    # Only a difference magnitude needs its sign in another column.
+    sign = next((own for own in names if key(own).endswith("isdiffpos")), None)
+    if sign and not _TOTAL_MAGNITUDE.search(key(name)):
+        return replace(alert_difference(name, "", sign), band=band)
+    if options.flux:
+        return Measure(
+            name, "", "flux", band=band, note="the magnitude column is taken to hold flux"
+        )
+    return Measure(name, "", band=band)
 
 
 def _band_of(pair: Pair, survey: Survey) -> str:
@@ -229,6 +271,7 @@ def _likeliest(
         # Beside a flux, z is a redshift and y a position.
         lambda pair: pair.kind != "unknown",
         lambda pair: (pair.kind in ("flux", "difference")) == options.flux,
+        lambda pair: not is_detrended(names[pair.value]),
         lambda pair: not pair.qualifier,
     )
     candidates = pairs
@@ -239,7 +282,7 @@ def _likeliest(
     bands = {band for pair in pairs if (band := _band_of(pair, survey))}
     if len(pairs) == 1 or (pairs and len(bands) == len(pairs) and error is None):
         return pairs
-    raise _undecided(names, "value", [pair.value for pair in pairs])
+    raise undecided(names, "value", [pair.value for pair in pairs])
 
 
 def _series(
@@ -265,7 +308,9 @@ def _series(
         error,
         needs=tuple(column for name in measure.needs if (column := find(names, name)) is not None),
         cuts=tuple(
-            (column, cut) for cut in cuts if (column := find(names, cut.column)) is not None
+            (column, cut)
+            for cut in cuts
+            if (column := find(names, cut.column)) is not None and find(names, cut.unless) is None
         ),
         time_system=systems.get(key(names[time]), ""),
     )

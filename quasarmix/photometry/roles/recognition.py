@@ -1,4 +1,4 @@
-"""Text files that are known by their shape, their title or their name, not by column names."""
+"""Tables that are known by their shape, their title or their name, not by column names."""
 
 import re
 from dataclasses import replace
@@ -12,13 +12,16 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, is_number_like, key
 from .._options import ReadOptions
 from ..surveys.declaration import Survey
-from ..surveys.known import MACHO, NO_SURVEY, OGLE, STRIPE_82
-from .layout import Layout, chosen, layout_of
+from ..surveys.kepler import KEPLER, TESS
+from ..surveys.known import MACHO, NO_SURVEY, OGLE, SNANA, SNANA_OF_DES, STRIPE_82
+from .by_content import layout_by_content
+from .layout import Layout, chosen, layout_of, survey_of
 from .usual_names import is_band, plain_band
 
 _MACHO_TITLE = re.compile(r"\W*(\d+\.\d+\.\d+)\W*")
 _MACHO_COMMENT = re.compile(r"Field\W+Tile\W+Seq.*\n\W*(\d+)\W+(\d+)\W+(\d+)[^A-Za-z\n]+([BRV])\b")
 _SNANA_ID = re.compile(r"^#SNID:\s*(\S+)", re.MULTILINE)
+_SNANA_OF_DES = re.compile(r"#SURVEY:\s*DES\b")
 _STRIPE_82_NAMES = tuple(f"{name}_{band}" for band in "ugriz" for name in ("mjd", "mag", "magerr"))
 # Any SDSS date is far above any right ascension or magnitude.
 _LEAST_MJD = 40_000
@@ -35,7 +38,8 @@ def recognised(table: Columns, options: ReadOptions, source: str) -> tuple[Colum
     elif snid := _SNANA_ID.search("\n".join(table.preamble)):
         table = replace(table, object_id=snid[1])
     if table.has_header:
-        return table, _with_unnamed_band(table, layout_of(table.names, options, survey), options)
+        survey = survey or _in_header(table)
+        return table, _with_unnamed_band(table, layout_by_content(table, options, survey), options)
     if len(table.names) in (15, 17) and (names := _stripe_82_names(table)):
         survey = STRIPE_82
     else:
@@ -52,6 +56,17 @@ def recognised(table: Columns, options: ReadOptions, source: str) -> tuple[Colum
         if (column := chosen(table.names, options, role)) is not None
     }
     return table, layout_of(names, replace(options, **positions) if positions else options, survey)  # type: ignore[arg-type]
+
+
+def _in_header(table: Columns) -> Survey:
+    """Return the survey, where the same flags mean different things and the header says whose."""
+    survey = survey_of(table.names)
+    if survey is TESS and str(table.meta.get("telescop", "")).lower() in ("kepler", "k2"):
+        return KEPLER
+    if survey is SNANA:
+        said = [f"#SURVEY: {table.meta.get('survey')}", *table.preamble]
+        return SNANA_OF_DES if any(map(_SNANA_OF_DES.match, said)) else survey
+    return survey
 
 
 def _with_unnamed_band(table: Columns, layout: Layout, options: ReadOptions) -> Layout:
@@ -86,7 +101,7 @@ def _stripe_82_names(table: Columns) -> tuple[str, ...] | None:
 
 
 def _holds_dates(table: Columns, column: int) -> bool:
-    first = table.fetch(column)[0]
+    first = table.first_cells(column, 1)[0]
     if first[:5].isdecimal() and int(first[:5]) > _LEAST_MJD:
         return True
     values = table.numbers(column).values
@@ -101,7 +116,7 @@ def _positional_names(table: Columns, options: ReadOptions, *, has_extras: bool)
             names[column] = role
     numeric, text = [], []
     for column in (column for column, name in enumerate(names) if not name):
-        cells = [cell.strip() for cell in table.fetch(column)[:50]]
+        cells = table.first_cells(column)
         if any(map(is_number_like, cells)):
             numeric.append(column)
         elif any(cells):

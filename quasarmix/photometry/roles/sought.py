@@ -7,32 +7,34 @@ from quasarmix.lightcurve import MAX_EPOCHS, check_epoch_count
 from quasarmix.tables import is_unit, key
 from .._options import ReadOptions
 from .layout import UnknownColumnsError, layout_of, object_id_column
-from .usual_names import time_columns
-from .value_columns import is_brightness, mentions_error
+from .usual_names import id_columns, time_columns
+from .value_columns import candidate_pairs, is_brightness, mentions_error
 
 
 class SoughtPhotometry:
     """The `Sought` of a light curve."""
+
+    subject, has_epochs = "photometry", True
 
     def __init__(self, options: ReadOptions) -> None:
         self.options, self.table = options, options.table
         named = (options.time_column, options.value_column, options.error_column)
         self.known_names = [n for n in named if isinstance(n, str) and not n.isdecimal()]
 
-    def is_table(self, names: Sequence[str]) -> bool:
+    def fault(self, names: Sequence[str]) -> str:
         try:
             layout_of(tuple(names), self.options)
-        except QuasarmixError as error:
-            return not isinstance(error, UnknownColumnsError)
-        return True
+        except QuasarmixError as error:  # too many candidates still make it photometry
+            return str(error) if isinstance(error, UnknownColumnsError) else ""
+        return ""
 
     def is_preferred(self, title: str) -> bool:
         # Rubin's catalogues nest both detections and forced photometry, which has every visit.
         return "forcedsource" in key(title)
 
     def is_header(self, names: Sequence[str], *, commented: bool) -> bool:
-        if not time_columns(names):
-            return False
+        if not time_columns(names):  # the cells may show which is the time
+            return any(pair.errors for pair in candidate_pairs(names, set()))
         if not commented or mentions_error(names):
             return True
         # "# time series data" is a title, but below "# mjd g r" the third column is no error.
@@ -41,6 +43,14 @@ class SoughtPhotometry:
 
     def is_surely_header(self, names: Sequence[str]) -> bool:
         return len(names) > 2 and bool(time_columns(names)) and mentions_error(names)
+
+    def starts_with_id(self, names: Sequence[str]) -> bool:
+        given = self.options.id_column
+        if given is not None:
+            return key(str(given)) in ("1", key(names[0])) and self.is_header(
+                names, commented=False
+            )
+        return id_columns(names) == [0] and self.is_header(names, commented=False)
 
     def leading_column(self, names: Sequence[str]) -> int:
         return layout_of(tuple(names), self.options).series[0].time

@@ -76,6 +76,11 @@ def time_unit_in(name: str) -> str:
     return ""
 
 
+def names_days(name: str) -> bool:
+    """Whether a name such as ``mjd`` or ``HJD-2450000`` says that its column is in days."""
+    return re.search(rf"{DAY_NAMES}|days?$", key(name)) is not None
+
+
 def is_band(name: str) -> bool:
     """Whether `name` is a well-known band."""
     return _BAND.fullmatch(name) is not None

@@ -1,6 +1,8 @@
 """Value and error columns of a table that belongs to no survey, found by their names."""
 
+import functools
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -34,6 +36,10 @@ _OTHER_QUANTITIES: dict[str, Kind] = {
     **dict.fromkeys(["value", "values", "val", "y", "brightness", "signal"], "unknown"),
 }
 _METHOD = re.compile("psf|aper|auto|kron|model", re.IGNORECASE)
+_DETRENDED = re.compile(
+    "detrend|flatten|whiten|resid|pdc|kspsap|^(?:det|flat)flux|flux(?:det|flat)$"
+)
+_BRACKETS = re.compile(r"[(\[]")
 _NOT_THE_SOURCE = re.compile(r"lim|zp|zero|sky|bkg|background|ref|mean|median")
 
 
@@ -47,9 +53,39 @@ class Pair(NamedTuple):
     qualifier: str
 
 
-def pair_for(names: Sequence[str], value: int) -> Pair:
+class _Index(NamedTuple):
+    """What pairing needs to know of all the names, so that it never goes through them again."""
+
+    #: The columns that may be the error of a name, as it is spelled and in lower case.
+    errors_of: dict[str, list[int]]
+    errors_of_lower: dict[str, list[int]]
+    bare_errors: list[int]
+    has_band_pairs: bool
+
+    @classmethod
+    @functools.lru_cache(maxsize=64)
+    def of(cls, names: tuple[str, ...]) -> "_Index":
+        exact, lower = defaultdict(list), defaultdict(list)
+        for column, name in enumerate(names):
+            stems = _without_error_word(_spelling(name))
+            for stem in stems:
+                exact[stem].append(column)
+            for stem in set(map(str.lower, stems)):
+                lower[stem].append(column)
+        bare = [column for column, name in enumerate(names) if key(name) in _BARE_ERRORS]
+        return cls(
+            dict(exact), dict(lower), bare, any(key(name) in tuple("ugriz") for name in names)
+        )
+
+
+def is_detrended(name: str) -> bool:
+    """Whether a name says that slow changes were taken out of its column."""
+    return _DETRENDED.search(key(name)) is not None
+
+
+def pair_for(names: Sequence[str], value: int, index: _Index | None = None) -> Pair:
     """Describe one column as the value."""
-    name = _spelling(names[value])
+    name, index = _spelling(names[value]), index or _Index.of(tuple(names))
     kind: Kind = _OTHER_QUANTITIES.get(name.lower(), "unknown")
     qualifier = "" if name.lower() in _OTHER_QUANTITIES else name
     if quantity := _QUANTITY.search(name):
@@ -57,8 +93,8 @@ def pair_for(names: Sequence[str], value: int) -> Pair:
         qualifier = name[: quantity.start()] + name[quantity.end() :]
     if kind == "flux" and "diff" in qualifier.lower():
         kind = "difference"
-    errors = _error_columns(names, value, name, qualifier)
-    if name == "y" and errors and _has_band_pairs(names):
+    errors = _error_columns(names, index, value, qualifier)
+    if name == "y" and errors and index.has_band_pairs:
         qualifier = name
     return Pair(value, errors, kind, qualifier)
 
@@ -84,10 +120,6 @@ def shares_its_error(names: Sequence[str], pair: Pair, others: Sequence[Pair]) -
     ]
 
 
-def _has_band_pairs(names: Sequence[str]) -> bool:
-    return any(key(name) in tuple("ugriz") for name in names)
-
-
 def is_brightness(name: str) -> bool:
     """Whether a name is that of a magnitude, a flux or a band."""
     return bool(_QUANTITY.search(key(name))) or key(name) in _OTHER_QUANTITIES or is_band(key(name))
@@ -95,8 +127,9 @@ def is_brightness(name: str) -> bool:
 
 def candidate_pairs(names: Sequence[str], taken: set[int]) -> list[Pair]:
     """Return the columns whose names say that they are brightnesses."""
+    index = _Index.of(tuple(names))
     pairs = [
-        pair_for(names, column)
+        pair_for(names, column, index)
         for column, name in enumerate(names)
         if column not in taken and is_brightness(name)
     ]
@@ -106,6 +139,7 @@ def candidate_pairs(names: Sequence[str], taken: set[int]) -> list[Pair]:
         for pair in pairs
         if pair.value not in errors
         and pair.qualifier.lower() not in _BARE_ERRORS
+        and (pair.errors or not _ERROR_PART.search(pair.qualifier.lower()))
         and not _NOT_THE_SOURCE.search(pair.qualifier.lower())
     ]
 
@@ -131,31 +165,37 @@ def _without_error_word(name: str) -> set[str]:
     }
 
 
-def _error_columns(names: Sequence[str], value: int, name: str, qualifier: str) -> list[int]:
-    stems = {
-        column: _without_error_word(_spelling(other))
-        for column, other in enumerate(names)
-        if column != value
-    }
+def _error_columns(names: Sequence[str], index: _Index, value: int, qualifier: str) -> list[int]:
+    name = _spelling(names[value])
     short = {"mag": "m", "flux": "f", "m": "mag", "f": "flux", "value": "y"}
     # Letter case first, since r and R are different bands.
-    for wanted, fold in (
-        (name, str),
-        (name, str.lower),
-        (qualifier, str),
-        (qualifier, str.lower),
-        (short.get(name.lower(), ""), str.lower),
+    for wanted, errors_of in (
+        (name, index.errors_of),
+        (name.lower(), index.errors_of_lower),
+        (qualifier, index.errors_of),
+        (qualifier.lower(), index.errors_of_lower),
+        (short.get(name.lower(), ""), index.errors_of_lower),
     ):
-        found = [column for column in stems if wanted and fold(wanted) in map(fold, stems[column])]
-        if found:
+        candidates = errors_of.get(wanted, []) if wanted else []
+        if wanted.lower() == qualifier.lower() != name.lower() and len(qualifier) > 2:
+            # "ge" is the error of mag_g, but "mode" is not that of flux_mod.
+            candidates = [at for at in candidates if names[at].lower() != f"{wanted.lower()}e"]
+        if found := [column for column in candidates if column != value]:
             return found
-    bare = [column for column in stems if key(names[column]) in _BARE_ERRORS]
-    if value + 1 in bare:
+    following = key(names[value + 1]) if value + 1 < len(names) else ""
+    # "Photon Flux Error" follows "Photon Flux [0.1-100 GeV]".
+    stems = _without_error_word(following) if _ERROR_PART.search(following) else ()
+    is_abridged = any(_QUANTITY.search(stem) and stem in name.lower() for stem in stems)
+    if following in _BARE_ERRORS or (is_abridged and _BRACKETS.search(names[value])):
         return [value + 1]
+    if qualifier:
+        return []
     # A bare "err" that follows another brightness is that one's.
-    return (
-        [] if qualifier else [column for column in bare if not _QUANTITY.search(names[column - 1])]
-    )
+    return [
+        column
+        for column in index.bare_errors
+        if column != value and not _QUANTITY.search(names[column - 1])
+    ]
 
 
 def own_time(names: Sequence[str], band: str) -> list[int]:

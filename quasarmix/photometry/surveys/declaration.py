@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from quasarmix.core.arrays import Floats
 
 #: "unknown" is settled by the column's unit, and is "mag" where it has none.
@@ -20,6 +22,8 @@ class Cut:
     #: Takes the column as floats (as text if `on_text`), and is true for the rows to drop.
     rejects: Callable[[Any], Any]
     on_text: bool = False
+    #: A column that, where the table has it, takes this one's place.
+    unless: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class Measure:
     convert: Callable[..., tuple[Floats, Floats]] | None = None
     needs: tuple[str, ...] = ()
     note: str = ""
+    #: Why a fit of this measure may mislead, as a warning.
+    doubt: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +71,12 @@ class Survey:
     field_of: Callable[[str], str] | None = None
     #: Maps a partial ID to its band's code, for tables without a band column.
     band_of: Callable[[str], str] | None = None
-    #: The column whose values have different reference images.
-    reference_column: str = ""
+    #: Whether people type the IDs, so that "3C 273" and "3c273" are one.
+    has_typed_ids: bool = False
+    #: The columns whose values have different reference images.
+    reference_columns: tuple[str, ...] = ()
+    #: The times near which the survey replaced its reference images.
+    reference_changes: tuple[float, ...] = ()
     #: The time in the rows that separate objects, in tables without IDs.
     separator: float | None = None
     cuts: tuple[Cut, ...] = ()
@@ -80,3 +90,22 @@ def nonzero(column: str) -> Cut:
 def raised(column: str) -> Cut:
     """Drop the rows in which a flag is true."""
     return Cut(column, "set", lambda flag: flag > 0)
+
+
+def outside(column: str, low: float = -np.inf, high: float = np.inf) -> Cut:
+    """Drop the rows in which a number is below `low` or above `high`. A missing one passes."""
+    fault = f"outside {low:g} to {high:g}"
+    if np.isinf(low - high):
+        fault = f"below {low:g}" if np.isfinite(low) else f"above {high:g}"
+    return Cut(column, fault, lambda number: (number < low) | (number > high))
+
+
+def any_bit(column: str, bits: int, *, unless: str = "") -> Cut:
+    """Drop the rows in which a flag has any of `bits`."""
+
+    def rejects(flags: Floats) -> Any:
+        # Binning averages the flags, and the bits of an average mean nothing.
+        whole = np.where((flags == np.floor(flags)) & (np.abs(flags) < 2**63), flags, 0)
+        return whole.astype(np.int64) & bits != 0
+
+    return Cut(column, "has a bad bit", rejects, unless=unless)

@@ -16,7 +16,7 @@ import numpy as np
 from quasarmix.core.arrays import Ints
 from .._cells import Labels
 from .._columns import Columns
-from .._containers import pick_hdu, table_of_hdu
+from .._containers import INHERITED_KEYWORDS, pick_hdu, table_of_hdu
 from .._frames import columns_of
 from .._sought import Sought
 from .table import labels_of, rows_per_chunk
@@ -52,7 +52,8 @@ class FitsTable:
 
         with _quiet(), fits.open(path) as hdus:
             hdu, primary = hdus[pick_hdu(hdus, sought)], fits.PrimaryHDU().header
-            primary.update({name: hdus[0].header.get(name, "") for name in ("OBJECT", "FILTER")})
+            said = hdus[0].header
+            primary.update({name: said[name] for name in INHERITED_KEYWORDS if name in said})
             fields = hdu.columns.dtype.fields
             arrays = [
                 _ArrayColumn(

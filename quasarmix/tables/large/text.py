@@ -12,7 +12,8 @@ from .._cells import Labels
 from .._columns import Columns
 from .._content import text_of, uncompressed
 from .._sought import Sought
-from ..text.rows import read_text
+from ..text.headed import Heading
+from ..text.table import heading_with_ids, is_marked_epoch, read_text
 from .table import gathered
 
 
@@ -23,13 +24,17 @@ class TextTable:
     source: str
     heading: bytes
     sought: Sought
+    #: The header, if its first column is the ID, which may start as a comment does.
+    with_ids: Heading | None
 
     @classmethod
     def of(cls, path: str, sought: Sought) -> "TextTable":
         lines = list(islice(_lines(path), 1000))
-        rows = [number for number, line in enumerate(lines) if _is_row(line)]
-        heading_rows = len(rows) - read_text(text_of(b"".join(lines)), sought).n_rows
-        return cls(path, b"".join(lines[: rows[heading_rows]]), sought)
+        text = text_of(b"".join(lines))
+        with_ids = heading_with_ids(text.split("\n"), sought)
+        rows = [number for number, line in enumerate(lines) if _is_row(line, with_ids)]
+        heading_rows = len(rows) - read_text(text, sought, is_excerpt=True).n_rows
+        return cls(path, b"".join(lines[: rows[heading_rows]]), sought, with_ids)
 
     def has_column(self, name: str) -> bool:
         return True
@@ -60,7 +65,7 @@ class TextTable:
 
     def _rows(self) -> Iterator[bytes]:
         heading = {line.strip() for line in self.heading.splitlines()}  # again, in joined files
-        lines = filter(_is_row, _lines(self.source))
+        lines = (line for line in _lines(self.source) if _is_row(line, self.with_ids))
         return (line for line in lines if line.strip() not in heading)
 
     def _chunks(self) -> Iterator[list[bytes]]:
@@ -69,7 +74,7 @@ class TextTable:
             yield lines
 
     def _parsed(self, lines: list[bytes]) -> Columns:
-        columns = read_text(text_of(self.heading + b"".join(lines)), self.sought)
+        columns = read_text(text_of(self.heading + b"".join(lines)), self.sought, is_excerpt=True)
         if columns.n_rows != len(lines):
             raise QuasarmixError("not every line below the header is a row")
         return columns
@@ -80,5 +85,7 @@ def _lines(path: str) -> Iterator[bytes]:
         yield from uncompressed(raw)
 
 
-def _is_row(line: bytes) -> bool:
-    return line.lstrip(b' \t\r\n,;|"-=+\xef\xbb\xbf')[:1] not in b"#%!\\"
+def _is_row(line: bytes, with_ids: Heading | None) -> bool:
+    if line.lstrip(b' \t\r\n,;|"-=+\xef\xbb\xbf')[:1] not in b"#%!\\":
+        return True
+    return with_ids is not None and is_marked_epoch(text_of(line).rstrip("\n"), with_ids)

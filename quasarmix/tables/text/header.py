@@ -24,6 +24,20 @@ class Header(NamedTuple):
     end: int
 
 
+class Found(NamedTuple):
+    """The lines of a text that are its table."""
+
+    rows: list[str]
+    delimiter: str | None
+    width: int
+    header: Header | None
+    preamble: Sequence[str]
+    #: Lines below the header that are neither rows nor comments.
+    ignored: Sequence[str]
+    #: The cells of some rows.
+    sample: Sequence[Sequence[str]]
+
+
 def find_header(
     above: Sequence[str],
     delimiter: str | None,

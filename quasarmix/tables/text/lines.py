@@ -11,6 +11,7 @@ COMMENT_MARKS = "#%!\\"
 DELIMITERS = "\t;|,"
 #: A line with nothing else is blank, or a rule.
 FILLER = ' \t,;|"-=+:\xa0\x1a'
+SUMMARY_ROW = re.compile(r"\W*(?:totals?|sum|mean|average|median)\W", re.IGNORECASE)
 _WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\d{4}-\d\d-\d\d \d\d:\S+|\S+)""")
 
 

@@ -1,0 +1,86 @@
+"""Which of a table's bands a user means, and what else in the table names a band."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+
+from quasarmix.core.arguments import spelled
+from quasarmix.core.display import listed
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.tables import Columns, Labels, id_from_path, key, split_unit, tidy_labels
+from ..roles.usual_names import band_spelling, is_band, plain_band
+
+# "bok_i_ccd3", "gSDSS" and "SDSSg" each have a band among their words.
+_WORD = re.compile(r"[Ff]\d{3}(?:[WMNwmn]|LP|lp)|[Ww][1-4]|[A-Z][a-z]+|[A-Z]+|[a-z]+")
+_SPACE_TELESCOPE_FILTER = re.compile(r"f\d{3}(?:[wmn]|lp)", re.IGNORECASE)
+_STATED = re.compile(r"\b(?:filter|band|passband|bandpass)\s*[:=]\s*['\"]?([\w-]+)['\"]?\s*$", re.I)
+_FLAG_NAME = re.compile("qual|flag|flg|grade|status|type|class|mode|phqual|valid|image")
+
+
+def plain_bands(labels: Labels, numbered: Mapping[str, str]) -> Labels:
+    """Give bands their plain names, except where ZTF_g and PS1_g would become one."""
+    plain = [plain_band(name, numbered) for name in labels.names]
+    spellings = zip(plain, (band_spelling(name).lower() for name in labels.names), strict=True)
+    uses = Counter(name for name, _ in set(spellings))
+    names = [
+        new if uses[new] == 1 or old in numbered else old
+        for old, new in zip(labels.names, plain, strict=True)
+    ]
+    return tidy_labels(labels.codes, names)
+
+
+def matching(wanted: str, bands: list[str], numbered: Mapping[str, str]) -> list[str]:
+    """Return the bands that answer to `wanted`: exactly, by plain name, or in another case."""
+    plain = plain_band(wanted, numbered)
+    return (
+        [band for band in bands if band == wanted]
+        or [band for band in bands if plain_band(band, numbered) == plain]
+        or [band for band in bands if plain_band(band, numbered).lower() == plain.lower()]
+    )
+
+
+def doubt_of_left_out(wanted: str, left_out: Collection[str]) -> str:
+    """Say so if some of the labels that were not read seem to be of the wanted band too."""
+    forms = {wanted.lower() + prime for prime in ("", "p", "prime")}
+    alike = [
+        label
+        for label in left_out
+        if forms & {word.lower() for word in (plain_band(label, {}), *_WORD.findall(label))}
+    ]
+    return (
+        f"the rows labelled {listed(alike)} may be of band {wanted} too, and are left out; "
+        "to fit them together give them one label"
+    ) * bool(alike)
+
+
+def check_unnamed_band(
+    wanted: str, table: Columns, value: int, unused: Collection[int], source: str
+) -> str:
+    """Refuse to call a table's one band `wanted` if the table says otherwise; return any doubt."""
+    for band, place in _bands_named(table, value, unused):
+        if not matching(wanted, [band], {}) and _is_known(wanted):
+            raise QuasarmixError(
+                f"there is no band {wanted!r}: {place} says {band}; to read it all the same, "
+                f"leave out {spelled('band')}"
+            )
+    *start, last = re.split(r"[\W_]+", id_from_path(source))
+    if start and _is_known(last) and _is_known(wanted) and not matching(wanted, [last], {}):
+        return f"the file is read as band {wanted}, but its name ends in {last}"
+    return ""
+
+
+def _is_known(band: str) -> bool:
+    return is_band(band) or _SPACE_TELESCOPE_FILTER.fullmatch(band) is not None
+
+
+def _bands_named(table: Columns, value: int, unused: Collection[int]) -> Iterator[tuple[str, str]]:
+    words = _WORD.findall(split_unit(table.names[value])[0])
+    if len(bands := list(filter(_is_known, words))) == 1 < len(words):
+        yield bands[0], f"the name {table.names[value]}"
+    for line in table.preamble:
+        if (stated := _STATED.search(line)) and _is_known(stated[1]):
+            yield stated[1], f"the line {line.strip()[:40]!r}"
+    for column in unused:
+        labels = None if _FLAG_NAME.search(key(table.names[column])) else table.words(column)
+        if labels and len(named := list(filter(None, labels.names))) == 1 and _is_known(named[0]):
+            yield named[0], f"the column {table.names[column]}"

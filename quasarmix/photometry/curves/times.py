@@ -1,0 +1,113 @@
+"""A table's times in days, and the signs that they are in another unit."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from quasarmix.core.arguments import spelled
+from quasarmix.core.arrays import JD_OF_MJD_ZERO, Floats
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.lightcurve import float32_doubt
+from quasarmix.tables import Columns, days_per, key
+from .._options import ReadOptions
+from ..roles.by_content import is_counter
+from ..roles.layout import Series
+from ..roles.usual_names import names_days, time_unit_in
+
+_YEAR = 365.25
+# JD 10 million is the year 22666.
+_LATEST_DAY = 1e7
+# From the first photographic plates, in 1880, to 2064.
+_MJD_RANGE = (7_700, 75_000)
+_YEAR_RANGE = (1880, 2064)
+_LONGEST_BASELINE = 150 * _YEAR
+_LONGEST_UNDATED = 40 * _YEAR
+
+
+class Times:
+    """The time column of one series. `days` count from `zero`, which a FITS header may give."""
+
+    def __init__(self, table: Columns, series: Series, options: ReadOptions) -> None:
+        self._name, self._is_chosen = table.names[series.time], options.time_unit is not None
+        self.parsed = table.numbers(series.time)
+        self.days, self.zero, self.note = self.parsed.values, 0.0, ""
+        self._is_stated, self._float32_scale = True, 0.0
+        if self.parsed.are_dates:
+            return
+        own = table.unit(series.time) or time_unit_in(self._name)
+        # The header's keywords are about a plain TIME column, not an MJD beside it.
+        meta = {} if "jd" in key(self._name) or "JD" in own else table.meta
+        unit = options.time_unit or own or str(meta.get("timeunit", ""))
+        scale = days_per(unit)
+        if scale is None:
+            raise QuasarmixError(
+                f"{self._name} is in {unit!r}, which is not a unit of time; set "
+                f"{spelled('time_unit')} or {spelled('time_column')}"
+            )
+        self.days, self.zero = self.days * scale, _zero(meta, scale)
+        is_shortened = "jd24" in key(self._name)  # HJD − 2450000 may well be near 2000
+        self._is_stated = bool(unit or series.time_system) or is_shortened
+        self._float32_scale = scale * table.is_single_precision(series.time)
+        if scale != 1 or self.zero:
+            self.note = f"time converted from {unit or 'd'} to days"
+            self.note += f", and the header's zero of {self.zero:.10g} d added" * bool(self.zero)
+        elif series.time_system.lower() not in ("", self._name.lower()):
+            self.note = f"time is {unit if 'JD' in unit else series.time_system}"
+
+    def doubts(self, days: Floats) -> Iterator[str]:
+        """Yield the doubts about one curve's sorted `days`; refuse what cannot be days at all."""
+        if not self._is_chosen:
+            self._refuse_impossible(days)
+            if guess := self._other_unit(days):
+                yield (
+                    f"{self._name} runs from {days[0]:.7g} to {days[-1]:.7g} and is read as days, "
+                    f"but {guess}; set {spelled('time_unit')}"
+                )
+        if self._float32_scale and (doubt := float32_doubt(days, self._float32_scale)):
+            yield doubt
+
+    def _other_unit(self, days: Floats) -> str:
+        first, last = float(days[0]), float(days[-1])
+        if last - first > _LONGEST_BASELINE:
+            return f"that is {(last - first) / _YEAR:,.0f} years, so it may be in seconds"
+        if self._is_stated:
+            return ""
+        if _YEAR_RANGE[0] < first < last < _YEAR_RANGE[1]:
+            return "it looks like years"
+        if key(self._name).startswith("epoch") and last > first and is_counter(days):
+            return "it looks like a count of epochs, which says nothing of the gaps between them"
+        shift = JD_OF_MJD_ZERO * (first > JD_OF_MJD_ZERO)
+        are_dates = _MJD_RANGE[0] < first - shift and last - shift < _MJD_RANGE[1]
+        is_long = last > _MJD_RANGE[1] or last - first > _LONGEST_UNDATED
+        return "it looks like seconds" * (is_long and not are_dates and not names_days(self._name))
+
+    def _refuse_impossible(self, days: Floats) -> None:
+        if days[-1] > _LATEST_DAY:
+            raise QuasarmixError(
+                f"{self._name} reaches {days[-1]:.10g}, which is no number of days; set "
+                f"{spelled('time_unit')}, or write dates as 2020-01-31"
+            )
+        if days[-1] > JD_OF_MJD_ZERO and np.diff(days).max(initial=0) > 0.9 * JD_OF_MJD_ZERO:
+            raise QuasarmixError(
+                f"{self._name} mixes full Julian dates ({days[-1]:.1f}) with shortened ones "
+                f"({days[0]:.1f}); put all times on one scale"
+            )
+
+
+def _zero(meta: Mapping[str, Any], column_scale: float) -> float:
+    """Return the MJD of time 0, or the days to add if the header has no reference date."""
+
+    def number(whole: str, integer: str = "", fraction: str = "") -> float:
+        names = (integer, fraction) if integer in meta else (whole,)
+        try:
+            return sum(float(meta.get(name) or 0) for name in names)
+        except (TypeError, ValueError) as error:
+            raise QuasarmixError(f"the header's {names[0].upper()} is not a number") from error
+
+    # astropy writes a JDREF of 0 above times that are whole dates already.
+    julian = number("jdref", "jdrefi", "jdreff")
+    reference = number("mjdref", "mjdrefi", "mjdreff") or (julian and julian - JD_OF_MJD_ZERO)
+    scale = days_per(str(meta["timeunit"])) if meta.get("timeunit") else None
+    offset = number("timezero", "timezeri", "timezerf") or number("timeoffs")
+    return reference + offset * (scale or column_scale)

@@ -1,0 +1,87 @@
+"""Signs that the values are not the quantity that they were read as."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from quasarmix.core.arguments import spelled
+from quasarmix.lightcurve import LightCurve
+from quasarmix.tables import Columns, key
+from .._options import ReadOptions
+from ..roles.layout import Series
+from ..roles.value_columns import is_detrended, pair_for
+
+# No quasar is brighter than 12 mag, and few are monitored fainter than 26.
+_QUASAR_MAGNITUDES = (10.0, 26.5)
+_WIDEST_QUASAR_SCATTER = 1.0
+_FLUX_ADVICE = f"if they are flux, set {spelled('flux')}"
+
+
+def quantity_doubts(
+    lc: LightCurve, table: Columns, series: Series, options: ReadOptions
+) -> Iterator[str]:
+    """Yield the doubts about a curve that is still in the unit of its columns."""
+    measure, name = series.measure, table.names[series.value]
+    if measure.doubt:
+        yield measure.doubt
+    # lightkurve copies the column that it was asked for into "flux".
+    source = str(table.meta.get("fluxorigin", name)) if name == "flux" else name
+    if is_detrended(source):
+        yield (
+            f"{source} is detrended, which takes out the slow variability that σ and τ measure; "
+            "read flux that is not, such as SAP_FLUX"
+        )
+    if "timeoriginal" in map(key, table.names) and "period" in table.meta:
+        yield "the curve is folded, so its times are phases; read it as it was before fold()"
+    if measure.error or table.unit(series.value):  # a survey or a unit says what they are
+        return
+    named = pair_for(table.names, series.value).kind if table.has_header else "unknown"
+    if not lc.is_flux:
+        yield from _about_magnitudes(lc, is_named=named == "mag")
+    elif named == ("mag" if options.flux else "flux") and _look_like_magnitudes(lc):
+        advice = f"leave out {spelled('flux')}" if options.flux else "name the column mag"
+        yield (
+            f"{name} is read as flux, but {_described(lc)} looks like magnitudes; "
+            f"if they are, {advice}"
+        )
+
+
+def _described(lc: LightCurve) -> str:
+    return f"{np.median(lc.value):.3g} ± {np.median(lc.error):.2g}"
+
+
+def _about_magnitudes(lc: LightCurve, *, is_named: bool) -> Iterator[str]:
+    values, brightest = lc.value, _QUASAR_MAGNITUDES[0]
+    if values.min() < -brightest and values.max() > brightest and np.abs(values).min() > brightest:
+        yield (
+            "the magnitudes have both signs, as those of difference flux do; fit the flux "
+            f"column, with {spelled('value_column')}"
+        )
+    elif is_named:
+        if lc.error.min() > 1:
+            yield f"all errors are above 1 mag; {_FLUX_ADVICE}"
+    elif lc.error.min() > 1:
+        yield (
+            f"all errors are above 1 mag; {_FLUX_ADVICE}, and if the columns are in another "
+            f"order, {spelled('value_column')} and {spelled('error_column')}"
+        )
+    elif values.max() >= 0 and not _could_be_quasar(lc, largest_error=0.3):
+        # Values that are all negative are instrumental magnitudes.
+        yield (
+            f"the values have no name or unit and are read as magnitudes, but {_described(lc)} "
+            f"is unlike a quasar's; {_FLUX_ADVICE}"
+        )
+
+
+def _could_be_quasar(lc: LightCurve, *, largest_error: float) -> bool:
+    low, middle, high = np.quantile(lc.value, (0.16, 0.5, 0.84))
+    return bool(
+        _QUASAR_MAGNITUDES[0] < middle < _QUASAR_MAGNITUDES[1]
+        and high - low < 2 * _WIDEST_QUASAR_SCATTER
+        and np.median(lc.error) < largest_error
+    )
+
+
+def _look_like_magnitudes(lc: LightCurve) -> bool:
+    """Flux that happens to be near 19 is seldom measured to 1%, as the magnitude 19 always is."""
+    return _could_be_quasar(lc, largest_error=0.012 * float(np.median(lc.value)))

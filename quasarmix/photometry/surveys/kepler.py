@@ -1,0 +1,36 @@
+"""Kepler, K2 and TESS, as their pipelines write them and as lightkurve holds them."""
+
+from dataclasses import replace
+
+from .declaration import Measure, Survey, any_bit
+
+# lightkurve's default masks. Both have attitude tweak, safe mode, coarse and Earth pointing, and
+# momentum dump.
+_POINTING = 1 + 2 + 4 + 8 + 32
+# Manual exclusion, detector anomaly, no data and thruster firing.
+_KEPLER_BITS = _POINTING + 256 + 2**14 + 2**16 + 2**20
+# Argabrightening, manual exclusion, impulsive outlier and bad calibration.
+_TESS_BITS = _POINTING + 16 + 128 + 512 + 2**14
+
+TESS = Survey(
+    "Kepler, K2 or TESS",
+    marks=("sap_flux", "pdcsap_flux", "kspsap_flux", "time det_flux quality"),
+    times={"time": "BJD less the mission's offset"},
+    measures=(
+        # What lightkurve's stitch, flatten and bin change is here, and not in sap_flux.
+        Measure("flux", "flux_err", "flux"),
+        Measure("sap_flux", "sap_flux_err", "flux", unit="e-/s"),
+        # The Quick-Look Pipeline normalises its fluxes, and gives only the detrended one an error.
+        Measure("sap_flux", "kspsap_flux_err", "flux"),
+        Measure("sap_flux", "det_flux_err", "flux"),
+        Measure("pdcsap_flux", "pdcsap_flux_err", "flux", unit="e-/s"),
+    ),
+    cuts=(
+        any_bit("sap_quality", _KEPLER_BITS),
+        any_bit("quality", _TESS_BITS, unless="sap_quality"),
+    ),
+)
+#: For a file whose header names Kepler or K2, and whose flags may be in QUALITY.
+KEPLER = replace(
+    TESS, cuts=(any_bit("sap_quality", _KEPLER_BITS), any_bit("quality", _KEPLER_BITS))
+)

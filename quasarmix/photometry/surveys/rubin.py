@@ -1,0 +1,61 @@
+"""The Rubin Observatory's tables. Each measure has flags of its own, beside those of the pixels."""
+
+from .conversions import unsigned_difference
+from .declaration import Kind, Measure, Survey, raised
+
+_TIMES = dict.fromkeys(["midpointMjdTai", "expMidptMJD", "midPointTai"], "MJD (TAI)")
+_PIXEL_CUTS = (
+    raised("invalidPsfFlag"),
+    *(
+        raised(f"pixelFlags_{each}")
+        for each in ("bad", "edge", "saturatedCenter", "crCenter", "nodata")
+    ),
+)
+_DIFFERENCE_FLAGS = ("psfFlux_flag", "psFlux_flag", "isDipole")
+
+
+def _flux(name: str, kind: Kind, *flags: str) -> Measure:
+    return Measure(name, f"{name}Err", kind, cuts=tuple(map(raised, flags)), unit="nJy")
+
+
+RUBIN = (
+    Survey(
+        "Rubin difference imaging",
+        marks=(
+            *("psfFlux diaSourceId", "psfFlux diaForcedSourceId", "psfFlux scienceFlux"),
+            *("psFlux diaSourceId", "psFlux totFlux", "psFlux midPointTai"),
+            *(
+                "diaSourceId midpointMjdTai",
+                "diaForcedSourceId midpointMjdTai",
+                "psfMag scienceMag",
+            ),
+        ),
+        times=_TIMES,
+        measures=(
+            _flux("psfFlux", "difference", *_DIFFERENCE_FLAGS),
+            _flux("psFlux", "difference", *_DIFFERENCE_FLAGS),
+            _flux("scienceFlux", "flux", "forced_PsfFlux_flag"),
+            _flux("totFlux", "flux", "forced_PsfFlux_flag"),
+            _flux("apFlux", "difference", "apFlux_flag"),
+            Measure("scienceMag", "scienceMagErr", cuts=(raised("forced_PsfFlux_flag"),)),
+            unsigned_difference("psfMag", "psfMagErr"),
+        ),
+        flux_unit="nJy",
+        ids=("diaObjectId", "objectId"),
+        cuts=_PIXEL_CUTS,
+    ),
+    Survey(
+        "Rubin",
+        marks=(*_TIMES, "psfFlux diaObjectId", "psfFlux psfDiffFlux"),
+        times=_TIMES,
+        measures=(
+            _flux("psfFlux", "flux", "psfFlux_flag", "centroid_flag"),
+            _flux("psfDiffFlux", "difference", "psfDiffFlux_flag", "diff_PixelFlags_nodataCenter"),
+            Measure("psfMag", "psfMagErr", cuts=(raised("psfFlux_flag"),)),
+            unsigned_difference("psfDiffMag", "psfDiffMagErr"),
+        ),
+        flux_unit="nJy",
+        ids=("objectId", "diaObjectId"),
+        cuts=_PIXEL_CUTS,
+    ),
+)
