@@ -1,5 +1,6 @@
 """A label table joined to the rows of archives."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -68,19 +69,23 @@ def _as_text(label: Any) -> str:
     return "" if label is None else str(label).strip()
 
 
+def _folded(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+
+
 def _quasar_names(names: list[str], asked: Any) -> list[str]:
     """Return which of the labels in use mean a quasar."""
-    folded = tuple(sorted({name.casefold() for name in names}))
+    folded = tuple(sorted(set(map(_folded, names))))
     if asked is None:
         wanted = [_YES_BY_PAIR[folded]] if folded in _YES_BY_PAIR else list(_USUAL_QUASAR_LABELS)
         absent = [] if set(wanted) & set(folded) else wanted
     else:
         several = isinstance(asked, Iterable) and not isinstance(asked, str)
-        wanted = [_as_text(label).casefold() for label in (asked if several else [asked])]
+        wanted = [_folded(_as_text(label)) for label in (asked if several else [asked])]
         absent = [label for label in wanted if label not in folded]
     if absent:
         raise QuasarmixError(
             f"no fitted object has the label {' or '.join(map(repr, absent))}; say which of "
             f"{listed(names)} mean a quasar (quasar_labels, --quasar-label)"
         )
-    return [name for name in names if name.casefold() in wanted]
+    return [name for name in names if _folded(name) in wanted]

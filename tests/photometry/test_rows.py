@@ -83,7 +83,7 @@ def test_arrays_keep_their_copies_with_a_warning():
     "columns",
     [
         {"epoch": range(N), "mjd_start": TIME - 1, "mjd_mean": TIME, "mjd_end": TIME + 1},
-        {"t": range(1, N + 1), "exposure": 50_000 + np.arange(N), "when": TIME},
+        {"t": np.arange(1.0, N + 1), "exposure": 50_000 + np.arange(N), "when": TIME},
         {"year": (TIME // 365.25 + 1858).astype(int), "obs_mjd_avg": TIME},
         {"epoch": range(N), "exptime": 30 + np.arange(N), "elapsed_days": TIME - 58000},
         {"mjd": [""] * N, "hjd": TIME},

@@ -105,10 +105,9 @@ def _real_time(table: Columns, layout: Layout) -> int | None:
                 f"2020-01-31.25, or choose with {spelled('time_column')}"
             )
         return _middle(table, dates)
-    if "jd" in key(name) or not table.n_rows or not table.first_cells(column, 1)[0].isdecimal():
+    if "jd" in key(name) or not is_counter(parse_numbers(table.first_cells(column, 3)).values):
         return None
-    counter = table.numbers(column).values
-    if not is_counter(counter):
+    if not table.n_rows or not is_counter(counter := table.numbers(column).values):
         return None
     used = {at for each in layout.series for at in (each.time, each.value, each.error)}
     others = [at for at in range(len(table.names)) if at not in used | {layout.band, layout.id}]

@@ -10,7 +10,7 @@ from .._cells import SPREADSHEET_ERRORS, is_number_like
 COMMENT_MARKS = "#%!\\"
 DELIMITERS = "\t;|,"
 #: A line with nothing else is blank, or a rule.
-FILLER = ' \t,;|"-=+:\xa0\x1a'
+FILLER = ' \t,;|"-=+:`\xa0\x1a'
 SUMMARY_ROW = re.compile(r"\W*(?:totals?|sum|mean|average|median)\W", re.IGNORECASE)
 _WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\d{4}-\d\d-\d\d \d\d:\S+|\S+)""")
 
