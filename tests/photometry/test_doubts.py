@@ -134,7 +134,8 @@ def test_values_that_seem_to_be_another_quantity(columns, options, doubt):
 
 def test_from_lightkurve_the_processed_flux_is_read():
     flux = 10 ** (-0.4 * (QUASAR.value - 19))
-    columns = {"time": QUASAR.time, "flux": flux, "flux_err": flux / 100, "quality": ALTERNATE / 2}
+    columns = {"time": QUASAR.time, "flux": flux, "flux_err": flux / 100, "quality": ALTERNATE}
+    columns["time_bin_start"] = QUASAR.time - 0.5  # so the flags are averages
     table = Table(columns | {"sap_flux": 900 * flux * (1 + LATER), "sap_flux_err": flux})
     table.meta["FLUX_ORIGIN"] = "sap_flux"
     assert not doubts(table)

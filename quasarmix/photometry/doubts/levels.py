@@ -48,7 +48,8 @@ def offset_group(lc: LightCurve, codes: Ints) -> tuple[int, float] | None:
 def _interleaved_offset(jumps: Floats, error: float) -> float:
     """Return the median of the jumps into a group, or 0 if chance could give it."""
     offset = float(np.median(jumps))
-    scatter = max(_SD_PER_MAD * float(np.median(np.abs(jumps - offset))), 2**0.5 * error)
+    robust = _SD_PER_MAD * float(np.median(np.abs(jumps - offset)))
+    scatter = max(min(robust, float(jumps.std(ddof=1))), 2**0.5 * error)
     # A median's error is 1.25 times a mean's, and neighbouring jumps share an epoch.
     uncertainty = 1.25 * scatter * (1.5 / len(jumps)) ** 0.5
     return offset * (abs(offset) > max(_SIGNIFICANCE * uncertainty, _SMALLEST_OFFSET * error))

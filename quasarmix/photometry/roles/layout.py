@@ -310,7 +310,7 @@ def _series(
         cuts=tuple(
             (column, cut)
             for cut in cuts
-            if (column := find(names, cut.column)) is not None and find(names, cut.unless) is None
+            if (column := find(names, cut.column)) is not None and find(names, *cut.unless) is None
         ),
         time_system=systems.get(key(names[time]), ""),
     )

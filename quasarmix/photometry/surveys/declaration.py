@@ -22,8 +22,8 @@ class Cut:
     #: Takes the column as floats (as text if `on_text`), and is true for the rows to drop.
     rejects: Callable[[Any], Any]
     on_text: bool = False
-    #: A column that, where the table has it, takes this one's place.
-    unless: str = ""
+    #: Columns any of which, if the table has it, shows that the cut does not apply.
+    unless: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -100,12 +100,10 @@ def outside(column: str, low: float = -np.inf, high: float = np.inf) -> Cut:
     return Cut(column, fault, lambda number: (number < low) | (number > high))
 
 
-def any_bit(column: str, bits: int, *, unless: str = "") -> Cut:
+def any_bit(column: str, bits: int, *, unless: tuple[str, ...] = ()) -> Cut:
     """Drop the rows in which a flag has any of `bits`."""
 
     def rejects(flags: Floats) -> Any:
-        # Binning averages the flags, and the bits of an average mean nothing.
-        whole = np.where((flags == np.floor(flags)) & (np.abs(flags) < 2**63), flags, 0)
-        return whole.astype(np.int64) & bits != 0
+        return (np.where(np.abs(flags) < 2**63, flags, 0).astype(np.int64) & bits) != 0
 
     return Cut(column, "has a bad bit", rejects, unless=unless)

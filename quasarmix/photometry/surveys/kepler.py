@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from .declaration import Measure, Survey, any_bit
+from .declaration import Cut, Measure, Survey, any_bit
 
 # lightkurve's default masks. Both have attitude tweak, safe mode, coarse and Earth pointing, and
 # momentum dump.
@@ -11,6 +11,15 @@ _POINTING = 1 + 2 + 4 + 8 + 32
 _KEPLER_BITS = _POINTING + 256 + 2**14 + 2**16 + 2**20
 # Argabrightening, manual exclusion, impulsive outlier and bad calibration.
 _TESS_BITS = _POINTING + 16 + 128 + 512 + 2**14
+
+
+def _cuts(quality_bits: int) -> tuple[Cut, ...]:
+    binned = "time_bin_start"  # lightkurve's bin averages the flags, so their bits mean nothing
+    return (
+        any_bit("sap_quality", _KEPLER_BITS, unless=(binned,)),
+        any_bit("quality", quality_bits, unless=(binned, "sap_quality")),
+    )
+
 
 TESS = Survey(
     "Kepler, K2 or TESS",
@@ -25,12 +34,7 @@ TESS = Survey(
         Measure("sap_flux", "det_flux_err", "flux"),
         Measure("pdcsap_flux", "pdcsap_flux_err", "flux", unit="e-/s"),
     ),
-    cuts=(
-        any_bit("sap_quality", _KEPLER_BITS),
-        any_bit("quality", _TESS_BITS, unless="sap_quality"),
-    ),
+    cuts=_cuts(_TESS_BITS),
 )
 #: For a file whose header names Kepler or K2, and whose flags may be in QUALITY.
-KEPLER = replace(
-    TESS, cuts=(any_bit("sap_quality", _KEPLER_BITS), any_bit("quality", _KEPLER_BITS))
-)
+KEPLER = replace(TESS, cuts=_cuts(_KEPLER_BITS))
