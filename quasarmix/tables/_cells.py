@@ -174,10 +174,13 @@ def tidy_labels(codes: Ints, distinct: Sequence[Any]) -> Labels:
 
 def label_of(cell: Any) -> str:
     """Return a cell as text, "" if it is missing."""
-    if isinstance(cell, float | np.floating) and math.isfinite(cell) and cell == int(cell):
+    if type(cell) is str and cell.isascii():
+        text = cell.strip()
+    elif isinstance(cell, float | np.floating) and math.isfinite(cell) and cell == int(cell):
         # Whole floats that may have lost digits keep their exponent, for `refuse_rounded_ids`.
         return str(int(cell)) if np.abs(np.spacing(cell)) <= 1 else f"{cell:.16e}"
-    text = unicodedata.normalize("NFC", _text(cell))
+    else:
+        text = unicodedata.normalize("NFC", _text(cell))
     return "" if text.lower() in MISSING else text
 
 

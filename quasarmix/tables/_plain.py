@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -176,6 +177,10 @@ def _texts(cells: Any) -> list[str]:
 
 def _parsed(texts: list[str], table: Columns, column: int) -> Array:
     """Return whole numbers with every digit, else floats, else true and false, else the text."""
+    with suppress(ValueError):  # plain decimals, which are most of a catalogue, need no sorting out
+        values = np.array([float(text or "nan") for text in texts])
+        if np.any(values[np.isfinite(values)] % 1) and "_" not in "".join(texts):
+            return _masked(values, np.isnan(values))
     distinct = {text for text in set(texts) if text.lower() not in MISSING}
     missing = np.fromiter((text not in distinct for text in texts), bool, len(texts))
     if distinct and all(map(_WHOLE.fullmatch, distinct)):

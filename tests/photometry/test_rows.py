@@ -87,6 +87,7 @@ def test_arrays_keep_their_copies_with_a_warning():
         {"year": (TIME // 365.25 + 1858).astype(int), "obs_mjd_avg": TIME},
         {"epoch": range(N), "exptime": 30 + np.arange(N), "elapsed_days": TIME - 58000},
         {"mjd": [""] * N, "hjd": TIME},
+        {"t": range(1, N + 1), "days": TIME - 58000},
     ],
     ids=" ".join,
 )

@@ -13,6 +13,7 @@ from quasarmix.tables import Columns, days_per, key, parse_numbers
 from .._options import ReadOptions
 from ..surveys.declaration import Survey
 from .layout import Layout, UnknownColumnsError, chosen, find, layout_of, undecided
+from .usual_names import time_columns
 from .value_columns import is_brightness
 
 # The years 1941 to 2077.
@@ -68,15 +69,29 @@ def _after_failure(
 
 
 def _fit_names(table: Columns, options: ReadOptions) -> tuple[str, ...]:
-    """Return the names, less those of empty columns and of words that pass for measurements."""
+    """Return the names, less those of empty columns, counters and words that pass for numbers."""
     named = {chosen(table.names, options, role) for role in _ROLES}
+    counters = _counters_beside_times(table)
     return tuple(
         ""
         if column not in named
-        and (table.is_empty(column) or (_passes_for_number(name) and _is_words(table, column)))
+        and (
+            table.is_empty(column)
+            or column in counters
+            or (_passes_for_number(name) and _is_words(table, column))
+        )
         else name
         for column, name in enumerate(table.names)
     )
+
+
+def _counters_beside_times(table: Columns) -> list[int]:
+    """Among columns whose names are equally like a time's, return those that only count."""
+    rivals = [at for at in time_columns(table.names) if not table.is_empty(at)]
+    if len(rivals) < 2:
+        return []
+    counters = [at for at in rivals if is_counter(table.numbers(at).values)]
+    return counters if len(counters) < len(rivals) else []
 
 
 def _passes_for_number(name: str) -> bool:
