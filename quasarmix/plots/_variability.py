@@ -53,7 +53,7 @@ def structure_function(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     'structure function (mag)'
     """
     require(fit, DRWFit)
-    lc, outlying, variance = fit.light_curve, _outlying(fit), _noise_variance(fit)
+    lc, outlying, variance = fit.light_curve, _outlying(fit), fit._noise_variance()
     imprecise = ~outlying & (variance > _MOST_MEDIAN_ERRORS**2 * np.median(variance))
     kept = ~(outlying | imprecise)
     gaps = np.diff(lc.time)
@@ -132,7 +132,7 @@ def power_spectrum(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     lc, (sigma, tau) = fit.light_curve, _some_draws(fit)
     frequency = np.geomspace(0.05 / lc.baseline, 0.5 / cadence(lc), 200)
     power = 2 * (sigma * tau) ** 2 / (1 + (2 * math.pi * tau * frequency) ** 2)
-    noise = 2 * lc.baseline / (len(lc) - 1) * float(np.median(_noise_variance(fit)))
+    noise = 2 * lc.baseline / (len(lc) - 1) * float(np.median(fit._noise_variance()))
 
     ax = one_panel(ax, (6.4, 4.8), title_of(fit))
     log_scale(ax, "xy")
@@ -160,10 +160,6 @@ def _outlying(fit: DRWFit) -> Bools:
     if fit.settings.law(len(fit.light_curve)).all_outliers:
         return np.abs(fit.residuals().standardised) > _GROSS_RESIDUAL
     return outliers_of(fit)
-
-
-def _noise_variance(fit: DRWFit) -> Floats:
-    return fit.light_curve.error**2 + np.median(fit.posterior.get("jitter", 0.0)) ** 2
 
 
 def _some_draws(fit: DRWFit) -> tuple[Floats, Floats]:

@@ -131,6 +131,21 @@ def load(typing: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
+def entry(typing: Any, array: Any, row: Any) -> Any:
+    """``entry(array, row)``: like `load`, but a 1-D array gives the number that all lanes share."""
+    if not _holds_rows(array):
+        return None
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if array.ndim > 1:
+            return builder.load(_row_pointer(context, builder, signature, arguments), align=8)
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.load(builder.gep(data, [arguments[1]]))
+
+    return (_lanes if array.ndim > 1 else types.float64)(array, types.intp), lower
+
+
+@intrinsic
 def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     """``store(array, row, value)``: the reverse of `load`."""
 

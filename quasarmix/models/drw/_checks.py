@@ -13,7 +13,6 @@ from quasarmix.core.exceptions import QuasarmixError
 from ._kernels.latent import predict_epochs, write_log_density
 from ._kernels.model import LN_JITTER
 from ._latent import completed_draws
-from ._problem import from_posterior, standardise
 from ._result import DRWFit
 
 _MOST_LAGS = 10
@@ -47,15 +46,17 @@ class Residuals:
 
 def residuals(fit: DRWFit) -> Residuals:
     """Do the work of `DRWFit.residuals`."""
-    problem = standardise(fit.light_curve, fit.settings)
-    medians = np.median(from_posterior(problem, fit.posterior), axis=1, keepdims=True)
+    problem = fit._problem()
+    medians = np.median(problem.from_posterior(fit.posterior), axis=1, keepdims=True)
     repeated = medians.repeat(_DRAWS_OF_INFLATION, axis=1)
     rng, inflations = random_stream(fit.settings.seed, "residuals"), []
-    for _, chains in completed_draws(problem, repeated, fit.outlier_probability, rng):
-        inflations.append(chains.inflation.astype(np.float32))
+    for completed in completed_draws(problem, repeated, fit.outlier_probability, rng):
+        inflations.append(completed.chains.inflation.astype(np.float32))
+    curve, chains = completed.curve, completed.chains
     chains.inflation[:] = np.median(np.hstack(inflations), axis=1, keepdims=True)
-    predict_epochs(problem.curve, problem.prior.has_jitter, chains, False)
-    stated = problem.curve.variance + problem.prior.has_jitter * np.exp(2 * medians[LN_JITTER])
+    predict_epochs(curve, problem.prior.has_jitter, chains, False)
+    stated = curve.variance.reshape(len(curve.gap), -1)[:, 0]
+    stated = stated + problem.prior.has_jitter * np.exp(2 * medians[LN_JITTER])
     standardised = chains.scratch[:, 0] / np.sqrt(chains.more_scratch[:, 0] + stated)
     return Residuals(fit.light_curve.time, standardised, *_ljung_box(standardised))
 
@@ -79,11 +80,12 @@ def leave_one_out_log_likelihood(fit: DRWFit) -> Floats:
             f"log-likelihoods for {shape[0] * shape[1]:,} draws of {shape[2]:,} epochs would take "
             f"{8e-9 * math.prod(shape):.0f} GB; keep fewer draws, or pass log_likelihood=False"
         )
-    problem = standardise(fit.light_curve, fit.settings)
-    draws, has_jitter = from_posterior(problem, fit.posterior), problem.prior.has_jitter
+    problem = fit._problem()
+    draws, has_jitter = problem.from_posterior(fit.posterior), problem.prior.has_jitter
     rng, result = random_stream(fit.settings.seed, "loo"), np.empty((draws.shape[1], shape[2]))
-    for span, chains in completed_draws(problem, draws, fit.outlier_probability, rng):
-        predict_epochs(problem.curve, has_jitter, chains, True)
-        write_log_density(problem.curve, problem.law, has_jitter, chains)
-        result[span] = chains.scratch[:, : span.stop - span.start].T - math.log(problem.scale)
+    for span, four, curve, chains in completed_draws(problem, draws, fit.outlier_probability, rng):
+        predict_epochs(curve, has_jitter, chains, True)
+        write_log_density(curve, problem.law, has_jitter, chains)
+        in_data_units = chains.scratch - np.log(problem.epoch_scales(four))
+        result[span] = in_data_units[:, : span.stop - span.start].T
     return result.reshape(shape)

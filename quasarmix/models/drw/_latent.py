@@ -1,6 +1,7 @@
 """Completes posterior draws with each epoch's error variance, which a fit does not store."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.lanes import WIDTH
 from quasarmix.core.interrupt import deferred_interrupt
 from ._kernels.latent import redraw_inflation
-from ._kernels.model import STEP_SIZES, Chains
+from ._kernels.model import STEP_SIZES, Chains, Curve
 from ._problem import Problem
 from ._starts import empty_chains, mark_gross_outliers
 
@@ -16,22 +17,30 @@ from ._starts import empty_chains, mark_gross_outliers
 _SWEEPS = 10
 
 
+class Completed(NamedTuple):
+    """Four draws as kernels take them. The arrays of `chains` are reused for the next four."""
+
+    #: Which of all the draws the first lanes hold.
+    span: slice
+    draws: Floats
+    curve: Curve
+    chains: Chains
+
+
 def completed_draws(
     problem: Problem, draws: Floats, outlier_probability: Floats, rng: np.random.Generator
-) -> Iterator[tuple[slice, Chains]]:
-    """Yield `from_posterior`'s draws four at a time, with inflations drawn given each.
-
-    The slice says which draws the first lanes hold. The arrays are reused for the next four.
-    """
+) -> Iterator[Completed]:
+    """Yield `from_posterior`'s draws four at a time, with inflations drawn given each."""
     count, law = len(problem.curve.value), problem.law
     chains, unused_counts = empty_chains(count), np.zeros(count)
     for first in range(0, draws.shape[1], WIDTH):
-        chains.state[:STEP_SIZES] = draws.take(range(first, first + WIDTH), axis=1, mode="clip")
+        four = draws.take(range(first, first + WIDTH), axis=1, mode="clip")
+        chains.state[:STEP_SIZES], curve = four[:STEP_SIZES], problem.curve_of(four)
         if law.has_outliers:
             is_outlier = rng.random((count, WIDTH)) < outlier_probability[:, None]
             chains.inflation[:] = np.where(is_outlier & law.has_theta, law.alpha, 1.0)
             mark_gross_outliers(problem, chains)
-            model = (problem.curve, law, problem.prior.has_jitter)
+            model = (curve, law, problem.prior.has_jitter)
             with deferred_interrupt():
                 redraw_inflation(rng, *model, chains, unused_counts, _SWEEPS)
-        yield slice(first, min(first + WIDTH, draws.shape[1])), chains
+        yield Completed(slice(first, min(first + WIDTH, draws.shape[1])), four, curve, chains)

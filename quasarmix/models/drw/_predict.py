@@ -1,6 +1,5 @@
 """The latent curve at any times, averaged over the posterior."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +8,12 @@ import numpy as np
 from quasarmix.core.arguments import check_memory, seed_or_fresh, whole_number
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, Floats, Ints, as_days, holds_dates
 from quasarmix.core.chains import random_stream
+from quasarmix.core.compiled.lanes import WIDTH
 from quasarmix.core.exceptions import QuasarmixError
 from ._kernels.latent import draw_paths, predict_epochs
 from ._kernels.model import Curve
 from ._latent import completed_draws
-from ._problem import from_posterior, standardise
+from ._problem import gaps_of
 from ._result import DRWFit
 from ._starts import empty_chains
 
@@ -52,37 +52,45 @@ class Prediction:
         return self.mean + self.sd
 
 
-def predict(fit: DRWFit, times: Any, *, draws: int, paths: int, seed: int | None) -> Prediction:
-    """Do the work of `DRWFit.predict`."""
+def predict(
+    fit: DRWFit, times: Any, *, draws: int, paths: int, seed: int | None, band: int = 0
+) -> Prediction:
+    """Do the work of `DRWFit.predict`. `band` counts those of a joint fit."""
     days = _on_own_axis(times, float(fit.light_curve.time[0]))
     paths = whole_number("paths", paths, minimum=0, below=10**9)
     draws = whole_number("draws", draws, minimum=1)
     # Each path also has its draw of the parameters.
     check_memory(f"{paths:,} paths", 8 * paths * (len(days) + len(fit.posterior)))
     rng = random_stream(seed_or_fresh(seed), "prediction")
-    problem = standardise(fit.light_curve, fit.settings)
-    posterior = from_posterior(problem, fit.posterior)
+    problem = fit._problem()
+    posterior = problem.from_posterior(fit.posterior)
     count = max(min(draws, posterior.shape[1]), paths)
     chosen = posterior[:, np.resize(rng.permutation(posterior.shape[1]), count)]
 
-    curve, observed, requested = _interleave(problem.curve, fit.light_curve.time, days)
-    merged, has_jitter = empty_chains(len(curve.value)), problem.prior.has_jitter
+    gap, observed, requested = _interleave(fit.light_curve.time, days)
+    merged, has_jitter = empty_chains(len(gap)), problem.prior.has_jitter
+    shape = (len(gap), *problem.curve_of(posterior[:, [0] * WIDTH]).value.shape[1:])
+    curve = Curve(gap, np.zeros(shape), np.full(shape, _UNOBSERVED))
+    # Moments are taken about this, lest a large mean cost the variance its digits.
+    origin = np.mean(problem.latent_unit(chosen, band)[0])
     first_moment, second_moment = np.zeros((2, len(days)))
     sampled = np.empty((paths, len(days)))
-    for span, chains in completed_draws(problem, chosen, fit.outlier_probability, rng):
+    for span, four, own, chains in completed_draws(problem, chosen, fit.outlier_probability, rng):
+        curve.value[observed], curve.variance[observed] = own.value, own.variance
         merged.state[:], merged.inflation[observed] = chains.state, chains.inflation
         predict_epochs(curve, has_jitter, merged, True)
-        lanes = slice(span.stop - span.start)
+        (centre, scale), lanes = problem.latent_unit(four, band), slice(span.stop - span.start)
         # The residual of a value of zero is minus the mean.
-        means, variances = -merged.scratch[requested, lanes], merged.more_scratch[requested, lanes]
+        means = (centre - origin - scale * merged.scratch[requested])[:, lanes] / problem.scale
+        variances = ((scale / problem.scale) ** 2 * merged.more_scratch[requested])[:, lanes]
         first_moment += means.sum(axis=1) / count
         second_moment += (means**2 + variances).sum(axis=1) / count
         if wanted := len(sampled[span]):
             normals = rng.standard_normal(merged.scratch.shape)
             draw_paths(curve, has_jitter, merged, normals)
-            sampled[span] = problem.centre + problem.scale * normals[requested, :wanted].T
+            sampled[span] = (centre + scale * normals[requested])[:, :wanted].T
     sd = problem.scale * np.sqrt(np.maximum(second_moment - first_moment**2, 0.0))
-    return Prediction(days, problem.centre + problem.scale * first_moment, sd, sampled)
+    return Prediction(days, origin + problem.scale * first_moment, sd, sampled)
 
 
 def _on_own_axis(times: Any, first_epoch: float) -> Floats:
@@ -102,15 +110,10 @@ def _on_own_axis(times: Any, first_epoch: float) -> Floats:
     )
 
 
-def _interleave(curve: Curve, epochs: Floats, days: Floats) -> tuple[Curve, Ints, Ints]:
-    """Return a curve with both sets of times, and the positions of each set in it."""
+def _interleave(epochs: Floats, days: Floats) -> tuple[Floats, Ints, Ints]:
+    """Return the gaps of both sets of times together, and the positions of each set among them."""
     times = np.concatenate([epochs, days])
     order = np.argsort(times, kind="stable")
     position = np.empty_like(order)
     position[order] = np.arange(len(order))
-    merged = Curve(
-        np.diff(times[order], prepend=-math.inf),
-        np.concatenate([curve.value, np.zeros(len(days))])[order],
-        np.concatenate([curve.variance, np.full(len(days), _UNOBSERVED)])[order],
-    )
-    return merged, position[: len(epochs)], position[len(epochs) :]
+    return gaps_of(times[order]), position[: len(epochs)], position[len(epochs) :]

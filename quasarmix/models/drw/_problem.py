@@ -1,7 +1,8 @@
 """A light curve and its priors in the kernels' units: centred, and of scatter about one."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,8 +30,13 @@ _LN10 = math.log(10.0)
 _WIDEST_RATIO = 1e15
 
 
-class Problem(NamedTuple):
-    """All that the kernels need. A value in the data's unit is ``centre + scale * theirs``."""
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that the kernels need. A value in the data's unit is ``centre + scale * theirs``.
+
+    Draws are arrays whose first axis has the rows of the state. A joint fit adds rows of its own,
+    on which the curve and its units then depend.
+    """
 
     curve: Curve
     prior: Hyperprior
@@ -38,24 +44,71 @@ class Problem(NamedTuple):
     centre: float
     scale: float
 
+    def to_posterior(self, draws: Floats, names: tuple[str, ...]) -> Posterior:
+        """Convert draws of shape (row, chain, draw) to the data's units."""
+        conversions = {
+            "mu": lambda: self.centre + self.scale * draws[MU],
+            "sigma": lambda: self.scale * np.exp(draws[LN_SIGMA]),
+            "tau": lambda: np.exp(draws[LN_TAU]),
+            "theta": lambda: draws[THETA].copy(),
+            "nu": lambda: draws[NU].copy(),
+            "jitter": lambda: self.scale * np.exp(draws[LN_JITTER]),
+        }
+        return {name: conversions[name]() for name in names}
+
+    def from_posterior(self, posterior: Posterior) -> Floats:
+        """Reverse `to_posterior`, with the chains end to end: the result has shape (row, draw)."""
+        flat = {name: values.ravel() for name, values in posterior.items()}
+        draws = np.zeros((STEP_SIZES, len(flat["tau"])))
+        draws[MU] = (flat["mu"] - self.centre) / self.scale
+        draws[LN_SIGMA], draws[LN_TAU] = np.log(flat["sigma"] / self.scale), np.log(flat["tau"])
+        draws[LN_JITTER] = np.log(flat.get("jitter", self.scale) / self.scale)
+        draws[THETA] = flat.get("theta", float(self.law.all_outliers))
+        draws[NU] = flat.get("nu", self.law.nu_upper)
+        return draws
+
+    def curve_of(self, draws: Floats) -> Curve:
+        """Return the curve as the kernels see it under four draws."""
+        return self.curve
+
+    def epoch_scales(self, draws: Floats) -> Any:
+        """Return the size of the kernels' unit, by epoch and draw if it depends on them."""
+        return self.scale
+
+    def latent_unit(self, draws: Floats, band: int) -> tuple[Any, Any]:
+        """Return the centre and scale that take the kernels' latent curve to a band's."""
+        return self.centre, self.scale
+
 
 def standardise(lc: LightCurve, settings: DRWSettings) -> Problem:
     """Restate the model in the kernels' units, which leaves its posterior as it is."""
     centre, scale = centre_and_scatter(lc)
     value, error = (lc.value - centre) / scale, lc.error / scale
+    check_range(lc, value, error)
+    curve = Curve(gaps_of(lc.time), value, error * error)
+    prior = hyperprior(lc, settings, centre, scale)
+    return Problem(curve, prior, settings.law(len(lc)), centre, scale)
+
+
+def gaps_of(time: Floats) -> Floats:
+    """Return a `Curve`'s gaps."""
+    gap = np.empty(len(time))
+    gap[0], gap[1:] = math.inf, time[1:] - time[:-1]
+    return gap
+
+
+def check_range(lc: LightCurve, value: Floats, error: Floats) -> None:
+    """Refuse a curve whose standardised values and errors the kernels cannot hold."""
     if max(np.abs(value).max(), error.max(), 1 / error.min()) > _WIDEST_RATIO:
         raise QuasarmixError(
             f"{lc.origin.source or label(lc)}: the values (from {lc.value.min():g} to "
             f"{lc.value.max():g}) and errors (from {lc.error.min():g} to {lc.error.max():g}) span "
             "more than 15 orders of magnitude; remove the rows that mark missing data"
         )
-    gap = np.empty(len(lc))
-    gap[0], gap[1:] = math.inf, lc.time[1:] - lc.time[:-1]
-    prior = _hyperprior(lc, settings, centre, scale)
-    return Problem(Curve(gap, value, error * error), prior, settings.law(len(lc)), centre, scale)
 
 
-def _hyperprior(lc: LightCurve, settings: DRWSettings, centre: float, scale: float) -> Hyperprior:
+def hyperprior(lc: LightCurve, settings: DRWSettings, centre: float, scale: float) -> Hyperprior:
+    """Return the priors for `lc`'s values, once they are centred and scaled."""
     prior = in_data_units(settings.prior, lc)
     if isinstance(prior, SurveyPrior):
         amplitude = (_LN10 * prior.log10_rms_mean - math.log(scale), _LN10 * prior.log10_rms_sd)
@@ -77,28 +130,3 @@ def _hyperprior(lc: LightCurve, settings: DRWSettings, centre: float, scale: flo
         ln_jitter=(ln_jitter, _LN10 * prior.log10_jitter_sd),
         mu_bounds=((lower - centre) / scale, (upper - centre) / scale),
     )
-
-
-def to_posterior(problem: Problem, rows: Floats, names: tuple[str, ...]) -> Posterior:
-    """Convert draws of the state's first rows, of shape (row, chain, draw), to the data's units."""
-    conversions = {
-        "mu": lambda: problem.centre + problem.scale * rows[MU],
-        "sigma": lambda: problem.scale * np.exp(rows[LN_SIGMA]),
-        "tau": lambda: np.exp(rows[LN_TAU]),
-        "theta": lambda: rows[THETA].copy(),
-        "nu": lambda: rows[NU].copy(),
-        "jitter": lambda: problem.scale * np.exp(rows[LN_JITTER]),
-    }
-    return {name: conversions[name]() for name in names}
-
-
-def from_posterior(problem: Problem, posterior: Posterior) -> Floats:
-    """Reverse `to_posterior`, with the chains end to end: the result has shape (row, draw)."""
-    draws = {name: values.ravel() for name, values in posterior.items()}
-    rows = np.zeros((STEP_SIZES, len(draws["tau"])))
-    rows[MU] = (draws["mu"] - problem.centre) / problem.scale
-    rows[LN_SIGMA], rows[LN_TAU] = np.log(draws["sigma"] / problem.scale), np.log(draws["tau"])
-    rows[LN_JITTER] = np.log(draws.get("jitter", problem.scale) / problem.scale)
-    rows[THETA] = draws.get("theta", float(problem.law.all_outliers))
-    rows[NU] = draws.get("nu", problem.law.nu_upper)
-    return rows

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from quasarmix.core.arrays import Floats, Ints
 from quasarmix.core.chains import Posterior, outlier_mask, random_stream
 from quasarmix.core.fit import Fit, Observations, Parameter, Wording, inference_data
@@ -14,6 +16,7 @@ from ._summary import derived_draws, drw_parameters, drw_wording
 if TYPE_CHECKING:
     from ._checks import Residuals
     from ._predict import Prediction
+    from ._problem import Problem
 
 
 class DRWFit(Fit):
@@ -104,6 +107,15 @@ class DRWFit(Fit):
         lc = self.light_curve
         arrays = {"value": lc.value}, {"time": lc.time, "error": lc.error}
         return Observations(label(lc), "epoch", *arrays, time=lc.time, unit=lc.unit)
+
+    def _problem(self) -> "Problem":
+        from ._problem import standardise
+
+        return standardise(self.light_curve, self.settings)
+
+    def _noise_variance(self) -> Floats:
+        """Return the variance of each epoch of `light_curve`, with the jitter."""
+        return self.light_curve.error**2 + np.median(self.posterior.get("jitter", 0.0)) ** 2
 
     def _parameters(self) -> list[Parameter]:
         return drw_parameters(self.light_curve.unit)

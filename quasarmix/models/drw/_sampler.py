@@ -1,6 +1,7 @@
 """Runs the compiled sweeps: warm-up, tuning, and rounds of kept draws."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from quasarmix.mixture import ErrorLaw
 from ._evidence import Evidence
 from ._kernels.model import LN_SIGMA, LN_TAU, STEP_SIZES
 from ._kernels.proposal import LEARNED, fit_proposal
-from ._kernels.sweep import run_sweeps
-from ._problem import Problem, to_posterior
+from ._kernels.sweep import Moves, run_sweeps
+from ._problem import Problem
 from ._settings import DRWSettings
 from ._starts import first_proposal, starting_chains
 
@@ -31,16 +32,19 @@ _LONGEST_CALL = 10**7
 class Sampler:
     """The chains of one fit, in groups of four; spare lanes run too, and are discarded."""
 
+    #: The rows of one draw in a trace, and the numbers that a chain keeps for each epoch.
+    _rows, _per_epoch = STEP_SIZES, 5
+
     def __init__(
         self, problem: Problem, settings: DRWSettings, evidence: Evidence, rng: np.random.Generator
     ) -> None:
         self._problem, self._settings, self._rng = problem, settings, rng
         groups = range(math.ceil(settings.chains / WIDTH))
-        # A chain has five numbers for each epoch, and two traces at a time.
+        # A chain has two traces at a time.
         traced = max(2 * settings.draws, 0.8 * (settings.warmup or 0))
-        numbers = len(groups) * WIDTH * (5 * len(problem.curve.value) + STEP_SIZES * traced)
-        check_memory("so many chains, draws or warmup sweeps", 8 * numbers)
-        self._groups = [starting_chains(problem, evidence, rng) for _ in groups]
+        numbers = self._per_epoch * len(problem.curve.value) + self._rows * traced
+        check_memory("so many chains, draws or warmup sweeps", 8 * len(groups) * WIDTH * numbers)
+        self._groups = [self._start(evidence) for _ in groups]
         self._proposal = first_proposal(problem.prior, evidence)
         self._outlier_counts = np.zeros(len(problem.curve.value))
         self._sweeps_counted = 0
@@ -52,14 +56,14 @@ class Sampler:
         self._outlier_counts[:] = 0.0
         self._trace = self._run(self._problem.law, self._settings.draws, thin=thin)
         self._sweeps_counted = thin * self._settings.draws * WIDTH * len(self._groups)
-        by_row = self._trace.transpose(2, 0, 3, 1).reshape(STEP_SIZES, -1, self._settings.draws)
+        by_row = self._trace.transpose(2, 0, 3, 1).reshape(self._rows, -1, self._settings.draws)
         by_row = np.ascontiguousarray(by_row[:, : self._settings.chains])
-        return to_posterior(self._problem, by_row, self._settings.parameters)
+        return self._problem.to_posterior(by_row, self._settings.parameters)
 
     @property
     def trace(self) -> Floats:
         """The last draws of the first four chains, of shape (draw, row of the state, lane)."""
-        return self._trace[0]
+        return self._trace[0, :, :STEP_SIZES]
 
     def outlier_probability(self) -> Floats:
         """Return the share of the last round's sweeps in which each epoch had z = 1."""
@@ -94,17 +98,30 @@ class Sampler:
         self, law: ErrorLaw, draws: int, *, thin: int = 1, walks: int = 1, tuning_rate: float = 0.0
     ) -> Floats:
         """Return a trace of shape (group, draw, row of the state, lane)."""
-        curve, prior = self._problem.curve, self._problem.prior
-        trace = np.empty((len(self._groups), draws, STEP_SIZES, WIDTH))
-        draws_per_call = max(_LONGEST_CALL // (thin * len(curve.value)), 1)
-        moves = (walks, self._leap_interval(), tuning_rate)
+        trace = np.empty((len(self._groups), draws, self._rows, WIDTH))
+        draws_per_call = max(_LONGEST_CALL // (thin * self._epochs_per_sweep()), 1)
+        moves = Moves(walks, self._leap_interval(), tuning_rate)
         for chains, own_trace in zip(self._groups, trace, strict=True):
             for first in range(0, draws, draws_per_call):
                 rows = own_trace[first : first + draws_per_call].reshape(-1, WIDTH)
-                model = (self._rng, curve, prior, law, self._proposal)
-                run_sweeps(*model, chains, self._outlier_counts, rows, first * thin, thin, *moves)
+                self._sweep(law, chains, rows, first * thin, thin, moves)
                 checkpoint()
         return trace
+
+    def _start(self, evidence: Evidence) -> Any:
+        """Return one group's chains."""
+        return starting_chains(self._problem, evidence, self._rng)
+
+    def _sweep(
+        self, law: ErrorLaw, chains: Any, trace: Floats, first: int, thin: int, moves: Moves
+    ) -> None:
+        """Fill one group's `trace`, from the sweep numbered `first`."""
+        model = (self._rng, self._problem.curve, self._problem.prior, law, self._proposal)
+        run_sweeps(*model, chains, self._outlier_counts, trace, first, thin, moves)
+
+    def _epochs_per_sweep(self) -> int:
+        """The cost of a sweep, as the length of a single curve that costs the same."""
+        return len(self._outlier_counts)
 
     def _leap_interval(self) -> int:
         """Sweeps per joint move, or 0. It costs several sweeps, and suits only short curves."""
@@ -113,7 +130,7 @@ class Sampler:
 
     def _learn(self, trace: Floats) -> None:
         """Fit the proposal to a trace, starting from its quarters along ln σ + ln τ."""
-        draws = trace.reshape(-1, STEP_SIZES, WIDTH)
+        draws = trace.reshape(-1, self._rows, WIDTH)[:, :STEP_SIZES]
         if len(draws) < 2 * LEARNED:
             return
         draws = np.ascontiguousarray(draws[:: math.ceil(len(draws) / _MOST_DRAWS_TO_FIT)])

@@ -10,7 +10,15 @@ from typing import NamedTuple
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp, expm1, log
 from quasarmix.core.compiled.jit import inlined, part
-from quasarmix.core.compiled.lanes import Lanes, binary_exponent, load, power_of_two, splat, store
+from quasarmix.core.compiled.lanes import (
+    Lanes,
+    binary_exponent,
+    entry,
+    load,
+    power_of_two,
+    splat,
+    store,
+)
 from .model import Curve, Process, stated_variance
 
 # Ratios are rescaled at every eighth epoch, which allows variances from 1e-37 to 1e37.
@@ -118,7 +126,7 @@ def filter_curve(curve: Curve, process: Process, damping: Floats, inflation: Flo
     for epoch in range(len(curve.value)):
         noise = load(inflation, epoch) * stated_variance(curve, process, epoch)
         belief = advance(belief, load(damping, epoch), process.stationary_variance)
-        belief, sums = observe(belief, sums, epoch, curve.value[epoch], noise)
+        belief, sums = observe(belief, sums, epoch, entry(curve.value, epoch), noise)
     return integrate_mu(belief, sums)
 
 
@@ -145,7 +153,7 @@ def write_future(
             precision, information, denominator = precision * scale, information * scale, splat(1.0)
         noise = load(inflation, epoch) * stated_variance(curve, process, epoch)
         precision = precision * noise + denominator
-        information = information * noise + (curve.value[epoch] - mu) * denominator
+        information = information * noise + (entry(curve.value, epoch) - mu) * denominator
         gap_damping = load(damping, epoch)
         step, decay = step_variance(gap_damping, process.stationary_variance), 1.0 - gap_damping
         denominator = denominator * noise + step * precision

@@ -11,6 +11,7 @@ from quasarmix.core.compiled.lanes import (
     WIDTH,
     Lanes,
     any_lane,
+    entry,
     load,
     splat,
     sqrt,
@@ -84,11 +85,13 @@ def predict_epochs(curve: Curve, has_jitter: bool, chains: Chains, use_future: b
         precision = information = splat(0.0)
         if use_future:
             precision, information = load(chains.scratch, epoch), load(chains.more_scratch, epoch)
-        residual, variance = leave_one_out(belief, mu, curve.value[epoch], precision, information)
+        residual, variance = leave_one_out(
+            belief, mu, entry(curve.value, epoch), precision, information
+        )
         store(chains.scratch, epoch, residual)
         store(chains.more_scratch, epoch, variance)
         noise = load(chains.inflation, epoch) * stated_variance(curve, process, epoch)
-        belief, sums = observe(belief, sums, epoch, curve.value[epoch], noise)
+        belief, sums = observe(belief, sums, epoch, entry(curve.value, epoch), noise)
 
 
 @kernel
@@ -99,7 +102,7 @@ def draw_paths(curve: Curve, has_jitter: bool, chains: Chains, normals: Floats) 
     for epoch in range(len(curve.value)):
         noise = load(chains.inflation, epoch) * stated_variance(curve, process, epoch)
         precision = load(chains.scratch, epoch) + 1.0 / noise
-        information = load(chains.more_scratch, epoch) + (curve.value[epoch] - mu) / noise
+        information = load(chains.more_scratch, epoch) + (entry(curve.value, epoch) - mu) / noise
         damping = load(chains.damping, epoch)
         step = step_variance(damping, process.stationary_variance)
         shrinkage = 1.0 / (1.0 + step * precision)

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import part
-from quasarmix.core.compiled.lanes import WIDTH, Lanes, load, splat, store, where, with_lane
+from quasarmix.core.compiled.lanes import WIDTH, Lanes, entry, load, splat, store, where, with_lane
 from quasarmix.mixture import ErrorLaw
 from quasarmix.mixture.kernels import Tail, log_t_height, propose_inflation
 from .kalman import Likelihood, advance, before_first_epoch, integrate_mu, observe, write_damping
@@ -43,7 +43,7 @@ def _propose_in_turn(
     mu_precision = 1.0 / (_MU_VARIANCE + process.stationary_variance)
     belief, sums = before_first_epoch()
     for epoch in range(len(curve.value)):
-        value, stated = curve.value[epoch], stated_variance(curve, process, epoch)
+        value, stated = entry(curve.value, epoch), stated_variance(curve, process, epoch)
         belief = advance(belief, load(damping, epoch), process.stationary_variance)
         mu_shift = belief.mu_weight / (sums.constant_constant + mu_precision)
         residual = value - belief.level - mu_shift * sums.data_constant

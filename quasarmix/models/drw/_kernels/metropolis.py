@@ -134,7 +134,7 @@ def jump(
 
 
 @part
-def _draw_step(rng: Generator, state: Floats, direction: int) -> Lanes:
+def draw_step(rng: Generator, state: Floats, direction: int) -> Lanes:
     """A symmetric step with heavy tails, since one size cannot suit two modes."""
     step = splat(0.0)
     for lane in range(WIDTH):
@@ -143,7 +143,7 @@ def _draw_step(rng: Generator, state: Floats, direction: int) -> Lanes:
 
 
 @part
-def _tune(state: Floats, direction: int, accepted: Mask, rate: float) -> None:
+def tune(state: Floats, direction: int, accepted: Mask, rate: float) -> None:
     if rate > 0.0:
         change = exp(rate * (where(accepted, 1.0, 0.0) - _TARGET_ACCEPTANCE))
         store(state, STEP_SIZES + direction, change * load(state, STEP_SIZES + direction))
@@ -160,7 +160,7 @@ def walk(
     tuning_rate: float,
 ) -> Position:
     """A random-walk step. The posterior's ridges run at fixed σ and at fixed rms."""
-    step = _draw_step(rng, chains.state, direction)
+    step = draw_step(rng, chains.state, direction)
     ln_sigma, ln_tau, ln_jitter = current.point
     if direction == ALONG_SIGMA:
         ln_sigma += step
@@ -172,7 +172,7 @@ def walk(
         ln_jitter += step
     point = Point(ln_sigma, ln_tau, ln_jitter)
     current, accepted = _try_point(rng, curve, prior, chains, current, point, splat(0.0))
-    _tune(chains.state, direction, accepted, tuning_rate)
+    tune(chains.state, direction, accepted, tuning_rate)
     return current
 
 
@@ -192,7 +192,7 @@ def stretch_alphas(
     Given all n of the α, ν can move by only √(2/n) of itself, however little the data say of it.
     """
     count, nu = len(curve.value), load(chains.state, NU)
-    step = _draw_step(rng, chains.state, ALONG_NU)
+    step = draw_step(rng, chains.state, ALONG_NU)
     new_nu, stretch, new_statistic = nu * exp(step), exp(-0.5 * step), splat(0.0)
     for epoch in range(count):
         ln_alpha = stretch * log(load(chains.inflation, epoch))
@@ -212,5 +212,5 @@ def stretch_alphas(
     current, accepted = decide(rng, current, proposed, correction)
     adopt(accepted, chains.scratch, chains.inflation)
     store(chains.state, NU, where(accepted, new_nu, nu))
-    _tune(chains.state, ALONG_NU, accepted, tuning_rate)
+    tune(chains.state, ALONG_NU, accepted, tuning_rate)
     return current

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp
 from quasarmix.core.compiled.jit import inlined, kernel, part
-from quasarmix.core.compiled.lanes import Lanes, load, store, where
+from quasarmix.core.compiled.lanes import Lanes, entry, load, store, where
 
 # Rows of `Chains.state`. Those before STEP_SIZES are also the rows of one draw in a trace.
 LN_SIGMA, LN_TAU, LN_JITTER, MU, THETA, NU, STEP_SIZES = range(7)
@@ -19,7 +19,10 @@ _LARGEST_LOGARITHM = 100.0
 
 
 class Curve(NamedTuple):
-    """The epochs. The first gap is infinite, which makes the first latent value stationary."""
+    """The epochs. The first gap is infinite, which makes the first latent value stationary.
+
+    `value` and `variance` may have a column for each chain, as they do in a joint fit.
+    """
 
     gap: Floats
     value: Floats
@@ -81,7 +84,7 @@ def process_at(point: Point, has_jitter: bool) -> Process:
 @inlined
 def stated_variance(curve: Curve, process: Process, epoch: int) -> Lanes:
     """V + jitter², the variance of an epoch that is no outlier."""
-    return process.jitter_variance + curve.variance[epoch]
+    return process.jitter_variance + entry(curve.variance, epoch)
 
 
 @part

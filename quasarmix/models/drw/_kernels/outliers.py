@@ -6,7 +6,16 @@ from numpy.random import Generator
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import inlined, part
-from quasarmix.core.compiled.lanes import WIDTH, Lanes, any_lane, load, splat, where, with_lane
+from quasarmix.core.compiled.lanes import (
+    WIDTH,
+    Lanes,
+    any_lane,
+    entry,
+    load,
+    splat,
+    where,
+    with_lane,
+)
 from quasarmix.mixture import ErrorLaw
 from quasarmix.mixture.kernels import Tail, draw_theta, log_t_height, update_inflation, update_nu
 from .kalman import (
@@ -53,7 +62,7 @@ def update_outliers(
         clock = with_lane(clock, lane, 1.0 / (1.0 - rng.random()))
     belief, sums = before_first_epoch()
     for epoch in range(len(curve.value)):
-        value, stated = curve.value[epoch], stated_variance(curve, process, epoch)
+        value, stated = entry(curve.value, epoch), stated_variance(curve, process, epoch)
         belief = advance(belief, load(damping, epoch), process.stationary_variance)
         residual, variance = leave_one_out(
             belief, mu, value, load(precisions, epoch), load(informations, epoch)
