@@ -36,5 +36,10 @@ from .models.hierarchical import (
     HierarchicalPrior as HierarchicalPrior,
     fit_hierarchical as fit_hierarchical,
 )
+from .models.joint import (
+    JointFit as JointFit,
+    fit_joint as fit_joint,
+    simulate_joint as simulate_joint,
+)
 from .photometry import read_light_curve as read_light_curve, read_light_curves as read_light_curves
 from .population import fit_population as fit_population

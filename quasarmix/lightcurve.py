@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from quasarmix.core.arguments import real_number
+from quasarmix.core.arguments import real_number, replaced
 from quasarmix.core.arrays import (
     Bools,
     Floats,
@@ -70,6 +70,8 @@ class LightCurve:
         Names to carry into summaries and archives.
     redshift
         Adds rest-frame values to the results. A placeholder such as 99 is ignored, with a warning.
+    instrument
+        The survey or telescope, for `fit_joint`: one name, or one for each epoch.
 
     Attributes
     ----------
@@ -101,6 +103,7 @@ class LightCurve:
     error: Floats
     rows: Ints
     dropped: dict[str, int]
+    instrument: Any = ""
 
     def __init__(
         self,
@@ -112,12 +115,13 @@ class LightCurve:
         object_id: str = "",
         band: str = "",
         redshift: float | None = None,
+        instrument: Any = "",
     ) -> None:
         self.object_id = object_id
         self.band = band
         self.redshift = redshift
         self.origin = Origin()
-        check_same_order({"time": time, "value": value, "error": error})
+        check_same_order({"time": time, "value": value, "error": error, "instrument": instrument})
         days = as_days("time", time)
         values, errors, self.unit = in_one_unit(value, error, unit)
         if not len(days) == len(values) == len(errors):
@@ -131,6 +135,7 @@ class LightCurve:
         self.time = read_only(days[self.rows])
         self.value = read_only(values[self.rows])
         self.error = read_only(errors[self.rows])
+        self.instrument = _instruments(instrument, len(days), self.rows)
         dtype = getattr(time, "dtype", None)
         is_single = getattr(dtype, "kind", "") == "f" and getattr(dtype, "itemsize", 8) <= 4
         if is_single and (doubt := float32_doubt(self.time)):
@@ -175,6 +180,20 @@ class LightCurve:
             f"<LightCurve {label(self)}: {len(self)} epochs over {self.baseline:.4g} d, "
             f"in {self.unit}{dropped}>"
         )
+
+
+def _instruments(given: Any, count: int, kept: Ints) -> Any:
+    if isinstance(given, str) or np.ndim(given) == 0:
+        return "" if given is None else str(given)
+    if np.shape(given) != (count,):
+        raise QuasarmixError(f"instrument must be one name, or one for each of the {count} epochs")
+    return read_only(np.asarray(given).astype(str)[kept])
+
+
+def some_epochs(lc: LightCurve, chosen: Any) -> LightCurve:
+    """Return a copy that has only the epochs that a mask or an array of positions selects."""
+    names = ["time", "value", "error", "rows"] + ["instrument"] * (np.ndim(lc.instrument) > 0)
+    return replaced(lc, **{name: read_only(getattr(lc, name)[chosen]) for name in names})
 
 
 def copies_among(time: Floats, value: Floats, error: Floats) -> tuple[Ints, Ints]:

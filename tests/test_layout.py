@@ -36,6 +36,8 @@ def private_imports(module, source):
         for target, name in pairs:
             if not target.startswith("quasarmix.") or package_of(target) == own:
                 continue
+            if (own, package_of(target)) == ("quasarmix.models.joint", "quasarmix.models.drw"):
+                continue  # it extends that model's classes and kernels
             is_open = target.startswith("quasarmix.core.") or target == "quasarmix.mixture.kernels"
             is_hidden = "._" in f"{target}.{name}".replace(".__version__", "")
             is_submodule = name and (ROOT / target.replace(".", "/") / name).is_dir()
@@ -66,7 +68,9 @@ def test_reaching_in_is_noticed(line):
     assert list(private_imports("quasarmix.batch._run", line))
 
 
-@pytest.mark.parametrize("package", ["quasarmix", "quasarmix.mixture", "quasarmix.models.drw"])
+@pytest.mark.parametrize(
+    "package", ["quasarmix", "quasarmix.mixture", "quasarmix.models.drw", "quasarmix.models.joint"]
+)
 def test_every_lazy_export_exists(package):
     module = import_module(package)
     assert module.__all__

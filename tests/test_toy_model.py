@@ -83,7 +83,7 @@ def fit_level(object_id, epochs, settings, rng):
 class LevelModel(CurveModel):
     name, subject, settings_type = "level", "level fit", LevelSettings
 
-    def jobs(self, entries):
+    def jobs(self, entries, settings):
         for object_id, own in groupby(entries, lambda entry: entry.object_id):
             own = list(own)
             curves = [entry for entry in own if isinstance(entry, qm.LightCurve)]

@@ -68,7 +68,7 @@ class Archive(AbstractContextManager["Archive"]):
     path : pathlib.Path
         The file or folder.
     model : str
-        ``"drw"`` or ``"hierarchical"``.
+        ``"drw"``, ``"joint"`` or ``"hierarchical"``.
     """
 
     def __init__(self, path: PathLike) -> None:

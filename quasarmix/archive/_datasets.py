@@ -8,12 +8,15 @@ import h5py
 import numpy as np
 
 from quasarmix.core.arrays import Array, Arrays
+from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.version import __version__
 from ._blocks import Block, Header, Ragged, to_json
 
 # One object's draws make a chunk, so a look-up reads no others and an unfitted row takes no room.
 _DRAWS: dict[str, Any] = {"chunk_bytes": 8_000, "fillvalue": np.nan}
 _COMPRESSED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1}
+# HDF5 must describe a row's type within 64 kB.
+_LARGEST_TYPE_BYTES, _BYTES_PER_COLUMN = 64_000, 24
 
 
 class ArrayWriter:
@@ -87,6 +90,12 @@ def write_summary(
     file: h5py.File, rows: int, columns: Mapping[str, np.dtype], pieces: Iterable[Arrays]
 ) -> None:
     """Write consecutive `pieces` as one table. `columns` has types wide enough for them all."""
+    if sum(len(name.encode()) + _BYTES_PER_COLUMN for name in columns) > _LARGEST_TYPE_BYTES:
+        raise QuasarmixError(
+            f"the summary would have {len(columns):,} columns, such as {[*columns][-1]}, more than "
+            "HDF5 holds in one table; give the objects' bands and instruments the same names, or "
+            "write to a folder"
+        )
     dtype = np.dtype([(name, _stored(kind)) for name, kind in columns.items()])
     summary, start = _chunked(file, "summary", (rows,), dtype, **_COMPRESSED), 0
     for piece in pieces:

@@ -13,6 +13,7 @@ import numpy as np
 from quasarmix.core.arrays import Array, Arrays
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import atomic_write
+from quasarmix.models import MODELS
 from ._blocks import FORMAT, FORMAT_VERSION, Block, Header, blank, common_columns
 from ._read import ArchiveFile, OwnFile, check_format
 
@@ -95,6 +96,8 @@ class ArchiveFolder:
     @cached_property
     def draw_shapes(self) -> dict[str, tuple[int, ...]]:
         shapes = (self.part(number).draw_shapes for number in range(len(self.names)))
+        if getattr(MODELS.get(self.header.model), "own_prefixes", ()):  # which differ by part
+            return {name: shape for each in shapes for name, shape in each.items()}
         return next(filter(None, shapes), {})
 
     def rows_of(self, object_id: bytes) -> list[int]:
@@ -123,7 +126,7 @@ class ArchiveFolder:
         draws = np.full((stop - start, *self.draw_shapes[name]), np.nan)
         row = 0
         for part, first, last in self._spans(start, stop):
-            if part.draw_shapes:  # a part with no fit has no draws
+            if name in part.draw_shapes:  # a part has only the draws of its own fits
                 draws[row : row + last - first] = part.posterior(name, first, last)
             row += last - first
         return draws

@@ -1,5 +1,6 @@
 """The public face of a batch."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from quasarmix.archive import Archive
@@ -7,7 +8,7 @@ from quasarmix.core.arguments import taken_from
 from quasarmix.core.chains import DEFAULT_MAX_SWEEPS
 from quasarmix.core.files import PathLike
 from quasarmix.mixture import OutlierPrior
-from quasarmix.models import DEFAULT_MODEL, PriorOption
+from quasarmix.models import PriorOption, curve_settings
 from quasarmix.photometry import ReadOptions
 from ._run import Batch
 from .running.fitter import BATCH_DRAWS
@@ -19,9 +20,9 @@ def fit_batch(
     *,
     band: str | None = None,
     errors: str = "mixture",
-    prior: PriorOption = "tak2019",
+    prior: PriorOption | None = None,
     outlier_prior: OutlierPrior | None = None,
-    jitter: bool = False,
+    jitter: bool | None = None,
     chains: int = 4,
     draws: int = BATCH_DRAWS,
     warmup: int | None = None,
@@ -38,6 +39,12 @@ def fit_batch(
     table: str | None = None,
     flux: bool = False,
     quality_cuts: bool = True,
+    joint: bool = False,
+    bands: str | Sequence[str] | None = None,
+    reference_band: str | None = None,
+    offset_scale: float | str | None = None,
+    amplitude_spread: float | None = None,
+    instrument_column: str | int | None = None,
     catalog: Any = None,
     workers: int | None = None,
     scheduler: Any = None,
@@ -60,11 +67,17 @@ def fit_batch(
         The band to fit. By default each band of each object gets its own row.
     errors, prior, outlier_prior, jitter, chains, draws, warmup, thin, max_sweeps, min_epochs
         As for `fit_drw`, but for fewer `draws`: each takes 8 bytes per parameter and chain.
+        `prior` and `jitter` default to those of `fit_drw` or, with `joint`, of `fit_joint`.
     seed
         By default that of the run being resumed, or else a new one.
     time_column, value_column, error_column, band_column, id_column, time_unit, table, flux, \
 quality_cuts
         As for `read_light_curve`.
+    joint
+        Fit all of an object's bands and instruments together, from every input that has its ID,
+        and give it one row.
+    bands, reference_band, offset_scale, amplitude_spread, instrument_column
+        As for `fit_joint`, and only with `joint`.
     catalog
         A file or table whose columns are joined to the summary by ``object_id``. A column
         ``redshift`` adds the rest-frame values.
@@ -93,6 +106,6 @@ quality_cuts
     (['ok'], (1, 4, 250))
     """
     given = locals() | {"any_seed": seed is None}
-    given["settings"] = taken_from(given, DEFAULT_MODEL.settings_type)
+    given["settings"] = curve_settings(given)
     given["reading"] = taken_from(given, ReadOptions)
     return taken_from(given, Batch).run(inputs, output)

@@ -11,7 +11,7 @@ from quasarmix.core.arguments import taken_from
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.records import Job, Rejected, Row
 from quasarmix.lightcurve import is_redshift
-from quasarmix.models import DEFAULT_MODEL
+from quasarmix.models import JOINT_MODEL, curve_settings
 from quasarmix.photometry import ReadOptions, curves_from_table, object_id_column
 from quasarmix.tables import parse_labels
 from .planning.pieces import entries_of
@@ -19,7 +19,7 @@ from .running.fitter import BATCH_DRAWS, Fitter
 
 _SOURCE = "the row"
 _READING = {field.name for field in fields(ReadOptions)} - {"object_id"}
-_FITTING = {field.name for field in fields(DEFAULT_MODEL.settings_type)}
+_FITTING = {field.name for field in fields(JOINT_MODEL.settings_type)}
 
 
 class RowFitter:
@@ -32,6 +32,8 @@ class RowFitter:
     ----------
     band
         The band to fit; needed if the light curves have several, since one row gives one row.
+        With ``joint=True`` all are fitted together, and the row has ``sigma_<band>`` for each of
+        ``bands``, but no offsets.
     redshift_column
         A column of the frame from which to add ``redshift``, ``tau_rest`` and ``sigma_rest``.
     **options
@@ -58,7 +60,7 @@ class RowFitter:
         if unknown := sorted(set(options) - _READING - _FITTING):
             raise QuasarmixError(f"RowFitter has no option {', '.join(unknown)}")
         options |= {name: _field(options[name]) for name in options if name.endswith("_column")}
-        self.settings = taken_from({"draws": BATCH_DRAWS} | options, DEFAULT_MODEL.settings_type)
+        self.settings = curve_settings({"draws": BATCH_DRAWS} | options)
         self._fitter = Fitter(self.settings, taken_from(options | {"band": band}, ReadOptions))
         self._redshift_column = redshift_column
         self.__name__ = f"fit_{self._fitter.model.name}"  # Dask names its tasks after this
@@ -79,7 +81,9 @@ class RowFitter:
             raise QuasarmixError(
                 f"the rows have no column {self._redshift_column!r}; they have {', '.join(row)}"
             )
-        summary = dict(self._fitter.record(self._job(row)).summary)
+        found = self._fitter.record(self._job(row)).summary
+        # Every row must have the columns of `meta`, whatever the object's own bands.
+        summary = {name: found[name] for name in self._fitter.model.columns(self.settings)}
         return self._with_redshift(summary, row.get(self._redshift_column or ""))
 
     def _job(self, row: Mapping[str, Any]) -> Job | Rejected:
@@ -92,7 +96,7 @@ class RowFitter:
             table, own = _one_row_table(row, options), replace(options, table=None)
             return curves_from_table(table, own, source=_SOURCE, default_id="")
 
-        found = list(self._fitter.model.jobs(entries_of(read, rejected)))
+        found = list(self._fitter.model.jobs(entries_of(read, rejected), self.settings))
         jobs = [job for job in found if isinstance(job, Job)]
         if len(jobs) > 1:
             names = ", ".join(f"{job.object_id} {job.band}".strip() for job in jobs[:8])

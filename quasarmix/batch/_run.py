@@ -21,6 +21,7 @@ from ._progress import Progress, say
 from .output.catalog import Catalog
 from .output.destination import Output
 from .output.identity import Identity
+from .planning.by_object import by_object, may_share_objects
 from .planning.inputs import Inputs
 from .planning.pieces import Packer, Planned
 from .planning.plan import plan
@@ -50,7 +51,7 @@ class Batch:
             self.workers = whole_number("workers", self.workers, minimum=1)
             if self.scheduler is not None:
                 raise QuasarmixError("give workers or a scheduler, not both: a cluster has its own")
-        self._output, self._is_resumable = Output(output), False
+        self._output, self._is_resumable, self._warned = Output(output), False, 0
         self._catalog = None if self.catalog is None else Catalog(self.catalog, self.settings)
         with self._explaining_stops(), self._output.held():
             if self._begin(inputs):
@@ -79,6 +80,9 @@ class Batch:
         if (size := sum(file.size for file in self._inputs.files)) > _SLOW_TO_PLAN_BYTES:
             say(f"Dividing {size / 1e6:,.0f} MB of input into pieces", shown=self.progress)
         pieces = plan(self._inputs.items, self.reading, self._packer)
+        if self.reading.joint and may_share_objects(self._inputs.items, pieces, self.reading):
+            self._packer = Packer(self.settings, output.scratch)
+            pieces = by_object(pieces, self.reading, self._packer, self._pass_on)
         counts = [piece.count for piece in pieces]
         output.settle(hashlib.sha256(repr(counts).encode()).hexdigest()[:16])
         output.expect(counts)
@@ -168,7 +172,6 @@ class Batch:
             self._is_resumable = True
             say(f"Resuming: {done:,} of {total:,} objects are done", shown=self.progress)
         self._prepare(engine)
-        warned = 0
         with (
             deferred_interrupt(),
             Progress("Fitting", total, done=done, shown=self.progress) as progress,
@@ -177,9 +180,12 @@ class Batch:
             for number, (part, statuses, messages) in finished:
                 self._output.write_part(number, self._finished(part))
                 self._is_resumable = True
-                for message in messages[: max(_MOST_WARNINGS - warned, 0)]:
-                    warn(message)
-                warned += len(messages)
+                self._pass_on(messages)
                 progress.advance(left[number].count, statuses)
-        if warned > _MOST_WARNINGS:
-            warn(f"{warned - _MOST_WARNINGS:,} more warnings are only in the rows' message")
+        if self._warned > _MOST_WARNINGS:
+            warn(f"{self._warned - _MOST_WARNINGS:,} more warnings are only in the rows' message")
+
+    def _pass_on(self, messages: list[str]) -> None:
+        for message in messages[: max(_MOST_WARNINGS - self._warned, 0)]:
+            warn(message)
+        self._warned += len(messages)

@@ -18,9 +18,10 @@ def conditions_of(archive: Archive) -> Conditions:
     """Describe the archive's fits. Model files hold this text, so its form is fixed."""
     settings = archive.settings
     unused = () if settings.jitter else ("log10_jitter_mean", "log10_jitter_sd")
+    joint = " in a joint fit" * (archive.model == "joint")
     robust = bool(error_model_named(settings.errors).parameters)
     return {
-        "prior": [settings.prior.name + _changed(settings.prior, ("mu_bounds", *unused))],
+        "prior": [settings.prior.name + _changed(settings.prior, ("mu_bounds", *unused)) + joint],
         "errors": [settings.errors + _changed(settings.outlier_prior, ()) * robust],
         "jitter": ["on" if settings.jitter else "off"],
         "unit": _units(archive),

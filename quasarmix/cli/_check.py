@@ -8,8 +8,8 @@ import click
 
 import quasarmix as qm
 from quasarmix.core.exceptions import QuasarmixError
+from ._curves import fits_or_rows, jobs_of, named, read_curves
 from ._figures import check_plot_kind, plot_options, save_plot
-from ._fit import fits_or_rows
 from ._json import echo_json
 from ._kinds import FIGURE, saved_fits
 from ._options import PATH, fit_options, json_option, option, read_options
@@ -22,7 +22,7 @@ _ARCHIVE_OPTIONS = ("band", "object_id", "seed")
 
 
 @click.command(short_help="Check a fit against emcee.")
-@click.argument("file", type=PATH)
+@click.argument("files", metavar="FILE...", type=PATH, nargs=-1, required=True)
 @read_options
 @fit_options
 @option("--ess", click.IntRange(min=1), "Effective draws that emcee needs.  [default: 2000]")
@@ -32,7 +32,7 @@ _ARCHIVE_OPTIONS = ("band", "object_id", "seed")
 @plot_options
 @overwrite_option
 def check(
-    file: Path,
+    files: tuple[Path, ...],
     reading: dict[str, Any],
     fitting: dict[str, Any],
     as_json: bool,
@@ -44,25 +44,26 @@ def check(
 ) -> None:
     """Sample a posterior by Gibbs and by emcee, and say whether the two agree.
 
-    FILE is a light curve, whose bands are fitted in turn, or an archive, whose stored fit is
-    checked. The exit status is 3 if a check disagrees or is inconclusive.
+    FILE is a light curve, whose bands are fitted in turn or, with --joint, together; or an archive,
+    whose stored fit is checked. The exit status is 3 if a check disagrees or is inconclusive.
     """
     from quasarmix.models import model_of
 
-    is_archive = _is_archive(file)
+    file = files[0]
+    is_archive = len(files) == 1 and _is_archive(file)
     # Saving a check beside its own fit loses nothing.
     in_place = is_archive and output is not None and file_identity(output) == file_identity(file)
     check_outputs(
         (output, saved_fits(of_curves=None)),
         (plot_path, FIGURE),
-        inputs=[] if in_place else [file],
+        inputs=[] if in_place else files,
         overwrite=overwrite,
     )
     if is_archive:
         fits = [_stored_fit(file, reading | fitting, only_one=in_place and not overwrite)]
         seed = fitting.get("seed")
     else:
-        fits = _new_fits(file, reading, fitting, only_one=bool(output or plot_path))
+        fits = _new_fits(files, reading, fitting, only_one=bool(output or plot_path))
         seed = fits[0].settings.seed
     check_plot_kind(plot_kind, "cross-check", model_of(fits[0].settings).subject)
     options: Any = {name: value for name, value in limits.items() if value is not None}
@@ -102,22 +103,21 @@ def _is_archive(file: Path) -> bool:
 
 
 def _new_fits(
-    file: Path, reading: dict[str, Any], fitting: dict[str, Any], *, only_one: bool
+    files: tuple[Path, ...], reading: dict[str, Any], fitting: dict[str, Any], *, only_one: bool
 ) -> list[Any]:
     """Fit each band of the file's one object, as `quasarmix fit` would."""
-    from quasarmix.models import DEFAULT_MODEL
-    from quasarmix.photometry import ReadOptions, curves_from_file
+    from quasarmix.models import curve_settings
 
-    settings = DEFAULT_MODEL.settings_type(**fitting)
-    curves = curves_from_file(file, ReadOptions(**reading))
-    if (count := len({curve.object_id for curve in curves})) > 1:
+    settings, file = curve_settings(fitting), named(files)
+    jobs = jobs_of(read_curves(files, reading, fitting), settings)
+    if (count := len({job.object_id for job in jobs})) > 1:
         raise QuasarmixError(
-            f"{file} has {count:,} objects; choose one, as in --object-id {curves[0].object_id}"
+            f"{file} has {count:,} objects; choose one, as in --object-id {jobs[0].object_id}"
         )
-    if only_one and len(curves) > 1:
-        bands = ", ".join(curve.band for curve in curves)
+    if only_one and len(jobs) > 1:
+        bands = ", ".join(job.band for job in jobs)
         raise QuasarmixError(f"{file} has bands {bands}; give --band with -o or --plot")
-    results = list(fits_or_rows(curves, settings))
+    results = list(fits_or_rows(jobs, settings))
     faults = [result["message"] for result in results if isinstance(result, dict)]
     if len(faults) == len(results):
         raise QuasarmixError("; ".join(faults) or f"{file} has no light curve")

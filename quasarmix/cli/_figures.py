@@ -18,6 +18,7 @@ _OF_A_CURVE = ("overview", "light-curve", "residuals", "structure-function", "po
 #: The kinds of each subject, the natural one first. Each names a function of quasarmix.plots.
 KINDS_OF = {
     "light-curve fit": (*_OF_A_CURVE, *_OF_ANY_FIT),
+    "joint fit": (*_OF_A_CURVE, "amplitudes", *_OF_ANY_FIT),
     "hierarchical fit": ("shrinkage", *_OF_ANY_FIT),
     "cross-check": ("cross-check",),
     "batch": ("sigma-tau",),

@@ -1,6 +1,5 @@
 """``quasarmix fit``."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,67 +8,72 @@ import click
 from quasarmix.core.arguments import real_number
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import as_path
+from ._curves import fits_or_rows, jobs_of, named, read_curves
 from ._figures import check_plot_kind, plot_options, save_plot
 from ._json import echo_json
-from ._kinds import FIGURE, saved_fits
+from ._kinds import FIGURE, INTERCALIBRATED, saved_fits
 from ._names import figure_paths
 from ._options import PATH, fit_options, json_option, option, read_options
 from ._outputs import check_outputs, overwrite_option, replacing
 
 if TYPE_CHECKING:
     from quasarmix.core.fit import Fit
-    from quasarmix.core.records import Entry, Row
 
 _MANY_CURVES = 20
 
 
-@click.command(short_help="Fit the light curves in one file.")
-@click.argument("file", type=PATH)
+@click.command(short_help="Fit the light curves in one file, or one object's files jointly.")
+@click.argument("files", metavar="FILE...", type=PATH, nargs=-1, required=True)
 @read_options
 @fit_options
 @option("--redshift", float, "Also report rest-frame values.")
 @json_option
 @option("-o --output", PATH, "Save the chains in this HDF5 archive.")
+@option("--export", PATH, "Write the epochs of a joint fit, with the offsets removed, as a table.")
 @plot_options
 @overwrite_option
 def fit(
-    file: Path,
+    files: tuple[Path, ...],
     reading: dict[str, Any],
     fitting: dict[str, Any],
     redshift: float | None,
     as_json: bool,
     output: Path | None,
+    export: Path | None,
     plot_path: Path | None,
     plot_kind: str | None,
     overwrite: bool,
 ) -> None:
     """Fit a damped random walk to each band in FILE, or to the one that --band names.
 
-    The survey and its columns are recognised from the file. Bands are never merged.
+    The survey and its columns are recognised from the file. Bands are never merged. With --joint
+    they are fitted together, and so are several files of one object.
     """
     from quasarmix.core.records import Job
     from quasarmix.lightcurve import LightCurve
-    from quasarmix.models import DEFAULT_MODEL
-    from quasarmix.photometry import ReadOptions, curves_from_file
+    from quasarmix.models import curve_settings, model_of
 
-    settings = DEFAULT_MODEL.settings_type(**fitting)
+    settings, file = curve_settings(fitting), named(files)
+    if export and "joint" not in fitting:
+        raise click.UsageError("--export needs --joint")
     if redshift is not None:
         real_number("--redshift", redshift, above=-1)
-    check_plot_kind(plot_kind, DEFAULT_MODEL.subject)
-    curves = curves_from_file(file, ReadOptions(**reading))
-    if len(curves) > _MANY_CURVES:
-        click.echo(f"{file} has {len(curves):,} curves; `quasarmix batch` uses all cores", err=True)
+    check_plot_kind(plot_kind, model_of(settings).subject)
+    curves = read_curves(files, reading, fitting)
     for curve in curves:
         if redshift is not None and isinstance(curve, LightCurve):
             curve.redshift = redshift
 
-    jobs = list(DEFAULT_MODEL.jobs(curves))
+    jobs = jobs_of(curves, settings)
+    if len(jobs) > _MANY_CURVES:
+        click.echo(f"{file} has {len(curves):,} curves; `quasarmix batch` uses all cores", err=True)
     every = [(job.object_id, job.band) for job in jobs]
 
     def checked_plots(fitted: list[tuple[str, str]]) -> list[Path]:
         plots = _plot_paths(plot_path, fitted, every) if plot_path else []
-        outputs = [(output, saved_fits(of_curves=True)), *((path, FIGURE) for path in plots)]
-        check_outputs(*outputs, inputs=[file], overwrite=overwrite)
+        outputs = [(output, saved_fits(of_curves=True)), (export, INTERCALIBRATED)]
+        outputs += [(path, FIGURE) for path in plots]
+        check_outputs(*outputs, inputs=files, overwrite=overwrite)
         return plots
 
     # The figures' names depend on which fits succeed, so they are foreseen now and checked again.
@@ -81,9 +85,9 @@ def fit(
         ]
     )
     fits: list[Fit] = []
-    for result in fits_or_rows(curves, settings):
+    for result in fits_or_rows(jobs, settings):
         row = result if isinstance(result, dict) else result.summary()
-        if isinstance(result, dict) and len(curves) == 1:
+        if isinstance(result, dict) and len(jobs) == 1:
             raise QuasarmixError(row["message"])
         if as_json:
             echo_json(row)
@@ -94,7 +98,7 @@ def fit(
             click.echo("\n" * bool(fits) + repr(result))
         fits.append(result)
     if not fits:
-        raise QuasarmixError(f"none of the {len(curves)} light curves in {file} could be fitted")
+        raise QuasarmixError(f"none of the {len(jobs)} light curves in {file} could be fitted")
     plots = checked_plots([(row["object_id"], row["band"]) for row in (f.summary() for f in fits)])
     if output:
         from quasarmix.archive import save_fits
@@ -102,19 +106,25 @@ def fit(
         with replacing(output, overwrite=overwrite) as path:
             save_fits(fits, path)
         click.echo(f"Wrote {output}", err=True)
+    if export:
+        _export(fits, export)
     if plot_path:
         for result, path in zip(fits, plots, strict=True):
             save_plot(result, plot_kind, path)
 
 
-def fits_or_rows(curves: "list[Entry]", settings: Any) -> "Iterator[Fit | Row]":
-    """Fit a file's curves in turn, each with the random numbers that it would have alone."""
-    from quasarmix.core.chains import random_stream
-    from quasarmix.models import model_of
+def _export(fits: list[Any], path: Path) -> None:
+    from astropy.table import vstack
 
-    model = model_of(settings)
-    for job in model.jobs(curves):
-        yield model.fit_or_row(job, settings, random_stream(settings.seed))
+    from quasarmix.tables import write_table
+
+    tables = [each.intercalibrated() for each in fits]
+    if len({(*table.colnames, table.columns[3].unit) for table in tables}) > 1:
+        raise QuasarmixError(f"{path} cannot hold objects in different units; give --object-id")
+    for table, each in zip(tables, fits, strict=True):
+        table.add_column(each.light_curve.object_id, name="object_id", index=0)
+    write_table(vstack(tables), path)
+    click.echo(f"Wrote {path}", err=True)
 
 
 def _plot_paths(

@@ -20,6 +20,9 @@ _FIGURE_STARTS = (
 )
 _LONGEST_HEADER = 2**20
 _HELD_OUT = {"archive", "object_id", "band", "label", "is_quasar", "fold", "p_quasar"}
+_INTERCALIBRATED_ENDING = [
+    *("jitter", "calibration_sd", "outlier_probability", "input_file", "input_row")
+]
 _EFFECTS = [
     *("label", "y", "error", "outlier_probability"),
     *("random_effects", "random_effects_sd", "shrinkage"),
@@ -159,3 +162,6 @@ CLASSIFIER = Kind("a classifier", _is_classifier)
 CLASSES = _table("a table from `quasarmix classify`", _are_classes)
 HELD_OUT = _table("a table of held-out classes", lambda names, meta: set(names) == _HELD_OUT)
 SIMULATION = _table("marked as a simulation", _is_simulation)
+INTERCALIBRATED = _table(
+    "a table of intercalibrated epochs", lambda names, meta: names[6:] == _INTERCALIBRATED_ENDING
+)

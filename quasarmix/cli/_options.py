@@ -48,9 +48,36 @@ _SAMPLING = (
 )
 _PRIORS = click.Choice(["tak2019", "survey"])
 _OF_CURVES = (
-    option("--prior", _PRIORS, "The prior of sigma and tau.  [default: tak2019, the paper's]"),
-    option("--jitter", bool, "Fit extra noise beyond the stated errors.", default=None),
+    option(
+        "--prior",
+        _PRIORS,
+        "The prior of sigma and tau.  [default: tak2019, the paper's; survey with --joint]",
+    ),
+    option(
+        "--jitter/--no-jitter",
+        bool,
+        "Fit extra noise beyond the stated errors.  [default: only with --joint]",
+        default=None,
+    ),
     option("--min-epochs", int, "Fewest usable epochs to fit.  [default: 10]"),
+)
+
+
+def _magnitudes_or_free(text: str) -> float | str:
+    return text if text == "free" else float(text)
+
+
+_JOINT = (
+    option("--joint", bool, "Fit an object's bands and instruments together.", default=None),
+    option("--bands", str, "The bands of a joint fit.  [default: all]", metavar="g,r,..."),
+    option("--reference-band", str, "The band of its mu and sigma.  [default: g, else r]"),
+    option(
+        "--offset-scale",
+        _magnitudes_or_free,
+        "The prior's scale for the offsets between instruments.  [default: 0.1]",
+        metavar="MAG|free",
+    ),
+    _column("instrument", "The column that names instruments, 'blocks' or 'none'."),
 )
 _UNITS = click.Choice(["d", "h", "min", "s", "yr"])
 _READING = (
@@ -81,15 +108,15 @@ def read_options(command: Command) -> Command:
 
 
 def fit_options(command: Command) -> Command:
-    """Add the options of `fit_drw`; the command gets its keyword arguments as `fitting`."""
+    """Add the options of `fit_drw` and `fit_joint`; the command gets those given as `fitting`."""
 
     def finish(given: dict[str, Any]) -> dict[str, Any]:
-        from quasarmix.models import DEFAULT_MODEL
+        from quasarmix.models import curve_settings
 
-        named = {"prior": given["prior"]} if "prior" in given else {}
-        return _with_priors(given, type(DEFAULT_MODEL.settings_type(**named).prior))
+        prior = curve_settings({name: given.get(name) for name in ("prior", "joint")}).prior
+        return _with_priors(given, type(prior), ["amplitude_spread"] * ("joint" in given))
 
-    return _gathered(command, "fitting", (_errors, *_OF_CURVES, *_SAMPLING), finish)
+    return _gathered(command, "fitting", (_errors, *_OF_CURVES, *_JOINT, *_SAMPLING), finish)
 
 
 def hierarchical_options(command: Command) -> Command:
@@ -110,10 +137,13 @@ def _gathered(command: Command, argument: str, options: Sequence[Any], finish: C
     return functools.reduce(lambda decorated, add: add(decorated), reversed(options), wrapper)
 
 
-def _with_priors(given: dict[str, Any], prior_class: Any) -> dict[str, Any]:
-    """Turn each ``--set-prior NAME=VALUE`` into a number of the prior that has that name."""
+def _with_priors(
+    given: dict[str, Any], prior_class: Any, own_options: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Turn each ``--set-prior NAME=VALUE`` into a prior's number, or one of `own_options`."""
     numbers = dict(map(_parse_assignment, given.pop("prior_numbers")))
-    known: list[str] = []
+    given |= {name: numbers.pop(name) for name in own_options if name in numbers}
+    known = list(own_options)
     for argument, kind in (("prior", prior_class), ("outlier_prior", qm.OutlierPrior)):
         names = [field.name for field in fields(kind)]
         known += names

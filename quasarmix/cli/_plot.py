@@ -48,7 +48,7 @@ def plot(
 
     \b
     A light curve:     overview, light-curve, residuals, structure-function,
-                       power-spectrum
+                       power-spectrum, amplitudes (of a joint fit)
     A population fit:  shrinkage
     Either of them:    outlier-probability, corner, trace, autocorrelation,
                        error-models (fits again with the other three),

@@ -1,6 +1,7 @@
 """``quasarmix simulate``."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,12 @@ def _number(name: str, default: float, meaning: str) -> Any:
 @option("--baseline", float, "Days over which they fall.  [default: 3000]")
 @option("--like", PATH, "Take the times and errors of this file.")
 @option("--band", str, "The band of --like, and of the output.")
+@option(
+    "--bands",
+    str,
+    "Several bands that see one walk, each with --sigma or its own.",
+    metavar="g=0.02,r,...",
+)
 @option("--errors", ERRORS, "How the true errors are drawn.", default="gaussian", show_default=True)
 @_number("--theta", 0.05, "The outlier share of the mixtures.")
 @_number("--nu", 4.0, "The degrees of freedom of Student's t.")
@@ -61,6 +68,7 @@ def _simulated_table(
     baseline: float | None,
     like: Path | None,
     band: str | None,
+    bands: str | None,
     outliers: int,
     objects: int,
     seed: int | None,
@@ -84,24 +92,40 @@ def _simulated_table(
         raise QuasarmixError(f"--outliers is {outliers}, but there are only {count} epochs")
     whole_number("--objects", objects, minimum=1, below=10**9)
     # Bytes: a curve's own, and for each epoch the curve's four arrays and the table's columns.
-    check_memory(f"{objects:,} objects of {count:,} epochs", objects * (500 + 64 * count))
+    sigmas = _sigma_by_band(bands, model.pop("sigma")) if bands else {}
+    size = objects * max(len(sigmas), 1) * (500 + 64 * count)
+    check_memory(f"{objects:,} objects of {count:,} epochs", size)
     span = real_number("--baseline", 3000.0 if baseline is None else baseline, above=0)
     stated = error if error is not None else 0.05 if template is None else template.error
     seed, curves = seed_or_fresh(seed), []
     rng = random_stream(seed, "catalogue")
+
+    def some_times() -> Any:
+        return 60000 + span * rng.random(count) if template is None else template.time
+
     for _ in range(objects):
-        times = 60000 + span * rng.random(count) if template is None else template.time
-        planted = rng.choice(count, outliers, replace=False)
-        own_seed = int(rng.integers(2**63))
-        curves.append(
-            qm.simulate_drw(times, error=stated, outliers=planted, seed=own_seed, **model)
-        )
+        times = {name: some_times() for name in sigmas or [""]}
+        planted = {name: rng.choice(count, outliers, replace=False) for name in times}
+        model |= {"error": stated, "seed": int(rng.integers(2**63))}
+        if sigmas:
+            curves += qm.simulate_joint(times, sigma=sigmas, outliers=planted, **model)
+        else:
+            curves.append(qm.simulate_drw(times[""], outliers=planted[""], **model))
     table = Table(meta={"origin": SIMULATION_MARK, "seed": seed})
     if objects > 1:
         names = [f"sim{number:0{len(str(objects))}d}" for number in range(1, objects + 1)]
-        table["object_id"] = np.repeat(names, count)
+        table["object_id"] = np.repeat(names, count * len(curves) // objects)
     for column, attribute in {"mjd": "time", "mag": "value", "magerr": "error"}.items():
         table[column] = np.concatenate([getattr(lc, attribute) for lc in curves])
-    if band:
-        table["band"] = band
+    if band or sigmas:
+        table["band"] = np.repeat([lc.band or band for lc in curves], count)
     return table
+
+
+def _sigma_by_band(bands: str, default: float) -> dict[str, float]:
+    pairs = [[word.strip() for word in each.split("=")] for each in bands.split(",")]
+    with suppress(ValueError):
+        sigmas = {name: float("=".join(sigma)) if sigma else default for name, *sigma in pairs}
+        if all(sigmas) and len(sigmas) == len(pairs):
+            return sigmas
+    raise QuasarmixError(f"--bands must name each band once, as in g=0.02,r; not {bands!r}")

@@ -17,6 +17,7 @@ Array: TypeAlias = NDArray[Any]
 Arrays: TypeAlias = dict[str, Array]
 
 JD_OF_MJD_ZERO = 2_400_000.5
+MJD_RANGE = (15_000, 100_000)  # the years 1900 to 2132
 
 
 def as_floats(name: str, data: Any) -> Floats:

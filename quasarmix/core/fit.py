@@ -30,6 +30,8 @@ class Parameter(NamedTuple):
     meaning: str
     #: Whether it describes the errors, so that error models cannot be compared in it.
     is_noise: bool = False
+    #: Whether it is one of many, which plots of the chains leave out unless it is asked for.
+    is_detail: bool = False
     #: Of shape (chain, draw); filled in for plots.
     draws: Any = None
 
@@ -147,7 +149,8 @@ def checked_fit(fit: object) -> Fit:
     """Return the caller's `fit`, if it is one."""
     if not isinstance(fit, Fit):
         raise QuasarmixError(
-            f"expected the result of fit_drw or fit_hierarchical, not {type(fit).__name__}"
+            "expected the result of fit_drw, fit_joint or fit_hierarchical, "
+            f"not {type(fit).__name__}"
         )
     return fit
 

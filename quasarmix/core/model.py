@@ -33,6 +33,9 @@ class Model(ABC):
 class CurveModel(Model):
     """A model of light curves, which a batch can run."""
 
+    #: How the names of those columns begin that an object may have or lack, by its data.
+    own_prefixes: ClassVar[tuple[str, ...]] = ()
+
     @abstractmethod
     def fit(self, job: Job, settings: Any, rng: np.random.Generator) -> Fit:
         """Fit a job, drawing all random numbers from `rng`, or raise `QuasarmixError`."""
@@ -41,7 +44,7 @@ class CurveModel(Model):
     def blank_row(self, settings: Any, curves: JobCurves) -> Row:
         """Return the columns after `first_columns`, NaN for results. There may be no curves."""
 
-    def jobs(self, entries: Iterable[Entry]) -> Iterator[Job | Rejected]:
+    def jobs(self, entries: Iterable[Entry], settings: Any) -> Iterator[Job | Rejected]:
         """Group neighbouring curves into jobs. By default each curve is one."""
         for each in entries:
             yield each if isinstance(each, Rejected) else Job(each.object_id, each.band, [each])

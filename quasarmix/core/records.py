@@ -19,6 +19,8 @@ class Job(NamedTuple):
     object_id: str
     band: str
     curves: JobCurves
+    #: What was meant to be among them, but could not be read.
+    left_out: Sequence["Rejected"] = ()
 
     @property
     def source(self) -> str:

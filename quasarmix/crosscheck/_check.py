@@ -13,12 +13,14 @@ from quasarmix.models import model_of
 from ._drw import DRWTarget
 from ._ensemble import FEWEST_TIMES, TUNING_STEPS, run_ensemble
 from ._hierarchical import HierarchicalTarget
+from ._joint import JointTarget
 from ._result import CrossCheck
 from ._target import Target
 
 # Each model's posterior is written here a second time, so that the two can disagree.
 _TARGETS: dict[str, Callable[[Any], Target]] = {
     "drw": lambda fit: DRWTarget(fit.light_curve, fit.settings),
+    "joint": JointTarget,
     "hierarchical": HierarchicalTarget,
 }
 
@@ -40,7 +42,7 @@ def cross_check(
     Parameters
     ----------
     fit
-        The result of `fit_drw` or `fit_hierarchical`, or a fit read from an archive.
+        The result of `fit_drw`, `fit_joint` or `fit_hierarchical`, or a fit read from an archive.
     seed
         The same seed gives the same chains on one machine. By default a new one is drawn, and
         recorded in ``check.summary()``.

@@ -13,7 +13,7 @@ MOST_ERRORS = 4.5
 #: ...and this share of the posterior's width, which the likelihood's own error could explain.
 MOST_WIDTHS = 0.1
 
-_COMPARED_AS_LOGARITHMS = ("sigma", "tau", "jitter", "A")
+_COMPARED_AS_LOGARITHMS = ("sigma", "tau", "jitter", "scale", "A")
 # μ has tails so heavy that its sample variance never settles, unless the extremes are pulled in.
 _CLIPPED_SHARE = 0.005
 _BATCHES = 32
@@ -49,7 +49,9 @@ class Comparison(NamedTuple):
 def compared_draws(posterior: Posterior) -> Posterior:
     """Return each parameter's draws on the scale on which they are compared."""
     return dict(
-        (f"ln_{name}", np.log(draws)) if name in _COMPARED_AS_LOGARITHMS else (name, draws)
+        (f"ln_{name}", np.log(draws))
+        if name.partition("_")[0] in _COMPARED_AS_LOGARITHMS
+        else (name, draws)
         for name, draws in posterior.items()
     )
 

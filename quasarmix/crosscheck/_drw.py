@@ -62,7 +62,8 @@ class DRWTarget:
         independent_spans = 1 + self._baseline / (2 * draws["tau"])
         from_walk = draws["sigma"] ** 2 * draws["tau"] / 2
         from_walk /= np.minimum(independent_spans, len(self._gaps))
-        from_noise = (self._unit**2 + draws.get("jitter", 0.0) ** 2) / len(self._gaps)
+        jitter = draws["jitter"] if "jitter" in self._logged else 0.0
+        from_noise = (self._unit**2 + jitter**2) / len(self._gaps)
         return np.minimum(np.sqrt(from_walk + from_noise), np.ptp(self._mu_bounds))
 
     def coordinates(self, draws: Posterior) -> Floats:
@@ -75,20 +76,25 @@ class DRWTarget:
         mu = self._centre + points[:, 0] * self._mu_width(draws)
         return {"mu": mu, **draws, **self._errors.parameters(points)}
 
+    def _log_sigma_of_prior(self, points: Floats) -> Floats:
+        return points[:, 1]
+
     def log_prior(self, points: Floats) -> Floats:
         prior, draws = self._prior, self.parameters(points)
-        log_sigma, log_tau = points[:, 1], points[:, 2]
+        log_sigma, log_tau = self._log_sigma_of_prior(points), points[:, 2]
         density = self._errors.log_prior(points) + np.log(self._mu_width(draws))
         if isinstance(prior, Tak2019Prior):
-            density -= 2 * prior.sigma2_shape * log_sigma + prior.sigma2_scale / draws["sigma"] ** 2
+            density -= (
+                2 * prior.sigma2_shape * log_sigma + prior.sigma2_scale / np.exp(log_sigma) ** 2
+            )
             density -= prior.tau_shape * log_tau + prior.tau_scale / draws["tau"]
         else:
             log_rms = log_sigma + 0.5 * (log_tau - math.log(2))
-            density += _log10_normal(log_rms, prior.log10_rms_mean, prior.log10_rms_sd)
-            density += _log10_normal(log_tau, prior.log10_tau_mean, prior.log10_tau_sd)
-        if "jitter" in draws:
+            density += log10_normal(log_rms, prior.log10_rms_mean, prior.log10_rms_sd)
+            density += log10_normal(log_tau, prior.log10_tau_mean, prior.log10_tau_sd)
+        if "jitter" in self._logged:
             relative = points[:, 3] - math.log(self._unit)
-            density += _log10_normal(relative, prior.log10_jitter_mean, prior.log10_jitter_sd)
+            density += log10_normal(relative, prior.log10_jitter_mean, prior.log10_jitter_sd)
         lower, upper = self._mu_bounds
         allowed = (lower <= draws["mu"]) & (draws["mu"] <= upper)
         allowed &= (np.abs(points[:, self.leap_axes]) < LARGEST_LOG).all(axis=1)
@@ -110,5 +116,6 @@ class DRWTarget:
         )
 
 
-def _log10_normal(natural_log: Floats, mean: float, sd: float) -> Floats:
+def log10_normal(natural_log: Floats, mean: float, sd: float) -> Floats:
+    """Return the ln density, up to a constant, of a number whose log10 is normal."""
     return -0.5 * np.square((natural_log / _LN10 - mean) / sd)

@@ -1,16 +1,21 @@
 """The models, by the name that an archive stores and by their settings."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+from quasarmix.core.arguments import spelled, taken_from
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.model import CurveModel, Model
 from quasarmix.models.drw import DRWModel, Prior
 from quasarmix.models.hierarchical import HierarchicalModel
+from quasarmix.models.joint import JointModel
 
 #: What commands and batches fit to light curves, and what its option `prior` takes.
 DEFAULT_MODEL: CurveModel = DRWModel()
+JOINT_MODEL: CurveModel = JointModel()
 PriorOption: TypeAlias = str | Prior
 MODELS: dict[str, Model] = {}
+_JOINT_ONLY = ("bands", "reference_band", "offset_scale", "amplitude_spread", "instrument_column")
 
 
 def register_model(model: Model) -> None:
@@ -29,5 +34,17 @@ def model_of(settings: object) -> Any:
     raise QuasarmixError(f"no registered model takes {type(settings).__name__}")
 
 
+def curve_settings(options: Mapping[str, Any]) -> Any:
+    """Return the settings that a command's or a batch's options give. None takes the default."""
+    model = JOINT_MODEL if options.get("joint") else DEFAULT_MODEL
+    given = {name: value for name, value in options.items() if value is not None}
+    if model is not JOINT_MODEL and (misplaced := [n for n in _JOINT_ONLY if n in given]):
+        raise QuasarmixError(
+            f"{spelled(misplaced[0])} is for a joint fit; add joint=True (--joint)"
+        )
+    return taken_from(given, model.settings_type)
+
+
 register_model(DEFAULT_MODEL)
+register_model(JOINT_MODEL)
 register_model(HierarchicalModel())

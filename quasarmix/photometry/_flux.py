@@ -10,6 +10,8 @@ from quasarmix.tables import converted
 
 MAG_PER_LN_FLUX = 2.5 / math.log(10)
 MICROJANSKY_ZERO_POINT = 23.9
+# Phrases in a curve's notes, from which a joint fit knows that its zero is its own.
+RELATIVE, DIFFERENCE = "relative to the median", "difference flux, fitted as flux"
 _MICROJANSKY_PER_UNIT = {"Jy": 1e6, "mJy": 1e3, "uJy": 1.0, "µJy": 1.0, "μJy": 1.0, "nJy": 1e-3}
 _LINEAR_UNIT = re.compile(
     r"jy|erg|\bW\b|flux|count|\b(?:ct|ph|adu|dn|e-|ppm)|electron|mgy|magg|/ ?s|%", re.IGNORECASE

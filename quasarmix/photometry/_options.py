@@ -7,7 +7,8 @@ from quasarmix.core.arguments import one_of, whole_number
 from quasarmix.core.exceptions import QuasarmixError
 
 TIME_UNITS = ("d", "h", "min", "s", "yr")
-_COLUMN_OPTIONS = ("time_column", "value_column", "error_column", "band_column", "id_column")
+ROLES = ("time", "value", "error", "band", "id", "instrument")
+_COLUMN_OPTIONS = tuple(f"{role}_column" for role in ROLES)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +26,9 @@ class ReadOptions:
     table: str | None = None
     flux: bool = False
     quality_cuts: bool = True
+    instrument_column: str | int | None = None
+    #: Whether the curves are for a joint fit, to which several instruments are no cause for doubt.
+    joint: bool = False
 
     def __post_init__(self) -> None:
         for name in ("band", "object_id", "table", *_COLUMN_OPTIONS):
@@ -37,7 +41,7 @@ class ReadOptions:
                 whole_number(name, abs(value), minimum=0)  # refuses one too long to print
             is_position = name in _COLUMN_OPTIONS and not isinstance(value, str)
             object.__setattr__(self, name, int(value) if is_position else str(value).strip())
-        for name in ("flux", "quality_cuts"):
+        for name in ("flux", "quality_cuts", "joint"):
             if getattr(self, name) not in (True, False):
                 raise QuasarmixError(f"{name} must be True or False, not {getattr(self, name)!r}")
             object.__setattr__(self, name, bool(getattr(self, name)))

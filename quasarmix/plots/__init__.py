@@ -4,6 +4,7 @@ Each function returns the matplotlib figure that it drew on. That is a new pyplo
 it is given an Axes as `ax`; a plot of several panels divides the place of that Axes among them.
 """
 
+from ._bands import amplitudes
 from ._chains import autocorrelation, corner, trace
 from ._epochs import light_curve, residuals
 from ._outliers import outlier_probability
@@ -14,6 +15,7 @@ from ._survey import sigma_tau
 from ._variability import power_spectrum, structure_function
 
 __all__ = [
+    "amplitudes",
     "autocorrelation",
     "corner",
     "cross_check",

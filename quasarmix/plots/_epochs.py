@@ -1,5 +1,6 @@
 """A light curve and its residuals against time."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from quasarmix.core.diagnostics import autocorrelation
-from quasarmix.lightcurve import LightCurve
 from quasarmix.models.drw import DRWFit, Residuals
+from quasarmix.models.joint import JointFit
+from ._bands import draw_bands
 from ._canvas import finished, one_panel, panels
+from ._latent import brightness, draw_latent, frame_epochs
 from ._points import OUTLIER, error_bars, fit_heights
 from ._style import (
     BLUE,
@@ -30,7 +33,6 @@ from ._style import (
 )
 from ._subject import outliers_of, require, title_of
 
-_GRID_POINTS = 1200
 _MOST_LAGS = 30
 # It grows lighter all the way, so the order survives in greyscale.
 _PROBABILITY_COLOURS = ListedColormap(colormaps["inferno"](np.linspace(0.1, 0.85, 128)))
@@ -40,12 +42,13 @@ def light_curve(fit: DRWFit, *, paths: int = 0, ax: Axes | None = None) -> Figur
     """Draw the epochs, coloured by outlier probability, over the latent curve and its 68% band.
 
     Magnitudes run downwards. Outliers are diamonds, and epochs too far out to show without
-    flattening the rest are triangles at the edge.
+    flattening the rest are triangles at the edge. A joint fit has a panel for each band, in which
+    the epochs are coloured by instrument and have their offsets removed.
 
     Parameters
     ----------
     fit
-        From `fit_drw` or an archive.
+        From `fit_drw`, `fit_joint` or an archive.
     paths
         How many sample paths of the latent curve to add.
     ax
@@ -59,41 +62,16 @@ def light_curve(fit: DRWFit, *, paths: int = 0, ax: Axes | None = None) -> Figur
     True
     """
     require(fit, DRWFit)
-    lc = fit.light_curve
-    margin, crowded = 0.02 * lc.baseline, len(lc) > CROWD
-    times = np.linspace(lc.time[0] - margin, lc.time[-1] + margin, _GRID_POINTS)
-    if not crowded:  # the band is narrowest at the epochs, which a grid would miss
-        times = np.union1d(times, lc.time)
-    latent = fit.predict(times, paths=paths, draws=32 if crowded else 200)
-
-    ax = one_panel(ax, (9, 4), title_of(fit))
-    layer = 3 if crowded else 1  # a crowd of epochs would hide a curve beneath it
-    band = ax.fill_between(
-        times, latent.lower, latent.upper, color=SKY, alpha=0.4, lw=0, zorder=layer, gid="band"
-    )
-    (mean,) = ax.plot(times, latent.mean, color=SKY if crowded else BLUE, lw=1, gid="mean")
-    mean.set_zorder(layer + 0.7)
-    entries: list[tuple[Any, str]] = [((band, mean), "latent curve, 68%")]
-    if len(latent.paths):
-        lines = ax.plot(times, latent.paths.T, color="0.35", lw=0.5, zorder=layer, gid="path")
-        entries.append((lines[0], "sample paths"))
+    if isinstance(fit, JointFit):
+        return finished(draw_bands(ax, fit, paths)[0])
+    lc, ax = fit.light_curve, one_panel(ax, (9, 4), title_of(fit))
+    latent, entries = draw_latent(ax, lc, partial(fit.predict, paths=paths))
     error_bars(ax, lc.time, lc.value, lc.error)
     entries += _coloured_epochs(ax, fit)
-    bulk = np.quantile(lc.value, [0.1, 0.9]) + np.median(lc.error) * np.array([-1, 1])
-    core = np.concatenate([latent.lower, latent.upper, bulk])
-    entries += fit_heights(ax, lc.time, lc.value, core, inverted=not lc.is_flux)
-    ax.set_xlim(times[0], times[-1])
-    plain_ticks(ax.xaxis)
-    plain_ticks(ax.yaxis)
-    label_axes(ax, TIME, _brightness(lc))
+    entries += frame_epochs(ax, lc, latent)
+    label_axes(ax, TIME, brightness(lc))
     legend_above(ax, entries)
     return finished(ax)
-
-
-def _brightness(lc: LightCurve) -> str:
-    if not lc.is_flux:
-        return "brightness (mag)"
-    return "flux (input units)" if lc.unit == "flux" else f"flux ({lc.unit})"
 
 
 def _coloured_epochs(ax: Axes, fit: DRWFit) -> list[tuple[Any, str]]:
@@ -125,7 +103,7 @@ def residuals(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     Parameters
     ----------
     fit
-        From `fit_drw` or an archive.
+        From `fit_drw`, `fit_joint` or an archive.
     ax
         The subplot to divide into three panels; by default a new figure.
 

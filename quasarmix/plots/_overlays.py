@@ -99,7 +99,7 @@ def cross_check(check: Any, *, fit: Fit | None = None, ax: Axes | None = None) -
     if fit is None and isinstance(check, StoredCheck):
         raise QuasarmixError("a check from an archive does not hold its fit; pass that as fit=")
     fit = fit or check.fit
-    gibbs, summary = parameters(fit), check.summary()
+    gibbs, summary = parameters(fit, with_details=True), check.summary()
     if missing := [name for name in check.posterior if name not in gibbs]:
         raise QuasarmixError(f"this is not the fit that was checked: it has no {missing[0]}")
     names = [name for name in gibbs if name in check.posterior]

@@ -8,6 +8,8 @@ from quasarmix.core.chains import posterior_interval
 from quasarmix.core.display import with_interval
 from quasarmix.core.fit import Parameter
 from quasarmix.models.drw import DRWFit
+from quasarmix.models.joint import JointFit
+from ._bands import amplitudes, draw_bands
 from ._canvas import finished, panels
 from ._chains import draw_trace
 from ._epochs import draw_residual_series, light_curve
@@ -19,12 +21,13 @@ from ._variability import structure_function
 def overview(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     """Draw one page: the light curve, residuals, σ and τ, the structure function and the chains.
 
-    This is what ``fit.plot()`` returns.
+    This is what ``fit.plot()`` returns. With several bands, their amplitudes take the place of the
+    structure function.
 
     Parameters
     ----------
     fit
-        From `fit_drw` or an archive.
+        From `fit_drw`, `fit_joint` or an archive.
     ax
         The subplot to divide into panels; by default a new figure.
 
@@ -39,15 +42,23 @@ def overview(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     sigma, tau = shown["sigma"], shown["tau"]
     title = f"{title_of(fit)}\n{_estimate(sigma)};   {_estimate(tau)}"
     cells = [np.s_[0, :], np.s_[1, :], (2, 0), (2, 1), (3, 0), (3, 1)]
-    axes = panels(ax, (9.5, 10.5), title, (4, 2), cells, height_ratios=(3, 1.2, 2.6, 1))
+    more = len(fit.bands) - 1 if isinstance(fit, JointFit) else 0
+    heights = (3 + more, 1.2, 2.6, 1)
+    axes = panels(ax, (9.5, 10.5 + 1.1 * more), title, (4, 2), cells, height_ratios=heights)
     curve, residuals, joint, structure, sigma_trace, tau_trace = axes
-    light_curve(fit, ax=curve)
+    if isinstance(fit, JointFit):
+        curve = draw_bands(curve, fit, 0)[-1]
+    else:
+        light_curve(fit, ax=curve)
     draw_residual_series(residuals, fit, fit.residuals())
     residuals.set_xlim(curve.get_xlim())
     residuals.sharex(curve)
     curve.set_xlabel("")
     _joint_posterior(joint, sigma, tau, fit.light_curve.baseline)
-    structure_function(fit, ax=structure)
+    if isinstance(fit, JointFit) and more:
+        amplitudes(fit, ax=structure)
+    else:
+        structure_function(fit, ax=structure)
     draw_trace(sigma_trace, sigma)
     draw_trace(tau_trace, tau)
     return finished(curve)

@@ -15,10 +15,11 @@ def require(result: Any, *kinds: type) -> None:
         raise QuasarmixError(f"this plot needs a {wanted}, not {type(result).__name__}")
 
 
-def parameters(fit: Fit) -> dict[str, Parameter]:
+def parameters(fit: Fit, *, with_details: bool = False) -> dict[str, Parameter]:
     """Return the sampled parameters of any fit."""
     draws = checked_fit(fit).posterior
-    return {p.name: p._replace(draws=draws[p.name]) for p in fit._parameters() if p.name in draws}
+    shown = [p for p in fit._parameters() if p.name in draws and (with_details or not p.is_detail)]
+    return {p.name: p._replace(draws=draws[p.name]) for p in shown}
 
 
 def title_of(fit: Fit) -> str:

@@ -41,7 +41,7 @@ def structure_function(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     Parameters
     ----------
     fit
-        From `fit_drw` or an archive.
+        From `fit_drw`, `fit_joint` or an archive.
     ax
         Where to draw; by default a new figure.
 
@@ -117,7 +117,7 @@ def power_spectrum(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     Parameters
     ----------
     fit
-        From `fit_drw` or an archive.
+        From `fit_drw`, `fit_joint` or an archive.
     ax
         Where to draw; by default a new figure.
 

@@ -92,7 +92,7 @@ class FragileEngine:
 
 
 def piece_of(*lcs):
-    return Curves(list(FITTER.model.jobs(lcs)))
+    return Curves(list(FITTER.model.jobs(lcs, FITTER.settings)))
 
 
 def statuses(engine, pieces):

@@ -1,7 +1,6 @@
 """The columns of a catalogue, joined to the summary by ``object_id``."""
 
 import hashlib
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,10 @@ class Catalog:
                 f"the catalogue has {len(names)} columns; keep at most {_MOST_COLUMNS} of them"
             )
         for name in names:
-            self._add(_stored_name(name, taken), self._table[name])
+            is_taken = name.lower() in taken or name.startswith(self._model.own_prefixes)
+            self._add(
+                f"catalog_{name}" if is_taken and name != _REDSHIFT else name, self._table[name]
+            )
         if _REDSHIFT in self._columns:
             self._check_redshifts()
         elif "z" in map(str.lower, names):
@@ -103,7 +105,3 @@ class Catalog:
         cells = blank(column.dtype if column.dtype.kind == "S" else np.dtype(float), len(rows))
         cells[present] = column[rows[present]]
         return cells
-
-
-def _stored_name(name: str, taken: Collection[str]) -> str:
-    return f"catalog_{name}" if name.lower() in taken and name != _REDSHIFT else name

@@ -136,7 +136,7 @@ class Inputs:
                 f"an input must be a path, a table or a LightCurve, not {type(given).__name__}"
             )
         for entry in entries:
-            self._digest.update(_content(entry))
+            self._digest.update(_content(entry, is_joint=self._options.joint))
             yield entry
 
 
@@ -144,10 +144,11 @@ def _inode(status: os.stat_result) -> tuple[int, int]:
     return status.st_dev, status.st_ino
 
 
-def _content(entry: Entry) -> bytes:
+def _content(entry: Entry, *, is_joint: bool) -> bytes:
     if isinstance(entry, Rejected):
         return utf8(repr(entry))
     names = utf8(repr((entry.object_id, entry.band, entry.unit, entry.redshift, len(entry))))
+    names += utf8("\0".join(np.ravel(entry.instrument).tolist())) if is_joint else b""
     return names + b"".join(a.tobytes() for a in (entry.time, entry.value, entry.error, entry.rows))
 
 

@@ -1,13 +1,15 @@
 """The units of work. Each becomes one task and one part of the archive."""
 
 import pickle
+import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol, TypeVar
 
-from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
+from quasarmix.core.exceptions import QuasarmixError, QuasarmixWarning, TooFewEpochsError
 from quasarmix.core.interrupt import interruptible
 from quasarmix.core.records import Entry, Job, Rejected
 from quasarmix.mixture import RobustSettings
@@ -23,6 +25,8 @@ _EPOCHS_PER_PIECE = 32_000
 _USUAL_SWEEPS = 2000
 # The first pieces grow from this share of a full one, so that a small run uses several workers.
 _FIRST_SHARE = 1 / 32
+# The warning filters are shared by a process's threads.
+_CATCHING = threading.Lock()
 
 
 class Piece(Protocol):
@@ -46,6 +50,14 @@ class Planned(NamedTuple):
     @classmethod
     def of(cls, count: int, piece: Piece) -> "Planned":
         return cls(count, lambda: piece)
+
+
+def read_quietly(piece: Piece, options: ReadOptions) -> tuple[list[Entry], list[str]]:
+    """Return a piece's entries, and what the reader would have warned of."""
+    with _CATCHING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", QuasarmixWarning)
+        entries = piece.read(options)
+    return entries, [str(each.message) for each in caught if each.category is QuasarmixWarning]
 
 
 def entries_of(
@@ -89,7 +101,10 @@ class Curves:
     jobs: Sequence[Job | Rejected]
 
     def read(self, options: ReadOptions) -> list[Entry]:
-        return [e for job in self.jobs for e in (job.curves if isinstance(job, Job) else [job])]
+        entries: list[Entry] = []
+        for job in self.jobs:
+            entries += [*job.curves, *job.left_out] if isinstance(job, Job) else [job]
+        return entries
 
     def halves(self) -> list["Curves"]:
         return [Curves(half) for half in _halves(self.jobs)]
@@ -108,7 +123,7 @@ class Packer:
     """Cuts inputs into pieces by a rule that knows nothing of the workers, so any can resume."""
 
     def __init__(self, settings: RobustSettings, scratch: Path) -> None:
-        self.scratch, self._model = scratch, model_of(settings)
+        self.scratch, self._settings = scratch, settings
         #: Files that workers must be able to read.
         self.scratch_files: list[str] = []
         sweeps = settings.chains * (settings.draws * settings.first_thin + (settings.warmup or 0))
@@ -140,7 +155,8 @@ class Packer:
         """Put curves aside on disk, so that memory does not grow with their number."""
         planned, path = [], self.scratch / "curves"
         with path.open("ab") as stream:
-            for pack in self.pack(self._model.jobs(entries), _epochs_of):
+            jobs = model_of(self._settings).jobs(entries, self._settings)
+            for pack in self.pack(jobs, _epochs_of):
                 planned.append(Planned(len(pack), partial(_unspool, path, stream.tell())))
                 pickle.dump(pack, stream, pickle.HIGHEST_PROTOCOL)
         return planned

@@ -1,8 +1,6 @@
 """What a worker does: read a piece, fit each curve, and return the rows. It writes nothing."""
 
 import os
-import threading
-import warnings
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,7 +8,7 @@ from typing import NamedTuple
 
 from quasarmix.archive import Block, Header, archive_bytes
 from quasarmix.core.chains import random_stream
-from quasarmix.core.exceptions import QuasarmixError, QuasarmixWarning
+from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import Fit
 from quasarmix.core.interrupt import interruptible
 from quasarmix.core.model import CurveModel
@@ -19,13 +17,11 @@ from quasarmix.core.version import __version__
 from quasarmix.mixture import RobustSettings
 from quasarmix.models import model_of
 from quasarmix.photometry import ReadOptions
-from ..planning.pieces import Piece
+from ..planning.pieces import Piece, read_quietly
 
 BATCH_DRAWS = 250
 # The summary's text columns are as wide as their longest cell.
 _LONGEST_MESSAGE = 500
-# The warning filters are shared by a process's threads.
-_CATCHING = threading.Lock()
 
 
 class Outcome(NamedTuple):
@@ -50,11 +46,9 @@ class Fitter:
         return model_of(self.settings)
 
     def fit(self, piece: Piece) -> Outcome:
-        with _CATCHING, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", QuasarmixWarning)
-            entries = piece.read(self.reading)
-        records = [self.record(job) for job in interruptible(self.model.jobs(entries))]
-        messages = [str(each.message) for each in caught if each.category is QuasarmixWarning]
+        entries, messages = read_quietly(piece, self.reading)
+        jobs = self.model.jobs(entries, self.settings)
+        records = [self.record(job) for job in interruptible(jobs)]
         return self.outcome(records, messages)
 
     def outcome(self, records: list[Record], messages: list[str]) -> Outcome:
@@ -63,7 +57,7 @@ class Fitter:
         return Outcome(part, Counter(record.summary["status"] for record in records), messages)
 
     def jobs(self, piece: Piece) -> list[Job | Rejected]:
-        return list(self.model.jobs(piece.read(self.reading)))
+        return list(self.model.jobs(piece.read(self.reading), self.settings))
 
     def records(self, piece: Piece) -> list[Record]:
         return [self.record(job) for job in self.jobs(piece)]

@@ -66,6 +66,13 @@ def weigh_evidence(curve: Curve, jitter: float = 0.0) -> Evidence:
     )
 
 
+def best_white_noise(curve: Curve) -> float:
+    """Return the highest ln likelihood of a constant with noise that no two epochs share."""
+    apart, tau = curve._replace(gap=np.full(len(curve.gap), math.inf)), np.ones(WIDTH)
+    constant = _log_likelihood(apart, np.full(WIDTH, -math.inf), tau)[0]
+    return float(max(_profile(apart, tau, math.inf, math.inf)[1][0], constant))
+
+
 def prior_pull(evidence: Evidence, prior: Hyperprior, trace: Floats) -> float:
     """Return the ln likelihood that the posterior gives up for as much ln prior.
 

@@ -86,7 +86,7 @@ def fit_drw(
 
 def fit_curve(lc: LightCurve, settings: DRWSettings, rng: np.random.Generator) -> DRWFit:
     """Fit with options that are already checked, drawing all random numbers from `rng`."""
-    _check_curve(lc, settings.min_epochs)
+    check_curve(lc, settings.min_epochs)
     problem = standardise(lc, settings)
     evidence = weigh_evidence(problem.curve)
     with deferred_interrupt():
@@ -103,7 +103,8 @@ def fit_curve(lc: LightCurve, settings: DRWSettings, rng: np.random.Generator) -
     return DRWFit(replaced(lc), settings, run.posterior, probability, row)
 
 
-def _check_curve(lc: LightCurve, min_epochs: int) -> None:
+def check_curve(lc: LightCurve, min_epochs: int) -> None:
+    """Refuse what is no light curve, or has too few epochs or no baseline."""
     if not isinstance(lc, LightCurve):
         raise QuasarmixError(
             f"expected a LightCurve, not {type(lc).__name__}; make one with "

@@ -38,7 +38,7 @@ LARGEST_PRIOR_PULL = 3.5
 # Errors that are shared over a few nights, from weather or the Moon, mimic a τ of a few gaps.
 EVIDENCE_AGAINST_WHITE_NEAR_CADENCE = 30.0
 GAPS_NEAR_CADENCE = 3.0
-_LONGEST_NIGHT = 0.5
+LONGEST_NIGHT = 0.5
 
 
 def flags_of(lc: LightCurve, run: Run, row: Mapping[str, Any], prior_pull: float) -> list[str]:
@@ -63,6 +63,6 @@ def flags_of(lc: LightCurve, run: Run, row: Mapping[str, Any], prior_pull: float
 def cadence(lc: LightCurve) -> float:
     """The median gap; between nights only, for a curve that is observed in short visits."""
     gaps = lc.time[1:] - lc.time[:-1]
-    between_nights = gaps[gaps > _LONGEST_NIGHT]
+    between_nights = gaps[gaps > LONGEST_NIGHT]
     in_visits = len(between_nights) >= 10 and between_nights.sum() > 0.9 * lc.baseline
     return median(between_nights if in_visits else gaps[gaps > 0])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from quasarmix.core.arguments import check_memory, seed_or_fresh, whole_number
-from quasarmix.core.arrays import JD_OF_MJD_ZERO, Floats, Ints, as_days, holds_dates
+from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, Floats, Ints, as_days, holds_dates
 from quasarmix.core.chains import random_stream
 from quasarmix.core.compiled.lanes import WIDTH
 from quasarmix.core.exceptions import QuasarmixError
@@ -19,7 +19,6 @@ from ._starts import empty_chains
 
 # A requested time joins the curve as an epoch of this variance, which weighs nothing.
 _UNOBSERVED = 1e30
-_MJD_RANGE = (15_000, 100_000)  # the years 1900 to 2132
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +99,9 @@ def _on_own_axis(times: Any, first_epoch: float) -> Floats:
     days = as_days("times", times)
     if not np.isfinite(days).all():
         raise QuasarmixError("times to predict at must all be finite")
-    if not holds_dates(times) or _MJD_RANGE[0] < first_epoch < _MJD_RANGE[1]:
+    if not holds_dates(times) or MJD_RANGE[0] < first_epoch < MJD_RANGE[1]:
         return days
-    if _MJD_RANGE[0] < first_epoch - JD_OF_MJD_ZERO < _MJD_RANGE[1]:
+    if MJD_RANGE[0] < first_epoch - JD_OF_MJD_ZERO < MJD_RANGE[1]:
         return days + JD_OF_MJD_ZERO
     raise QuasarmixError(
         f"the light curve starts at {first_epoch:g}, which is neither an MJD nor a JD, so dates "

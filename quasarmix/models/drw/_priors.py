@@ -12,7 +12,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import MAGNITUDE_LIMIT, LightCurve
 
 # Flux is scaled to this scatter, that of a typical quasar in magnitudes, so the priors carry over.
-_FLUX_SCATTER_IN_MAGNITUDES = 0.1
+FLUX_SCATTER_IN_MAGNITUDES = 0.1
 # By the last word of a number's name. Beyond these the prior lies where the kernels overflow.
 _RANGES = {"mean": (-20, 20), "sd": (1e-6, 100), "shape": (1e-6, 1e12), "scale": (1e-30, 1e30)}
 
@@ -118,7 +118,7 @@ def in_data_units(prior: Prior, lc: LightCurve) -> Prior:
     if not lc.is_flux:
         return replaced(prior, mu_bounds=prior.mu_bounds or (-MAGNITUDE_LIMIT, MAGNITUDE_LIMIT))
     # Unchecked, since the limits are for magnitudes and flux can have any size.
-    flux_per_magnitude = centre_and_scatter(lc)[1] / _FLUX_SCATTER_IN_MAGNITUDES
+    flux_per_magnitude = centre_and_scatter(lc)[1] / FLUX_SCATTER_IN_MAGNITUDES
     if isinstance(prior, Tak2019Prior):
         return replaced(prior, sigma2_scale=prior.sigma2_scale * flux_per_magnitude**2)
     return replaced(prior, log10_rms_mean=prior.log10_rms_mean + math.log10(flux_per_magnitude))

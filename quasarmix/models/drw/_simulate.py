@@ -1,7 +1,7 @@
 """Exact simulation of a damped random walk and its errors."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,22 +62,46 @@ def simulate_drw(
     """
     check_same_order({"times": times, "error": error})
     days = as_days("times", times)
-    stated, unit = _stated_errors(error, unit)
+    rng = random_stream(seed_or_fresh(seed), "simulation")
+    with np.errstate(over="ignore", invalid="ignore"):
+        path = latent_path(
+            rng, days, not_negative("sigma", sigma), real_number("tau", tau, above=0)
+        )
+    noise = Noise(error, errors, theta, nu, alpha, jitter, outliers, outlier_size, unit)
+    return observed(rng, days, mu, path, noise)
+
+
+class Noise(NamedTuple):
+    """The options of `simulate_drw` that are about the errors."""
+
+    error: Any
+    errors: str
+    theta: float
+    nu: float
+    alpha: float
+    jitter: float
+    outliers: Any
+    outlier_size: float
+    unit: str
+
+
+def observed(
+    rng: np.random.Generator, days: Floats, mu: float, path: Floats, noise: Noise
+) -> LightCurve:
+    """Return the light curve of a latent path about `mu`."""
+    stated, unit = _stated_errors(noise.error, noise.unit)
     limit = MAGNITUDE_LIMIT if unit == "mag" else math.inf
     if len(stated) not in (1, len(days)):
         raise QuasarmixError(f"there are {len(days)} times but {len(stated)} errors")
     if not (np.isfinite(days).all() and np.isfinite(stated).all() and (stated > 0).all()):
         raise QuasarmixError("times must be finite, and errors finite and positive")
     stated = np.broadcast_to(stated, days.shape)
-    rng = random_stream(seed_or_fresh(seed), "simulation")
     with np.errstate(over="ignore", invalid="ignore"):
-        value = real_number("mu", mu, above=-limit, below=limit) + _latent_path(
-            rng, days, _not_negative("sigma", sigma), real_number("tau", tau, above=0)
-        )
-        noise = np.hypot(stated, _not_negative("jitter", jitter)) * rng.standard_normal(len(days))
-        value += noise * np.sqrt(_inflation(rng, len(days), errors, theta, nu, alpha))
-        planted = _positions(outliers, len(days))
-        shift = real_number("outlier_size", outlier_size) * stated[planted]
+        value = real_number("mu", mu, above=-limit, below=limit) + path
+        sd = np.hypot(stated, not_negative("jitter", noise.jitter))
+        value += sd * rng.standard_normal(len(days)) * np.sqrt(_inflation(rng, len(days), noise))
+        planted = _positions(noise.outliers, len(days))
+        shift = real_number("outlier_size", noise.outlier_size) * stated[planted]
         value[planted] += rng.choice([-1.0, 1.0], len(planted)) * shift
     if not np.isfinite(value).all():
         raise QuasarmixError("the values overflow; lower sigma, error, jitter or outlier_size")
@@ -93,13 +117,14 @@ def _stated_errors(error: Any, unit: str) -> tuple[Floats, str]:
     return stated, unit
 
 
-def _not_negative(name: str, value: float) -> float:
+def not_negative(name: str, value: float) -> float:
+    """Return `value` as a float, if it is finite and at least 0."""
     if real_number(name, value) < 0:
         raise QuasarmixError(f"{name} must not be negative, not {value!r}")
     return float(value)
 
 
-def _latent_path(rng: np.random.Generator, days: Floats, sigma: float, tau: float) -> Floats:
+def latent_path(rng: np.random.Generator, days: Floats, sigma: float, tau: float) -> Floats:
     """x₁ ~ N(0, σ²τ/2) and xᵢ ~ N(aᵢxᵢ₋₁, σ²τ(1 − aᵢ²)/2), with aᵢ = exp(−gap/τ)."""
     order = np.argsort(days, kind="stable")
     gaps = np.diff(days[order], prepend=-np.inf)
@@ -112,10 +137,8 @@ def _latent_path(rng: np.random.Generator, days: Floats, sigma: float, tau: floa
     return unsorted
 
 
-def _inflation(
-    rng: np.random.Generator, count: int, errors: str, theta: float, nu: float, alpha: float
-) -> Floats:
-    model = error_model_named(errors)
+def _inflation(rng: np.random.Generator, count: int, noise: Noise) -> Floats:
+    model, theta, nu, alpha = error_model_named(noise.errors), noise.theta, noise.nu, noise.alpha
     if not 0 <= real_number("theta", theta) <= 1:
         raise QuasarmixError(f"theta must be from 0 to 1, not {theta!r}")
     nu, alpha = real_number("nu", nu, above=0), real_number("alpha", alpha, above=0)

@@ -1,6 +1,6 @@
 """A table to one light curve for each object and band."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from quasarmix.core.arrays import Ints
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError, warn
 from quasarmix.core.records import Entry, Rejected
-from quasarmix.lightcurve import Origin, describe_dropped, label
+from quasarmix.lightcurve import LightCurve, Origin, describe_dropped, label, some_epochs
 from quasarmix.tables import Columns, Labels
 from .._options import ReadOptions
 from ..doubts.merged import Merged
@@ -18,6 +18,7 @@ from ..roles.recognition import recognised
 from ..roles.usual_names import plain_band
 from .band_names import check_unnamed_band, doubt_of_left_out, matching, plain_bands
 from .epochs import Epochs
+from .instruments import Instruments
 from .limits import Limits
 from .objects import bands_in_ids, objects_of
 
@@ -70,12 +71,13 @@ class _Builder:
         used = {at for each in layout.series for at in (each.time, each.value, each.error)}
         used |= {at for each in layout.series for at in each.needs}
         unused = sorted({*range(len(table.names))} - used - {layout.band, layout.id})
+        self._instruments = Instruments(table, layout, options, unused)
         self._merged = Merged(table, layout, options, unused)
         self._row_bands: Labels | None = None
         labels = (
             bands_in_ids(table, layout.survey) if layout.band is None else table.labels(layout.band)
         )
-        if labels is None and table.blocks_are_counted and options.band_column is None:
+        if labels is None and self._instruments.blocks_are_bands and options.band_column is None:
             labels = table.blocks
         if labels and any(labels.names):
             self._row_bands = plain_bands(labels, layout.survey.bands)
@@ -107,6 +109,7 @@ class _Builder:
             "error": series.error,
             "band": band,
             "id": self._id_column,
+            "instrument": self._instruments.column if self._options.joint else None,
         }
         columns = {role: self._table.names[at] for role, at in roles.items() if at is not None}
         return Origin(self._source, self._layout.survey.name, columns, self._notes)
@@ -152,7 +155,19 @@ class _Builder:
         if not len(lc):
             message = f"there are no usable epochs ({describe_dropped(lc.dropped)})"
             return self._rejected(object_id, band, message, too_few=True)
-        if doubts := (*lc.origin.warnings, *filter(None, [doubt]), *self._merged.about(lc, kept)):
+        lc.instrument, notes = self._instruments.of(kept)
+        if notes:
+            lc.origin = replace(lc.origin, notes=lc.origin.notes + notes)
+        if doubts := (*lc.origin.warnings, *filter(None, [doubt]), *self._about_merging(lc, kept)):
             lc.origin = replace(lc.origin, notes=lc.origin.notes + doubts, warnings=doubts)
             warn(f"{self._source} ({label(lc)}): {'; '.join(doubts)}")
         return lc
+
+    def _about_merging(self, lc: LightCurve, rows: Ints) -> Iterable[str]:
+        """A joint fit keeps instruments apart, so only what is merged within one is in doubt."""
+        if not self._options.joint or isinstance(lc.instrument, str):
+            return self._merged.about(lc, rows)
+        each = (lc.instrument == name for name in np.unique(lc.instrument))
+        return dict.fromkeys(
+            doubt for own in each for doubt in self._merged.about(some_epochs(lc, own), rows[own])
+        )

@@ -10,6 +10,8 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve, Origin, check_epoch_count, copies_among
 from quasarmix.tables import Columns, converted, unreadable_cell
 from .._flux import (
+    DIFFERENCE,
+    RELATIVE,
     ab_zero_point,
     flux_of,
     is_linear,
@@ -172,9 +174,9 @@ class Epochs:
     def _in_fitted_unit(self, lc: LightCurve, notes: list[str]) -> LightCurve:
         """Turn well-detected total flux into magnitudes, or magnitudes into flux if asked."""
         if self._kind == "difference":
-            notes.append("difference flux, fitted as flux")
+            notes.append(DIFFERENCE)
         elif self._kind == "mag" and self._options.flux:
-            notes.append("magnitudes converted to flux relative to the median")
+            notes.append(f"magnitudes converted to flux {RELATIVE}")
             value, error = flux_of(lc.value, lc.error, float(np.median(lc.value)))
             return replaced(lc, value=read_only(value), error=read_only(error), unit="flux")
         elif self._kind == "flux" and not self._options.flux:
@@ -191,7 +193,7 @@ def _as_magnitudes(lc: LightCurve, notes: list[str]) -> LightCurve:
     # AB magnitudes near 30 would be taken for marks of missing data.
     if zero_point is None or abs(zero_point - median) > 28:
         zero_point = median
-        notes.append("flux converted to magnitudes relative to the median")
+        notes.append(f"flux converted to magnitudes {RELATIVE}")
     else:
         notes.append(f"flux in {lc.unit} converted to AB magnitudes")
     value, error = magnitudes_of(lc.value[positive], lc.error[positive], zero_point)

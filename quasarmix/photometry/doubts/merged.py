@@ -12,6 +12,7 @@ from quasarmix.tables import Columns, Labels, key
 from .._options import ReadOptions
 from ..curves.objects import most_in_one_field
 from ..roles.layout import Layout, find
+from ..roles.usual_names import instrument_columns
 from .levels import offset_group
 
 _FEWEST_EPOCHS_TO_SUSPECT = 20
@@ -21,9 +22,6 @@ _NEIGHBOUR_DEGREES = 1.5 / 3600
 _ID_SUFFIX = re.compile(r".*(?:[_ ][iI][dD]|[a-z]I[dD])")
 _ID_OF_SOMETHING_ELSE = re.compile(
     r"obs|exp|im|frame|visit|night|run|prog|tel|inst|cam|ccd|chip|det|amp|field|site|survey|filt"
-)
-_INSTRUMENT = re.compile(
-    r"(?:survey|tel(?:escope?)?|inst(?:r|rume|rument)?|facility|observatory|mission)s?(?:name|id|code)?"
 )
 # These follow from the brightness, so that their groups differ in level by construction.
 _FROM_BRIGHTNESS = re.compile(
@@ -75,9 +73,12 @@ class Merged:
         if not self._survey.name:
             yield from _about_repeats(lc)
 
+    def _option_for(self, column: int) -> str | int:
+        return self._table.names[column] if self._table.has_header else column + 1
+
     def _advice(self, column: int) -> str:
         """Name the option that keeps a column's groups apart and merges nothing else."""
-        name = self._table.names[column] if self._table.has_header else column + 1
+        name = self._option_for(column)
         if self._layout.id is None or self._table.is_empty(self._layout.id):
             return f"to fit each alone use --id-column {name}"
         if self._layout.band is None and not self._layout.series[0].measure.band:
@@ -97,9 +98,10 @@ class Merged:
                 f"difference flux from more than one {name} may have different baselines; "
                 + self._advice(column)
             )
-        if _INSTRUMENT.fullmatch(key(name)) and len(named := list(filter(None, values))) > 1:
+        if instrument_columns([name]) and len(named := list(filter(None, values))) > 1:
             return (
                 f"{name} has several values ({listed(named)}), whose calibrations may differ; "
+                f"to fit their offsets use --joint --instrument-column {name}, or "
                 + self._advice(column)
             )
         is_id = _ID_SUFFIX.fullmatch(name) and not _ID_OF_SOMETHING_ELSE.search(key(name))
@@ -124,7 +126,8 @@ class Merged:
             names = listed(self._table.names[at] for at in columns[:_MOST_COLUMNS_NAMED])
             yield (
                 f"the epochs lie at different levels by {names}: those of "
-                f"{varying[column].names[code]!r} are {_amount(size, lc)}; {self._advice(column)}"
+                f"{varying[column].names[code]!r} are {_amount(size, lc)}; {self._advice(column)}, "
+                f"or to fit the offsets use --joint --instrument-column {self._option_for(column)}"
             )
             return
         for codes, cause in self._unnamed_groups(lc, rows):
@@ -145,7 +148,8 @@ class Merged:
         if self._table.blocks:
             yield (
                 self._table.blocks.codes[rows],
-                "the rows stand in blocks, one of which is {amount}" + apart,
+                "the rows stand in blocks, one of which is {amount}"
+                f"{apart}, or for telescopes use --joint --instrument-column blocks",
             )
         order = np.argsort(rows)
         backward = np.diff(lc.time[order]) < 0

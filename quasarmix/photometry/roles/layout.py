@@ -25,7 +25,7 @@ from .value_columns import (
     shares_its_error,
 )
 
-NO_COLUMN = "none"
+NO_COLUMN, BLOCKS = "none", "blocks"
 _MOST_LISTED = 12
 _TOTAL_MAGNITUDE = re.compile("corr|dc|tot|app|nr$")
 
@@ -57,6 +57,8 @@ class Layout:
     series: tuple[Series, ...]
     band: int | None
     id: int | None
+    #: Only where the user chose it, since the usual names need the cells to tell them apart.
+    instrument: int | None = None
 
 
 def find(names: Sequence[str], *wanted: str) -> int | None:
@@ -106,7 +108,8 @@ def layout_of(names: tuple[str, ...], options: ReadOptions, survey: Survey | Non
     survey = survey or survey_of(names)
     time, value, error = (chosen(names, options, role) for role in ("time", "value", "error"))
     band, object_id = _band_column(names, survey, options), _id_column(names, survey, options)
-    taken = {column for column in (time, error, band, object_id) if column is not None}
+    instrument = chosen(names, options, "instrument")
+    taken = {column for column in (time, error, band, object_id, instrument) if column is not None}
     found = _declared(names, survey, options, value, error) or _undeclared(
         names, survey, options, value, error, taken
     )
@@ -119,16 +122,18 @@ def layout_of(names: tuple[str, ...], options: ReadOptions, survey: Survey | Non
         if len({each.time, each.value, each.error}) < 3:
             roles = listed(names[column] for column in (each.time, each.value, each.error))
             raise QuasarmixError(f"time, value and error must be three columns, not {roles}")
-    return Layout(survey, series, band, object_id)
+    return Layout(survey, series, band, object_id, instrument)
 
 
 def chosen(names: Sequence[str], options: ReadOptions, role: str) -> int | None:
     """Return the column that the user gave for a role, by name or by position from 1."""
     given = getattr(options, f"{role}_column")
-    if given is None or (given == NO_COLUMN and role in ("band", "id")):
+    if given is None or (given == NO_COLUMN and role in ("band", "id", "instrument")):
         return None
     if isinstance(given, str) and (column := find(names, given)) is not None:
         return column
+    if (role, given) == ("instrument", BLOCKS):
+        return None
     if str(given).isdecimal() and 1 <= int(given) <= len(names):
         return int(given) - 1
     raise UnknownColumnsError(
@@ -179,6 +184,7 @@ def _id_column(names: Sequence[str], survey: Survey, options: ReadOptions) -> in
         return declared
     partial = set(map(key, survey.partial_ids))
     candidates = id_columns(["" if key(name) in partial else name for name in names])
+    candidates = [at for at in candidates if at != chosen(names, options, "instrument")]
     numbered = [column for column in candidates if key(names[column]).endswith("id")]
     return _only(names, "id", numbered or candidates) if candidates else None
 

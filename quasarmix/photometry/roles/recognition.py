@@ -10,7 +10,7 @@ from quasarmix.core.arguments import spelled
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, is_number_like, key
-from .._options import ReadOptions
+from .._options import ROLES, ReadOptions
 from ..surveys.declaration import Survey
 from ..surveys.kepler import KEPLER, TESS
 from ..surveys.known import MACHO, NO_SURVEY, OGLE, SNANA, SNANA_OF_DES, STRIPE_82
@@ -52,7 +52,7 @@ def recognised(table: Columns, options: ReadOptions, source: str) -> tuple[Colum
     # From here on the columns have our names, which the user does not know.
     positions = {
         f"{role}_column": column + 1
-        for role in ("time", "value", "error", "band", "id")
+        for role in ROLES
         if (column := chosen(table.names, options, role)) is not None
     }
     return table, layout_of(names, replace(options, **positions) if positions else options, survey)  # type: ignore[arg-type]
@@ -75,7 +75,7 @@ def _with_unnamed_band(table: Columns, layout: Layout, options: ReadOptions) -> 
     if layout.band is not None or options.band_column or series.measure.band or not table.n_rows:
         return layout
     flags = {key(cut.column) for cut in layout.survey.cuts}
-    used = {series.time, series.value, series.error, layout.id}
+    used = {series.time, series.value, series.error, layout.id, layout.instrument}
     for column, name in enumerate(table.names):
         if column in used or key(name) in flags or not table.holds_text(column):
             continue
@@ -111,7 +111,7 @@ def _holds_dates(table: Columns, column: int) -> bool:
 def _positional_names(table: Columns, options: ReadOptions, *, has_extras: bool) -> tuple[str, ...]:
     """Name the numeric columns time, value and error, and a column of band names "band"."""
     names = [""] * len(table.names)
-    for role in ("time", "value", "error", "band", "id"):
+    for role in ROLES:
         if (column := chosen(table.names, options, role)) is not None:
             names[column] = role
     numeric, text = [], []
@@ -140,5 +140,7 @@ def _positional_names(table: Columns, options: ReadOptions, *, has_extras: bool)
                 f"there is no header, and column {column + 1} ({labels[0]}, {labels[1]}, ...) may "
                 f"name objects or bands; say so with {spelled('id_column')} or "
                 f"{spelled('band_column')}, or give either as 'none'"
+                + f". For instruments use {spelled('instrument_column')}"
+                * options.joint
             )
     return tuple(name or f"unused{column}" for column, name in enumerate(names))

@@ -22,6 +22,9 @@ _TIME_PATTERNS = [
 _BAND_COLUMN = re.compile(
     r"(?:pass|wave|phot)?(?:band|bandpass|filter|filt|flt)s?(?:name|code|id)?|fid|pb"
 )
+_INSTRUMENT_COLUMN = re.compile(
+    r"(?:survey|tel(?:escope?)?|inst(?:r|rume|rument)?|facility|observatory|mission)s?(?:name|id|code)?"
+)
 _ID_PATTERNS = [
     re.compile(pattern)
     for pattern in (
@@ -56,6 +59,11 @@ def time_columns(names: Sequence[str]) -> list[int]:
 def band_columns(names: Sequence[str]) -> list[int]:
     """Return the columns that may be the band."""
     return _best([_BAND_COLUMN], names)
+
+
+def instrument_columns(names: Sequence[str]) -> list[int]:
+    """Return the columns that may name the survey or telescope."""
+    return _best([_INSTRUMENT_COLUMN], names)
 
 
 def id_columns(names: Sequence[str]) -> list[int]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from quasarmix.core.exceptions import QuasarmixError
-from .._cells import Labels
+from .._cells import Labels, tidy_labels
 from .lines import FILLER
 
 # JAVELIN: the number of curves, then each curve below its number of rows.
@@ -16,6 +16,12 @@ _LONE_COUNT = re.compile(r"(?m)^[ \t]*(\d+)[ \t]*$")
 _COUNTED = re.compile(r"#\s*(?:(?P<name>\S+)\s+)?(?P<count>\d+)")
 # MICA: the number of data sets, then "# rows:rows" for the curves of each.
 _MICA = re.compile(r"#\s*\d+(?::\d+)+")
+# A word or two that say whose the rows below are, rather than when they were taken.
+_TITLE = re.compile(
+    r"#+\s*(?:(?:telescope|instrument|survey|observatory|band|filter)\s*[:=]\s*)?"
+    r"(?!season|year|night|run|block|part|epoch|campaign|sector|quarter|\d+\b)(\w\S*(?: \S+)?)",
+    re.IGNORECASE,
+)
 
 
 def with_counts_as_comments(text: str) -> str:
@@ -24,7 +30,10 @@ def with_counts_as_comments(text: str) -> str:
 
 
 def blocks_of(lines: Sequence[str], rows: Sequence[str]) -> tuple[Labels | None, bool]:
-    """Return the block of each of `rows`, if there are several, and whether they are counted."""
+    """Return the block of each of `rows`, if there are several, and whether they are counted.
+
+    Blocks are named by their titles if each has one, and otherwise by number.
+    """
     start = lines.index(rows[0])
     if lines[start : start + len(rows)] == rows:
         return None, False
@@ -40,6 +49,9 @@ def blocks_of(lines: Sequence[str], rows: Sequence[str]) -> tuple[Labels | None,
             title, is_new = line.strip(FILLER) or title, True
     names = _counted_names(titles, sizes, lines[:start])
     codes = np.repeat(np.arange(len(sizes)), sizes)
+    titled = [found[1] for title in titles if (found := _TITLE.fullmatch(title))]
+    if not names and len(titled) == len(sizes) and len(set(titled)) > 1:
+        return tidy_labels(codes, titled), False
     return Labels(codes, names or _numbers(len(sizes))), bool(names)
 
 

@@ -1,0 +1,54 @@
+"""The light curves that ``fit`` and ``check`` are given, and their fits."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from quasarmix.core.fit import Fit
+    from quasarmix.core.records import Entry, Job, Rejected, Row
+
+
+def named(files: Sequence[Path]) -> str:
+    """Name the input in a message."""
+    return " + ".join(map(str, files))
+
+
+def read_curves(
+    files: Sequence[Path], reading: dict[str, Any], fitting: dict[str, Any]
+) -> "list[Entry]":
+    """Read the files, with each object's curves together. Files of one object each are of one."""
+    from quasarmix.core.arguments import taken_from
+    from quasarmix.photometry import ReadOptions, as_one_object, curves_from_file
+
+    if len(files) > 1 and "joint" not in fitting:
+        raise click.UsageError(
+            "several files need --joint, to fit them as one object; `quasarmix batch` fits each"
+        )
+    found = [curves_from_file(file, taken_from(reading | fitting, ReadOptions)) for file in files]
+    entries = [entry for each in found for entry in each]
+    if len(files) == 1:
+        return entries
+    if all(len({entry.object_id for entry in each}) == 1 for each in found):
+        return as_one_object(entries)
+    ids = dict.fromkeys(entry.object_id for entry in entries)
+    order = {object_id: number for number, object_id in enumerate(ids)}
+    return sorted(entries, key=lambda entry: order[entry.object_id])
+
+
+def jobs_of(curves: "list[Entry]", settings: Any) -> "list[Job | Rejected]":
+    """Return what will each give one row."""
+    from quasarmix.models import model_of
+
+    return list(model_of(settings).jobs(curves, settings))
+
+
+def fits_or_rows(jobs: "list[Job | Rejected]", settings: Any) -> "Iterator[Fit | Row]":
+    """Fit the jobs in turn, each with the random numbers that it would have alone."""
+    from quasarmix.core.chains import random_stream
+    from quasarmix.models import model_of
+
+    for job in jobs:
+        yield model_of(settings).fit_or_row(job, settings, random_stream(settings.seed))

@@ -1,0 +1,102 @@
+"""The order of bands, and the names of a joint fit's parameters.
+
+A parameter has a full name, such as ``offset_ZTF_g``. In the reference band it has a short one as
+well, such as ``offset_ZTF``, so that a joint fit reads like a fit of that band.
+"""
+
+import re
+from collections.abc import Iterable
+from itertools import count
+from typing import NamedTuple
+
+# Effective wavelengths in nm, which only put the bands in order.
+_WAVELENGTHS = {
+    "FUV": 153,
+    "UVW2": 208,
+    "UVM2": 225,
+    "NUV": 231,
+    "UVW1": 268,
+    "u": 355,
+    "U": 365,
+    "B": 440,
+    "g": 475,
+    "BP": 511,
+    "c": 533,
+    "V": 550,
+    "r": 620,
+    "G": 622,
+    "R": 650,
+    "o": 679,
+    "i": 755,
+    "RP": 777,
+    "I": 800,
+    "z": 880,
+    "y": 965,
+    "Y": 1020,
+    "J": 1240,
+    "H": 1650,
+    "Ks": 2160,
+    "K": 2190,
+    "W1": 3400,
+    "W2": 4600,
+    "W3": 12000,
+    "W4": 22000,
+}
+# Columns end in these already.
+_RESERVED_ENDINGS = ("_lo", "_hi", "_rest")
+
+#: A parameter's names, the short one first. A parameter that is not there has none.
+Names = tuple[str, ...]
+
+
+class BandNames(NamedTuple):
+    mu: Names
+    sigma: Names
+
+
+class SeriesNames(NamedTuple):
+    jitter: Names
+    offset: Names
+    gain: Names
+
+
+def by_wavelength(bands: Iterable[str]) -> list[str]:
+    """Return the distinct bands from blue to red, and then the unknown ones as they came."""
+    return sorted(dict.fromkeys(bands), key=lambda band: _WAVELENGTHS.get(band, float("inf")))
+
+
+def column_name(*words: str) -> str:
+    """Join words into a name that HDF5 and other tables can hold."""
+    return "_".join(re.sub(r"[^\w+.-]+", "_", word) for word in words if word)
+
+
+class Namer:
+    """Hands out one fit's names, none of them twice."""
+
+    def __init__(self, reference_band: str) -> None:
+        self._reference = reference_band
+        self._taken: set[str] = set()
+
+    def of_band(self, band: str) -> BandNames:
+        return BandNames(self._names("mu", "", band), self._names("sigma", "", band))
+
+    def of_series(self, band: str, instrument: str, *, is_standard: bool) -> SeriesNames:
+        if is_standard:
+            short = self._unique("jitter") if band == self._reference else ()
+            full = self._unique("jitter", instrument, band) if instrument or band else ()
+            return SeriesNames(short + full, (), ())
+        instrument = instrument or "unnamed"
+        offset, gain = (self._names(kind, instrument, band) for kind in ("offset", "scale"))
+        return SeriesNames(self._unique("jitter", instrument, band), offset, gain)
+
+    def _names(self, kind: str, instrument: str, band: str) -> Names:
+        short = self._unique(kind, instrument) if band == self._reference else ()
+        return short + (self._unique(kind, instrument, band) if band else ())
+
+    def _unique(self, *words: str) -> Names:
+        name = base = column_name(*words)
+        numbers = count(2)
+        while name in self._taken or name.endswith(_RESERVED_ENDINGS):
+            name = f"{base}_{next(numbers)}"
+        self._taken.add(name)
+        return (name,)

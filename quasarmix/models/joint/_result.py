@@ -1,0 +1,138 @@
+"""The result of a joint fit."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from quasarmix.core.arguments import replaced
+from quasarmix.core.arrays import Floats, read_only
+from quasarmix.core.chains import Posterior, random_stream
+from quasarmix.core.fit import Observations, Parameter, Wording
+from quasarmix.core.records import Row
+from quasarmix.lightcurve import LightCurve
+from ..drw._result import DRWFit
+from ._calibration import intercalibrated_table, moved
+from ._data import JointData
+from ._settings import JointSettings
+from ._summary import as_one_curve, parameters, wording
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+    from ..drw._predict import Prediction
+    from ._problem import JointProblem
+
+
+class JointFit(DRWFit):
+    """The posterior of one object's bands and instruments, as `fit_joint` returns it.
+
+    It is a `DRWFit` of the reference band, with the draws of the other bands and of the
+    instruments added.
+
+    Attributes
+    ----------
+    posterior : dict
+        Draws of shape (chain, draw). ``mu``, ``sigma``, ``jitter``, ``offset_<instrument>`` and,
+        in flux, ``scale_<instrument>`` are the reference band's. Every band has ``mu_<band>``,
+        ``sigma_<band>``, ``jitter_<instrument>_<band>``, ``offset_<instrument>_<band>`` and
+        ``scale_<instrument>_<band>``. A band's first instrument has no offset or scale.
+    light_curve : LightCurve
+        The epochs of all bands in order of time, moved and stretched onto the reference band's
+        scale. `outlier_probability`, `outliers` and `residuals` follow this order.
+    curves : tuple of LightCurve
+        The epochs as they were fitted, one curve for each band, instrument and source.
+    bands : tuple of str
+        The bands, from blue to red.
+    """
+
+    settings: JointSettings
+
+    def __init__(
+        self,
+        data: JointData,
+        settings: JointSettings,
+        posterior: Posterior,
+        outlier_probability: Floats,
+        summary: Row,
+    ) -> None:
+        lc = on_reference_scale(data, posterior)
+        super().__init__(lc, settings, posterior, outlier_probability, summary)
+        self._data, self.curves = data, data.curves
+        self.bands = tuple(band.name for band in data.bands)
+
+    def predict(
+        self,
+        times: Any,
+        *,
+        band: str | None = None,
+        draws: int = 200,
+        paths: int = 0,
+        seed: int | None = 0,
+    ) -> "Prediction":
+        """Return the latent curve at `times`, on the scale of one band's first instrument.
+
+        Parameters
+        ----------
+        band
+            By default the reference band.
+        times, draws, paths, seed
+            As for `DRWFit.predict`.
+        """
+        from ..drw._predict import predict
+
+        number = self._data.reference if band is None else self._data.band_number(band)
+        return predict(self, times, draws=draws, paths=paths, seed=seed, band=number)
+
+    def intercalibrated(self) -> "Table":
+        """Return every epoch on the scale of its band's first instrument, in order of time.
+
+        The columns are ``time``, ``band``, ``instrument``, ``mag`` and ``mag_err`` (or ``flux``
+        and ``flux_err``), the fitted ``jitter``, the ``calibration_sd`` that the uncertain offset
+        adds to all of an instrument's epochs alike, ``outlier_probability``, and the
+        ``input_file`` and ``input_row``, counted from 0.
+        """
+        return intercalibrated_table(self._data, self.posterior, self.outlier_probability)
+
+    @property
+    def _observations(self) -> Observations:
+        data = self._data
+        constants = {"time": data.time, "error": data.error} | {
+            name: np.array([getattr(lc, name) for lc in data.curves])[data.in_curve]
+            for name in ("band", "instrument")
+        }
+        return super()._observations._replace(observed={"value": data.value}, constants=constants)
+
+    def _problem(self) -> "JointProblem":
+        from ._problem import standardise
+
+        return standardise(self._data, self.settings)
+
+    def _noise_variance(self) -> Floats:
+        epochs = moved(self._data, self.posterior, self._data.reference)
+        return epochs.error**2 + epochs.jitter**2
+
+    def _parameters(self) -> list[Parameter]:
+        return list(parameters(self._data))
+
+    def _wording(self) -> Wording:
+        return wording(self._data, self.light_curve, self.settings, self._summary)
+
+    def _refit(self, **changes: Any) -> "JointFit":
+        from ._fit import fit_combined
+
+        settings = replace(self.settings, **changes)
+        return fit_combined(self.curves, (), settings, random_stream(settings.seed))
+
+
+def on_reference_scale(data: JointData, posterior: Posterior) -> LightCurve:
+    """Return `JointFit.light_curve`."""
+    epochs, band = moved(data, posterior, data.reference), data.bands[data.reference]
+    instruments = np.array([lc.instrument for lc in data.curves])[data.in_curve]
+    return replaced(
+        as_one_curve(data.curves, data.time, epochs.value, epochs.error),
+        rows=read_only(data.rows),
+        band=band.name,
+        unit=band.unit,
+        instrument=read_only(instruments),
+    )
