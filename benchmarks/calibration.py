@@ -86,6 +86,17 @@ def draw_truth(
     return truth
 
 
+def draw_inflation(
+    rng: np.random.Generator, design: Design, errors: str, truth: dict[str, float], count: int
+) -> tuple[Bools, Floats]:
+    """Return each epoch's z, and the factor on its variance."""
+    is_outlier = rng.random(count) < truth.get("theta", float(errors == "student-t"))
+    alpha = design.outlier_prior.alpha
+    if "nu" in truth:
+        alpha = truth["nu"] / rng.chisquare(truth["nu"], count)
+    return is_outlier, np.where(is_outlier, alpha, 1.0)
+
+
 def draw_replicate(
     rng: np.random.Generator, design: Design, errors: str, jitter: bool
 ) -> tuple[dict[str, float], qm.LightCurve, Bools]:
@@ -94,11 +105,8 @@ def draw_replicate(
         time = np.sort(365.0 * rng.integers(5, size=EPOCHS) + rng.uniform(0, 150, EPOCHS))
         error = rng.uniform(0.02, 0.08, EPOCHS)
         truth = draw_truth(rng, design, errors, float(np.median(error)) if jitter else None)
-        is_outlier = rng.random(EPOCHS) < truth.get("theta", float(errors == "student-t"))
-        alpha = design.outlier_prior.alpha
-        if "nu" in truth:
-            alpha = truth["nu"] / rng.chisquare(truth["nu"], EPOCHS)
-        noise = np.where(is_outlier, alpha, 1.0) * (error**2 + truth.get("jitter", 0.0) ** 2)
+        is_outlier, inflation = draw_inflation(rng, design, errors, truth, EPOCHS)
+        noise = inflation * (error**2 + truth.get("jitter", 0.0) ** 2)
         correlation = np.exp(-np.abs(time[:, None] - time) / truth["tau"])
         covariance = truth["sigma"] ** 2 * truth["tau"] / 2 * correlation + np.diag(noise)
         value = truth["mu"] + np.linalg.cholesky(covariance) @ rng.standard_normal(EPOCHS)
@@ -122,6 +130,11 @@ def rank_truth(
     target = DRWTarget(fit.light_curve, fit.settings)
     values["likelihood"] = target.log_likelihood(target.coordinates(values), 1.0)
     values["rms"] = values["sigma"] * np.sqrt(values["tau"] / 2)
+    return rank_first(rng, values)
+
+
+def rank_first(rng: np.random.Generator, values: dict[str, Floats]) -> dict[str, float]:
+    """Return the rank of each row's first value among the rest, spread evenly over (0, 1)."""
     return {
         name: (np.count_nonzero(row[1:] < row[0]) + rng.random()) / len(row)
         for name, row in values.items()
@@ -189,15 +202,11 @@ def _outlier_table(results: list[Calibration]) -> list[tuple[str, ...]]:
     return rows
 
 
-@click.command(help=__doc__)
-@click.option("--replicates", default=1000, type=click.IntRange(min=50), show_default=True)
-@click.option("--seed", default=1, show_default=True)
-def main(replicates: int, seed: int) -> None:
-    results, p_values = {}, []
+def report(results: dict[tuple[str, bool], Calibration]) -> bool:
+    """Print the results of each error model and jitter, and return whether all passed."""
+    p_values = []
     rows = [("errors", "jitter", "not converged", "least p", "of", "its histogram")]
-    for model in itertools.product(ERROR_MODELS, (False, True)):
-        click.echo(f"fitting {model}", err=True)
-        result = results[model] = calibrate(*model, replicates=replicates, seed=seed)
+    for model, result in results.items():
         own = {name: uniformity(ranks) for name, ranks in result.ranks.items()}
         worst = min(own, key=own.__getitem__)
         p_values += own.values()
@@ -216,7 +225,18 @@ def main(replicates: int, seed: int) -> None:
         f"{'PASS' if passed else 'FAIL'}: the least of {len(p_values)} p-values is "
         f"{min(p_values):.2g}, against a threshold of {threshold:.1g}"
     )
-    raise SystemExit(not passed)
+    return passed
+
+
+@click.command(help=__doc__)
+@click.option("--replicates", default=1000, type=click.IntRange(min=50), show_default=True)
+@click.option("--seed", default=1, show_default=True)
+def main(replicates: int, seed: int) -> None:
+    results = {}
+    for model in itertools.product(ERROR_MODELS, (False, True)):
+        click.echo(f"fitting {model}", err=True)
+        results[model] = calibrate(*model, replicates=replicates, seed=seed)
+    raise SystemExit(not report(results))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Speed and memory beside the peers, in one run. Use an otherwise idle machine.
 
-    python -m benchmarks.speed [macho] [batch] [scaling] [arithmetic] [startup]
+    python -m benchmarks.speed [macho] [joint] [batch] [scaling] [arithmetic] [startup]
 
 The peers are installed into their own environment, .venv-peers, on first use.
 """
@@ -16,6 +16,7 @@ from . import scaling, startup, throughput
 
 SECTIONS = {
     "macho": throughput.effective_draws,
+    "joint": throughput.joint_draws,
     "batch": throughput.surveys,
     "scaling": scaling.with_epochs,
     "arithmetic": scaling.against_arithmetic,

@@ -17,7 +17,7 @@ import quasarmix as qm
 
 QUASARMIX = (sys.executable, "-m", "quasarmix")
 # drw4e fails on numpy 2.4.
-_REQUIREMENTS = ("numpy>=2.2,<2.3", "celerite2", "emcee", "eztao", "drw4e")
+_REQUIREMENTS = ("numpy>=2.2,<2.3", "celerite2", "emcee", "eztao", "drw4e", "eztaox==0.2.0")
 _ENVIRONMENT = Path(__file__).parents[2] / ".venv-peers"
 
 
@@ -51,11 +51,12 @@ def _peers_python() -> Path:
 
 
 def run_peer(peer: str, curves: list[qm.LightCurve]) -> dict[str, np.ndarray]:
-    """Return what peers.py measured. One BLAS thread, as idle ones would be charged to the peer."""
+    """Return what the peer measured. One BLAS thread, as idle ones would be charged to the peer."""
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "curves.npz"), Path(folder, "result.npz")
         np.savez(source, *([lc.time, lc.value, lc.error] for lc in curves))
-        script = Path(__file__).with_name("peers.py")
-        cost_of(_peers_python(), "-P", script, peer, source, target, OPENBLAS_NUM_THREADS="1")
+        script = Path(__file__).with_name("eztaox_nuts.py" if peer == "eztaox" else "peers.py")
+        command = (_peers_python(), "-P", script, *[peer] * (peer != "eztaox"), source, target)
+        cost_of(*command, OPENBLAS_NUM_THREADS="1", XLA_FLAGS="--xla_cpu_multi_thread_eigen=false")
         with np.load(target) as result:
             return dict(result)

@@ -12,6 +12,7 @@ from .processes import QUASARMIX, cost_of, run_peer
 
 SURVEYS = {"Stripe 82 g": ("stripe82/quasars", "g"), "ZTF r": ("ztf/quasars", "r")}
 _MOST_CURVES_FOR_EZTAO = 400
+_JOINT_QUASARS = 7
 _FASTEST = "celerite2, exact gradient"
 
 
@@ -33,6 +34,31 @@ def effective_draws() -> list[list[str]]:
     reference = next(iter(rates.values()))
     rows = [[name, f"{rate:,.0f}", f"{rate / reference:.3g}"] for name, rate in rates.items()]
     return [["sampler, errors", "per second", "times celerite2 + emcee"], *rows]
+
+
+def joint_draws() -> list[list[str]]:
+    """Stripe 82 quasars in five bands: effective draws per CPU second, warm-up included.
+
+    Each figure is that of the slowest of ln tau and the five ln sigma.
+    """
+    import arviz
+
+    files = sorted((data_folder() / SURVEYS["Stripe 82 g"][0]).iterdir())
+    qm.fit_joint(files[0])
+    rows, ratios = [["quasar", "epochs", "EzTaoX, gaussian", "quasarmix, mixture", "ratio"]], []
+    for file in files[:: len(files) // _JOINT_QUASARS][:_JOINT_QUASARS]:
+        curves = qm.read_light_curves(file)
+        peer = run_peer("eztaox", curves)
+        theirs = min(arviz.ess(draws, method="bulk") for draws in peer["draws"].T) / peer["seconds"]
+        started = time.process_time()
+        fit = qm.fit_joint(curves, seed=1)
+        seconds = time.process_time() - started
+        names = ["tau", *(f"sigma_{band}" for band in fit.bands)]
+        ours = min(arviz.ess(np.log(fit.posterior[n]), method="bulk") for n in names) / seconds
+        ratios.append(ours / theirs)
+        figures = (len(fit.light_curve), theirs, ours, ratios[-1])
+        rows.append([file.name, *(f"{figure:,.0f}" for figure in figures)])
+    return [*rows, ["median", "", "", "", f"{np.median(ratios):,.0f}"]]
 
 
 def surveys() -> list[list[str]]:
