@@ -9,7 +9,7 @@ import numpy as np
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
 from ._compare import MOST_WIDTHS, autocorrelation_time, compared_draws
-from ._proposal import StudentMixture
+from ._proposal import StudentMixture, WarpedMixture
 from ._target import Target
 
 #: emcee's rule: only a chain this many autocorrelation times long can estimate that time.
@@ -18,6 +18,7 @@ FEWEST_TIMES = 50
 TUNING_STEPS, _TUNING_ROUND = 120, 40
 _FIRST_KEPT_STEPS = 180
 _FEWEST_WALKERS = 32
+_MOST_PLAIN_AXES = 6
 _FINENESSES = (1.0, 1.5, 2.0)
 
 
@@ -57,7 +58,8 @@ class _Ensemble:
         if not len(self.history):
             return [(DEMove(), 0.6), (leap, 0.4)]
         past = self.history[len(self.history) // 3 :].reshape(-1, self.history.shape[2])
-        redraw = MHMove(partial(StudentMixture.fitted(past, self._rng).propose, axes=slice(None)))
+        fitted = WarpedMixture if past.shape[1] > _MOST_PLAIN_AXES else StudentMixture.fitted
+        redraw = MHMove(partial(fitted(past, self._rng).propose, axes=slice(None)))
         others = 0.25 if len(self.history) < TUNING_STEPS else 0.08
         return [(DEMove(), others), (leap, others), (redraw, 1 - 2 * others)]
 

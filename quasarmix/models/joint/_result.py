@@ -15,7 +15,7 @@ from ..drw._result import DRWFit
 from ._calibration import intercalibrated_table, moved
 from ._data import JointData
 from ._settings import JointSettings
-from ._summary import as_one_curve, parameters, wording
+from ._summary import as_one_curve, joint_label, parameters, wording
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -101,7 +101,10 @@ class JointFit(DRWFit):
             name: np.array([getattr(lc, name) for lc in data.curves])[data.in_curve]
             for name in ("band", "instrument")
         }
-        return super()._observations._replace(observed={"value": data.value}, constants=constants)
+        name = joint_label(data, self.light_curve)
+        return super()._observations._replace(
+            name=name, observed={"value": data.value}, constants=constants
+        )
 
     def _problem(self) -> "JointProblem":
         from ._problem import standardise

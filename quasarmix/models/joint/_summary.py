@@ -10,7 +10,7 @@ from quasarmix.core.arrays import Floats, read_only
 from quasarmix.core.chains import Posterior, posterior_interval
 from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row
-from quasarmix.lightcurve import LightCurve, Origin, describe_dropped
+from quasarmix.lightcurve import LightCurve, Origin, describe_dropped, label
 from ..drw import _summary as single
 from ..drw._priors import median
 from ._data import JointData
@@ -112,11 +112,18 @@ def parameters(data: JointData) -> Iterator[Parameter]:
                 )
 
 
+def joint_label(data: JointData, lc: LightCurve) -> str:
+    """Name a joint fit in a title or message."""
+    if len(data.bands) == 1:
+        return label(lc)
+    bands = ",".join(band.name for band in data.bands)
+    return f"{lc.object_id or 'unnamed'}, bands {bands}, reference {lc.band}"
+
+
 def wording(data: JointData, lc: LightCurve, settings: JointSettings, row: Row) -> Wording:
     """Return what is printed of a joint fit, beyond what is printed of any."""
     base = single.drw_wording(lc, settings, row)
-    bands = f"bands {row['bands']}, reference {lc.band}" if len(data.bands) > 1 else lc.band
-    name = ", ".join(filter(None, [lc.object_id or "unnamed", bands]))
+    name = joint_label(data, lc)
     title = f"{name}: {len(lc)} epochs over {lc.baseline:.5g} days; {settings.assumptions}"
     estimates = [*base.estimates]
     estimates += [band.names.sigma[0] for band in data.bands if band.name != lc.band]
