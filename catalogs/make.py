@@ -80,6 +80,44 @@ def survey(rng: np.random.Generator) -> None:
     save(truths, "survey_truth.csv", "true_sigma and true_tau are in the observed frame")
 
 
+def three_surveys(rng: np.random.Generator) -> None:
+    """One quasar with roughly the years, nights and errors of three real surveys."""
+    surveys = {
+        "SDSS": (51800, 7, 55, 0.02),
+        "PS1": (55100, 5, 12, 0.03),
+        "ZTF": (58200, 6, 150, 0.06),
+    }
+    times, error = {}, {}
+    for name, (start, seasons, nights, typical) in surveys.items():
+        for band in "gri":
+            if band == "g" or name != "SDSS":  # SDSS takes its bands minutes apart
+                days = np.floor(
+                    365.25 * rng.integers(0, seasons, nights) + rng.integers(0, 150, nights)
+                )
+                days = np.sort(start + days + rng.uniform(0.1, 0.4, nights))
+            days = times[band, name] = (days + 0.001).round(3)
+            error[band, name] = (typical * rng.uniform(0.7, 1.3, nights)).round(3)
+    del times["i", "ZTF"], error["i", "ZTF"]
+    curves = qm.simulate_joint(
+        times,
+        mu={"g": 19.3, "r": 19.05, "i": 18.9},
+        sigma={"g": 0.012, "r": 0.01, "i": 0.009},
+        tau=400,
+        offset={"PS1": -0.04, "ZTF": 0.08},
+        error=error,
+        jitter={"SDSS": 0.015},
+        outliers={("g", "SDSS"): [20], ("r", "ZTF"): [40, 101]},
+        seed=6,
+    )
+    truth = "tau 400 days; sigma in g 0.012 mag/sqrt(day); offsets PS1 -0.04 and ZTF 0.08 mag"
+    for name in surveys:
+        own = [lc for lc in curves if lc.instrument == name]
+        table = vstack([as_table(lc) for lc in own])
+        table["band"] = np.repeat([lc.band for lc in own], [len(lc) for lc in own])
+        save(table, f"qso1_{name}.csv", truth)
+
+
 if __name__ == "__main__":
     one_quasar(np.random.default_rng(1))
     survey(np.random.default_rng(2))
+    three_surveys(np.random.default_rng(3))

@@ -12,8 +12,9 @@ def example_path(name: str) -> Path:
     ----------
     name
         ``"quasar.csv"`` (one simulated quasar), ``"survey.csv"`` (a small simulated survey),
-        ``"survey_truth.csv"`` (its labels and true parameters) or ``"hospitals.csv"``
-        (Table 1 of Tak, Ellis & Ghosh 2019).
+        ``"survey_truth.csv"`` (its labels and true parameters), ``"qso1_SDSS.csv"``,
+        ``"qso1_PS1.csv"`` and ``"qso1_ZTF.csv"`` (one simulated quasar in three surveys), or
+        ``"hospitals.csv"`` (Table 1 of Tak, Ellis & Ghosh 2019).
 
     Examples
     --------

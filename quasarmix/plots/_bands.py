@@ -1,5 +1,6 @@
 """The bands of a joint fit: their epochs on one time axis, and their amplitudes."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import Floats
 from quasarmix.lightcurve import some_epochs
 from quasarmix.models.joint import JointFit
-from ._canvas import finished, one_panel, panels
+from ._canvas import finished, one_panel
 from ._latent import brightness, draw_latent, frame_epochs
 from ._points import OUTLIER, error_bars
 from ._style import (
@@ -34,10 +35,9 @@ from ._subject import outliers_of, parameters, require, title_of
 _COLOURS, _MARKERS = ("0.1", VERMILION, GREEN, PURPLE, "#5D3A9B"), "osPX<>"
 
 
-def draw_bands(ax: Axes | None, fit: JointFit, paths: int) -> list[Axes]:
-    """Divide `ax` into a panel for each band, and return the panels."""
-    count, table, outliers = len(fit.bands), fit.intercalibrated(), outliers_of(fit)
-    axes = panels(ax, (9, 2.3 + 1.4 * count), title_of(fit), (count, 1), range(count), hspace=0)
+def draw_bands(axes: Sequence[Axes], fit: JointFit, paths: int) -> None:
+    """Draw each band in one of `axes`, which stand one above the other."""
+    table, outliers = fit.intercalibrated(), outliers_of(fit)
     value, error = (np.asarray(column) for column in table.columns[3:5].values())
     every = replaced(fit.light_curve, value=value, error=error)
     instruments = list(dict.fromkeys(lc.instrument for lc in fit.curves))
@@ -69,7 +69,6 @@ def draw_bands(ax: Axes | None, fit: JointFit, paths: int) -> list[Axes]:
             panel.sharex(axes[-1])
             panel.tick_params(labelbottom=False)
     legend_above(axes[0], [(artist, text) for text, artist in legend.items()], columns=6)
-    return axes
 
 
 def amplitudes(fit: JointFit, *, ax: Axes | None = None) -> Figure:
@@ -102,7 +101,8 @@ def amplitudes(fit: JointFit, *, ax: Axes | None = None) -> Figure:
     def bars(draws: Floats, **style: Any) -> Any:
         return ax.vlines(x, *np.quantile(draws, [0.16, 0.84], axis=1), **style)
 
-    (dots,) = ax.plot(x, np.median(sigma, axis=1), "o", color="black", mfc="white", gid="median")
+    (dots,) = ax.plot(x, np.median(sigma, axis=1), "o", color="black", mfc="white", ms=4, gid="median")
+    dots.set_zorder(3)
     entries = [(dots, "median"), (bars(sigma, color=SKY, lw=7, gid="whole"), "68%")]
     if len(bands) > 1:
         ratios = bars(relative, color=BLUE, lw=2, gid="ratio")

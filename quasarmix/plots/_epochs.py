@@ -63,7 +63,10 @@ def light_curve(fit: DRWFit, *, paths: int = 0, ax: Axes | None = None) -> Figur
     """
     require(fit, DRWFit)
     if isinstance(fit, JointFit):
-        return finished(draw_bands(ax, fit, paths)[0])
+        count = len(fit.bands)
+        axes = panels(ax, (9, 2.3 + 1.4 * count), title_of(fit), (count, 1), range(count))
+        draw_bands(axes, fit, paths)
+        return finished(axes[0])
     lc, ax = fit.light_curve, one_panel(ax, (9, 4), title_of(fit))
     latent, entries = draw_latent(ax, lc, partial(fit.predict, paths=paths))
     error_bars(ax, lc.time, lc.value, lc.error)

@@ -1,5 +1,7 @@
 """One page on one fit."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -41,13 +43,15 @@ def overview(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     shown = parameters(fit)
     sigma, tau = shown["sigma"], shown["tau"]
     title = f"{title_of(fit)}\n{_estimate(sigma)};   {_estimate(tau)}"
-    cells = [np.s_[0, :], np.s_[1, :], (2, 0), (2, 1), (3, 0), (3, 1)]
-    more = len(fit.bands) - 1 if isinstance(fit, JointFit) else 0
-    heights = (3 + more, 1.2, 2.6, 1)
-    axes = panels(ax, (9.5, 10.5 + 1.1 * more), title, (4, 2), cells, height_ratios=heights)
-    curve, residuals, joint, structure, sigma_trace, tau_trace = axes
+    bands = len(fit.bands) if isinstance(fit, JointFit) else 1
+    cells: list[Any] = [np.s_[row, :] for row in range(bands + 1)]
+    cells += [(bands + row, column) for row in (1, 2) for column in (0, 1)]
+    heights = [*[1 + 2 / bands] * bands, 1.2, 2.6, 1]
+    size = (9.5, 9.4 + 1.1 * bands)
+    axes = panels(ax, size, title, (bands + 3, 2), cells, height_ratios=heights)
+    curve, residuals, joint, structure, sigma_trace, tau_trace = axes[bands - 1 :]
     if isinstance(fit, JointFit):
-        curve = draw_bands(curve, fit, 0)[-1]
+        draw_bands(axes[:bands], fit, 0)
     else:
         light_curve(fit, ax=curve)
     draw_residual_series(residuals, fit, fit.residuals())
@@ -55,7 +59,7 @@ def overview(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     residuals.sharex(curve)
     curve.set_xlabel("")
     _joint_posterior(joint, sigma, tau, fit.light_curve.baseline)
-    if isinstance(fit, JointFit) and more:
+    if isinstance(fit, JointFit) and bands > 1:
         amplitudes(fit, ax=structure)
     else:
         structure_function(fit, ax=structure)

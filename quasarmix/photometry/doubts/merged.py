@@ -49,6 +49,7 @@ class Merged:
         self._parts = find(table.names, *self._survey.partial_ids * bool(self._survey.field_of))
         self._references = [find(table.names, name) for name in self._survey.reference_columns]
         self._may_hide_ids = not self._survey.name and layout.id is None and not options.id_column
+        self._may_hide_instruments = options.instrument_column is None
         self._empty = [
             f"{table.names[column]} is empty, so all rows are read as one {kind}"
             for kind, column in (("object", layout.id), ("band", layout.band))
@@ -98,7 +99,8 @@ class Merged:
                 f"difference flux from more than one {name} may have different baselines; "
                 + self._advice(column)
             )
-        if instrument_columns([name]) and len(named := list(filter(None, values))) > 1:
+        is_instrument = self._may_hide_instruments and instrument_columns([name])
+        if is_instrument and len(named := list(filter(None, values))) > 1:
             return (
                 f"{name} has several values ({listed(named)}), whose calibrations may differ; "
                 f"to fit their offsets use --joint --instrument-column {name}, or "
