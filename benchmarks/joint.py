@@ -126,7 +126,9 @@ def planted(objects: int) -> Rows:
         shifted = [with_planted_offset(lc) for lc in curves]
         merged = [replaced(lc, instrument="") for lc in shifted]
         clean, found, ignored = shared_rows(
-            *(batch(each, joint=True) for each in (curves, shifted, merged))
+            batch(curves, joint=True),
+            batch(shifted, joint=True),
+            batch(merged, joint=True, max_sweeps=3000),  # a misfit, which converges slowly
         )
         covered = (found["offset_B_lo"] < PLANTED_OFFSET) & (found["offset_B_hi"] > PLANTED_OFFSET)
         changes = [quantiles(np.log(each["sigma"] / clean["sigma"])) for each in (found, ignored)]

@@ -2,7 +2,7 @@
 
 The method, the two designs of priors and the exit status are those of benchmarks/calibration.py.
 
-    python -m benchmarks.joint_calibration [--replicates 400] [--seed 1]
+    python -m benchmarks.joint_calibration [--replicates 1000] [--seed 1]
 """
 
 import itertools
@@ -108,7 +108,7 @@ def calibrate(errors: str, *, replicates: int, seed: int, **options: Any) -> Cal
 
 
 @click.command(help=__doc__)
-@click.option("--replicates", default=400, type=click.IntRange(min=50), show_default=True)
+@click.option("--replicates", default=1000, type=click.IntRange(min=50), show_default=True)
 @click.option("--seed", default=1, show_default=True)
 def main(replicates: int, seed: int) -> None:
     results = {}

@@ -114,7 +114,7 @@ class WarpedMixture:
 
 
 def _stretched(points: Floats, knots: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """Map each axis linearly between its knots, and beyond them. Return each point's ln Jacobian too."""
+    """Map each axis linearly between and beyond its knots. Return the ln Jacobians too."""
     piece, axis = (points[..., None] > knots[:, 1:-1]).sum(axis=-1), np.arange(len(knots))
     slope = (np.diff(targets) / np.diff(knots))[axis, piece]
     return targets[axis, piece] + slope * (points - knots[axis, piece]), np.log(slope).sum(axis=1)

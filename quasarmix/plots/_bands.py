@@ -101,7 +101,9 @@ def amplitudes(fit: JointFit, *, ax: Axes | None = None) -> Figure:
     def bars(draws: Floats, **style: Any) -> Any:
         return ax.vlines(x, *np.quantile(draws, [0.16, 0.84], axis=1), **style)
 
-    (dots,) = ax.plot(x, np.median(sigma, axis=1), "o", color="black", mfc="white", ms=4, gid="median")
+    (dots,) = ax.plot(
+        x, np.median(sigma, axis=1), "o", color="black", mfc="white", ms=4, gid="median"
+    )
     dots.set_zorder(3)
     entries = [(dots, "median"), (bars(sigma, color=SKY, lw=7, gid="whole"), "68%")]
     if len(bands) > 1:

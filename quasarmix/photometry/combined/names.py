@@ -32,11 +32,7 @@ def named(curves: Sequence[LightCurve], only_band: str = "") -> list[LightCurve]
     if len(set(sources)) == 1:
         return [_in_band(lc, only_band) for lc in parts]
     words = _own_words(sources)
-    for index, (lc, source) in enumerate(zip(parts, sources, strict=True)):
-        if not lc.band and (bands := list(filter(is_band, words[source][-1:]))):
-            band = plain_band(words[source].pop(), {})
-            parts[index] = with_note(lc, f"band {bands[0]}, by the file's name", band=band)
-    parts = [_in_band(lc, only_band) for lc in parts]
+    parts = [_in_band(lc, only_band) for lc in _with_bands_of_files(parts)]
     names = _source_names(parts, sources, words)
     if any(lc.band for lc in parts):
         note = "the input names no band, so it is fitted as a band of its own"
@@ -72,6 +68,28 @@ def _with_plain_band(lc: LightCurve) -> LightCurve:
     return replaced(lc, band=band, instrument=lc.instrument or rest.removesuffix("band"))
 
 
+def _with_bands_of_files(parts: list[LightCurve]) -> list[LightCurve]:
+    """Take the bands from names such as 3c273_g.txt, if all the files without one end in one."""
+    endings = {
+        index: "".join(_words(lc.origin.source)[-1:])
+        for index, lc in enumerate(parts)
+        if not lc.band
+    }
+    if not all(map(is_band, endings.values())):
+        return parts
+    bands = {index: plain_band(ending, {}) for index, ending in endings.items()}
+    return [
+        with_note(lc, f"band {bands[at]}, by the file's name", band=bands[at])
+        if at in bands
+        else lc
+        for at, lc in enumerate(parts)
+    ]
+
+
+def _words(path: str) -> list[str]:
+    return re.findall(r"[^\s_.]+", id_from_path(path))
+
+
 def _in_band(lc: LightCurve, band: str) -> LightCurve:
     if lc.band or not band:
         return lc
@@ -90,7 +108,7 @@ def _sources(parts: Sequence[LightCurve]) -> list[tuple[str, int]]:
 
 def _own_words(sources: Sequence[tuple[str, int]]) -> dict[tuple[str, int], list[str]]:
     """Return the words of each file's name that not all of the others have."""
-    words = {source: re.findall(r"[^\s_.]+", id_from_path(source[0])) for source in sources}
+    words = {source: _words(source[0]) for source in sources}
     common = set.intersection(*map(set, words.values()))
     return {source: [word for word in own if word not in common] for source, own in words.items()}
 

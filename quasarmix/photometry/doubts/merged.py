@@ -49,7 +49,8 @@ class Merged:
         self._parts = find(table.names, *self._survey.partial_ids * bool(self._survey.field_of))
         self._references = [find(table.names, name) for name in self._survey.reference_columns]
         self._may_hide_ids = not self._survey.name and layout.id is None and not options.id_column
-        self._may_hide_instruments = options.instrument_column is None
+        is_intercalibrated = "calibration_sd" in table.names  # as a joint fit exports it
+        self._may_hide_instruments = options.instrument_column is None and not is_intercalibrated
         self._empty = [
             f"{table.names[column]} is empty, so all rows are read as one {kind}"
             for kind, column in (("object", layout.id), ("band", layout.band))
