@@ -29,6 +29,12 @@ assert gaussian.summary()["sigma_lo"] > 0.02 and gaussian.summary()["tau_hi"] < 
 assert clean_fits[-1].summary()["n_outliers"] == 0
 assert check.agrees
 """,
+    "5_three_surveys": """
+assert (sdss.flags, fit.flags) == (("tau_unconstrained",), ())
+assert fit.summary()["tau_lo"] < 400 < fit.summary()["tau_hi"]
+assert fit.summary()["sigma_g"] > fit.summary()["sigma_r"] > fit.summary()["sigma_i"]
+assert len(fit.outliers) == 3
+""",
 }
 DRAWING = ("qm.plots.", ".plot()", "plt.show()")
 

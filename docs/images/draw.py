@@ -56,6 +56,8 @@ def macho(path: str) -> Figure:
 def main() -> None:
     fit = qm.fit_drw(qm.read_light_curve(qm.example_path("quasar.csv")), seed=1)
     save(fit.plot(), "overview.png", dpi=90)
+    files = [qm.example_path(f"qso1_{name}.csv") for name in ("SDSS", "PS1", "ZTF")]
+    save(qm.plots.light_curve(qm.fit_joint(files, seed=1)), "joint.png", dpi=90)
     survey = qm.example_path("survey.csv")
     with TemporaryDirectory() as folder, qm.fit_batch(survey, f"{folder}/survey.h5", seed=1) as run:
         save(qm.plots.sigma_tau(run), "sigma_tau.png", dpi=100)

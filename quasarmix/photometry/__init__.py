@@ -1,17 +1,17 @@
 """Columns to light curves.
 
 `roles` says which column is which, from a declaration in `surveys` or from the usual names.
-`curves` then builds one curve for each object and band, and `combined` readies those of one object
+`curves` then builds one curve for each object and band, and `joining` readies those of one object
 for a joint fit.
 """
 
 from ._flux import MAG_PER_LN_FLUX
 from ._options import ReadOptions
 from ._read import curves_from_file, curves_from_table, read_light_curve, read_light_curves
-from .combined.gather import as_one_object, combined, entries_of_one_object
-from .combined.scales import share_unit, share_zero
 from .curves.band_names import matching
 from .curves.bands import curves_of
+from .joining.gather import as_one_object, combined, entries_of_one_object
+from .joining.scales import share_unit, share_zero
 from .roles.layout import object_id_column
 from .roles.recognition import recognised
 from .roles.sought import SoughtPhotometry

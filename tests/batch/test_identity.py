@@ -18,6 +18,7 @@ OTHER = {
     "time_unit": "s",
     "jitter": True,
     "flux": True,
+    "joint": True,
     "quality_cuts": False,
 }
 OPTIONS = [field.name for kind in (DRWSettings, ReadOptions) for field in fields(kind)]

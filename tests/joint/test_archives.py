@@ -1,5 +1,7 @@
 """Joint fits in archives and batches, and in what reads those."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from astropy.table import Table, vstack
@@ -157,3 +159,16 @@ def test_classification_and_population_fits_read_the_reference_band(tmp_path):
         with pytest.warns(qm.QuasarmixWarning, match="in a joint fit"):
             assert np.median(qm.classify_archive(archive)["p_quasar"]) > 0.9
     assert np.median(population.posterior["beta"]) == pytest.approx(np.log(0.02), abs=0.15)
+
+
+def test_a_joint_fit_of_format_1_opens():
+    with qm.open_archive(Path(__file__).parents[1] / "archive/files/format_1_joint.h5") as archive:
+        fit = archive["simulated"]
+    assert [(lc.band, lc.instrument, len(lc)) for lc in fit.curves] == [
+        ("g", "A", 8),
+        ("r", "A", 8),
+        ("g", "B", 8),
+    ]
+    assert fit.summary()["offset_B"] == 0.2494128335497786
+    assert np.median(fit.posterior["sigma_r"]) == pytest.approx(0.008821303018585285)
+    assert fit.predict([59000], band="r").mean == pytest.approx(19.1, abs=0.5)

@@ -331,4 +331,6 @@ def test_the_command_line_hands_over_only_the_options_given():
     for arguments in ([], ["--band", "g", "--flux", "--no-quality-cuts", "--time-column", "2"]):
         assert CliRunner().invoke(command, arguments).exit_code == 0
     assert seen == [{}, {"band": "g", "flux": True, "quality_cuts": False, "time_column": "2"}]
-    assert {option.name for option in command.params} == set(vars(ReadOptions()))
+    # These two come with the options of a fit.
+    names = {option.name for option in command.params} | {"joint", "instrument_column"}
+    assert names == set(vars(ReadOptions()))

@@ -129,8 +129,9 @@ class Merged:
             names = listed(self._table.names[at] for at in columns[:_MOST_COLUMNS_NAMED])
             yield (
                 f"the epochs lie at different levels by {names}: those of "
-                f"{varying[column].names[code]!r} are {_amount(size, lc)}; {self._advice(column)}, "
-                f"or to fit the offsets use --joint --instrument-column {self._option_for(column)}"
+                f"{varying[column].names[code]!r} are {_amount(size, lc)}; to fit the offsets "
+                f"use --joint --instrument-column {self._option_for(column)}, or "
+                + self._advice(column)
             )
             return
         for codes, cause in self._unnamed_groups(lc, rows):
