@@ -29,6 +29,8 @@ EPOCHS = 40
 RANKED_DRAWS = 50
 #: The chance that a correct sampler fails a whole run.
 FALSE_ALARM_RATE = 1e-3
+#: The truth's ranks, the true z, and the fit.
+Replicate = tuple[dict[str, float], Bools, qm.DRWFit]
 
 
 class Design(NamedTuple):
@@ -154,11 +156,23 @@ def calibrate(
     """Simulate and fit curves, taking the designs in turn; `options` go to `fitter`."""
     rng = random_stream(seed, errors, str(jitter))
     options |= {"errors": errors, "jitter": jitter}
-    ranks, outliers, probabilities, not_converged = defaultdict(list), [], [], 0
-    for design in itertools.islice(itertools.cycle(designs), replicates):
+
+    def replicate(design: Design) -> Replicate:
         truth, lc, is_outlier = draw_replicate(rng, design, errors, jitter)
         fit = fitter(lc, seed=int(rng.integers(2**62)), **design._asdict(), **options)
-        for name, rank in rank_truth(rng, truth, fit).items():
+        return rank_truth(rng, truth, fit), is_outlier, fit
+
+    return tally(replicate, designs, replicates)
+
+
+def tally(
+    replicate: Callable[[Design], Replicate], designs: Iterable[Design], count: int
+) -> Calibration:
+    """Run `count` replicates, taking the designs in turn."""
+    ranks, outliers, probabilities, not_converged = defaultdict(list), [], [], 0
+    for design in itertools.islice(itertools.cycle(designs), count):
+        own_ranks, is_outlier, fit = replicate(design)
+        for name, rank in own_ranks.items():
             ranks[name].append(rank)
         outliers.append(is_outlier)
         probabilities.append(fit.outlier_probability)

@@ -6,7 +6,6 @@ The method, the two designs of priors and the exit status are those of benchmark
 """
 
 import itertools
-from collections import defaultdict
 from typing import Any
 
 import click
@@ -22,10 +21,12 @@ from .calibration import (
     RANKED_DRAWS,
     Calibration,
     Design,
+    Replicate,
     draw_inflation,
     draw_truth,
     rank_first,
     report,
+    tally,
 )
 
 BANDS, INSTRUMENTS, EPOCHS_EACH = "gri", "AB", 8
@@ -93,18 +94,14 @@ def calibrate(errors: str, *, replicates: int, seed: int, **options: Any) -> Cal
     """Simulate and fit objects, taking the designs in turn; `options` go to `fit_joint`."""
     rng = random_stream(seed, errors, "joint")
     options = {"offset_scale": OFFSET_SCALE, "amplitude_spread": AMPLITUDE_SPREAD} | options
-    ranks, outliers, probabilities, not_converged = defaultdict(list), [], [], 0
-    for design in itertools.islice(itertools.cycle(DESIGNS.values()), replicates):
+
+    def replicate(design: Design) -> Replicate:
         truth, curves, is_outlier = draw_replicate(rng, design, errors)
         own_seed = int(rng.integers(2**62))
         fit = qm.fit_joint(curves, errors=errors, seed=own_seed, **design._asdict(), **options)
-        for name, rank in rank_truth(rng, truth, fit).items():
-            ranks[name].append(rank)
-        outliers.append(is_outlier)
-        probabilities.append(fit.outlier_probability)
-        not_converged += "not_converged" in fit.flags
-    arrays = {name: np.array(values) for name, values in ranks.items()}
-    return Calibration(arrays, np.array(outliers), np.array(probabilities), not_converged)
+        return rank_truth(rng, truth, fit), is_outlier, fit
+
+    return tally(replicate, DESIGNS.values(), replicates)
 
 
 @click.command(help=__doc__)

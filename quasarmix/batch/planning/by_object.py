@@ -26,9 +26,11 @@ def may_share_objects(
     files = [item.path for item in items if isinstance(item, InputFile)]
     if len(files) < len(items):
         return True
+    if len(files) == 1:
+        return False
     loaded = (piece.load() for piece in pieces)
     tables = {each.table.source if isinstance(each, TablePiece) else None for each in loaded}
-    if len(files) == 1 or (len(tables) == 1 and None not in tables):
+    if len(tables) == 1 and None not in tables:
         return False
     is_one_folder = len({PurePath(path).parent for path in files}) == 1
     if tables != {None} or not is_one_folder or len(set(map(id_from_path, files))) < len(files):

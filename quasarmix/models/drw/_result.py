@@ -121,7 +121,7 @@ class DRWFit(Fit):
         return drw_parameters(self.light_curve.unit)
 
     def _wording(self) -> Wording:
-        return drw_wording(self.light_curve, self.settings, self._summary)
+        return drw_wording(self.light_curve, self.settings, self._summary, label(self.light_curve))
 
     def _refit(self, **changes: Any) -> "DRWFit":
         from ._fit import fit_curve

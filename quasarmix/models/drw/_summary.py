@@ -10,7 +10,7 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior, Run, posterior_interval
 from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row, first_columns
-from quasarmix.lightcurve import LightCurve, describe_dropped, label
+from quasarmix.lightcurve import LightCurve, describe_dropped
 from quasarmix.mixture import ERROR_PARAMETERS
 from ._flags import EXPLANATIONS
 from ._settings import DRWSettings
@@ -87,9 +87,9 @@ def drw_parameters(unit: str) -> list[Parameter]:
     ]
 
 
-def drw_wording(lc: LightCurve, settings: DRWSettings, row: Row) -> Wording:
+def drw_wording(lc: LightCurve, settings: DRWSettings, row: Row, name: str) -> Wording:
     """Return what is printed of a fit, beyond what is printed of any."""
-    title = f"{label(lc)}: {len(lc)} epochs over {lc.baseline:.5g} days; {settings.assumptions}"
+    title = f"{name}: {len(lc)} epochs over {lc.baseline:.5g} days; {settings.assumptions}"
     estimates = ("sigma", "tau", "sf_inf", "mu", "sigma_rest", "tau_rest", "jitter")
     evidence = (
         f"Evidence (Δ ln L): {row['evidence_constant']:.1f} against a constant, "
@@ -100,7 +100,10 @@ def drw_wording(lc: LightCurve, settings: DRWSettings, row: Row) -> Wording:
     if row["columns"]:
         survey = f" as {lc.origin.survey}" if lc.origin.survey else ""
         provenance.append("; ".join([f"Read{survey}: {row['columns']}", *lc.origin.notes]))
-    if row["n_dropped"]:
-        rows = "row" if row["n_dropped"] == 1 else "rows"
-        provenance.append(f"Dropped {row['n_dropped']} {rows} ({row['dropped']})")
-    return Wording(title, estimates, EXPLANATIONS, [evidence], provenance)
+    return Wording(title, estimates, EXPLANATIONS, [evidence], provenance + dropped_rows(row))
+
+
+def dropped_rows(row: Row) -> list[str]:
+    """Return a report's line on the rows that were dropped, if any were."""
+    count = row["n_dropped"]
+    return [f"Dropped {count} {'row' if count == 1 else 'rows'} ({row['dropped']})"] * bool(count)

@@ -1,6 +1,6 @@
 """Epochs moved onto a band's standard scale, by the fitted offsets, gains and amplitudes."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -57,21 +57,18 @@ def intercalibrated_table(data: JointData, posterior: Posterior, outlying: Float
     """Do the work of `JointFit.intercalibrated`."""
     from astropy.table import Table
 
-    def of_curves(values: list[Any]) -> Any:
-        return np.array(values)[data.in_curve]
-
     epochs, name = moved(data, posterior, None), "flux" if data.has_gains else "mag"
     table = Table(
         {
             "time": data.time,
-            "band": of_curves([lc.band for lc in data.curves]),
-            "instrument": of_curves([lc.instrument for lc in data.curves]),
+            "band": data.by_epoch("band"),
+            "instrument": data.by_epoch("instrument"),
             name: epochs.value,
             f"{name}_err": epochs.error,
             "jitter": epochs.jitter,
             "calibration_sd": epochs.calibration_sd,
             "outlier_probability": outlying,
-            "input_file": of_curves([lc.origin.source for lc in data.curves]),
+            "input_file": data.by_epoch("origin.source"),
             "input_row": data.rows,
         }
     )

@@ -7,12 +7,13 @@ Each band's first series is its standard, with offset 0 and gain 1. Magnitudes h
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from quasarmix.core.arguments import spelled
-from quasarmix.core.arrays import Floats, Ints
+from quasarmix.core.arrays import Array, Floats, Ints
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
 from quasarmix.lightcurve import LightCurve
@@ -78,9 +79,9 @@ class JointData:
     def has_gains(self) -> bool:
         return self.anchor.is_flux
 
-    @property
-    def in_band(self) -> Ints:
-        return np.array([series.band for series in self.series])[self.in_series]
+    def by_epoch(self, attribute: str) -> Array:
+        """Return an attribute of each epoch's curve, such as ``band`` or ``origin.source``."""
+        return np.array(list(map(attrgetter(attribute), self.curves)))[self.in_curve]
 
     def band_number(self, name: object) -> int:
         """Return the place in `bands` of the band that a user names."""

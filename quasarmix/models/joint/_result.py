@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import Floats, read_only
 from quasarmix.core.chains import Posterior, random_stream
@@ -97,10 +95,8 @@ class JointFit(DRWFit):
     @property
     def _observations(self) -> Observations:
         data = self._data
-        constants = {"time": data.time, "error": data.error} | {
-            name: np.array([getattr(lc, name) for lc in data.curves])[data.in_curve]
-            for name in ("band", "instrument")
-        }
+        constants = {"time": data.time, "error": data.error}
+        constants |= {name: data.by_epoch(name) for name in ("band", "instrument")}
         name = joint_label(data, self.light_curve)
         return super()._observations._replace(
             name=name, observed={"value": data.value}, constants=constants
@@ -131,11 +127,10 @@ class JointFit(DRWFit):
 def on_reference_scale(data: JointData, posterior: Posterior) -> LightCurve:
     """Return `JointFit.light_curve`."""
     epochs, band = moved(data, posterior, data.reference), data.bands[data.reference]
-    instruments = np.array([lc.instrument for lc in data.curves])[data.in_curve]
     return replaced(
         as_one_curve(data.curves, data.time, epochs.value, epochs.error),
         rows=read_only(data.rows),
         band=band.name,
         unit=band.unit,
-        instrument=read_only(instruments),
+        instrument=read_only(data.by_epoch("instrument")),
     )

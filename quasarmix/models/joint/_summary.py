@@ -10,7 +10,7 @@ from quasarmix.core.arrays import Floats, read_only
 from quasarmix.core.chains import Posterior, posterior_interval
 from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row
-from quasarmix.lightcurve import LightCurve, Origin, describe_dropped, label
+from quasarmix.lightcurve import LightCurve, Origin, label
 from ..drw import _summary as single
 from ..drw._priors import median
 from ._data import JointData
@@ -25,20 +25,6 @@ def as_one_curve(
     dropped: Counter[str] = Counter()
     for lc in curves:
         dropped.update(lc.dropped)
-    origins = [lc.origin for lc in curves]
-    columns = {
-        role: "|".join(
-            dict.fromkeys(each.columns[role] for each in origins if role in each.columns)
-        )
-        for role in dict.fromkeys(role for each in origins for role in each.columns)
-    }
-    origin = Origin(
-        ", ".join(dict.fromkeys(each.source for each in origins if each.source)),
-        ", ".join(dict.fromkeys(each.survey for each in origins if each.survey)),
-        columns,
-        tuple(dict.fromkeys(note for each in origins for note in each.notes)),
-        tuple(dict.fromkeys(note for each in origins for note in each.warnings)),
-    )
     return replaced(
         curves[0],
         time=read_only(time),
@@ -46,7 +32,24 @@ def as_one_curve(
         error=read_only(error),
         redshift=next((lc.redshift for lc in curves if lc.redshift is not None), None),
         dropped=dict(dropped),
-        origin=origin,
+        origin=_joined_origin(curves),
+    )
+
+
+def _joined_origin(curves: Sequence[LightCurve]) -> Origin:
+    origins = [lc.origin for lc in curves]
+    columns = {
+        role: "|".join(
+            dict.fromkeys(each.columns[role] for each in origins if role in each.columns)
+        )
+        for role in dict.fromkeys(role for each in origins for role in each.columns)
+    }
+    return Origin(
+        ", ".join(dict.fromkeys(each.source for each in origins if each.source)),
+        ", ".join(dict.fromkeys(each.survey for each in origins if each.survey)),
+        columns,
+        tuple(dict.fromkeys(note for each in origins for note in each.notes)),
+        tuple(dict.fromkeys(note for each in origins for note in each.warnings)),
     )
 
 
@@ -122,9 +125,7 @@ def joint_label(data: JointData, lc: LightCurve) -> str:
 
 def wording(data: JointData, lc: LightCurve, settings: JointSettings, row: Row) -> Wording:
     """Return what is printed of a joint fit, beyond what is printed of any."""
-    base = single.drw_wording(lc, settings, row)
-    name = joint_label(data, lc)
-    title = f"{name}: {len(lc)} epochs over {lc.baseline:.5g} days; {settings.assumptions}"
+    base = single.drw_wording(lc, settings, row, joint_label(data, lc))
     estimates = [*base.estimates]
     estimates += [band.names.sigma[0] for band in data.bands if band.name != lc.band]
     estimates += [n[-1] for s in data.series for n in (s.names.offset, s.names.gain) if n]
@@ -136,16 +137,12 @@ def wording(data: JointData, lc: LightCurve, settings: JointSettings, row: Row) 
     provenance += _how_read(data.curves)
     if remarks := remarks_of(lc, row):
         provenance.append(f"Note: {remarks}")
-    if lc.dropped:
-        rows = "row" if lc.n_dropped == 1 else "rows"
-        provenance.append(f"Dropped {lc.n_dropped} {rows} ({describe_dropped(lc.dropped)})")
-    return base._replace(title=title, estimates=estimates, provenance=provenance)
+    return base._replace(estimates=estimates, provenance=provenance + single.dropped_rows(row))
 
 
 def _how_read(curves: Sequence[LightCurve]) -> Iterator[str]:
     for source in dict.fromkeys(lc.origin.source for lc in curves):
-        own = [lc for lc in curves if lc.origin.source == source]
-        origin = as_one_curve(own, own[0].time, own[0].value, own[0].error).origin
+        origin = _joined_origin([lc for lc in curves if lc.origin.source == source])
         columns = ", ".join(f"{role}={name}" for role, name in origin.columns.items())
         if said := "; ".join(filter(None, [columns, *origin.notes])):
             yield f"Read {source or 'arrays'}{f' as {origin.survey}' * bool(origin.survey)}: {said}"

@@ -130,6 +130,7 @@ def _source_names(
         lambda source: "_".join(words[source]),
         lambda source: PurePath(source[0]).parent.name,
     ]
+    shared = {band for band, count in Counter(lc.band for lc in parts).items() if count > 1}
     for way in ways:
         for known in (surveys, {}):
             names = {source: known.get(source) or way(source) for source in order}
@@ -138,7 +139,6 @@ def _source_names(
                 for lc, source in zip(parts, sources, strict=True)
                 if not lc.instrument
             ]
-            shared = {band for band, count in Counter(lc.band for lc in parts).items() if count > 1}
             if len(set(pairs)) == len(pairs) and all(n or b not in shared for b, n in pairs):
                 return names
     if not any(path for path, _ in order):
