@@ -41,5 +41,6 @@ from .models.joint import (
     fit_joint as fit_joint,
     simulate_joint as simulate_joint,
 )
+from .models.population import PopulationFit as PopulationFit
 from .photometry import read_light_curve as read_light_curve, read_light_curves as read_light_curves
 from .population import fit_population as fit_population

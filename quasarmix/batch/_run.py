@@ -13,11 +13,11 @@ from quasarmix.core.arguments import whole_number
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.core.files import PathLike, WriteError, is_out_of_room
 from quasarmix.core.interrupt import deferred_interrupt
+from quasarmix.core.progress import Progress, say
 from quasarmix.core.version import __version__
 from quasarmix.mixture import RobustSettings
 from quasarmix.models import model_of
 from quasarmix.photometry import ReadOptions
-from ._progress import Progress, say
 from .output.catalog import Catalog
 from .output.destination import Output
 from .output.identity import Identity

@@ -19,7 +19,7 @@ _OF_A_CURVE = ("overview", "light-curve", "residuals", "structure-function", "po
 KINDS_OF = {
     "light-curve fit": (*_OF_A_CURVE, *_OF_ANY_FIT),
     "joint fit": (*_OF_A_CURVE, "amplitudes", *_OF_ANY_FIT),
-    "hierarchical fit": ("shrinkage", *_OF_ANY_FIT),
+    "hierarchical fit": ("shrinkage", "population", *_OF_ANY_FIT),
     "cross-check": ("cross-check",),
     "batch": ("sigma-tau",),
 }
@@ -94,6 +94,8 @@ def _kind_and_subject(result: Any, kind: str | None) -> tuple[str, Any]:
         return check_plot_kind(kind, "cross-check"), result
     is_check = isinstance(result, qm.CrossCheck)
     fit = result.fit if is_check else result
+    if kind is None and not is_check:
+        kind = fit._figure.replace("_", "-")
     kind = check_plot_kind(kind, *["cross-check"] * is_check, model_of(fit.settings).subject)
     if kind == "error-models":
         own = fit.settings.errors

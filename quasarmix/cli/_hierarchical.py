@@ -13,11 +13,17 @@ from ._options import PATH, hierarchical_options, json_option, option
 from ._outputs import check_outputs, overwrite_option, replacing
 
 _TABLE_OPTIONS = ("y", "error", "variance", "label")
-_ARCHIVE_OPTIONS = ("parameter", "catalog", "band", "allow_flag")
+_ARCHIVE_OPTIONS = ("parameter", "catalog", "band", "covariate_error", "method", "allow_flag")
 
 
 @click.command(short_help="Fit a population's mean, slopes and scatter.")
-@click.argument("file", type=click.Path(exists=True, path_type=Path))
+@click.argument(
+    "files",
+    metavar="FILE...",
+    type=click.Path(exists=True, path_type=Path),
+    nargs=-1,
+    required=True,
+)
 @option("--y", str, "Table: the measurements.  [default: y]", metavar="COLUMN")
 @option("--error", str, "Table: their standard errors.  [default: error]", metavar="COLUMN")
 @option("--variance", str, "Table: their variances, in place of --error.", metavar="COLUMN")
@@ -27,20 +33,39 @@ _ARCHIVE_OPTIONS = ("parameter", "catalog", "band", "allow_flag")
 @option(
     "--parameter",
     click.Choice(["sigma", "tau", "sf_inf", "sigma_rest", "tau_rest"]),
-    "Archive: fit the natural logarithm of this.  [default: sigma]",
+    "Archive: lead with the natural logarithm of this.  [default: sigma]",
 )
 @option("--catalog", PATH, "Archive: a table of object_id and covariates.")
-@option("--band", str, "Archive: the band, where it has several.")
-@option("--allow-flag", str, "Archive: keep objects with this flag.", multiple=True, metavar="FLAG")
+@option("--band", str, "Archive: the bands, where it has several.", metavar="g|g,r,...|all")
+@option(
+    "--method",
+    click.Choice(["likelihood", "summary"]),
+    "Archive: use each object's whole likelihood, or only its median and interval, which biases "
+    "tau.  [default: likelihood]",
+)
+@option(
+    "--allow-flag",
+    str,
+    "Archive: keep objects with this flag in the summary method.",
+    multiple=True,
+    metavar="FLAG",
+)
 @option("--covariate covariates", str, "Fit a slope. Repeatable.", multiple=True, metavar="COLUMN")
+@option(
+    "--covariate-error",
+    str,
+    "Archive: a covariate's standard error, such as log_mass=0.4. Repeatable.",
+    multiple=True,
+    metavar="NAME=VALUE|COLUMN",
+)
 @hierarchical_options
 @json_option
 @option("-o --output", PATH, "Save the fit as an HDF5 archive.")
-@option("--effects", PATH, "Write each random effect to a .ecsv, .csv, .fits or .parquet.")
+@option("--effects", PATH, "Write each object's results to a .ecsv, .csv, .fits or .parquet.")
 @plot_options
 @overwrite_option
 def hierarchical(
-    file: Path,
+    files: tuple[Path, ...],
     covariates: tuple[str, ...],
     fitting: dict[str, Any],
     as_json: bool,
@@ -53,8 +78,8 @@ def hierarchical(
 ) -> None:
     """Fit a population's mean and scatter, robustly.
 
-    FILE is a table of measurements and their errors (CSV, ECSV, FITS or Parquet), or the archive
-    of a batch, whose fits are then the measurements.
+    FILE is a table of measurements and their errors (CSV, ECSV, FITS or Parquet), or the archives
+    of batches, across whose objects sigma and tau are then fitted together.
 
     \b
     quasarmix hierarchical hospitals.csv --y y_out
@@ -69,14 +94,14 @@ def hierarchical(
         (output, saved_fits(of_curves=False)),
         (effects, effects_table(covariates)),
         (plot_path, FIGURE),
-        inputs=[file, reading["catalog"]],
+        inputs=[*files, reading["catalog"]],
         overwrite=overwrite,
     )
     check_plot_kind(plot_kind, "hierarchical fit")
-    if file.is_dir() or h5py.is_hdf5(file):
-        given = _given(reading, _ARCHIVE_OPTIONS, f"{file} is an archive")
-        flags = given.pop("allow_flag", ())
-        fit = qm.fit_population(file, covariates=covariates, allow_flags=flags, **given, **fitting)
+    file = files[0]
+    if len(files) > 1 or file.is_dir() or h5py.is_hdf5(file):
+        given = _archive_options(_given(reading, _ARCHIVE_OPTIONS, f"{file} is an archive"))
+        fit = qm.fit_population(files, covariates=covariates, **given, **fitting)
     else:
         given = _given(reading, _TABLE_OPTIONS, f"{file} is not an archive")
         if "error" in given and "variance" in given:
@@ -103,3 +128,20 @@ def _given(reading: dict[str, Any], valid: tuple[str, ...], reason: str) -> dict
         if name not in valid:
             raise click.UsageError(f"--{name.replace('_', '-')} does not apply: {reason}")
     return given
+
+
+def _archive_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Return the options as `fit_population` takes them."""
+    errors: dict[str, float | str] = {}
+    for text in given.pop("covariate_error", ()):
+        name, _, error = text.partition("=")
+        if not error:
+            raise click.BadParameter(f"{text!r} is not NAME=VALUE", param_hint="--covariate-error")
+        try:
+            errors[name] = float(error)
+        except ValueError:
+            errors[name] = error
+    if "band" in given:
+        given["band"] = given["band"].split(",")
+    flags = given.pop("allow_flag", ())
+    return given | {"allow_flags": flags, "covariate_errors": errors}

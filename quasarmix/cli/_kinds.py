@@ -27,6 +27,11 @@ _EFFECTS = [
     *("label", "y", "error", "outlier_probability"),
     *("random_effects", "random_effects_sd", "shrinkage"),
 ]
+_GIVEN_POPULATION = [
+    quantity + end
+    for quantity in ("sigma", "tau", "sf_inf", "sigma_rest", "tau_rest")
+    for end in ("", "_lo", "_hi")
+]
 
 
 class Kind(NamedTuple):
@@ -74,6 +79,7 @@ def summary_table(columns: Collection[str]) -> Kind:
 def effects_table(covariates: Collection[str]) -> Kind:
     """Return the kind of a table of random effects, which may hold these covariates."""
     known = [*_EFFECTS, *covariates, *(f"covariate_{name}" for name in covariates)]
+    known += ["object_id", "band", *_GIVEN_POPULATION]
     return _table(
         "a table of random effects, or has columns that the new one lacks",
         lambda names, meta: names[: len(_EFFECTS)] == _EFFECTS and _among(names, known),

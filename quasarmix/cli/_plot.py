@@ -49,7 +49,7 @@ def plot(
     \b
     A light curve:     overview, light-curve, residuals, structure-function,
                        power-spectrum, amplitudes (of a joint fit)
-    A population fit:  shrinkage
+    A hierarchy:       population (of an archive's objects), shrinkage
     Either of them:    outlier-probability, corner, trace, autocorrelation,
                        error-models (fits again with the other three),
                        cross-check (as saved by `quasarmix check -o`)

@@ -117,7 +117,7 @@ class Fit(ABC):
         return inference_data(self, self.derived, None)
 
     def plot(self) -> "Figure":
-        """Return `plots.overview` of a light curve, or `plots.shrinkage` of a population."""
+        """Return the usual figure: `plots.overview`, `plots.shrinkage` or `plots.population`."""
         from quasarmix import plots
 
         return getattr(plots, self._figure)(self)

@@ -10,10 +10,12 @@ from quasarmix.core.chains import random_stream
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import checked_fit
 from quasarmix.models import model_of
+from quasarmix.models.population import PopulationFit
 from ._drw import DRWTarget
 from ._ensemble import FEWEST_TIMES, TUNING_STEPS, run_ensemble
 from ._hierarchical import HierarchicalTarget
 from ._joint import JointTarget
+from ._population import PopulationTarget
 from ._result import CrossCheck
 from ._target import Target
 
@@ -21,7 +23,9 @@ from ._target import Target
 _TARGETS: dict[str, Callable[[Any], Target]] = {
     "drw": lambda fit: DRWTarget(fit.light_curve, fit.settings),
     "joint": JointTarget,
-    "hierarchical": HierarchicalTarget,
+    "hierarchical": lambda fit: (
+        PopulationTarget(fit) if isinstance(fit, PopulationFit) else HierarchicalTarget(fit)
+    ),
 }
 
 
@@ -42,7 +46,7 @@ def cross_check(
     Parameters
     ----------
     fit
-        The result of `fit_drw`, `fit_joint` or `fit_hierarchical`, or a fit read from an archive.
+        The result of any of the fitting functions, or a fit read from an archive.
     seed
         The same seed gives the same chains on one machine. By default a new one is drawn, and
         recorded in ``check.summary()``.

@@ -7,8 +7,8 @@ from quasarmix.core.arguments import spelled, taken_from
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.model import CurveModel, Model
 from quasarmix.models.drw import DRWModel, Prior
-from quasarmix.models.hierarchical import HierarchicalModel
 from quasarmix.models.joint import JointModel
+from quasarmix.models.population import PopulationModel
 
 #: What commands and batches fit to light curves, and what its option `prior` takes.
 DEFAULT_MODEL: CurveModel = DRWModel()
@@ -47,4 +47,4 @@ def curve_settings(options: Mapping[str, Any]) -> Any:
 
 register_model(DEFAULT_MODEL)
 register_model(JOINT_MODEL)
-register_model(HierarchicalModel())
+register_model(PopulationModel())

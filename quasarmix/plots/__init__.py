@@ -10,6 +10,7 @@ from ._epochs import light_curve, residuals
 from ._outliers import outlier_probability
 from ._overlays import cross_check, error_models
 from ._overview import overview
+from ._population import population
 from ._shrinkage import shrinkage
 from ._survey import sigma_tau
 from ._variability import power_spectrum, structure_function
@@ -23,6 +24,7 @@ __all__ = [
     "light_curve",
     "outlier_probability",
     "overview",
+    "population",
     "power_spectrum",
     "residuals",
     "shrinkage",

@@ -1,63 +1,85 @@
-"""A hierarchical fit of one DRW parameter across the objects of an archive."""
+"""A population of σ and τ across the objects of archives."""
 
-from collections.abc import Iterable
+import inspect
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-from astropy.table import Table
 
 from quasarmix.archive import Archive, Source, opened
-from quasarmix.core.arguments import one_of
-from quasarmix.core.arrays import Bools, Floats, as_floats
+from quasarmix.core.arguments import one_of, real_number, taken_from
+from quasarmix.core.arrays import Floats
 from quasarmix.core.exceptions import QuasarmixError, warn
-from quasarmix.lightcurve import describe_dropped, is_redshift, without_faults
-from quasarmix.models.drw import EXPLANATIONS, rest_frame
-from quasarmix.models.hierarchical import HierarchicalFit, fit_hierarchical, with_origin
-from quasarmix.tables import read_keyed_table, rows_in
+from quasarmix.models.drw import EXPLANATIONS
+from quasarmix.models.hierarchical import (
+    HierarchicalFit,
+    HierarchicalSettings,
+    checked_measurements,
+    fit_hierarchical,
+    with_origin,
+)
+from quasarmix.models.population import POWERS, Curves, Sample
+from ._likelihoods import tabulated
+from ._selection import Request, Selection, select
 
 _PARAMETERS = ("sigma", "tau", "sf_inf", "sigma_rest", "tau_rest")
 
 
 def fit_population(
-    archive: Source,
+    archive: Source | Sequence[Source],
     parameter: str = "sigma",
     *,
     covariates: str | Iterable[str] = (),
+    covariate_errors: Mapping[str, float | str] | None = None,
     catalog: Any = None,
-    band: str | None = None,
+    band: str | Iterable[str] | None = None,
+    method: str = "likelihood",
     allow_flags: str | Iterable[str] = (),
+    progress: bool = True,
     **options: Any,
 ) -> HierarchicalFit:
-    """Fit the natural logarithm of σ or τ across an archive, robustly, against covariates.
+    """Fit the population of ln σ and ln τ across archives, robustly, against covariates.
 
-    Each object's posterior stands in for a Gaussian measurement: ln of its median, with half the
-    width of its 68% interval as the error. That assumes it is close to log-normal and owes little
-    to its prior, which holds far better for σ than for τ. Covariates are taken as exact.
+    Each object enters through its whole likelihood, which is evaluated afresh from the epochs in
+    the archive. So the archive's prior does not matter, and neither does it that few objects can
+    bound their own τ. Objects that do not belong go to a broad component with heavy tails.
 
     Parameters
     ----------
     archive
-        What `fit_batch` wrote: its path, or the open `Archive`.
+        What `fit_batch` wrote, of single or joint fits: its path, the open `Archive`, or a list.
     parameter
-        ``"sigma"``, ``"tau"``, ``"sf_inf"``, or ``"sigma_rest"`` or ``"tau_rest"``, which need a
-        ``redshift`` column in the catalogue or the archive.
+        What the result leads with: ``"sigma"``, ``"tau"``, ``"sf_inf"``, or ``"sigma_rest"`` or
+        ``"tau_rest"``. The last two put the fit in the rest frame, and need a ``redshift`` column.
     covariates
         Names of columns of `catalog`, or else of the archive's summary, such as ``"log_mass"``.
+        ``"ln_wavelength"`` needs only a redshift: it is ln of the band's rest-frame wavelength
+        over 4000 Å.
+    covariate_errors
+        The standard errors of covariates, each a number or the name of a column, as in
+        ``{"log_mass": 0.4}``. Other covariates are taken as exact.
     catalog
         A file, Table or DataFrame with an ``object_id`` column. Only objects in it are used.
     band
-        The band to use, where the archive has several.
+        A band, a list of them or ``"all"``, where there are several. With ``"ln_wavelength"`` the
+        default is all. Light curves with the same ID share the weight of one object.
+    method
+        ``"summary"`` fits each object's median and interval as a Gaussian measurement instead.
+        It is quick, but biased for τ.
     allow_flags
-        Flags that do not exclude an object. By default any flag does, and a warning says when
-        one excludes over half of them. σ is still good under ``"tau_unconstrained"``.
+        Flags that do not exclude an object from the summary method. The default method keeps
+        every object that was fitted.
+    progress
+        Show progress on standard error.
     **options
         `fit_hierarchical`'s ``errors``, priors, sampling options and ``seed``.
 
     Returns
     -------
-    HierarchicalFit
-        Its ``labels`` are the IDs of the objects used. Printing it, or ``summary()["dropped"]``,
-        tells how many were left out and why.
+    PopulationFit
+        Or from the summary method a plain `HierarchicalFit`. Its ``labels`` are the objects' IDs.
+        Printing it, or ``summary()["dropped"]``, tells how many were left out and why.
 
     Examples
     --------
@@ -66,44 +88,44 @@ def fit_population(
     >>> qm.fit_batch(qm.example_path("survey.csv"), path, workers=1, seed=1).close()
     >>> truth = qm.example_path("survey_truth.csv")
     >>> fit = fit_population(path, "sigma_rest", covariates="log_mass", catalog=truth, seed=1)
-    >>> list(fit.posterior)
-    ['beta', 'beta_log_mass', 'A', 'theta', 'nu']
+    >>> list(fit.posterior)[:6]
+    ['beta', 'beta_log_mass', 'A', 'ln_tau_beta', 'ln_tau_beta_log_mass', 'ln_tau_A']
     """
     one_of("parameter", parameter, _PARAMETERS)
-    allowed = {
-        one_of("allow_flags", flag, EXPLANATIONS) for flag in _names("allow_flags", allow_flags)
-    }
-    names, observed = _names("covariates", covariates), parameter.removesuffix("_rest")
-    needed = names + ["redshift"] * (observed != parameter)
-    estimates = [f"{observed}_lo", observed, f"{observed}_hi"]
-    table = None if catalog is None else read_keyed_table(catalog, numbers=needed)
-    with opened(archive) as fits:
-        source = fits.path
-        summary = _summary_of_band(fits, band, estimates + _archived(fits, table, needed))
-    columns, exclusions = _joined(summary, table, needed)
-    exclusions = _unusable(summary, allowed) | exclusions
-    lower, middle, upper = (as_floats(name, summary[name]) for name in estimates)
-    exclusions["no interval"] = ~((lower > 0) & (lower < upper) & (upper < np.inf))
-    used, dropped = without_faults(exclusions)
-    if used.sum() < len(names) + 3:
-        raise QuasarmixError(
-            f"{source}: only {used.sum()} of {len(used)} objects can be used, too few to fit"
-            + (f" (left out: {describe_dropped(dropped)})" if dropped else "")
-        )
-    if len(units := np.unique(summary["unit"][used]).tolist()) > 1 and observed != "tau":
-        raise QuasarmixError(f"{source} has {observed} in different units: {', '.join(units)}")
-    _warn_of_selection(dropped, len(used))
-    value = middle[used]
-    if observed != parameter:
-        value = rest_frame({"sigma": value, "tau": value}, columns["redshift"][used])[parameter]
-    fit = fit_hierarchical(
-        np.log(value),
-        np.log(upper[used] / lower[used]) / 2,
-        covariates={name: columns[name][used] for name in names},
-        labels=summary["object_id"][used],
-        **options,
+    by_summary = one_of("method", method, ("likelihood", "summary")) == "summary"
+    allowed = [one_of("allow_flags", f, EXPLANATIONS) for f in _names("allow_flags", allow_flags)]
+    names = _names("covariates", covariates)
+    errors = _checked_errors(covariate_errors, names, by_summary)
+    inspect.signature(fit_hierarchical).bind(None, None, covariates=None, labels=None, **options)
+    settings = taken_from(options, HierarchicalSettings)
+    request = Request(
+        parameter,
+        names,
+        [error for error in errors.values() if isinstance(error, str)],
+        None if band is None else _names("band", band),
+        [flag for flag in EXPLANATIONS if by_summary and flag not in allowed],
     )
-    return with_origin(fit, f"y=ln {parameter}", dropped)
+    with ExitStack() as stack:
+        sources = archive if isinstance(archive, list | tuple) and archive else [archive]
+        archives = [stack.enter_context(opened(source)) for source in sources]  # type: ignore[arg-type]
+        chosen = select(archives, catalog, request)
+        _check_units(chosen, archives, is_needed=not parameter.startswith("tau"))
+        shift, data = _measured(chosen, parameter, names)
+        if by_summary:
+            if len(set(data["labels"].tolist())) < len(shift):
+                raise QuasarmixError("the summary method takes one light curve of each object")
+            fit = fit_hierarchical(**data, **options)
+        else:
+            from quasarmix.models.population import fit_sample
+
+            measurements, summary = checked_measurements(**data), chosen.summary
+            noise = _error_columns(errors, chosen, names)
+            alone = np.log(np.column_stack([summary["sigma"], summary["tau"]])) - shift
+            surfaces = tabulated(archives, summary, settings.seed, progress)
+            curves = _in_one_unit(Curves._make([*surfaces, alone, shift, noise]), summary["unit"])
+            sample = Sample(parameter, measurements, np.asarray(summary["band"]), curves)
+            fit = fit_sample(sample, settings, progress)
+    return with_origin(fit, f"y=ln {parameter}", chosen.dropped)
 
 
 def _names(option: str, given: Any) -> list[str]:
@@ -113,64 +135,75 @@ def _names(option: str, given: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _archived(archive: Archive, catalog: Table | None, needed: list[str]) -> list[str]:
-    """Return which of the needed columns must come from the archive's summary."""
-    listed = [] if catalog is None else catalog.colnames
-    stored = archive.read_summary(rows=slice(0)).colnames
-    for name in needed:
-        if name not in listed + stored:
-            advice = f"the catalogue has {', '.join(listed)}" if listed else "give a catalogue"
-            raise QuasarmixError(f"no column {name!r} in {archive.path} or a catalogue; {advice}")
-    return [name for name in needed if name not in listed]
+def _checked_errors(given: Any, names: list[str], by_summary: bool) -> dict[str, float | str]:
+    if given is not None and not isinstance(given, Mapping):
+        raise QuasarmixError(f"covariate_errors must map covariates to errors, not {given!r}")
+    if given and by_summary:
+        raise QuasarmixError("the summary method cannot allow for errors of covariates")
+    errors = dict(given or {})
+    for name, error in errors.items():
+        if name not in names:
+            raise QuasarmixError(f"{name!r} is given an error, but is not among the covariates")
+        if not isinstance(error, str) and real_number(f"the error of {name}", error) < 0:
+            raise QuasarmixError(f"the error of {name} cannot be negative")
+    return errors
 
 
-def _summary_of_band(archive: Archive, band: str | None, extra: list[str]) -> Table:
-    """Return one band's rows, and those of files that could not be read as far as a band."""
-    names = dict.fromkeys(["object_id", "band", "status", "flags", "unit", *extra])
-    summary = archive.read_summary(list(names))
-    fitted = summary["status"] == "ok"
-    bands = np.unique(summary["band"][fitted]).tolist()
-    if len(bands) > 1 if band is None else band not in bands:
+def _check_units(chosen: Selection, archives: Sequence[Archive], *, is_needed: bool) -> None:
+    if is_needed and len(units := np.unique(chosen.summary["unit"]).tolist()) > 1:
+        source = ", ".join(str(archive.path) for archive in archives)
         raise QuasarmixError(
-            f"{archive.path} has fits in the bands {', '.join(map(repr, bands))}; "
-            "choose one of them (band, --band)"
+            f"{source} has sigma in different units: {', '.join(units)}; "
+            "give a catalogue of the objects that share one"
         )
-    chosen = bands if band is None else [band]
-    return summary[
-        np.isin(summary["band"], chosen) | (~fitted & ((summary["band"] == "") | (not bands)))
-    ]
 
 
-def _joined(
-    summary: Table, catalog: Table | None, needed: list[str]
-) -> tuple[dict[str, Floats], dict[str, Bools]]:
-    """Return the needed columns in the summary's order, and the rows that lack them by reason."""
-    columns, exclusions = {}, {}
-    if catalog is not None:
-        rows = rows_in(catalog, summary["object_id"])
-        exclusions["not in the catalogue"] = rows < 0
-    for name in needed:
-        if catalog is not None and name in catalog.colnames:
-            column = np.append(as_floats(f"the column {name}", catalog[name]), np.nan)[rows]
-        else:
-            column = as_floats(f"the column {name}", summary[name])
-        columns[name] = column
-        exclusions[f"no {name}"] = ~(is_redshift if name == "redshift" else np.isfinite)(column)
-    return columns, exclusions
+def _in_one_unit(curves: Curves, units: Any) -> Curves:
+    """Rescale σ so that its median is the same in every unit, which leaves τ as it is."""
+    names, groups, counts = np.unique(units, return_inverse=True, return_counts=True)
+    if len(names) > 1:
+        medians = np.array([np.median(curves.estimate[groups == g, 0]) for g in range(len(names))])
+        shift = (medians[counts.argmax()] - medians)[groups]
+        for column in (*curves.box.T[2:4], curves.estimate[:, 0], curves.alone[:, 0]):
+            column += shift
+        warn(
+            f"sigma has the units {', '.join(names)}; each was scaled to the median in "
+            f"{names[counts.argmax()]}, so use only the results for tau"
+        )
+    return curves
 
 
-def _unusable(summary: Table, allowed: set[str]) -> dict[str, Bools]:
-    flags = np.asarray(summary["flags"])
-    flagged = {
-        flag: np.strings.find(flags, flag) >= 0 for flag in EXPLANATIONS if flag not in allowed
+def _measured(chosen: Selection, parameter: str, names: list[str]) -> tuple[Floats, dict[str, Any]]:
+    """Return `Curves.frame_shift`, and the objects' own estimates as `fit_hierarchical`'s data."""
+    summary, observed = chosen.summary, parameter.removesuffix("_rest")
+    redshift = chosen.columns["redshift"] if observed != parameter else np.zeros(len(summary))
+    shift = np.outer(np.log1p(redshift), [-0.5, 1.0])
+    lower, middle, upper = (
+        np.log(np.asarray(summary[observed + end])) for end in ("_lo", "", "_hi")
+    )
+    return shift, {
+        "y": middle - shift @ POWERS[observed],
+        "error": (upper - lower) / 2,
+        "covariates": {name: chosen.columns[name] for name in names},
+        "labels": summary["object_id"],
     }
-    return {"not fitted": np.asarray(summary["status"] != "ok")} | flagged
 
 
-def _warn_of_selection(dropped: dict[str, int], count: int) -> None:
-    for flag in EXPLANATIONS:
-        if 2 * dropped.get(flag, 0) > count:
-            warn(
-                f"{dropped[flag]} of {count} objects are left out for the flag {flag}, so the rest "
-                "may not be typical; compare a fit that keeps them (allow_flags, --allow-flag)"
+def _error_columns(errors: dict[str, Any], chosen: Selection, names: list[str]) -> Floats:
+    """Return every covariate's errors, if the covariates vary by more than those explain."""
+    noise = np.zeros((len(chosen.summary), len(names)))
+    for name, error in errors.items():
+        noise[:, names.index(name)] = chosen.columns.get(error, error)
+    for name in errors:
+        others = [chosen.columns[other] for other in names if other != name]
+        design = np.column_stack([np.ones(len(noise)), *others])
+        left = chosen.columns[name] - design @ np.linalg.lstsq(design, chosen.columns[name])[0]
+        error = noise[:, names.index(name)]
+        if error.all() and np.mean((left / error) ** 2) <= 1:
+            raise QuasarmixError(
+                f"{name} scatters by only {left.std():.2g}"
+                f"{' about the other covariates' * bool(others)}, no more than its error of "
+                f"{np.median(error):.2g}, so its true slope cannot be measured; leave out a "
+                "covariate, or check the error"
             )
+    return noise

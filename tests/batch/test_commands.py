@@ -7,8 +7,8 @@ import pytest
 from astropy.table import Table
 from click.testing import CliRunner
 
-from quasarmix.batch import _progress
 from quasarmix.cli import main
+from quasarmix.core import progress
 from tests.batch.survey import QUICK_FLAGS, contents
 
 
@@ -17,7 +17,7 @@ def quasarmix(*arguments):
 
 
 def test_batch_reports_progress_and_counts(survey, reference, tmp_path, monkeypatch):
-    monkeypatch.setattr(_progress, "_SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
     command = ["batch", survey, "-o", tmp_path / "run.h5", "--band", "g", *QUICK_FLAGS]
     result = quasarmix(*command)
     assert result.exit_code == 0

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from matplotlib import pyplot as plt
@@ -36,3 +38,11 @@ def hospitals():
 
     table = Table.read(qm.example_path("hospitals.csv"))
     return qm.fit_hierarchical(table["y_out"], table["error"], labels=table["hospital"], seed=1)
+
+
+@pytest.fixture(scope="session")
+def population():
+    with qm.open_archive(
+        Path(__file__).parents[1] / "archive/files/format_1_population.h5"
+    ) as file:
+        return file["population"]

@@ -23,9 +23,10 @@ NAME = r"_a$\b_^$"
 
 
 @pytest.fixture
-def subject_of(fit, check, hospitals, tmp_path):
+def subject_of(fit, check, hospitals, population, tmp_path):
     subjects = dict.fromkeys(plots.__all__, fit)
     subjects |= {"cross_check": check, "error_models": [fit], "shrinkage": hospitals}
+    subjects["population"] = population
     curves = qm.simulate_joint(dict.fromkeys("gr", TIMES[::4]), seed=1)
     subjects["amplitudes"] = qm.fit_joint(curves, draws=50, thin=1, seed=1)
     return subjects | {"sigma_tau": summary_archive(tmp_path / "run.h5", [{}])}

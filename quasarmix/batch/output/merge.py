@@ -11,7 +11,7 @@ from quasarmix.core.arrays import Array, Arrays
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import atomic_write
 from quasarmix.core.interrupt import interruptible, signals_held
-from .._progress import Progress
+from quasarmix.core.progress import Progress
 
 # More than one, to catch up after a resumption; few, since finished fits wait meanwhile.
 _PARTS_AT_A_TIME = 4

@@ -16,7 +16,7 @@ from typing import Any, Protocol
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.extras import import_extra
 from quasarmix.core.interrupt import checkpoint, children_ignoring_interrupt
-from .._progress import say
+from quasarmix.core.progress import say
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SECONDS_BETWEEN_COUNTS = 2.0

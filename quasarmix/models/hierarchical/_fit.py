@@ -8,7 +8,7 @@ from quasarmix.mixture import OutlierPrior
 from ._data import Measurements, checked_measurements
 from ._result import HierarchicalFit
 from ._settings import HierarchicalPrior, HierarchicalSettings, in_data_units
-from ._summary import summary_row
+from ._summary import prior_matters, summary_row
 
 
 def fit_hierarchical(
@@ -89,5 +89,6 @@ def fit_measurements(data: Measurements, settings: HierarchicalSettings) -> Hier
     sampler = Sampler(problem, data.coefficients, law, settings, random_stream(settings.seed))
     run = run_until_converged(sampler.sample, (*data.coefficients, "A"), settings)
     effects = sampler.effects()
-    row = summary_row(data, prior, alpha, run, effects.outlier_probability)
+    flags = ["prior_matters"] * prior_matters(data, prior, run.posterior)
+    row = summary_row(flags, alpha, run, effects.outlier_probability)
     return HierarchicalFit(data, settings, run.posterior, effects, row)

@@ -27,13 +27,20 @@ def log_likelihood(fit: "HierarchicalFit") -> Floats:
     return result
 
 
+def chosen_rows(rows: Any, count: int) -> Any:
+    """Return the positions that the caller's `rows` pick."""
+    try:
+        return np.atleast_1d(np.arange(count)[slice(None) if rows is None else rows]).ravel()
+    except IndexError as error:
+        raise QuasarmixError(f"rows must pick from {count} measurements: {error}") from error
+
+
 def draw_random_effects(fit: "HierarchicalFit", rows: Any, seed: int | None) -> Floats:
     """Return one draw of each chosen μᵢ for each draw of the posterior."""
-    try:
-        chosen = np.atleast_1d(np.arange(len(fit.y))[slice(None) if rows is None else rows])
-    except IndexError as error:
-        raise QuasarmixError(f"rows must pick from {len(fit.y)} measurements: {error}") from error
-    rng, chosen = random_stream(seed_or_fresh(seed), "random effects"), chosen.ravel()
+    rng, chosen = (
+        random_stream(seed_or_fresh(seed), "random effects"),
+        chosen_rows(rows, len(fit.y)),
+    )
     result = np.empty((*fit.posterior["A"].shape, len(chosen)))
     for draw, residual, inflations, log_terms in _scale_mixtures(fit, chosen):
         component = np.argmax(log_terms + rng.gumbel(size=log_terms.shape), axis=0)

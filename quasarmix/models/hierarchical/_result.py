@@ -113,8 +113,11 @@ class HierarchicalFit(Fit):
         effects = {"mu": self.draw_random_effects()} if random_effects else {}
         if log_likelihood is None:
             log_likelihood = self.posterior["A"].size * len(self.y) <= _MOST_VALUES_BY_DEFAULT
-        pointwise = _pointwise.log_likelihood(self) if log_likelihood else None
+        pointwise = self._log_likelihood() if log_likelihood else None
         return inference_data(self, effects, pointwise)
+
+    def _log_likelihood(self) -> Floats:
+        return _pointwise.log_likelihood(self)
 
     @property
     def _observations(self) -> Observations:

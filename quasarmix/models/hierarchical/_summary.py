@@ -13,7 +13,7 @@ from quasarmix.mixture import ERROR_PARAMETERS
 from ._data import Measurements
 from ._settings import HierarchicalPrior, coefficient_prior
 
-_EXPLANATIONS = {
+EXPLANATIONS = {
     "not_converged": (
         f"a coefficient or A has R-hat above {LARGEST_RHAT} or ESS below {SMALLEST_ESS:.0f}. "
         "Allow more draws or sweeps (--draws, --max-sweeps)."
@@ -35,24 +35,19 @@ class Effects(NamedTuple):
 
 
 def summary_row(
-    data: Measurements,
-    prior: HierarchicalPrior,
-    alpha: float | None,
-    run: Run,
-    outlier_probability: Floats,
+    flags: list[str], alpha: float | None, run: Run, outlier_probability: Floats
 ) -> Row:
     """Return the flags, counts and diagnostics, and each parameter's median and 68% interval."""
-    flags = [] if run.converged else ["not_converged"]
-    flags += ["prior_matters"] * _prior_matters(data, prior, run.posterior)
+    flags = ["not_converged"] * (not run.converged) + flags
     row = first_columns("population", "")
-    row |= {"flags": ",".join(flags), "n_used": len(data.y), "n_dropped": 0}
+    row |= {"flags": ",".join(flags), "n_used": len(outlier_probability), "n_dropped": 0}
     row |= run.columns(outlier_probability)
     for name, draws in (run.posterior | {"scatter": np.sqrt(run.posterior["A"])}).items():
         row |= posterior_interval(name, draws)
     return row | {"alpha": alpha or math.nan, "thin": run.thin, "columns": "", "dropped": ""}
 
 
-def _prior_matters(data: Measurements, prior: HierarchicalPrior, posterior: Posterior) -> bool:
+def prior_matters(data: Measurements, prior: HierarchicalPrior, posterior: Posterior) -> bool:
     """Whether the log prior of A or of a coefficient varies across the bulk of its posterior."""
     changes = [2 * np.log1p(posterior["A"] / prior.A_scale)]  # type: ignore[operator]
     for name, mean, variance in zip(data.coefficients, *coefficient_prior(prior), strict=True):
@@ -77,8 +72,11 @@ def hierarchical_wording(data: Measurements, noise: str, alpha: float | None, ro
     """Return what is printed of a fit, beyond what is printed of any."""
     title = f"Hierarchical fit of {len(data.y)} measurements; {noise}"
     title += f" with alpha = {alpha:.4g}" if alpha else ""
-    provenance = [f"Read: {row['columns']}"] if row["columns"] else []
-    if row["n_dropped"]:
-        provenance.append(f"Left out {row['n_dropped']} ({row['dropped']})")
     estimates = [parameter.name for parameter in hierarchical_parameters(data)]
-    return Wording(title, estimates, _EXPLANATIONS, provenance=provenance)
+    return Wording(title, estimates, EXPLANATIONS, provenance=provenance_of(row))
+
+
+def provenance_of(row: Row) -> list[str]:
+    """Say what was read, and what was left out."""
+    notes = [f"Read: {row['columns']}"] if row["columns"] else []
+    return notes + [f"Left out {row['n_dropped']} ({row['dropped']})"] * bool(row["n_dropped"])

@@ -9,39 +9,8 @@ from collections.abc import Iterable
 from itertools import count
 from typing import NamedTuple
 
-# Effective wavelengths in nm, which only put the bands in order.
-_WAVELENGTHS = {
-    "FUV": 153,
-    "UVW2": 208,
-    "UVM2": 225,
-    "NUV": 231,
-    "UVW1": 268,
-    "u": 355,
-    "U": 365,
-    "B": 440,
-    "g": 475,
-    "BP": 511,
-    "c": 533,
-    "V": 550,
-    "r": 620,
-    "G": 622,
-    "R": 650,
-    "o": 679,
-    "i": 755,
-    "RP": 777,
-    "I": 800,
-    "z": 880,
-    "y": 965,
-    "Y": 1020,
-    "J": 1240,
-    "H": 1650,
-    "Ks": 2160,
-    "K": 2190,
-    "W1": 3400,
-    "W2": 4600,
-    "W3": 12000,
-    "W4": 22000,
-}
+from quasarmix.photometry import WAVELENGTHS
+
 # Columns end in these already.
 _RESERVED_ENDINGS = ("_lo", "_hi", "_rest")
 
@@ -62,7 +31,7 @@ class SeriesNames(NamedTuple):
 
 def by_wavelength(bands: Iterable[str]) -> list[str]:
     """Return the distinct bands from blue to red, and then the unknown ones as they came."""
-    return sorted(dict.fromkeys(bands), key=lambda band: _WAVELENGTHS.get(band, float("inf")))
+    return sorted(dict.fromkeys(bands), key=lambda band: WAVELENGTHS.get(band, float("inf")))
 
 
 def column_name(*words: str) -> str:

@@ -24,7 +24,10 @@ def say(message: str, *, shown: bool) -> None:
 class Progress(AbstractContextManager["Progress"]):
     """One stage of a run. `done` counts what an earlier run did, and is left out of the rate."""
 
-    def __init__(self, stage: str, total: int, *, done: int = 0, shown: bool) -> None:
+    def __init__(
+        self, stage: str, total: int, *, done: int = 0, shown: bool, unit: str = "objects"
+    ) -> None:
+        self._unit = f" {unit}"
         self._stage, self._total, self._initial, self._done = stage, total, done, done
         self._shown = shown and sys.stderr is not None
         self._start = self._last_line = time.monotonic()
@@ -33,7 +36,7 @@ class Progress(AbstractContextManager["Progress"]):
         in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
         if self._shown and (sys.stderr.isatty() or in_notebook):
             self._bar = tqdm(
-                desc=stage, total=total, initial=done, unit=" objects", smoothing=0, delay=0.5
+                desc=stage, total=total, initial=done, unit=self._unit, smoothing=0, delay=0.5
             )
 
     def advance(self, count: int, statuses: Counter[str] | None = None) -> None:
@@ -51,7 +54,7 @@ class Progress(AbstractContextManager["Progress"]):
                 self._total,
                 now - self._start,
                 prefix=self._stage,
-                unit=" objects",
+                unit=self._unit,
                 bar_format=_LINE,
                 postfix=tally,
                 initial=self._initial,

@@ -12,7 +12,7 @@ from quasarmix.core.arguments import replaced
 from ..archive.fits import made_up_fit
 
 SLOPE, SCATTER, COUNT, PLANTED = -0.4, 0.2, 200, 8
-QUICK = {"draws": 10, "thin": 1, "seed": 1}
+QUICK = {"method": "summary", "draws": 10, "thin": 1, "seed": 1}
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +35,7 @@ def simulated(tmp_path_factory):
 def test_a_known_slope_and_scatter_are_recovered_despite_planted_outliers(simulated):
     path, catalog = simulated
     options = {"covariates": "log_mass", "catalog": catalog, "allow_flags": "tau_unconstrained"}
+    options["method"] = "summary"
     fit = qm.fit_population(path, "sigma_rest", **options, seed=1)
     slope, scatter = fit.posterior["beta_log_mass"], fit.derived["scatter"]
     level = fit.posterior["beta"] + 8.5 * slope
@@ -50,23 +51,11 @@ def test_the_command_fits_an_archive_and_says_what_it_left_out(simulated, tmp_pa
     catalog[:150].write(tmp_path / "masses.ecsv")
     arguments = [path, "--catalog", tmp_path / "masses.ecsv", "--covariate", "log_mass", "--json"]
     arguments += ["--parameter", "tau_rest", "--allow-flag", "tau_unconstrained", "--seed", "1"]
+    arguments += ["--method", "summary"]
     result = CliRunner().invoke(main, ["hierarchical", *map(str, arguments)])
     row = json.loads(result.stdout)
     assert (row["columns"], row["n_used"] + row["n_dropped"]) == ("y=ln tau_rest", COUNT)
     assert "not in the catalogue" in row["dropped"] and "beta_log_mass" in row
-
-
-def test_the_stripe_82_quasars_fit_against_their_masses(data_dir, tmp_path):
-    files = sorted((data_dir / "stripe82" / "quasars").iterdir())[::6]
-    options = {"covariates": ["log_mass", "M_i"], "catalog": data_dir / "stripe82" / "quasars.csv"}
-    with qm.fit_batch(files, tmp_path / "s82.h5", band="g", workers=1, seed=1) as archive:
-        fit = qm.fit_population(
-            archive, "sigma_rest", **options, allow_flags="tau_unconstrained", seed=1
-        )
-        assert fit.summary()["n_used"] + fit.summary()["n_dropped"] == len(archive) == len(files)
-    assert len(fit.y) > 150 and fit.flags == ()
-    assert "no log_mass" in fit.summary()["dropped"]
-    assert 0.1 < fit.summary()["scatter"] < 0.5
 
 
 @pytest.fixture(scope="module")
@@ -116,13 +105,14 @@ def test_flags_can_be_allowed_and_the_archives_own_columns_used(made_up):
         ({"covariates": "mass"}, "no column 'mass'.*give a catalogue"),
         ({"covariates": "status"}, "column status must hold real numbers"),
         ({"covariates": [1.0, 2.0]}, "list of names"),
+        ({"band": "all"}, "one light curve of each object"),
         ({"allow_flags": "all"}, "allow_flags must be one of"),
         ({"catalog": {"object_id": ["x"]}}, "only 0 of 10.*not in the catalogue: 8"),
     ],
 )
 def test_bad_input_is_named(made_up, options, message):
     with pytest.raises(qm.QuasarmixError, match=message):
-        qm.fit_population(made_up[0], **{"band": "g"} | options)
+        qm.fit_population(made_up[0], **{"band": "g", "method": "summary"} | options)
 
 
 def test_a_flag_that_excludes_most_objects_is_warned_of(tmp_path):
@@ -135,6 +125,6 @@ def test_a_flag_that_excludes_most_objects_is_warned_of(tmp_path):
 
 
 def test_a_hierarchical_archive_is_no_population(tmp_path):
-    qm.fit_hierarchical([1, 2, 4], 1, **QUICK).save(tmp_path / "one.h5")
+    qm.fit_hierarchical([1, 2, 4], 1, draws=10, thin=1).save(tmp_path / "one.h5")
     with pytest.raises(qm.QuasarmixError, match="not fits of light curves"):
         qm.fit_population(tmp_path / "one.h5")

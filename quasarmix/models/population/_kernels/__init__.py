@@ -1,0 +1,1 @@
+"""The compiled integrals of a population fit."""

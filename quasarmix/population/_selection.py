@@ -1,0 +1,154 @@
+"""Which rows of the archives enter a population fit, and their covariates."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy.table import Table, vstack
+
+from quasarmix.archive import Archive
+from quasarmix.core.arrays import Bools, Floats, as_floats
+from quasarmix.core.exceptions import QuasarmixError, warn
+from quasarmix.lightcurve import describe_dropped, is_redshift, without_faults
+from quasarmix.photometry import WAVELENGTHS
+from quasarmix.tables import read_keyed_table, rows_in
+
+#: A covariate that needs no column: ln of the band's rest-frame wavelength over 400 nm.
+WAVELENGTH, _PIVOT_NM = "ln_wavelength", 400.0
+ALL_BANDS = "all"
+
+
+class Request(NamedTuple):
+    """What a fit needs of each row."""
+
+    parameter: str
+    covariates: list[str]
+    #: The columns that hold errors of covariates.
+    error_columns: list[str]
+    #: None where there must be only one.
+    bands: list[str] | None
+    excluding_flags: list[str]
+
+
+class Selection(NamedTuple):
+    """The summary rows that are used. Their columns ``_archive`` and ``_row`` locate them."""
+
+    summary: Table
+    #: The covariates, their errors and any redshift.
+    columns: dict[str, Floats]
+    dropped: dict[str, int]
+
+
+def select(archives: Sequence[Archive], catalog: Any, request: Request) -> Selection:
+    """Join the archives' rows to the catalogue, and leave out those that cannot be used."""
+    source, observed = (
+        ", ".join(str(a.path) for a in archives),
+        request.parameter.removesuffix("_rest"),
+    )
+    needed = request.covariates + request.error_columns
+    needed += ["redshift"] * (observed != request.parameter or WAVELENGTH in needed)
+    table = None if catalog is None else read_keyed_table(catalog, numbers=needed)
+    if is_derived := WAVELENGTH in needed and WAVELENGTH not in getattr(table, "colnames", ()):
+        needed.remove(WAVELENGTH)
+    estimates = [f"{observed}_lo", observed, f"{observed}_hi"]
+    summaries = [
+        _summary(archive, number, [*estimates, *_archived(archive, table, needed)])
+        for number, archive in enumerate(archives)
+    ]
+    bands = [ALL_BANDS] if is_derived and request.bands is None else request.bands
+    summary = _of_bands(vstack(summaries, metadata_conflicts="silent"), bands, source)
+    columns, exclusions = _joined(summary, table, needed)
+    exclusions = _unusable(summary, request.excluding_flags) | exclusions
+    for name in request.error_columns:
+        exclusions[f"no {name}"] |= columns[name] < 0
+    lower, _, upper = (as_floats(name, summary[name]) for name in estimates)
+    exclusions["no interval"] = ~((lower > 0) & (lower < upper) & (upper < np.inf))
+    used, dropped = without_faults(exclusions)
+    if len(set(summary["object_id"][used].tolist())) < len(request.covariates) + 3:
+        raise QuasarmixError(
+            f"{source}: only {used.sum()} of {len(used)} objects can be used, too few to fit"
+            + (f" (left out: {describe_dropped(dropped)})" if dropped else "")
+        )
+    _warn_of_selection(dropped, len(used), request.excluding_flags)
+    summary, columns = summary[used], {name: column[used] for name, column in columns.items()}
+    if is_derived:
+        columns[WAVELENGTH] = np.log(_wavelengths(summary, source) / (1 + columns["redshift"]))
+    return Selection(summary, columns, dropped)
+
+
+def _archived(archive: Archive, catalog: Table | None, needed: list[str]) -> list[str]:
+    """Return which of the needed columns must come from the archive's summary."""
+    listed = [] if catalog is None else catalog.colnames
+    stored = archive.read_summary(rows=slice(0)).colnames
+    for name in needed:
+        if name not in listed + stored:
+            advice = f"the catalogue has {', '.join(listed)}" if listed else "give a catalogue"
+            raise QuasarmixError(f"no column {name!r} in {archive.path} or a catalogue; {advice}")
+    return [name for name in needed if name not in listed]
+
+
+def _summary(archive: Archive, number: int, extra: list[str]) -> Table:
+    names = ["object_id", "band", "status", "flags", "unit", "sigma", "tau", *extra]
+    summary = archive.read_summary(list(dict.fromkeys(names)))
+    summary["_archive"], summary["_row"] = np.full(len(summary), number), np.arange(len(summary))
+    return summary
+
+
+def _of_bands(summary: Table, bands: list[str] | None, source: str) -> Table:
+    """Return the bands' rows, and those of files that could not be read as far as a band."""
+    fitted = summary["status"] == "ok"
+    present = np.unique(summary["band"][fitted]).tolist()
+    if bands == [ALL_BANDS] and ALL_BANDS not in present:
+        return summary
+    if len(present) > 1 if bands is None else not set(bands) <= set(present):
+        raise QuasarmixError(
+            f"{source} has fits in the bands {', '.join(map(repr, present))}; "
+            f"choose among them, or {ALL_BANDS!r} (band, --band)"
+        )
+    is_chosen = np.isin(summary["band"], bands or present)
+    return summary[is_chosen | (~fitted & ((summary["band"] == "") | (not present)))]
+
+
+def _joined(
+    summary: Table, catalog: Table | None, needed: list[str]
+) -> tuple[dict[str, Floats], dict[str, Bools]]:
+    """Return the needed columns in the summary's order, and the rows that lack them by reason."""
+    columns, exclusions = {}, {}
+    if catalog is not None:
+        rows = rows_in(catalog, summary["object_id"])
+        exclusions["not in the catalogue"] = rows < 0
+    for name in needed:
+        if catalog is not None and name in catalog.colnames:
+            column = np.append(as_floats(f"the column {name}", catalog[name]), np.nan)[rows]
+        else:
+            column = as_floats(f"the column {name}", summary[name])
+        columns[name] = column
+        exclusions[f"no {name}"] = ~(is_redshift if name == "redshift" else np.isfinite)(column)
+    return columns, exclusions
+
+
+def _unusable(summary: Table, excluding: Iterable[str]) -> dict[str, Bools]:
+    flags = np.asarray(summary["flags"])
+    flagged = {flag: np.strings.find(flags, flag) >= 0 for flag in excluding}
+    return {"not fitted": np.asarray(summary["status"] != "ok")} | flagged
+
+
+def _wavelengths(summary: Table, source: str) -> Floats:
+    """Return each row's wavelength over the pivot. ``ZTF_g`` is taken as g."""
+    bands, rows = np.unique(summary["band"], return_inverse=True)
+    known = [WAVELENGTHS.get(band.rpartition("_")[2], 0) for band in bands.tolist()]
+    if not all(known):
+        raise QuasarmixError(
+            f"{source}: the wavelength of band {bands.tolist()[known.index(0)]!r} is not known; "
+            f"choose among {', '.join(WAVELENGTHS)}, or give the catalogue a column {WAVELENGTH}"
+        )
+    return np.array(known)[rows] / _PIVOT_NM
+
+
+def _warn_of_selection(dropped: dict[str, int], count: int, flags: Iterable[str]) -> None:
+    for flag in flags:
+        if 2 * dropped.get(flag, 0) > count:
+            warn(
+                f"{dropped[flag]} of {count} objects are left out for the flag {flag}, so the rest "
+                "may not be typical; compare a fit that keeps them (allow_flags, --allow-flag)"
+            )
