@@ -16,6 +16,7 @@ from quasarmix.tables import read_keyed_table, rows_in
 #: A covariate that needs no column: ln of the band's rest-frame wavelength over 400 nm.
 WAVELENGTH, _PIVOT_NM = "ln_wavelength", 400.0
 ALL_BANDS = "all"
+_FARTHEST_DEVIATIONS, _FEWEST_DISTINCT = 10.0, 8
 
 
 class Request(NamedTuple):
@@ -71,6 +72,8 @@ def select(archives: Sequence[Archive], catalog: Any, request: Request) -> Selec
         )
     _warn_of_selection(dropped, len(used), request.excluding_flags)
     summary, columns = summary[used], {name: column[used] for name, column in columns.items()}
+    for name in filter(columns.__contains__, request.covariates):
+        _warn_of_marks(name, columns[name])
     if is_derived:
         columns[WAVELENGTH] = np.log(_wavelengths(summary, source) / (1 + columns["redshift"]))
     return Selection(summary, columns, dropped)
@@ -152,3 +155,14 @@ def _warn_of_selection(dropped: dict[str, int], count: int, flags: Iterable[str]
                 f"{dropped[flag]} of {count} objects are left out for the flag {flag}, so the rest "
                 "may not be typical; compare a fit that keeps them (allow_flags, --allow-flag)"
             )
+
+
+def _warn_of_marks(name: str, column: Floats) -> None:
+    """A catalogue's mark for a missing value, such as −1 or 0, would set the slope by itself."""
+    deviation = np.abs(column - np.median(column))
+    far = column[deviation > _FARTHEST_DEVIATIONS * np.median(deviation)]
+    if np.median(deviation) and len(np.unique(far)) == 1 and len(np.unique(column)) > _FEWEST_DISTINCT:
+        warn(
+            f"{name} is {far[0]:g} in {len(far)} of {len(column)} rows, far from all other values; "
+            "if that marks missing data, blank it in the catalogue, or it will decide the slope"
+        )

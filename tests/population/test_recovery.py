@@ -5,6 +5,7 @@ import pytest
 
 import quasarmix as qm
 from quasarmix.core.arguments import replaced
+from quasarmix.models.drw import EXPLANATIONS
 from quasarmix.models.population import _sampler
 from ..mixture.monte_carlo import assert_same_mean
 from . import simulated
@@ -152,6 +153,9 @@ def test_fainter_stripe_82_quasars_vary_more(data_dir, tmp_path):
     files = sorted((data_dir / "stripe82" / "quasars").iterdir())[::8]
     path = archived(files, tmp_path / "s82.h5", band="g")
     options = {"covariates": "M_i", "catalog": data_dir / "stripe82/quasars.csv"}
+    with pytest.warns(qm.QuasarmixWarning, match="M_i is -1 in"):
+        qm.fit_population(path, **options, method="summary", allow_flags=list(EXPLANATIONS))
+    options["covariates"] = ["M_i", "log_mass"]
     fit = qm.fit_population(path, "sigma_rest", **options, **QUICK)
     assert fit.summary()["n_used"] + fit.summary()["n_dropped"] == len(files)
     assert fit.summary()["beta_M_i_lo"] > 0.05 and 0.1 < fit.summary()["scatter"] < 0.4
