@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from _data import curves_in
 from astropy.table import Table
 
 import quasarmix as qm
+from ._data import curves_in
 
 SIGMA = {"beta": np.log(0.014), "beta_x": -0.3, "scatter": 0.25}
 OUTLIER_SHARE, X_SPREAD = 0.01, 0.5

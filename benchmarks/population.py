@@ -1,4 +1,4 @@
-"""Are population fits right, and how fast are they?
+"""Are population fits right, and how fast are they? Run as `python -m benchmarks.population`.
 
 recovery  Bias and coverage over simulated populations at Stripe 82's times and errors.
 scaling   Time and memory for more and more objects.
@@ -14,11 +14,11 @@ from pathlib import Path
 
 import click
 import numpy as np
-from _data import data_folder
-from _populations import Design, archive_of, cadences, simulate
 from loky import get_reusable_executor
 
 import quasarmix as qm
+from ._data import data_folder
+from ._populations import Design, archive_of, cadences, simulate
 
 #: Each design, and its number of objects.
 CASES = {
@@ -98,10 +98,10 @@ def recovery(cases: tuple[str, ...], populations: int, objects: int | None) -> N
         )
 
 
-def measured(path: Path, catalog: object) -> tuple[float, float, dict[str, object]]:
-    """Return the seconds, peak megabytes and summary of a fit with the defaults."""
+def measured(path: Path, catalog: object, options: dict) -> tuple[float, float, dict[str, object]]:
+    """Return the seconds, peak megabytes and summary of a fit."""
     start = time.perf_counter()
-    fit = qm.fit_population(path, "tau_rest", covariates="x", catalog=catalog, seed=1)
+    fit = qm.fit_population(path, "tau_rest", covariates="x", catalog=catalog, **options)
     seconds = time.perf_counter() - start
     fit.save(path.with_name("population.h5"))
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, fit.summary()
@@ -109,7 +109,9 @@ def measured(path: Path, catalog: object) -> tuple[float, float, dict[str, objec
 
 @main.command()
 @click.argument("sizes", type=int, nargs=-1)
-def scaling(sizes: tuple[int, ...]) -> None:
+@click.option("--short", is_flag=True, help="Run a sixth of the sweeps.")
+def scaling(sizes: tuple[int, ...], short: bool) -> None:
+    options = {"seed": 1} | ({"draws": 100, "thin": 1, "warmup": 100} if short else {})
     for count in sizes or (2000, 8000):
         with tempfile.TemporaryDirectory() as folder:
             pool = get_reusable_executor(1, reuse=False)
@@ -117,7 +119,7 @@ def scaling(sizes: tuple[int, ...]) -> None:
             curves, catalog = simulate(Design(), cadences(), count, 1)
             path = archive_of(curves, Path(folder) / "run.h5", "tak2019", os.cpu_count() or 1)
             del curves
-            seconds, megabytes, row = pool.submit(measured, path, catalog).result()
+            seconds, megabytes, row = pool.submit(measured, path, catalog, options).result()
         click.echo(
             f"{count:7,} objects: {seconds:.0f} s, {1000 * seconds / count:.1f} ms each, "
             f"{megabytes:.0f} MB; likelihood error {row['likelihood_error']:.2f}; "

@@ -13,6 +13,10 @@ import pytest
 import quasarmix as qm
 
 ROOT = Path(__file__).parents[1]
+EXTENDS = {
+    "quasarmix.models.joint": "quasarmix.models.drw",
+    "quasarmix.models.population": "quasarmix.models.hierarchical",
+}
 
 
 def package_of(module):
@@ -36,7 +40,7 @@ def private_imports(module, source):
         for target, name in pairs:
             if not target.startswith("quasarmix.") or package_of(target) == own:
                 continue
-            if (own, package_of(target)) == ("quasarmix.models.joint", "quasarmix.models.drw"):
+            if EXTENDS.get(own) == package_of(target):
                 continue  # it extends that model's classes and kernels
             is_open = target.startswith("quasarmix.core.") or target == "quasarmix.mixture.kernels"
             is_hidden = "._" in f"{target}.{name}".replace(".__version__", "")

@@ -121,10 +121,12 @@ def fit_population(
             measurements, summary = checked_measurements(**data), chosen.summary
             noise = _error_columns(errors, chosen, names)
             alone = np.log(np.column_stack([summary["sigma"], summary["tau"]])) - shift
-            surfaces = tabulated(archives, summary, settings.seed, progress)
+            surfaces, outliers = tabulated(archives, summary, settings.seed, progress)
             curves = _in_one_unit(Curves._make([*surfaces, alone, shift, noise]), summary["unit"])
             sample = Sample(parameter, measurements, np.asarray(summary["band"]), curves)
             fit = fit_sample(sample, settings, progress)
+            is_mixture = any("theta" in each.parameters for each in archives)
+            fit._summary["outlying_epochs"] = outliers * is_mixture
     return with_origin(fit, f"y=ln {parameter}", chosen.dropped)
 
 

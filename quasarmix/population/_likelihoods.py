@@ -1,6 +1,7 @@
 """The likelihood tables of the selected rows of archives, made from their stored epochs."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
@@ -15,32 +16,42 @@ from quasarmix.core.exceptions import naming
 from quasarmix.core.progress import Progress
 from quasarmix.core.threads import thread_count
 
-_FITS_AT_ONCE = 64
+_FITS_AT_ONCE, _CURVES_FOR_OUTLIERS = 64, 400
 
 
-def tabulated(archives: Sequence[Archive], summary: Table, seed: Any, shown: bool) -> list[Array]:
-    """Return the fields of each row's `Surface`, as arrays with a row for each."""
-    fits, arrays, done = _fits(archives, summary), list[Array](), 0
-    with (
-        Progress("likelihoods", len(summary), shown=shown) as bar,
-        ThreadPoolExecutor(thread_count()) as pool,
-    ):
+def tabulated(
+    archives: Sequence[Archive], summary: Table, seed: Any, shown: bool
+) -> tuple[list[Array], str]:
+    """Return the fields of each row's `Surface` as arrays, and the law of outliers in words."""
+    from quasarmix.models import drw
+
+    some = summary[:: math.ceil(len(summary) / _CURVES_FOR_OUTLIERS)]
+    work = partial(drw.outlier_log_likelihood, seed=seed)
+    outliers = drw.shared_outliers(list(_each(work, _fits(archives, some))))
+    tabulate = partial(drw.tabulate_likelihood, outliers=outliers, seed=seed)
+    arrays: list[Array] = []
+    with Progress("likelihoods", len(summary), shown=shown) as bar:
+        for row, surface in enumerate(_each(tabulate, _fits(archives, summary))):
+            arrays = arrays or [np.empty((len(summary), *a.shape), a.dtype) for a in surface]
+            for array, own in zip(arrays, surface, strict=True):
+                array[row] = own
+            bar.advance(1)
+    prior = outliers["outlier_prior"]
+    law = "Student's t with nu from {:g} to {:g}".format(*prior.nu_bounds)
+    return arrays, f"{prior.m:.1%}, " + (
+        f"normal with alpha = {prior.alpha:g}" if prior.alpha else law
+    )
+
+
+def _each(work: Callable[[Any], Any], fits: Iterator[tuple[str, Any]]) -> Iterator[Any]:
+    def named(source_and_fit: tuple[str, Any]) -> Any:
+        source, fit = source_and_fit
+        with naming(f"{source}, {fit._observations.name}"):
+            return work(fit)
+
+    with ThreadPoolExecutor(thread_count()) as pool:
         while some := list(islice(fits, _FITS_AT_ONCE)):
-            for surface in pool.map(partial(_surface, seed), some):
-                arrays = arrays or [np.empty((len(summary), *a.shape), a.dtype) for a in surface]
-                for array, own in zip(arrays, surface, strict=True):
-                    array[done] = own
-                done += 1
-                bar.advance(1)
-    return arrays
-
-
-def _surface(seed: int, source_and_fit: tuple[str, Any]) -> Any:
-    from quasarmix.models.drw import tabulate_likelihood
-
-    source, fit = source_and_fit
-    with naming(f"{source}, {fit._observations.name}"):
-        return tabulate_likelihood(fit, seed)
+            yield from pool.map(named, some)
 
 
 def _fits(archives: Sequence[Archive], summary: Table) -> Iterator[tuple[str, Any]]:

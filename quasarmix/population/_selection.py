@@ -161,7 +161,11 @@ def _warn_of_marks(name: str, column: Floats) -> None:
     """A catalogue's mark for a missing value, such as −1 or 0, would set the slope by itself."""
     deviation = np.abs(column - np.median(column))
     far = column[deviation > _FARTHEST_DEVIATIONS * np.median(deviation)]
-    if np.median(deviation) and len(np.unique(far)) == 1 and len(np.unique(column)) > _FEWEST_DISTINCT:
+    if (
+        np.median(deviation)
+        and len(np.unique(far)) == 1
+        and len(np.unique(column)) > _FEWEST_DISTINCT
+    ):
         warn(
             f"{name} is {far[0]:g} in {len(far)} of {len(column)} rows, far from all other values; "
             "if that marks missing data, blank it in the catalogue, or it will decide the slope"

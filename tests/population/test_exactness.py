@@ -38,7 +38,7 @@ def nodes_of(surface):
 
 def test_a_table_is_the_dense_likelihood_and_holds_all_of_it():
     lc = population(1)[0][0]
-    surface = tabulate_likelihood(qm.fit_drw(lc, errors="gaussian", draws=10, seed=1), 1)
+    surface = tabulate_likelihood(qm.fit_drw(lc, errors="gaussian", draws=10, seed=1), {}, 1)
     exact = dense_log_likelihood(lc, *nodes_of(surface))
     is_seen = exact - exact.max() > -100
     assert surface.log_likelihood[is_seen] == pytest.approx(
@@ -69,7 +69,10 @@ def test_a_table_sums_over_every_set_of_outliers_and_the_jitter():
         np.exp(logsumexp(terms, axis=0)) * norm.pdf(ln_sigma, -4, 0.5) * norm.pdf(ln_tau, 5.5, 0.7)
     )
     found = np.array(
-        [moments(tabulate_likelihood(fit, seed), [-4, 5.5, 0.25, 0, 0.49]) for seed in range(60)]
+        [
+            moments(tabulate_likelihood(fit, options, seed), [-4, 5.5, 0.25, 0, 0.49])
+            for seed in range(60)
+        ]
     )
     for at, deviation in ((1, ln_sigma + 4), (2, ln_tau - 5.5)):
         means = found[:, at] / found[:, 0]
@@ -86,7 +89,7 @@ def moments(surface, normal):
 @pytest.fixture(scope="module")
 def one_table():
     lc = population(1, epochs=20)[0][0]
-    surface = tabulate_likelihood(qm.fit_drw(lc, errors="gaussian", draws=10, seed=1), 1)
+    surface = tabulate_likelihood(qm.fit_drw(lc, errors="gaussian", draws=10, seed=1), {}, 1)
     return lc, surface, dense_log_likelihood(lc, *nodes_of(surface)).max()
 
 

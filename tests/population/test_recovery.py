@@ -47,7 +47,11 @@ def test_tau_is_recovered_among_stars_and_from_noisy_masses_where_summaries_fail
     )
     assert after < 0.3 * before
     old = qm.fit_population(
-        path, **OF_TAU, catalog=catalog, method="summary", allow_flags=["tau_unconstrained", "not_converged"]
+        path,
+        **OF_TAU,
+        catalog=catalog,
+        method="summary",
+        allow_flags=["tau_unconstrained", "not_converged"],
     )
     assert old.summary()["beta_hi"] < np.log(300)
 
@@ -160,3 +164,20 @@ def test_fainter_stripe_82_quasars_vary_more(data_dir, tmp_path):
     assert fit.summary()["n_used"] + fit.summary()["n_dropped"] == len(files)
     assert fit.summary()["beta_M_i_lo"] > 0.05 and 0.1 < fit.summary()["scatter"] < 0.4
     assert 200 < np.median(fit.table()["tau_rest"]) < 2000
+
+
+@pytest.mark.parametrize(
+    ("law", "words"),
+    [
+        ({"errors": "mixture", "theta": 0.2, "nu": 1.7}, "Student's t with nu from 1.3 to 2.2"),
+        ({"errors": "gaussian-mixture", "theta": 0.02}, "normal with alpha = 100"),
+    ],
+)
+def test_the_share_and_law_of_outlying_epochs_are_learned(law, words, tmp_path):
+    curves = [
+        replaced(qm.simulate_drw(range(200), sigma=0.01, **law, seed=seed), object_id=str(seed))
+        for seed in range(60)
+    ]
+    fit = qm.fit_population(archived(curves, tmp_path / "run.h5"), **QUICK | {"draws": 10})
+    share, found = fit.summary()["outlying_epochs"].split("%, ")
+    assert found == words and float(share) / 100 == pytest.approx(law["theta"], rel=0.3)

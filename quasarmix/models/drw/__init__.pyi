@@ -12,6 +12,10 @@ from ._priors import (
 )
 from ._result import DRWFit as DRWFit
 from ._settings import DRWSettings as DRWSettings
+from ._shared_outliers import (
+    outlier_log_likelihood as outlier_log_likelihood,
+    shared_outliers as shared_outliers,
+)
 from ._simulate import simulate_drw as simulate_drw
 from ._summary import derived_draws as derived_draws, rest_frame as rest_frame
 from ._surface import tabulate_likelihood as tabulate_likelihood

@@ -6,7 +6,8 @@ L(σ, τ | η) / ∫ L(σ, τ | η) π is proportional to the likelihood, and ow
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,17 +43,28 @@ class Surface(NamedTuple):
     estimate: Floats
 
 
-def tabulate_likelihood(fit: DRWFit, seed: int | None) -> Surface:
-    """Return the table for a fit's epochs, error model and jitter, whatever its prior was."""
-    lc, own = fit.light_curve, fit.settings.prior
-    rng = random_stream(seed, lc.object_id, lc.band, "likelihood")
+def briefly_refitted(fit: DRWFit, outliers: Mapping[str, Any], rng: np.random.Generator) -> DRWFit:
+    """Return a few draws under the survey prior, whatever the prior of `fit` was."""
+    own = fit.settings.prior
     prior = SurveyPrior(
-        mu_bounds=None if lc.is_flux else _NO_BOUNDS,
+        mu_bounds=None if fit.light_curve.is_flux else _NO_BOUNDS,
         log10_jitter_mean=own.log10_jitter_mean,
         log10_jitter_sd=own.log10_jitter_sd,
     )
-    brief = {"chains": WIDTH, "draws": _DRAWS, "thin": _THIN, "warmup": None}
-    fit = fit._refit(prior=prior, seed=int(rng.integers(2**62)), **brief)
+    brief: dict[str, Any] = {"chains": WIDTH, "draws": _DRAWS, "thin": _THIN, "warmup": None}
+    if "theta" in fit.posterior:
+        brief |= outliers
+    return fit._refit(prior=prior, seed=int(rng.integers(2**62)), **brief)
+
+
+def tabulate_likelihood(fit: DRWFit, outliers: Mapping[str, Any], seed: int | None) -> Surface:
+    """Return the table for a fit's epochs and jitter.
+
+    If its errors are a mixture, `outliers` has the ``errors`` and ``outlier_prior`` to use.
+    """
+    lc = fit.light_curve
+    rng = random_stream(seed, lc.object_id, lc.band, "likelihood")
+    fit = briefly_refitted(fit, outliers, rng)
     # Draw by draw, so that each lane is one chain.
     fit = replaced(fit, posterior={name: draws.T for name, draws in fit.posterior.items()})
     sigma, tau = fit.posterior["sigma"].ravel(), fit.posterior["tau"].ravel()

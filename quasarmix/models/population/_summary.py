@@ -105,6 +105,8 @@ def population_wording(sample: Sample, noise: str, posterior: Posterior, row: Ro
     notes = [f"Error of the likelihoods: at most {row['likelihood_error']:.2f} standard deviations"]
     if row["misfit_test"]:
         notes.append(f"Worst test of the fit: {row['misfit_test']}, z = {row['misfit']:.1f}")
+    if row.get("outlying_epochs"):
+        notes.append(f"Outlying epochs, as learned from the curves: {row['outlying_epochs']}")
     if row["weakly_measured"]:
         notes.append(f"Weakly measured: {row['weakly_measured'].replace(',', ', ')}")
     estimates = [name for name in shown if name in described]
