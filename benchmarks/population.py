@@ -98,11 +98,11 @@ def recovery(cases: tuple[str, ...], populations: int, objects: int | None) -> N
         )
 
 
-def measured(path: Path, catalog: object, options: dict) -> tuple[float, float, dict[str, object]]:
-    """Return the seconds, peak megabytes and summary of a fit."""
-    start = time.perf_counter()
+def measured(path: Path, catalog: object, options: dict) -> tuple:
+    """Return the seconds on the clock and the CPU, the peak megabytes and the summary of a fit."""
+    start = np.array([time.perf_counter(), time.process_time()])
     fit = qm.fit_population(path, "tau_rest", covariates="x", catalog=catalog, **options)
-    seconds = time.perf_counter() - start
+    seconds = np.array([time.perf_counter(), time.process_time()]) - start
     fit.save(path.with_name("population.h5"))
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, fit.summary()
 
@@ -121,7 +121,7 @@ def scaling(sizes: tuple[int, ...], short: bool) -> None:
             del curves
             seconds, megabytes, row = pool.submit(measured, path, catalog, options).result()
         click.echo(
-            f"{count:7,} objects: {seconds:.0f} s, {1000 * seconds / count:.1f} ms each, "
+            f"{count:7,} objects: {seconds[0]:.0f} s, {1000 * seconds[1] / count:.1f} CPU ms each, "
             f"{megabytes:.0f} MB; likelihood error {row['likelihood_error']:.2f}; "
             f"flags {row['flags'] or 'none'}"
         )

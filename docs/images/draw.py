@@ -61,6 +61,11 @@ def main() -> None:
     survey = qm.example_path("survey.csv")
     with TemporaryDirectory() as folder, qm.fit_batch(survey, f"{folder}/survey.h5", seed=1) as run:
         save(qm.plots.sigma_tau(run), "sigma_tau.png", dpi=100)
+        truth = qm.example_path("survey_truth.csv")
+        population = qm.fit_population(
+            run, "sigma_rest", covariates="log_mass", catalog=truth, seed=1
+        )
+        save(population.plot(), "population.png", dpi=90)
     if len(sys.argv) > 1:
         save(macho(sys.argv[1]), "macho.png", dpi=140)
 

@@ -37,7 +37,7 @@ def test_tau_is_recovered_among_stars_and_from_noisy_masses_where_summaries_fail
     assert fit.posterior["beta"].std() < 0.15 and fit.posterior["beta_x"].std() < 0.3
     assert fit.summary()["n_dropped"] == 0 and set(fit.flags) <= {"not_converged"}
     assert np.flatnonzero(fit.outlier_probability > 0.9).tolist() == list(range(20))
-    assert np.median(fit.outlier_probability[20:]) < 0.05
+    assert fit.summary()["theta"] == pytest.approx(0.05, abs=0.015)
     assert 0 < fit.summary()["likelihood_error"] < 0.3
     quasars, truth = fit.table()[20:], catalog["true_tau"][20:]
     inside = (quasars["tau_rest_lo"] < truth) & (truth < quasars["tau_rest_hi"])

@@ -9,6 +9,7 @@ from ..hierarchical._settings import HierarchicalSettings
 from ..hierarchical._summary import summary_row
 from ._checks import misfits, table_errors
 from ._marginal import Marginal
+from ._mode import with_star_shares
 from ._objects import given_population
 from ._result import PopulationFit
 from ._sample import Sample
@@ -21,6 +22,7 @@ _OBJECT_DRAWS, _MOST_DRAWS = 20_000, 500
 
 def fit_sample(sample: Sample, settings: HierarchicalSettings, progress: bool) -> PopulationFit:
     """Fit data and options that are already checked."""
+    sample = with_star_shares(sample, settings)
     space, rng = space_of(sample, settings), random_stream(settings.seed)
     marginal = Marginal(space)
     sampler = Sampler(marginal, settings, rng, progress)

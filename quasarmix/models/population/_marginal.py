@@ -9,7 +9,7 @@ import numpy as np
 from quasarmix.core.arrays import Array, Floats
 from ._expected import Expected, expected
 from ._kernels.quadrature import MOMENTS, empty_nodes, write_draws, write_moments
-from ._space import BROAD_VARIANCE, Space
+from ._space import Space
 
 # Integrals in one call of a kernel, which bounds both memory and the wait for Ctrl-C.
 _MOST_INTEGRALS = 100_000
@@ -41,10 +41,7 @@ class Marginal:
 
     def __init__(self, space: Space) -> None:
         self.space, self.sample, self._nodes = space, space.sample, empty_nodes()
-        broad = np.zeros((len(space.outsider_scales), 5))
-        broad[:, :2] = self.sample.centre
-        broad[:, [2, 4]] = np.outer(space.outsider_scales, BROAD_VARIANCE)
-        self._broad = broad
+        self._broad = space.outsider_normals
 
     def tables(self, rows: slice) -> Array:
         return self.sample.curves.log_likelihood[rows]

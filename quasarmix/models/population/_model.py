@@ -20,6 +20,7 @@ class PopulationModel(HierarchicalModel):
         sample = fit._sample
         data = {name: each for name, each in sample.curves._asdict().items() if each.size}
         details = {"parameter": sample.parameter, "bands": sample.bands, "misfit": fit.misfit}
+        details["star_shares"] = sample.star_shares
         return record._replace(
             data={**record.data, **data, "quantiles": fit._quantiles},
             details={**record.details, **details},
@@ -30,7 +31,13 @@ class PopulationModel(HierarchicalModel):
         if "parameter" not in details:
             return fit
         curves = Curves(*(data.get(name, fit.covariates) for name in Curves._fields))
-        sample = Sample(details["parameter"], fit._data, np.array(details["bands"], str), curves)
+        sample = Sample(
+            details["parameter"],
+            fit._data,
+            np.array(details["bands"], str),
+            curves,
+            tuple(details["star_shares"]),
+        )
         objects = Objects(fit._effects, data["quantiles"])
         return PopulationFit(
             sample, settings, fit.posterior, objects, details["misfit"], dict(summary)

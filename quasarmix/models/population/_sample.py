@@ -49,6 +49,8 @@ class Sample:
     measurements: Measurements
     bands: Any
     curves: Curves
+    #: The shares of the outsiders that are in each of `STELLAR_NORMALS`, if any are.
+    star_shares: tuple[float, ...] = ()
 
     def __len__(self) -> int:
         return len(self.bands)

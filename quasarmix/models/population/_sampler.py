@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.optimize import minimize
 
 from quasarmix.core.arguments import check_memory
 from quasarmix.core.arrays import Floats
@@ -11,6 +10,7 @@ from quasarmix.core.chains import ChainSettings, Posterior
 from quasarmix.core.progress import Progress
 from ._hamiltonian import Hamiltonian
 from ._marginal import Marginal
+from ._mode import normal_approximation
 from ._surrogate import Surrogate
 
 _DEFAULT_WARMUP = 300
@@ -40,7 +40,7 @@ class Sampler:
         check_memory("so many chains or draws", 8 * settings.chains * numbers)
         mode = self._space.start()
         for _ in range(2):
-            mode, root = self._normal_approximation(mode)
+            mode, root = normal_approximation(self._surrogate, len(marginal.sample), mode)
             self._surrogate.focus(mode + 0.7 * rng.standard_normal((FEW_DRAWS, len(mode))) @ root.T)
         starts = mode + 0.7 * rng.standard_normal((settings.chains, len(mode))) @ root.T
         self._chains = Hamiltonian(self._surrogate, starts, root, rng)
@@ -83,23 +83,3 @@ class Sampler:
                     covariance = trust * np.cov(flat.T) + (1 - trust) * chains.root @ chains.root.T
                     chains.root = np.linalg.cholesky(covariance).astype(np.float64)
         return draws
-
-    def _normal_approximation(self, start: Floats) -> tuple[Floats, Floats]:
-        """Return the nearest mode and a root of the inverse curvature there."""
-        count = len(self._marginal.sample)
-
-        def loss(point: Floats) -> tuple[float, Floats]:
-            with np.errstate(all="ignore"):
-                density, gradient = self._surrogate(point[None])
-            if not np.isfinite(gradient).all():
-                return 1e10, np.zeros_like(point)
-            return -density[0] / count, -gradient[0] / count
-
-        # The slices are good only near where they were fitted.
-        bounds = list(zip(start - 3, start + 3, strict=True))
-        options = {"gtol": 0.01 / count, "ftol": 0.001 / count / 100}
-        mode = minimize(loss, start, jac=True, bounds=bounds, options=options).x
-        steps = 1e-3 * np.eye(len(mode))
-        curvature = np.array([loss(mode + s)[1] - loss(mode - s)[1] for s in steps]) * count / 2e-3
-        precisions, axes = np.linalg.eigh((curvature + curvature.T) / 2)
-        return mode, axes / np.sqrt(np.maximum(np.abs(precisions), 0.5))

@@ -21,6 +21,8 @@ from ._sample import POWERS, Sample
 
 #: The variances of ln σ and ln τ among non-members, before α multiplies them.
 BROAD_VARIANCE = np.array([1.5, 2.5]) ** 2
+#: Where fast variables and constant stars lie, from the sample's centre, and their variances.
+STELLAR_NORMALS = np.array([[4.0, -7.0, 2.25, 0.0, 4.0], [-4.0, -2.0, 1.0, 0.0, 6.25]])
 # Student's t is a sum of normals at these ln α, which ends near α = 300.
 _NODES = 0.5 * np.arange(-4, 8)
 _LN_ALPHA = 0.35 * np.sinh(_NODES)
@@ -39,7 +41,7 @@ class Population(NamedTuple):
     #: Of shape (point, that variable, column of the design).
     coefficients: Floats
     covariance: Floats
-    #: The prior probability of each of `Space.member_scales`, and of `Space.outsider_scales`.
+    #: The prior probability of each of `Space.member_scales`, and of `Space.outsider_normals`.
     members: Floats
     outsiders: Floats
 
@@ -96,7 +98,10 @@ class Space:
         self.size = int(ends[-1])
         alphas = np.exp(_LN_ALPHA) if law.has_nu else np.array([law.alpha / _USUAL_ALPHA])
         self.member_scales = alphas if law.all_outliers else np.ones(1)
-        self.outsider_scales = alphas if law.has_theta else np.ones(0)
+        broad = np.zeros((len(alphas) * law.has_theta, 5))
+        broad[:, [2, 4]] = np.outer(alphas[: len(broad)], BROAD_VARIANCE)
+        self.outsider_normals = np.vstack([broad, STELLAR_NORMALS[: len(sample.star_shares)]])
+        self.outsider_normals[:, :2] += sample.centre
 
     def population(self, points: Floats) -> Population:
         slopes, covariance = self._relation(points)
@@ -106,6 +111,8 @@ class Space:
             shares = np.cosh(_NODES) * np.exp(-0.5 * self._nus(points) * tail)
             shares /= shares.sum(axis=1, keepdims=True)
         theta = points[:, self._theta]
+        if stars := self.sample.star_shares:
+            shares = np.hstack([(1 - sum(stars)) * shares, np.tile(stars, (len(points), 1))])
         weights = (expit(-theta), expit(theta) * shares) if theta.size else (shares, theta)
         if not self._noisy:
             return Population(slopes, covariance, *weights)
