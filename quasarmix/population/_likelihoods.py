@@ -23,12 +23,12 @@ def tabulated(
     archives: Sequence[Archive], summary: Table, seed: Any, shown: bool
 ) -> tuple[list[Array], str]:
     """Return the fields of each row's `Surface` as arrays, and the law of outliers in words."""
-    from quasarmix.models import drw
+    from quasarmix.models.drw import outlier_log_likelihood, shared_outliers, tabulate_likelihood
 
     some = summary[:: math.ceil(len(summary) / _CURVES_FOR_OUTLIERS)]
-    work = partial(drw.outlier_log_likelihood, seed=seed)
-    outliers = drw.shared_outliers(list(_each(work, _fits(archives, some))))
-    tabulate = partial(drw.tabulate_likelihood, outliers=outliers, seed=seed)
+    work = partial(outlier_log_likelihood, seed=seed)
+    outliers = shared_outliers(list(_each(work, _fits(archives, some))))
+    tabulate = partial(tabulate_likelihood, outliers=outliers, seed=seed)
     arrays: list[Array] = []
     with Progress("likelihoods", len(summary), shown=shown) as bar:
         for row, surface in enumerate(_each(tabulate, _fits(archives, summary))):

@@ -128,7 +128,12 @@ class PopulationFit(HierarchicalFit):
 
     @property
     def _observations(self) -> Observations:
-        return super()._observations._replace(name=f"{self._sample.object_count:,} objects")
+        sample, labels = self._sample, self.labels
+        if len(sample) > sample.object_count:
+            labels = np.strings.add(labels, np.strings.add("/", sample.bands))
+        return super()._observations._replace(
+            name=f"{sample.object_count:,} objects", labels=labels
+        )
 
     def _parameters(self) -> list[Parameter]:
         return list(population_parameters(self._sample))

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 LARGEST_LIKELIHOOD_ERROR, LARGEST_MISFIT = 0.5, 4.0
 # The prior matters if the posterior keeps this share of its width. That of ln A is logistic.
-_LARGEST_SHARE_OF_PRIOR, _PRIOR_SD_OF_LN_A = 0.5, math.pi / math.sqrt(3)
+_LARGEST_SHARE_OF_PRIOR, _PRIOR_WIDTH_OF_LN_A = 0.5, math.log(0.84 / 0.16)
 _LARGEST_SHARE_FOR_A_MEAN = 0.2
 _SYMBOLS = {"sigma": "ln σ", "tau": "ln τ", "sf_inf": "ln SF∞"}
 _EXPLANATIONS = EXPLANATIONS | {
@@ -66,8 +66,12 @@ def weakly_measured(space: "Space", points: Floats) -> list[str]:
         draws = space.relation_of(quantity, points, prefix)
         intercept, *slopes, variance = draws.values()
         level = intercept + sum(map(np.multiply, slopes, priors.pivot[row]))
-        widths = np.std([level, *slopes, np.log(variance)], axis=1)
-        limits = _LARGEST_SHARE_OF_PRIOR * np.append(priors.variance[row] ** 0.5, _PRIOR_SD_OF_LN_A)
+        widths = (
+            np.ptp(np.quantile([level, *slopes, np.log(variance)], [0.16, 0.84], 1), axis=0) / 2
+        )
+        limits = _LARGEST_SHARE_OF_PRIOR * np.append(
+            priors.variance[row] ** 0.5, _PRIOR_WIDTH_OF_LN_A
+        )
         limits[0] *= _LARGEST_SHARE_FOR_A_MEAN / _LARGEST_SHARE_OF_PRIOR
         names += [name for name, is_wide in zip(draws, widths > limits, strict=True) if is_wide]
     return names
