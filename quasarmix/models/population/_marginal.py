@@ -30,18 +30,13 @@ class Terms(NamedTuple):
     def likelihood(self) -> Floats:
         return self.moments[..., 0].sum(axis=-1) + TINY
 
-    @property
-    def log_likelihood(self) -> Floats:
-        """Of shape (curve, point), up to a constant for each curve."""
-        return np.log(self.likelihood) + self.known.log_density.T
-
 
 class Marginal:
     """Integrals of the curves' tables. A subclass may supply other tables."""
 
     def __init__(self, space: Space) -> None:
         self.space, self.sample, self._nodes = space, space.sample, empty_nodes()
-        self._broad = space.outsider_normals
+        self._outsiders = space.outsider_normals
 
     def tables(self, rows: slice) -> Array:
         return self.sample.curves.log_likelihood[rows]
@@ -49,9 +44,9 @@ class Marginal:
     @cached_property
     def outsider_moments(self) -> Floats:
         """Of shape (curve, scale, 6). No parameter moves the outsiders' normals."""
-        moments = np.empty((len(self.sample), len(self._broad), 6))
-        for rows in self.pieces(100 * len(self._broad)):
-            normals = np.tile(self._broad, (rows.stop - rows.start, 1, 1))
+        moments = np.empty((len(self.sample), len(self._outsiders), 6))
+        for rows in self.pieces(100 * len(self._outsiders)):
+            normals = np.tile(self._outsiders, (rows.stop - rows.start, 1, 1))
             moments[rows] = self._moments(rows, normals, 1.0)[..., :6]
         return moments
 
@@ -59,20 +54,20 @@ class Marginal:
         count, step = len(self.sample), max(_MOST_INTEGRALS // max(integrals_per_curve, 1), 1)
         return (slice(first, min(first + step, count)) for first in range(0, count, step))
 
-    def terms(self, points: Floats, rows: slice, fineness: float = 1.0) -> Terms:
+    def terms(self, points: Floats, rows: slice) -> Terms:
         population, scales = self.space.population(points), self.space.member_scales
         known = expected(population, self.sample, rows)
         members = known.normals(scales)
-        normals = np.empty((*members.shape[:2], len(scales) + len(self._broad), 5))
-        normals[:, :, : len(scales)], normals[:, :, len(scales) :] = members, self._broad
+        normals = np.empty((*members.shape[:2], len(scales) + len(self._outsiders), 5))
+        normals[:, :, : len(scales)], normals[:, :, len(scales) :] = members, self._outsiders
         moments = np.zeros((*normals.shape[:3], MOMENTS))
-        moments[:, :, : len(scales)] = self._moments(rows, members, fineness)
+        moments[:, :, : len(scales)] = self._moments(rows, members, 1.0)
         moments[:, :, len(scales) :, :6] = self.outsider_moments[rows, None]
         moments *= np.hstack([population.members, population.outsiders])[..., None]
         return Terms(rows, known, normals, moments)
 
     def all_terms(self, points: Floats) -> Iterator[Terms]:
-        components = len(self.space.member_scales) + len(self._broad)
+        components = len(self.space.member_scales) + len(self._outsiders)
         return (self.terms(points, rows) for rows in self.pieces(len(points) * components))
 
     def pointwise(self, points: Floats, fineness: float = 1.0) -> Floats:
