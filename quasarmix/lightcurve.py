@@ -223,6 +223,14 @@ def describe_dropped(dropped: Mapping[str, int]) -> str:
     return "; ".join(f"{reason}: {count}" for reason, count in dropped.items())
 
 
+def with_epochs(
+    lc: LightCurve, like: Any, time: Floats, value: Floats, error: Floats
+) -> LightCurve:
+    """Return a curve of other epochs, which are labelled as the epochs `like` of `lc` are."""
+    arrays = {"time": time, "value": value, "error": error}
+    return replaced(some_epochs(lc, like), **{name: read_only(x) for name, x in arrays.items()})
+
+
 def without_faults(faults: Mapping[str, Bools]) -> tuple[Bools, dict[str, int]]:
     """Return the rows that have no fault, and the count of the others under their first one."""
     keep, dropped = np.ones(len(next(iter(faults.values()))), dtype=bool), {}

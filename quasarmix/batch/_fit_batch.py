@@ -19,10 +19,13 @@ def fit_batch(
     output: PathLike,
     *,
     band: str | None = None,
+    recipe: str | None = None,
     errors: str = "mixture",
     prior: PriorOption | None = None,
     outlier_prior: OutlierPrior | None = None,
     jitter: bool | None = None,
+    nightly: bool | None = None,
+    latent_errors: bool | None = None,
     chains: int = 4,
     draws: int = BATCH_DRAWS,
     warmup: int | None = None,
@@ -65,7 +68,8 @@ def fit_batch(
         An HDF5 file, or a folder (``"run/"``) in which to leave the parts unmerged.
     band
         The band to fit. By default each band of each object gets its own row.
-    errors, prior, outlier_prior, jitter, chains, draws, warmup, thin, max_sweeps, min_epochs
+    recipe, errors, prior, outlier_prior, jitter, nightly, latent_errors, chains, draws, warmup, \
+thin, max_sweeps, min_epochs
         As for `fit_drw`, but for fewer `draws`: each takes 8 bytes per parameter and chain.
         `prior` and `jitter` default to those of `fit_drw` or, with `joint`, of `fit_joint`.
     seed

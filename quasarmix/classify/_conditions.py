@@ -23,7 +23,7 @@ def conditions_of(archive: Archive) -> Conditions:
     return {
         "prior": [settings.prior.name + _changed(settings.prior, ("mu_bounds", *unused)) + joint],
         "errors": [settings.errors + _changed(settings.outlier_prior, ()) * robust],
-        "jitter": ["on" if settings.jitter else "off"],
+        "jitter": [("on" if settings.jitter else "off") + " by night" * settings.nightly],
         "unit": _units(archive),
     }
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -46,6 +46,11 @@ _SAMPLING = (
     option("--thin", int, "Sweeps per kept draw.  [default: raised until converged]"),
     option("--max-sweeps", int, "Sweeps per chain that end the thinning.  [default: 100000]"),
 )
+_recipe = option(
+    "--recipe",
+    click.Choice(["survey"]),
+    "Set the priors and the noise that real survey data need. Other options override it.",
+)
 _PRIORS = click.Choice(["tak2019", "survey"])
 _OF_CURVES = (
     option(
@@ -56,7 +61,19 @@ _OF_CURVES = (
     option(
         "--jitter/--no-jitter",
         bool,
-        "Fit extra noise beyond the stated errors.  [default: only with --joint]",
+        "Fit extra noise beyond the stated errors.  [default: with --joint or --nightly]",
+        default=None,
+    ),
+    option(
+        "--nightly/--no-nightly",
+        bool,
+        "Average each night, and fit the error that its epochs share.",
+        default=None,
+    ),
+    option(
+        "--latent-errors/--no-latent-errors",
+        bool,
+        "Evaluate the stated errors at the fitted curve, not at the measured values.",
         default=None,
     ),
     option("--min-epochs", int, "Fewest usable epochs to fit.  [default: 10]"),
@@ -113,16 +130,24 @@ def fit_options(command: Command) -> Command:
     def finish(given: dict[str, Any]) -> dict[str, Any]:
         from quasarmix.models import curve_settings
 
-        prior = curve_settings({name: given.get(name) for name in ("prior", "joint")}).prior
-        return _with_priors(given, type(prior), ["amplitude_spread"] * ("joint" in given))
+        base = curve_settings({name: given.get(name) for name in ("prior", "joint", "recipe")})
+        own_options = ["amplitude_spread"] * ("joint" in given)
+        return _with_priors(given, base.prior, base.outlier_prior, own_options)
 
-    return _gathered(command, "fitting", (_errors, *_OF_CURVES, *_JOINT, *_SAMPLING), finish)
+    return _gathered(
+        command, "fitting", (_recipe, _errors, *_OF_CURVES, *_JOINT, *_SAMPLING), finish
+    )
 
 
 def hierarchical_options(command: Command) -> Command:
     """Add the sampling options of `fit_hierarchical`, likewise."""
     options = (_errors, *_SAMPLING)
-    return _gathered(command, "fitting", options, lambda x: _with_priors(x, qm.HierarchicalPrior))
+    return _gathered(
+        command,
+        "fitting",
+        options,
+        lambda x: _with_priors(x, qm.HierarchicalPrior(), qm.OutlierPrior()),
+    )
 
 
 def _gathered(command: Command, argument: str, options: Sequence[Any], finish: Command) -> Command:
@@ -138,17 +163,17 @@ def _gathered(command: Command, argument: str, options: Sequence[Any], finish: C
 
 
 def _with_priors(
-    given: dict[str, Any], prior_class: Any, own_options: Sequence[str] = ()
+    given: dict[str, Any], prior: Any, outlier_prior: Any, own_options: Sequence[str] = ()
 ) -> dict[str, Any]:
     """Turn each ``--set-prior NAME=VALUE`` into a prior's number, or one of `own_options`."""
     numbers = dict(map(_parse_assignment, given.pop("prior_numbers")))
     given |= {name: numbers.pop(name) for name in own_options if name in numbers}
     known = list(own_options)
-    for argument, kind in (("prior", prior_class), ("outlier_prior", qm.OutlierPrior)):
-        names = [field.name for field in fields(kind)]
+    for argument, base in (("prior", prior), ("outlier_prior", outlier_prior)):
+        names = [field.name for field in fields(base)]
         known += names
         if own := {name: numbers.pop(name) for name in names if name in numbers}:
-            given[argument] = kind(**own)
+            given[argument] = replace(base, **own)
     if numbers:
         raise click.BadParameter(
             f"this prior has no {', '.join(numbers)}; it has {', '.join(known)}",

@@ -19,9 +19,16 @@ _SHOWN = ("object_id", "band", "status", "n_used", "sigma", "tau", "sf_inf", "n_
 @click.argument("path", metavar="ARCHIVE")
 @option("-o --output", str, "Write every row, as .ecsv, .csv, .fits or .parquet.", metavar="FILE")
 @option("--rows", click.IntRange(min=0), "Rows to print.", default=20, show_default=True)
+@option(
+    "--departures",
+    bool,
+    "Test every curve for a period, a flare and misstated errors, where the archive lacks that.",
+)
 @json_option
 @overwrite_option
-def summary(path: str, output: str | None, rows: int, as_json: bool, overwrite: bool) -> None:
+def summary(
+    path: str, output: str | None, rows: int, departures: bool, as_json: bool, overwrite: bool
+) -> None:
     """Show or export the summary table of an archive."""
     from quasarmix.tables import write_table
 
@@ -29,17 +36,43 @@ def summary(path: str, output: str | None, rows: int, as_json: bool, overwrite: 
         if output is not None:
             kind = summary_table(archive.read_summary(rows=slice(0)).colnames)
             check_outputs((output, kind), inputs=[path], overwrite=overwrite)
-            write_table(archive.summary, output)
+        whole = _with_departures(archive) if departures else None
+
+        def table(span: slice) -> Any:
+            return archive.read_summary(rows=span) if whole is None else whole[span]
+
+        if output is not None:
+            write_table(table(slice(None)), output)
             click.echo(f"Wrote {len(archive):,} rows to {output}", err=True)
         if as_json:
             for start in range(0, len(archive), _ROWS_AT_ONCE):
-                echo_json_rows(archive.read_summary(rows=slice(start, start + _ROWS_AT_ONCE)))
+                echo_json_rows(table(slice(start, start + _ROWS_AT_ONCE)))
             return
         click.echo(archive)
         if output is None and rows and len(archive):
-            click.echo("\n".join(["", *_preview(archive.read_summary(rows=slice(rows)))]))
+            click.echo("\n".join(["", *_preview(table(slice(rows)))]))
             if len(archive) > rows:
                 click.echo(f"  ... and {len(archive) - rows:,} more; -o FILE writes them all")
+
+
+def _with_departures(archive: Any) -> Any:
+    """Return the summary with each fit's `departures`, in the places that a new archive has."""
+    import numpy as np
+
+    from quasarmix.archive import opened
+    from quasarmix.core.progress import Progress
+
+    with opened(archive), Progress("testing", len(archive), shown=True) as bar:
+        table = archive.read_summary()
+        table["flags"] = table["flags"].astype(object)
+        for row, fit in zip(np.flatnonzero(table["status"] == "ok"), archive, strict=True):
+            for name, value in fit.departures().items():
+                if name not in table.colnames:
+                    table.add_column(np.nan, name=name, index=table.colnames.index("thin"))
+                table[name][row] = value
+            bar.advance(1)
+    table["flags"] = table["flags"].astype(str)
+    return table
 
 
 def _preview(table: Any) -> list[str]:

@@ -21,8 +21,8 @@ from ._target import Target
 
 # Each model's posterior is written here a second time, so that the two can disagree.
 _TARGETS: dict[str, Callable[[Any], Target]] = {
-    "drw": lambda fit: DRWTarget(fit.light_curve, fit.settings),
-    "joint": JointTarget,
+    "drw": lambda fit: DRWTarget(fit._basis.light_curve, fit.settings),
+    "joint": lambda fit: JointTarget(fit._basis),
     "hierarchical": lambda fit: (
         PopulationTarget(fit) if isinstance(fit, PopulationFit) else HierarchicalTarget(fit)
     ),

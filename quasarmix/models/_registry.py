@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-from quasarmix.core.arguments import spelled, taken_from
+from quasarmix.core.arguments import spelled
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.model import CurveModel, Model
 from quasarmix.models.drw import DRWModel, Prior
@@ -42,7 +42,7 @@ def curve_settings(options: Mapping[str, Any]) -> Any:
         raise QuasarmixError(
             f"{spelled(misplaced[0])} is for a joint fit; add joint=True (--joint)"
         )
-    return taken_from(given, model.settings_type)
+    return model.settings_type.of(given)
 
 
 register_model(DEFAULT_MODEL)

@@ -13,7 +13,7 @@ from quasarmix.core.arrays import Floats
 from quasarmix.lightcurve import some_epochs
 from quasarmix.models.joint import JointFit
 from ._canvas import finished, one_panel
-from ._latent import brightness, draw_latent, frame_epochs
+from ._latent import brightness, draw_latent, frame_epochs, mark_flare
 from ._points import OUTLIER, error_bars
 from ._style import (
     BLUE,
@@ -62,6 +62,7 @@ def draw_bands(axes: Sequence[Axes], fit: JointFit, paths: int) -> None:
             diamonds = panel.scatter(lc.time[marked], lc.value[marked], **style)
             entries.append((diamonds, f"outliers ({outliers.sum():,})"))
         entries += [(arrows, "off scale") for arrows, _ in frame_epochs(panel, lc, latent)]
+        entries += mark_flare(panel, fit)
         legend |= {text: artist for artist, text in entries if text not in legend}
         unit = f"{band.name} ({band.unit})" if band.name else brightness(lc)
         label_axes(panel, TIME * (panel is axes[-1]), unit)

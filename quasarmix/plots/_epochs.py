@@ -15,7 +15,7 @@ from quasarmix.models.drw import DRWFit, Residuals
 from quasarmix.models.joint import JointFit
 from ._bands import draw_bands
 from ._canvas import finished, one_panel, panels
-from ._latent import brightness, draw_latent, frame_epochs
+from ._latent import brightness, draw_latent, frame_epochs, mark_flare
 from ._points import OUTLIER, error_bars, fit_heights
 from ._style import (
     BLUE,
@@ -71,7 +71,7 @@ def light_curve(fit: DRWFit, *, paths: int = 0, ax: Axes | None = None) -> Figur
     latent, entries = draw_latent(ax, lc, partial(fit.predict, paths=paths))
     error_bars(ax, lc.time, lc.value, lc.error)
     entries += _coloured_epochs(ax, fit)
-    entries += frame_epochs(ax, lc, latent)
+    entries += frame_epochs(ax, lc, latent) + mark_flare(ax, fit)
     label_axes(ax, TIME, brightness(lc))
     legend_above(ax, entries)
     return finished(ax)
@@ -152,7 +152,7 @@ def draw_residual_series(ax: Axes, fit: DRWFit, found: Residuals) -> None:
 def _residual_points(
     ax: Axes, fit: DRWFit, x: Any, found: Residuals, *, inverted: bool = False
 ) -> list[tuple[Any, str]]:
-    y, outliers = found.standardised, outliers_of(fit)
+    y, outliers = found.standardised, outliers_of(fit._basis)
     dots: dict[str, Any] = {"s": marker_size(len(y)) ** 2, "linewidths": 0, "zorder": 2}
     dots |= {"rasterized": len(y) > CROWD, "gid": "residuals"}
     ax.scatter(x[~outliers], y[~outliers], color="0.1", **dots)

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from quasarmix.lightcurve import LightCurve
-from quasarmix.models.drw import Prediction
+from quasarmix.models.drw import DRWFit, Prediction
 from ._points import fit_heights
-from ._style import BLUE, CROWD, SKY, plain_ticks
+from ._style import BLUE, CROWD, ORANGE, SKY, plain_ticks
 
 _GRID_POINTS = 1200
 
@@ -52,3 +52,14 @@ def brightness(lc: LightCurve) -> str:
     if not lc.is_flux:
         return "brightness (mag)"
     return "flux (input units)" if lc.unit == "flux" else f"flux ({lc.unit})"
+
+
+def mark_flare(ax: Axes, fit: DRWFit) -> list[tuple[Any, str]]:
+    """Shade a flagged flare, and return its entry in the legend."""
+    if "flare" not in fit.flags:
+        return []
+    row, limits = fit.summary(), ax.get_xlim()
+    ends = row["flare_time"] + row["flare_length"] * np.array([-1, 1])
+    span = ax.axvspan(*ends, color=ORANGE, alpha=0.25, lw=0, zorder=0.5, gid="flare")
+    ax.set_xlim(limits)
+    return [(span, "flare")]

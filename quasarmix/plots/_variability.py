@@ -53,7 +53,8 @@ def structure_function(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     'structure function (mag)'
     """
     require(fit, DRWFit)
-    lc, outlying, variance = fit.light_curve, _outlying(fit), fit._noise_variance()
+    basis = fit._basis
+    lc, outlying, variance = basis.light_curve, _outlying(basis), basis._noise_variance()
     imprecise = ~outlying & (variance > _MOST_MEDIAN_ERRORS**2 * np.median(variance))
     kept = ~(outlying | imprecise)
     gaps = np.diff(lc.time)
@@ -132,7 +133,8 @@ def power_spectrum(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     lc, (sigma, tau) = fit.light_curve, _some_draws(fit)
     frequency = np.geomspace(0.05 / lc.baseline, 0.5 / cadence(lc), 200)
     power = 2 * (sigma * tau) ** 2 / (1 + (2 * math.pi * tau * frequency) ** 2)
-    noise = 2 * lc.baseline / (len(lc) - 1) * float(np.median(fit._noise_variance()))
+    variance = fit._basis._noise_variance()
+    noise = 2 * lc.baseline / (len(variance) - 1) * float(np.median(variance))
 
     ax = one_panel(ax, (6.4, 4.8), title_of(fit))
     log_scale(ax, "xy")

@@ -51,7 +51,7 @@ def weigh_evidence(curve: Curve, jitter: float = 0.0) -> Evidence:
     row = int(profile[1:-1].argmax()) + 1
     best = max(float(profile.max()), constant)
     if 1 < row < _TIMESCALES:
-        best = max(best, float(_parabola_top(*profile[row - 1 : row + 2])))
+        best = max(best, float(parabola_top(*profile[row - 1 : row + 2])))
     ln_tau = math.log(tau[row])
     white = float(best - max(profile[0], constant))
     return Evidence(
@@ -123,11 +123,11 @@ def _profile(curve: Curve, tau: Floats, baseline: float, cadence: float) -> tupl
         neighbours = centre + sides * spacing
         trials = np.concatenate([neighbours, [centre]])
         values = np.concatenate([_log_likelihood(curve, neighbours, tau), [top]])
-    top = _parabola_top(values[0], values[2], values[1])
+    top = parabola_top(values[0], values[2], values[1])
     return trials[values.argmax(axis=0), columns], np.maximum(top, values.max(axis=0))
 
 
-def _parabola_top(left: Floats, middle: Floats, right: Floats) -> Floats:
+def parabola_top(left: Floats, middle: Floats, right: Floats) -> Floats:
     """The highest value between its ends of the parabola through three evenly spaced values."""
     slope, bend = (right - left) / 2, 2 * middle - left - right
     offset = slope / np.maximum(np.maximum(bend, np.abs(slope)), 1e-300)

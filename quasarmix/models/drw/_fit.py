@@ -2,14 +2,22 @@
 
 import numpy as np
 
-from quasarmix.core.arguments import replaced, taken_from
-from quasarmix.core.chains import DEFAULT_MAX_SWEEPS, random_stream, run_until_converged
+from quasarmix.core.arguments import replaced
+from quasarmix.core.arrays import Floats, Ints
+from quasarmix.core.chains import (
+    DEFAULT_MAX_SWEEPS,
+    outlier_mask,
+    random_stream,
+    run_until_converged,
+)
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
 from quasarmix.core.interrupt import deferred_interrupt
+from quasarmix.core.records import Row
 from quasarmix.lightcurve import LightCurve, describe_dropped, label
 from quasarmix.mixture import OutlierPrior
 from ._evidence import prior_pull, weigh_evidence
 from ._flags import flags_of
+from ._noise import corrected
 from ._priors import Prior
 from ._problem import standardise
 from ._result import DRWFit
@@ -21,10 +29,13 @@ from ._summary import fitted_row
 def fit_drw(
     lc: LightCurve,
     *,
+    recipe: str | None = None,
     errors: str = "mixture",
-    prior: str | Prior = "tak2019",
+    prior: str | Prior | None = None,
     outlier_prior: OutlierPrior | None = None,
-    jitter: bool = False,
+    jitter: bool | None = None,
+    nightly: bool | None = None,
+    latent_errors: bool | None = None,
     chains: int = 4,
     draws: int = 1000,
     warmup: int | None = None,
@@ -42,14 +53,23 @@ def fit_drw(
     ----------
     lc
         The light curve, from `read_light_curve` or `LightCurve`.
+    recipe
+        ``"survey"`` sets what real survey data need: the survey prior, a uniform prior on θ with
+        ν below 10, `nightly` and `latent_errors`. Any option that you give overrides it.
     errors
         ``"mixture"`` (Gaussian + t), ``"gaussian"``, ``"student-t"`` or ``"gaussian-mixture"``.
     prior
-        ``"tak2019"``, ``"survey"``, or a `Tak2019Prior` or `SurveyPrior` with other numbers.
+        ``"tak2019"`` (the default), ``"survey"``, or a `Tak2019Prior` or `SurveyPrior`.
     outlier_prior
         An `OutlierPrior`, to change the priors of θ and ν.
     jitter
-        Also fit a variance that is added to every stated one.
+        Also fit a variance that is added to every stated one. It is off unless `nightly` is on.
+    nightly
+        Allow for errors that the epochs of one night share. Each night is averaged, any trend
+        with moonlight is removed, and the jitter is then the night's shared error.
+    latent_errors
+        Evaluate the stated errors at the latent curve, for a survey such as ZTF whose errors are
+        a function of the measured magnitude.
     chains, draws
         How many chains to run, and how many draws of each to keep. Chains run four at a time.
     warmup
@@ -80,13 +100,46 @@ def fit_drw(
     >>> int(fit.outlier_probability.argmax())
     50
     """
-    settings = taken_from(locals(), DRWSettings)
+    settings = DRWSettings.of(locals())
     return fit_curve(lc, settings, random_stream(settings.seed))
 
 
 def fit_curve(lc: LightCurve, settings: DRWSettings, rng: np.random.Generator) -> DRWFit:
     """Fit with options that are already checked, drawing all random numbers from `rng`."""
     check_curve(lc, settings.min_epochs)
+    if not settings.corrects:
+        fit = _sampled(lc, settings, rng)
+    else:
+        curve, place, stray = corrected(lc, settings)
+        check_nights(curve, settings)
+        basis = _sampled(curve, settings.uncorrected, rng)
+        probability, row = by_epoch(basis, place, stray, lc)
+        fit = DRWFit(replaced(lc), settings, basis.posterior, probability, row, (basis, place))
+    fit._summary |= fit.departures()
+    return fit
+
+
+def check_nights(nights: LightCurve, settings: DRWSettings) -> None:
+    """Refuse a curve that averaging by night has left too short."""
+    if len(nights) < settings.min_epochs or not nights.baseline:
+        raise TooFewEpochsError(
+            f"{nights.origin.source or label(nights)}: the epochs make only {len(nights)} nightly "
+            f"means, fewer than the {settings.min_epochs} required; lower min_epochs "
+            "(--min-epochs), or fit with nightly=False (--no-nightly)"
+        )
+
+
+def by_epoch(basis: DRWFit, place: Ints, stray: Floats, lc: LightCurve) -> tuple[Floats, Row]:
+    """Return the outlier probabilities and the row of `basis`, for the original epochs `lc`."""
+    probability = basis.outlier_probability[place]
+    if "theta" in basis.posterior:
+        probability = 1 - (1 - probability) * (1 - stray)
+    count = int(outlier_mask(basis.posterior, probability).sum())
+    counts = {"n_used": len(lc), "baseline": lc.baseline, "n_outliers": count}
+    return probability, basis.summary() | counts
+
+
+def _sampled(lc: LightCurve, settings: DRWSettings, rng: np.random.Generator) -> DRWFit:
     problem = standardise(lc, settings)
     evidence = weigh_evidence(problem.curve)
     with deferred_interrupt():

@@ -28,6 +28,20 @@ EXPLANATIONS = {
         "the baseline is too short to bound tau from above. Treat tau and sf_inf as lower "
         "limits; sigma is still good."
     ),
+    "periodic": (
+        "a period of {best_period:.4g} days beats the damped random walk, so sigma and tau do not "
+        "describe this source. Fold the curve: it may be an alias of a shorter period. One of "
+        "29.5 days is the Moon, which --recipe survey removes."
+    ),
+    "flare": (
+        "an excursion of {flare_size:+.2g} {unit} at t = {flare_time:.1f}, about {flare_length:.0f} "
+        "days long, is more than the damped random walk can make. Look at the plot; to measure "
+        "sigma and tau, remove those epochs and refit."
+    ),
+    "errors_misstated": (
+        "the true errors are about {error_factor:.2g} times the stated ones. Multiply them by "
+        "that and refit; for errors that are too small, --jitter or --recipe survey allows for it."
+    ),
 }
 
 # Gains in ln likelihood below which a simpler model stands. benchmarks/flags.py calibrates them.
@@ -39,6 +53,17 @@ LARGEST_PRIOR_PULL = 3.5
 EVIDENCE_AGAINST_WHITE_NEAR_CADENCE = 30.0
 GAPS_NEAR_CADENCE = 3.0
 LONGEST_NIGHT = 0.5
+# Gains beyond which the DRW falls. benchmarks/survey.py calibrates them.
+EVIDENCE_OF_PERIOD = 13.0
+EVIDENCE_OF_FLARE = 14.0
+EVIDENCE_OF_ERRORS = 6.0
+# Errors within these factors of the truth are left alone. A jitter takes up more.
+ERROR_FACTORS, LARGEST_FACTOR_WITH_JITTER = (2 / 3, 1.5), 2.5
+DEPARTURE_COLUMNS = (
+    *("evidence_periodic", "best_period"),
+    *("evidence_flare", "flare_time", "flare_length", "flare_size"),
+    *("evidence_errors", "error_factor"),
+)
 
 
 def flags_of(lc: LightCurve, run: Run, row: Mapping[str, Any], prior_pull: float) -> list[str]:
@@ -58,6 +83,19 @@ def flags_of(lc: LightCurve, run: Run, row: Mapping[str, Any], prior_pull: float
     if row["evidence_undamped"] < EVIDENCE_AGAINST_UNDAMPED or row["tau"] > lc.baseline:
         flags.append("tau_unconstrained")
     return flags
+
+
+def departure_flags(row: Mapping[str, Any], has_jitter: bool) -> list[str]:
+    """Return the flags of the `DEPARTURE_COLUMNS`. A period and a flare can mimic each other."""
+    periodic, flare = row["evidence_periodic"], row["evidence_flare"]
+    largest = LARGEST_FACTOR_WITH_JITTER if has_jitter else ERROR_FACTORS[1]
+    applies = {
+        "periodic": periodic > EVIDENCE_OF_PERIOD and not flare > periodic,
+        "flare": flare > EVIDENCE_OF_FLARE and not periodic >= max(flare, EVIDENCE_OF_PERIOD),
+        "errors_misstated": row["evidence_errors"] > EVIDENCE_OF_ERRORS
+        and not ERROR_FACTORS[0] <= row["error_factor"] <= largest,
+    }
+    return [flag for flag in applies if applies[flag]]
 
 
 def cadence(lc: LightCurve) -> float:

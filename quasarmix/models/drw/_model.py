@@ -1,7 +1,7 @@
 """The damped random walk as batches and archives see it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -13,7 +13,7 @@ from quasarmix.core.arrays import Array, read_only
 from quasarmix.core.chains import random_stream
 from quasarmix.core.model import CurveModel
 from quasarmix.core.records import Job, Record, Row
-from quasarmix.lightcurve import LightCurve, Origin
+from quasarmix.lightcurve import LightCurve, Origin, with_epochs
 from ._result import DRWFit
 from ._settings import DRWSettings
 from ._simulate import simulate_drw
@@ -42,13 +42,40 @@ class DRWModel(CurveModel):
     def to_record(self, fit: DRWFit) -> Record:
         lc = fit.light_curve
         data = {name: getattr(lc, attribute) for name, attribute in EPOCH_ARRAYS.items()}
-        data["outlier_probability"] = fit.outlier_probability
+        data |= {"outlier_probability": fit.outlier_probability} | corrected_arrays(
+            fit, lambda f: f.light_curve
+        )
         return Record(fit.summary(), fit.posterior, data, curve_details(lc))
 
     def from_record(self, record: Record, settings: DRWSettings) -> DRWFit:
         row, data = without_empty_rest_frame(record.summary), record.data
         lc = restored_curve(data, record.details, row)
-        return DRWFit(lc, settings, dict(record.posterior), data["outlier_probability"], row)
+        posterior, corrected = dict(record.posterior), None
+        if settings.corrects:
+            fitted = (restored_correction(lc, data), settings.uncorrected, posterior)
+            corrected = DRWFit(*fitted, corrected_probability(data), row), data["fitted_epoch"]
+        return DRWFit(lc, settings, posterior, data["outlier_probability"], row, corrected)
+
+
+def corrected_arrays(fit: Any, epochs_of: Callable[[Any], Any]) -> dict[str, Array]:
+    """Return, for each epoch, what was sampled in its place. The rules may change, so it is kept."""
+    if not fit._corrected:
+        return {}
+    basis, place = fit._corrected
+    arrays = {name: getattr(epochs_of(basis), name) for name in ("time", "value", "error")}
+    arrays["outlier_probability"] = basis.outlier_probability
+    return {"fitted_epoch": place} | {f"fitted_{name}": x[place] for name, x in arrays.items()}
+
+
+def restored_correction(lc: LightCurve, data: Mapping[str, Array]) -> LightCurve:
+    """Return the curve that was sampled for `lc`, given `corrected_arrays` at its epochs."""
+    first = np.flatnonzero(np.diff(data["fitted_epoch"], prepend=-1))
+    return with_epochs(lc, first, *(data[f"fitted_{n}"][first] for n in ("time", "value", "error")))
+
+
+def corrected_probability(data: Mapping[str, Array]) -> Array:
+    first = np.unique(data["fitted_epoch"], return_index=True)[1]
+    return data["fitted_outlier_probability"][first]
 
 
 def curve_details(lc: LightCurve) -> dict[str, Any]:

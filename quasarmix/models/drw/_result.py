@@ -10,6 +10,7 @@ from quasarmix.core.chains import Posterior, outlier_mask, random_stream
 from quasarmix.core.fit import Fit, Observations, Parameter, Wording, inference_data
 from quasarmix.core.records import Row
 from quasarmix.lightcurve import LightCurve, label
+from ._flags import departure_flags
 from ._settings import DRWSettings
 from ._summary import derived_draws, drw_parameters, drw_wording
 
@@ -29,7 +30,8 @@ class DRWFit(Fit):
         they were sampled, ``theta``, ``nu`` and ``jitter`` (a standard deviation).
     outlier_probability : numpy.ndarray
         P(z = 1) for each epoch of `light_curve`. By the models' definitions it is 0 under
-        Gaussian errors and 1 under Student's t errors.
+        Gaussian errors and 1 under Student's t errors. With ``nightly``, it is the probability
+        that the epoch's night is an outlier, or that the epoch is one within its night.
     light_curve : LightCurve
         The epochs that were fitted.
     settings
@@ -46,9 +48,17 @@ class DRWFit(Fit):
         posterior: Posterior,
         outlier_probability: Floats,
         summary: Row,
+        corrected: "tuple[DRWFit, Ints] | None" = None,
     ) -> None:
         super().__init__(settings, posterior, outlier_probability, summary)
         self.light_curve = light_curve
+        # The same posterior with the curve that was sampled, and each epoch's place in that curve.
+        self._corrected = corrected
+
+    @property
+    def _basis(self) -> "DRWFit":
+        """The fit of the nightly means or of the corrected errors, if there are any."""
+        return self._corrected[0] if self._corrected else self
 
     @property
     def outliers(self) -> Ints:
@@ -80,13 +90,29 @@ class DRWFit(Fit):
         """
         from ._predict import predict
 
-        return predict(self, times, draws=draws, paths=paths, seed=seed)
+        return predict(self._basis, times, draws=draws, paths=paths, seed=seed)
 
     def residuals(self) -> "Residuals":
-        """Return standardised one-step residuals and a test of their whiteness."""
+        """Return each epoch's or night's one-step residual, and a test of their whiteness."""
         from ._checks import residuals
 
-        return residuals(self)
+        return residuals(self._basis)
+
+    def departures(self) -> Row:
+        """Test the epochs for a period, a flare and misstated errors.
+
+        Returns those columns of `summary`, and its ``flags``. A new fit has them already; this
+        gives them for one from an archive that lacks them.
+        """
+        from ._departures import departures_of
+
+        row = departures_of(self._basis.light_curve, self._series())
+        flags = [*self.flags, *departure_flags(row, self.settings.jitter)]
+        return row | {"flags": ",".join(dict.fromkeys(flags))}
+
+    def _series(self) -> list[LightCurve]:
+        """Return the curves whose errors were stated together."""
+        return [self.light_curve]
 
     def to_arviz(self, *, log_likelihood: bool = True) -> Any:
         """Return the fit as ArviZ data, which needs the ``arviz`` extra.
@@ -99,8 +125,8 @@ class DRWFit(Fit):
         """
         from ._checks import leave_one_out_log_likelihood
 
-        pointwise = leave_one_out_log_likelihood(self) if log_likelihood else None
-        return inference_data(self, self.derived, pointwise)
+        pointwise = leave_one_out_log_likelihood(self._basis) if log_likelihood else None
+        return inference_data(self._basis, self.derived, pointwise)
 
     @property
     def _observations(self) -> Observations:

@@ -1,15 +1,25 @@
 """Everything that decides a fit, checked once and convertible to plain data."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
-from quasarmix.core.arguments import whole_number
+from quasarmix.core.arguments import one_of, taken_from, whole_number
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.mixture import RobustSettings
+from quasarmix.mixture import OutlierPrior, RobustSettings
 from ._priors import PRIORS, Prior, Tak2019Prior, checked_prior
+
+#: What each recipe sets, unless the caller does.
+RECIPES: dict[str, dict[str, Any]] = {
+    "survey": {
+        "prior": "survey",
+        "outlier_prior": OutlierPrior(k=2.0, m=0.5, nu_bounds=(1.0, 10.0)),
+        "nightly": True,
+        "latent_errors": True,
+    }
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,13 +29,27 @@ class DRWSettings(RobustSettings):
     prior: Prior = field(default_factory=Tak2019Prior)
     jitter: bool = False
     min_epochs: int = 10
+    nightly: bool = False
+    latent_errors: bool = False
+    #: Only a record of where the others came from.
+    recipe: str | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """Take a function's options. Those that are None come from the recipe, or the defaults."""
+        given = {name: value for name, value in options.items() if value is not None}
+        if "recipe" in given:
+            given = RECIPES[one_of("recipe", given["recipe"], RECIPES)] | given
+        # The jitter of a night's mean is the error that its epochs share.
+        return taken_from(({"jitter": True} if given.get("nightly") is True else {}) | given, cls)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.jitter, bool | np.bool_):
-            raise QuasarmixError(f"jitter must be True or False, not {self.jitter!r}")
+        for name in ("jitter", "nightly", "latent_errors"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise QuasarmixError(f"{name} must be True or False, not {value!r}")
+            object.__setattr__(self, name, bool(value))
         object.__setattr__(self, "prior", checked_prior(self.prior))
-        object.__setattr__(self, "jitter", bool(self.jitter))
         fewest = whole_number("min_epochs", self.min_epochs, minimum=2)
         object.__setattr__(self, "min_epochs", fewest)
 
@@ -35,10 +59,22 @@ class DRWSettings(RobustSettings):
 
     @property
     def noise(self) -> str:
-        return super().noise + " with jitter" * self.jitter
+        how = " by night" * self.nightly + " at the latent curve" * self.latent_errors
+        return super().noise + how + " with jitter" * self.jitter
+
+    @property
+    def corrects(self) -> bool:
+        """Whether the curve that is sampled differs from the one that was given."""
+        return self.nightly or self.latent_errors
+
+    @property
+    def uncorrected(self) -> Self:
+        return replace(self, nightly=False, latent_errors=False) if self.corrects else self
 
     @property
     def assumptions(self) -> str:
+        if self.recipe and self == self.of(vars(self) | RECIPES[self.recipe] | {"jitter": True}):
+            return f"{self.errors} errors, {self.recipe} recipe"
         return f"{self.noise}, {self.prior.name} prior"
 
     def to_dict(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row, first_columns
 from quasarmix.lightcurve import LightCurve, describe_dropped
 from quasarmix.mixture import ERROR_PARAMETERS
-from ._flags import EXPLANATIONS
+from ._flags import DEPARTURE_COLUMNS, EXPLANATIONS
 from ._settings import DRWSettings
 
 _WITH_INTERVALS = ("mu", "sigma", "tau", "sf_inf")
@@ -29,6 +29,7 @@ def blank_row(settings: DRWSettings, curves: Sequence[LightCurve]) -> Row:
     row |= {"n_outliers": 0, "rhat": math.nan, "ess": math.nan}
     row |= {name + suffix: math.nan for name in names for suffix in _INTERVAL_SUFFIXES}
     row |= dict.fromkeys(("evidence_constant", "evidence_white", "evidence_undamped"), math.nan)
+    row |= dict.fromkeys(DEPARTURE_COLUMNS, math.nan)
     row |= {"thin": 0, "columns": "", "dropped": ""}
     for lc in curves:  # one, or none if it could not be read
         row |= {"n_used": len(lc), "n_dropped": lc.n_dropped, "baseline": lc.baseline}
@@ -100,7 +101,9 @@ def drw_wording(lc: LightCurve, settings: DRWSettings, row: Row, name: str) -> W
     if row["columns"]:
         survey = f" as {lc.origin.survey}" if lc.origin.survey else ""
         provenance.append("; ".join([f"Read{survey}: {row['columns']}", *lc.origin.notes]))
-    return Wording(title, estimates, EXPLANATIONS, [evidence], provenance + dropped_rows(row))
+    raised = [flag for flag in row["flags"].split(",") if flag in EXPLANATIONS]
+    explanations = {flag: EXPLANATIONS[flag].format_map(row) for flag in raised}
+    return Wording(title, estimates, explanations, [evidence], provenance + dropped_rows(row))
 
 
 def dropped_rows(row: Row) -> list[str]:

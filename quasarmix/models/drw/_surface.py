@@ -45,7 +45,7 @@ class Surface(NamedTuple):
 
 def briefly_refitted(fit: DRWFit, outliers: Mapping[str, Any], rng: np.random.Generator) -> DRWFit:
     """Return a few draws under the survey prior, whatever the prior of `fit` was."""
-    own = fit.settings.prior
+    fit, own = fit._basis, fit.settings.prior
     prior = SurveyPrior(
         mu_bounds=None if fit.light_curve.is_flux else _NO_BOUNDS,
         log10_jitter_mean=own.log10_jitter_mean,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arguments import spelled
+from quasarmix.core.arguments import replaced, spelled
 from quasarmix.core.arrays import Array, Floats, Ints
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
@@ -125,6 +125,11 @@ class JointData:
         order = np.argsort(arrays[0], kind="stable")
         in_order = (array[order] for array in arrays)
         return cls(tuple(curves), tuple(described), tuple(series), reference, anchor, *in_order)
+
+
+def with_reference(settings: JointSettings, data: JointData) -> JointSettings:
+    """Return settings under which other epochs of the same bands have the same reference."""
+    return replaced(settings, reference_band=data.bands[data.reference].name or None)
 
 
 def reference_band(curves: Sequence[LightCurve], settings: JointSettings) -> str:

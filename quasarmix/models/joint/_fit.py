@@ -14,12 +14,13 @@ from quasarmix.lightcurve import LightCurve, check_epoch_count
 from quasarmix.mixture import OutlierPrior
 from quasarmix.photometry import ReadOptions, combined, entries_of_one_object, matching
 from ..drw._evidence import weigh_evidence
-from ..drw._fit import check_curve
+from ..drw._fit import by_epoch, check_curve, check_nights
 from ..drw._flags import flags_of
+from ..drw._noise import corrected
 from ..drw._priors import Prior
 from ..drw._problem import gaps_of
 from ..drw._summary import fitted_row
-from ._data import JointData
+from ._data import JointData, with_reference
 from ._evidence import evidence_and_pull, visit_times
 from ._model import job_of
 from ._problem import standardise
@@ -36,10 +37,13 @@ def fit_joint(
     bands: str | Sequence[str] | None = None,
     offset_scale: float | str = 0.1,
     amplitude_spread: float = 0.5,
+    recipe: str | None = None,
     errors: str = "mixture",
-    prior: str | Prior = "survey",
+    prior: str | Prior | None = None,
     outlier_prior: OutlierPrior | None = None,
-    jitter: bool = True,
+    jitter: bool | None = None,
+    nightly: bool | None = None,
+    latent_errors: bool | None = None,
     chains: int = 4,
     draws: int = 1000,
     warmup: int | None = None,
@@ -80,6 +84,8 @@ def fit_joint(
     errors, prior, outlier_prior, jitter, chains, draws, warmup, thin, max_sweeps, min_epochs, seed
         As for `fit_drw`, but with the survey prior and a jitter by default. `prior` applies to
         the geometric mean of the amplitudes, and `min_epochs` to all bands together.
+    recipe, nightly, latent_errors
+        As for `fit_drw`, applied to each band of each instrument.
     instrument_column
         The column that names each row's instrument: by default one called ``survey``,
         ``telescope`` or the like. ``"blocks"`` takes the blocks of rows in a text file, and
@@ -104,7 +110,7 @@ flux, quality_cuts
     0.3
     """
     given = locals() | {"joint": True}
-    settings = taken_from(given, JointSettings)
+    settings = JointSettings.of(given)
     job = job_of(entries_of_one_object(curves, taken_from(given, ReadOptions)), settings)
     if isinstance(job, Rejected):
         raise (TooFewEpochsError if job.too_few else QuasarmixError)(job.message)
@@ -134,10 +140,34 @@ def fit_combined(
     with naming(curves[0].origin.source or curves[0].object_id or "the light curves"):
         check_epoch_count(sum(map(len, curves)))
         data = JointData.of(curves, settings)
+    check_curve(replaced(_whole(data), band=""), settings.min_epochs)
+    if not settings.corrects:
+        fit = _sampled(data, remarks, settings, rng)
+    else:
+        own = [corrected(lc, settings) for lc in curves]
+        nights = JointData.of([each.curve for each in own], with_reference(settings, data))
+        check_nights(_whole(nights), settings)
+        basis = _sampled(nights, remarks, settings.uncorrected, rng)
+        place, stray = np.empty(len(data.time), np.int64), np.empty(len(data.time))
+        for number, each in enumerate(own):
+            place[data.in_curve == number] = np.flatnonzero(nights.in_curve == number)[each.place]
+            stray[data.in_curve == number] = each.stray
+        probability, row = by_epoch(basis, place, stray, _whole(data))
+        fit = JointFit(data, settings, basis.posterior, probability, row, (basis, place))
+    fit._summary |= fit.departures()
+    return fit
+
+
+def _whole(data: JointData) -> LightCurve:
     band = data.bands[data.reference]
-    whole = as_one_curve(curves, data.time, data.value, data.error)
-    whole = replaced(whole, band=band.name, unit=band.unit)
-    check_curve(replaced(whole, band=""), settings.min_epochs)
+    whole = as_one_curve(data.curves, data.time, data.value, data.error)
+    return replaced(whole, band=band.name, unit=band.unit)
+
+
+def _sampled(
+    data: JointData, remarks: Sequence[str], settings: JointSettings, rng: np.random.Generator
+) -> JointFit:
+    whole, curves = _whole(data), data.curves
     problem, visits = standardise(data, settings), visit_times(data)
     first_look = weigh_evidence(problem.curve._replace(gap=gaps_of(visits)))
     with deferred_interrupt():

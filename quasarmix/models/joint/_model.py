@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
-from itertools import groupby
+from itertools import count, groupby
 
 import numpy as np
 
@@ -12,9 +12,17 @@ from quasarmix.core.chains import random_stream
 from quasarmix.core.model import CurveModel
 from quasarmix.core.records import Entry, Job, Record, Rejected
 from quasarmix.lightcurve import LightCurve
-from ..drw._model import EPOCH_ARRAYS, curve_details, restored_curve, without_empty_rest_frame
+from ..drw._model import (
+    EPOCH_ARRAYS,
+    corrected_arrays,
+    corrected_probability,
+    curve_details,
+    restored_correction,
+    restored_curve,
+    without_empty_rest_frame,
+)
 from ..drw._summary import rest_frame
-from ._data import JointData
+from ._data import JointData, with_reference
 from ._result import JointFit
 from ._settings import JointSettings
 from ._simulate import simulate_joint
@@ -61,6 +69,7 @@ class JointModel(CurveModel):
         joint = fit._data
         data = {name: getattr(joint, attribute) for name, attribute in EPOCH_ARRAYS.items()}
         data |= {"outlier_probability": fit.outlier_probability, "curve": joint.in_curve}
+        data |= corrected_arrays(fit, lambda each: each._data)
         curves = [
             curve_details(lc) | {"band": lc.band, "instrument": lc.instrument, "unit": lc.unit}
             for lc in fit.curves
@@ -84,4 +93,13 @@ class JointModel(CurveModel):
         }
         kept = {*blank_row(settings, curves), *own_columns(data, posterior)}
         row = {n: row[n] for n in row if n in kept or not n.startswith(_OWN_PREFIXES)}
-        return JointFit(data, settings, posterior, record.data["outlier_probability"], row)
+        stored, corrected = record.data, None
+        if settings.corrects:
+            own_arrays = (
+                {n: x[stored["curve"] == at] for n, x in stored.items()} for at in count()
+            )
+            nights = list(map(restored_correction, curves, own_arrays))
+            fitted = (JointData.of(nights, with_reference(settings, data)), settings.uncorrected)
+            basis = JointFit(*fitted, posterior, corrected_probability(stored), row)
+            corrected = basis, stored["fitted_epoch"]
+        return JointFit(data, settings, posterior, stored["outlier_probability"], row, corrected)

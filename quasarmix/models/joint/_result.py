@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from quasarmix.core.arguments import replaced
-from quasarmix.core.arrays import Floats, read_only
+from quasarmix.core.arrays import Floats, Ints, read_only
 from quasarmix.core.chains import Posterior, random_stream
 from quasarmix.core.fit import Observations, Parameter, Wording
 from quasarmix.core.records import Row
@@ -53,9 +53,10 @@ class JointFit(DRWFit):
         posterior: Posterior,
         outlier_probability: Floats,
         summary: Row,
+        corrected: "tuple[JointFit, Ints] | None" = None,
     ) -> None:
         lc = on_reference_scale(data, posterior)
-        super().__init__(lc, settings, posterior, outlier_probability, summary)
+        super().__init__(lc, settings, posterior, outlier_probability, summary, corrected)
         self._data, self.curves = data, data.curves
         self.bands = tuple(band.name for band in data.bands)
 
@@ -80,7 +81,7 @@ class JointFit(DRWFit):
         from ..drw._predict import predict
 
         number = self._data.reference if band is None else self._data.band_number(band)
-        return predict(self, times, draws=draws, paths=paths, seed=seed, band=number)
+        return predict(self._basis, times, draws=draws, paths=paths, seed=seed, band=number)
 
     def intercalibrated(self) -> "Table":
         """Return every epoch on the scale of its band's first instrument, in order of time.
@@ -101,6 +102,9 @@ class JointFit(DRWFit):
         return super()._observations._replace(
             name=name, observed={"value": data.value}, constants=constants
         )
+
+    def _series(self) -> list[LightCurve]:
+        return list(self.curves)
 
     def _problem(self) -> "JointProblem":
         from ._problem import standardise

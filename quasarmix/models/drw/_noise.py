@@ -1,0 +1,140 @@
+"""The corrections that real surveys' errors need, made to a curve before it is sampled.
+
+Each is estimated once from the curve itself, and then held fixed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from quasarmix.core.arguments import replaced
+from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, Floats, Ints, read_only
+from quasarmix.lightcurve import LightCurve, with_epochs
+from quasarmix.photometry import MAG_PER_LN_FLUX
+from ._priors import median
+from ._red_noise import RedNoise, is_spike, running_median
+from ._settings import DRWSettings
+
+# A night ends at a gap this long, or at this age if the observing never stops.
+_DAYTIME, _LONGEST_NIGHT = 0.4, 0.6
+_NEW_MOON_MJD, _SYNODIC_MONTH = 51550.1, 29.530589
+#: With fewer nights than this a curve says too little of its own noise.
+FEWEST_NIGHTS = 12
+# The odds that an epoch is bad among those of its night, and a bad one's spread in errors.
+_OUTLIER_ODDS, _OUTLIER_WIDTH = 0.02, 4.0
+
+
+class Corrected(NamedTuple):
+    """The curve to sample. The arrays have a value for each of the original epochs."""
+
+    curve: LightCurve
+    #: The epoch of `curve` that it went into.
+    place: Ints
+    #: The probability that it is an outlier among the epochs of its own night.
+    stray: Floats
+
+
+def corrected(lc: LightCurve, settings: DRWSettings) -> Corrected:
+    """Apply ``latent_errors`` and ``nightly``, as the settings ask."""
+    night, value, error = nights_of(lc.time), lc.value, lc.error
+    if night[-1] >= FEWEST_NIGHTS:
+        if settings.latent_errors:
+            error = _at_latent_curve(lc, night)
+        if settings.nightly:
+            value, error = _without_moonlight(lc.time, value, error, night)
+    if not settings.nightly:
+        return Corrected(replaced(lc, error=read_only(error)), np.arange(len(lc)), 0 * error)
+    *arrays, stray = nightly_means(lc.time, value, error, night)
+    first = np.flatnonzero(np.diff(night, prepend=-1))
+    return Corrected(with_epochs(lc, first, *arrays), night, stray)
+
+
+def nights_of(time: Floats) -> Ints:
+    """Number the nights, from 0."""
+    is_first = np.diff(time, prepend=-math.inf) > _DAYTIME
+    age = (time - np.maximum.accumulate(np.where(is_first, time, -math.inf))) // _LONGEST_NIGHT
+    return np.cumsum(is_first | (np.diff(age, prepend=0) > 0)) - 1
+
+
+def nightly_means(
+    time: Floats, value: Floats, error: Floats, night: Ints
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return each night's time, mean and error, and `Corrected.stray`.
+
+    An epoch that disagrees with its night's median has its variance raised towards that distance.
+    """
+    if night[-1] + 1 == len(time):
+        return time, value, error, np.zeros(len(time))
+    size, ordered = np.bincount(night), value[np.lexsort((value, night))]
+    start = np.cumsum(size) - size
+    lower, upper = ordered[start + (size - 1) // 2], ordered[start + size // 2]
+    # Between two middle values, the neighbouring nights decide.
+    centre = running_median((lower + upper) / 2).clip(lower, upper)
+    distance = (value - centre[night]) / error
+    apart = np.abs(distance[distance != 0])
+    spread = max(median(apart) / 0.6745, 1.2) if len(apart) >= FEWEST_NIGHTS else 1.2
+    squared = (distance / spread) ** 2
+    odds = _OUTLIER_ODDS * math.sqrt(2 / math.pi) * _OUTLIER_WIDTH / (_OUTLIER_WIDTH**2 + squared)
+    stray = np.where(distance == 0, 0.0, odds / (odds + np.exp(-0.5 * squared)))
+    unit = median(error)
+    weight = (unit / error) ** 2 / (1 + stray**2 * distance**2)
+    total = np.bincount(night, weight)
+    means = [
+        x[start] + np.bincount(night, weight * (x - x[start][night])) / total for x in (time, value)
+    ]
+    return means[0], means[1], unit / np.sqrt(total), stray
+
+
+def clean_nights(time: Floats, value: Floats, error: Floats, night: Ints) -> RedNoise:
+    """Return the nightly means, less any that stand out alone or in pairs."""
+    time, value, error, _ = nightly_means(time, value, error, night)
+    kept = ~is_spike(value, error)
+    return RedNoise(time[kept], value[kept], error[kept])
+
+
+def _at_latent_curve(lc: LightCurve, night: Ints) -> Floats:
+    """Move each error along the curve's own relation of error to value, to the latent curve."""
+    nights = clean_nights(lc.time, lc.value, lc.error, night)
+    latent = np.interp(lc.time, nights.time, nights.latent_curve())
+    low, high = np.quantile(lc.value, [0.02, 0.98])
+    usual, ln_error = (low <= lc.value) & (lc.value <= high), np.log(lc.error / nights.unit)
+    value = (lc.value[usual] - lc.value[usual].mean()) / nights.unit
+    slope = value @ ln_error[usual] / max(value @ value, 1e-300) / nights.unit
+    # Photon noise rises with flux, and in magnitudes no faster than one over the flux.
+    slope = min(max(slope, 0.0), math.inf if lc.is_flux else 1 / MAG_PER_LN_FLUX)
+    return lc.error * np.exp((slope * (latent - lc.value)).clip(-1, 1))
+
+
+def _moonlight(time: Floats) -> Floats | None:
+    """Return 0 at new Moon to 1 at full, less its mean; or None unless the times are MJD or JD."""
+    for zero in (0.0, JD_OF_MJD_ZERO):
+        if MJD_RANGE[0] < time[0] - zero < MJD_RANGE[1]:
+            light = np.sin(math.pi * (time - zero - _NEW_MOON_MJD) / _SYNODIC_MONTH) ** 4
+            return light - light.mean()
+    return None
+
+
+def _without_moonlight(
+    time: Floats, value: Floats, error: Floats, night: Ints
+) -> tuple[Floats, Floats]:
+    """Regress the values and the errors' size on moonlight, as far as the data show a trend.
+
+    Near its limit a survey detects a source in bright time only when noise makes it brighter, and
+    errors that were derived from the magnitude alone do not know of the sky.
+    """
+    if (light := _moonlight(time)) is None:
+        return value, error
+    nights = clean_nights(time, value, error, night)
+    own = np.interp(nights.time, time, light)
+    _, residual, signal = nights.whitened(nights.steps(nights.walk), own).T
+    bias = _shrunk_slope(signal, residual, nights.walk.scale)
+    excess = np.minimum((residual - bias * signal) ** 2 / nights.walk.scale, 9.0)
+    growth = _shrunk_slope(own - own.mean(), excess / max(excess.mean(), 1e-9), 2.0)
+    return value - bias * nights.unit * light, error * np.exp(0.5 * min(max(growth, 0), 2) * light)
+
+
+def _shrunk_slope(x: Floats, y: Floats, variance: float) -> float:
+    """A least-squares slope, less what noise alone would give: it is 0 within 1.4 errors of 0."""
+    product, square = float(x @ y), float(x @ x)
+    return max(1 - 2 * variance * square / product**2, 0.0) * product / square if product else 0.0
