@@ -105,17 +105,17 @@ def test_odd_cadences_raise_nothing(time):
     assert flags_of(qm.simulate_drw(time, seed=1)) == []
 
 
-def test_an_archive_without_them_can_be_tested():
-    path = Path(__file__).parents[1] / "archive/files/format_1.h5"
-    result = CliRunner().invoke(main, ["summary", str(path), "--departures", "--json"])
-    rows = [json.loads(line) for line in result.stdout.splitlines()]
-    with qm.open_archive(path) as archive:
-        assert "best_period" not in archive.summary.colnames
-        for row, fit in zip([r for r in rows if r["status"] == "ok"], archive, strict=True):
-            again = qm.fit_drw(fit.light_curve, **QUICK).summary()
-            expected = [again[name] for name in DEPARTURE_COLUMNS]
-            np.testing.assert_equal(np.array([row[n] for n in DEPARTURE_COLUMNS], float), expected)
-    assert any(row["error_factor"] for row in rows)
+def test_an_archive_without_them_can_be_tested(tmp_path):
+    fit = qm.fit_drw(replaced(QUIET, value=QUIET.value + 0.3 * np.sin(TIMES / 7)), **QUICK)
+    old = {name: cell for name, cell in fit.summary().items() if name not in DEPARTURE_COLUMNS}
+    flags = ",".join(flag for flag in fit.flags if flag != "periodic")
+    replaced(fit, _summary=old | {"flags": flags}).save(tmp_path / "old.h5")
+    rows = []
+    for path in (tmp_path / "old.h5", Path(__file__).parents[1] / "archive/files/format_1.h5"):
+        result = CliRunner().invoke(main, ["summary", str(path), "--departures", "--json"])
+        rows += [json.loads(line) for line in result.stdout.splitlines()]
+    assert list(rows[0].items()) == list(fit.summary().items()) and "periodic" in fit.flags
+    assert len(rows) == 4 and "best_period" in rows[-1]
 
 
 @pytest.mark.parametrize(

@@ -65,8 +65,8 @@ class RedNoise:
     def steps(self, walk: Walk | None) -> Floats:
         """Return the filter of a walk, or for None that of white noise as large as the scatter."""
         steps = np.empty((3, len(self.time)))
-        shape = (walk.tau, walk.stationary_variance) if walk else (1e-9, self.value.var())
-        write_steps(self._gap, self.noise, *shape, steps)
+        tau, variance = (walk.tau, walk.stationary_variance) if walk else (1e-9, self.value.var())
+        write_steps(self._gap, self.noise, tau, variance, steps)
         return steps
 
     def whitened(self, steps: Floats, signals: Floats | None = None) -> Floats:
