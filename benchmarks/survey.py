@@ -198,9 +198,8 @@ def cost() -> None:
             for lc in own:
                 work(lc)
             seconds.append((time.perf_counter() - start) / len(own))
-        click.echo(
-            f"{name}: {1000 * seconds[1]:.1f} ms of {1000 * seconds[0]:.1f} ms, {seconds[1] / seconds[0]:.0%}"
-        )
+        whole, own = 1000 * np.array(seconds)
+        click.echo(f"{name}: {own:.1f} ms of {whole:.1f} ms, {own / whole:.0%}")
 
 
 if __name__ == "__main__":

@@ -34,9 +34,9 @@ EXPLANATIONS = {
         "29.5 days is the Moon, which --recipe survey removes."
     ),
     "flare": (
-        "an excursion of {flare_size:+.2g} {unit} at t = {flare_time:.1f}, about {flare_length:.0f} "
-        "days long, is more than the damped random walk can make. Look at the plot; to measure "
-        "sigma and tau, remove those epochs and refit."
+        "an excursion of {flare_size:+.2g} {unit} at t = {flare_time:.1f}, about "
+        "{flare_length:.0f} days long, is more than the damped random walk can make. Look at the "
+        "plot; to measure sigma and tau, remove those epochs and refit."
     ),
     "errors_misstated": (
         "the true errors are about {error_factor:.2g} times the stated ones. Multiply them by "

@@ -58,7 +58,7 @@ class DRWModel(CurveModel):
 
 
 def corrected_arrays(fit: Any, epochs_of: Callable[[Any], Any]) -> dict[str, Array]:
-    """Return, for each epoch, what was sampled in its place. The rules may change, so it is kept."""
+    """Return, for each epoch, what was sampled in its place, since the rules may change."""
     if not fit._corrected:
         return {}
     basis, place = fit._corrected
