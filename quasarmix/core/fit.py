@@ -1,5 +1,6 @@
 """The fit interface, and the report and ArviZ export that it gives to every result."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -110,7 +111,8 @@ class Fit(ABC):
 
     def summary(self) -> Row:
         """Return this fit's row of the summary table, as a flat dict."""
-        return dict(self._summary)
+        # As one object, NaN does not keep two dicts of the same row from being equal.
+        return {name: x if x == x else math.nan for name, x in self._summary.items()}
 
     def to_arviz(self) -> Any:
         """Return the fit as ArviZ data, which needs the ``arviz`` extra."""

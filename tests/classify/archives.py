@@ -32,7 +32,8 @@ def write(path, sources, **options):
         draws = {"sigma": np.exp(ln_sigma + noise[0]), "tau": np.exp(ln_tau + noise[1] - noise[0])}
         sf_inf = draws["sigma"] * np.sqrt(draws["tau"])
         row |= {name: np.median(each) for name, each in (draws | {"sf_inf": sf_inf}).items()}
-        row |= zip([name for name in row if name.startswith("evidence")], evidence, strict=True)
+        names = ("evidence_constant", "evidence_white", "evidence_undamped")
+        row |= zip(names, evidence, strict=True)
         records.append(Record(row | {"unit": "mag", "n_used": 40} | changes, draws))
     write_block(path, Header("drw", settings.to_dict()), Block.of(records))
     return path
