@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import click
 import numpy as np
+from scipy import signal, special
 
 import quasarmix as qm
 from quasarmix.core.arguments import replaced
-from quasarmix.core.arrays import Bools, Floats
+from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import random_stream
-from quasarmix.lightcurve import LightCurve
+from quasarmix.lightcurve import LightCurve, some_epochs
 from ._data import curves_in
 
 SEED = 1
@@ -36,6 +37,9 @@ SURVEYS = {
     "ztf": Survey(4, 240, (30, 450), 2, (0.015, 0.2)),
     "macho": Survey(7, 330, (150, 700), 1, (0.01, 0.15)),
     "crts": Survey(8, 200, (20, 90), 4, (0.04, 0.2)),
+    "ogle": Survey(4, 240, (100, 450), 1, (0.005, 0.15)),
+    "eros": Survey(3, 200, (50, 300), 2, (0.02, 0.2)),
+    "gaia": Survey(3, 365, (14, 45), 2, (0.004, 0.04)),
     "lsst": Survey(10, 200, (50, 200), 1, (0.005, 0.1)),
 }
 
@@ -66,11 +70,23 @@ def stripe82(kind: str, band: str = "g") -> list[LightCurve]:
 
 
 def degraded(lc: LightCurve, copy: int = 0) -> LightCurve:
-    """Return the same object as a poorer survey would see it: fewer epochs, larger errors."""
+    """Return the same object as a poorer survey would see it: shorter, sparser and noisier."""
     rng = _stream(lc, f"degraded {copy}")
-    count = round(_log_uniform(rng, 12, len(lc)))
+    length = _log_uniform(rng, 900, 5000)
+    within = (
+        np.abs(
+            lc.time
+            - rng.uniform(
+                lc.time[0] + length / 2, max(lc.time[-1] - length / 2, lc.time[0] + length / 2)
+            )
+        )
+        <= length / 2
+    )
+    if within.sum() >= 2 * FEWEST_EPOCHS:
+        lc = some_epochs(lc, within)
+    count = round(rng.uniform(min(FEWEST_EPOCHS, len(lc)), len(lc)))
     kept = np.sort(rng.choice(len(lc), count, replace=False))
-    noise = _log_uniform(rng, 0.01, 0.12)
+    noise = _log_uniform(rng, 0.005, 0.1)
     value = lc.value[kept] + rng.normal(0, noise, count)
     error = np.hypot(lc.error[kept], noise)
     band = f"{lc.band} degraded {copy}"
@@ -84,37 +100,6 @@ def corrupted(lc: LightCurve) -> LightCurve:
     return replaced(lc, value=lc.value + shift * (rng.random(len(lc)) < 0.03))
 
 
-def constant_like(lc: LightCurve) -> LightCurve:
-    """Return a constant star with the times and errors of `lc`, and 5% of errors from t(2)."""
-    seed = int(_stream(lc, "constant").integers(2**31))
-    star = qm.simulate_drw(
-        lc.time, sigma=0, error=lc.error, errors="mixture", theta=0.05, nu=2, seed=seed
-    )
-    return replaced(star, object_id=f"constant {lc.object_id}", band=lc.band)
-
-
-def quasar_like(lc: LightCurve) -> LightCurve:
-    """Return a simulated quasar with the times, errors and brightness of `lc`."""
-    rng = _stream(lc, "quasar")
-    value = np.median(lc.value) + _quasar(rng, lc.time) + rng.normal(0, lc.error)
-    return replaced(lc, value=value, object_id=f"quasar {lc.object_id}")
-
-
-def labels_of(archives: dict[Path, str]) -> dict[str, list[str]]:
-    """Return the label table of archives that each hold one class."""
-    table: dict[str, list[str]] = {"object_id": [], "label": []}
-    for path, label in archives.items():
-        with qm.open_archive(path) as archive:
-            table["object_id"] += archive.summary["object_id"].tolist()
-            table["label"] += [label] * len(archive)
-    return table
-
-
-def share(selected: Bools) -> str:
-    """Return how many of some objects were selected, as text."""
-    return f"{np.mean(selected):.1%} ({np.sum(selected):,} of {len(selected):,})"
-
-
 def simulated(label: str, per_survey: int) -> Iterator[LightCurve]:
     """Yield sources of one class. Cadences and noise are drawn alike for every class."""
     for name, survey in SURVEYS.items():
@@ -123,8 +108,9 @@ def simulated(label: str, per_survey: int) -> Iterator[LightCurve]:
             rng = random_stream(SEED, object_id)
             time = _times(rng, survey)
             error = _log_uniform(rng, *survey.error) * rng.lognormal(0, 0.25, len(time))
-            value = 19 + _SIGNALS[label](rng, time) + _noise(rng, time, error)
-            yield LightCurve(time, value, error, object_id=object_id)
+            value = 19 + SIGNALS[label](rng, time) + _noise(rng, time, error)
+            stated = error * (rng.uniform(1, 2.5) if rng.random() < 0.1 else 1)
+            yield LightCurve(time, value, stated, object_id=object_id)
 
 
 def _stream(lc: LightCurve, purpose: str) -> np.random.Generator:
@@ -166,8 +152,8 @@ def _noise(rng: np.random.Generator, time: Floats, error: Floats) -> Floats:
 
 
 def _periodic(rng: np.random.Generator, time: Floats) -> Floats:
-    """A pulsating, spotted or eclipsing star with a period from an hour to a month."""
-    phase = 2 * np.pi * (time / _log_uniform(rng, 0.04, 30) + rng.random())
+    """A pulsating, spotted or eclipsing star with a period from an hour to seven weeks."""
+    phase = 2 * np.pi * (time / _log_uniform(rng, 0.04, 50) + rng.random())
     if rng.random() < 0.3:
         depth = np.where(np.cos(phase) > 0, 1, rng.random())
         shape = 2 * depth * np.exp(-((np.sin(phase) / rng.uniform(0.1, 0.7)) ** 2))
@@ -178,12 +164,60 @@ def _periodic(rng: np.random.Generator, time: Floats) -> Floats:
 
 
 def _quasar(rng: np.random.Generator, time: Floats) -> Floats:
-    """Round numbers, wider than the Stripe 82 population and fitted to none of its objects."""
-    return _walk(rng, time, 0.011 * rng.lognormal(0, 0.55), 300 * rng.lognormal(0, 1.1))
+    """Round numbers, wider than the Stripe 82 population. Half are smoother at short lags."""
+    sigma, tau = 0.011 * rng.lognormal(0, 0.55), 600 * rng.lognormal(0, 1.0)
+    if rng.random() < 0.5:
+        return _walk(rng, time, sigma, tau)
+    days = np.arange(time[0] - 200, time[-1] + 2)
+    kept = math.exp(-1 / _log_uniform(rng, 2, 25))
+    daily = _walk(rng, days, sigma, tau)
+    return np.interp(time, days, signal.lfilter([1 - kept], [1, -kept], daily - daily[0]))
 
 
-_SIGNALS: dict[str, Callable[[np.random.Generator, Floats], Floats]] = {
+def _long_period(rng: np.random.Generator, time: Floats) -> Floats:
+    """A Mira or a semiregular star, whose phase, amplitude and mean wander."""
+    is_mira = rng.random() < 0.5
+    period = _log_uniform(rng, *((130, 650) if is_mira else (40, 350)))
+    amplitude = _log_uniform(rng, *((0.35, 2.5) if is_mira else (0.05, 0.6)))
+    roughness = rng.uniform(0.03, 0.2 if is_mira else 0.4)
+    wander = [_walk(rng, time, roughness * math.sqrt(0.5 / period), 4 * period) for _ in range(3)]
+    phase = 2 * np.pi * (time / period + rng.random()) + 2 * wander[0]
+    shape = np.sin(phase) + rng.uniform(0, 0.3) * np.sin(2 * phase + rng.uniform(0, 6.3))
+    return amplitude * (np.exp(wander[1]) * shape + wander[2])
+
+
+def _eruptive(rng: np.random.Generator, time: Floats) -> Floats:
+    """A dwarf nova's outbursts of days, or a flare star's of minutes, over some flickering."""
+    value = _walk(rng, time, _log_uniform(rng, 0.01, 0.4), _log_uniform(rng, 0.05, 10) ** 0.5)
+    length, height = _log_uniform(rng, 0.02, 15), _log_uniform(rng, 0.4, 4)
+    for start in rng.choice(time, 1 + rng.poisson(len(time) * _log_uniform(rng, 0.003, 0.06))):
+        age = (time - start) / length + rng.random()
+        value = np.minimum(
+            value,
+            np.where(age > 0, -height * rng.uniform(0.3, 1) * (1 - age / 2), np.inf).clip(None, 5),
+        )
+    return value
+
+
+def _transient(rng: np.random.Generator, time: Floats) -> Floats:
+    """A point lens, or a supernova on its host, that peaks near some epoch."""
+    age = time - rng.choice(time)
+    if rng.random() < 0.5:
+        u = np.hypot(
+            _log_uniform(rng, 0.03, 1), age / _log_uniform(rng, 5, 150) + rng.normal(0, 0.3)
+        )
+        excess = rng.uniform(0.2, 1) * ((u * u + 2) / (u * np.sqrt(u * u + 4)) - 1)
+    else:
+        age, fall = age + rng.uniform(0, 20), _log_uniform(rng, 15, 150)
+        excess = _log_uniform(rng, 0.5, 15) * special.expit(age / 4) * np.exp(-age.clip(0) / fall)
+    return -2.5 * np.log10(1 + excess)
+
+
+SIGNALS: dict[str, Callable[[np.random.Generator, Floats], Floats]] = {
     "quasar": _quasar,
-    "periodic": _periodic,
     "constant": lambda rng, time: np.zeros(len(time)),
+    "short-period": _periodic,
+    "long-period": _long_period,
+    "eruptive": _eruptive,
+    "transient": _transient,
 }

@@ -241,6 +241,15 @@ class Archive(AbstractContextManager["Archive"]):
         settings = self._model.settings_type.from_dict(own) if own else self.settings
         return self._model.from_record(record, settings)
 
+    def _fits_at(self, rows: Any) -> Iterator[Any]:
+        """Yield the fits of some rows, in the archive's order."""
+        wanted, first = set(np.asarray(rows).tolist()), 0
+        for block in self._store.blocks():
+            for row in range(len(block.fitted)):
+                if first + row in wanted:
+                    yield self._fit(block.record(row))
+            first += len(block.fitted)
+
     def _rows_by_band(self, object_id: str) -> dict[str, int]:
         return {
             self._store.summary(["band"], row, row + 1)["band"][0].decode(): row

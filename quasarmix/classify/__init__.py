@@ -1,6 +1,6 @@
 """From an archive to features, selections and classes."""
 
-from ._apply import classify_archive
+from ._apply import CLASS_COLUMNS, classify_archive
 from ._features import FEATURES, feature_table
 from ._model import Classifier, check_model_path, load_classifier
 from ._region import region_probability

@@ -29,25 +29,26 @@ def conditions_of(archive: Archive) -> Conditions:
 
 
 def combined(several: Iterable[Conditions]) -> Conditions:
-    """Return the conditions of archives that train one model, with a warning where they differ."""
+    """Return the conditions of archives that train one model, with a warning if units differ."""
     listed = list(several)
     union = {key: sorted({text for each in listed for text in each[key]}) for key in ASPECTS}
-    if mixed := [
-        f"{ASPECTS[key]} ({', '.join(texts)})" for key, texts in union.items() if len(texts) > 1
-    ]:
+    if len(union["unit"]) > 1:
         warn(
-            f"the training fits differ in {' and '.join(mixed)}. If that goes with the label, the "
-            "model learns the difference and the report is too good; fit them all alike"
+            f"the training fits differ in unit ({', '.join(union['unit'])}). If that goes with the "
+            "label, the model learns the difference and the report is too good"
         )
     return union
 
 
-def warn_of_mismatch(archive: Archive, trained: Mapping[str, list[str]]) -> None:
+def warn_of_mismatch(
+    archive: Archive, trained: Mapping[str, list[str]], *, only_unit: bool
+) -> None:
     """Warn where the archive's fits are unlike those that a model was trained on."""
     differences = [
         f"{ASPECTS[key]} {', '.join(foreign)} (trained on {', '.join(trained[key])})"
         for key, texts in conditions_of(archive).items()
-        if (foreign := [text for text in texts if text not in trained[key]])
+        if (key == "unit" or not only_unit)
+        and (foreign := [text for text in texts if text not in trained[key]])
     ]
     if differences:
         warn(

@@ -1,4 +1,4 @@
-"""All that a classifier sees. Model files of version 1 rely on these definitions."""
+"""All that a classifier sees of an archive's rows."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,45 +6,43 @@ from typing import Any
 import numpy as np
 
 from quasarmix.archive import Archive
-from quasarmix.core.arrays import Bools, Floats
-from ._network import Network
-from ._stream import draws_in_pieces
-
-_EVIDENCE_OF = {
-    "variable": "evidence_constant",
-    "correlated": "evidence_white",
-    "damped": "evidence_undamped",
-}
-INPUTS = ("ln_sigma", "ln_tau", *_EVIDENCE_OF)
-# Evidence grows with the number of epochs and the brightness, which must not decide the class.
-# It is cut off where it has settled its question.
-_DECISIVE_EVIDENCE = 10.0
+from quasarmix.core.arrays import Floats, as_floats
+from quasarmix.core.exceptions import QuasarmixError, warn
+from quasarmix.core.progress import Progress
+from quasarmix.tables import KEY, read_keyed_table, rows_in
 
 
-def verdicts_of(archive: Archive) -> Floats:
-    """Return the inputs that a row's draws share, from 0 to 1 and of shape (input, row)."""
-    summary = archive.read_summary(list(_EVIDENCE_OF.values()))
-    return np.clip(np.array(list(summary.itercols())) / _DECISIVE_EVIDENCE, 0, 1)
+def inputs_of(archive: Archive, rows: Any, columns: Sequence[str], catalog: Any) -> Floats:
+    """Return the traits and then the `columns` of some fitted rows, which are in order."""
+    from quasarmix.models.drw import TRAITS, traits_of
+
+    own, traits = _columns_of(archive, rows, columns, catalog), np.empty((len(rows), len(TRAITS)))
+    with Progress("light curves", len(rows), shown=True) as bar:
+        for at, fit in enumerate(archive._fits_at(rows)):
+            traits[at] = traits_of(fit.light_curve)
+            bar.advance(1)
+    return np.hstack([traits, own])
 
 
-def inputs_of(sigma: Floats, tau: Floats, verdicts: Floats) -> Any:
-    """Return `INPUTS` of shape (input, row, draw), from draws of shape (row, draw)."""
-    inputs = np.empty((len(INPUTS), *sigma.shape), np.float32)
-    inputs[0], inputs[1], inputs[2:] = np.log(sigma), np.log(tau), verdicts[:, :, None]
-    return inputs
-
-
-def mean_probability(archive: Archive, networks: Sequence[Network], choice: Any) -> Floats:
-    """Average each row's draws through ``networks[choice[row]]``; NaN where that is −1."""
-    probability, verdicts = np.full(len(archive), np.nan), verdicts_of(archive)
-    wanted: Bools = choice >= 0
-    for rows, sigma, tau in draws_in_pieces(archive, wanted):
-        for number, network in enumerate(networks):
-            own = choice[rows] == number
-            inputs = inputs_of(sigma[own], tau[own], verdicts[:, rows[own]])
-            per_draw = network.probability(inputs.reshape(len(INPUTS), -1))
-            probability[rows[own]] = per_draw.reshape(inputs.shape[1:]).mean(1, np.float64)
-    return probability
+def _columns_of(archive: Archive, rows: Any, names: Sequence[str], catalog: Any) -> Floats:
+    """Each comes from the catalogue if that has it, and else from the summary."""
+    values = np.empty((len(rows), len(names)))
+    table = read_keyed_table(catalog, numbers=names) if names and catalog is not None else None
+    for at, name in enumerate(names):
+        if table is not None and name in table.colnames:
+            places = rows_in(table, archive.read_summary([KEY])[KEY][rows])
+            column = np.append(as_floats(f"the column {name}", table[name]), np.nan)[places]
+        elif name in archive.read_summary(rows=slice(0)).colnames:
+            column = as_floats(f"the column {name}", archive.read_summary([name])[name])[rows]
+        else:
+            raise QuasarmixError(
+                f"the model needs the column {name!r}, which is neither in {archive.path} nor in a "
+                "catalogue (catalog, --catalog)"
+            )
+        values[:, at] = np.where(np.isfinite(column), column, np.nan)
+        if missing := np.isnan(values[:, at]).sum():
+            warn(f"{missing:,} of {len(rows):,} rows of {archive.path} are judged without {name}")
+    return values
 
 
 def with_class_prior(probability: Floats, class_prior: float) -> Floats:

@@ -13,12 +13,13 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import PathLike, as_path, atomic_write, check_writable
 from quasarmix.core.version import __version__
 from ._conditions import ASPECTS, Conditions
-from ._inputs import INPUTS
+from ._ensemble import Ensemble
 from ._network import Network
 from ._report import report_lines
+from ._version_1 import INPUTS
 
 FORMAT = "quasarmix-classifier"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BUILT_IN = Path(__file__).with_name("built_in.json")
 # Far above any model, and it spares reading an archive that was given by mistake.
 _LARGEST_FILE = 20_000_000
@@ -36,6 +37,7 @@ class Classifier:
         The share of quasars that `classify_archive` assumes unless it is given another.
     trained_on : dict
         The ``prior``, ``errors``, ``jitter`` and ``unit`` of the training fits, as lists of text.
+        Only the unit matters, unless the model is of format version 1.
     report : dict
         The cross-validated figures as plain data: ``completeness``, ``false_positive_rate`` and
         ``contamination`` at p_quasar > 0.5, ``auc``, ``brier``, the lists of rows ``labels``,
@@ -46,26 +48,32 @@ class Classifier:
 
     Examples
     --------
-    >>> load_classifier().trained_on["errors"]
-    ['mixture']
+    >>> load_classifier().trained_on["unit"]
+    ['mag']
     """
 
-    _network: Network
+    _judge: Ensemble | Network
     class_prior: float
     trained_on: Conditions
     report: dict[str, Any]
     held_out: Table | None = None
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns of your own that the model needs."""
+        return self._judge.columns if isinstance(self._judge, Ensemble) else ()
+
     def save(self, path: PathLike) -> None:
         """Write the model as JSON. An earlier model at `path` is replaced; no other file is."""
+        version = FORMAT_VERSION if isinstance(self._judge, Ensemble) else 1
         plain = {
             "format": FORMAT,
-            "format_version": FORMAT_VERSION,
+            "format_version": version,
             "quasarmix_version": __version__,
             "class_prior": self.class_prior,
             "trained_on": self.trained_on,
-            "inputs": INPUTS,
-            "network": self._network.to_dict(),
+            "inputs": _inputs_of(version),
+            "network" if version == 1 else "ensemble": self._judge.to_dict(),
             "report": self.report,
         }
         lines = [
@@ -75,8 +83,10 @@ class Classifier:
             temporary.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
     def __repr__(self) -> str:
-        fits = "; ".join(f"{ASPECTS[key]} {', '.join(self.trained_on[key])}" for key in ASPECTS)
+        aspects = ["unit"] if isinstance(self._judge, Ensemble) else ASPECTS
+        fits = "; ".join(f"{ASPECTS[key]} {', '.join(self.trained_on[key])}" for key in aspects)
         title = f"Quasar classifier with class prior {self.class_prior:g}, for fits with {fits}"
+        title += f" and the columns {', '.join(self.columns)}" * bool(self.columns)
         return "\n".join([title, *report_lines(self.report)])
 
 
@@ -105,7 +115,7 @@ def load_classifier(path: PathLike | None = None) -> Classifier:
         if type(version) is not int or version < 1:
             raise ValueError(f"its format version is {version!r}")
         if version <= FORMAT_VERSION:
-            return _from_version_1(plain)
+            return _restored(plain, version)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise QuasarmixError(f"the model {path} is damaged: {cause}") from error
@@ -148,14 +158,22 @@ def _read_json(path: Path) -> dict[str, Any]:
     return plain
 
 
-def _from_version_1(plain: dict[str, Any]) -> Classifier:
-    if plain["inputs"] != list(INPUTS):
-        raise ValueError(f"its inputs are not {', '.join(INPUTS)}")
+def _inputs_of(version: int) -> list[str]:
+    from quasarmix.models import drw
+
+    return list(INPUTS if version == 1 else drw.TRAITS)
+
+
+def _restored(plain: dict[str, Any], version: int) -> Classifier:
+    if plain["inputs"] != (inputs := _inputs_of(version)):
+        raise ValueError(f"its inputs are not {', '.join(inputs)}")
     trained_on = {key: plain["trained_on"][key] for key in ASPECTS}
     if not all(isinstance(texts, list) for texts in trained_on.values()):
         raise ValueError("trained_on does not hold lists")
     model = Classifier(
-        Network.from_dict(plain["network"], len(INPUTS)),
+        Network.from_dict(plain["network"], len(inputs), 1)
+        if version == 1
+        else Ensemble.from_dict(plain["ensemble"], len(inputs)),
         real_number("class_prior", plain["class_prior"], above=0, below=1),
         trained_on,
         plain["report"],

@@ -101,6 +101,7 @@ def report_lines(report: dict[str, Any]) -> list[str]:
         f"At p_quasar > {THRESHOLD}: completeness {_percent(report['completeness'])}, "
         f"contamination {_percent(report['contamination'])}",
         *text_table([("label", "class", "rows", "selected"), *labels]),
+        *[f"Unfamiliar when held out: {report.get('unfamiliar')}"] * bool(report.get("unfamiliar")),
         "",
         f"ROC: area under the curve {report['auc']:.4f}",
         *text_table([("p_quasar >", "completeness", "false positives", "contamination"), *roc]),

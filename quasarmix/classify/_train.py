@@ -1,8 +1,7 @@
 """Learning a classifier, and cross-validating it object by object."""
 
 import os
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any
 
@@ -10,25 +9,22 @@ import numpy as np
 from astropy.table import Table
 
 from quasarmix.archive import Archive, Source, opened
-from quasarmix.core.arguments import real_number, seed_or_fresh, whole_number
-from quasarmix.core.arrays import Bools, Floats, Ints
+from quasarmix.core.arguments import listed_names, real_number, seed_or_fresh, whole_number
+from quasarmix.core.arrays import Floats, Ints
 from quasarmix.core.chains import random_stream
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.extras import import_extra
+from ._apply import UNFAMILIAR, classes_of
 from ._conditions import combined, conditions_of
-from ._inputs import INPUTS, inputs_of, mean_probability, verdicts_of, with_class_prior
+from ._ensemble import Ensemble
+from ._inputs import inputs_of
 from ._labels import labelled_rows
+from ._learn import learn
 from ._model import Classifier
-from ._network import Network
 from ._report import measure
-from ._stream import draws_in_pieces
 
-_LAYERS = (12, 12)
-_ITERATIONS = 200
-_DRAWS_PER_ROW = 32
-_MOST_DRAWS_PER_CLASS = 20_000
-# The precision of the weights' normal prior, against a likelihood in which each object counts once.
-_WEIGHT_PRECISION = 1.0
+# The rarest labels beyond this many become one kind.
+_MOST_KINDS = 12
 
 
 def train_classifier(
@@ -36,15 +32,16 @@ def train_classifier(
     labels: Any,
     *,
     quasar_labels: str | int | Iterable[str | int] | None = None,
+    columns: str | Iterable[str] = (),
     class_prior: float = 0.5,
     folds: int = 5,
     seed: int | None = None,
 ) -> Classifier:
     """Learn to tell quasars from the other labelled objects. It needs the ``classify`` extra.
 
-    A small neural network learns from single posterior draws of ln σ and ln τ, and from whether
-    the data establish that the object varies, with correlation and with damping. All rows with
-    one ID, whatever their band or archive, stay in one fold of the cross-validation.
+    Small neural networks learn from the same traits of each light curve as the built-in model, and
+    from any columns of your own. Every label that is no quasar's is a kind of its own. All rows
+    with one ID, whatever their band or archive, stay in one fold of the cross-validation.
 
     Parameters
     ----------
@@ -56,9 +53,12 @@ def train_classifier(
     quasar_labels
         The labels that mean a quasar, in any case; all others mean something else. By default
         ``quasar`` and ``qso``, or 1 or True where the labels are 0 and 1 or booleans.
+    columns
+        Columns of numbers to learn from too, such as colours and proper motions. They come from
+        `labels` or else from the archives' summaries, and may have missing values.
     class_prior
         The share of quasars that the report and, by default, `classify_archive` assume. The
-        share among the labels has no bearing, as the two classes are given equal weight.
+        share among the labels has no bearing, as quasars and the rest are given equal weight.
     folds
         The number of folds.
     seed
@@ -82,6 +82,7 @@ def train_classifier(
     import_extra("sklearn", extra="classify", requirement="scikit-learn")
     class_prior = real_number("class_prior", class_prior, above=0, below=1)
     folds, seed = whole_number("folds", folds, minimum=2), seed_or_fresh(seed)
+    columns = listed_names("columns", columns)
     with ExitStack() as stack:
         sources = [stack.enter_context(opened(source)) for source in _several(archives)]
         paths = [os.fspath(source.path) for source in sources]
@@ -90,15 +91,22 @@ def train_classifier(
         rows, left_out = labelled_rows(sources, labels, quasar_labels)
         trained_on = combined(map(conditions_of, sources))
         rng = random_stream(seed, "classifier")
-        rows["fold"] = assign_folds(rows, folds, rng)
-        draws = sample_draws(sources, rows, rng)
-        networks = [learn(rows, draws, rows["fold"] != fold, rng) for fold in range(folds)]
-        rows["p_quasar"] = with_class_prior(held_out(sources, rows, networks), class_prior)
-    network = learn(rows, draws, np.ones(len(rows), bool), rng)
+        assign_folds(rows, folds, random_stream(seed))  # refuses too few before any work
+        own = (rows["row"][rows["archive"] == number] for number in range(len(sources)))
+        inputs = np.vstack(
+            [inputs_of(*each, columns, labels) for each in zip(sources, own, strict=True)]
+        )
+    if (is_short := np.isnan(inputs[:, 0])).any():
+        left_out["rows with too few nights"] = int(is_short.sum())
+        rows, inputs = rows[~is_short], inputs[~is_short]
+    rows["fold"] = assign_folds(rows, folds, rng)
+    rows["kind"], rows["weight"] = _kinds(rows), 1.0
+    judge = cross_validated(rows, inputs, columns, class_prior, rng)
     report = {"folds": folds, "seed": seed, "left_out": left_out} | measure(rows, class_prior)
+    report["unfamiliar"] = int(np.sum(rows["other_kind"] == UNFAMILIAR))
     rows["archive"] = np.array(paths)[rows["archive"]]
-    del rows["row"]
-    return Classifier(network, class_prior, trained_on, report, rows)
+    rows.remove_columns(["row", "kind", "weight", "other_kind"])
+    return Classifier(judge, class_prior, trained_on, report, rows)
 
 
 def assign_folds(rows: Table, folds: int, rng: np.random.Generator) -> Ints:
@@ -115,69 +123,30 @@ def assign_folds(rows: Table, folds: int, rng: np.random.Generator) -> Ints:
     return (np.argsort(order) % folds)[object_of_row]
 
 
-def sample_draws(archives: Sequence[Archive], rows: Table, rng: np.random.Generator) -> Any:
-    """Return the inputs at a few draws of each of `rows`, of shape (input, row, draw)."""
-    pieces = []
-    for number, archive in enumerate(archives):
-        wanted = np.isin(np.arange(len(archive)), rows["row"][rows["archive"] == number])
-        verdicts = verdicts_of(archive)
-        for own, sigma, tau in draws_in_pieces(archive, wanted):
-            chosen = rng.integers(sigma.shape[1], size=_DRAWS_PER_ROW)
-            pieces.append(inputs_of(sigma[:, chosen], tau[:, chosen], verdicts[:, own]))
-    return np.concatenate(pieces, axis=1)
+def cross_validated(
+    rows: Table, inputs: Floats, columns: list[str], class_prior: float, rng: np.random.Generator
+) -> Ensemble:
+    """Add each row's ``p_quasar`` and ``other_kind`` from a model that lacks its ``fold``.
+
+    Return the model of all rows. They have a ``weight`` and, unless ``is_quasar``, a ``kind``.
+    """
+    others = np.unique(rows["kind"][~rows["is_quasar"]])
+    kind = np.where(rows["is_quasar"], 0, 1 + np.searchsorted(others, rows["kind"]))
+    names, weight = (["quasar", *others.tolist()], columns), np.asarray(rows["weight"])
+    rows["p_quasar"], rows["other_kind"] = np.nan, np.full(len(rows), "", object)
+    for fold in np.unique(rows["fold"][rows["fold"] >= 0]):
+        held = np.asarray(rows["fold"] == fold)
+        judge = learn(inputs[~held], kind[~held], weight[~held], names, rng)
+        rows["p_quasar"][held], rows["other_kind"][held], _ = classes_of(
+            judge, inputs[held], class_prior
+        )
+    return learn(inputs, kind, weight, names, rng)
 
 
-def learn(rows: Table, draws: Any, used: Bools, rng: np.random.Generator) -> Network:
-    """Train on equally many draws of each class, from the used rows."""
-    count = min(_DRAWS_PER_ROW * int(used.sum()) // 2, _MOST_DRAWS_PER_CLASS)
-    is_quasar = np.asarray(rows["is_quasar"])
-    pools = (draws[:, used & (is_quasar == side)].reshape(len(INPUTS), -1) for side in (0, 1))
-    inputs = np.concatenate(
-        [pool.T[np.resize(rng.permutation(pool.shape[1]), count)] for pool in pools], dtype=float
-    )
-    objects = len(np.unique(rows["object_id"][used]))
-    pipeline = fit_pipeline(inputs, np.arange(2 * count) >= count, objects, rng)
-    return network_of(pipeline, inputs)
-
-
-def fit_pipeline(inputs: Floats, is_quasar: Bools, objects: int, rng: np.random.Generator) -> Any:
-    """Fit scikit-learn's scaler and perceptron to inputs of shape (draw, input)."""
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.neural_network import MLPClassifier
-    from sklearn.pipeline import make_pipeline
-    from sklearn.preprocessing import StandardScaler
-
-    perceptron = MLPClassifier(
-        _LAYERS,
-        activation="tanh",
-        solver="lbfgs",
-        alpha=_WEIGHT_PRECISION * len(inputs) / objects,
-        max_iter=_ITERATIONS,
-        random_state=int(rng.integers(2**31)),
-    )
-    # The last digits of the loss change no class, and cross-validation judges the result.
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        return make_pipeline(StandardScaler(), perceptron).fit(inputs, is_quasar)
-
-
-def network_of(pipeline: Any, inputs: Floats) -> Network:
-    """Return a fitted pipeline as plain numbers, with the scaling folded into the first layer."""
-    scaler, perceptron = pipeline
-    first = perceptron.coefs_[0] / scaler.scale_[:, None]
-    weights = (first, *perceptron.coefs_[1:])
-    biases = (perceptron.intercepts_[0] - scaler.mean_ @ first, *perceptron.intercepts_[1:])
-    return Network(inputs.min(axis=0), inputs.max(axis=0), weights, biases)
-
-
-def held_out(archives: Sequence[Archive], rows: Table, networks: Sequence[Network]) -> Floats:
-    """Return each row's probability from the network that left its fold out."""
-    pieces = []
-    for number, archive in enumerate(archives):
-        own = rows[rows["archive"] == number]
-        choice = np.full(len(archive), -1)
-        choice[own["row"]] = own["fold"]
-        pieces.append(mean_probability(archive, networks, choice)[own["row"]])
-    return np.concatenate(pieces)
+def _kinds(rows: Table) -> Any:
+    names, counts = np.unique(rows["label"][~rows["is_quasar"]], return_counts=True)
+    common = names[np.argsort(-counts, kind="stable")[:_MOST_KINDS]]
+    return np.where(np.isin(rows["label"], common), rows["label"], "other")
 
 
 def _several(archives: Any) -> list[Source]:

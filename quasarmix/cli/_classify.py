@@ -35,6 +35,7 @@ class _Limits(click.ParamType):
     "The share of quasars you expect.  [default: the model's; 0.5 if built in]",
     metavar="SHARE",
 )
+@option("--catalog", PATH, "A table of object_id and the columns that the model needs.")
 @option("--sigma", _Limits(), "Limits of a region, in mag per root day.")
 @option("--tau", _Limits(), "Limits of a region, in days.")
 @option("--sf-inf", _Limits(), "Limits of a region, in mag.")
@@ -47,6 +48,7 @@ def classify(
     path: Path,
     model: Path | None,
     class_prior: float | None,
+    catalog: Path | None,
     features: bool,
     no_model: bool,
     as_json: bool,
@@ -54,7 +56,7 @@ def classify(
     overwrite: bool,
     **limits: Any,
 ) -> None:
-    """Give each row of ARCHIVE its p_quasar, averaged over the posterior draws.
+    """Give each row of ARCHIVE its p_quasar, and the likeliest other kind.
 
     With --sigma, --tau or --sf-inf, also give p_region: the posterior probability of lying within
     all those limits. Leave an end empty to keep it open.
@@ -73,11 +75,15 @@ def classify(
         raise click.UsageError("--no-model needs --features, --sigma, --tau or --sf-inf")
     if features and not (output or as_json):
         raise click.UsageError("--features needs -o FILE or --json, as they are too many to show")
-    check_outputs((output, CLASSES), inputs=[path, model], overwrite=overwrite)
+    check_outputs((output, CLASSES), inputs=[path, model, catalog], overwrite=overwrite)
     with qm.open_archive(path) as archive:
         region = [qm.region_probability(archive, **limits)] if has_region else []
         tables = (
-            [] if no_model else [qm.classify_archive(archive, model=model, class_prior=class_prior)]
+            []
+            if no_model
+            else [
+                qm.classify_archive(archive, model=model, class_prior=class_prior, catalog=catalog)
+            ]
         )
         tables += region + ([qm.feature_table(archive)] if features else [])
     table = tables[0]
@@ -98,17 +104,19 @@ def _probabilities(table: Any) -> list[str]:
 
 def _preview(table: Any) -> list[str]:
     names = _probabilities(table)
+    why = ["other_kind"] * ("other_kind" in table.colnames)
     rows = [
         [
             *(row["object_id"], row["band"]),
             *(f"{row[name]:.3f}" if row["status"] == "ok" else "" for name in names),
+            *(row[name] if row["p_quasar"] <= 0.5 else "" for name in why),
             row["flags"] if row["status"] == "ok" else f"not fitted: {row['status']}",
         ]
         for row in table[:_ROWS_SHOWN]
     ]
     more = len(table) - len(rows)
     return [
-        *text_table([["object_id", "band", *names, "flags"], *rows]),
+        *text_table([["object_id", "band", *names, *why, "flags"], *rows]),
         *[f"  ... and {more:,} more; -o FILE writes them all"] * bool(more),
         "",
     ]
@@ -117,5 +125,9 @@ def _preview(table: Any) -> list[str]:
 def _tally(table: Any) -> str:
     fitted = int((table["status"] == "ok").sum())
     counts = [f"{(table[name] > 0.5).sum():,} with {name} > 0.5" for name in _probabilities(table)]
+    if "other_kind" in table.colnames and (
+        unfamiliar := (table["other_kind"] == "unfamiliar").sum()
+    ):
+        counts.append(f"{unfamiliar:,} unfamiliar")
     unfitted = [f"{len(table) - fitted:,} not fitted"] * (fitted < len(table))
     return ", ".join([f"{fitted:,} fitted", *counts, *unfitted])

@@ -108,10 +108,10 @@ def _is_classifier(path: Path) -> bool:
 
 
 def _are_classes(names: list[str], meta: Mapping[str, Any]) -> bool:
-    from quasarmix.classify import FEATURES, NAMING_COLUMNS
+    from quasarmix.classify import CLASS_COLUMNS, FEATURES, NAMING_COLUMNS
 
     first, results = tuple(names[: len(NAMING_COLUMNS)]), set(names[len(NAMING_COLUMNS) :])
-    return first == NAMING_COLUMNS and set() < results <= {"p_quasar", "p_region", *FEATURES}
+    return first == NAMING_COLUMNS and set() < results <= {*CLASS_COLUMNS, "p_region", *FEATURES}
 
 
 def _is_simulation(names: list[str], meta: Mapping[str, Any]) -> bool:

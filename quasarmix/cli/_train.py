@@ -23,6 +23,13 @@ from ._outputs import check_outputs, overwrite_option, replacing
     metavar="LABEL",
 )
 @option(
+    "--column columns",
+    str,
+    "A column of the labels or the archives to learn from too. Repeatable.",
+    multiple=True,
+    metavar="NAME",
+)
+@option(
     "--class-prior",
     SHARE,
     "The share of quasars that the model and its report assume.",

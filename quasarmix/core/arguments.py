@@ -3,7 +3,7 @@
 import math
 import os
 import secrets
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import fields
 from functools import cache
@@ -91,6 +91,14 @@ def seed_or_fresh(seed: object) -> int:
     if checked >= 2**63:
         raise QuasarmixError(f"seed must be below 2**63, not {_shown(seed)}")
     return checked
+
+
+def listed_names(option: str, given: Any) -> list[str]:
+    """Return one name or several as a list without repeats."""
+    names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if isinstance(given, dict) or not all(isinstance(name, str) for name in names):
+        raise QuasarmixError(f"{option} must be a name or a list of names, not {given!r}")
+    return list(dict.fromkeys(names))
 
 
 def taken_from(arguments: Mapping[str, Any], options: type[Checked]) -> Checked:

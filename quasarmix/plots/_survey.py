@@ -114,7 +114,7 @@ def _by_class(rows: "Table", classes: Any) -> dict[str, Bools]:
     source = f"{classes}" if isinstance(classes, str | PathLike) else "the table of classes"
     if "p_quasar" in table.colnames:
         probability = as_floats("p_quasar", table["p_quasar"])
-        names = np.select([probability >= 0.5, probability < 0.5], [_QUASAR, _OTHER], _UNCLASSIFIED)
+        names = np.select([probability > 0.5, probability < 0.5], [_QUASAR, _OTHER], _UNCLASSIFIED)
     elif "label" in table.colnames:
         names = np.where(np.ma.getmaskarray(table["label"]), _UNCLASSIFIED, _text(table["label"]))
     else:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from quasarmix.archive import Archive, Source, opened
-from quasarmix.core.arguments import one_of, real_number, taken_from
+from quasarmix.core.arguments import listed_names, one_of, real_number, taken_from
 from quasarmix.core.arrays import Floats
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.models.drw import EXPLANATIONS
@@ -93,8 +93,10 @@ def fit_population(
     """
     one_of("parameter", parameter, _PARAMETERS)
     by_summary = one_of("method", method, ("likelihood", "summary")) == "summary"
-    allowed = [one_of("allow_flags", f, EXPLANATIONS) for f in _names("allow_flags", allow_flags)]
-    names = _names("covariates", covariates)
+    allowed = [
+        one_of("allow_flags", f, EXPLANATIONS) for f in listed_names("allow_flags", allow_flags)
+    ]
+    names = listed_names("covariates", covariates)
     errors = _checked_errors(covariate_errors, names, by_summary)
     inspect.signature(fit_hierarchical).bind(None, None, covariates=None, labels=None, **options)
     settings = taken_from(options, HierarchicalSettings)
@@ -102,7 +104,7 @@ def fit_population(
         parameter,
         names,
         [error for error in errors.values() if isinstance(error, str)],
-        None if band is None else _names("band", band),
+        None if band is None else listed_names("band", band),
         [flag for flag in EXPLANATIONS if by_summary and flag not in allowed],
     )
     with ExitStack() as stack:
@@ -128,13 +130,6 @@ def fit_population(
             is_mixture = any("theta" in each.parameters for each in archives)
             fit._summary["outlying_epochs"] = outliers * is_mixture
     return with_origin(fit, f"y=ln {parameter}", chosen.dropped)
-
-
-def _names(option: str, given: Any) -> list[str]:
-    names = [given] if isinstance(given, str) or not np.iterable(given) else list(given)
-    if isinstance(given, dict) or not all(isinstance(name, str) for name in names):
-        raise QuasarmixError(f"{option} must be a name or a list of names, not {given!r}")
-    return list(dict.fromkeys(names))
 
 
 def _checked_errors(given: Any, names: list[str], by_summary: bool) -> dict[str, float | str]:

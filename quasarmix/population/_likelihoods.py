@@ -56,9 +56,5 @@ def _each(work: Callable[[Any], Any], fits: Iterator[tuple[str, Any]]) -> Iterat
 
 def _fits(archives: Sequence[Archive], summary: Table) -> Iterator[tuple[str, Any]]:
     for number, archive in enumerate(archives):
-        wanted, first = set(summary["_row"][summary["_archive"] == number].tolist()), 0
-        for block in archive._store.blocks():
-            for row in range(len(block.fitted)):
-                if first + row in wanted:
-                    yield str(archive.path), archive._fit(block.record(row))
-            first += len(block.fitted)
+        for fit in archive._fits_at(summary["_row"][summary["_archive"] == number]):
+            yield str(archive.path), fit

@@ -1,10 +1,14 @@
 """The built-in model on real fits. Its Stripe 82 figures are cross-validated in its benchmark."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import quasarmix as qm
-from .archives import QUASAR, source, write
+from benchmarks import _labelled
+from quasarmix.core.arguments import replaced
+from .archives import source, write
 
 
 def classes_of(inputs, tmp_path, **options):
@@ -20,15 +24,46 @@ def simulated(count, epochs, **process):
         yield qm.LightCurve(lc.time, lc.value, lc.error, object_id=number)
 
 
-def test_it_is_blind_to_magnitude_epochs_and_the_size_of_decisive_evidence(tmp_path):
-    rows = [
-        source("faint", -3, 2.5, (11, 10, 1), width=0, mu=22.0, n_used=12),
-        source("bright", -3, 2.5, (9000, 800, 1), width=0, mu=14.0, n_used=900, n_outliers=9),
-        source("typical", **QUASAR),
-    ]
-    faint, bright, typical = qm.classify_archive(write(tmp_path / "a.h5", rows))["p_quasar"]
-    assert faint == pytest.approx(bright, abs=1e-6)
-    assert faint < typical
+def judged(curves, tmp_path, **options):
+    rows = [source(str(number), -4, 5, curve=lc) for number, lc in enumerate(curves)]
+    return qm.classify_archive(write(tmp_path / "judged.h5", rows), **options)
+
+
+def test_it_is_blind_to_magnitude_and_to_how_the_archive_was_fitted(tmp_path):
+    (lc,) = simulated(1, 30, sigma=0.008, error=0.08)
+    faint, bright = judged([lc, replaced(lc, value=lc.value - 6)], tmp_path)["p_quasar"]
+    assert faint == pytest.approx(bright, abs=1e-4) and 0.01 < faint < 0.999
+    for options in ({}, {"recipe": "survey"}, {"joint": True}):
+        found = classes_of([lc], tmp_path, overwrite=True, **options)["p_quasar"][0]
+        assert found == pytest.approx(faint, abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in _labelled.SIGNALS if kind != "quasar"])
+def test_new_simulations_of_each_kind_are_rejected_and_named(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr(_labelled, "SEED", 2)
+    found = judged(_labelled.simulated(kind, 6), tmp_path, class_prior=0.3)
+    assert np.mean(found["p_quasar"] > 0.5) < 0.1 and np.mean(found["other_kind"] == kind) > 0.5
+    assert not (found["p_quasar"] + found["p_other"] > 1 + 1e-6).any()
+
+
+def test_what_is_unlike_the_training_says_so(tmp_path):
+    time = np.arange(0, 3000.0, 10)
+    wild = 1e4 * np.random.default_rng(1).normal(size=300).cumsum()
+    odd = [qm.LightCurve(time, wild, 0.01, unit="nJy"), qm.simulate_drw(time / 1e4, seed=1)]
+    found = judged(odd, tmp_path, class_prior=0.1)
+    assert found["other_kind"].tolist() == ["unfamiliar"] * 2 and (found["p_quasar"] == 0.1).all()
+
+
+def test_an_archive_of_format_1_is_classified():
+    found = qm.classify_archive(Path(__file__).parents[1] / "archive/files/format_1.h5")
+    assert np.isfinite(found["p_quasar"]).tolist() == (found["status"] == "ok").tolist()
+
+
+def test_joint_fits_of_stripe_82(data_dir, tmp_path):
+    for name, step, least, most in (("quasars", 80, 0.9, 1), ("rrlyrae", 10, 0, 0.05)):
+        files = sorted((data_dir / "stripe82" / name).iterdir())[::step]
+        found = classes_of(files, tmp_path, joint=True, draws=50, thin=1, overwrite=True)
+        assert least <= np.mean(found["p_quasar"] > 0.5) <= most
 
 
 def test_constant_stars_with_outliers_are_rejected(tmp_path):

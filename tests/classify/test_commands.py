@@ -25,7 +25,7 @@ def run(line, *, fails=False):
 
 def test_classify_prints_rows_and_counts():
     lines = run("classify run.h5").stdout.splitlines()
-    assert lines[1].split() == ["007", "g", "1.000"]
+    assert lines[1].split()[:2] == ["007", "g"] and lines[2].split()[3] == "short-period"
     assert "not fitted: too_few_points" in lines[3]
     assert lines[-1] == "2 fitted, 1 with p_quasar > 0.5, 1 not fitted"
 
@@ -44,10 +44,10 @@ def test_classify_writes_what_python_returns(name):
 
 
 def test_json_is_alone_on_stdout_and_the_model_can_be_left_out():
-    write(Path("other.h5"), [source("a", **QUASAR), unfitted("b")], errors="gaussian")
+    write(Path("other.h5"), [source("a", **QUASAR, unit="uJy"), unfitted("b")])
     result = run("classify other.h5 --json")
     assert [json.loads(line)["p_quasar"] is None for line in result.stdout.splitlines()] == [0, 1]
-    assert "Warning: other.h5 has error model gaussian" in result.stderr
+    assert "Warning: other.h5 has unit uJy" in result.stderr
     result = run("classify other.h5 --json --no-model --tau 10,inf")
     row = {"object_id": "a", "band": "g", "status": "ok", "flags": "", "p_region": 1}
     assert (json.loads(result.stdout.splitlines()[0]), result.stderr) == (row, "")
@@ -59,6 +59,11 @@ def test_train_then_classify():
     assert "completeness 100.0%, contamination 0.0%" in run(f"{line} --held-out cv.csv").stdout
     assert len(Table.read("cv.csv")) == 24
     assert "1 with p_quasar > 0.5" in run("classify run.h5 --model model.json").stdout
+    labels = Table.read("labels.csv")
+    labels["colour"] = np.arange(24.0)
+    labels.write("coloured.csv")
+    run("train known.h5 --labels coloured.csv --column colour --folds 2 -o own.json")
+    assert "12 with" in run("classify known.h5 --model own.json --catalog coloured.csv").stdout
     report = json.loads(run(f"{line} --quasar-label star --json").stdout)
     assert report == qm.load_classifier("model.json").report
     assert report["labels"][0]["label"] == "star"

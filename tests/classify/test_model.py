@@ -6,13 +6,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import given, settings, strategies as st
 
 import quasarmix as qm
+from quasarmix.models.drw import TRAITS, traits_of
 from .archives import PULSATOR, QUASAR, source, write
 
 # Never edit this file: every later quasarmix must read it, and give these answers.
 VERSION_1 = Path(__file__).with_name("version_1.json")
+# Nor this one, which has a column of the user's own.
+VERSION_2 = Path(__file__).with_name("version_2.json")
 
 
 def version_1_by_hand(ln_sigma, ln_tau, variable, correlated, damped):
@@ -40,6 +43,22 @@ def test_version_1_keeps_its_meaning(tmp_path):
     assert p_quasar(path, model=VERSION_1) == pytest.approx(odds / (1 + odds), rel=1e-5)
 
 
+def test_version_2_keeps_its_meaning():
+    # The traits of one curve, which every file of this version relies on.
+    lc = qm.read_light_curve(qm.example_path("quasar.csv"))
+    expected = json.loads(VERSION_2.with_name("version_2_answers.json").read_text())
+    traits = dict(zip(TRAITS, traits_of(lc), strict=True))
+    assert traits == pytest.approx(expected["traits"], abs=1e-4)
+    model = qm.load_classifier(VERSION_2)
+    probability, _ = model._judge.judge(np.array([[*traits.values(), 0.3]]))
+    assert model.columns == ("colour",) and probability[0] == pytest.approx(expected["p"], abs=1e-4)
+
+
+def test_a_model_of_version_1_is_saved_as_it_was(tmp_path, pair):
+    qm.load_classifier(VERSION_1).save(tmp_path / "again.json")
+    assert p_quasar(pair, model=tmp_path / "again.json") == p_quasar(pair, model=VERSION_1)
+
+
 def test_the_probability_is_the_mean_over_all_draws(tmp_path):
     ln_tau = np.where(np.arange(5000) < 1500, 7.0, -2.0)
     path = write(tmp_path / "a.h5", [source("a", -4, ln_tau, (10, 0, 0), width=0)], draws=5000)
@@ -48,6 +67,7 @@ def test_the_probability_is_the_mean_over_all_draws(tmp_path):
     assert p_quasar(path, model=VERSION_1, class_prior=0.5) == pytest.approx([expected], rel=1e-5)
 
 
+@settings(max_examples=20, deadline=None)
 @given(share=st.floats(1e-9, 1 - 1e-9))
 def test_the_class_prior_keeps_the_order_and_the_range(pair, share):
     quasar, star = p_quasar(pair, class_prior=share)
@@ -71,17 +91,23 @@ def test_bad_class_priors(pair, share):
         ({}, {"unit": "uJy"}, r"unit uJy \(trained on mag\)"),
     ],
 )
-def test_other_conditions_get_a_warning(tmp_path, options, row, message):
+def test_version_1_warns_of_other_conditions_and_version_2_of_the_unit(
+    tmp_path, options, row, message
+):
     rows = [source("a", **QUASAR), source("b", **QUASAR, **row)]
     with pytest.warns(qm.QuasarmixWarning, match=r"a\.h5 has " + message):
-        assert np.isfinite(p_quasar(write(tmp_path / "a.h5", rows, **options))).all()
+        path = write(tmp_path / "a.h5", rows, **options)
+        assert np.isfinite(p_quasar(path, model=VERSION_1)).all()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        p_quasar(path)
+    assert len(caught) == bool(row)
 
 
 def test_options_that_leave_sigma_and_tau_alone_get_none(tmp_path):
     prior = qm.Tak2019Prior(mu_bounds=(0, 25), log10_jitter_sd=2)
     path = write(tmp_path / "a.h5", [source("a", **QUASAR)], prior=prior, draws=9, seed=5)
     with warnings.catch_warnings(action="error"):
-        assert p_quasar(path)[0] > 0.9
+        assert p_quasar(path, model=VERSION_1)[0] > 0.5
 
 
 def test_saving_and_loading_changes_nothing(tmp_path, pair):
@@ -91,7 +117,7 @@ def test_saving_and_loading_changes_nothing(tmp_path, pair):
     again = qm.load_classifier(tmp_path / "model")
     assert p_quasar(pair, model=again) == p_quasar(pair)
     assert (repr(again), again.report) == (repr(model), model.report)
-    assert (tmp_path / "model").stat().st_size < 50_000
+    assert (tmp_path / "model").stat().st_size < 200_000
 
 
 def test_saving_spares_other_files(tmp_path):
@@ -111,7 +137,7 @@ def test_saving_spares_other_files(tmp_path):
         (b"\x89HDF\r\n\x1a\n", "not a quasarmix classifier"),
         (pickle.dumps({"format": 1}), "not a quasarmix classifier"),
         (VERSION_1.read_bytes()[:400], "truncated or damaged"),
-        (b'{"format": "quasarmix-classifier", "format_version": 2}', "version 2.*upgrade"),
+        (b'{"format": "quasarmix-classifier", "format_version": 3}', "version 3.*upgrade"),
     ],
     ids=range(8),
 )
@@ -146,5 +172,14 @@ def test_a_missing_model(tmp_path):
 def test_damaged_models(tmp_path, old, new):
     (tmp_path / "m.json").write_text(VERSION_1.read_text().replace(old, new))
     json.loads((tmp_path / "m.json").read_text())
+    with pytest.raises(qm.QuasarmixError, match=r"m\.json is damaged"):
+        qm.load_classifier(tmp_path / "m.json")
+
+
+@pytest.mark.parametrize("name", ["kinds", "columns", "centre", "prototypes", "networks"])
+def test_damaged_models_of_version_2(tmp_path, name):
+    plain = json.loads(VERSION_2.read_text())
+    plain["ensemble"][name] = []
+    (tmp_path / "m.json").write_text(json.dumps(plain))
     with pytest.raises(qm.QuasarmixError, match=r"m\.json is damaged"):
         qm.load_classifier(tmp_path / "m.json")

@@ -7,8 +7,8 @@ from astropy.table import Table
 from scipy import special
 
 import quasarmix as qm
+from quasarmix.classify._learn import fitted_perceptron, network_of
 from quasarmix.classify._report import measure
-from quasarmix.classify._train import fit_pipeline, network_of
 from .archives import PULSATOR, QUASAR, source, two_classes, unfitted, write
 
 
@@ -21,47 +21,62 @@ def train(archives, labels, **options):
     return qm.train_classifier(archives, labels, **{"folds": 2, "seed": 1} | options)
 
 
-def test_numpy_predicts_as_scikit_learn_does():
+@pytest.mark.parametrize("kinds", [[0, 2], [0, 1, 2]])
+def test_numpy_predicts_as_scikit_learn_does(kinds):
     rng = np.random.default_rng(1)
-    inputs = rng.normal([-4, 5, 0.5, 0.5, 0.5], [1, 3, 0.2, 0.1, 0.3], (5000, 5))
-    inputs[:, 2] = 1  # as when every object varies
-    is_quasar = rng.random(5000) < special.expit(np.sin(inputs[:, 1]) * (inputs[:, 0] + 4) * 3)
-    pipeline = fit_pipeline(inputs, is_quasar, 5000, rng)
-    expected = pipeline.predict_proba(inputs)[:, 1]
-    assert np.ptp(expected) > 0.9
-    found = network_of(pipeline, inputs).probability(inputs.T)
-    np.testing.assert_allclose(found, expected, atol=1e-4)
+    inputs = rng.normal(0, 1, (600, 5))
+    kind = np.array(kinds)[(inputs[:, : len(kinds)] + rng.normal(0, 0.5, (600, 1))).argmax(axis=1)]
+    perceptron = fitted_perceptron(inputs, kind, np.ones(600), rng)
+    found = special.softmax(network_of(perceptron, inputs, 3).outputs(inputs.T).T, axis=1)
+    np.testing.assert_allclose(found[:, kinds], perceptron.predict_proba(inputs), atol=3e-3)
 
 
-def test_it_learns_bayes_rule_whatever_the_share_among_the_labels(tmp_path):
-    # Two unit normals in ln τ, 2 apart: the log odds are 2(ln τ − 4).
-    rng = np.random.default_rng(1)
+def test_it_learns_bayes_rule_from_a_column_whatever_the_share_among_the_labels(tmp_path):
+    # Two unit normals in colour, 2 apart: the log odds are 2(colour − 4).
+    rng, curve = np.random.default_rng(1), qm.simulate_drw(range(0, 600, 50), seed=1)
     is_quasar = np.arange(1200) < 900
-    ln_tau = rng.normal(np.where(is_quasar, 5, 3))
-    rows = [source(f"{n}", -4, value, width=0) for n, value in enumerate(ln_tau)]
+    rows = [source(f"{n}", -4, 5, curve=curve) for n in range(1200)]
     labels = {"object_id": np.arange(1200), "label": is_quasar}
-    model = train(write(tmp_path / "a.h5", rows, draws=4), labels)
-    probe = write(tmp_path / "b.h5", [source(f"{at}", -4, at, width=0) for at in (3, 4, 5)])
-    found = qm.classify_archive(probe, model=model)["p_quasar"]
+    labels["colour"] = rng.normal(np.where(is_quasar, 5, 3))
+    model = train(write(tmp_path / "a.h5", rows, draws=4), labels, columns="colour")
+    probe = write(tmp_path / "b.h5", rows[:5])
+    with pytest.warns(qm.QuasarmixWarning, match="1 of 5 rows .* without colour"):
+        catalog = {"object_id": range(4), "colour": [3, 4, 5, 40]}
+        found = qm.classify_archive(probe, model=model, catalog=catalog)
     # The standard errors are about 0.02 for the probabilities and 0.01 for the area.
-    np.testing.assert_allclose(found, special.expit([-2, 0, 2]), atol=0.08)
+    np.testing.assert_allclose(found["p_quasar"][:3], special.expit([-2, 0, 2]), atol=0.08)
     assert model.report["auc"] == pytest.approx(special.ndtr(2**0.5), abs=0.04)
+    assert found["other_kind"][3:].tolist() == ["unfamiliar"] * 2
+    with pytest.raises(qm.QuasarmixError, match="needs the column 'colour'"):
+        qm.classify_archive(probe, model=model)
+
+
+def test_every_other_label_is_a_kind(tmp_path):
+    kinds = {"quasar": QUASAR, "fast": PULSATOR, "still": {"ln_sigma": -12, "ln_tau": 0}}
+    labels = {f"{label}{number}": label for label in kinds for number in range(12)}
+    path = write(
+        tmp_path / "a.h5", [source(name, **kinds[label]) for name, label in labels.items()]
+    )
+    model = train(path, {"object_id": list(labels), "label": list(labels.values())})
+    found = qm.classify_archive(path, model=model)[12:]
+    assert (
+        found["other_kind"].tolist() == list(labels.values())[12:] and found["p_other"].min() > 0.5
+    )
 
 
 def test_copies_of_an_object_cannot_give_its_label_away(tmp_path):
     rng = np.random.default_rng(1)
-    places = np.c_[rng.normal(0, 2, (40, 2)), rng.uniform(0, 10, (40, 3))]
-    archives = [
-        write(
-            tmp_path / f"{name}.h5",
-            [
-                source(f"{n}", *place[:2], place[2:], width=0.01, band=band)
-                for n, place in enumerate(places)
-                for band in "gr"
-            ],
+    places = rng.normal(0, 2, (40, 2))
+    curves = [
+        qm.simulate_drw(
+            range(0, 3000, 60), sigma=0.02 * np.exp(a / 3), tau=50 * np.exp(b / 2), seed=n
         )
-        for name in "ab"
+        for n, (a, b) in enumerate(places)
     ]
+    rows = [
+        source(f"{n}", -4, 5, curve=lc, band=band) for n, lc in enumerate(curves) for band in "gr"
+    ]
+    archives = [write(tmp_path / f"{name}.h5", rows) for name in "ab"]
     model = train(archives, {"object_id": np.arange(40), "label": np.arange(40) % 2}, folds=4)
     rows = model.held_out.to_pandas()
     assert (len(rows), model.report["objects"]) == (160, 40)
@@ -128,12 +143,13 @@ def test_what_is_left_out_is_counted(labelled, tmp_path):
     assert set(model.held_out["archive"]) == {str(path)}
 
 
-def test_the_model_remembers_how_its_archives_were_fitted(labelled, tmp_path):
-    path, labels = two_classes(tmp_path / "gaussian.h5", errors="gaussian")
-    with pytest.warns(qm.QuasarmixWarning, match=r"mixture \(trained on gaussian\)"):
-        qm.classify_archive(labelled[0], model=train(path, labels))
-    with pytest.warns(qm.QuasarmixWarning, match=r"differ in error model \(gaussian, mixture\)"):
-        train([path, labelled[0]], labels)
+def test_the_model_remembers_its_unit(labelled, tmp_path):
+    path, labels = labelled
+    flux = write(tmp_path / "flux.h5", [source("quasar0", **QUASAR, unit="uJy")])
+    with pytest.warns(qm.QuasarmixWarning, match=r"uJy \(trained on mag\)"):
+        qm.classify_archive(flux, model=train(path, labels))
+    with pytest.warns(qm.QuasarmixWarning, match=r"differ in unit \(mag, uJy\)"):
+        train([path, flux], labels)
 
 
 @pytest.mark.parametrize(

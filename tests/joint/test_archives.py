@@ -156,8 +156,7 @@ def test_classification_and_population_fits_read_the_reference_band(tmp_path):
     ]
     with qm.fit_batch(curves, tmp_path / "run.h5", joint=True, seed=1, progress=False) as archive:
         population = qm.fit_population(archive, allow_flags="tau_unconstrained", seed=1)
-        with pytest.warns(qm.QuasarmixWarning, match="in a joint fit"):
-            assert np.median(qm.classify_archive(archive)["p_quasar"]) > 0.9
+        assert np.median(qm.classify_archive(archive)["p_quasar"]) > 0.9
     assert np.median(population.posterior["beta"]) == pytest.approx(np.log(0.02), abs=0.15)
 
 

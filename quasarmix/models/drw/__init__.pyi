@@ -19,3 +19,4 @@ from ._shared_outliers import (
 from ._simulate import simulate_drw as simulate_drw
 from ._summary import derived_draws as derived_draws, rest_frame as rest_frame
 from ._surface import tabulate_likelihood as tabulate_likelihood
+from ._traits import TRAITS as TRAITS, traits_of as traits_of

@@ -34,13 +34,17 @@ def departures_of(lc: LightCurve, series: list[LightCurve]) -> Row:
     row: Row = dict.fromkeys(DEPARTURE_COLUMNS, math.nan)
     night = nights_of(lc.time)
     if night[-1] >= FEWEST_NIGHTS:
-        nights = clean_nights(lc.time, lc.value, lc.error, night)
-        filters = [nights.steps(nights.walk), nights.steps(None)]
-        row |= _best_period(nights, filters) | _best_flare(nights, filters)
+        row |= best_signals(clean_nights(lc.time, lc.value, lc.error, night))
     tested = [_error_factor(each) for each in series if len(each) > FEWEST_NIGHTS and each.baseline]
     if tested:
         row["evidence_errors"], row["error_factor"] = max(tested)
     return row
+
+
+def best_signals(nights: RedNoise) -> Row:
+    """Return the columns of the period and of the flare."""
+    filters = [nights.steps(nights.walk), nights.steps(None)]
+    return _best_period(nights, filters) | _best_flare(nights, filters)
 
 
 def _best_period(nights: RedNoise, filters: list[Floats]) -> Row:

@@ -12,9 +12,9 @@ from ._kernels.regression import unwhiten_precision, whiten, write_profiles, wri
 from ._priors import median
 from ._problem import gaps_of
 
-_TIMESCALES = 7
-# The walk's variance over one typical gap, in units of the errors' variance.
-_STEPS = np.geomspace(1e-4, 1e4, 4 * WIDTH)
+_TIMESCALES, _AMPLITUDES = 7, 4 * WIDTH
+# The range of the walk's variance over one typical gap, in units of the errors' variance.
+_LN_STEPS = (math.log(1e-4), math.log(1e4))
 _LARGEST_SPIKE = 4.0
 
 
@@ -32,28 +32,49 @@ class Walk(NamedTuple):
 class RedNoise:
     """Epochs, centred and in units of their median error, and the `walk` that fits them best."""
 
-    def __init__(self, time: Floats, value: Floats, error: Floats) -> None:
+    def __init__(self, time: Floats, value: Floats, error: Floats, fineness: int = 1) -> None:
         self.time, self.unit, self._gap = time, median(error), gaps_of(time)
         self._centre = median(value)
         self.value, self.noise = (value - self._centre) / self.unit, (error / self.unit) ** 2
         gaps = self._gap[1:][self._gap[1:] > 0]
         self.cadence, self.baseline = median(gaps), float(time[-1] - time[0])
         shortest = 0.2 * self.cadence
-        self._taus = shortest * (5 * self.baseline / shortest) ** np.linspace(0, 1, _TIMESCALES)
-        self._variances = _STEPS / -np.expm1(-self.cadence / self._taus)[:, None]
+        self._taus = shortest * (5 * self.baseline / shortest) ** np.linspace(
+            0, 1, _TIMESCALES * fineness
+        )
+        steps = np.exp(np.linspace(*_LN_STEPS, _AMPLITUDES * fineness))
+        self._variances = steps / -np.expm1(-self.cadence / self._taus)[:, None]
         self.walk = self.fitted_with()
 
-    def fitted_with(self, *signals: Floats) -> Walk:
-        """Maximise the likelihood of the walk plus any multiples of these."""
+    def _on_grid(self, *signals: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the best scale, and the ln likelihood with that scale and with a scale of 1."""
         columns = np.column_stack([np.ones(len(self.time)), *signals, self.value])
-        out, lanes = np.empty((2, *self._variances.shape)), (_TIMESCALES, -1, WIDTH)
+        out, lanes = np.empty((2, *self._variances.shape)), (len(self._taus), -1, WIDTH)
         grid = self._taus, self._variances.reshape(lanes)
         write_profiles(self._gap, self.noise, columns, *grid, out.reshape(2, *lanes))
         count = len(self.time) - 1
         scale = np.maximum(out[0] / count, 1e-12)
-        free = -0.5 * (count * np.log(scale) + count + out[1])
+        return scale, -0.5 * (count * np.log(scale) + count + out[1]), -0.5 * (out[0] + out[1])
+
+    def posterior(self) -> tuple[float, float, float, float]:
+        """Return the mean ln σ and ln τ, and the gains over white noise and over no damping.
+
+        The priors are the survey prior of τ, a flat one of ln σ, and errors right to a factor of 2.
+        """
+        scale, free, _ = self._on_grid()
+        ln_tau, free = np.log(self._taus)[:, None], np.fmax(free, -1e100)
+        density = free - 0.25 * np.log(scale) ** 2 - 0.5 * ((ln_tau - 5.7) / 3.45) ** 2
+        weight = np.exp(density - np.nanmax(density))
+        ln_sigma = 0.5 * (np.log(2 * scale * self._variances) - ln_tau) + math.log(self.unit)
+        means = [float((weight * each).sum() / weight.sum()) for each in (ln_sigma, ln_tau)]
+        best = self.walk.log_likelihood
+        return means[0], means[1], best - float(free[0].max()), best - float(free[-1].max())
+
+    def fitted_with(self, *signals: Floats) -> Walk:
+        """Maximise the likelihood of the walk plus any multiples of these."""
+        scale, free, fixed = self._on_grid(*signals)
         best, (row, column) = _top(free)
-        gain = best - _top(-0.5 * (out[0] + out[1]))[0]
+        gain = best - _top(fixed)[0]
         variance = float(self._variances[row, column])
         return Walk(best, float(self._taus[row]), variance, float(scale[row, column]), gain)
 
