@@ -27,7 +27,7 @@ from ._data import curves_in
 from ._labelled import SEED, SIGNALS, degraded, simulated, stripe82
 from .survey import in_parallel, labelled, table_row
 
-FOLDS, SIMULATED_PER_CADENCE = 5, 200
+FOLDS, SIMULATED_PER_CADENCE = 5, 400
 #: Blazars are active nuclei, and are counted with the quasars.
 KINDS = {
     "quasar": ("quasar", "blazar"),
@@ -120,7 +120,7 @@ def report_rates(rows: Table, unseen: Table) -> None:
         table_row(*key, own.sum(), *rates, f"{right:.0%}" if right else "")
     for name, each in (("cross-validated", rows[is_real]), ("survey left out", unseen[is_real])):
         passed, labels = np.asarray(each["p_quasar"] > 0.5), np.asarray(each["label"])
-        stars = sorted(set(labels) - {"quasar", "blazar", "be_star", "rr_lyrae"})
+        stars = sorted(set(labels) - {"quasar", "blazar", "be_star"})
         mean = np.mean([passed[labels == label].mean() for label in stars])
         others = passed[(labels == "quasar") & (each["survey"] != "stripe82")].mean()
         click.echo(

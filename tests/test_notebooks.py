@@ -33,7 +33,7 @@ assert check.agrees
 assert (sdss.flags, fit.flags) == (("tau_unconstrained",), ())
 assert fit.summary()["tau_lo"] < 400 < fit.summary()["tau_hi"]
 assert fit.summary()["sigma_g"] > fit.summary()["sigma_r"] > fit.summary()["sigma_i"]
-assert len(fit.outliers) == 3
+assert sum(fit.outlier_probability > 0.95) == 3
 """,
 }
 DRAWING = ("qm.plots.", ".plot()", "plt.show()")

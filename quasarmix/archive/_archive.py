@@ -244,7 +244,7 @@ class Archive(AbstractContextManager["Archive"]):
     def _fits_at(self, rows: Any) -> Iterator[Any]:
         """Yield the fits of some rows, in the archive's order."""
         wanted, first = set(np.asarray(rows).tolist()), 0
-        for block in self._store.blocks():
+        for block in self._store.blocks(size=2_000_000):
             for row in range(len(block.fitted)):
                 if first + row in wanted:
                     yield self._fit(block.record(row))

@@ -15,7 +15,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import atomic_write
 from quasarmix.models import MODELS
 from ._blocks import FORMAT, FORMAT_VERSION, Block, Header, blank, common_columns
-from ._read import ArchiveFile, OwnFile, check_format
+from ._read import BLOCK_BYTES, ArchiveFile, OwnFile, check_format
 
 MANIFEST = "archive.json"
 
@@ -136,10 +136,10 @@ class ArchiveFolder:
         ((part, first, last),) = self._spans(start, stop)
         return part.block(first, last)
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, size: int = BLOCK_BYTES) -> Iterator[Block]:
         for number in range(len(self.names)):
             with self._opened(number) as part:
-                yield from part.blocks()
+                yield from part.blocks(size)
 
     def cross_check(self) -> None:
         return None

@@ -18,6 +18,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import open_hdf5
 from ._blocks import FORMAT, FORMAT_VERSION, Block, Header, Ragged, StoredCheck
 
+BLOCK_BYTES = 32_000_000
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SUMMARY_ROWS_AT_ONCE = 16_384
 _IDS_PER_PAGE = 1024
@@ -154,7 +155,7 @@ class ArchiveFile(OwnFile):
         ragged = [self._ragged(group, start, stop) for group in ("data", "details")]
         return Block(summary, posterior, *ragged)
 
-    def blocks(self, size: int = 32_000_000) -> Iterator[Block]:
+    def blocks(self, size: int = BLOCK_BYTES) -> Iterator[Block]:
         """Yield the whole file in blocks of about `size` bytes of draws."""
         row_bytes = 8 * sum(map(math.prod, self.draw_shapes.values()))
         step = min(max(size // max(row_bytes, 1), 1), 1024)

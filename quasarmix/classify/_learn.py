@@ -11,7 +11,7 @@ from ._ensemble import Ensemble, distances, with_missing
 from ._network import Network
 
 _LAYERS, _NETWORKS = (48, 24), 3
-_BATCH, _STEPS, _MOST_ROWS_AT_ONCE = 256, 6000, 1500
+_BATCH, _STEPS, _MOST_ROWS_AT_ONCE = 256, 10_000, 1500
 # The precision of the weights' normal prior, against a likelihood in which each row counts once.
 _WEIGHT_PRECISION = 8.0
 _MOST_PROTOTYPES, _ROWS_PER_PROTOTYPE = 150, 20

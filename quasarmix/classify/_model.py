@@ -159,9 +159,9 @@ def _read_json(path: Path) -> dict[str, Any]:
 
 
 def _inputs_of(version: int) -> list[str]:
-    from quasarmix.models import drw
+    from quasarmix.models.drw import TRAITS
 
-    return list(INPUTS if version == 1 else drw.TRAITS)
+    return list(INPUTS if version == 1 else TRAITS)
 
 
 def _restored(plain: dict[str, Any], version: int) -> Classifier:

@@ -16,7 +16,7 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#777777"
 _COLOURS = (BLUE, VERMILION, GREEN, "black", ORANGE, PURPLE, SKY)
 _DASHES = ("solid", "dashed", "dashdot", "dotted", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
-_MARKERS = "o^sxDv+P"
+_MARKERS = "o^sxDv+P*<"
 
 #: Text properties under which `$` and `_` in a user's names are shown as they are.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}

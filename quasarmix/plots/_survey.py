@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 _COLUMNS = ("object_id", "band", "status", "flags", "unit", "sigma", "tau")
+# They get the most distinct styles, and are drawn under the rest.
+_COMMONEST_FLAGS = ("tau_unconstrained", "tau_below_cadence", "prior_dominated", "not_variable")
 _UNFLAGGED, _UNCLASSIFIED = "no flag", "not classified"
 _QUASAR, _OTHER = "quasar, p ≥ 0.5", "other, p < 0.5"
 _MOST_CLASSES = 12
@@ -103,7 +105,7 @@ def _fitted_rows(archive: Any, band: str | None) -> tuple["Table", str]:
 
 def _by_flag(rows: "Table") -> dict[str, Bools]:
     first = np.array([flags.partition(",")[0] or _UNFLAGGED for flags in rows["flags"].tolist()])
-    names = [_UNFLAGGED, *reversed(EXPLANATIONS), *np.unique(first).tolist()]
+    names = [_UNFLAGGED, *_COMMONEST_FLAGS, *EXPLANATIONS, *np.unique(first).tolist()]
     return {name: first == name for name in names}
 
 

@@ -17,6 +17,8 @@ OTHER = {
     "outlier_prior": qm.OutlierPrior(m=0.1),
     "time_unit": "s",
     "jitter": True,
+    "nightly": True,
+    "latent_errors": True,
     "flux": True,
     "joint": True,
     "quality_cuts": False,
@@ -50,5 +52,5 @@ def test_an_option_newer_than_the_earlier_run_had_its_default_there(name):
 
 def test_an_option_of_a_later_version_is_a_difference():
     later = identity()
-    later.header.settings["recipe"] = "survey"
-    assert identity().differences(later) == ["recipe was 'survey' and is now not set"]
+    later.header.settings["season"] = "survey"
+    assert identity().differences(later) == ["season was 'survey' and is now not set"]

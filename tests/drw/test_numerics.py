@@ -6,6 +6,7 @@ from astropy import units
 from astropy.time import Time
 
 import quasarmix as qm
+from quasarmix.models.drw._flags import DEPARTURE_COLUMNS
 from .oracles import SPREAD
 
 ERRORS = ["gaussian", "student-t", "gaussian-mixture", "mixture"]
@@ -16,7 +17,9 @@ CLEAN = qm.simulate_drw(TIMES, sigma=0.02, tau=150, error=0.03, seed=1)
 def fit_of(time=CLEAN.time, value=CLEAN.value, error=CLEAN.error, **options):
     fit = qm.fit_drw(qm.LightCurve(time, value, error), seed=1, **options)
     assert all(np.isfinite(draws).all() for draws in fit.posterior.values())
-    assert all(np.isfinite(cell) for cell in fit.summary().values() if isinstance(cell, float))
+    # Periods and flares are not sought in a curve of a few nights.
+    row = {name: cell for name, cell in fit.summary().items() if name not in DEPARTURE_COLUMNS}
+    assert all(np.isfinite(cell) for cell in row.values() if isinstance(cell, float))
     assert "not_converged" not in fit.flags
     return fit
 
@@ -90,7 +93,7 @@ def test_light_tails_survive_an_outlier_of_a_thousand_errors(errors):
 @pytest.mark.parametrize("error", [0.05, 1e-6])
 def test_a_constant_curve(errors, error):
     fit = fit_of(value=np.full(len(TIMES), 19.0), error=error, errors=errors)
-    assert fit.flags == ("not_variable",)
+    assert fit.flags == ("not_variable", "errors_misstated")  # it has no noise at all
     assert fit.summary()["mu"] == pytest.approx(19.0, abs=1e-3)
 
 

@@ -70,7 +70,7 @@ def test_the_recipe_finds_sigma_and_both_kinds_of_outlier(fit, shared):
     assert fit.outliers.tolist() == [31, 120, 121, 122] and fit.summary()["n_outliers"] == 4
     assert len(fit.light_curve) == fit.summary()["n_used"] == 180 == 3 * len(fit.residuals().time)
     assert "180 epochs" in repr(fit) and "survey recipe" in repr(fit)
-    assert qm.fit_drw(shared, **QUICK).summary()["sigma_lo"] > 0.02
+    assert qm.fit_drw(shared, **QUICK).summary()["sigma_lo"] > 0.01  # the truth
     assert len(fit.plot().axes) == 6
     plt.close("all")
 
