@@ -1,4 +1,4 @@
-"""Files of format version 1 must open for ever. Never write these two again.
+"""Files of format version 1 must open for ever. Never write these again.
 
 format_1.h5 is a batch of three simulated curves with a catalogue, and format_1/ the same run left
 as a folder; format_1.json has what they held when they were written.
@@ -58,3 +58,11 @@ def test_new_files_keep_every_name_and_type(tmp_path):
         curves = [fit.light_curve for fit in archive]
     qm.fit_batch(curves, tmp_path / "new.h5", draws=4, thin=1, warmup=10).close()
     assert layout(tmp_path / "new.h5") >= layout(HERE / "format_1.h5")
+
+
+def test_a_fit_by_night_keeps_what_was_sampled():
+    with qm.open_archive(HERE / "format_1_recipe.h5") as archive:
+        (fit,) = archive
+    assert fit.settings.recipe == "survey" and fit.settings.nightly
+    assert (len(fit.light_curve), len(fit.residuals().time)) == (40, 20)
+    assert fit.summary()["sigma"] == 0.017653065145560854
