@@ -19,7 +19,7 @@ from pyarrow import parquet
 import quasarmix as qm
 from quasarmix.models.drw._departures import departures_of
 from quasarmix.models.drw._flags import departure_flags
-from quasarmix.models.drw._noise import nights_of
+from quasarmix.models.drw._kernels.nights import nights_of
 from ._data import curves_in, data_folder
 
 RECIPE = {"recipe": "survey"}

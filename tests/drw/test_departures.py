@@ -15,7 +15,7 @@ from quasarmix.cli import main
 from quasarmix.core.arguments import replaced
 from quasarmix.models.drw._departures import departures_of
 from quasarmix.models.drw._flags import DEPARTURE_COLUMNS, departure_flags
-from quasarmix.models.drw._kernels.regression import write_periodogram
+from quasarmix.models.drw._kernels.searches import periodogram
 from quasarmix.models.drw._red_noise import RedNoise
 
 RNG = np.random.default_rng(1)
@@ -29,9 +29,9 @@ def flags_of(lc):
 
 
 def test_the_periodogram_is_generalised_least_squares():
-    noise, power = RedNoise(TIMES, QUIET.value, QUIET.error), np.empty((300, 4))
+    noise = RedNoise(TIMES, QUIET.value, QUIET.error)
     steps, time = noise.steps(noise.walk), TIMES - TIMES[0]
-    write_periodogram(time, steps, *np.ascontiguousarray(noise.whitened(steps).T), 1e-4, power)
+    power = periodogram(time, steps, noise.whitened(steps), 1e-4, 75)
     covariance = noise.walk.stationary_variance * np.exp(
         -np.abs(time[:, None] - time) / noise.walk.tau
     )
@@ -43,9 +43,7 @@ def test_the_periodogram_is_generalised_least_squares():
 
     for at in (9, 402, 1199):
         phase = 2 * np.pi * 1e-4 * (at + 1) * time
-        assert power.flat[at] == pytest.approx(
-            left() - left(np.cos(phase), np.sin(phase)), rel=1e-4
-        )
+        assert power[at] == pytest.approx(1 - left(np.cos(phase), np.sin(phase)) / left(), rel=1e-4)
 
 
 @pytest.mark.parametrize("period", [4.3, 40, 500])

@@ -14,7 +14,8 @@ from benchmarks.calibration import uniformity
 from quasarmix.cli import main
 from quasarmix.core.arguments import replaced
 from quasarmix.models.drw import DRWSettings
-from quasarmix.models.drw._noise import corrected, nights_of
+from quasarmix.models.drw._kernels.nights import nights_of
+from quasarmix.models.drw._noise import corrected
 from quasarmix.models.drw._red_noise import RedNoise
 from ..mixture.monte_carlo import assert_mean
 

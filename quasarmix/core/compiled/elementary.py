@@ -7,7 +7,7 @@ rest of a Kalman step.
 import math
 
 from .jit import inlined
-from .lanes import Lanes, binary_exponent, nearest_integer, power_of_two, splat, where
+from .lanes import Lanes, binary_exponent, filled, nearest_integer, power_of_two, where
 
 # ln 2 in two parts, the first so short that whole multiples of it are exact.
 _LN2_HIGH = 0.693145751953125
@@ -24,7 +24,7 @@ def _reduced_exponential(x: Lanes) -> tuple[Lanes, Lanes]:
     x = where(x > _LARGEST_EXPONENT, _LARGEST_EXPONENT, x)
     k = nearest_integer(x * (1 / math.log(2.0)))
     r = x - k * _LN2_HIGH - k * _LN2_LOW
-    series = splat(_EXPM1_SERIES[0])
+    series = filled(x, _EXPM1_SERIES[0])
     for term in range(1, len(_EXPM1_SERIES)):
         series = series * r + _EXPM1_SERIES[term]
     return power_of_two(k), r + r * r * series
@@ -50,7 +50,7 @@ def log(x: Lanes) -> Lanes:
     k = binary_exponent(x * math.sqrt(2.0))
     mantissa = x * power_of_two(-k)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    series = splat(_ARTANH_SERIES[0])
+    series = filled(x, _ARTANH_SERIES[0])
     for term in range(1, len(_ARTANH_SERIES)):
         series = series * (ratio * ratio) + _ARTANH_SERIES[term]
     return where((x < 1e-300) | (x > 1e300), math.nan, k * math.log(2.0) + 2.0 * ratio * series)

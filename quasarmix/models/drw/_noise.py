@@ -12,17 +12,11 @@ from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, Floats, Ints, read_only
 from quasarmix.lightcurve import LightCurve, with_epochs
 from quasarmix.photometry import MAG_PER_LN_FLUX
-from ._priors import median
-from ._red_noise import RedNoise, is_spike, running_median
+from ._kernels.nights import FEWEST_NIGHTS, is_spike, nightly_means, nights_of
+from ._red_noise import RedNoise
 from ._settings import DRWSettings
 
-# A night ends at a gap this long, or at this age if the observing never stops.
-_DAYTIME, _LONGEST_NIGHT = 0.4, 0.6
 _NEW_MOON_MJD, _SYNODIC_MONTH = 51550.1, 29.530589
-#: With fewer nights than this a curve says too little of its own noise.
-FEWEST_NIGHTS = 12
-# The odds that an epoch is bad among those of its night, and a bad one's spread in errors.
-_OUTLIER_ODDS, _OUTLIER_WIDTH = 0.02, 4.0
 
 
 class Corrected(NamedTuple):
@@ -48,42 +42,6 @@ def corrected(lc: LightCurve, settings: DRWSettings) -> Corrected:
     *arrays, stray = nightly_means(lc.time, value, error, night)
     first = np.flatnonzero(np.diff(night, prepend=-1))
     return Corrected(with_epochs(lc, first, *arrays), night, stray)
-
-
-def nights_of(time: Floats) -> Ints:
-    """Number the nights, from 0."""
-    is_first = np.diff(time, prepend=-math.inf) > _DAYTIME
-    age = (time - np.maximum.accumulate(np.where(is_first, time, -math.inf))) // _LONGEST_NIGHT
-    return np.cumsum(is_first | (np.diff(age, prepend=0) > 0)) - 1
-
-
-def nightly_means(
-    time: Floats, value: Floats, error: Floats, night: Ints
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return each night's time, mean and error, and `Corrected.stray`.
-
-    An epoch that disagrees with its night's median has its variance raised towards that distance.
-    """
-    if night[-1] + 1 == len(time):
-        return time, value, error, np.zeros(len(time))
-    size, ordered = np.bincount(night), value[np.lexsort((value, night))]
-    start = np.cumsum(size) - size
-    lower, upper = ordered[start + (size - 1) // 2], ordered[start + size // 2]
-    # Between two middle values, the neighbouring nights decide.
-    centre = running_median((lower + upper) / 2).clip(lower, upper)
-    distance = (value - centre[night]) / error
-    apart = np.abs(distance[distance != 0])
-    spread = max(median(apart) / 0.6745, 1.2) if len(apart) >= FEWEST_NIGHTS else 1.2
-    squared = (distance / spread) ** 2
-    odds = _OUTLIER_ODDS * math.sqrt(2 / math.pi) * _OUTLIER_WIDTH / (_OUTLIER_WIDTH**2 + squared)
-    stray = np.where(distance == 0, 0.0, odds / (odds + np.exp(-0.5 * squared)))
-    unit = median(error)
-    weight = (unit / error) ** 2 / (1 + stray**2 * distance**2)
-    total = np.bincount(night, weight)
-    means = [
-        x[start] + np.bincount(night, weight * (x - x[start][night])) / total for x in (time, value)
-    ]
-    return means[0], means[1], unit / np.sqrt(total), stray
 
 
 def clean_nights(time: Floats, value: Floats, error: Floats, night: Ints) -> RedNoise:
@@ -127,7 +85,7 @@ def _without_moonlight(
         return value, error
     nights = clean_nights(time, value, error, night)
     own = np.interp(nights.time, time, light)
-    _, residual, signal = nights.whitened(nights.steps(nights.walk), own).T
+    _, residual, signal = nights.whitened(nights.steps(nights.walk), own)
     bias = _shrunk_slope(signal, residual, nights.walk.scale)
     excess = np.minimum((residual - bias * signal) ** 2 / nights.walk.scale, 9.0)
     growth = _shrunk_slope(own - own.mean(), excess / max(excess.mean(), 1e-9), 2.0)

@@ -14,10 +14,10 @@ from quasarmix.lightcurve import LightCurve
 from ._departures import best_signals
 from ._evidence import weigh_evidence
 from ._kernels.model import Curve
-from ._noise import nightly_means, nights_of
+from ._kernels.nights import is_spike, nightly_means, nights_of, running_median
 from ._priors import median
 from ._problem import gaps_of
-from ._red_noise import RedNoise, is_spike, running_median
+from ._red_noise import RedNoise
 
 _LAG_EDGES = np.array([15.0, 60.0, 250.0, 700.0])
 TRAITS = (
@@ -47,7 +47,7 @@ def traits_of(lc: LightCurve) -> Floats:
     centre = median(value)
     value, nights = value - centre, RedNoise(time[kept], value[kept], error[kept], 2)
     ln_sigma, ln_tau, white, undamped = nights.posterior()
-    residual = nights.whitened(nights.steps(nights.walk))[:, 1]
+    residual = nights.whitened(nights.steps(nights.walk))[1]
     smooth, correlation = running_median(value), residual[1:] @ residual[:-1]
     return np.array(
         [

@@ -13,7 +13,7 @@ from numpy.random import Generator
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import log
 from quasarmix.core.compiled.jit import inlined, kernel, part
-from quasarmix.core.compiled.lanes import WIDTH, Lanes, load, splat, store, with_lane
+from quasarmix.core.compiled.lanes import WIDTH, Lanes, load, splat, store, total_of, with_lane
 from .model import STEP_SIZES, Point, point_at
 
 LEARNED = 4
@@ -87,14 +87,6 @@ def draw_proposal(rng: Generator, proposal: Proposal) -> Point:
     return Point(ln_sigma, ln_tau, ln_jitter)
 
 
-@inlined
-def _total(lanes: Lanes) -> float:
-    total = 0.0
-    for lane in range(WIDTH):
-        total += lanes[lane]
-    return total
-
-
 @part
 def _weighted_moments(trace: Floats, weights: Floats, mean: Floats, scatter: Floats) -> float:
     """Write the mean and the lower triangle of Σ w (x − mean)(x − mean)ᵀ; return Σ w."""
@@ -105,15 +97,15 @@ def _weighted_moments(trace: Floats, weights: Floats, mean: Floats, scatter: Flo
         moment = splat(0.0)
         for draw in range(len(weights)):
             moment += load(weights, draw) * load(trace, draw * STEP_SIZES + row)
-        mean[row] = _total(moment) / _total(total)
+        mean[row] = total_of(moment) / total_of(total)
         for column in range(row + 1):
             moment = splat(0.0)
             for draw in range(len(weights)):
                 deviation = load(trace, draw * STEP_SIZES + row) - mean[row]
                 deviation *= load(trace, draw * STEP_SIZES + column) - mean[column]
                 moment += load(weights, draw) * deviation
-            scatter[row, column] = _total(moment)
-    return _total(total)
+            scatter[row, column] = total_of(moment)
+    return total_of(total)
 
 
 @part

@@ -5,63 +5,106 @@ import math
 import numpy as np
 
 from quasarmix.core.arrays import Floats
-from quasarmix.core.compiled.elementary import log
+from quasarmix.core.compiled.elementary import exp, expm1, log
 from quasarmix.core.compiled.jit import inlined, kernel
-from quasarmix.core.compiled.lanes import WIDTH, Lanes, load, splat, store, where, with_lane
+from quasarmix.core.compiled.lanes import WIDE, Lanes, filled, load_wide, store, where
+from .grids import grid_top, median
 
 # The rows of `steps`: the Kalman filter's decay, its gain, and one over the innovation's spread.
 DECAY, GAIN, WEIGHT = range(3)
+# The rows of `fit_walks`: the errors' best scale, and ln L with that scale and with a scale of 1.
+SCALE, FREE, FIXED = range(3)
+
+_TIMESCALES = 7
+# The range of the walk's variance over one typical gap, in units of the errors' variance.
+_LN_STEPS = (math.log(1e-4), math.log(1e4))
 
 
 @kernel
-def write_profiles(
-    gap: Floats, noise: Floats, columns: Floats, taus: Floats, variances: Floats, out: Floats
-) -> None:
-    """Regress the last column on the others, of which the first is constant.
+def grid_of_walks(gap: Floats, baseline: float, fineness: int) -> tuple[float, Floats, Floats]:
+    """Return the median gap, trial τ, and for each a row of trial stationary variances."""
+    cadence = median(gap[1:][gap[1:] > 0.0])
+    taus = np.empty(_TIMESCALES * fineness)
+    variances, shortest = np.empty((len(taus), WIDE * fineness)), 0.2 * cadence
+    spacing = (_LN_STEPS[1] - _LN_STEPS[0]) / (WIDE * fineness - 1)
+    for row in range(len(taus)):
+        taus[row] = shortest * (5 * baseline / shortest) ** (row / (len(taus) - 1))
+        lowest = _LN_STEPS[0] - math.log(-math.expm1(-cadence / taus[row]))
+        for column in range(WIDE * fineness):
+            variances[row, column] = lowest + column * spacing
+    for row in range(len(taus) * fineness):
+        store(variances, row, exp(load_wide(variances, row)))
+    return cadence, taus, variances
 
-    `variances` has the walk's stationary variances, in the shape (τ, any, WIDTH). `out` gets χ²
-    and then the log determinant, with the constant integrated out, each in that shape.
+
+@kernel
+def fit_walks(
+    gap: Floats, noise: Floats, columns: Floats, taus: Floats, variances: Floats
+) -> Floats:
+    """Regress the last row of `columns` on the others, of which the first is constant.
+
+    Each row of the result has the shape of `variances`. The constant is integrated out.
     """
-    count, damping = columns.shape[1], np.empty(len(gap))
-    level, innovation = np.empty((count, WIDTH)), np.empty((count, WIDTH))
-    gram = np.empty((count * count, WIDTH))
-    for t, tau in enumerate(taus):
+    count, freedom, per_tau = len(columns), len(gap) - 1, variances.shape[1] // WIDE
+    level, innovation = np.empty((count, WIDE)), np.empty((count, WIDE))
+    gram, out = np.empty((count * count, WIDE)), np.empty((3, *variances.shape))
+    damping = np.zeros((len(gap) // WIDE + 1) * WIDE)
+    for row in range(len(taus) * per_tau):
         for epoch in range(len(gap)):
-            damping[epoch] = -math.expm1(-gap[epoch] / tau)
-        for row in range(variances.shape[1]):
-            stationary, level[:], gram[:] = load(variances[t], row), 0.0, 0.0
-            variance, product, total = splat(0.0), splat(1.0), splat(0.0)
-            for epoch in range(len(gap)):
-                decay = 1.0 - damping[epoch]
-                variance = decay * decay * variance + stationary * (damping[epoch] * (1.0 + decay))
-                precision = 1.0 / (variance + noise[epoch])
-                gain, product = variance * precision, product * precision
-                variance = gain * noise[epoch]
-                if epoch % 8 == 7:
-                    total, product = total - log(product), splat(1.0)
-                for i in range(count):
-                    expected = decay * load(level, i)
-                    own = columns[epoch, i] - expected
-                    store(level, i, expected + gain * own)
-                    store(innovation, i, own)
-                    for j in range(i + 1):
-                        at = i * count + j
-                        store(gram, at, load(gram, at) + own * precision * load(innovation, j))
-            store(out[1, t], row, total - log(product) + log(load(gram, 0)))
-            store(out[0, t], row, _eliminated(gram, count))
+            damping[epoch] = gap[epoch]
+        for block in range(len(damping) // WIDE):
+            store(damping, block, -expm1(load_wide(damping, block) * (-1.0 / taus[row // per_tau])))
+        stationary, level[:], gram[:] = load_wide(variances, row), 0.0, 0.0
+        variance = total = filled(stationary, 0.0)
+        product = filled(stationary, 1.0)
+        for epoch in range(len(gap)):
+            decay = 1.0 - damping[epoch]
+            variance = decay * decay * variance + stationary * (damping[epoch] * (1.0 + decay))
+            precision = 1.0 / (variance + noise[epoch])
+            gain, product = variance * precision, product * precision
+            variance = gain * noise[epoch]
+            if epoch % 8 == 7:
+                total, product = total - log(product), filled(product, 1.0)
+            for i in range(count):
+                expected = decay * load_wide(level, i)
+                own = columns[i, epoch] - expected
+                store(level, i, expected + gain * own)
+                store(innovation, i, own)
+                for j in range(i + 1):
+                    at = i * count + j
+                    more = own * precision * load_wide(innovation, j)
+                    store(gram, at, load_wide(gram, at) + more)
+        total += log(load_wide(gram, 0)) - log(product)
+        chi_square = _eliminated(gram, count)
+        scale = where(chi_square < 1e-12 * freedom, 1e-12, chi_square / freedom)
+        free, fixed = -0.5 * (freedom * log(scale) + freedom + total), -0.5 * (chi_square + total)
+        store(out[SCALE], row, scale)
+        store(out[FREE], row, where(free > -1e100, free, -1e100))
+        store(out[FIXED], row, where(fixed > -1e100, fixed, -1e100))
+    return out
+
+
+@kernel
+def best_walk(
+    taus: Floats, variances: Floats, fits: Floats
+) -> tuple[float, float, float, float, float]:
+    """Return the fields of a `Walk`, from the result of `fit_walks`."""
+    best, row, column = grid_top(fits[FREE])
+    gain = best - grid_top(fits[FIXED])[0]
+    return best, taus[row], variances[row, column], fits[SCALE, row, column], gain
 
 
 @inlined
 def _eliminated(gram: Floats, count: int) -> Lanes:
     """Return what is left of the last column's square, once the others are regressed out."""
     for k in range(count - 1):
-        pivot = load(gram, k * count + k)
+        pivot = load_wide(gram, k * count + k)
         inverse = where(pivot > 1e-200, 1.0 / pivot, 0.0)
         for i in range(k + 1, count):
             for j in range(k + 1, i + 1):
-                shared = load(gram, i * count + k) * load(gram, j * count + k) * inverse
-                store(gram, i * count + j, load(gram, i * count + j) - shared)
-    return load(gram, count * count - 1)
+                shared = load_wide(gram, i * count + k) * load_wide(gram, j * count + k) * inverse
+                store(gram, i * count + j, load_wide(gram, i * count + j) - shared)
+    return load_wide(gram, count * count - 1)
 
 
 @kernel
@@ -77,58 +120,26 @@ def write_steps(gap: Floats, noise: Floats, tau: float, stationary: float, steps
 
 
 @kernel
-def whiten(steps: Floats, columns: Floats) -> None:
-    """Replace columns of shape (epoch, any) by their standardised innovations."""
-    level = np.zeros(columns.shape[1])
-    for epoch in range(len(columns)):
-        decay, gain, weight = steps[DECAY, epoch], steps[GAIN, epoch], steps[WEIGHT, epoch]
-        for i in range(len(level)):
-            innovation = columns[epoch, i] - decay * level[i]
-            level[i] = decay * level[i] + gain * innovation
-            columns[epoch, i] = weight * innovation
+def whitened(steps: Floats, columns: Floats) -> Floats:
+    """Return each row's standardised innovations: the first of length one, the rest orthogonal."""
+    out = np.empty(columns.shape)
+    for row in range(len(columns)):
+        level = overlap = 0.0
+        for epoch in range(columns.shape[1]):
+            innovation = columns[row, epoch] - steps[DECAY, epoch] * level
+            level = steps[DECAY, epoch] * level + steps[GAIN, epoch] * innovation
+            out[row, epoch] = steps[WEIGHT, epoch] * innovation
+            overlap += out[row, epoch] * out[0, epoch]
+        scale, shared = (1.0, overlap) if row else (overlap**-0.5, 0.0)
+        for epoch in range(columns.shape[1]):
+            out[row, epoch] = scale * out[row, epoch] - shared * out[0, epoch]
+    return out
 
 
 @kernel
 def unwhiten_precision(steps: Floats, innovations: Floats) -> None:
-    """Apply the transpose of `whiten`, which turns a whitened r into C⁻¹r."""
+    """Apply the transpose of the filter, which turns a whitened r into C⁻¹r."""
     later = 0.0
     for epoch in range(len(innovations) - 1, -1, -1):
         own = steps[WEIGHT, epoch] * innovations[epoch] + steps[GAIN, epoch] * later
         innovations[epoch], later = own, steps[DECAY, epoch] * (later - own)
-
-
-@kernel
-def write_periodogram(
-    time: Floats, steps: Floats, constant: Floats, residual: Floats, spacing: float, out: Floats
-) -> None:
-    """Write the χ² that a sinusoid explains at the frequencies 1, 2, ... times `spacing`.
-
-    `constant` is whitened and of length one, and `residual` is whitened and orthogonal to it.
-    """
-    cosines, sines = np.empty((len(time), WIDTH)), np.empty((len(time), WIDTH))
-    turns = np.empty((len(time), 2))
-    for epoch in range(len(time)):
-        angle, cosine, sine = math.tau * spacing * time[epoch], splat(0.0), splat(0.0)
-        for lane in range(WIDTH):
-            cosine = with_lane(cosine, lane, math.cos((lane + 1) * angle))
-            sine = with_lane(sine, lane, math.sin((lane + 1) * angle))
-        store(cosines, epoch, cosine)
-        store(sines, epoch, sine)
-        turns[epoch, 0], turns[epoch, 1] = cosine[WIDTH - 1], sine[WIDTH - 1]
-    for row in range(len(out)):
-        c_level = s_level = cc = cs = ss = c1 = s1 = cr = sr = splat(0.0)
-        for epoch in range(len(time)):
-            cosine, sine = load(cosines, epoch), load(sines, epoch)
-            store(cosines, epoch, cosine * turns[epoch, 0] - sine * turns[epoch, 1])
-            store(sines, epoch, sine * turns[epoch, 0] + cosine * turns[epoch, 1])
-            decay, gain, weight = steps[DECAY, epoch], steps[GAIN, epoch], steps[WEIGHT, epoch]
-            c, s = weight * (cosine - decay * c_level), weight * (sine - decay * s_level)
-            kept = decay * (1.0 - gain)
-            c_level, s_level = kept * c_level + gain * cosine, kept * s_level + gain * sine
-            cc, cs, ss = cc + c * c, cs + c * s, ss + s * s
-            c1, s1 = c1 + c * constant[epoch], s1 + s * constant[epoch]
-            cr, sr = cr + c * residual[epoch], sr + s * residual[epoch]
-        # The ridge is for frequencies at which even sampling makes the two columns one.
-        ridge = 1e-6 * (cc + ss)
-        cc, cs, ss = cc - c1 * c1 + ridge, cs - c1 * s1, ss - s1 * s1 + ridge
-        store(out, row, (cr * cr * ss - 2.0 * cr * sr * cs + sr * sr * cc) / (cc * ss - cs * cs))
