@@ -23,11 +23,13 @@ from .mixture import (
     prior_sensitivity as prior_sensitivity,
 )
 from .models.drw import (
+    DRWEstimate as DRWEstimate,
     DRWFit as DRWFit,
     Prediction as Prediction,
     Residuals as Residuals,
     SurveyPrior as SurveyPrior,
     Tak2019Prior as Tak2019Prior,
+    estimate_drw as estimate_drw,
     fit_drw as fit_drw,
     simulate_drw as simulate_drw,
 )

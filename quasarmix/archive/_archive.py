@@ -128,7 +128,9 @@ class Archive(AbstractContextManager["Archive"]):
         return Table({name: decoded(stored.pop(name)) for name in list(stored)}, copy=False)
 
     def posterior(self, name: str, rows: slice = slice(None)) -> Floats:
-        """Return one parameter's draws, of shape (object, chain, draw); NaN where not fitted.
+        """Return one parameter's draws, of shape (object, chain, draw).
+
+        They are NaN in a row that was not fitted, or that has an estimate and no chains.
 
         Parameters
         ----------
@@ -224,7 +226,8 @@ class Archive(AbstractContextManager["Archive"]):
     @cached_property
     def _tally(self) -> Tally:
         starts = range(0, len(self), 100_000)
-        pieces = (self._store.summary(COLUMNS, at, min(at + 100_000, len(self))) for at in starts)
+        names = [*COLUMNS, *["thin"] * getattr(self.settings, "screen", False)]
+        pieces = (self._store.summary(names, at, min(at + 100_000, len(self))) for at in starts)
         return tally_of(pieces, len(self))
 
     def _title(self) -> str:
@@ -232,22 +235,29 @@ class Archive(AbstractContextManager["Archive"]):
         model = "" if self._model is DEFAULT_MODEL else f", {self.model} model"
         return (
             f"{self.path}: {len(self):,} {'row' if len(self) == 1 else 'rows'}; "
-            f"{settings.assumptions}{model}, "
-            f"{settings.chains} × {settings.draws} draws, seed {settings.seed}"
+            f"{settings.assumptions}{model}, {settings.sampling}, seed {settings.seed}"
         )
 
     def _fit(self, record: Record) -> Any:
         own = record.details.get("settings")
         settings = self._model.settings_type.from_dict(own) if own else self.settings
+        if not len(next(iter(record.data.values()), ())):
+            raise QuasarmixError(
+                f"{self.path} has only the summary row of {record.summary['object_id']!r}, as it "
+                "was made with keep_epochs=False (--no-epochs); fit that object from its input"
+            )
         return self._model.from_record(record, settings)
 
     def _fits_at(self, rows: Any) -> Iterator[Any]:
         """Yield the fits of some rows, in the archive's order."""
+        return map(self._fit, self._records_at(rows))
+
+    def _records_at(self, rows: Any) -> Iterator[Record]:
         wanted, first = set(np.asarray(rows).tolist()), 0
         for block in self._store.blocks(size=2_000_000):
             for row in range(len(block.fitted)):
                 if first + row in wanted:
-                    yield self._fit(block.record(row))
+                    yield block.record(row)
             first += len(block.fitted)
 
     def _rows_by_band(self, object_id: str) -> dict[str, int]:

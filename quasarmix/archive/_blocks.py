@@ -63,7 +63,7 @@ class Block(NamedTuple):
 
     #: Text columns are UTF-8 bytes.
     summary: Arrays
-    #: Of shape (row, chain, draw, ...); NaN in the rows that were not fitted.
+    #: Of shape (row, chain, draw, ...); NaN in the rows that have no draws.
     posterior: Arrays
     data: Ragged
     details: Ragged

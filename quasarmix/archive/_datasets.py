@@ -12,7 +12,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.version import __version__
 from ._blocks import Block, Header, Ragged, to_json
 
-# One object's draws make a chunk, so a look-up reads no others and an unfitted row takes no room.
+# One object's draws make a chunk, so a look-up reads no others and a row without any takes no room.
 _DRAWS: dict[str, Any] = {"chunk_bytes": 8_000, "fillvalue": np.nan}
 _COMPRESSED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1}
 # HDF5 must describe a row's type within 64 kB.
@@ -36,8 +36,9 @@ class ArrayWriter:
     def append(self, block: Block) -> None:
         start, count = self.rows, len(block.fitted)
         growth = None if self._expected_rows is None else self._expected_rows / max(count, 1)
-        runs = np.flatnonzero(np.diff(block.fitted, prepend=False, append=False)).reshape(-1, 2)
         for name, draws in block.posterior.items():
+            has_draws = ~np.isnan(draws.reshape(count, -1)[:, 0])
+            runs = np.flatnonzero(np.diff(has_draws, prepend=False, append=False)).reshape(-1, 2)
             dataset = self._posterior.sized(name, start + count, draws, growth)
             for first, last in runs.tolist():
                 dataset[start + first : start + last] = draws[first:last]

@@ -23,14 +23,18 @@ class Tally(NamedTuple):
 
 
 def tally_of(pieces: Iterable[Arrays], total: int) -> Tally:
-    """Count the `COLUMNS` of a summary, given piece by piece."""
+    """Count the `COLUMNS` of a summary, given piece by piece, and with ``thin`` its chains."""
     counts: dict[str, Counter[str]] = {"status": Counter(), "flags": Counter()}
     causes: dict[str, Counter[str]] = {outcome: Counter() for outcome in _EXPLAINED}
     examples: dict[tuple[str, str], str] = {}
+    screened: Counter[str] = Counter()
     for piece in pieces:
         for name, counter in counts.items():
             for words, count in Counter(piece[name].tolist()).items():
                 counter.update(dict.fromkeys(filter(None, words.decode().split(",")), count))
+        if "thin" in piece:
+            screened["chains"] += int((piece["thin"] > 0).sum())
+            screened["estimate"] += int(((piece["thin"] == 0) & (piece["status"] == b"ok")).sum())
         told = (piece["message"] != b"") & (piece["status"] != b"too_few_points")
         cells = (piece[name][told].tolist() for name in ("object_id", "status", "message"))
         for object_id, status, message in (
@@ -41,6 +45,7 @@ def tally_of(pieces: Iterable[Arrays], total: int) -> Tally:
             causes.setdefault(outcome, Counter())[cause] += 1
             examples.setdefault((outcome, cause), f"{object_id or 'unnamed'}: {message}")
     counted = [("status", *each) for each in counts["status"].most_common()]
+    counted += [("screen", *each) for each in screened.items()]
     counted += [("flag", *each) for each in counts["flags"].most_common()]
     if warned := causes["warned"].total():
         counted.append(("input", "warned", warned))

@@ -33,6 +33,9 @@ def fit_batch(
     max_sweeps: int = DEFAULT_MAX_SWEEPS,
     min_epochs: int = 10,
     seed: int | None = None,
+    method: str = "gibbs",
+    screen: bool = False,
+    keep_epochs: bool = True,
     time_column: str | int | None = None,
     value_column: str | int | None = None,
     error_column: str | int | None = None,
@@ -74,6 +77,13 @@ thin, max_sweeps, min_epochs
         `prior` and `jitter` default to those of `fit_drw` or, with `joint`, of `fit_joint`.
     seed
         By default that of the run being resumed, or else a new one.
+    method
+        ``"map"`` gives each curve the estimate of `estimate_drw` in place of chains.
+    screen
+        Estimate every curve, and run chains only for those that show correlated variability.
+    keep_epochs
+        False leaves the epochs out of rows without chains, which then take a few hundred bytes.
+        They can still be classified, but not plotted or used by `fit_population`'s default method.
     time_column, value_column, error_column, band_column, id_column, time_unit, table, flux, \
 quality_cuts
         As for `read_light_curve`.

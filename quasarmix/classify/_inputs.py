@@ -18,8 +18,10 @@ def inputs_of(archive: Archive, rows: Any, columns: Sequence[str], catalog: Any)
 
     own, traits = _columns_of(archive, rows, columns, catalog), np.empty((len(rows), len(TRAITS)))
     with Progress("light curves", len(rows), shown=True) as bar:
-        for at, fit in enumerate(archive._fits_at(rows)):
-            traits[at] = traits_of(fit.light_curve)
+        for at, record in enumerate(archive._records_at(rows)):
+            # A row that was stored without its epochs has their traits instead.
+            stored = record.details.get("traits")
+            traits[at] = stored or traits_of(archive._fit(record).light_curve)
             bar.advance(1)
     return np.hstack([traits, own])
 

@@ -8,7 +8,7 @@ import click
 import quasarmix as qm
 from ._figures import check_plot_kind, plot_options, save_plot
 from ._kinds import FIGURE
-from ._options import fit_options, option, read_options
+from ._options import fit_options, method_option, option, read_options
 from ._outputs import check_distinct, check_outputs
 
 _INTERRUPTED = 130
@@ -28,6 +28,14 @@ _INTERRUPTED = 130
     str,
     "A table to join by object_id; its redshift column gives rest-frame values.",
     metavar="FILE",
+)
+@method_option
+@option("--screen", bool, "Estimate every curve, and run chains only if it varies as a walk does.")
+@option(
+    "--keep-epochs/--no-epochs",
+    bool,
+    "Store the epochs of rows without chains.  [default: store them]",
+    default=True,
 )
 @option("--workers", int, "Local processes.  [default: one for each core]")
 @option("--scheduler", str, "Run on this Dask scheduler instead.", metavar="ADDRESS")

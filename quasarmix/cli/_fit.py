@@ -13,7 +13,7 @@ from ._figures import check_plot_kind, plot_options, save_plot
 from ._json import echo_json
 from ._kinds import FIGURE, INTERCALIBRATED, saved_fits
 from ._names import figure_paths
-from ._options import PATH, fit_options, json_option, option, read_options
+from ._options import PATH, fit_options, json_option, method_option, option, read_options
 from ._outputs import check_outputs, overwrite_option, replacing
 
 if TYPE_CHECKING:
@@ -26,9 +26,10 @@ _MANY_CURVES = 20
 @click.argument("files", metavar="FILE...", type=PATH, nargs=-1, required=True)
 @read_options
 @fit_options
+@method_option
 @option("--redshift", float, "Also report rest-frame values.")
 @json_option
-@option("-o --output", PATH, "Save the chains in this HDF5 archive.")
+@option("-o --output", PATH, "Save the fits in this HDF5 archive.")
 @option("--export", PATH, "Write the epochs of a joint fit, with the offsets removed, as a table.")
 @plot_options
 @overwrite_option
@@ -36,6 +37,7 @@ def fit(
     files: tuple[Path, ...],
     reading: dict[str, Any],
     fitting: dict[str, Any],
+    method: str,
     redshift: float | None,
     as_json: bool,
     output: Path | None,
@@ -53,7 +55,7 @@ def fit(
     from quasarmix.lightcurve import LightCurve
     from quasarmix.models import curve_settings, model_of
 
-    settings, file = curve_settings(fitting), named(files)
+    settings, file = curve_settings(fitting | {"method": method}), named(files)
     if export and "joint" not in fitting:
         raise click.UsageError("--export needs --joint")
     if redshift is not None:

@@ -139,6 +139,14 @@ def fit_options(command: Command) -> Command:
     )
 
 
+method_option = option(
+    "--method",
+    click.Choice(["gibbs", "map"]),
+    "Run chains, or only find the posterior's mode, which is far faster.  [default: gibbs]",
+    default="gibbs",
+)
+
+
 def hierarchical_options(command: Command) -> Command:
     """Add the sampling options of `fit_hierarchical`, likewise."""
     options = (_errors, *_SAMPLING)

@@ -20,7 +20,7 @@ LARGEST_RHAT = 1.01
 SMALLEST_ESS = 400.0
 DEFAULT_MAX_SWEEPS = 100_000
 # Short chains are thinned from at least this many sweeps in all, as fewer seldom converge.
-_FEWEST_SWEEPS = 2000
+_FEWEST_SWEEPS = _USUAL_SWEEPS = 2000
 # A run at either limit would outlast anyone's patience or memory, so it can only be a slip.
 _COUNTS_BELOW, _MOST_SWEEPS = 10**9, 10**10
 
@@ -60,6 +60,17 @@ class ChainSettings:
     def first_thin(self) -> int:
         """Sweeps per kept draw in the first round."""
         return self.thin or math.ceil(_FEWEST_SWEEPS / (self.chains * self.draws))
+
+    @property
+    def effort(self) -> float:
+        """Roughly the cost of a fit, where that of a batch's default is 1."""
+        sweeps = self.chains * (self.draws * self.first_thin + (self.warmup or 0))
+        return max(sweeps / _USUAL_SWEEPS, 1)
+
+    @property
+    def sampling(self) -> str:
+        """The draws in words."""
+        return f"{self.chains} × {self.draws} draws"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings as data that JSON can hold."""

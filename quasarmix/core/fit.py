@@ -67,6 +67,8 @@ class Wording(NamedTuple):
     #: Notes on the result, and on where the data came from.
     findings: Sequence[str] = ()
     provenance: Sequence[str] = ()
+    #: How the numbers were found, for a fit without chains.
+    method: str = ""
 
 
 class Fit(ABC):
@@ -78,6 +80,7 @@ class Fit(ABC):
 
     #: The function of `quasarmix.plots` that `plot` calls.
     _figure: ClassVar[str] = "outlier_probability"
+    _has_chains: ClassVar[bool] = True
 
     def __init__(self, settings: Any, posterior: Posterior, outlying: Floats, row: Row) -> None:
         self.settings, self.posterior = settings, posterior
@@ -98,6 +101,10 @@ class Fit(ABC):
     @abstractmethod
     def _refit(self, **changes: Any) -> "Fit":
         """Fit the same data again, with the same seed and some other settings."""
+
+    def _interval(self, name: str, draws: Floats) -> Iterable[float]:
+        """Return the value that a report gives for a parameter, and its 68% interval."""
+        return posterior_interval(name, draws).values()
 
     @property
     def flags(self) -> tuple[str, ...]:
@@ -157,6 +164,16 @@ def checked_fit(fit: object) -> Fit:
     return fit
 
 
+def with_chains(fit: object) -> Fit:
+    """Return the caller's `fit`, if its draws come from chains."""
+    if not (checked := checked_fit(fit))._has_chains:
+        raise QuasarmixError(
+            f"{checked._observations.name} is an estimate, which has no chains to plot or check; "
+            "fit it with fit_drw, or without --method map"
+        )
+    return checked
+
+
 def inference_data(fit: Fit, more_draws: Posterior, log_likelihood: Floats | None) -> Any:
     """Build ArviZ's container, whichever major version is installed."""
     arviz, data = import_extra("arviz", extra="arviz", requirement="arviz"), fit._observations
@@ -176,7 +193,7 @@ def _report(fit: Fit) -> tuple[str, list[list[str]], list[str]]:
     wording, row = fit._wording(), fit.summary()
     notes = [f"FLAG {f}: {wording.explanations.get(f, 'see the manual')}" for f in fit.flags]
     outliers = [_outliers(fit)] if "theta" in fit.posterior else []
-    chains = (
+    chains = wording.method or (
         f"Chains: {fit.settings.chains} × {fit.settings.draws} draws, R-hat {row['rhat']:.3f}, "
         f"ESS {row['ess']:.0f}, seed {fit.settings.seed}"
     )
@@ -186,9 +203,9 @@ def _report(fit: Fit) -> tuple[str, list[list[str]], list[str]]:
 
 def _estimates(fit: Fit, names: Sequence[str]) -> list[list[str]]:
     draws, described = fit.posterior | fit.derived, {p.name: p for p in fit._parameters()}
-    rows = [["", "median", "68% interval", "unit", ""]]
+    rows = [["", "median" if fit._has_chains else "mode", "68% interval", "unit", ""]]
     for name in filter(draws.__contains__, names):
-        numbers = with_interval(*posterior_interval(name, draws[name]).values())
+        numbers = with_interval(*fit._interval(name, draws[name]))
         rows.append([name, *numbers, described[name].unit, described[name].meaning])
     return (
         rows if fit._observations.unit else [[*numbers, meaning] for *numbers, _, meaning in rows]

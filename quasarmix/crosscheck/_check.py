@@ -8,7 +8,7 @@ import numpy as np
 from quasarmix.core.arguments import seed_or_fresh, whole_number
 from quasarmix.core.chains import random_stream
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.core.fit import checked_fit
+from quasarmix.core.fit import with_chains
 from quasarmix.models import model_of
 from quasarmix.models.population import PopulationFit
 from ._drw import DRWTarget
@@ -71,7 +71,7 @@ def cross_check(
     >>> check.agrees, list(check.summary()["parameters"])
     (True, ['mu', 'ln_sigma', 'ln_tau', 'theta', 'nu'])
     """
-    model = model_of(checked_fit(fit).settings).name
+    model = model_of(with_chains(fit).settings).name
     if model not in _TARGETS:
         raise QuasarmixError(f"there is no cross-check of the {model} model")
     target, subject = _TARGETS[model](fit), f"{fit._observations.name}, {fit.settings.assumptions}"

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
+from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import inlined, part
 from ._prior import ErrorLaw
 
@@ -230,3 +231,32 @@ def update_nu(
         nu, outliers, alpha_statistic
     )
     return proposed if -rng.standard_exponential() < change + correction else nu
+
+
+@part
+def write_alpha_nodes(
+    law: ErrorLaw, nu: float, farthest: float, alpha: Floats, mass: Floats
+) -> None:
+    """Write rising nodes of an outlier's α and their masses, for squared residuals to `farthest`.
+
+    The nodes do not depend on ν. They are closest near α = 1, where most data are decided.
+    """
+    last = len(alpha) - 1
+    if law.has_fixed_alpha:
+        alpha[:], mass[:], mass[last] = law.alpha, 0.0, 1.0
+        return
+    widest = (
+        10.0 * farthest if law.has_nu else max(8.0 * law.alpha, math.sqrt(farthest * law.alpha))
+    )
+    growth, total = max(math.log(widest) - 0.6 * (last - 3), 0.0) / (last - 5) ** 2, 0.0
+    for node in range(last + 1):
+        ln_alpha = 0.6 * (node - 3) + growth * max(node - 5, 0) ** 2
+        alpha[node] = math.exp(ln_alpha)
+        if law.has_nu:
+            log_density = 0.5 * nu * (1.0 - ln_alpha - 1.0 / alpha[node])
+        else:
+            log_density = ln_alpha - alpha[node] / law.alpha
+        mass[node] = math.exp(log_density) * (0.6 + 2.0 * growth * max(node - 5, 0))
+        total += mass[node]
+    for node in range(last + 1):
+        mass[node] = max(mass[node] / total, 1e-60)

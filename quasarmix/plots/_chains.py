@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from quasarmix.core.chains import posterior_interval
 from quasarmix.core.diagnostics import autocorrelation as autocorrelation_of, convergence
 from quasarmix.core.display import with_interval
-from quasarmix.core.fit import Fit, Parameter
+from quasarmix.core.fit import Fit, Parameter, with_chains
 from ._canvas import finished, panels, wrapped_panels
 from ._density import density_axes, draw_contours, draw_density, extent, scale_axis
 from ._style import BLUE, CROWD, GREY, caption, label_axes, legend, line_style
@@ -33,7 +33,7 @@ def corner(fit: Fit, *, ax: Axes | None = None) -> Figure:
     >>> len(qm.plots.corner(qm.fit_drw(lc, errors="gaussian", seed=1)).axes)
     6
     """
-    shown = list(parameters(fit).values())
+    shown = list(parameters(with_chains(fit)).values())
     count = len(shown)
     cells = [(row, column) for row in range(count) for column in range(row + 1)]
     side = max(1.8 * count + 0.8, 6)
@@ -89,7 +89,7 @@ def trace(fit: Fit, *, ax: Axes | None = None) -> Figure:
     >>> len(qm.plots.trace(fit).axes)
     5
     """
-    shown = list(parameters(fit).values())
+    shown = list(parameters(with_chains(fit)).values())
     count = len(shown)
     axes = panels(ax, (9, 1.5 * count + 0.8), title_of(fit), (count, 1), range(count))
     for panel, parameter in zip(axes, shown, strict=True):
@@ -133,7 +133,7 @@ def autocorrelation(fit: Fit, *, ax: Axes | None = None) -> Figure:
     >>> qm.plots.autocorrelation(fit).axes[2].get_ylabel()
     'autocorrelation of ln τ'
     """
-    shown = parameters(fit)
+    shown = parameters(with_chains(fit))
     axes = wrapped_panels(ax, len(shown), title_of(fit))
     for panel, parameter in zip(axes, shown.values(), strict=True):
         draws, symbol, is_log = parameter.draws, parameter.symbol, parameter.is_log

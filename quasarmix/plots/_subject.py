@@ -25,7 +25,8 @@ def parameters(fit: Fit, *, with_details: bool = False) -> dict[str, Parameter]:
 def title_of(fit: Fit) -> str:
     """Return a figure's title. It carries the flags, so that no picture travels without them."""
     flags = f"\nFlags: {', '.join(fit.flags)}" if fit.flags else ""
-    return f"{fit._observations.name}: {fit.settings.noise}{flags}"
+    method = "" if fit._has_chains else ", normal approximation"
+    return f"{fit._observations.name}: {fit.settings.noise}{method}{flags}"
 
 
 def outliers_of(fit: Fit) -> Bools:

@@ -19,6 +19,8 @@ OTHER = {
     "jitter": True,
     "nightly": True,
     "latent_errors": True,
+    "method": "map",
+    "screen": True,
     "flux": True,
     "joint": True,
     "quality_cuts": False,
@@ -37,7 +39,7 @@ def identity(lacking="", **options):
     return Identity(header, np.zeros(0, [("name", "S1")]))
 
 
-@pytest.mark.parametrize("name", OPTIONS)
+@pytest.mark.parametrize("name", [name for name in OPTIONS if name != "keep_epochs"])
 def test_each_option_counts(name):
     (difference,) = identity(**{name: OTHER.get(name, 7)}).differences(identity())
     assert difference.startswith(f"{name} ")
@@ -48,6 +50,11 @@ def test_an_option_newer_than_the_earlier_run_had_its_default_there(name):
     assert identity().differences(identity(lacking=name)) == []
     (difference,) = identity(**{name: OTHER.get(name, 7)}).differences(identity(lacking=name))
     assert difference.startswith(f"{name} was ")
+
+
+def test_whether_epochs_are_kept_counts():
+    (difference,) = identity(screen=True, keep_epochs=False).differences(identity(screen=True))
+    assert difference.startswith("keep_epochs ")
 
 
 def test_an_option_of_a_later_version_is_a_difference():

@@ -22,7 +22,6 @@ Item = TypeVar("Item")
 # At the default settings a full piece takes about a second, and its draws 10 MB.
 _OBJECTS_PER_PIECE = 256
 _EPOCHS_PER_PIECE = 32_000
-_USUAL_SWEEPS = 2000
 # The first pieces grow from this share of a full one, so that a small run uses several workers.
 _FIRST_SHARE = 1 / 32
 # The warning filters are shared by a process's threads.
@@ -126,8 +125,7 @@ class Packer:
         self.scratch, self._settings = scratch, settings
         #: Files that workers must be able to read.
         self.scratch_files: list[str] = []
-        sweeps = settings.chains * (settings.draws * settings.first_thin + (settings.warmup or 0))
-        self._effort = max(sweeps / _USUAL_SWEEPS, 1)
+        self._effort = settings.effort
         self._share = _FIRST_SHARE
         #: All that has been packed, in full pieces.
         self.work = 0.0

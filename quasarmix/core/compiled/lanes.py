@@ -122,6 +122,12 @@ for _kind in (_LanesType, _MaskType):
     )
 
 
+type_callable(len)(lambda context: lambda x: types.intp if isinstance(x, _LanesType) else None)
+lower_builtin(len, _LanesType)(
+    lambda context, builder, signature, _: context.get_constant(types.intp, signature.args[0].width)
+)
+
+
 def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any, lanes: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     first = builder.gep(array.data, [builder.mul(arguments[1], arguments[1].type(lanes.width))])
@@ -151,19 +157,27 @@ def load_wide(typing: Any, array: Any, row: Any) -> Any:
     return _LanesType(WIDE, array.dtype)(array, types.intp), _load_row
 
 
+def _load_number(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.load(builder.gep(data, [arguments[1]]))
+
+
 @intrinsic
 def entry(typing: Any, array: Any, row: Any) -> Any:
     """``entry(array, row)``: like `load`, but a 1-D array gives the number that all lanes share."""
     if not _holds_rows(array):
         return None
-    if array.ndim > 1:
-        return _lanes(array, types.intp), _load_row
+    kind, lower = (_lanes, _load_row) if array.ndim > 1 else (types.float64, _load_number)
+    return kind(array, types.intp), lower
 
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        return builder.load(builder.gep(data, [arguments[1]]))
 
-    return types.float64(array, types.intp), lower
+@intrinsic
+def entry_like(typing: Any, array: Any, row: Any, like: Any) -> Any:
+    """``entry_like(array, row, like)``: like `entry`, for rows of as many lanes as `like` has."""
+    if not _holds_rows(array):
+        return None
+    kind, lower = (like, _load_row) if array.ndim > 1 else (types.float64, _load_number)
+    return kind(array, types.intp, like), lower
 
 
 @intrinsic

@@ -1,4 +1,10 @@
+from ._approximation import (
+    APPROXIMATED_FROM as APPROXIMATED_FROM,
+    DRWEstimate as DRWEstimate,
+    approximate_draws as approximate_draws,
+)
 from ._checks import Residuals as Residuals
+from ._estimate import estimate_drw as estimate_drw
 from ._fit import fit_drw as fit_drw
 from ._flags import EXPLANATIONS as EXPLANATIONS, cadence as cadence
 from ._model import DRWModel as DRWModel

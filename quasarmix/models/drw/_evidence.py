@@ -12,6 +12,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.lanes import WIDE, WIDTH
+from ._flags import LARGEST_PRIOR_PULL
 from ._kernels.grids import parabola_top
 from ._kernels.model import LN_SIGMA, LN_TAU, STEP_SIZES, Curve, Hyperprior, write_log_prior
 from ._kernels.robust_filter import profile_amplitude, profile_timescales, robust_log_likelihood
@@ -75,10 +76,13 @@ def prior_pull(evidence: Evidence, prior: Hyperprior, trace: Floats) -> float:
     write_log_prior(prior._replace(has_jitter=False), points.reshape(-1, WIDTH), log_prior)
     first = min(int(0.84 * WIDTH * len(trace)), WIDTH * (len(trace) - 1))
     draws, lanes = np.divmod(np.argsort(log_prior[:-1], axis=None)[first : first + WIDTH], WIDTH)
+    gain = float(log_prior[draws[0], lanes[0]] - log_prior[-1, 0])
+    if gain <= LARGEST_PRIOR_PULL:  # which no loss can raise to a flag
+        return gain
     ln_sigma, ln_tau = trace[draws, LN_SIGMA, lanes], trace[draws, LN_TAU, lanes]
     ln_rms = ln_sigma + 0.5 * (ln_tau - math.log(2.0))
     loss = evidence.best - median(_log_likelihood(evidence.curve, ln_rms, np.exp(ln_tau)))
-    return min(loss, float(log_prior[draws[0], lanes[0]] - log_prior[-1, 0]))
+    return min(loss, gain)
 
 
 def _log_likelihood(curve: Curve, ln_rms: Floats, tau: Floats) -> Floats:

@@ -1,5 +1,9 @@
 """From a light curve and options to a finished fit."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
 import numpy as np
 
 from quasarmix.core.arguments import replaced
@@ -15,15 +19,17 @@ from quasarmix.core.interrupt import deferred_interrupt
 from quasarmix.core.records import Row
 from quasarmix.lightcurve import LightCurve, describe_dropped, label
 from quasarmix.mixture import OutlierPrior
-from ._evidence import prior_pull, weigh_evidence
-from ._flags import flags_of
+from ._evidence import Evidence, prior_pull, weigh_evidence
+from ._flags import flags_of, is_variable
 from ._noise import corrected
 from ._priors import Prior
-from ._problem import standardise
+from ._problem import Problem, standardise
 from ._result import DRWFit
 from ._sampler import Sampler
 from ._settings import DRWSettings
-from ._summary import fitted_row
+from ._summary import fitted_row, sampled_columns
+
+Result = TypeVar("Result", bound=DRWFit)
 
 
 def fit_drw(
@@ -106,15 +112,25 @@ def fit_drw(
 
 def fit_curve(lc: LightCurve, settings: DRWSettings, rng: np.random.Generator) -> DRWFit:
     """Fit with options that are already checked, drawing all random numbers from `rng`."""
+    return with_departures(as_corrected(lc, settings, partial(_sampled, rng=rng)))
+
+
+def as_corrected(
+    lc: LightCurve, settings: DRWSettings, method: Callable[[LightCurve, DRWSettings], Result]
+) -> Result:
+    """Apply a method to the curve with the corrections that the settings ask for."""
     check_curve(lc, settings.min_epochs)
     if not settings.corrects:
-        fit = _sampled(lc, settings, rng)
-    else:
-        curve, place, stray = corrected(lc, settings)
-        check_nights(curve, settings)
-        basis = _sampled(curve, settings.uncorrected, rng)
-        probability, row = by_epoch(basis, place, stray, lc)
-        fit = DRWFit(replaced(lc), settings, basis.posterior, probability, row, (basis, place))
+        return method(lc, settings)
+    curve, place, stray = corrected(lc, settings)
+    check_nights(curve, settings)
+    basis = method(curve, settings.uncorrected)
+    probability, row = by_epoch(basis, place, stray, lc)
+    own = {"light_curve": replaced(lc), "settings": settings, "outlier_probability": probability}
+    return replaced(basis, **own, _summary=row, _corrected=(basis, place))
+
+
+def with_departures(fit: Result) -> Result:
     fit._summary |= fit.departures()
     return fit
 
@@ -132,9 +148,9 @@ def check_nights(nights: LightCurve, settings: DRWSettings) -> None:
 def by_epoch(basis: DRWFit, place: Ints, stray: Floats, lc: LightCurve) -> tuple[Floats, Row]:
     """Return the outlier probabilities and the row of `basis`, for the original epochs `lc`."""
     probability = basis.outlier_probability[place]
-    if "theta" in basis.posterior:
+    if "theta" in basis._error_draws:
         probability = 1 - (1 - probability) * (1 - stray)
-    count = int(outlier_mask(basis.posterior, probability).sum())
+    count = int(outlier_mask(basis._error_draws, probability).sum())
     counts = {"n_used": len(lc), "baseline": lc.baseline, "n_outliers": count}
     return probability, basis.summary() | counts
 
@@ -146,14 +162,21 @@ def _sampled(lc: LightCurve, settings: DRWSettings, rng: np.random.Generator) ->
         sampler = Sampler(problem, settings, evidence, rng)
         run = run_until_converged(sampler.sample, ("sigma", "tau"), settings)
     probability = sampler.outlier_probability()
-    row = fitted_row(lc, settings, run, probability)
-    if settings.jitter:
-        evidence = weigh_evidence(problem.curve, jitter=row["jitter"] / problem.scale)
-    row |= evidence.columns()
-    pull = prior_pull(evidence, problem.prior, sampler.trace)
-    row["flags"] = ",".join(flags_of(lc, run, row, pull))
+    row = fitted_row(lc, settings, sampled_columns(run, probability))
+    row |= judged(lc, problem, evidence, row, sampler.trace, converged=run.converged)
     # A copy, so that renaming the caller's curve cannot leave the fit at odds with its summary.
     return DRWFit(replaced(lc), settings, run.posterior, probability, row)
+
+
+def judged(
+    lc: LightCurve, problem: Problem, evidence: Evidence, row: Row, trace: Floats, converged: bool
+) -> Row:
+    """Return a row's evidence and flags, given the evidence without jitter and some draws."""
+    if problem.prior.has_jitter:
+        evidence = weigh_evidence(problem.curve, jitter=row["jitter"] / problem.scale)
+    row = row | evidence.columns()
+    pull = prior_pull(evidence, problem.prior, trace) if is_variable(row) else 0.0
+    return evidence.columns() | {"flags": ",".join(flags_of(lc, converged, row, pull))}
 
 
 def check_curve(lc: LightCurve, min_epochs: int) -> None:

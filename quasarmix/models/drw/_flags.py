@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from quasarmix.core.chains import LARGEST_RHAT, SMALLEST_ESS, Run
+from quasarmix.core.chains import LARGEST_RHAT, SMALLEST_ESS
 from quasarmix.lightcurve import LightCurve
 from ._priors import median
 
@@ -42,6 +42,10 @@ EXPLANATIONS = {
         "the true errors are about {error_factor:.2g} times the stated ones. Multiply them by "
         "that and refit; for errors that are too small, --jitter or --recipe survey allows for it."
     ),
+    "intervals_unreliable": (
+        "the posterior has a second mode or is far from normal, so its curvature misstates the "
+        "intervals and the mode may be far from the median. Run chains (fit_drw, --method gibbs)."
+    ),
 }
 
 # Gains in ln likelihood below which a simpler model stands. benchmarks/flags.py calibrates them.
@@ -57,6 +61,8 @@ LONGEST_NIGHT = 0.5
 EVIDENCE_OF_PERIOD = 13.0
 EVIDENCE_OF_FLARE = 14.0
 EVIDENCE_OF_ERRORS = 6.0
+# benchmarks/screen.py calibrates this gain over white noise.
+EVIDENCE_TO_PASS_SCREEN = 2.0
 # Errors within these factors of the truth are left alone. A jitter takes up more.
 ERROR_FACTORS, LARGEST_FACTOR_WITH_JITTER = (2 / 3, 1.5), 2.5
 DEPARTURE_COLUMNS = (
@@ -66,12 +72,12 @@ DEPARTURE_COLUMNS = (
 )
 
 
-def flags_of(lc: LightCurve, run: Run, row: Mapping[str, Any], prior_pull: float) -> list[str]:
+def flags_of(
+    lc: LightCurve, converged: bool, row: Mapping[str, Any], prior_pull: float
+) -> list[str]:
     """Return the flags that apply, from the summary row with its evidence."""
-    flags = [] if run.converged else ["not_converged"]
-    # A constant with jitter is white noise, and is held to that threshold.
-    needed = EVIDENCE_AGAINST_WHITE if "jitter" in row else EVIDENCE_AGAINST_CONSTANT
-    if row["evidence_constant"] < needed:
+    flags = [] if converged else ["not_converged"]
+    if not is_variable(row):
         return [*flags, "not_variable"]
     if prior_pull > LARGEST_PRIOR_PULL:
         flags.append("prior_dominated")
@@ -83,6 +89,17 @@ def flags_of(lc: LightCurve, run: Run, row: Mapping[str, Any], prior_pull: float
     if row["evidence_undamped"] < EVIDENCE_AGAINST_UNDAMPED or row["tau"] > lc.baseline:
         flags.append("tau_unconstrained")
     return flags
+
+
+def is_variable(row: Mapping[str, Any]) -> bool:
+    # A constant with jitter is white noise, and is held to that threshold.
+    needed = EVIDENCE_AGAINST_WHITE if "jitter" in row else EVIDENCE_AGAINST_CONSTANT
+    return not row["evidence_constant"] < needed
+
+
+def passes_screen(row: Mapping[str, Any]) -> bool:
+    """Whether an estimate shows enough correlated variability to be worth chains."""
+    return row["evidence_white"] > EVIDENCE_TO_PASS_SCREEN
 
 
 def departure_flags(row: Mapping[str, Any], has_jitter: bool) -> list[str]:

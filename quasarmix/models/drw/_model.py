@@ -14,6 +14,7 @@ from quasarmix.core.chains import random_stream
 from quasarmix.core.model import CurveModel
 from quasarmix.core.records import Job, Record, Row
 from quasarmix.lightcurve import LightCurve, Origin, with_epochs
+from ._approximation import DRWEstimate
 from ._result import DRWFit
 from ._settings import DRWSettings
 from ._simulate import simulate_drw
@@ -28,33 +29,46 @@ class DRWModel(CurveModel):
     blank_row, rest_frame = staticmethod(blank_row), staticmethod(rest_frame)
 
     def fit(self, job: Job, settings: DRWSettings, rng: np.random.Generator) -> DRWFit:
+        from ._estimate import estimate_curve, screen_curve
         from ._fit import fit_curve
 
-        return fit_curve(job.curves[0], settings, rng)
+        if settings.method == "map":
+            return estimate_curve(job.curves[0], settings)
+        return (screen_curve if settings.screen else fit_curve)(job.curves[0], settings, rng)
 
     def load(self) -> None:
-        import_module("._fit", __package__)
+        import_module("._estimate", __package__)
 
     def compile(self, settings: DRWSettings) -> None:
         brief = replace(settings, chains=4, draws=50, thin=1, warmup=None, min_epochs=2)
-        self.fit(Job("", "", [simulate_drw(np.arange(40) * 30, seed=0)]), brief, random_stream(0))
+        job = Job("", "", [simulate_drw(np.arange(40) * 30, seed=0)])
+        self.fit(job, brief, random_stream(0))
 
     def to_record(self, fit: DRWFit) -> Record:
-        lc = fit.light_curve
+        lc, details = fit.light_curve, curve_details(fit.light_curve)
+        if isinstance(fit, DRWEstimate):
+            details["estimate"] = fit._noise
+        if not (fit._has_chains or fit.settings.keep_epochs):
+            from ._traits import traits_of
+
+            # JSON has no NaN.
+            details["traits"] = [round(x, 4) if x == x else None for x in traits_of(lc).tolist()]
+            return Record(fit.summary(), details=details)
         data = {name: getattr(lc, attribute) for name, attribute in EPOCH_ARRAYS.items()}
         data |= {"outlier_probability": fit.outlier_probability} | corrected_arrays(
             fit, lambda f: f.light_curve
         )
-        return Record(fit.summary(), fit.posterior, data, curve_details(lc))
+        return Record(fit.summary(), fit.posterior if fit._has_chains else {}, data, details)
 
     def from_record(self, record: Record, settings: DRWSettings) -> DRWFit:
         row, data = without_empty_rest_frame(record.summary), record.data
-        lc = restored_curve(data, record.details, row)
-        posterior, corrected = dict(record.posterior), None
+        lc, corrected = restored_curve(data, record.details, row), None
+        kind: Any = DRWEstimate if "estimate" in record.details else DRWFit
+        found = dict(record.details.get("estimate", record.posterior))
         if settings.corrects:
-            fitted = (restored_correction(lc, data), settings.uncorrected, posterior)
-            corrected = DRWFit(*fitted, corrected_probability(data), row), data["fitted_epoch"]
-        return DRWFit(lc, settings, posterior, data["outlier_probability"], row, corrected)
+            fitted = (restored_correction(lc, data), settings.uncorrected, found)
+            corrected = kind(*fitted, corrected_probability(data), row), data["fitted_epoch"]
+        return kind(lc, settings, found, data["outlier_probability"], row, corrected)
 
 
 def corrected_arrays(fit: Any, epochs_of: Callable[[Any], Any]) -> dict[str, Array]:

@@ -63,8 +63,12 @@ class DRWFit(Fit):
     @property
     def outliers(self) -> Ints:
         """The epochs that ``n_outliers`` counts: their probability is above (1 + θ)/2."""
-        mask = outlier_mask(self.posterior, self.outlier_probability)
-        return mask.nonzero()[0]
+        return outlier_mask(self._error_draws, self.outlier_probability).nonzero()[0]
+
+    @property
+    def _error_draws(self) -> Posterior:
+        """θ and ν, where the model has them, among others."""
+        return self.posterior
 
     @property
     def derived(self) -> Posterior:
@@ -152,5 +156,5 @@ class DRWFit(Fit):
     def _refit(self, **changes: Any) -> "DRWFit":
         from ._fit import fit_curve
 
-        settings = replace(self.settings, **changes)
+        settings = replace(self.settings.with_chains, **changes)
         return fit_curve(self.light_curve, settings, random_stream(settings.seed))

@@ -1,16 +1,17 @@
 """Everything that decides a fit, checked once and convertible to plain data."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
-from quasarmix.core.arguments import one_of, taken_from, whole_number
+from quasarmix.core.arguments import one_of, replaced, taken_from, whole_number
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.mixture import OutlierPrior, RobustSettings
 from ._priors import PRIORS, Prior, Tak2019Prior, checked_prior
 
+METHODS = ("gibbs", "map")
 #: What each recipe sets, unless the caller does.
 RECIPES: dict[str, dict[str, Any]] = {
     "survey": {
@@ -33,6 +34,10 @@ class DRWSettings(RobustSettings):
     latent_errors: bool = False
     #: Only a record of where the others came from.
     recipe: str | None = None
+    #: These three choose between chains and estimates in commands and batches.
+    method: str = "gibbs"
+    screen: bool = False
+    keep_epochs: bool = True
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
@@ -45,13 +50,40 @@ class DRWSettings(RobustSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("jitter", "nightly", "latent_errors"):
+        for name in ("jitter", "nightly", "latent_errors", "screen", "keep_epochs"):
             if not isinstance(value := getattr(self, name), bool | np.bool_):
                 raise QuasarmixError(f"{name} must be True or False, not {value!r}")
             object.__setattr__(self, name, bool(value))
         object.__setattr__(self, "prior", checked_prior(self.prior))
         fewest = whole_number("min_epochs", self.min_epochs, minimum=2)
         object.__setattr__(self, "min_epochs", fewest)
+        if one_of("method", self.method, METHODS) == "map" and self.screen:
+            raise QuasarmixError(
+                "a screen runs chains for some curves, and the method map for none; choose one"
+            )
+        if not (self.keep_epochs or self.estimates):
+            raise QuasarmixError(
+                "only rows without chains can do without their epochs; add "
+                "method='map' (--method map) or screen=True (--screen)"
+            )
+
+    @property
+    def estimates(self) -> bool:
+        """Whether any curve gets an estimate in place of chains."""
+        return self.method == "map" or self.screen
+
+    @property
+    def with_chains(self) -> Self:
+        return replaced(self, method="gibbs", screen=False, keep_epochs=True)
+
+    @property
+    def effort(self) -> float:
+        return 0.25 if self.method == "map" else super().effort / (1 + self.screen)
+
+    @property
+    def sampling(self) -> str:
+        chains = super().sampling + " where the screen is passed" * self.screen
+        return "estimates without chains" if self.method == "map" else chains
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -69,7 +101,7 @@ class DRWSettings(RobustSettings):
 
     @property
     def uncorrected(self) -> Self:
-        return replace(self, nightly=False, latent_errors=False) if self.corrects else self
+        return replaced(self, nightly=False, latent_errors=False) if self.corrects else self
 
     @property
     def assumptions(self) -> str:

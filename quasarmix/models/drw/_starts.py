@@ -1,4 +1,4 @@
-"""Where chains start, and where the proposal looks for modes before it has learned anything."""
+"""Where chains and climbs start, and where the proposal first looks for modes."""
 
 import math
 
@@ -26,6 +26,7 @@ _SPREAD = np.array([[-0.7, 0.7, -0.7, 0.7], [-2.0, -2.0, 2.0, 2.0], [1.0, -1.0, 
 # A value this many scatters from the median starts as an outlier. Several such values would
 # otherwise hide one another, by raising σ until none stands out.
 _GROSS_DEVIATION = 7.0
+_DECISIVE_EVIDENCE = 25.0
 
 
 def empty_chains(count: int) -> Chains:
@@ -51,12 +52,35 @@ def starting_chains(problem: Problem, evidence: Evidence, rng: np.random.Generat
 
 def mark_gross_outliers(problem: Problem, chains: Chains) -> None:
     """Inflate the variance of values far from the median, enough to hold them."""
+    inflation = first_inflation(problem)[:, None]
+    np.copyto(chains.inflation, inflation, where=inflation != 1.0)
+
+
+def first_inflation(problem: Problem) -> Floats:
+    """Return each epoch's αᶻ, which is 1 but for values far from the median."""
     curve, law = problem.curve, problem.law
-    if law.has_outliers:
-        squared = curve.value * curve.value
-        gross = np.flatnonzero(squared > _GROSS_DEVIATION**2 * np.maximum(curve.variance, 1.0))
-        alpha = (squared[gross] / curve.variance[gross])[:, None]
-        chains.inflation[gross] = law.alpha if law.has_fixed_alpha else alpha
+    squared = curve.value * curve.value
+    is_gross = law.has_outliers & (squared > _GROSS_DEVIATION**2 * np.maximum(curve.variance, 1.0))
+    return np.where(is_gross, law.alpha if law.has_fixed_alpha else squared / curve.variance, 1.0)
+
+
+def starting_points(problem: Problem, evidence: Evidence, baseline: float) -> Floats:
+    """Return rows of ln σ, ln τ and ln jitter, from which every mode that matters is reached."""
+    prior, white = problem.prior, evidence.ln_white_rms
+    ln_jitter = prior.ln_jitter[0] if prior.has_jitter else 0.0
+    centre, ln_long = _prior_bulk(prior)[0], math.log(baseline / 3)
+    points = [(*evidence.peak, ln_jitter)]
+    if prior.has_jitter or evidence.peak[1] < ln_long - 2:
+        points.append((white - ln_long / 2, ln_long, (white - 0.5) * prior.has_jitter))
+    # Only under heavy tails does the evidence tell that these are far below the peak.
+    if evidence.white < _DECISIVE_EVIDENCE or not problem.law.has_nu:
+        ln_short = math.log(0.1 * baseline / len(problem.curve.gap))
+        points += [
+            (*centre, ln_jitter),
+            (white + (math.log(2) - ln_short) / 2, ln_short, ln_jitter),
+        ]
+        points += [(*centre, white)] * prior.has_jitter
+    return np.array(points)
 
 
 def first_proposal(prior: Hyperprior, evidence: Evidence) -> Proposal:

@@ -40,15 +40,22 @@ def blank_row(settings: DRWSettings, curves: Sequence[LightCurve]) -> Row:
     return row
 
 
-def fitted_row(lc: LightCurve, settings: DRWSettings, run: Run, outlier_probability: Floats) -> Row:
-    """Return the row of a fit, less its evidence and flags."""
-    row = first_columns(lc.object_id, lc.band, message="; ".join(lc.origin.warnings))
-    row |= blank_row(settings, [lc])
-    draws = run.posterior | derived_draws(run.posterior, None)
+def sampled_columns(run: Run, outlier_probability: Floats) -> Row:
+    """Return the columns that chains give."""
+    row, draws = (
+        run.columns(outlier_probability),
+        run.posterior | derived_draws(run.posterior, None),
+    )
     for name in (*_WITH_INTERVALS, "jitter"):
         if name in draws:
             row |= posterior_interval(name, draws[name])
-    row |= run.columns(outlier_probability) | {"thin": run.thin}
+    return row | {"thin": run.thin}
+
+
+def fitted_row(lc: LightCurve, settings: DRWSettings, results: Row) -> Row:
+    """Return the row of a fit, less its evidence and flags."""
+    row = first_columns(lc.object_id, lc.band, message="; ".join(lc.origin.warnings))
+    row |= blank_row(settings, [lc]) | results
     if lc.redshift is not None:
         row |= rest_frame(row, lc.redshift)
     return row

@@ -179,7 +179,7 @@ def _sampled(
     row["message"] = "; ".join([*remarks, *whole.origin.warnings])
     evidence, pull = evidence_and_pull(problem, settings, visits, run.posterior, sampler.trace)
     row |= evidence
-    row["flags"] = ",".join(flags_of(replaced(whole, time=visits), run, row, pull))
+    row["flags"] = ",".join(flags_of(replaced(whole, time=visits), run.converged, row, pull))
     return JointFit(
         data, settings, run.posterior, probability, row | own_columns(data, run.posterior)
     )

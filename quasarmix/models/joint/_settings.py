@@ -25,6 +25,11 @@ class JointSettings(DRWSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.estimates:
+            raise QuasarmixError(
+                "a joint fit needs chains; estimate or screen one band first (band=, --band), and "
+                "fit the objects that pass jointly"
+            )
         if self.bands is not None:
             object.__setattr__(self, "bands", _band_names(self.bands))
         if self.reference_band is not None:

@@ -14,9 +14,9 @@ from quasarmix.core.compiled.lanes import (
     Lanes,
     binary_exponent,
     entry,
-    load,
+    entry_like,
+    filled,
     power_of_two,
-    splat,
     store,
 )
 from .model import Curve, Process, stated_variance
@@ -64,9 +64,9 @@ def write_damping(curve: Curve, ln_tau: Lanes, damping: Floats) -> None:
 
 
 @inlined
-def before_first_epoch() -> tuple[Belief, Sums]:
-    zero = splat(0.0)
-    return Belief(zero, zero, zero, splat(1.0), zero), Sums(zero, zero, zero)
+def before_first_epoch(like: Lanes) -> tuple[Belief, Sums]:
+    zero = filled(like, 0.0)
+    return Belief(zero, zero, zero, zero + 1.0, zero), Sums(zero, zero, zero)
 
 
 @inlined
@@ -122,10 +122,11 @@ def integrate_mu(belief: Belief, sums: Sums) -> Likelihood:
 @part
 def filter_curve(curve: Curve, process: Process, damping: Floats, inflation: Floats) -> Likelihood:
     """The likelihood given each epoch's error variance, αᶻ(V + jitter²)."""
-    belief, sums = before_first_epoch()
+    stationary = process.stationary_variance
+    belief, sums = before_first_epoch(stationary)
     for epoch in range(len(curve.value)):
-        noise = load(inflation, epoch) * stated_variance(curve, process, epoch)
-        belief = advance(belief, load(damping, epoch), process.stationary_variance)
+        noise = entry_like(inflation, epoch, stationary) * stated_variance(curve, process, epoch)
+        belief = advance(belief, entry_like(damping, epoch, stationary), stationary)
         belief, sums = observe(belief, sums, epoch, entry(curve.value, epoch), noise)
     return integrate_mu(belief, sums)
 
@@ -144,17 +145,18 @@ def write_future(
 
     It stores the precision h and the information g, and carries them over one denominator.
     """
-    precision, information, denominator = splat(0.0), splat(0.0), splat(1.0)
+    precision = information = filled(mu, 0.0)
+    denominator = one = filled(mu, 1.0)
     for epoch in range(len(curve.value) - 1, -1, -1):
         scale = 1.0 / denominator
         store(precisions, epoch, precision * scale)
         store(informations, epoch, information * scale)
         if epoch & _RESCALE_MASK == 0:
-            precision, information, denominator = precision * scale, information * scale, splat(1.0)
-        noise = load(inflation, epoch) * stated_variance(curve, process, epoch)
+            precision, information, denominator = precision * scale, information * scale, one
+        noise = entry_like(inflation, epoch, mu) * stated_variance(curve, process, epoch)
         precision = precision * noise + denominator
         information = information * noise + (entry(curve.value, epoch) - mu) * denominator
-        gap_damping = load(damping, epoch)
+        gap_damping = entry_like(damping, epoch, mu)
         step, decay = step_variance(gap_damping, process.stationary_variance), 1.0 - gap_damping
         denominator = denominator * noise + step * precision
         precision, information = decay * decay * precision, decay * information

@@ -79,7 +79,7 @@ def predict_epochs(curve: Curve, has_jitter: bool, chains: Chains, use_future: b
     The residual goes to `chains.scratch`, and the curve's variance to `chains.more_scratch`.
     """
     process, mu = _look_ahead(curve, has_jitter, chains), load(chains.state, MU)
-    belief, sums = before_first_epoch()
+    belief, sums = before_first_epoch(process.stationary_variance)
     for epoch in range(len(curve.value)):
         belief = advance(belief, load(chains.damping, epoch), process.stationary_variance)
         precision = information = splat(0.0)

@@ -41,7 +41,7 @@ def _propose_in_turn(
     for lane in range(WIDTH):
         t_height = with_lane(t_height, lane, log_t_height(nu[lane]))
     mu_precision = 1.0 / (_MU_VARIANCE + process.stationary_variance)
-    belief, sums = before_first_epoch()
+    belief, sums = before_first_epoch(process.stationary_variance)
     for epoch in range(len(curve.value)):
         value, stated = entry(curve.value, epoch), stated_variance(curve, process, epoch)
         belief = advance(belief, load(damping, epoch), process.stationary_variance)

@@ -61,7 +61,7 @@ def position_at(prior: Hyperprior, point: Point, likelihood: Likelihood) -> Posi
     upper = (prior.mu_bounds[1] - likelihood.mu_mean) / mu_sd
     total = likelihood.log_integral + log_prior(prior, point)
     bounded = (lower > -NEGLIGIBLE_TAIL) | (upper < NEGLIGIBLE_TAIL)
-    for lane in range(WIDTH):
+    for lane in range(len(total) if any_lane(bounded) else 0):
         if bounded[lane]:
             total = with_lane(total, lane, total[lane] + log_normal_mass(lower[lane], upper[lane]))
     return Position(point, total, likelihood.mu_mean, mu_sd)

@@ -89,7 +89,9 @@ def nightly_means(
     total = later = above = 0.0
     for epoch, at in enumerate(night):
         squared = (distance[epoch] / spread) ** 2
-        odds = _OUTLIER_ODDS * math.sqrt(2 / math.pi) * _OUTLIER_WIDTH / (_OUTLIER_WIDTH**2 + squared)
+        odds = (
+            _OUTLIER_ODDS * math.sqrt(2 / math.pi) * _OUTLIER_WIDTH / (_OUTLIER_WIDTH**2 + squared)
+        )
         stray[epoch] = odds / (odds + math.exp(-0.5 * squared)) if distance[epoch] else 0.0
         weight = (error[start] / error[epoch]) ** 2 / (1 + (stray[epoch] * distance[epoch]) ** 2)
         total, later = total + weight, later + weight * (time[epoch] - time[start])

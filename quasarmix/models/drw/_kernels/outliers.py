@@ -60,7 +60,7 @@ def update_outliers(
     for lane in range(WIDTH):
         t_height = with_lane(t_height, lane, log_t_height(nu[lane]))
         clock = with_lane(clock, lane, 1.0 / (1.0 - rng.random()))
-    belief, sums = before_first_epoch()
+    belief, sums = before_first_epoch(process.stationary_variance)
     for epoch in range(len(curve.value)):
         value, stated = entry(curve.value, epoch), stated_variance(curve, process, epoch)
         belief = advance(belief, load(damping, epoch), process.stationary_variance)

@@ -57,7 +57,12 @@ def periodogram(time: Floats, steps: Floats, white: Floats, spacing: float, rows
             c, s = weight * (cosine - decay * c_level), weight * (sine - decay * s_level)
             c_level, s_level = gain * cosine + kept * c_level, gain * sine + kept * s_level
             cc, cs, ss = cc + c * c, cs + c * s, ss + s * s
-            c1, s1, cr, sr = c1 + c * constant, s1 + s * constant, cr + c * residual, sr + s * residual
+            c1, s1, cr, sr = (
+                c1 + c * constant,
+                s1 + s * constant,
+                cr + c * residual,
+                sr + s * residual,
+            )
         # The ridge is for frequencies at which even sampling makes the two columns one.
         ridge = 1e-5 * (cc + ss)
         cc, cs, ss = cc - c1 * c1 + ridge, cs - c1 * s1, ss - s1 * s1 + ridge

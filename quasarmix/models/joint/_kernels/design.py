@@ -149,7 +149,7 @@ def filter_series(
     design: Design, table: Floats, stationary_variance: Lanes, chains: Chains
 ) -> Likelihood:
     """The likelihood of the single curve, without writing that curve out."""
-    belief, sums = before_first_epoch()
+    belief, sums = before_first_epoch(stationary_variance)
     for epoch in range(len(design.series)):
         value, variance = reduced_epoch(design, table, epoch)
         belief = advance(belief, load(chains.damping, epoch), stationary_variance)

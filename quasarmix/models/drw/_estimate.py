@@ -1,0 +1,153 @@
+"""From a light curve and options to the posterior's mode, without chains."""
+
+import math
+
+import numpy as np
+
+from quasarmix.core.arguments import replaced
+from quasarmix.core.arrays import Floats
+from quasarmix.core.chains import outlier_mask
+from quasarmix.core.compiled.lanes import WIDTH
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.interrupt import deferred_interrupt
+from quasarmix.core.records import Row
+from quasarmix.lightcurve import LightCurve, label
+from quasarmix.mixture import OutlierPrior
+from ._approximation import DRWEstimate, standard_normals
+from ._evidence import weigh_evidence
+from ._fit import as_corrected, fit_curve, judged, with_departures
+from ._flags import passes_screen
+from ._kernels import climb
+from ._kernels.model import LN_SIGMA, LN_TAU, STEP_SIZES
+from ._priors import Prior
+from ._problem import Problem, standardise
+from ._result import DRWFit
+from ._settings import DRWSettings
+from ._starts import first_inflation, starting_points
+from ._summary import fitted_row
+
+# Intervals are flagged if other modes have this much mass beside the highest one's, or if ln σ
+# has a tail that falls less than this share as fast as a normal's.
+_MOST_RIVAL_MASS, _LEAST_FALL = 0.1, 0.6
+_DRAWS_FOR_PRIOR_PULL = 16
+
+
+def estimate_drw(
+    lc: LightCurve,
+    *,
+    recipe: str | None = None,
+    errors: str = "mixture",
+    prior: str | Prior | None = None,
+    outlier_prior: OutlierPrior | None = None,
+    jitter: bool | None = None,
+    nightly: bool | None = None,
+    latent_errors: bool | None = None,
+    min_epochs: int = 10,
+    seed: int | None = None,
+) -> DRWEstimate:
+    """Find the highest mode of `fit_drw`'s posterior, many times faster than chains would.
+
+    The mode is that of ln σ, ln τ and any ln jitter, with everything else integrated out. The
+    intervals come from the curvature there; the flag ``intervals_unreliable`` says where they fail.
+
+    Parameters
+    ----------
+    lc
+        The light curve, from `read_light_curve` or `LightCurve`.
+    recipe, errors, prior, outlier_prior, jitter, nightly, latent_errors, min_epochs
+        As for `fit_drw`.
+    seed
+        The estimate needs no random numbers. This seeds only chains that are later run from it,
+        as by `prior_sensitivity`.
+
+    Raises
+    ------
+    QuasarmixError
+        If an option is invalid, there are too few epochs, or they are all at one time.
+
+    Examples
+    --------
+    >>> import quasarmix as qm
+    >>> lc = qm.simulate_drw(np.arange(0, 4000, 8), sigma=0.02, tau=100, outliers=[50], seed=1)
+    >>> best = qm.estimate_drw(lc)
+    >>> round(best.summary()["sigma"], 2), best.outliers.tolist(), best.flags
+    (0.02, [50], ())
+    """
+    return estimate_curve(lc, DRWSettings.of(locals() | {"method": "map"}))
+
+
+def estimate_curve(lc: LightCurve, settings: DRWSettings) -> DRWEstimate:
+    """Estimate with options that are already checked."""
+    return with_departures(as_corrected(lc, settings, _estimated))
+
+
+def screen_curve(lc: LightCurve, settings: DRWSettings, rng: np.random.Generator) -> DRWFit:
+    """Return the estimate or, where that finds correlated variability, the fit with chains."""
+    estimate = as_corrected(lc, settings, _estimated)
+    if passes_screen(estimate._summary):
+        return fit_curve(lc, settings, rng)
+    return with_departures(estimate)
+
+
+def _estimated(lc: LightCurve, settings: DRWSettings) -> DRWEstimate:
+    problem = standardise(lc, settings)
+    evidence = weigh_evidence(problem.curve)
+    starts = starting_points(problem, evidence, lc.baseline), first_inflation(problem)
+    with deferred_interrupt():
+        modes, probabilities = climb.find_modes(problem.curve, problem.prior, problem.law, *starts)
+    best = int(modes[:, climb.HEIGHT].argmax())
+    mode, probability = modes[best].tolist(), probabilities[best].copy()
+    if not math.isfinite(mode[climb.HEIGHT]):
+        raise QuasarmixError(
+            f"{lc.origin.source or label(lc)}: the posterior has no mode that can be computed; "
+            "check the values, the errors and the prior"
+        )
+    means = {"theta": mode[climb.THETA_MEAN], "nu": mode[climb.NU_MEAN]}
+    # Rounded, since archives hold them as text.
+    noise = {name: float(f"{x:.4g}") for name, x in means.items() if name in settings.parameters}
+    outliers = outlier_mask({name: np.array([x]) for name, x in noise.items()}, probability)
+    results = _intervals(problem, mode) | {"n_outliers": int(np.count_nonzero(outliers))}
+    row = fitted_row(lc, settings, results)
+    row |= judged(lc, problem, evidence, row, _draws_about(mode), converged=True)
+    if not _is_normal(modes, best):
+        row["flags"] = ",".join(filter(None, [row["flags"], "intervals_unreliable"]))
+    return DRWEstimate(replaced(lc), settings, noise, probability, row)
+
+
+def _intervals(problem: Problem, mode: list[float]) -> Row:
+    """Return the mode and one standard deviation to each side, in the data's units."""
+    (ln_sigma, ln_tau, ln_jitter), unit = mode[:3], math.log(problem.scale)
+    of_sigma, shared, _, _, of_tau, *_, of_jitter = mode[climb.COVARIANCE :]
+    logarithms = {
+        "sigma": (unit + ln_sigma, of_sigma),
+        "tau": (ln_tau, of_tau),
+        "sf_inf": (unit + ln_sigma + ln_tau / 2, of_sigma + shared + of_tau / 4),
+    } | ({"jitter": (unit + ln_jitter, of_jitter)} if problem.prior.has_jitter else {})
+    row, (lowest, highest) = {}, problem.prior.mu_bounds
+    for suffix, side in (("", 0), ("_lo", -1), ("_hi", 1)):
+        mu = min(max(mode[climb.MU_MEAN] + side * mode[climb.MU_SD], lowest), highest)
+        row[f"mu{suffix}"] = problem.centre + problem.scale * mu
+        for name, (centre, variance) in logarithms.items():
+            row[name + suffix] = math.exp(centre + side * min(math.sqrt(variance), 30.0))
+    return row
+
+
+def _draws_about(mode: list[float]) -> Floats:
+    """Return a short trace of ln σ and ln τ from the normal approximation."""
+    of_sigma, shared, _, _, of_tau, *_ = mode[climb.COVARIANCE :]
+    first, second = standard_normals((_DRAWS_FOR_PRIOR_PULL, WIDTH))[:2]
+    trace, slope = np.zeros((len(first), STEP_SIZES, WIDTH)), shared / math.sqrt(of_sigma)
+    trace[:, LN_SIGMA] = mode[0] + math.sqrt(of_sigma) * first
+    trace[:, LN_TAU] = mode[1] + slope * first + math.sqrt(max(of_tau - slope**2, 0.0)) * second
+    return trace
+
+
+def _is_normal(modes: Floats, best: int) -> bool:
+    """Whether the curvature at the best of the modes describes the whole posterior."""
+    rival_mass, (top, *others) = 0.0, modes[[best, *range(best), *range(best + 1, len(modes))]]
+    for other in others:
+        if (drop := other[climb.HEIGHT] - top[climb.HEIGHT]) > -20:
+            volumes = [np.linalg.det(m[climb.COVARIANCE :].reshape(3, 3)) for m in (other, top)]
+            rival_mass += math.exp(drop) * abs(volumes[0] / volumes[1]) ** 0.5
+    is_peaked = top[climb.HAS_CONVERGED] and top[climb.SKEW] > _LEAST_FALL
+    return bool(is_peaked and rival_mass < _MOST_RIVAL_MASS)
