@@ -78,7 +78,7 @@ def draw_truth(
         tau = 10 ** rng.normal(prior.log10_tau_mean, prior.log10_tau_sd)
         sigma = 10 ** rng.normal(prior.log10_rms_mean, prior.log10_rms_sd) * math.sqrt(2 / tau)
     truth = {"mu": rng.uniform(*prior.mu_bounds), "sigma": sigma, "tau": tau}
-    if errors in ("mixture", "gaussian-mixture"):
+    if errors.endswith("mixture"):
         truth["theta"] = rng.beta(k * m, k * (1 - m))
     if errors in ("mixture", "student-t"):
         truth["nu"] = rng.uniform(*design.outlier_prior.nu_bounds)
@@ -96,6 +96,8 @@ def draw_inflation(
     alpha = design.outlier_prior.alpha
     if "nu" in truth:
         alpha = truth["nu"] / rng.chisquare(truth["nu"], count)
+    elif errors == "laplace-mixture":
+        alpha = rng.exponential(alpha, count)
     return is_outlier, np.where(is_outlier, alpha, 1.0)
 
 

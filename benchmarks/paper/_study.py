@@ -10,7 +10,7 @@ import quasarmix as qm
 
 ERROR_MODELS = {
     errors: {"errors": errors}
-    for errors in ("gaussian", "student-t", "gaussian-mixture", "mixture")
+    for errors in ("gaussian", "student-t", "gaussian-mixture", "laplace-mixture", "mixture")
 }
 #: Each quantity that the paper reports, from a fit's posterior.
 QUANTITIES = {

@@ -51,7 +51,7 @@ def plot(
                        power-spectrum, amplitudes (of a joint fit)
     A hierarchy:       population (of an archive's objects), shrinkage
     Either of them:    outlier-probability, corner, trace, autocorrelation,
-                       error-models (fits again with the other three),
+                       error-models (fits again with the other four),
                        cross-check (as saved by `quasarmix check -o`)
     A whole archive:   sigma-tau
 

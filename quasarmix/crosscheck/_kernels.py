@@ -30,6 +30,7 @@ _NEGLIGIBLE_SHARE = 1e-9
 _SCALES_BEYOND_RESIDUAL = 3
 # The table always reaches an α at which IG(α) is a power law.
 _START_OF_POWER_LAW = 1e4
+_LAPLACE_SPACING, _LAPLACE_MARGIN, _MOST_LAPLACE_SCALES = 0.7, 3.5, 4000.0
 
 
 @inlined
@@ -87,6 +88,29 @@ def _fill_student_scales(scales: Floats, theta: float, nu: float, fineness: floa
         log_height = _log_sum(log_height, log_weight - 0.5 * (column - one) * spacing)
         scales[_LOG_WEIGHT, column], scales[_TAIL_LOG_WEIGHT, column] = log_weight, log_mass
         scales[_TAIL_ALPHA, column] = math.exp(2.0 * (log_mass - log_height))
+
+
+@inlined
+def _last_laplace_scale(mean: float, fineness: float, squared_residual: float) -> int:
+    """The column beyond which no scale matters to a residual, in units of V."""
+    reach = (2.0 * squared_residual / mean) ** 0.25 + 2.0 * (_LAPLACE_MARGIN + fineness)
+    return int(min(reach * fineness / _LAPLACE_SPACING, _MOST_LAPLACE_SCALES))
+
+
+@part
+def _fill_laplace_scales(scales: Floats, theta: float, mean: float, fineness: float) -> None:
+    """Tabulate (1 − θ) δ(α − 1) + θ Exponential(α; mean), at equal steps of u.
+
+    With √(2α/mean) = ln(1 + eᵘ), a residual of any size picks out about the same range of u.
+    """
+    spacing = _LAPLACE_SPACING / fineness
+    scales[_ALPHA, 0], scales[_LOG_WEIGHT, 0] = 1.0, math.log1p(-theta)
+    for column in range(1, scales.shape[1]):
+        u = (column - 1) * spacing - _LAPLACE_MARGIN - fineness
+        root = _log_sum(0.0, u)
+        log_weight = math.log(theta * spacing * root) - 0.5 * root * root - _log_sum(0.0, -u)
+        scales[_ALPHA, column] = scales[_TAIL_ALPHA, column] = 0.5 * mean * root * root
+        scales[_LOG_WEIGHT, column] = scales[_TAIL_LOG_WEIGHT, column] = log_weight
 
 
 @inlined
@@ -199,26 +223,31 @@ def filter_log_likelihood(
     nu: float,
     alpha: float,
     fineness: float,
+    is_laplace: bool = False,
 ) -> float:
     """Return ln p(r), where a share θ of the errors have their variance `noise` inflated.
 
-    The inflation is IG(ν/2, ν/2), or the fixed `alpha` if ν is NaN. `decay` and `step_variance`
-    are aᵢ and Qᵢ, with x₀ = 0.
+    The inflation is IG(ν/2, ν/2), or if ν is NaN the fixed `alpha`, or exponential with that
+    mean. `decay` and `step_variance` are aᵢ and Qᵢ, with x₀ = 0.
     """
     is_student = theta > 0.0 and not math.isnan(nu)
+    is_laplace, span, least_noise, latent = is_laplace and theta > 0.0, 0.0, math.inf, 0.0
+    for epoch in range(len(residual)):
+        span = max(span, 2.0 * abs(residual[epoch]))
+        least_noise = min(least_noise, noise[epoch])
+        latent += step_variance[epoch]
+    one, widest = 0, (span * span + latent) / least_noise + _START_OF_POWER_LAW
+    if (is_student or is_laplace) and not widest < 1e200:
+        return -math.inf
     if is_student:
-        one, span, least_noise, latent = _scales_below_one(nu, fineness), 0.0, math.inf, 0.0
-        for epoch in range(len(residual)):
-            span = max(span, 2.0 * abs(residual[epoch]))
-            least_noise = min(least_noise, noise[epoch])
-            latent += step_variance[epoch]
-        widest = (span * span + latent) / least_noise + _START_OF_POWER_LAW
-        if not widest < 1e200:
-            return -math.inf
+        one = _scales_below_one(nu, fineness)
         scales = np.empty((4, one + _scales_above_one(nu, fineness, widest) + 1))
         _fill_student_scales(scales, theta, nu, fineness)
+    elif is_laplace:
+        scales = np.empty((4, _last_laplace_scale(alpha, fineness, widest) + 1))
+        _fill_laplace_scales(scales, theta, alpha, fineness)
     else:
-        one, scales = 0, np.empty((4, 2 if theta > 0.0 else 1))
+        scales = np.empty((4, 2 if theta > 0.0 else 1))
         scales[_TAIL_ALPHA, -1] = alpha if theta > 0.0 else 1.0
         scales[_TAIL_LOG_WEIGHT, -1] = math.log(theta) if theta > 0.0 else 0.0
         scales[_ALPHA, 0], scales[_LOG_WEIGHT, 0] = 1.0, math.log1p(-theta)
@@ -233,12 +262,15 @@ def filter_log_likelihood(
     count, total = 1, -0.5 * math.log(2.0 * math.pi) * len(residual)
     for epoch in range(len(residual)):
         last = scales.shape[1] - 1
-        if is_student:
+        if is_student or is_laplace:
             farthest = 0.0
             for row in range(count):
                 square = (residual[epoch] - components[row, _MEAN]) ** 2
                 farthest = max(farthest, square + components[row, _VARIANCE])
-            last = min(last, one + _scales_above_one(nu, fineness, farthest / noise[epoch]))
+            if is_student:
+                last = min(last, one + _scales_above_one(nu, fineness, farthest / noise[epoch]))
+            else:
+                last = min(last, _last_laplace_scale(alpha, fineness, farthest / noise[epoch]))
         datum, current = (residual[epoch], noise[epoch]), components[:count]
         total += _weigh(weights, current, scales, last, *datum)
         if not math.isfinite(total):

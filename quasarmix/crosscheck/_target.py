@@ -102,7 +102,7 @@ class ErrorCoordinates:
         nus = draws.get("nu", np.full(len(points), math.nan))
         return np.array(
             [
-                filter_log_likelihood(*arrays, theta, nu, law.alpha, fineness)
+                filter_log_likelihood(*arrays, theta, nu, law.alpha, fineness, law.is_laplace)
                 for arrays, theta, nu in zip(series, thetas, nus, strict=True)
             ]
         )

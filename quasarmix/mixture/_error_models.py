@@ -12,6 +12,7 @@ _IMPLEMENTED = (
     ("none", None),
     ("some", "fixed"),
     ("some", "inverse-gamma"),
+    ("some", "exponential"),
     ("all", "inverse-gamma"),
 )
 
@@ -22,7 +23,8 @@ class ErrorModel:
 
     #: Which data have z = 1: "none", "all", or "some", a share θ that is sampled.
     outliers: str
-    #: The law of an outlier's α: "fixed", or "inverse-gamma", IG(ν/2, ν/2) with ν sampled.
+    #: The law of an outlier's α: "fixed"; "inverse-gamma", IG(ν/2, ν/2) with ν sampled; or
+    #: "exponential" with a fixed mean, which makes its error a Laplace variable.
     alpha_law: str | None
 
     def __post_init__(self) -> None:
@@ -40,6 +42,10 @@ class ErrorModel:
     @property
     def has_fixed_alpha(self) -> bool:
         return self.alpha_law == "fixed"
+
+    @property
+    def is_laplace(self) -> bool:
+        return self.alpha_law == "exponential"
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -66,6 +72,7 @@ declare_error_model("gaussian", outliers="none", alpha_law=None)
 declare_error_model("student-t", outliers="all", alpha_law="inverse-gamma")
 declare_error_model("gaussian-mixture", outliers="some", alpha_law="fixed")
 declare_error_model("mixture", outliers="some", alpha_law="inverse-gamma")
+declare_error_model("laplace-mixture", outliers="some", alpha_law="exponential")
 
 
 def error_model_named(errors: object) -> ErrorModel:

@@ -39,10 +39,11 @@ def location_posterior(
     error
         The scale of the errors: one number, or one per measurement.
     errors
-        ``"mixture"`` (Gaussian + t), ``"gaussian"``, ``"student-t"`` or ``"gaussian-mixture"``.
+        ``"mixture"`` (Gaussian + t), ``"gaussian"``, ``"student-t"``, ``"gaussian-mixture"`` or
+        ``"laplace-mixture"``.
     theta, nu, alpha
         The share of outliers, the degrees of freedom of t and the variance inflation of
-        ``"gaussian-mixture"``. Here they are known numbers.
+        ``"gaussian-mixture"``, or its mean under ``"laplace-mixture"``. Here they are known numbers.
 
     Examples
     --------

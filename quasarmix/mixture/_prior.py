@@ -27,7 +27,8 @@ class OutlierPrior:
         The range of the degrees of freedom of Student's t.
     alpha
         The fixed variance inflation of ``"gaussian-mixture"`` errors. By default 100, and its
-        maximum-likelihood value in the hierarchical model.
+        maximum-likelihood value in the hierarchical model. Under ``"laplace-mixture"`` errors it
+        is the outliers' mean inflation, by default 100 in every model.
 
     Examples
     --------
@@ -55,6 +56,7 @@ class ErrorLaw(NamedTuple):
     has_theta: bool
     has_nu: bool
     has_fixed_alpha: bool
+    is_laplace: bool
     theta_a: float
     theta_b: float
     nu_lower: float
@@ -78,5 +80,5 @@ def error_law(model: ErrorModel, prior: OutlierPrior, count: int) -> ErrorLaw:
     else:
         k, m = prior.k or float(count), prior.m or _DEFAULT_OUTLIER_SHARE
     outliers = (model.outliers in ("some", "all"), model.outliers == "all")
-    traits = (*outliers, model.has_theta, model.has_nu, model.has_fixed_alpha)
+    traits = (*outliers, model.has_theta, model.has_nu, model.has_fixed_alpha, model.is_laplace)
     return ErrorLaw(*traits, k * m, k * (1 - m), *prior.nu_bounds, prior.alpha or _DEFAULT_ALPHA)

@@ -28,8 +28,8 @@ def prior_sensitivity(
     Parameters
     ----------
     fit
-        A DRW or hierarchical fit with ``"mixture"`` or ``"gaussian-mixture"`` errors. Its data,
-        seed and other options are kept.
+        A DRW or hierarchical fit with any of the mixtures as its errors. Its data, seed and other
+        options are kept.
     k
         The prior's weights to try. By default n and n/5, for n data.
     m
@@ -52,7 +52,7 @@ def prior_sensitivity(
     if "theta" not in checked_fit(fit).posterior:
         raise QuasarmixError(
             f"{fit.settings.errors} errors have no outlier share whose prior could be varied; "
-            "fit with mixture or gaussian-mixture errors"
+            "fit with mixture, gaussian-mixture or laplace-mixture errors"
         )
     count = len(fit.outlier_probability)
     weights, means = _numbers("k", (count, count / 5) if k is None else k), _numbers("m", m, 1)

@@ -10,7 +10,7 @@ from quasarmix.core.arguments import seed_or_fresh
 from quasarmix.core.arrays import Bools, Floats, as_float_array
 from quasarmix.core.chains import random_stream
 from quasarmix.core.exceptions import QuasarmixError
-from ._density import log_mixture, log_outlier_density
+from ._density import FARTHEST_LAPLACE, NEAREST_LAPLACE, log_mixture, log_outlier_density
 from ._error_models import error_model_named
 from ._prior import OutlierPrior, checked_outlier_prior, error_law
 
@@ -27,8 +27,9 @@ class MixtureErrors:
     Parameters
     ----------
     errors
-        ``"mixture"`` (Gaussian + t), ``"gaussian"`` (every z is 0), ``"student-t"`` (every z is 1)
-        or ``"gaussian-mixture"`` (α is fixed, by default at 100).
+        ``"mixture"`` (Gaussian + t), ``"gaussian"`` (every z is 0), ``"student-t"`` (every z is 1),
+        ``"gaussian-mixture"`` (α is fixed, by default at 100) or ``"laplace-mixture"`` (α is
+        exponential, with that mean).
     outlier_prior
         An `OutlierPrior`, to change the priors of θ and ν, or the fixed α.
     seed
@@ -112,6 +113,8 @@ class MixtureErrors:
         if self._model.has_nu:
             gamma = self._rng.standard_gamma(0.5 * (self.nu + dimensions), self.z.sum())
             self.inflation[self.z] = 0.5 * (self.nu + square[self.z]) / gamma
+        elif self._model.is_laplace and self.z.any():
+            self.inflation[self.z] = self._laplace_alphas(square[self.z], dimensions)
         return self.inflation
 
     @property
@@ -134,6 +137,13 @@ class MixtureErrors:
             f"<MixtureErrors: {self._errors} errors, z = 1 for {self.z.sum()} of {len(self.z)}"
             f"{numbers}>"
         )
+
+    def _laplace_alphas(self, square: Floats, dimensions: int) -> Floats:
+        from scipy.stats import geninvgauss
+
+        distance = np.maximum(np.sqrt(2 * square / self._law.alpha), NEAREST_LAPLACE)
+        shape = (1 - dimensions / 2, np.minimum(distance, FARTHEST_LAPLACE))
+        return geninvgauss.rvs(*shape, scale=self._law.alpha / 2 * distance, random_state=self._rng)
 
     def _update_nu(self, square: Floats, dimensions: int) -> None:
         """A Metropolis step in ln ν with z and α integrated out; given all α it would crawl."""

@@ -41,13 +41,17 @@ def log_t_height(nu: float) -> float:
 
 
 @inlined
-def _describe(squared_residual: float, prediction_variance: float, tail: Tail) -> _Datum:
+def _describe(
+    law: ErrorLaw, squared_residual: float, prediction_variance: float, tail: Tail
+) -> _Datum:
     total = prediction_variance + 1.0
-    log_t = tail.log_t_height - 0.5 * (tail.nu + 1.0) * math.log(1.0 + squared_residual / tail.nu)
-    t_over_normal = math.exp(log_t + 0.5 * squared_residual / total) * math.sqrt(total)
-    return _Datum(
-        squared_residual, prediction_variance, prediction_variance / total + t_over_normal
-    )
+    if law.is_laplace:
+        log_tail = 0.5 * math.log(math.pi / law.alpha) - math.sqrt(2 * squared_residual / law.alpha)
+    else:
+        log_tail = 0.5 * (tail.nu + 1.0) * math.log(1.0 + squared_residual / tail.nu)
+        log_tail = tail.log_t_height - log_tail
+    over_normal = math.exp(log_tail + 0.5 * squared_residual / total) * math.sqrt(total)
+    return _Datum(squared_residual, prediction_variance, prediction_variance / total + over_normal)
 
 
 @part
@@ -55,18 +59,34 @@ def _draw_inverse_gamma(rng: Generator, twice_shape: float, twice_scale: float) 
     return 0.5 * twice_scale / max(rng.standard_gamma(0.5 * twice_shape), 1e-30)
 
 
+@inlined
+def _draw_prior_alpha(rng: Generator, law: ErrorLaw, nu: float) -> float:
+    if law.is_laplace:
+        return law.alpha * rng.standard_exponential() + 1e-30
+    return _draw_inverse_gamma(rng, nu, nu)
+
+
 @part
-def _draw_alpha(rng: Generator, datum: _Datum, nu: float) -> float:
-    """Propose α ∝ IG(α; ν/2, ν/2) [κ N(r; s + 1) + N(r; α)], with κ = s / (s + 1).
+def _draw_laplace_alpha(rng: Generator, mean: float, squared_error: float) -> float:
+    """Given the error, 1/α is inverse Gaussian: the method of Michael, Schucany & Haas (1976)."""
+    centre, spread = math.sqrt(0.5 * mean * squared_error), 0.25 * mean * rng.standard_normal() ** 2
+    root = centre + spread + math.sqrt(spread * (spread + 2.0 * centre)) + 1e-30
+    return root if rng.random() * (root + centre) < root else centre * centre / root
+
+
+@part
+def _draw_alpha(rng: Generator, law: ErrorLaw, datum: _Datum, nu: float) -> float:
+    """Propose α ∝ p(α) [κ N(r; s + 1) + N(r; α)], with κ = s / (s + 1).
 
     The first term is the prior, which is right where s hides the error; the second is the
     paper's conditional, which is right where the error dominates.
     """
     kappa = datum.prediction_variance / (datum.prediction_variance + 1.0)
-    shape, scale = nu, nu
-    if rng.random() * datum.outlier_ratio >= kappa:
-        shape, scale = nu + 1.0, nu + datum.squared_residual
-    return _draw_inverse_gamma(rng, shape, scale)
+    if not rng.random() * datum.outlier_ratio >= kappa:
+        return _draw_prior_alpha(rng, law, nu)
+    if law.is_laplace:
+        return _draw_laplace_alpha(rng, law.alpha, datum.squared_residual)
+    return _draw_inverse_gamma(rng, nu + 1.0, nu + datum.squared_residual)
 
 
 @inlined
@@ -82,13 +102,18 @@ def _proposal_excess(alpha: float, datum: _Datum) -> float:
 
 
 @part
-def _walk_alpha(rng: Generator, alpha: float, datum: _Datum, nu: float) -> float:
+def _walk_alpha(rng: Generator, law: ErrorLaw, alpha: float, datum: _Datum, nu: float) -> float:
     """A Metropolis step in ln α, since `_draw_alpha` cannot leave one that is far too small."""
     step, rest = 2.0 * rng.standard_normal(), datum.prediction_variance
+    if law.is_laplace:  # whose conditional narrows as the error grows
+        step *= (law.alpha / (law.alpha + datum.squared_residual)) ** 0.25
     proposed = alpha * math.exp(step)
     change = datum.squared_residual * (1.0 / (rest + proposed) - 1.0 / (rest + alpha))
     change += math.log((rest + proposed) / (rest + alpha))
-    change += nu * (step + 1.0 / proposed - 1.0 / alpha)
+    if law.is_laplace:
+        change += 2.0 * ((proposed - alpha) / law.alpha - step)
+    else:
+        change += nu * (step + 1.0 / proposed - 1.0 / alpha)
     return proposed if rng.standard_exponential() > 0.5 * change else alpha
 
 
@@ -133,10 +158,10 @@ def update_inflation(
         return _flip(rng, law.alpha, inflation, half_square, rest, odds)
     if law.has_theta and squared_residual < _NEAR_CHI_SQUARE * (rest + 1.0):
         # Most calls end here. The prior is a good proposal of α, and frequent flips renew it.
-        alpha = _draw_inverse_gamma(rng, tail.nu, tail.nu) if inflation == 1.0 else inflation
+        alpha = _draw_prior_alpha(rng, law, tail.nu) if inflation == 1.0 else inflation
         return _flip(rng, alpha, inflation, half_square, rest, odds)
-    datum = _describe(squared_residual, prediction_variance, tail)
-    alpha = _draw_alpha(rng, datum, tail.nu) if inflation == 1.0 else inflation
+    datum = _describe(law, squared_residual, prediction_variance, tail)
+    alpha = _draw_alpha(rng, law, datum, tail.nu) if inflation == 1.0 else inflation
     excess = _proposal_excess(alpha, datum)
     if law.has_theta:
         odds *= datum.outlier_ratio
@@ -147,8 +172,8 @@ def update_inflation(
             return 1.0
     is_far = squared_residual > _FAR_CHI_SQUARE * (prediction_variance + 1.0)
     if is_far and rng.random() < 0.25:
-        return _walk_alpha(rng, alpha, datum, tail.nu)
-    proposed = _draw_alpha(rng, datum, tail.nu)
+        return _walk_alpha(rng, law, alpha, datum, tail.nu)
+    proposed = _draw_alpha(rng, law, datum, tail.nu)
     return proposed if rng.random() * _proposal_excess(proposed, datum) < excess else alpha
 
 
@@ -166,7 +191,7 @@ def propose_inflation(
     An `inflation` of 0 is drawn from close to its conditional; any other is only evaluated.
     """
     squared_residual = min(squared_residual, _LARGEST_CHI_SQUARE * (prediction_variance + 1.0))
-    datum = _describe(squared_residual, prediction_variance, tail)
+    datum = _describe(law, squared_residual, prediction_variance, tail)
     ratio = datum.outlier_ratio
     if law.has_fixed_alpha:
         ratio = _inflated_over_normal(law.alpha, 0.5 * squared_residual, prediction_variance)
@@ -175,10 +200,10 @@ def propose_inflation(
     if inflation == 0.0:
         inflation = 1.0
         if rng.random() * mass < theta * ratio:
-            inflation = law.alpha if law.has_fixed_alpha else _draw_alpha(rng, datum, tail.nu)
+            inflation = law.alpha if law.has_fixed_alpha else _draw_alpha(rng, law, datum, tail.nu)
     if inflation != 1.0:
         mass /= _inflated_over_normal(inflation, 0.5 * squared_residual, prediction_variance)
-        if law.has_nu:
+        if not law.has_fixed_alpha:
             mass /= _proposal_excess(inflation, datum)
     return inflation, math.log(mass)
 

@@ -24,18 +24,19 @@ def enumerated(lc, mu, sigma, tau, theta=0.0, jitter=0.0):
     return logsumexp(densities + stats.bernoulli.logpmf(z, theta).sum(axis=1))
 
 
-def error_density(residual, error, theta, nu):
-    """With the exact t density, or the wide normal if `nu` is None."""
+def error_density(residual, error, theta, nu, laplace=False):
+    """With the exact t or Laplace density, or else the wide normal."""
     tail = stats.norm(scale=error * ALPHA**0.5) if nu is None else stats.t(nu, scale=error)
+    tail = stats.laplace(scale=error * (ALPHA / 2) ** 0.5) if laplace else tail
     return (1 - theta) * stats.norm.pdf(residual, scale=error) + theta * tail.pdf(residual)
 
 
-def on_a_grid(lc, mu, sigma, tau, theta=1.0, nu=None, jitter=0.0, points=500):
+def on_a_grid(lc, mu, sigma, tau, theta=1.0, nu=None, jitter=0.0, points=500, laplace=False):
     """Any errors: the integral over each latent value in turn, on one fine grid."""
     rms = sigma * np.sqrt(tau / 2)
     grid, step = np.linspace(-7 * rms, 7 * rms, points, retstep=True)
     errors = np.hypot(lc.error, jitter)[:, None]
-    heights = error_density(lc.value[:, None] - mu - grid, errors, theta, nu)
+    heights = error_density(lc.value[:, None] - mu - grid, errors, theta, nu, laplace)
     mass, total = stats.norm.pdf(grid, scale=rms) * step, 0.0
     for gap, height in zip(np.diff(lc.time, prepend=lc.time[0]), heights, strict=True):
         if gap > 0:

@@ -64,6 +64,16 @@ def test_t_errors_match_quadrature_with_the_exact_density(errors, nu, outliers):
             assert abs(filtered(lc, errors, values, fineness) - exact) < accuracy
 
 
+@pytest.mark.parametrize("outliers", OUTLIERS.values(), ids=OUTLIERS)
+def test_laplace_errors_match_quadrature_with_the_exact_density(outliers):
+    values = WALK | {"theta": 0.05}
+    for seed, size in enumerate([4.0, 8.0, 30.0, 200.0]):
+        lc = small_curve(seed, outliers, size=size)
+        exact = on_a_grid(lc, **values, points=300, laplace=True)
+        for fineness, accuracy in ACCURACY.items():
+            assert abs(filtered(lc, "laplace-mixture", values, fineness) - exact) < accuracy
+
+
 def test_the_two_references_agree():
     lc, values = small_curve(1, [4, 5]), WALK | {"theta": 0.1, "jitter": 0.02}
     assert on_a_grid(lc, **values) == pytest.approx(enumerated(lc, **values), abs=1e-6)

@@ -51,6 +51,7 @@ def test_any_number_of_distinct_chains(chains):
         ("gaussian", set(), {0.0}),
         ("student-t", {"nu"}, {1.0}),
         ("gaussian-mixture", {"theta"}, None),
+        ("laplace-mixture", {"theta"}, None),
         ("mixture", {"theta", "nu"}, None),
     ],
 )

@@ -9,7 +9,7 @@ import quasarmix as qm
 from quasarmix.models.drw._flags import DEPARTURE_COLUMNS
 from .oracles import SPREAD
 
-ERRORS = ["gaussian", "student-t", "gaussian-mixture", "mixture"]
+ERRORS = ["gaussian", "student-t", "gaussian-mixture", "laplace-mixture", "mixture"]
 TIMES = np.sort(np.random.default_rng(0).uniform(0, 3000, 150))
 CLEAN = qm.simulate_drw(TIMES, sigma=0.02, tau=150, error=0.03, seed=1)
 

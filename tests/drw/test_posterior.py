@@ -85,7 +85,7 @@ def test_gaussian_mixture_matches_enumeration_of_every_z():
     np.testing.assert_allclose(fit.outlier_probability, expected, atol=tolerance)
 
 
-@pytest.fixture(scope="module", params=["mixture", "student-t"])
+@pytest.fixture(scope="module", params=["mixture", "student-t", "laplace-mixture"])
 def weighted_prior_draws(request):
     """Everything drawn from its prior and weighted by the dense likelihood."""
     rng, count = np.random.default_rng(3), 400_000
@@ -94,6 +94,8 @@ def weighted_prior_draws(request):
     theta, nu = rng.beta(2, 8, count), rng.uniform(1, 10, count)
     z = (rng.random((count, len(TINY))) < theta[:, None]) | (request.param == "student-t")
     alpha = np.where(z, nu[:, None] / rng.chisquare(nu[:, None], z.shape), 1.0)
+    if request.param == "laplace-mixture":
+        alpha = np.where(z, rng.exponential(100, z.shape), 1.0)
     matrix = oracles.covariance(TINY.time, TINY.time, sigma, tau)
     matrix += (alpha * TINY.error**2)[:, None] * np.eye(len(TINY))
     weight = oracles.normalised(oracles.integrate_mu(matrix, TINY.value, (-30, 30))[0])

@@ -132,21 +132,24 @@ def test_the_whiteness_test_passes_a_drw_with_outliers_and_fails_a_sinusoid():
     assert qm.fit_drw(qm.LightCurve(times, wave, 0.05), seed=1).residuals().p_value < 1e-6
 
 
-@pytest.mark.parametrize("nu", [1.0, 4.0, 40.0])
+@pytest.mark.parametrize("nu", [1.0, 4.0, 40.0, None])
 @pytest.mark.parametrize("shift", [0.0, 0.3, 5.0])
 def test_leave_one_out_density_matches_quadrature(nu, shift):
-    """With θ so small no other epoch is an outlier, which leaves one integral over α."""
+    """With θ so small no other epoch is an outlier, which leaves one integral over α.
+
+    A ν of None stands for the Laplace mixture.
+    """
     lc = qm.LightCurve(TIMES, LC.value + shift * (np.arange(len(LC)) == 5), 0.04)
-    fit = with_one_draw(lc, "mixture", mu=19, sigma=0.02, tau=100, theta=1e-7, nu=nu)
+    errors, tail = ("mixture", {"nu": nu}) if nu else ("laplace-mixture", {})
+    fit = with_one_draw(lc, errors, mu=19, sigma=0.02, tau=100, theta=1e-7, **tail)
     fit.outlier_probability[np.arange(len(lc)) != 5] = 0
     others = qm.LightCurve(np.delete(TIMES, 5), np.delete(lc.value, 5), 0.04)
     mean, variance = (each.item() for each in dense(others, TIMES[5:6], 19, 0.02, 100))
     ln_alpha = np.linspace(-10, 40, 20_001)
     alpha = np.exp(ln_alpha)
     normal = stats.norm.pdf(lc.value[5], mean, np.sqrt(variance + alpha * 0.04**2))
-    heavy = integrate.trapezoid(
-        normal * alpha * stats.invgamma.pdf(alpha, nu / 2, scale=nu / 2), ln_alpha
-    )
+    law = stats.invgamma(nu / 2, scale=nu / 2) if nu else stats.expon(scale=100)
+    heavy = integrate.trapezoid(normal * alpha * law.pdf(alpha), ln_alpha)
     regular = stats.norm.pdf(lc.value[5], mean, np.sqrt(variance + 0.04**2))
     found = np.median(leave_one_out_log_likelihood(fit)[..., 5])
     assert found == pytest.approx(np.log((1 - 1e-7) * regular + 1e-7 * heavy), abs=1e-4)

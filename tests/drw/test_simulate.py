@@ -28,6 +28,10 @@ def test_curves_have_the_dense_covariance_at_any_cadence(tau):
         ("student-t", stats.t(1.5).cdf),
         ("mixture", lambda x: 0.7 * stats.norm.cdf(x) + 0.3 * stats.t.cdf(x, 1.5)),
         ("gaussian-mixture", lambda x: 0.7 * stats.norm.cdf(x) + 0.3 * stats.norm.cdf(x / 10)),
+        (
+            "laplace-mixture",
+            lambda x: 0.7 * stats.norm.cdf(x) + 0.3 * stats.laplace.cdf(x / 50**0.5),
+        ),
     ],
 )
 def test_errors_follow_their_model_and_none_is_dropped(errors, cdf):

@@ -42,6 +42,12 @@ def posterior_means(fit, beta, log_a, theta_prior):
     for nu, weight in zip(np.exp(log_nu), weights, strict=True):
         if "nu" in fit.posterior:
             wide = outlier_density(residual, a, variance, nu)
+        elif errors == "laplace-mixture":
+            mean, alphas = fit.settings.outlier_prior.alpha or 100, np.exp(np.arange(-8, 9, 0.25))
+            masses = stats.expon.pdf(alphas, scale=mean) * alphas * 0.25
+            wide = sum(
+                m * normal(residual, a + x * variance) for m, x in zip(masses, alphas, strict=True)
+            )
         else:
             wide = normal(residual, a + (fit.alpha or 1) * variance)
         terms = np.zeros((count + 1, *cell.shape))

@@ -16,6 +16,7 @@ QUADRATURE = {
     "gaussian": (0.376, 2.075),
     "student-t": (0.197, -1.622),
     "gaussian-mixture": (0.189, -1.255),
+    "laplace-mixture": (0.174, -1.122),
     "mixture": (0.177, -0.995),
 }
 BETA_GRID, LOG_A_GRID = np.sinh(np.linspace(-3.9, 3.9, 53)), np.arange(-12, 9, 0.3)

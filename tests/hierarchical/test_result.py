@@ -57,6 +57,8 @@ def test_the_log_likelihood_matches_direct_convolution(fit):
         line = point["beta"] + point.get("beta_size é", 0) * fit.covariates[datum].sum()
         share = point.get("theta", "nu" in point)
         wide = stats.t(point["nu"]) if "nu" in point else stats.norm(0, (fit.alpha or 1) ** 0.5)
+        if fit.settings.errors == "laplace-mixture":
+            wide = stats.laplace(0, 50**0.5)
         score = np.linspace(-12, 12, 4001)
         miss = (fit.y[datum] - line - score * point["A"] ** 0.5) / fit.error[datum]
         density = (share * wide.pdf(miss) + (1 - share) * stats.norm.pdf(miss)) / fit.error[datum]

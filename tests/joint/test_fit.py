@@ -55,7 +55,9 @@ def test_the_plots_show_each_band_and_its_outliers(surveys):
     plt.close("all")
 
 
-@pytest.mark.parametrize("errors", ["mixture", "gaussian", "student-t", "gaussian-mixture"])
+@pytest.mark.parametrize(
+    "errors", ["mixture", "gaussian", "student-t", "gaussian-mixture", "laplace-mixture"]
+)
 def test_every_error_model_finds_the_truth(errors):
     fit = fitted(simulated(count=80, offset={"B": -0.4}, jitter={"B": 0.08}), errors=errors)
     assert_recovered(fit, tau=150, sigma=0.02, sigma_r=0.015, offset_B=-0.4, jitter_B_g=0.08)

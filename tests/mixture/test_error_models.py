@@ -21,7 +21,7 @@ def undeclared_afterwards():
         ({}, TypeError, "'outliers' and 'alpha_law'"),
         ({"outliers": "some"}, TypeError, "'alpha_law'"),
         ({"outliers": "some", "alpha_law": None}, qm.QuasarmixError, "no sampler implements"),
-        ({"outliers": "some", "alpha_law": "exponential"}, qm.QuasarmixError, "no sampler"),
+        ({"outliers": "all", "alpha_law": "exponential"}, qm.QuasarmixError, "no sampler"),
         ({"outliers": "all", "alpha_law": "fixed"}, qm.QuasarmixError, "no sampler"),
     ],
 )

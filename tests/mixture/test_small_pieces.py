@@ -12,6 +12,7 @@ DENSITIES = {
     "gaussian": stats.norm.pdf,
     "student-t": stats.t(4).pdf,
     "gaussian-mixture": lambda x: 0.9 * stats.norm.pdf(x) + 0.1 * stats.norm.pdf(x, scale=10),
+    "laplace-mixture": lambda x: 0.9 * stats.norm.pdf(x) + 0.1 * stats.laplace.pdf(x, 0, 50**0.5),
     "mixture": lambda x: 0.9 * stats.norm.pdf(x) + 0.1 * stats.t.pdf(x, 4),
 }
 

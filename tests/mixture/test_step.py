@@ -33,6 +33,9 @@ def by_quadrature(residuals, covariances, errors):
         theta, theta_weights = np.ones(1), np.ones(1)
     if errors == "gaussian-mixture":
         alpha, alpha_weights = np.array([20.0]), np.ones((40, 1))
+    if errors == "laplace-mixture":
+        alpha = np.exp(np.arange(-24, 8, 0.1))
+        alpha_weights = np.ones((40, 1)) * stats.expon.pdf(alpha, scale=20) * alpha * 0.1
 
     def densities(scales):
         pairs = list(zip(residuals, covariances, strict=True))
@@ -67,7 +70,7 @@ def test_the_step_matches_quadrature(errors, dimensions):
     inflation, theta, nu = map(np.array, zip(*draws[50:], strict=True))
     if errors != "student-t":
         assert_mean(theta, exact["theta"], "theta")
-    if errors != "gaussian-mixture":
+    if errors in ("student-t", "mixture"):
         assert_mean(np.log(nu), exact["log_nu"], "nu")
     for datum in range(errors == "gaussian-mixture", len(residuals)):  # α of datum 0 never moves
         assert_mean(np.log(inflation[:, datum]), exact["log_inflation"][datum], datum)

@@ -26,9 +26,11 @@ from ._settings import DRWSettings
 from ._starts import first_inflation, starting_points
 from ._summary import fitted_row
 
-# Intervals are flagged if other modes have this much mass beside the highest one's, or if ln σ
-# has a tail that falls less than this share as fast as a normal's.
-_MOST_RIVAL_MASS, _LEAST_FALL = 0.1, 0.6
+# Intervals are flagged if other modes have this much mass beside the highest one's, or if a tail
+# falls less than this share as far as a normal's. Beyond these, most intervals end more than half
+# a standard deviation from the chains'.
+_MOST_RIVAL_MASS, _LEAST_FALL_OF_SIGMA, _LEAST_FALL_OF_TAU = 0.1, 0.55, 0.7
+_FLAGS_OF_TAU = ("not_variable", "tau_below_cadence", "tau_unconstrained")
 _DRAWS_FOR_PRIOR_PULL = 16
 
 
@@ -109,7 +111,9 @@ def _estimated(lc: LightCurve, settings: DRWSettings) -> DRWEstimate:
     results = _intervals(problem, mode) | {"n_outliers": int(np.count_nonzero(outliers))}
     row = fitted_row(lc, settings, results)
     row |= judged(lc, problem, evidence, row, _draws_about(mode), converged=True)
-    if not _is_normal(modes, best):
+    is_tau_doubted = any(flag in row["flags"] for flag in _FLAGS_OF_TAU)
+    is_tau_skewed = not is_tau_doubted and mode[climb.FALL_OF_TAU] < _LEAST_FALL_OF_TAU
+    if is_tau_skewed or not _is_normal(modes, best):
         row["flags"] = ",".join(filter(None, [row["flags"], "intervals_unreliable"]))
     return DRWEstimate(replaced(lc), settings, noise, probability, row)
 
@@ -143,11 +147,11 @@ def _draws_about(mode: list[float]) -> Floats:
 
 
 def _is_normal(modes: Floats, best: int) -> bool:
-    """Whether the curvature at the best of the modes describes the whole posterior."""
+    """Whether the curvature at the best of the modes describes the whole posterior of σ."""
     rival_mass, (top, *others) = 0.0, modes[[best, *range(best), *range(best + 1, len(modes))]]
     for other in others:
         if (drop := other[climb.HEIGHT] - top[climb.HEIGHT]) > -20:
             volumes = [np.linalg.det(m[climb.COVARIANCE :].reshape(3, 3)) for m in (other, top)]
             rival_mass += math.exp(drop) * abs(volumes[0] / volumes[1]) ** 0.5
-    is_peaked = top[climb.HAS_CONVERGED] and top[climb.SKEW] > _LEAST_FALL
+    is_peaked = top[climb.HAS_CONVERGED] and top[climb.FALL_OF_SIGMA] > _LEAST_FALL_OF_SIGMA
     return bool(is_peaked and rival_mass < _MOST_RIVAL_MASS)

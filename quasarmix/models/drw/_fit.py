@@ -63,7 +63,8 @@ def fit_drw(
         ``"survey"`` sets what real survey data need: the survey prior, a uniform prior on θ with
         ν below 10, `nightly` and `latent_errors`. Any option that you give overrides it.
     errors
-        ``"mixture"`` (Gaussian + t), ``"gaussian"``, ``"student-t"`` or ``"gaussian-mixture"``.
+        ``"mixture"`` (Gaussian + t), ``"gaussian"``, ``"student-t"``, ``"gaussian-mixture"`` or
+        ``"laplace-mixture"``.
     prior
         ``"tak2019"`` (the default), ``"survey"``, or a `Tak2019Prior` or `SurveyPrior`.
     outlier_prior

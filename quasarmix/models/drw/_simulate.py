@@ -43,8 +43,9 @@ def simulate_drw(
         The stated standard error: one number, or one per epoch.
     errors
         How the true errors are drawn: ``"gaussian"``, ``"student-t"`` (`nu` degrees of freedom),
-        ``"mixture"`` (a share `theta` of them from that t) or ``"gaussian-mixture"`` (a share
-        `theta` with `alpha` times the variance).
+        ``"mixture"`` (a share `theta` of them from that t), ``"gaussian-mixture"`` (a share
+        `theta` with `alpha` times the variance) or ``"laplace-mixture"`` (the same, from a Laplace
+        distribution).
     jitter
         The standard deviation of noise that `error` leaves out.
     outliers, outlier_size
@@ -144,6 +145,8 @@ def _inflation(rng: np.random.Generator, count: int, noise: Noise) -> Floats:
     nu, alpha = real_number("nu", nu, above=0), real_number("alpha", alpha, above=0)
     is_outlier = rng.random(count) < model.share(theta)
     heavy = nu / np.maximum(rng.chisquare(nu, count), 1e-30)
+    if model.is_laplace:
+        heavy = rng.exponential(alpha, count)
     return np.where(is_outlier, alpha if model.has_fixed_alpha else heavy, 1.0)
 
 

@@ -43,8 +43,9 @@ def fit_hierarchical(
     labels
         A name for each measurement, for reports and `HierarchicalFit.table`.
     errors
-        ``"mixture"`` (Gaussian + t), ``"gaussian"``, ``"student-t"`` or ``"gaussian-mixture"``,
-        whose α is at its maximum-likelihood value unless `outlier_prior` sets it.
+        ``"mixture"`` (Gaussian + t), ``"gaussian"``, ``"student-t"``, ``"laplace-mixture"`` or
+        ``"gaussian-mixture"``, whose α is at its maximum-likelihood value unless `outlier_prior`
+        sets it.
     prior, outlier_prior
         A `HierarchicalPrior` for β and A, and an `OutlierPrior` for θ and ν. By default the
         paper's, applied to the data centred and scaled.

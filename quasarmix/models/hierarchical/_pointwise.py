@@ -55,14 +55,16 @@ def _scale_mixtures(
 ) -> Iterator[tuple[tuple[int, ...], Floats, Floats, Floats]]:
     """Yield each draw's index, residuals, inflations, and ln p(inflation, yᵢ) with i last."""
     posterior, y, variance = fit.posterior, fit.y[rows], fit.error[rows] ** 2
-    design = fit._data.design[rows]
+    design, law = fit._data.design[rows], fit.settings.law(len(fit.y))
     beta = np.stack([posterior[name] for name in fit._data.coefficients], axis=-1)
     for draw in np.ndindex(posterior["A"].shape):
         residual, a = y - design @ beta[draw], posterior["A"][draw]
         inflations, log_weights = np.array([fit.alpha or 1.0]), np.zeros(1)
-        if "nu" in posterior:
-            largest = np.max((residual**2 + a) / variance, initial=1.0)
+        largest = np.max((residual**2 + a) / variance, initial=1.0)
+        if law.has_nu:
             inflations, log_weights = _student_t_scales(float(posterior["nu"][draw]), largest)
+        elif law.is_laplace:
+            inflations, log_weights = _laplace_scales(law.alpha, largest)
         if "theta" in posterior:
             theta = max(float(posterior["theta"][draw]), 1e-300)
             inflations = np.append(1.0, inflations)
@@ -81,3 +83,12 @@ def _student_t_scales(nu: float, largest: float) -> tuple[Floats, Floats]:
     log_alpha = np.arange(lowest, highest, step)
     height = math.log(step) + half * math.log(half) - math.lgamma(half)
     return np.exp(log_alpha), height - half * (log_alpha + np.exp(-log_alpha))
+
+
+def _laplace_scales(mean: float, largest: float) -> tuple[Floats, Floats]:
+    """The same for an exponential α, in steps that are even in ln α and, further out, in √α."""
+    reach = (2 * largest / mean) ** 0.25 + 6
+    step = max(0.5, reach / 2000)
+    nodes = np.arange(-9, reach, step)
+    root = np.logaddexp(0, nodes)  # √(2α / mean), whose density is Rayleigh's
+    return mean / 2 * root**2, np.log(step * root) - root**2 / 2 - np.logaddexp(0, -nodes)

@@ -122,7 +122,7 @@ class Sampler:
         states = []
         for scatter, share in zip(scatters, np.linspace(0.1, 0.9, _PILOTS), strict=True):
             is_outlier = (residual**2 > 9 * (scatter + model.variance)) & (share < 0.7)
-            alpha = residual**2 / model.variance if law.has_nu else law.alpha
+            alpha = law.alpha if law.has_fixed_alpha else residual**2 / model.variance
             inflation = np.where(is_outlier & law.has_outliers, alpha, 1.0)
             theta = (law.theta_a + is_outlier.sum()) / (law.theta_a + law.theta_b + len(residual))
             nu = law.nu_lower * (law.nu_upper / law.nu_lower) ** share

@@ -26,6 +26,8 @@ STELLAR_NORMALS = np.array([[4.0, -7.0, 2.25, 0.0, 4.0], [-4.0, -2.0, 1.0, 0.0, 
 # Student's t is a sum of normals at these ln α, which ends near α = 300.
 _NODES = 0.5 * np.arange(-4, 8)
 _LN_ALPHA = 0.35 * np.sinh(_NODES)
+# So is the Laplace, at these α over their mean.
+_LAPLACE_ALPHA = np.exp(0.8 * np.arange(-4, 4))
 _USUAL_ALPHA = 100.0
 # The priors of means, slopes and A. With flat ones, a τ beyond the baseline would have no bound.
 _MEAN_VARIANCE, _USUAL_LN_TAU = (1.5 * math.log(10)) ** 2, math.log(300.0)
@@ -96,7 +98,8 @@ class Space:
         self._slopes, self.scatters, self._correlation = parts[:3]
         self._x_slopes, self._x_scatters, self._x_lower, self._theta, self._nu = parts[3:]
         self.size = int(ends[-1])
-        alphas = np.exp(_LN_ALPHA) if law.has_nu else np.array([law.alpha / _USUAL_ALPHA])
+        alphas = (_LAPLACE_ALPHA if law.is_laplace else np.ones(1)) * law.alpha / _USUAL_ALPHA
+        alphas = np.exp(_LN_ALPHA) if law.has_nu else alphas
         self.member_scales = alphas if law.all_outliers else np.ones(1)
         broad = np.zeros((len(alphas) * law.has_theta, 5))
         broad[:, [2, 4]] = np.outer(alphas[: len(broad)], BROAD_VARIANCE)
@@ -109,7 +112,9 @@ class Space:
         if self.law.has_nu:
             tail = _LN_ALPHA + np.exp(-_LN_ALPHA) - 1
             shares = np.cosh(_NODES) * np.exp(-0.5 * self._nus(points) * tail)
-            shares /= shares.sum(axis=1, keepdims=True)
+        elif self.law.is_laplace:
+            shares = shares * _LAPLACE_ALPHA * np.exp(-_LAPLACE_ALPHA)
+        shares /= shares.sum(axis=1, keepdims=True)
         theta = points[:, self._theta]
         if stars := self.sample.star_shares:
             shares = np.hstack([(1 - sum(stars)) * shares, np.tile(stars, (len(points), 1))])

@@ -17,7 +17,8 @@ from .model import Curve, Hyperprior, Point, process_at
 from .sites import Grids, Sites, change_of_correction, grids_for, normalise, update_sites
 
 # The columns of a mode, after its three coordinates. The last nine hold the covariance.
-HEIGHT, HAS_CONVERGED, MU_MEAN, MU_SD, THETA_MEAN, NU_MEAN, SKEW, COVARIANCE = range(3, 11)
+HEIGHT, HAS_CONVERGED, MU_MEAN, MU_SD, THETA_MEAN, NU_MEAN = range(3, 9)
+FALL_OF_SIGMA, FALL_OF_TAU, COVARIANCE = range(9, 12)
 
 _DELTA = 0.01
 _PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
@@ -27,7 +28,7 @@ for _at, _axes in enumerate(_PAIRS):
     _STENCIL[_axes, 2 * _at + 1], _STENCIL[_axes, 2 * _at + 2] = _DELTA, -_DELTA
 _TRIAL_STEPS = 0.6 ** np.arange(-3.0, WIDE - 3)
 # In standard deviations, from the mode to where the shape of the posterior is tested.
-_PROBES = np.resize([0.0, 1.5, -1.5], WIDE)
+_PROBES = np.resize([0.0, 2.5, -2.5], WIDE)
 _LONGEST_STEP, _MOST_STEPS, _FULL_STEPS = 2.0, 60, 12
 
 
@@ -168,15 +169,17 @@ def _climb(
 
 
 @part
-def _skew(
+def _write_falls(
     curve: Curve, prior: Hyperprior, law: ErrorLaw, sites: Sites, mode: Floats, step: Floats
-) -> float:
-    """Return the least fall of the posterior either way in ln σ, as a share of a normal's."""
-    for axis in range(3):
-        step[axis] = mode[COVARIANCE + axis] / math.sqrt(mode[COVARIANCE])
-    at = _under_sites(curve, prior, sites, _along(mode, step, load_wide(_PROBES, 0)))
-    height = at.log_posterior + _correction(curve, prior, law, sites, at)
-    return (height[0] - max(height[1], height[2])) / (0.5 * _PROBES[1] ** 2)
+) -> None:
+    """Write the lesser fall of the posterior to either side, as a share of a normal's."""
+    for axis in range(2):
+        column = mode[COVARIANCE + 3 * axis :]
+        for other in range(3):
+            step[other] = column[other] / math.sqrt(column[axis])
+        at = _under_sites(curve, prior, sites, _along(mode, step, load_wide(_PROBES, 0)))
+        height = at.log_posterior + _correction(curve, prior, law, sites, at)
+        mode[FALL_OF_SIGMA + axis] = (height[0] - max(height[1], height[2])) / (_PROBES[1] ** 2 / 2)
 
 
 @kernel
@@ -196,7 +199,7 @@ def find_modes(
         normalise(grids.log_prior, weight)
         _climb(curve, prior, law, grids, sites, mode, modes[:at], step)
         if mode[HAS_CONVERGED]:
-            mode[SKEW] = _skew(curve, prior, law, sites, mode, step)
+            _write_falls(curve, prior, law, sites, mode, step)
         for row in range(len(weight)):
             mode[THETA_MEAN] += total_of(load_wide(weight, row) * load_wide(grids.theta, 0))
             mode[NU_MEAN] += total_of(load_wide(weight, row)) * grids.nu[row]

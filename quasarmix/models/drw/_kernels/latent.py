@@ -43,6 +43,7 @@ from .model import (
     stated_variance,
 )
 from .outliers import update_outliers
+from .truncated_normal import log_normal_mass
 
 
 @part
@@ -137,6 +138,20 @@ def _normal_plus_t_density(residual: Lanes, variance: Lanes, stated: Lanes, nu: 
     return total * spacing / math.sqrt(math.tau)
 
 
+@part
+def _log_normal_plus_laplace(residual: Lanes, variance: Lanes, laplace_variance: Lanes) -> Lanes:
+    """ln of the density of the sum of a normal and a Laplace variable."""
+    scale, sd, result = sqrt(0.5 * laplace_variance), sqrt(variance) + 1e-150, splat(0.0)
+    for lane in range(WIDTH):
+        far, standard = residual[lane] / scale[lane], residual[lane] / sd[lane]
+        shift = sd[lane] / scale[lane]
+        one = log_normal_mass(shift - standard, math.inf) - far
+        other = log_normal_mass(shift + standard, math.inf) + far
+        both = max(one, other) + math.log1p(math.exp(-abs(one - other)))
+        result = with_lane(result, lane, both + 0.5 * shift * shift - math.log(2.0 * scale[lane]))
+    return result
+
+
 @kernel
 def write_log_density(curve: Curve, law: ErrorLaw, has_jitter: bool, chains: Chains) -> None:
     """After `predict_epochs`, put ln p(yᵢ | the prediction) in `chains.scratch`.
@@ -152,6 +167,8 @@ def write_log_density(curve: Curve, law: ErrorLaw, has_jitter: bool, chains: Cha
         if law.has_outliers:
             if law.has_fixed_alpha:
                 outlying = _log_normal_density(residual, variance + law.alpha * stated)
+            elif law.is_laplace:
+                outlying = _log_normal_plus_laplace(residual, variance, law.alpha * stated)
             else:
                 outlying = log(_normal_plus_t_density(residual, variance, stated, nu) + 1e-299)
             top = where(outlying > result, outlying, result)
