@@ -20,7 +20,9 @@ LARGEST_RHAT = 1.01
 SMALLEST_ESS = 400.0
 DEFAULT_MAX_SWEEPS = 100_000
 # Short chains are thinned from at least this many sweeps in all, as fewer seldom converge.
-_FEWEST_SWEEPS = _USUAL_SWEEPS = 2000
+_FEWEST_SWEEPS, _USUAL_SWEEPS = 1000, 2000
+# Chains with a larger R-hat may still be finding the posterior, so their draws are not kept.
+_LARGEST_RHAT_TO_KEEP = 1.1
 # A run at either limit would outlast anyone's patience or memory, so it can only be a slip.
 _COUNTS_BELOW, _MOST_SWEEPS = 10**9, 10**10
 
@@ -109,32 +111,40 @@ def random_stream(seed: int | None, *names: str) -> np.random.Generator:
 
 
 def run_until_converged(
-    sample: Callable[[int], Posterior], monitored: Iterable[str], settings: ChainSettings
+    sample: Callable[[int], Posterior],
+    monitored: Iterable[str],
+    settings: ChainSettings,
+    doubled: Callable[[int], Posterior] | None = None,
 ) -> Run:
     """Call ``sample(thin)`` with ever more thinning until R-hat and ESS pass or the cap is met.
 
     Each round carries on from the last one's state and replaces its draws. Earlier rounds
-    thereby become warm-up, and a sampler may tune itself on them.
+    thereby become warm-up, and a sampler may tune itself on them. If the chains are only too
+    short, ``doubled(thin)`` adds a round like the last, and returns every second draw of both.
     """
     from .diagnostics import convergence
 
-    thin, sweeps_left = settings.first_thin, settings.max_sweeps
+    thin = settings.first_thin
     can_pass = settings.chains * settings.draws >= 1.25 * SMALLEST_ESS
+    posterior, sweeps_left = sample(thin), settings.max_sweeps - thin * settings.draws
     while True:
-        posterior = sample(thin)
         table = np.array([convergence(posterior[name]) for name in monitored])
         run = Run(posterior, thin, float(table[:, 0].max()), float(table[:, 1:].min()))
-        sweeps_left -= thin * settings.draws
         most_thin = sweeps_left // settings.draws
         nearly_independent = run.ess > 0.5 * settings.chains * settings.draws
         if run.converged or settings.thin or most_thin < thin:
             return run
         if nearly_independent and not can_pass:
             return run
+        if doubled and run.rhat < _LARGEST_RHAT_TO_KEEP:
+            posterior, sweeps_left = doubled(thin), sweeps_left - thin * settings.draws
+            thin *= 2
+            continue
         shortfall = 1.5 * SMALLEST_ESS / run.ess if run.ess > 0 else math.inf
         thin = math.ceil(thin * min(max(shortfall, 2.0), 4.0))
         # A round too short to leave room for a longer one takes all that is left.
         thin = thin if 3 * thin <= most_thin else most_thin
+        posterior, sweeps_left = sample(thin), sweeps_left - thin * settings.draws
 
 
 def posterior_interval(name: str, draws: Floats) -> dict[str, float]:

@@ -161,7 +161,7 @@ def _sampled(lc: LightCurve, settings: DRWSettings, rng: np.random.Generator) ->
     evidence = weigh_evidence(problem.curve)
     with deferred_interrupt():
         sampler = Sampler(problem, settings, evidence, rng)
-        run = run_until_converged(sampler.sample, ("sigma", "tau"), settings)
+        run = run_until_converged(sampler.sample, ("sigma", "tau"), settings, sampler.doubled)
     probability = sampler.outlier_probability()
     row = fitted_row(lc, settings, sampled_columns(run, probability))
     row |= judged(lc, problem, evidence, row, sampler.trace, converged=run.converged)

@@ -40,22 +40,35 @@ class Sampler:
     ) -> None:
         self._problem, self._settings, self._rng = problem, settings, rng
         groups = range(math.ceil(settings.chains / WIDTH))
-        # A chain has two traces at a time.
-        traced = max(2 * settings.draws, 0.8 * (settings.warmup or 0))
+        # A chain has up to four traces at a time.
+        traced = max(4 * settings.draws, 0.8 * (settings.warmup or 0))
         numbers = self._per_epoch * len(problem.curve.value) + self._rows * traced
         check_memory("so many chains, draws or warmup sweeps", 8 * len(groups) * WIDTH * numbers)
         self._groups = [self._start(evidence) for _ in groups]
         self._proposal = first_proposal(problem.prior, evidence)
         self._outlier_counts = np.zeros(len(problem.curve.value))
-        self._sweeps_counted = 0
+        self._sweeps_counted, self._is_slow = 0, False
         self._trace = self._warm_up()
 
     def sample(self, thin: int) -> Posterior:
         """Tune the proposal on the last draws, then return new ones, `thin` sweeps apart."""
+        self._outlier_counts[:], self._sweeps_counted = 0.0, 0
+        self._trace = self._continued(thin)
+        return self._posterior()
+
+    def doubled(self, thin: int) -> Posterior:
+        """Run as long again, and return every second one of the old and the new draws."""
+        self._trace = np.concatenate([self._trace, self._continued(thin)], axis=1)[:, 1::2]
+        return self._posterior()
+
+    def _continued(self, thin: int) -> Floats:
         self._learn(self._trace)
-        self._outlier_counts[:] = 0.0
-        self._trace = self._run(self._problem.law, self._settings.draws, thin=thin)
-        self._sweeps_counted = thin * self._settings.draws * WIDTH * len(self._groups)
+        trace = self._run(self._problem.law, self._settings.draws, thin=thin)
+        self._sweeps_counted += thin * self._settings.draws * WIDTH * len(self._groups)
+        self._is_slow = thin > 1
+        return trace
+
+    def _posterior(self) -> Posterior:
         by_row = self._trace.transpose(2, 0, 3, 1).reshape(self._rows, -1, self._settings.draws)
         by_row = np.ascontiguousarray(by_row[:, : self._settings.chains])
         return self._problem.to_posterior(by_row, self._settings.parameters)
@@ -66,7 +79,7 @@ class Sampler:
         return self._trace[0, :, :STEP_SIZES]
 
     def outlier_probability(self) -> Floats:
-        """Return the share of the last round's sweeps in which each epoch had z = 1."""
+        """Return the share of the last draws' sweeps in which each epoch had z = 1."""
         if self._problem.law.all_outliers:
             return np.ones_like(self._outlier_counts)
         return self._outlier_counts / self._sweeps_counted
@@ -125,8 +138,8 @@ class Sampler:
 
     def _leap_interval(self) -> int:
         """Sweeps per joint move, or 0. It costs several sweeps, and suits only short curves."""
-        count, is_retry = len(self._outlier_counts), self._sweeps_counted > 0
-        return 2 if count < 30 else 4 if count < 100 and is_retry else 0
+        count = len(self._outlier_counts)
+        return 2 if count < 30 else 4 if count < 100 and self._is_slow else 0
 
     def _learn(self, trace: Floats) -> None:
         """Fit the proposal to a trace, starting from its quarters along ln σ + ln τ."""

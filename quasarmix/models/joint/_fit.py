@@ -172,7 +172,9 @@ def _sampled(
     first_look = weigh_evidence(problem.curve._replace(gap=gaps_of(visits)))
     with deferred_interrupt():
         sampler = JointSampler(problem, settings, first_look, rng)
-        run = run_until_converged(sampler.sample, _monitored(data, settings), settings)
+        run = run_until_converged(
+            sampler.sample, _monitored(data, settings), settings, sampler.doubled
+        )
     probability = sampler.outlier_probability()
     row = first_columns("", "") | blank_row(settings, curves)
     row |= fitted_row(whole, settings, run, probability)
