@@ -108,7 +108,7 @@ def simulated(label: str, per_survey: int) -> Iterator[LightCurve]:
             rng = random_stream(SEED, object_id)
             time = _times(rng, survey)
             error = _log_uniform(rng, *survey.error) * rng.lognormal(0, 0.25, len(time))
-            value = 19 + SIGNALS[label](rng, time) + _noise(rng, time, error)
+            value = 19 + SIGNALS[label](rng, time) + noise_with_faults(rng, time, error)
             stated = error * (rng.uniform(1, 2.5) if rng.random() < 0.1 else 1)
             yield LightCurve(time, value, stated, object_id=object_id)
 
@@ -135,7 +135,7 @@ def _walk(rng: np.random.Generator, time: Floats, sigma: float, tau: float) -> F
     return qm.simulate_drw(time, mu=0, sigma=sigma, tau=tau, error=1e-6, seed=seed).value
 
 
-def _noise(rng: np.random.Generator, time: Floats, error: Floats) -> Floats:
+def noise_with_faults(rng: np.random.Generator, time: Floats, error: Floats) -> Floats:
     """Noise with the faults of real photometry, each in some of the curves."""
     understated, outliers, weather, drift = rng.random(4) < (0.4, 0.7, 0.3, 0.3)
     noise = error * rng.standard_normal(len(time)) * (rng.uniform(1, 1.5) if understated else 1)

@@ -10,6 +10,7 @@ import numpy as np
 import quasarmix as qm
 from ._study import (
     ERROR_MODELS,
+    PAPERS_MODELS,
     beside_printed,
     convergence_note,
     markdown,
@@ -19,7 +20,7 @@ from ._study import (
     theta_priors,
 )
 
-#: Table 2's means and 95% intervals, in the order of `ERROR_MODELS`.
+#: Table 2's means and 95% intervals, in the order of `PAPERS_MODELS`.
 TABLE_2 = {
     "β": [
         (0.376, -0.767, 1.519),
@@ -43,7 +44,7 @@ _fit_y_out = partial(qm.fit_hierarchical, HOSPITALS["y_out"], HOSPITALS["error"]
 
 
 def table_2(replicates: int, seed: int) -> Iterator[str]:
-    fits = {name: _fit_y_out(errors=name, draws=100_000, seed=seed) for name in ERROR_MODELS}
+    fits = {name: _fit_y_out(errors=name, draws=100_000, seed=seed) for name in PAPERS_MODELS}
     yield beside_printed("Table 2: the hospitals with three outliers", fits, TABLE_2)
     yield f"The maximum-likelihood α is {fits['gaussian-mixture'].alpha:.2f}."
 

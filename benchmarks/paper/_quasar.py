@@ -9,6 +9,7 @@ import numpy as np
 import quasarmix as qm
 from ._study import (
     ERROR_MODELS,
+    PAPERS_MODELS,
     beside_printed,
     run_study,
     sensitivity_table,
@@ -16,7 +17,7 @@ from ._study import (
     theta_priors,
 )
 
-#: Table 4's means and 95% intervals, in the order of `ERROR_MODELS`.
+#: Table 4's means and 95% intervals, in the order of `PAPERS_MODELS`.
 TABLE_4 = {
     "μ": [
         (17.699, 17.528, 17.882),
@@ -44,7 +45,7 @@ OUTLIERS = np.array([155, 163, 189, 191, 199, 200, 217]) - 1
 
 
 def table_4(macho: qm.LightCurve, replicates: int, seed: int) -> Iterator[str]:
-    fits = {name: qm.fit_drw(macho, errors=name, draws=25_000, seed=seed) for name in ERROR_MODELS}
+    fits = {name: qm.fit_drw(macho, errors=name, draws=25_000, seed=seed) for name in PAPERS_MODELS}
     yield beside_printed("Table 4: MACHO 70.11469.82", fits, TABLE_4)
     epochs = np.flatnonzero(fits["mixture"].outlier_probability > 0.3) + 1
     yield f"The outlier probability exceeds 0.3 at epochs {', '.join(map(str, epochs))}."

@@ -8,10 +8,8 @@ from tqdm import tqdm
 
 import quasarmix as qm
 
-ERROR_MODELS = {
-    errors: {"errors": errors}
-    for errors in ("gaussian", "student-t", "gaussian-mixture", "laplace-mixture", "mixture")
-}
+PAPERS_MODELS = ("gaussian", "student-t", "gaussian-mixture", "mixture")
+ERROR_MODELS = {errors: {"errors": errors} for errors in (*PAPERS_MODELS, "laplace-mixture")}
 #: Each quantity that the paper reports, from a fit's posterior.
 QUANTITIES = {
     "β": lambda posterior: posterior["beta"],

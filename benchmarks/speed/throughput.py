@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 import quasarmix as qm
-from .._data import curves_in, data_folder, macho_path
-from .processes import QUASARMIX, cost_of, run_peer
+from .._data import SURVEYS, curves_in, data_folder, macho_path, timed_batch, write_long_table
+from .processes import run_peer
 
-SURVEYS = {"Stripe 82 g": ("stripe82/quasars", "g"), "ZTF r": ("ztf/quasars", "r")}
 _MOST_CURVES_FOR_EZTAO = 400
 _JOINT_QUASARS = 7
-_FASTEST = "celerite2, exact gradient"
+# A small sample is repeated until a batch's fixed costs are as slight as in a survey.
+_FEWEST_CURVES = 1000
+_USUAL, _FASTEST = "celerite2, numerical gradient", "celerite2, exact gradient"
 
 
 def effective_draws() -> list[list[str]]:
@@ -21,11 +22,14 @@ def effective_draws() -> list[list[str]]:
     import arviz
 
     lc, rates = qm.read_light_curve(macho_path(), band="R"), {}
+    nuts = run_peer("tinygp", [lc])
+    ess = min(arviz.ess(draws, method="bulk") for draws in nuts["draws"].T)
+    rates["tinygp + NUTS, gaussian"] = float(ess / nuts["seconds"])
     for name, peer in (("celerite2 + emcee, gaussian", "celerite2"), ("drw4e, mixture", "drw4e")):
         result = run_peer(peer, [lc])
         rates[name] = float(result["ess"] / result["seconds"])
     qm.fit_drw(lc)
-    for errors in ("mixture", "gaussian", "gaussian-mixture", "student-t"):
+    for errors in ("mixture", "gaussian", "gaussian-mixture", "laplace-mixture", "student-t"):
         started = time.process_time()
         posterior = qm.fit_drw(lc, errors=errors, draws=25_000, seed=1).posterior
         seconds = time.process_time() - started
@@ -33,7 +37,7 @@ def effective_draws() -> list[list[str]]:
         rates[f"quasarmix, {errors}"] = float(ess) / seconds
     reference = next(iter(rates.values()))
     rows = [[name, f"{rate:,.0f}", f"{rate / reference:.3g}"] for name, rate in rates.items()]
-    return [["sampler, errors", "per second", "times celerite2 + emcee"], *rows]
+    return [["sampler, errors", "per second", "times NUTS"], *rows]
 
 
 def joint_draws() -> list[list[str]]:
@@ -63,41 +67,43 @@ def joint_draws() -> list[list[str]]:
 
 def surveys() -> list[list[str]]:
     """CPU ms per fitted curve, beside the peers' Gaussian point estimates of curves in memory."""
-    qm.fit_drw(qm.read_light_curve(qm.example_path("quasar.csv")))
     columns = {name: _milliseconds_per_curve(*survey) for name, survey in SURVEYS.items()}
     rows = [
-        [work, *(f"{ms[work]:.1f} ({ms[work] / ms[_FASTEST]:.2f})" for ms in columns.values())]
+        [work]
+        + [
+            f"{ms[work]:.2f} ({ms[work] / ms[_USUAL]:.2f}, {ms[work] / ms[_FASTEST]:.2f})"
+            for ms in columns.values()
+        ]
         for work in next(iter(columns.values()))
     ]
-    return [["ms (times the fastest peer)", *columns], *rows]
+    return [["ms (times celerite2's two)", *columns], *rows]
 
 
 def _milliseconds_per_curve(survey: str, band: str) -> dict[str, float]:
-    curves, seconds = curves_in(survey, band), {}
+    once = curves_in(survey, band)
+    curves = once * -(-_FEWEST_CURVES // len(once))
     exact, numerical = run_peer("exact", curves), run_peer("numerical", curves)
-    seconds[_FASTEST], seconds["celerite2, numerical gradient"] = (
-        exact["seconds"],
-        numerical["seconds"],
-    )
-    sample = curves[:: -(-len(curves) // _MOST_CURVES_FOR_EZTAO)]
+    seconds = {_FASTEST: exact["seconds"], _USUAL: numerical["seconds"]}
+    sample = once[:: -(-len(once) // _MOST_CURVES_FOR_EZTAO)]
     seconds["EzTao"] = run_peer("eztao", sample)["seconds"] * len(curves) / len(sample)
-    started = time.process_time()
-    for lc in curves:
-        qm.fit_drw(lc, seed=1)
-    seconds["fit_drw"] = time.process_time() - started
-    with tempfile.TemporaryDirectory() as scratch:
-        folder, one, other = data_folder() / survey, Path(scratch, "a.h5"), Path(scratch, "b.h5")
+    for function in (qm.estimate_drw, qm.fit_drw):
+        for lc in once[:30]:  # loads the kernels
+            function(lc, seed=1)
         started = time.process_time()
-        with qm.fit_batch(folder, one, band=band, seed=1, workers=1, progress=False) as archive:
-            seconds["fit_batch"] = time.process_time() - started
-            flags = archive.summary["flags"][archive.summary["status"] == "ok"]
-        # At its defaults, with the start-up of Python and of each worker.
-        command = cost_of(*QUASARMIX, "batch", folder, "--band", band, "-o", other)
-        seconds["quasarmix batch"] = command.cpu
-    converged = np.mean(["not_converged" not in str(each) for each in flags])
+        for lc in once:
+            function(lc, seed=1)
+        seconds[function.__name__] = (time.process_time() - started) * len(curves) / len(once)
+    with tempfile.TemporaryDirectory() as scratch:
+        write_long_table(once[:30], table := Path(scratch, "curves.parquet"))
+        timed_batch(table)  # imports the readers
+        write_long_table(curves, table)
+        seconds["batch of estimates"] = timed_batch(table, method="map")[0]
+        seconds["the same, without epochs"] = timed_batch(table, method="map", keep_epochs=False)[0]
+        seconds["batch of posteriors"], summary = timed_batch(table)
+    converged = np.mean(["not_converged" not in str(each) for each in summary["flags"]])
     alike = np.mean(np.abs(exact["costs"] - numerical["costs"]) < 0.1)
     print(
-        f"  {survey}: {len(flags)} of {len(curves)} curves fitted, {converged:.2%} converged; "
-        f"celerite2's two maxima of ln L are within 0.1 for {alike:.1%}"
+        f"  {survey}: {np.sum(summary['status'] == 'ok')} of {len(curves)} curves fitted, "
+        f"{converged:.2%} converged; celerite2's two maxima of ln L are within 0.1 for {alike:.1%}"
     )
     return {work: 1e3 * float(total) / len(curves) for work, total in seconds.items()}

@@ -12,7 +12,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.records import Record
 
 FORMAT = "quasarmix"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)

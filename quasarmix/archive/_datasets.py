@@ -106,7 +106,7 @@ def write_summary(
         summary[start : start + len(table)] = table
         start += len(table)
     # xarray warns unless a scale has the summary's length; attaching it would upset astropy.
-    _scale(file, "row", rows)
+    _scale(file, "object", rows)
 
 
 def write_index(file: h5py.File, object_ids: Array) -> None:

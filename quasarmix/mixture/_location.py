@@ -43,7 +43,7 @@ def location_posterior(
         ``"laplace-mixture"``.
     theta, nu, alpha
         The share of outliers, the degrees of freedom of t and the variance inflation of
-        ``"gaussian-mixture"``, or its mean under ``"laplace-mixture"``. Here they are known numbers.
+        ``"gaussian-mixture"``, or its mean under ``"laplace-mixture"``. Here they are known.
 
     Examples
     --------

@@ -7,7 +7,7 @@ from quasarmix.core.arguments import replaced
 from quasarmix.core.chains import Run
 from quasarmix.lightcurve import Origin
 from quasarmix.models.drw import DRWSettings
-from quasarmix.models.drw._summary import fitted_row
+from quasarmix.models.drw._summary import fitted_row, sampled_columns
 
 
 def made_up_fit(object_id="q1", band="g", *, epochs=12, redshift=None, seed=1, **options):
@@ -27,7 +27,7 @@ def made_up_fit(object_id="q1", band="g", *, epochs=12, redshift=None, seed=1, *
         name: rng.random((settings.chains, settings.draws)) for name in settings.parameters
     }
     probability = rng.random(epochs)
-    row = fitted_row(lc, settings, Run(posterior, 2, 1.0, 500.0), probability)
+    row = fitted_row(lc, settings, sampled_columns(Run(posterior, 2, 1.0, 500.0), probability))
     row |= {name: 7.0 for name in row if name.startswith("evidence")}
     return qm.DRWFit(lc, settings, posterior, probability, row | {"flags": "tau_unconstrained"})
 

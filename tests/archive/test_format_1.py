@@ -57,7 +57,8 @@ def test_new_files_keep_every_name_and_type(tmp_path):
     with qm.open_archive(HERE / "format_1.h5") as archive:
         curves = [fit.light_curve for fit in archive]
     qm.fit_batch(curves, tmp_path / "new.h5", draws=4, thin=1, warmup=10).close()
-    assert layout(tmp_path / "new.h5") >= layout(HERE / "format_1.h5")
+    # Version 2 calls the summary's dimension scale "object".
+    assert layout(HERE / "format_1.h5") - layout(tmp_path / "new.h5") == {("row", 1, "i")}
 
 
 def test_a_fit_by_night_keeps_what_was_sampled():

@@ -36,7 +36,7 @@ def make_foreign(path):
         (lambda path: path.write_bytes(path.read_bytes()[:-100]), "truncated"),
         (lambda path: path.write_bytes(path.read_bytes()[:5]), "truncated"),
         (make_foreign, "an HDF5 file, but not a quasarmix archive"),
-        (lambda path: set_attribute(path, format_version=2), "newer format version 2.*upgrade"),
+        (lambda path: set_attribute(path, format_version=3), "newer format version 3.*upgrade"),
         (lambda path: set_attribute(path, model="carma"), "unknown model 'carma'"),
         (lambda path: set_attribute(path, settings="{"), "damaged"),
         (lambda path: path.unlink() or path.mkdir(), "folder with no archive.json"),

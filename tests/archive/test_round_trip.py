@@ -124,7 +124,7 @@ def test_a_cross_check_is_kept_with_its_fit(tmp_path):
 def test_plain_h5py_reads_it(several):
     path, fits = several
     with h5py.File(path) as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (1, 1)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, 1)
         assert file.attrs["quasarmix_version"] == qm.__version__
         assert json.loads(file.attrs["settings"])["prior"]["name"] == "tak2019"
         np.testing.assert_equal(file["posterior/tau"][1], fits[1].posterior["tau"])

@@ -132,3 +132,8 @@ def test_real_long_period_variables_and_microlensing_events_are_found(data_dir):
     stars = survey.labelled()
     assert np.mean(["periodic" in flags_of(lc) for lc in stars["crts long_period"]]) >= 0.9
     assert np.mean(["flare" in flags_of(lc) for lc in stars["ogle2 microlensing"]]) >= 0.75
+
+
+def test_long_and_well_measured_walks_are_seldom_called_periodic_or_flaring():
+    curves = (qm.simulate_drw(np.arange(0, 4000, 8), tau=100, seed=seed) for seed in range(100))
+    assert sum(bool({"periodic", "flare"} & set(flags_of(lc))) for lc in curves) <= 3

@@ -77,5 +77,5 @@ def test_a_mistake_gets_a_short_message(arguments, message):
 def test_the_reproduction_shows_the_gaussians_bias():
     result = CliRunner().invoke(reproduce, ["hospitals", "--replicates", "8"])
     rows = [line.split(" | ") for line in result.stdout.splitlines() if line.startswith("| ln A")]
-    bias = {row[1]: float(row[2].split()[0]) for row in rows[:4]}
+    bias = {row[1]: float(row[2].split()[0]) for row in rows[:5]}
     assert bias["gaussian"] > 1.5 > abs(bias["mixture"])

@@ -139,7 +139,7 @@ def test_refits_change_nothing_but_the_error_model():
     lc = qm.simulate_drw(TIMES[::4], seed=1)
     options = {"prior": "survey", "jitter": True, "draws": 20, "thin": 1, "seed": 5}
     fits = _kind_and_subject(qm.fit_drw(lc, **options), "error-models")[1]
-    assert len({fit.settings.errors for fit in fits}) == 4
+    assert len({fit.settings.errors for fit in fits}) == 5
     direct = qm.fit_drw(lc, errors="gaussian", **options)
     np.testing.assert_equal(fits[0].posterior, direct.posterior)
 

@@ -23,6 +23,7 @@ from ._problem import gaps_of
 from ._red_noise import RedNoise
 
 _SHORTEST_PERIOD, _FEWEST_CYCLES, _OVERSAMPLING, _MOST_FREQUENCIES = 3.0, 2.5, 4, 40_000
+_GAIN_TO_CONFIRM = 11.0
 _PLAUSIBLE_FACTORS, _SLIGHT_GAIN = (0.75, 1.3), 2.0
 # The steps of each filter, with the constant and the values as it whitens them.
 _Filters: TypeAlias = list[tuple[Floats, Floats]]
@@ -33,7 +34,12 @@ def departures_of(lc: LightCurve, series: list[LightCurve]) -> Row:
     row: Row = dict.fromkeys(DEPARTURE_COLUMNS, math.nan)
     night = nights_of(lc.time)
     if night[-1] >= FEWEST_NIGHTS:
-        row |= best_signals(clean_nights(lc.time, lc.value, lc.error, night))
+        # The quick grid of walks can misjudge a long curve's gains by as much as a flag needs.
+        for fineness in (1, 3):
+            signals = best_signals(clean_nights(lc.time, lc.value, lc.error, night, fineness))
+            if max(signals["evidence_periodic"], signals["evidence_flare"]) < _GAIN_TO_CONFIRM:
+                break
+        row |= signals
     tested = [_error_factor(each) for each in series if len(each) > FEWEST_NIGHTS and each.baseline]
     if tested:
         row["evidence_errors"], row["error_factor"] = max(tested)

@@ -29,7 +29,7 @@ from ._summary import fitted_row
 # Intervals are flagged if other modes have this much mass beside the highest one's, or if a tail
 # falls less than this share as far as a normal's. Beyond these, most intervals end more than half
 # a standard deviation from the chains'.
-_MOST_RIVAL_MASS, _LEAST_FALL_OF_SIGMA, _LEAST_FALL_OF_TAU = 0.1, 0.55, 0.7
+_MOST_RIVAL_MASS, _LEAST_FALL_OF_SIGMA, _LEAST_FALL_OF_TAU = 0.1, 0.55, 0.6
 _FLAGS_OF_TAU = ("not_variable", "tau_below_cadence", "tau_unconstrained")
 _DRAWS_FOR_PRIOR_PULL = 16
 

@@ -44,11 +44,13 @@ def corrected(lc: LightCurve, settings: DRWSettings) -> Corrected:
     return Corrected(with_epochs(lc, first, *arrays), night, stray)
 
 
-def clean_nights(time: Floats, value: Floats, error: Floats, night: Ints) -> RedNoise:
+def clean_nights(
+    time: Floats, value: Floats, error: Floats, night: Ints, fineness: int = 1
+) -> RedNoise:
     """Return the nightly means, less any that stand out alone or in pairs."""
     time, value, error, _ = nightly_means(time, value, error, night)
     kept = ~is_spike(value, error)
-    return RedNoise(time[kept], value[kept], error[kept])
+    return RedNoise(time[kept], value[kept], error[kept], fineness)
 
 
 def _at_latent_curve(lc: LightCurve, night: Ints) -> Floats:

@@ -30,7 +30,8 @@ class RedNoise:
         self._centre = median(value)
         self.value, self.noise = (value - self._centre) / self.unit, (error / self.unit) ** 2
         self.baseline = float(time[-1] - time[0])
-        self.cadence, *self._grid = regression.grid_of_walks(self._gap, self.baseline, fineness)
+        self.cadence, taus, variances = regression.grid_of_walks(self._gap, self.baseline, fineness)
+        self._grid = taus, variances
         self.walk = self.fitted_with()
 
     def _columns(self, *rows: Floats) -> Floats:

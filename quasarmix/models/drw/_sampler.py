@@ -25,6 +25,8 @@ from ._starts import first_proposal, starting_chains
 _STAGES = ((0.04, False, 0.8), (0.16, True, 0.5), (0.3, True, 0.2), (0.5, True, 0.1))
 _SCOUTING_STAGES = 2
 _MOST_DRAWS_TO_FIT = 500
+# Reflection sharpens the medians but not the tails, which are what a short run waits for.
+_FEWEST_DRAWS_TO_REFLECT = 1000
 # Ctrl-C is seen only between calls, so a call covers one draw or at most this many epoch-sweeps.
 _LONGEST_CALL = 10**7
 
@@ -47,8 +49,12 @@ class Sampler:
         self._groups = [self._start(evidence) for _ in groups]
         self._proposal = first_proposal(problem.prior, evidence)
         self._outlier_counts = np.zeros(len(problem.curve.value))
-        self._sweeps_counted, self._is_slow = 0, False
+        self._sweeps_counted, self._is_slow, self._reflects = 0, False, False
         self._trace = self._warm_up()
+        if settings.draws >= _FEWEST_DRAWS_TO_REFLECT and self._trace.shape[1] > 1:
+            ln_sigma = self._trace[:, :, LN_SIGMA]
+            # The steps' mean square is below the variance where the autocorrelation is above 1/2.
+            self._reflects = bool(np.square(np.diff(ln_sigma, axis=1)).mean() < ln_sigma.var())
 
     def sample(self, thin: int) -> Posterior:
         """Tune the proposal on the last draws, then return new ones, `thin` sweeps apart."""
@@ -113,7 +119,7 @@ class Sampler:
         """Return a trace of shape (group, draw, row of the state, lane)."""
         trace = np.empty((len(self._groups), draws, self._rows, WIDTH))
         draws_per_call = max(_LONGEST_CALL // (thin * self._epochs_per_sweep()), 1)
-        moves = Moves(walks, self._leap_interval(), tuning_rate)
+        moves = Moves(walks, self._reflects, self._leap_interval(), tuning_rate)
         for chains, own_trace in zip(self._groups, trace, strict=True):
             for first in range(0, draws, draws_per_call):
                 rows = own_trace[first : first + draws_per_call].reshape(-1, WIDTH)

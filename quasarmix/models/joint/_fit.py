@@ -19,7 +19,7 @@ from ..drw._flags import flags_of
 from ..drw._noise import corrected
 from ..drw._priors import Prior
 from ..drw._problem import gaps_of
-from ..drw._summary import fitted_row
+from ..drw._summary import fitted_row, sampled_columns
 from ._data import JointData, with_reference
 from ._evidence import evidence_and_pull, visit_times
 from ._model import job_of
@@ -177,7 +177,7 @@ def _sampled(
         )
     probability = sampler.outlier_probability()
     row = first_columns("", "") | blank_row(settings, curves)
-    row |= fitted_row(whole, settings, run, probability)
+    row |= fitted_row(whole, settings, sampled_columns(run, probability))
     row["message"] = "; ".join([*remarks, *whole.origin.warnings])
     evidence, pull = evidence_and_pull(problem, settings, visits, run.posterior, sampler.trace)
     row |= evidence

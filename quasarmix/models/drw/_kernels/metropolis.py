@@ -134,6 +134,34 @@ def jump(
 
 
 @part
+def reflect(
+    rng: Generator,
+    curve: Curve,
+    prior: Hyperprior,
+    chains: Chains,
+    current: Position,
+    proposal: Proposal,
+) -> Position:
+    """Try the mirror image of ln σ about its conditional mode: overrelaxation (Adler 1981).
+
+    σ follows the doubtful outliers, and this undoes the correlation that they give its draws. The
+    mode is that of a parabola through fixed points, so that the move is its own inverse.
+    """
+    ln_sigma, ln_tau, ln_jitter = current.point
+    centre = 0.5 * (proposal.centre[1, 0] + proposal.centre[2, 0])
+    width = proposal.factor[1, 0, 0] + proposal.factor[2, 0, 0]
+    slope = bend = splat(0.0)
+    for side in range(-1, 2):
+        point = Point(splat(centre + side * width), ln_tau, ln_jitter)
+        process = process_at(point, prior.has_jitter)
+        likelihood = filter_curve(curve, process, chains.damping, chains.inflation)
+        height = position_at(prior, point, likelihood).log_posterior
+        slope, bend = slope + side * height, bend + (2 - 3 * side * side) * height
+    point = Point(2 * centre + width * slope / bend - ln_sigma, ln_tau, ln_jitter)
+    return _try_point(rng, curve, prior, chains, current, point, splat(0.0))[0]
+
+
+@part
 def draw_step(rng: Generator, state: Floats, direction: int) -> Lanes:
     """A symmetric step with heavy tails, since one size cannot suit two modes."""
     step = splat(0.0)

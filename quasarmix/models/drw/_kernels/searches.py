@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from quasarmix.core.arrays import Floats
+from quasarmix.core.arrays import Array, Floats
 from quasarmix.core.compiled.jit import kernel
 from quasarmix.core.compiled.lanes import WIDE, filled, load_wide, sqrt, store, where
 from .regression import DECAY, GAIN, WEIGHT
@@ -22,7 +22,7 @@ _NARROWING = 2 ** (2 / 3) - 1
 
 
 @kernel
-def periodogram(time: Floats, steps: Floats, white: Floats, spacing: float, rows: int) -> Floats:
+def periodogram(time: Floats, steps: Floats, white: Floats, spacing: float, rows: int) -> Array:
     """Return the share of χ² that a sinusoid explains at 1, 2, ... `rows` × `WIDE` times `spacing`.
 
     Single precision is enough to find the peak, which is then fitted anew.

@@ -10,7 +10,7 @@ from quasarmix.core.compiled.lanes import WIDTH, load, store
 from quasarmix.mixture import ErrorLaw
 from .kalman import filter_curve, write_damping
 from .leap import leap
-from .metropolis import Position, jump, position_at, stretch_alphas, walk
+from .metropolis import Position, jump, position_at, reflect, stretch_alphas, walk
 from .model import LN_SIGMA, MU, STEP_SIZES, Chains, Curve, Hyperprior, Point, point_at, process_at
 from .outliers import update_outliers, update_theta_and_nu
 from .proposal import Proposal
@@ -21,6 +21,7 @@ class Moves(NamedTuple):
     """How much a sweep tries."""
 
     walks: int  # steps of the random walk
+    reflects: bool
     leap_interval: int  # sweeps per `leap`, or 0 for none
     tuning_rate: float  # how fast step sizes adapt; it must be 0 for draws that are kept
 
@@ -55,11 +56,11 @@ def update_walk_and_errors(
     sweep: int,
     moves: Moves,
 ) -> Position:
-    """Update z and α; θ and ν; then σ, τ and the jitter, by a jump and a random walk.
+    """Update z and α; θ and ν; then σ, τ and the jitter, by a jump, a walk and a reflection.
 
     Where there are outliers to update, only the point of `current` need be up to date.
     """
-    walks, leap_interval, tuning_rate = moves
+    walks, reflects, leap_interval, tuning_rate = moves
     if law.has_outliers:
         process = process_at(current.point, prior.has_jitter)
         likelihood, outliers, statistic = update_outliers(
@@ -77,6 +78,8 @@ def update_walk_and_errors(
     for step in range(sweep * walks, (sweep + 1) * walks):
         direction = step % (proposal.dimension + 1)
         current = walk(rng, curve, prior, chains, current, direction, tuning_rate)
+    if reflects:
+        current = reflect(rng, curve, prior, chains, current, proposal)
     return current
 
 

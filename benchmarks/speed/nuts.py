@@ -1,11 +1,12 @@
-"""EzTaoX's five-band model under NUTS: ``python eztaox_nuts.py CURVES.npz RESULT.npz``.
+"""The peers that run under NumPyro's NUTS: ``python nuts.py PEER CURVES.npz RESULT.npz``.
 
-It has the parameters and priors of `fit_joint`, with Gaussian errors and no lags. Compilation is
-not timed: the chain's whole run is one function, which is compiled beforehand.
+They have our parameters and priors, with Gaussian errors. Compilation is not timed: the chain's
+whole run is one function, which is compiled beforehand.
 """
 
 import sys
 import time
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -15,12 +16,32 @@ from eztaox.kernels.quasisep import Exp
 from eztaox.models import MultiVarModel
 from numpyro import distributions
 from numpyro.infer import MCMC, NUTS, init_to_median
+from tinygp import GaussianProcess
+from tinygp.kernels import quasisep
 
 WARMUP, DRAWS, LN10 = 500, 2000, np.log(10)
 
 
-def sample(curves: list[np.ndarray]) -> dict[str, np.ndarray]:
-    """Return draws of ln τ and of each band's ln σ, and the CPU seconds that they took."""
+def one_band(curves: list[np.ndarray]) -> Callable[[], None]:
+    """tinygp, with the paper's priors."""
+    days, value, error = curves[0]
+
+    def posterior() -> None:
+        start = {"mu": value.mean(), "ln_sigma": -3.4, "ln_tau": 4.8}
+        mu, ln_sigma, ln_tau = (
+            numpyro.sample(name, distributions.Uniform(centre - 10, centre + 10))
+            for name, centre in start.items()
+        )
+        kernel = quasisep.Exp(jnp.exp(ln_tau), jnp.exp(ln_sigma + ln_tau / 2) / np.sqrt(2))
+        process = GaussianProcess(kernel, days, diag=error**2, mean=mu, assume_sorted=True)
+        prior = -2 * ln_sigma - 1e-7 * jnp.exp(-2 * ln_sigma) - ln_tau - jnp.exp(-ln_tau)
+        numpyro.factor("posterior", process.log_probability(value) + prior)
+
+    return posterior
+
+
+def five_bands(curves: list[np.ndarray]) -> Callable[[], None]:
+    """EzTaoX, with the priors of `fit_joint` and no lags."""
     count = len(curves)
     days, value, error = np.hstack([[t, y - np.median(y), e] for t, y, e in curves])
     band = np.repeat(np.arange(count), [curve.shape[1] for curve in curves])
@@ -47,6 +68,12 @@ def sample(curves: list[np.ndarray]) -> dict[str, np.ndarray]:
             }
         )
 
+    return posterior
+
+
+def sample(posterior: Callable[[], None]) -> dict[str, np.ndarray]:
+    """Return draws of ln τ and of each band's ln σ, and the CPU seconds that they took."""
+
     @jax.jit
     def run(key: jax.Array) -> dict:
         kernel = NUTS(posterior, dense_mass=True, init_strategy=init_to_median)
@@ -63,5 +90,7 @@ def sample(curves: list[np.ndarray]) -> dict[str, np.ndarray]:
 
 if __name__ == "__main__":
     numpyro.enable_x64()
-    with np.load(sys.argv[1]) as stored:
-        np.savez(sys.argv[2], **sample(list(stored.values())))
+    peer, source, target = sys.argv[1:]
+    model_of = {"tinygp": one_band, "eztaox": five_bands}[peer]
+    with np.load(source) as stored:
+        np.savez(target, **sample(model_of(list(stored.values()))))
