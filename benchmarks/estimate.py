@@ -49,7 +49,7 @@ def accuracy(table: Path) -> list[list[str]]:
         shares.append(tau[1:, _has_only(modes)].max(axis=0) < 0.5)
         within, typical = np.mean(sigma[0, usable] < 1), np.median(sigma[0, usable])
         rows.append([name + case, str(usable.sum()), f"{within:.1%}", f"{typical:.2f}"])
-        rows[-1] += [f"{each.mean():.0%} of {len(each)}" for each in shares]
+        rows[-1] += [f"{each.sum()} of {len(each)}" for each in shares]
     return rows
 
 

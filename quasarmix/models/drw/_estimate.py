@@ -28,8 +28,9 @@ from ._summary import fitted_row
 
 # Intervals are flagged if other modes have this much mass beside the highest one's, or if a tail
 # falls less than this share as far as a normal's. Beyond these, most intervals end more than half
-# a standard deviation from the chains'.
-_MOST_RIVAL_MASS, _LEAST_FALL_OF_SIGMA, _LEAST_FALL_OF_TAU = 0.1, 0.55, 0.6
+# a standard deviation from the chains'. The broad survey prior lets τ's tail run on for longer.
+_MOST_RIVAL_MASS, _LEAST_FALL_OF_SIGMA = 0.1, 0.55
+_LEAST_FALL_OF_TAU = {"tak2019": 0.6, "survey": 0.7}
 _FLAGS_OF_TAU = ("not_variable", "tau_below_cadence", "tau_unconstrained")
 _DRAWS_FOR_PRIOR_PULL = 16
 
@@ -112,8 +113,8 @@ def _estimated(lc: LightCurve, settings: DRWSettings) -> DRWEstimate:
     row = fitted_row(lc, settings, results)
     row |= judged(lc, problem, evidence, row, _draws_about(mode), converged=True)
     is_tau_doubted = any(flag in row["flags"] for flag in _FLAGS_OF_TAU)
-    is_tau_skewed = not is_tau_doubted and mode[climb.FALL_OF_TAU] < _LEAST_FALL_OF_TAU
-    if is_tau_skewed or not _is_normal(modes, best):
+    is_tau_skewed = mode[climb.FALL_OF_TAU] < _LEAST_FALL_OF_TAU[settings.prior.name]
+    if (is_tau_skewed and not is_tau_doubted) or not _is_normal(modes, best):
         row["flags"] = ",".join(filter(None, [row["flags"], "intervals_unreliable"]))
     return DRWEstimate(replaced(lc), settings, noise, probability, row)
 
