@@ -70,6 +70,10 @@ class ChainSettings:
         return max(sweeps / _USUAL_SWEEPS, 1)
 
     @property
+    def is_random(self) -> bool:
+        return True
+
+    @property
     def sampling(self) -> str:
         """The draws in words."""
         return f"{self.chains} × {self.draws} draws"

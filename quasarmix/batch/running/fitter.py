@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from quasarmix.archive import Block, Header, archive_bytes
 from quasarmix.core.chains import random_stream
@@ -65,7 +65,9 @@ class Fitter:
     def record(self, job: Job | Rejected) -> Record:
         """Fit one job with random numbers of its own, or say why not."""
         model, settings = self.model, self.settings
-        rng, source = random_stream(settings.seed, job.object_id, job.band), {"source": job.source}
+        # Seeding a generator would be a tenth of an estimate's time.
+        rng: Any = settings.is_random and random_stream(settings.seed, job.object_id, job.band)
+        source = {"source": job.source}
         try:
             if isinstance(result := model.fit_or_row(job, settings, rng), Fit):
                 record = model.to_record(result)

@@ -35,7 +35,7 @@ def departures_of(lc: LightCurve, series: list[LightCurve]) -> Row:
     night = nights_of(lc.time)
     if night[-1] >= FEWEST_NIGHTS:
         # The quick grid of walks can misjudge a long curve's gains by as much as a flag needs.
-        for fineness in (1, 3):
+        for fineness in (1, 2):
             signals = best_signals(clean_nights(lc.time, lc.value, lc.error, night, fineness))
             if max(signals["evidence_periodic"], signals["evidence_flare"]) < _GAIN_TO_CONFIRM:
                 break

@@ -9,7 +9,6 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import outlier_mask
 from quasarmix.core.compiled.lanes import WIDTH
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.core.interrupt import deferred_interrupt
 from quasarmix.core.records import Row
 from quasarmix.lightcurve import LightCurve, label
 from quasarmix.mixture import OutlierPrior
@@ -96,8 +95,7 @@ def _estimated(lc: LightCurve, settings: DRWSettings) -> DRWEstimate:
     problem = standardise(lc, settings)
     evidence = weigh_evidence(problem.curve)
     starts = starting_points(problem, evidence, lc.baseline), first_inflation(problem)
-    with deferred_interrupt():
-        modes, probabilities = climb.find_modes(problem.curve, problem.prior, problem.law, *starts)
+    modes, probabilities = climb.find_modes(problem.curve, problem.prior, problem.law, *starts)
     best = int(modes[:, climb.HEIGHT].argmax())
     mode, probability = modes[best].tolist(), probabilities[best].copy()
     if not math.isfinite(mode[climb.HEIGHT]):

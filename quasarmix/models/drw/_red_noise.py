@@ -69,9 +69,14 @@ class RedNoise:
     def steps(self, walk: Walk | None) -> Floats:
         """Return the filter of a walk, or for None that of white noise as large as the scatter."""
         steps = np.empty((3, len(self.time)))
-        tau, variance = (walk.tau, walk.stationary_variance) if walk else (1e-9, self.value.var())
+        tau, variance = (walk.tau, walk.stationary_variance) if walk else (1e-9, self._scatter())
         regression.write_steps(self._gap, self.noise, tau, variance, steps)
         return steps
+
+    def _scatter(self) -> float:
+        """The values' variance, without the overhead of numpy's."""
+        count = len(self.value)
+        return float(self.value @ self.value / count - (self.value.sum() / count) ** 2)
 
     def whitened(self, steps: Floats, *signals: Floats) -> Floats:
         """Return rows of a unit constant, and of the values and any signals orthogonal to it."""

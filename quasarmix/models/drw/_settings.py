@@ -77,6 +77,10 @@ class DRWSettings(RobustSettings):
         return replaced(self, method="gibbs", screen=False, keep_epochs=True)
 
     @property
+    def is_random(self) -> bool:
+        return self.method != "map"
+
+    @property
     def effort(self) -> float:
         return 0.25 if self.method == "map" else super().effort / (1 + self.screen)
 

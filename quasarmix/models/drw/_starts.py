@@ -26,7 +26,7 @@ _SPREAD = np.array([[-0.7, 0.7, -0.7, 0.7], [-2.0, -2.0, 2.0, 2.0], [1.0, -1.0, 
 # A value this many scatters from the median starts as an outlier. Several such values would
 # otherwise hide one another, by raising σ until none stands out.
 _GROSS_DEVIATION = 7.0
-_DECISIVE_EVIDENCE = 25.0
+_NO_EVIDENCE, _DECISIVE_EVIDENCE = 2.0, 25.0
 
 
 def empty_chains(count: int) -> Chains:
@@ -69,11 +69,14 @@ def starting_points(problem: Problem, evidence: Evidence, baseline: float) -> Fl
     prior, white = problem.prior, evidence.ln_white_rms
     ln_jitter = prior.ln_jitter[0] if prior.has_jitter else 0.0
     centre, ln_long = _prior_bulk(prior)[0], math.log(baseline / 3)
+    # Only under heavy tails does the evidence tell which places are far below the best.
+    is_guide = problem.law.has_nu
+    if is_guide and evidence.constant < _NO_EVIDENCE and not prior.is_lognormal:
+        return np.array([(*centre, ln_jitter)])
     points = [(*evidence.peak, ln_jitter)]
     if prior.has_jitter or evidence.peak[1] < ln_long - 2:
         points.append((white - ln_long / 2, ln_long, (white - 0.5) * prior.has_jitter))
-    # Only under heavy tails does the evidence tell that these are far below the peak.
-    if evidence.white < _DECISIVE_EVIDENCE or not problem.law.has_nu:
+    if evidence.white < _DECISIVE_EVIDENCE or not is_guide:
         ln_short = math.log(0.1 * baseline / len(problem.curve.gap))
         points += [
             (*centre, ln_jitter),
