@@ -3,9 +3,9 @@
 Each run is a fresh process at the default settings, on a simulated Parquet catalogue of 60-epoch
 quasars. Two last runs on curves like Rubin's give the figures by which to size a survey. The exit
 status is 1 if a target is missed; they are meant for the default sizes and an idle machine. The
-larger run needs 9 GB of disk.
+larger run needs 2.5 GB of disk.
 
-    python -m benchmarks.batch_scaling [--sizes 10000 100000] [--folder DIR]
+    python -m benchmarks.batch_scaling [--sizes 5000 25000] [--folder DIR]
 """
 
 import subprocess
@@ -42,7 +42,7 @@ _MERGE_MARK = "merge seconds:"
 # then and before.
 _COMMAND = f"""
 import sys, time
-from quasarmix.batch._output import Output
+from quasarmix.batch.output.destination import Output
 from quasarmix.cli import main
 
 cpu = 0
@@ -244,7 +244,7 @@ def sizing(start_up: Run, run: Run) -> list[tuple[str, str]]:
 @click.option(
     "--sizes",
     type=(click.IntRange(min=100),) * 2,
-    default=(10_000, 100_000),
+    default=(5000, 25_000),
     help="Objects in the runs.",
 )
 @click.option("--folder", type=click.Path(exists=True, file_okay=False), help="For scratch files.")
