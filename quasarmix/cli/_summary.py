@@ -64,6 +64,8 @@ def _with_departures(archive: Any) -> Any:
 
     with opened(archive), Progress("testing", len(archive), shown=True) as bar:
         table = archive.read_summary()
+        if not archive.settings.keep_epochs:  # every such archive has the columns already
+            return table
         table["flags"] = table["flags"].astype(object)
         for row, fit in zip(np.flatnonzero(table["status"] == "ok"), archive, strict=True):
             for name, value in fit.departures().items():

@@ -45,11 +45,11 @@ def overview(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
     title = f"{title_of(fit)}\n{_estimate(sigma)};   {_estimate(tau)}"
     bands = len(fit.bands) if isinstance(fit, JointFit) else 1
     cells: list[Any] = [np.s_[row, :] for row in range(bands + 1)]
-    cells += [(bands + row, column) for row in (1, 2) for column in (0, 1)]
-    heights = [*[1 + 2 / bands] * bands, 1.2, 2.6, 1]
-    size = (9.5, 9.4 + 1.1 * bands)
-    axes = panels(ax, size, title, (bands + 3, 2), cells, height_ratios=heights)
-    curve, residuals, joint, structure, sigma_trace, tau_trace = axes[bands - 1 :]
+    heights = [*[1 + 2 / bands] * bands, 1.2, 2.6, *[1] * fit._has_chains]
+    cells += [(row, column) for row in range(bands + 1, len(heights)) for column in (0, 1)]
+    size = (9.5, 7.9 + 1.1 * bands + 1.5 * fit._has_chains)
+    axes = panels(ax, size, title, (len(heights), 2), cells, height_ratios=heights)
+    curve, residuals, joint, structure, *traces = axes[bands - 1 :]
     if isinstance(fit, JointFit):
         draw_bands(axes[:bands], fit, 0)
     else:
@@ -63,8 +63,8 @@ def overview(fit: DRWFit, *, ax: Axes | None = None) -> Figure:
         amplitudes(fit, ax=structure)
     else:
         structure_function(fit, ax=structure)
-    draw_trace(sigma_trace, sigma)
-    draw_trace(tau_trace, tau)
+    for panel, parameter in zip(traces, (sigma, tau), strict=False):
+        draw_trace(panel, parameter)
     return finished(curve)
 
 

@@ -114,3 +114,4 @@ def test_the_commands(tmp_path):
         "batch", survey, "--method", "map", *options, "-o", tmp_path / "b.h5"
     )
     run("plot", tmp_path / "b.h5", "-o", tmp_path / "b.png")
+    assert "evidence_flare" in run("summary", tmp_path / "b.h5", "--departures", "--json")

@@ -208,7 +208,9 @@ def test_it_is_saved_pickled_printed_and_plotted_as_a_fit_is(recipe, tmp_path):
         np.testing.assert_equal(copy.posterior, best.posterior)
         np.testing.assert_equal(copy.predict([10.0]).mean, best.predict([10.0]).mean)
     assert " mode " in repr(best) and "R-hat" not in repr(best)
-    assert "normal approximation" in best.plot().get_suptitle()
+    figure = best.plot()
+    assert "normal approximation" in figure.get_suptitle()
+    assert not any("draw" in panel.get_xlabel() for panel in figure.axes)
 
 
 def test_what_needs_chains_says_so():
