@@ -61,7 +61,7 @@ LONGEST_NIGHT = 0.5
 EVIDENCE_OF_PERIOD = 13.0
 EVIDENCE_OF_FLARE = 14.0
 EVIDENCE_OF_ERRORS = 6.0
-# benchmarks/estimate.py calibrates this gain over white noise.
+# A gain over white noise. benchmarks/estimate.py measures what it lets through and what it loses.
 EVIDENCE_TO_PASS_SCREEN = 1.5
 # Errors within these factors of the truth are left alone. A jitter takes up more.
 ERROR_FACTORS, LARGEST_FACTOR_WITH_JITTER = (2 / 3, 1.5), 2.5

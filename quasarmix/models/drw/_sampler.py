@@ -42,8 +42,8 @@ class Sampler:
     ) -> None:
         self._problem, self._settings, self._rng = problem, settings, rng
         groups = range(math.ceil(settings.chains / WIDTH))
-        # A chain has up to four traces at a time.
-        traced = max(4 * settings.draws, 0.8 * (settings.warmup or 0))
+        # A chain has at least two traces at a time.
+        traced = max(2 * settings.draws, 0.8 * (settings.warmup or 0))
         numbers = self._per_epoch * len(problem.curve.value) + self._rows * traced
         check_memory("so many chains, draws or warmup sweeps", 8 * len(groups) * WIDTH * numbers)
         self._groups = [self._start(evidence) for _ in groups]

@@ -68,6 +68,13 @@ def position_at(prior: Hyperprior, point: Point, likelihood: Likelihood) -> Posi
 
 
 @part
+def position_of(curve: Curve, prior: Hyperprior, chains: Chains, point: Point) -> Position:
+    """Evaluate a point whose τ is that of `chains.damping`."""
+    process = process_at(point, prior.has_jitter)
+    return position_at(prior, point, filter_curve(curve, process, chains.damping, chains.inflation))
+
+
+@part
 def decide(
     rng: Generator, current: Position, proposed: Position, correction: Lanes
 ) -> tuple[Position, Mask]:
@@ -153,9 +160,7 @@ def reflect(
     slope = bend = splat(0.0)
     for side in range(-1, 2):
         point = Point(splat(centre + side * width), ln_tau, ln_jitter)
-        process = process_at(point, prior.has_jitter)
-        likelihood = filter_curve(curve, process, chains.damping, chains.inflation)
-        height = position_at(prior, point, likelihood).log_posterior
+        height = position_of(curve, prior, chains, point).log_posterior
         slope, bend = slope + side * height, bend + (2 - 3 * side * side) * height
     point = Point(2 * centre + width * slope / bend - ln_sigma, ln_tau, ln_jitter)
     return _try_point(rng, curve, prior, chains, current, point, splat(0.0))[0]

@@ -8,9 +8,9 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import inlined, kernel, part
 from quasarmix.core.compiled.lanes import WIDTH, load, store
 from quasarmix.mixture import ErrorLaw
-from .kalman import filter_curve, write_damping
+from .kalman import write_damping
 from .leap import leap
-from .metropolis import Position, jump, position_at, reflect, stretch_alphas, walk
+from .metropolis import Position, jump, position_at, position_of, reflect, stretch_alphas, walk
 from .model import LN_SIGMA, MU, STEP_SIZES, Chains, Curve, Hyperprior, Point, point_at, process_at
 from .outliers import update_outliers, update_theta_and_nu
 from .proposal import Proposal
@@ -34,13 +34,6 @@ def draw_mu(rng: Generator, prior: Hyperprior, current: Position, state: Floats)
     for lane in range(WIDTH):
         standard = truncated_normal(rng, lower[lane], upper[lane])
         state[MU, lane] = current.mu_mean[lane] + current.mu_sd[lane] * standard
-
-
-@part
-def position_of(curve: Curve, prior: Hyperprior, chains: Chains, point: Point) -> Position:
-    """Evaluate a point whose τ is that of `chains.damping`."""
-    process = process_at(point, prior.has_jitter)
-    return position_at(prior, point, filter_curve(curve, process, chains.damping, chains.inflation))
 
 
 @inlined

@@ -7,9 +7,10 @@ from quasarmix.core.compiled.jit import kernel
 from quasarmix.core.compiled.lanes import load, store
 from quasarmix.mixture import ErrorLaw
 from ...drw._kernels.kalman import write_damping
+from ...drw._kernels.metropolis import position_of
 from ...drw._kernels.model import LN_SIGMA, STEP_SIZES, Chains, Hyperprior, point_at
 from ...drw._kernels.proposal import Proposal
-from ...drw._kernels.sweep import Moves, draw_mu, position_of, record, update_walk_and_errors
+from ...drw._kernels.sweep import Moves, draw_mu, record, update_walk_and_errors
 from .design import Design, Work, tabulate, with_mu_bounds, write_reduced
 from .levels import draw_levels
 from .walks import walk_each
