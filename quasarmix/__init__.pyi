@@ -1,6 +1,10 @@
 from . import plots as plots
-from .archive import Archive as Archive, open_archive as open_archive
-from .batch import RowFitter as RowFitter, fit_batch as fit_batch
+from .archive import (
+    Archive as Archive,
+    open_archive as open_archive,
+    verify_archive as verify_archive,
+)
+from .batch import RowFitter as RowFitter, fit_batch as fit_batch, merge_archives as merge_archives
 from .classify import (
     Classifier as Classifier,
     classify_archive as classify_archive,

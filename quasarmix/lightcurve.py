@@ -47,6 +47,8 @@ class Origin:
     notes: tuple[str, ...] = ()
     #: Those of the notes that say why the curve may not be what it seems.
     warnings: tuple[str, ...] = ()
+    #: The further inputs whose epochs an update joined to those of `source`.
+    joined: tuple[str, ...] = ()
 
 
 class LightCurve:

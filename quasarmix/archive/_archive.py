@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import Floats, decoded, utf8
 from quasarmix.core.display import html_card, text_table
 from quasarmix.core.exceptions import QuasarmixError, warn
@@ -16,9 +17,11 @@ from quasarmix.core.model import CurveModel, Model
 from quasarmix.core.records import Record
 from quasarmix.models import DEFAULT_MODEL, MODELS
 from ._blocks import StoredCheck
-from ._folder import MANIFEST, ArchiveFolder, parts_folder
-from ._read import ArchiveFile
+from ._folder import ArchiveFolder
+from ._parts import Parts
+from ._read import ArchiveFile, damaged
 from ._tally import COLUMNS, Tally, tally_of
+from ._union import Listing, open_store, union_of
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -31,18 +34,20 @@ class UnknownObjectError(QuasarmixError, KeyError):
         return str(self.args[0])  # a KeyError would put quotes round the message
 
 
-def open_archive(path: PathLike) -> "Archive":
+def open_archive(path: PathLike | Sequence[PathLike]) -> "Archive":
     """Open what `fit_batch` or a fit's ``save`` wrote. Nothing is loaded until it is asked for.
 
     Parameters
     ----------
     path
-        An HDF5 file, or a folder of parts, also of a batch that is still running.
+        An HDF5 file, or a folder of parts, also of a batch that is still running. A list of
+        them, such as the shards of a batch, is read as one archive.
 
     Raises
     ------
     QuasarmixError
-        If the file is missing, truncated, not an archive, or of a newer format.
+        If the file is missing, truncated, not an archive, or of a newer format; or if several
+        differ in a setting other than the seed, or have different rows for one object and band.
 
     Examples
     --------
@@ -66,20 +71,24 @@ class Archive(AbstractContextManager["Archive"]):
     Attributes
     ----------
     path : pathlib.Path
-        The file or folder.
+        The file or folder, or the first of several.
     model : str
         ``"drw"``, ``"joint"`` or ``"hierarchical"``.
     """
 
-    def __init__(self, path: PathLike) -> None:
-        self.path = as_path("the archive", path)
-        self._source: ArchiveFile | ArchiveFolder | None = _open_store(self.path)
+    def __init__(self, path: PathLike | Sequence[PathLike]) -> None:
+        self._paths = paths_of(path)
+        self.path, more = self._paths[0], len(self._paths) - 1
+        self._name = f"{self.path}{f' and {more:,} more' * bool(more)}"
+        #: Of several archives, the seed of each file.
+        self._seeds: dict[Path, int] = {}
+        self._source: ArchiveFile | Parts | None = self._several() if more else self._single()
         try:
             self._header = self._store.header
             self.model = self._header.model
             if self.model not in MODELS:
                 raise QuasarmixError(
-                    f"{self.path} holds fits of the unknown model {self.model!r}; upgrade quasarmix"
+                    f"{self._name} has fits of the unknown model {self.model!r}; upgrade quasarmix"
                 )
         except QuasarmixError:
             self.close()
@@ -95,9 +104,9 @@ class Archive(AbstractContextManager["Archive"]):
         """The options of the fits as attributes, with the priors and the seed."""
         try:
             return self._model.settings_type.from_dict(self._header.settings)
-        except (QuasarmixError, TypeError, KeyError) as error:  # HDF5 has no checksum for them
+        except (QuasarmixError, TypeError, KeyError) as error:
             raise QuasarmixError(
-                f"the settings in {self.path} are damaged, or are those of a later quasarmix: "
+                f"the settings in {self._name} are damaged, or are those of a later quasarmix: "
                 f"{error}"
             ) from error
 
@@ -121,9 +130,8 @@ class Archive(AbstractContextManager["Archive"]):
             columns = list(self._store.columns)
         names = [columns] if isinstance(columns, str) else list(columns)
         if unknown := [name for name in names if name not in self._store.columns]:
-            raise QuasarmixError(
-                f"{self.path} has no column {unknown[0]!r}; it has {', '.join(self._store.columns)}"
-            )
+            known = ", ".join(self._store.columns)
+            raise QuasarmixError(f"{self._name} has no column {unknown[0]!r}; it has {known}")
         stored = self._store.summary(names, *self._span(rows))
         return Table({name: decoded(stored.pop(name)) for name in list(stored)}, copy=False)
 
@@ -141,7 +149,7 @@ class Archive(AbstractContextManager["Archive"]):
         """
         if name not in self._shapes:
             raise QuasarmixError(
-                f"{self.path} has no draws of {name!r}; it has {', '.join(self._shapes)}"
+                f"{self._name} has no draws of {name!r}; it has {', '.join(self._shapes)}"
             )
         start, stop = self._span(rows)
         if not self._store.draw_shapes:
@@ -166,23 +174,23 @@ class Archive(AbstractContextManager["Archive"]):
         if not rows:
             first = self._store.summary(["object_id"], 0, min(len(self), 3))["object_id"]
             raise UnknownObjectError(
-                f"{self.path} has no object {object_id!r}; its IDs begin {decoded(first).tolist()}"
+                f"{self._name} has no object {object_id!r}; its IDs begin {decoded(first).tolist()}"
             )
         bands = ", ".join(map(repr, rows))
         if band is None and len(rows) > 1:
-            raise QuasarmixError(f"{self.path} has {object_id!r} in bands {bands}; choose one")
+            raise QuasarmixError(f"{self._name} has {object_id!r} in bands {bands}; choose one")
         if band is not None and band not in rows:
             raise UnknownObjectError(
-                f"{self.path} has {object_id!r} in no band {band!r}, only in {bands}"
+                f"{self._name} has {object_id!r} in no band {band!r}, only in {bands}"
             )
         row = next(iter(rows.values())) if band is None else rows[band]
         record = self._store.block(row, row + 1).record(0)
         if record.summary["status"] != "ok":
             raise QuasarmixError(
-                f"{object_id!r} in {self.path} was not fitted ({record.summary['status']}): "
+                f"{object_id!r} in {self._name} was not fitted ({record.summary['status']}): "
                 f"{record.summary['message']}"
             )
-        return self._fit(record)
+        return self._fit(record, row)
 
     def __contains__(self, key: str | tuple[str, str]) -> bool:
         object_id, band = _split_key(key)
@@ -190,13 +198,15 @@ class Archive(AbstractContextManager["Archive"]):
         return bool(rows) if band is None else band in rows
 
     def __iter__(self) -> Iterator[Any]:
+        first = 0
         for block in self._store.blocks():
             for row in np.flatnonzero(block.fitted).tolist():
-                yield self._fit(block.record(row))
+                yield self._fit(block.record(row), first + row)
+            first += len(block.fitted)
 
     def __repr__(self) -> str:
         if self._source is None:
-            return f"<Archive {self.path}, closed>"
+            return f"<Archive {self._name}, closed>"
         causes = [f"  {cause}" for cause in self._tally.causes]
         heading = ["Commonest causes:"] * bool(causes)
         return "\n".join([self._title(), *text_table(self._tally.rows), *heading, *causes])
@@ -206,10 +216,24 @@ class Archive(AbstractContextManager["Archive"]):
             return None
         return html_card(self._title(), [("", "", "rows"), *self._tally.rows], self._tally.causes)
 
+    def _single(self) -> ArchiveFile | Parts:
+        store = open_store(self.path)
+        if isinstance(store, ArchiveFolder) and store.manifest.parts is None:
+            _warn_unfinished(self.path, store.rows)
+        return store
+
+    def _several(self) -> Parts:
+        archives = list(map(Listing.of, self._paths))
+        for each in archives:
+            if not each.is_finished:
+                _warn_unfinished(each.path, sum(each.sizes))
+            self._seeds |= {member.path: each.header.settings["seed"] for member in each.members}
+        return union_of(archives)
+
     @property
-    def _store(self) -> ArchiveFile | ArchiveFolder:
+    def _store(self) -> ArchiveFile | Parts:
         if self._source is None:
-            raise QuasarmixError(f"the archive {self.path} is closed")
+            raise QuasarmixError(f"the archive {self._name} is closed")
         return self._source
 
     @property
@@ -233,24 +257,30 @@ class Archive(AbstractContextManager["Archive"]):
     def _title(self) -> str:
         settings = self.settings
         model = "" if self._model is DEFAULT_MODEL else f", {self.model} model"
+        seed = "several seeds" if len({*self._seeds.values()}) > 1 else f"seed {settings.seed}"
         return (
-            f"{self.path}: {len(self):,} {'row' if len(self) == 1 else 'rows'}; "
-            f"{settings.assumptions}{model}, {settings.sampling}, seed {settings.seed}"
+            f"{self._name}: {len(self):,} {'row' if len(self) == 1 else 'rows'}; "
+            f"{settings.assumptions}{model}, {settings.sampling}, {seed}"
         )
 
-    def _fit(self, record: Record) -> Any:
-        own = record.details.get("settings")
-        settings = self._model.settings_type.from_dict(own) if own else self.settings
+    def _fit(self, record: Record, row: int = 0) -> Any:
+        settings, store = self.settings, self._store
+        if own := record.details.get("settings"):
+            settings = self._model.settings_type.from_dict(own)
+        elif self._seeds and isinstance(store, Parts):
+            settings = replaced(
+                settings, seed=self._seeds[store.members[store.number_of(row)].path]
+            )
         if not len(next(iter(record.data.values()), ())):
             raise QuasarmixError(
-                f"{self.path} has only the summary row of {record.summary['object_id']!r}, as it "
+                f"{self._name} has only the summary row of {record.summary['object_id']!r}, as it "
                 "was made with keep_epochs=False (--no-epochs); fit that object from its input"
             )
         return self._model.from_record(record, settings)
 
     def _fits_at(self, rows: Any) -> Iterator[Any]:
         """Yield the fits of some rows, in the archive's order."""
-        return map(self._fit, self._records_at(rows))
+        return map(self._fit, self._records_at(rows), np.unique(rows).tolist())
 
     def _records_at(self, rows: Any) -> Iterator[Record]:
         wanted, first = set(np.asarray(rows).tolist()), 0
@@ -261,10 +291,15 @@ class Archive(AbstractContextManager["Archive"]):
             first += len(block.fitted)
 
     def _rows_by_band(self, object_id: str) -> dict[str, int]:
-        return {
-            self._store.summary(["band"], row, row + 1)["band"][0].decode(): row
-            for row in self._store.rows_of(utf8(object_id))
-        }
+        wanted, rows = utf8(object_id), {}
+        for row in self._store.rows_of(wanted):
+            # Not every file's index has a checksum.
+            is_there = 0 <= row < len(self)
+            key = self._store.summary(["object_id", "band"], row, row + 1) if is_there else {}
+            if not is_there or key["object_id"][0] != wanted:
+                raise damaged(self.path, f"its index gives a wrong row for {object_id!r}")
+            rows[key["band"][0].decode()] = row
+        return rows
 
     def _span(self, rows: slice) -> tuple[int, int]:
         if not isinstance(rows, slice) or rows.step not in (None, 1):
@@ -274,12 +309,16 @@ class Archive(AbstractContextManager["Archive"]):
 
 
 Source: TypeAlias = PathLike | Archive
+#: One archive, or several that are read as one.
+Sources: TypeAlias = Source | Sequence[Source]
 
 
 @contextmanager
-def opened(source: Source) -> Iterator[Archive]:
+def opened(source: Sources) -> Iterator[Archive]:
     """Yield an archive of light curves. One that the caller opened stays open."""
-    with nullcontext(source) if isinstance(source, Archive) else open_archive(source) as archive:
+    with (
+        nullcontext(source) if isinstance(source, Archive) else Archive(paths_of(source)) as archive
+    ):
         if not isinstance(archive._model, CurveModel):
             raise QuasarmixError(
                 f"{archive.path} holds a {archive.model} fit, not fits of light curves"
@@ -287,18 +326,20 @@ def opened(source: Source) -> Iterator[Archive]:
         yield archive
 
 
-def _open_store(path: Path) -> ArchiveFile | ArchiveFolder:
-    if path.is_dir():
-        folder = ArchiveFolder(path)
-        if folder.manifest.parts is None:
-            warn(f"the batch in {path} has not finished; these are its {folder.rows:,} rows so far")
-        return folder
-    if not path.exists() and (parts_folder(path) / MANIFEST).exists():
-        raise QuasarmixError(
-            f"{path} does not exist yet, as its batch has not finished. Open {parts_folder(path)} "
-            "for the rows so far; if the batch has stopped, run it again to resume"
-        )
-    return ArchiveFile(path)
+def paths_of(given: Any) -> list[Path]:
+    """Return the path of an archive, or of each of a list of them."""
+    sources = given if isinstance(given, list | tuple) else [given]
+    if not sources:
+        raise QuasarmixError("the list of archives is empty")
+    return [
+        path
+        for each in sources
+        for path in (each._paths if isinstance(each, Archive) else [as_path("the archive", each)])
+    ]
+
+
+def _warn_unfinished(path: Path, rows: int) -> None:
+    warn(f"the batch in {path} has not finished; these are its {rows:,} rows so far")
 
 
 def _split_key(key: Any) -> tuple[str, str | None]:

@@ -1,18 +1,22 @@
 """What an archive holds, whatever the model: a header, and records in blocks of columns."""
 
 import json
-from collections.abc import Mapping, Sequence
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from quasarmix.core.arrays import Array, Arrays, Bools, Ints, encoded
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.core.records import Record
+from quasarmix.core.records import Record, Row
 
 FORMAT = "quasarmix"
 FORMAT_VERSION = 2
+#: The attributes of a file that its own `checksum` covers, in order. Saved fits have no batch.
+CHECKED_ATTRIBUTES = ("quasarmix_version", "model", "settings", "batch")
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,28 @@ class Ragged(NamedTuple):
         start, stop = self.offset[row : row + 2]
         return {name: array[start:stop].copy() for name, array in self.arrays.items()}
 
+    def take(self, rows: Ints) -> "Ragged":
+        lengths = np.diff(self.offset)[rows]
+        offset = np.concatenate([[0], np.cumsum(lengths)])
+        places = np.repeat(self.offset[rows] - offset[:-1], lengths) + np.arange(offset[-1])
+        return Ragged(offset, {name: array[places] for name, array in self.arrays.items()})
+
+    @classmethod
+    def joined(cls, pieces: Sequence["Ragged"]) -> "Ragged":
+        """Join one or more pieces that have the same arrays."""
+        lengths = np.concatenate([[0], *(np.diff(piece.offset) for piece in pieces)])
+        arrays = {n: np.concatenate([each.arrays[n] for each in pieces]) for n in pieces[0].arrays}
+        return cls(np.cumsum(lengths), arrays)
+
+    @classmethod
+    def of_texts(cls, texts: Iterable[bytes]) -> "Ragged":
+        return cls.of([{"json": np.frombuffer(text, np.uint8)} for text in texts])
+
+    def texts(self) -> list[bytes]:
+        """Reverse `of_texts`."""
+        whole = self.arrays["json"].tobytes()
+        return [whole[start:stop] for start, stop in pairwise(self.offset.tolist())]
+
 
 class Block(NamedTuple):
     """Consecutive records as columns, the form in which they travel, are written and are read."""
@@ -79,8 +105,14 @@ class Block(NamedTuple):
                     posterior[name] = np.full((len(records), *draws.shape), np.nan)
                 posterior[name][row] = draws
         texts = [to_json(record.details).encode() if record.details else b"" for record in records]
-        details = Ragged.of([{"json": np.frombuffer(text, np.uint8)} for text in texts])
-        return cls(summary, posterior, Ragged.of([record.data for record in records]), details)
+        data = Ragged.of([record.data for record in records])
+        return cls(summary, posterior, data, Ragged.of_texts(texts))
+
+    @classmethod
+    def empty(cls, like: Row) -> "Block":
+        """Return no rows, with the columns of `like`."""
+        summary = {name: _column([cell])[:0] for name, cell in like.items()}
+        return cls(summary, {}, Ragged.of([]), Ragged.of([]))
 
     @property
     def fitted(self) -> Bools:
@@ -99,6 +131,11 @@ class Block(NamedTuple):
 def to_json(data: Any) -> str:
     """Write plain data, in which numpy's numbers and arrays may stand, without spaces."""
     return json.dumps(data, separators=(",", ":"), default=lambda value: value.tolist())
+
+
+def checksum_of(*values: Any) -> int:
+    """Return the CRC-32 of values written as text, a line each, for what HDF5 leaves unchecked."""
+    return zlib.crc32("\n".join(map(str, values)).encode(errors="replace"))
 
 
 def common_columns(tables: Sequence[Mapping[str, np.dtype]]) -> dict[str, np.dtype]:

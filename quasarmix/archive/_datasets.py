@@ -10,7 +10,7 @@ import numpy as np
 from quasarmix.core.arrays import Array, Arrays
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.version import __version__
-from ._blocks import Block, Header, Ragged, to_json
+from ._blocks import CHECKED_ATTRIBUTES, Block, Header, Ragged, checksum_of, to_json
 
 # One object's draws make a chunk, so a look-up reads no others and a row without any takes no room.
 _DRAWS: dict[str, Any] = {"chunk_bytes": 8_000, "fillvalue": np.nan}
@@ -35,6 +35,8 @@ class ArrayWriter:
 
     def append(self, block: Block) -> None:
         start, count = self.rows, len(block.fitted)
+        if not count:
+            return
         growth = None if self._expected_rows is None else self._expected_rows / max(count, 1)
         for name, draws in block.posterior.items():
             has_draws = ~np.isnan(draws.reshape(count, -1)[:, 0])
@@ -47,6 +49,9 @@ class ArrayWriter:
         self.rows += count
 
     def finish(self) -> None:
+        if not self.rows:
+            for group in (self._data, self._details):
+                group.append_ragged(0, Ragged.of([]), None)
         for name, dataset in self._posterior.datasets.items():
             if len(dataset) < self.rows:  # the last blocks had no fit
                 dataset.resize(self.rows, axis=0)
@@ -81,10 +86,10 @@ class _Group:
 
 
 def write_header(file: h5py.File, header: Header) -> None:
-    file.attrs.update(quasarmix_version=__version__, model=header.model)
-    file.attrs.update(settings=to_json(header.settings), seed=header.settings["seed"])
-    if header.batch is not None:
-        file.attrs["batch"] = to_json(header.batch)
+    texts = [__version__, header.model, to_json(header.settings)]
+    texts += [] if header.batch is None else [to_json(header.batch)]
+    file.attrs.update(zip(CHECKED_ATTRIBUTES, texts, strict=False))
+    file.attrs.update(seed=header.settings["seed"], checksum=checksum_of(*texts))
 
 
 def write_summary(
@@ -112,8 +117,10 @@ def write_summary(
 def write_index(file: h5py.File, object_ids: Array) -> None:
     """Write the IDs in sorted order with their rows, for a binary search on disk."""
     order = np.argsort(object_ids, kind="stable")
-    file["index/object_id"] = object_ids[order].view(_stored(object_ids.dtype))
-    file["index/row"] = order.astype(np.int64)
+    ids = object_ids[order].view(_stored(object_ids.dtype))
+    for name, column in {"object_id": ids, "row": order.astype(np.int64)}.items():
+        # Small chunks, since each step of a search reads and checks a whole one.
+        _chunked(file, f"index/{name}", column.shape, column.dtype, chunk_bytes=8_000)[:] = column
 
 
 def write_inputs(file: h5py.File, inputs: Array) -> None:
@@ -124,7 +131,8 @@ def write_inputs(file: h5py.File, inputs: Array) -> None:
 
 def write_check(file: h5py.File, check: Any) -> None:
     group = file.create_group("crosscheck", track_order=True)
-    group.attrs["summary"] = to_json(check.summary())
+    summary = to_json(check.summary())
+    group.attrs.update(summary=summary, checksum=checksum_of(summary))
     for name, draws in check.posterior.items():
         dataset = group.create_dataset(name, data=draws, fletcher32=True)
         _name_dimensions(dataset, name, "walker", "step")

@@ -1,21 +1,15 @@
 """An archive that is a folder of parts, read as if it were one file."""
 
 import json
-from bisect import bisect_right
-from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property
-from itertools import accumulate
 from pathlib import Path
 
-import numpy as np
-
-from quasarmix.core.arrays import Array, Arrays
+from quasarmix.core.arrays import Array
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import atomic_write
-from quasarmix.models import MODELS
-from ._blocks import FORMAT, FORMAT_VERSION, Block, Header, blank, common_columns
-from ._read import BLOCK_BYTES, ArchiveFile, OwnFile, check_format
+from ._blocks import FORMAT, FORMAT_VERSION, Header, checksum_of, to_json
+from ._parts import Member, Parts
+from ._read import ArchiveFile, OwnFile, check_format
 
 MANIFEST = "archive.json"
 
@@ -42,6 +36,8 @@ class Manifest:
         try:
             plain = json.loads(path.read_bytes())
             check_format(path, plain, "a JSON file")
+            if plain.pop("checksum", None) not in (None, checksum_of(to_json(plain))):
+                raise ValueError("it does not match its checksum")
             header = Header(plain["model"], plain["settings"], plain["batch"])
             return cls(header, plain["run"], plain["parts"], plain["plan"])
         except QuasarmixError:
@@ -52,6 +48,7 @@ class Manifest:
     def write(self, path: Path) -> None:
         plain = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self.header)}
         plain |= {"run": self.run, "plan": self.plan, "parts": self.parts}
+        plain["checksum"] = checksum_of(to_json(plain))
         with atomic_write(path) as temporary:
             temporary.write_text(json.dumps(plain, indent=1))
 
@@ -71,121 +68,32 @@ class Manifest:
         return sorted(path.name for path in folder.glob(f"part-{self.run}-*.h5"))
 
 
-class ArchiveFolder:
-    """The parts that a folder held when it was opened. At most one is open at a time."""
+class ArchiveFolder(Parts):
+    """The parts that a folder held when it was opened."""
 
-    def __init__(self, path: Path, manifest: Manifest | None = None) -> None:
-        if manifest is None and not (path / MANIFEST).is_file():
+    def __init__(self, path: Path) -> None:
+        if not (path / MANIFEST).is_file():
             raise QuasarmixError(f"{path} is a folder with no {MANIFEST}, not a quasarmix archive")
-        self.path = path
-        self.manifest = manifest or Manifest.read(path / MANIFEST)
-        self.header = self.manifest.header
-        self._folder = path.absolute()
-        self._open: ArchiveFile | None = None
-        parts = self.manifest.parts
-        self.names = self.manifest.written(path) if parts is None else list(parts)
-        sizes = [rows for rows, _ in self._tables] if parts is None else parts.values()
-        self.starts = [0, *accumulate(sizes)]
-        self.rows = self.starts[-1]
-
-    @cached_property
-    def columns(self) -> dict[str, np.dtype]:
-        always = dict.fromkeys(("object_id", "band", "status", "message", "flags"), np.dtype("S1"))
-        return common_columns([columns for _, columns in self._tables]) or always
-
-    @cached_property
-    def draw_shapes(self) -> dict[str, tuple[int, ...]]:
-        shapes = (self.part(number).draw_shapes for number in range(len(self.names)))
-        if getattr(MODELS.get(self.header.model), "own_prefixes", ()):  # which differ by part
-            return {name: shape for each in shapes for name, shape in each.items()}
-        return next(filter(None, shapes), {})
+        self.manifest = Manifest.read(path / MANIFEST)
+        self._folder, sizes = path.absolute(), self.manifest.parts
+        names = self.manifest.written(path) if sizes is None else sizes
+        members = [Member(self._folder / name) for name in names]
+        super().__init__(path, self.manifest.header, members, sizes.values() if sizes else None)
 
     def rows_of(self, object_id: bytes) -> list[int]:
         if self.manifest.parts is None:
-            return np.flatnonzero(self.object_ids == object_id).tolist()
+            return super().rows_of(object_id)
         with OwnFile(self._folder / self.manifest.index_name) as index:
             return index.rows_of(object_id)
 
-    def summary(self, names: Sequence[str], start: int, stop: int) -> Arrays:
-        spans = [
-            (part.summary(names, first, last), last - first)
-            for part, first, last in self._spans(start, stop)
-        ]
-        if not spans:
-            return {name: blank(self.columns[name], 0) for name in names}
-        types = common_columns([{n: c.dtype for n, c in found.items()} for found, _ in spans])
-        joined = {}
-        for name in names:
-            dtype = types[name] if name in types else self.columns[name]
-            joined[name] = np.concatenate(
-                [found[name] if name in found else blank(dtype, rows) for found, rows in spans]
-            )
-        return joined
-
-    def posterior(self, name: str, start: int, stop: int) -> Array:
-        draws = np.full((stop - start, *self.draw_shapes[name]), np.nan)
-        row = 0
-        for part, first, last in self._spans(start, stop):
-            if name in part.draw_shapes:  # a part has only the draws of its own fits
-                draws[row : row + last - first] = part.posterior(name, first, last)
-            row += last - first
-        return draws
-
-    def block(self, start: int, stop: int) -> Block:
-        """Return rows that lie within one part."""
-        ((part, first, last),) = self._spans(start, stop)
-        return part.block(first, last)
-
-    def blocks(self, size: int = BLOCK_BYTES) -> Iterator[Block]:
-        for number in range(len(self.names)):
-            with self._opened(number) as part:
-                yield from part.blocks(size)
-
-    def cross_check(self) -> None:
-        return None
-
-    def number_of(self, row: int) -> int:
-        """Return which part holds a row."""
-        return bisect_right(self.starts, row) - 1
-
-    def part(self, number: int) -> ArchiveFile:
-        if self._open is None or self._open.path.name != self.names[number]:
-            self.close()
-            self._open = self._opened(number)
-        return self._open
-
-    def close(self) -> None:
-        if self._open is not None:
-            self._open.close()
-            self._open = None
-
-    @cached_property
-    def keys(self) -> Arrays:
-        """The ID and band of each row, from one pass over the parts."""
-        return self.summary(["object_id", "band"], 0, self.rows)
-
-    @property
-    def object_ids(self) -> Array:
-        return self.keys["object_id"]
-
-    @cached_property
-    def _tables(self) -> list[tuple[int, dict[str, np.dtype]]]:
-        """The rows and columns of each part's summary."""
-        return [(part.rows, part.columns) for part in map(self.part, range(len(self.names)))]
+    def inputs(self) -> Array:
+        with OwnFile(self._folder / self.manifest.inputs_name) as file:
+            return file.inputs()
 
     def _opened(self, number: int) -> ArchiveFile:
-        path = self._folder / self.names[number]
-        if not path.exists():
+        if not (path := self.members[number].path).exists():
             raise QuasarmixError(
                 f"{self.path} lacks its part {path.name}. If its batch has just finished, open "
                 "the output anew; otherwise run the batch again to restore the part"
             )
-        return ArchiveFile(path)
-
-    def _spans(self, start: int, stop: int) -> Iterator[tuple[ArchiveFile, int, int]]:
-        """Yield each part that holds some of the rows, with its own range of them."""
-        while start < stop:
-            number = self.number_of(start)
-            origin, end = self.starts[number], min(self.starts[number + 1], stop)
-            yield self.part(number), start - origin, end - origin
-            start = end
+        return super()._opened(number)

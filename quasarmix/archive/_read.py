@@ -16,7 +16,16 @@ import numpy as np
 from quasarmix.core.arrays import Array, Arrays, narrowed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import open_hdf5
-from ._blocks import FORMAT, FORMAT_VERSION, Block, Header, Ragged, StoredCheck
+from ._blocks import (
+    CHECKED_ATTRIBUTES,
+    FORMAT,
+    FORMAT_VERSION,
+    Block,
+    Header,
+    Ragged,
+    StoredCheck,
+    checksum_of,
+)
 
 BLOCK_BYTES = 32_000_000
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -29,6 +38,12 @@ class DamagedError(QuasarmixError):
     """A file opens, but some of its content is corrupt."""
 
     path: Path
+
+
+def damaged(path: Path, cause: object) -> DamagedError:
+    damage = DamagedError(f"{path} is damaged and cannot be read: {cause}")
+    damage.path = path
+    return damage
 
 
 class _Table:
@@ -78,7 +93,7 @@ class OwnFile:
             return rows
 
     def inputs(self) -> Array:
-        """Return the name, size and stamp of each input of a batch."""
+        """Return the name, size and stamps of each input of a batch."""
         with self._reading():
             if "batch" not in self._file:
                 raise QuasarmixError(f"{self.path} is one part of a batch")
@@ -105,10 +120,8 @@ class OwnFile:
             yield
         except QuasarmixError:
             raise
-        except (OSError, KeyError, RuntimeError, ValueError) as error:
-            damage = DamagedError(f"{self.path} is damaged and cannot be read: {error}")
-            damage.path = self.path
-            raise damage from error
+        except (OSError, LookupError, RuntimeError, ValueError) as error:
+            raise damaged(self.path, error) from error
 
 
 class ArchiveFile(OwnFile):
@@ -117,7 +130,7 @@ class ArchiveFile(OwnFile):
     @cached_property
     def header(self) -> Header:
         with self._reading():
-            attrs = self._file.attrs
+            attrs = self._checked(self._file, CHECKED_ATTRIBUTES, "settings")
             batch = json.loads(attrs["batch"]) if "batch" in attrs else None
             return Header(attrs["model"], json.loads(attrs["settings"]), batch)
 
@@ -127,8 +140,7 @@ class ArchiveFile(OwnFile):
 
     @cached_property
     def columns(self) -> dict[str, np.dtype]:
-        dtype = self._summary.dtype
-        return {name: np.dtype(dtype[name].str) for name in dtype.names}
+        return self._stored_columns
 
     @cached_property
     def draw_shapes(self) -> dict[str, tuple[int, ...]]:
@@ -136,7 +148,9 @@ class ArchiveFile(OwnFile):
 
     def summary(self, names: Sequence[str], start: int, stop: int) -> Arrays:
         """Return those of the named columns that the file has."""
-        pieces: dict[str, list[Array]] = {name: [] for name in names if name in self.columns}
+        pieces: dict[str, list[Array]] = {
+            name: [] for name in names if name in self._stored_columns
+        }
         with self._reading():
             for first in range(start, max(stop, start + 1), _SUMMARY_ROWS_AT_ONCE):
                 table = self._summary.rows(first, min(first + _SUMMARY_ROWS_AT_ONCE, stop))
@@ -149,10 +163,18 @@ class ArchiveFile(OwnFile):
         with self._reading():
             return self._posterior[name][start:stop]
 
+    def ragged(self, group: str, start: int, stop: int) -> Ragged:
+        """Return some rows of ``data`` or ``details``."""
+        offsets, datasets = self._flat[group]
+        with self._reading():
+            offset = offsets[start : stop + 1]
+            arrays = {name: item[offset[0] : offset[-1]] for name, item in datasets.items()}
+        return Ragged(offset - offset[0], arrays)
+
     def block(self, start: int, stop: int) -> Block:
         summary = self.summary(list(self.columns), start, stop)
         posterior = {name: self.posterior(name, start, stop) for name in self._posterior}
-        ragged = [self._ragged(group, start, stop) for group in ("data", "details")]
+        ragged = [self.ragged(group, start, stop) for group in ("data", "details")]
         return Block(summary, posterior, *ragged)
 
     def blocks(self, size: int = BLOCK_BYTES) -> Iterator[Block]:
@@ -168,7 +190,21 @@ class ArchiveFile(OwnFile):
                 return None
             group = self._file["crosscheck"]
             draws = {name: item[()] for name, item in group.items() if item.ndim > 1}
-            return StoredCheck(draws, json.loads(group.attrs["summary"]))
+            summary = self._checked(group, ["summary"], "cross-check's results")["summary"]
+            return StoredCheck(draws, json.loads(summary))
+
+    def _checked(self, group: h5py.Group, names: Sequence[str], what: str) -> dict[str, str]:
+        """Return those of the text attributes that a group has. HDF5 has no checksum for text."""
+        attrs = group.attrs
+        texts = {name: attrs[name] for name in names if name in attrs}
+        if "checksum" in attrs and attrs["checksum"] != checksum_of(*texts.values()):
+            raise damaged(self.path, f"its {what} do not match their checksum")
+        return texts
+
+    @cached_property
+    def _stored_columns(self) -> dict[str, np.dtype]:
+        dtype = self._summary.dtype
+        return {name: np.dtype(dtype[name].str) for name in dtype.names}
 
     @cached_property
     def _summary(self) -> _Table:
@@ -192,13 +228,6 @@ class ArchiveFile(OwnFile):
                 arrays = {member: group[member] for member in group}
                 flat[name] = arrays.pop("offset"), arrays
         return flat
-
-    def _ragged(self, group: str, start: int, stop: int) -> Ragged:
-        offsets, datasets = self._flat[group]
-        with self._reading():
-            offset = offsets[start : stop + 1]
-            arrays = {name: item[offset[0] : offset[-1]] for name, item in datasets.items()}
-        return Ragged(offset - offset[0], arrays)
 
 
 def check_format(path: Path, attributes: Mapping[str, Any], what: str) -> None:

@@ -23,7 +23,7 @@ from ._datasets import (
     write_inputs,
     write_summary,
 )
-from ._folder import ArchiveFolder
+from ._parts import Parts
 from ._read import ArchiveFile
 from ._sink import new_sink
 
@@ -134,7 +134,7 @@ class Draft:
         self.parts += 1
         self.size += part.path.stat().st_size
 
-    def finish(self, parts: ArchiveFolder, summaries: Iterable[Arrays], inputs: Array) -> None:
+    def finish(self, parts: Parts, summaries: Iterable[Arrays], inputs: Array) -> None:
         """Add what is known only once every part is in, and close the file."""
         self.arrays.finish()
         write_header(self._file, parts.header)

@@ -11,6 +11,7 @@ from quasarmix.mixture import OutlierPrior
 from quasarmix.models import PriorOption, curve_settings
 from quasarmix.photometry import ReadOptions
 from ._run import Batch
+from .planning.shard import Shard
 from .running.fitter import BATCH_DRAWS
 
 
@@ -54,6 +55,8 @@ def fit_batch(
     catalog: Any = None,
     workers: int | None = None,
     scheduler: Any = None,
+    shard: tuple[int, int] | str | None = None,
+    update: bool = False,
     overwrite: bool = False,
     progress: bool = True,
 ) -> Archive:
@@ -76,7 +79,7 @@ thin, max_sweeps, min_epochs
         As for `fit_drw`, but for fewer `draws`: each takes 8 bytes per parameter and chain.
         `prior` and `jitter` default to those of `fit_drw` or, with `joint`, of `fit_joint`.
     seed
-        By default that of the run being resumed, or else a new one.
+        By default that of the run being resumed or updated, 0 for a new shard, or else a new one.
     method
         ``"map"`` gives each curve the estimate of `estimate_drw` in place of chains.
     screen
@@ -99,6 +102,12 @@ quality_cuts
         The number of local processes. By default one for each core that this process may use.
     scheduler
         The address of a Dask scheduler, or a ``dask.distributed.Client``, to run there instead.
+    shard
+        ``(I, N)`` or ``"I/N"``, with I from 1 to N: fit only the I-th of N shares of the objects,
+        so that independent jobs can divide a survey. `merge_archives` joins their outputs.
+    update
+        Keep the fits that `output` has, and fit only the objects that are new or whose epochs
+        changed. Epochs of one object and band in several inputs are joined.
     overwrite
         Replace an output that has finished or that differs from this run. An archive stays until
         the new one is whole.
@@ -119,7 +128,9 @@ quality_cuts
     ...     archive.summary["status"].tolist(), archive.posterior("tau").shape
     (['ok'], (1, 4, 250))
     """
-    given = locals() | {"any_seed": seed is None}
+    given = locals() | {"any_seed": seed is None, "shard": Shard.of(shard)}
+    if seed is None and shard is not None:  # or the jobs could not be merged
+        given["seed"] = 0
     given["settings"] = curve_settings(given)
     given["reading"] = taken_from(given, ReadOptions)
     return taken_from(given, Batch).run(inputs, output)

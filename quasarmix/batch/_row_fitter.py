@@ -1,6 +1,7 @@
 """One row of a nested table to one summary row, for nested-pandas and LSDB."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
@@ -8,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from quasarmix.core.arguments import taken_from
-from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.exceptions import QuasarmixError, naming
 from quasarmix.core.records import Job, Rejected, Row
 from quasarmix.lightcurve import is_redshift
 from quasarmix.models import JOINT_MODEL, curve_settings
-from quasarmix.photometry import ReadOptions, curves_from_table, object_id_column
-from quasarmix.tables import parse_labels
+from quasarmix.photometry import ReadOptions, SoughtPhotometry, curves_from_table, object_id_column
+from quasarmix.tables import parse_labels, pick_table
 from .planning.pieces import entries_of
 from .running.fitter import BATCH_DRAWS, Fitter
 
@@ -93,7 +94,8 @@ class RowFitter:
             return Rejected(_object_id(row, options), options.band or "", status, message, _SOURCE)
 
         def read() -> Any:
-            table, own = _one_row_table(row, options), replace(options, table=None)
+            with naming(_SOURCE):
+                table, own = _one_row_table(row, options), replace(options, table=None)
             return curves_from_table(table, own, source=_SOURCE, default_id="")
 
         found = list(self._fitter.model.jobs(entries_of(read, rejected), self.settings))
@@ -120,18 +122,16 @@ def _field(name: Any) -> Any:
 
 
 def _one_row_table(row: Mapping[str, Any], options: ReadOptions) -> dict[str, Any]:
-    nests = sorted({name.split(".")[0] for name in row if "." in name})
-    if len(nests) > 1 and options.table not in nests:
-        raise QuasarmixError(f"the row has the nested columns {', '.join(nests)}; choose a table=")
-    nest = options.table if len(nests) > 1 else None
-    table: dict[str, Any] = {}
+    """Return the row's own values, and the fields of the nest that a file's reader would take."""
+    scalars = {n: [cell] for n, cell in row.items() if "." not in n and np.ndim(cell) == 0}
+    nests: dict[str, dict[str, Any]] = defaultdict(dict)
     for name, cells in row.items():
-        if "." not in name and np.ndim(cells) == 0:
-            table.setdefault(name, [cells])
-        elif nest is None or name.startswith(f"{nest}."):
+        if name not in scalars:
             # A missing list comes as one value.
-            table[_field(name)] = np.asanyarray(cells if np.ndim(cells) else [])[np.newaxis]
-    return table
+            lists = np.asanyarray(cells if np.ndim(cells) else [])[np.newaxis]
+            nests[name.partition(".")[0] if "." in name else "the lists"][_field(name)] = lists
+    names = {nest: [*scalars | own] for nest, own in nests.items()}
+    return scalars | nests[pick_table(names, SoughtPhotometry(options))] if nests else scalars
 
 
 def _object_id(row: Mapping[str, Any], options: ReadOptions) -> str:

@@ -4,11 +4,11 @@ import hashlib
 import multiprocessing
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from quasarmix.archive import Archive, Block, Header, archive_bytes
+from quasarmix.archive import Archive, Block, Header, Listing, Member, Parts, archive_bytes
 from quasarmix.core.arguments import whole_number
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.core.files import PathLike, WriteError, is_out_of_room
@@ -20,14 +20,16 @@ from quasarmix.models import model_of
 from quasarmix.photometry import ReadOptions
 from .output.catalog import Catalog
 from .output.destination import Output
-from .output.identity import Identity
-from .planning.by_object import by_object, may_share_objects
-from .planning.inputs import Inputs
-from .planning.pieces import Packer, Planned
+from .output.identity import MADE_BY, Identity, refuse_any
+from .planning.by_object import by_object, entries_in, may_share_objects
+from .planning.inputs import CATALOGUE, Inputs, input_table, inputs_in
+from .planning.pieces import Curves, Packer, Planned
 from .planning.plan import plan
+from .planning.shard import WHOLE, Shard
 from .running.dispatch import outcomes, run_alone
 from .running.engines import DaskCluster, Engine, InProcess, LocalWorkers, WorkerLostError
 from .running.fitter import Fitter
+from .updating.update import Update
 
 _SLOW_TO_PLAN_BYTES = 100_000_000
 _MOST_WARNINGS = 10
@@ -43,6 +45,8 @@ class Batch:
     catalog: Any = None
     workers: int | None = None
     scheduler: Any = None
+    shard: Shard = WHOLE
+    update: bool = False
     overwrite: bool = False
     progress: bool = True
 
@@ -51,41 +55,107 @@ class Batch:
             self.workers = whole_number("workers", self.workers, minimum=1)
             if self.scheduler is not None:
                 raise QuasarmixError("give workers or a scheduler, not both: a cluster has its own")
+        if self.update and self.overwrite:
+            raise QuasarmixError(
+                "give update or overwrite, not both: an update keeps what is there"
+            )
         self._output, self._is_resumable, self._warned = Output(output), False, 0
         self._catalog = None if self.catalog is None else Catalog(self.catalog, self.settings)
-        with self._explaining_stops(), self._output.held():
-            if self._begin(inputs):
-                self._complete()
-            else:
-                say(f"{self._output.path} is complete; nothing is left to fit", shown=self.progress)
+        with self._explaining_stops(), self._output.held(), ExitStack() as resources:
+            wanted = self._list(inputs)
+            if not (self._update(wanted, resources) if self.update else self._fit_all(wanted)):
+                state = "up to date" if self.update else "complete"
+                say(f"{self._output.path} is {state}; nothing is left to fit", shown=self.progress)
             return Archive(self._output.path)
 
-    def _begin(self, given: Any) -> bool:
-        """List the inputs, and hold them against the output. Return whether there is work."""
-        output, self._packer = self._output, Packer(self.settings, self._output.scratch)
+    def _list(self, given: Any) -> Identity:
+        """List the inputs, and return the run that is asked for."""
+        output = self._output
+        self._packer = Packer(self.settings, output.scratch, self.shard)
         own = output.own_files() + [self.catalog] * isinstance(self.catalog, str | os.PathLike)
         self._inputs = Inputs(given, self.reading, self._packer, output=output.path, skipped=own)
-        self._described = self._inputs.described(self._catalog.digest() if self._catalog else None)
-        batch = {"reading": asdict(self.reading), "version": __version__}
+        described = self._inputs.described(self._catalog.digest() if self._catalog else None)
+        batch: dict[str, Any] = {"reading": asdict(self.reading), "version": __version__}
+        batch |= {} if self.shard.is_whole else {"shard": str(self.shard)}
+        batch |= {MADE_BY: "update"} if self.update else {}
         header = Header(model_of(self.settings).name, self.settings.to_dict(), batch)
-        wanted = Identity(header, self._described, self.any_seed)
-        return output.begin(wanted, overwrite=self.overwrite)
+        return Identity(header, input_table(described), self.any_seed)
 
-    def _complete(self) -> None:
+    def _fit_all(self, wanted: Identity) -> bool:
+        """Fit every object, or those that a stopped run left. Return whether there were any."""
+        if not self._output.begin(wanted, overwrite=self.overwrite):
+            return False
+        if (size := sum(file.size for file in self._inputs.files)) > _SLOW_TO_PLAN_BYTES:
+            say(f"Dividing {size / 1e6:,.0f} MB of input into pieces", shown=self.progress)
+        pieces = plan(self._inputs.items, self.reading, self._packer)
+        if self.reading.joint and may_share_objects(self._inputs.items, pieces, self.reading):
+            self._packer = Packer(self.settings, self._output.scratch)
+            pieces = by_object(entries_in(pieces, self.reading, self._pass_on), self._packer)
+        self._complete(wanted, pieces)
+        return True
+
+    def _update(self, wanted: Identity, resources: ExitStack) -> bool:
+        """Fit the objects that are new or changed. Return whether the archive had to change."""
+        output = self._output
+        finished, unfinished = output.earlier_runs(overwrite=False)
+        output.refuse_to_lose(unfinished, finished)
+        archive = Parts(output.path, wanted.header, [])
+        if finished is not None:
+            wanted, archive = self._after(finished, wanted), Listing.of(output.path).parts()
+        update = Update(
+            archive=resources.enter_context(closing(archive)),
+            earlier=inputs_in(finished.inputs) if finished else [],
+            settings=self.settings,
+            reading=self.reading,
+            catalog=self._catalog,
+            resources=resources,
+            packer=self._packer,
+            pass_on=self._pass_on,
+            shown=self.progress,
+        )
+        self._packer = Packer(self.settings, output.scratch)
+        pieces = update.pieces(self._inputs, self._packer)
+        archive.close()
+        is_same = finished is not None and not wanted.differences(finished, finished=True)
+        if is_same and update.keeps_all and not pieces:
+            output.clear_pending()
+            return False
+        if finished is not None:
+            say(f"Updating {output.path}: {update}", shown=self.progress)
+        output.begin_replacing(wanted, unfinished)
+        self._complete(wanted, pieces, update.kept(), update.digest())
+        return True
+
+    def _after(self, finished: Identity, wanted: Identity) -> Identity:
+        """Return the update of a finished run: with its seed, and its inputs beside the new."""
+        earlier, given = inputs_in(finished.inputs), inputs_in(wanted.inputs)
+        differences = wanted.option_differences(finished, finished=True)
+        if self._catalog is None and any(each.name == CATALOGUE for each in earlier):
+            differences.append("it had a catalogue")
+        remedy = "An update needs the options of the run that it adds to"
+        refuse_any(differences, f"{self._output.path} holds a finished run", remedy)
+        names = {each.name for each in given}
+        inputs = input_table([*(each for each in earlier if each.name not in names), *given])
+        settings = wanted.header.settings | {"seed": finished.header.settings["seed"]}
+        return Identity(replace(wanted.header, settings=settings), inputs)
+
+    def _complete(
+        self,
+        wanted: Identity,
+        pieces: Sequence[Planned],
+        kept: Sequence[Member] = (),
+        digest: bytes = b"",
+    ) -> None:
         output = self._output
         header = output.manifest.header
         settings = replace(self.settings, seed=header.settings["seed"])
         # A catalogue may be too large to copy to the workers, so its parts are finished here.
         self._fitter = Fitter(settings, self.reading, None if self._catalog else header)
-        if (size := sum(file.size for file in self._inputs.files)) > _SLOW_TO_PLAN_BYTES:
-            say(f"Dividing {size / 1e6:,.0f} MB of input into pieces", shown=self.progress)
-        pieces = plan(self._inputs.items, self.reading, self._packer)
-        if self.reading.joint and may_share_objects(self._inputs.items, pieces, self.reading):
-            self._packer = Packer(self.settings, output.scratch)
-            pieces = by_object(pieces, self.reading, self._packer, self._pass_on)
+        if not (pieces or kept):  # a shard without objects still has its columns
+            pieces = [Planned.of(0, Curves([]))]
         counts = [piece.count for piece in pieces]
-        output.settle(hashlib.sha256(repr(counts).encode()).hexdigest()[:16])
-        output.expect(counts)
+        output.settle(hashlib.sha256(repr(counts).encode() + digest).hexdigest()[:16])
+        output.expect(counts, kept)
         try:
             self._fit_the_rest(pieces)
         except (OSError, WriteError) as error:
@@ -96,7 +166,7 @@ class Batch:
             self._fit_the_rest(pieces)
         self._is_resumable = True
         with deferred_interrupt():
-            object_ids = output.finish(len(pieces), self._described, shown=self.progress)
+            object_ids = output.finish(len(pieces), wanted.inputs, shown=self.progress)
         if self._catalog:
             self._catalog.warn_of_unmatched(object_ids)
 

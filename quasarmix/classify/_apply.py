@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from quasarmix.archive import Source, opened
+from quasarmix.archive import Sources, opened
 from quasarmix.core.arguments import real_number
 from quasarmix.core.arrays import Floats
 from quasarmix.core.files import PathLike
@@ -22,7 +22,7 @@ CLASS_COLUMNS = ("p_quasar", "other_kind", "p_other")
 
 
 def classify_archive(
-    archive: Source,
+    archive: Sources,
     *,
     model: Classifier | PathLike | None = None,
     class_prior: float | None = None,
@@ -35,7 +35,7 @@ def classify_archive(
     Parameters
     ----------
     archive
-        What `fit_batch` or a fit's ``save`` wrote: its path, or the open `Archive`.
+        What `fit_batch` or a fit's ``save`` wrote: its path, the open `Archive`, or a list.
     model
         A `Classifier` or its file. By default the built-in model.
     class_prior

@@ -52,8 +52,8 @@ def warn_of_mismatch(
     ]
     if differences:
         warn(
-            f"{archive.path} has {' and '.join(differences)}, so p_quasar may be wrong. Fit as the "
-            "model was trained, or train one on fits like these (quasarmix train)"
+            f"{archive._name} has {' and '.join(differences)}, so p_quasar may be wrong. Fit as "
+            "the model was trained, or train one on fits like these (quasarmix train)"
         )
 
 
@@ -61,7 +61,7 @@ def warn_of_mixed_units(archive: Archive) -> None:
     """Warn that one limit on an amplitude cannot suit several units."""
     if len(units := _units(archive)) > 1:
         warn(
-            f"{archive.path} has fits in the units {', '.join(units)}; the limits of sigma and "
+            f"{archive._name} has fits in the units {', '.join(units)}; the limits of sigma and "
             "sf_inf apply to each in its own unit"
         )
 

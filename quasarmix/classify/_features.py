@@ -3,7 +3,7 @@
 import numpy as np
 from astropy.table import Table
 
-from quasarmix.archive import Source, opened
+from quasarmix.archive import Sources, opened
 from quasarmix.core.arrays import Floats
 from quasarmix.models.drw import EXPLANATIONS
 from ._stream import NAMING_COLUMNS, draws_in_pieces
@@ -21,13 +21,13 @@ FEATURES = (
 )
 
 
-def feature_table(archive: Source) -> Table:
+def feature_table(archive: Sources) -> Table:
     """Return the features of each row of an archive, reading its draws piece by piece.
 
     Parameters
     ----------
     archive
-        What `fit_batch` or a fit's ``save`` wrote: its path, or the open `Archive`.
+        What `fit_batch` or a fit's ``save`` wrote: its path, the open `Archive`, or a list.
 
     Returns
     -------

@@ -38,12 +38,12 @@ def _columns_of(archive: Archive, rows: Any, names: Sequence[str], catalog: Any)
             column = as_floats(f"the column {name}", archive.read_summary([name])[name])[rows]
         else:
             raise QuasarmixError(
-                f"the model needs the column {name!r}, which is neither in {archive.path} nor in a "
-                "catalogue (catalog, --catalog)"
+                f"the model needs the column {name!r}, which is neither in {archive._name} nor in "
+                "a catalogue (catalog, --catalog)"
             )
         values[:, at] = np.where(np.isfinite(column), column, np.nan)
         if missing := np.isnan(values[:, at]).sum():
-            warn(f"{missing:,} of {len(rows):,} rows of {archive.path} are judged without {name}")
+            warn(f"{missing:,} of {len(rows):,} rows of {archive._name} are judged without {name}")
     return values
 
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from astropy.table import Table
 
-from quasarmix.archive import Source, opened
+from quasarmix.archive import Sources, opened
 from quasarmix.core.arguments import real_number
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.models.drw import derived_draws
@@ -18,7 +18,7 @@ Limits: TypeAlias = tuple[float | None, float | None]
 
 
 def region_probability(
-    archive: Source,
+    archive: Sources,
     *,
     sigma: Limits | None = None,
     tau: Limits | None = None,
@@ -29,7 +29,7 @@ def region_probability(
     Parameters
     ----------
     archive
-        What `fit_batch` or a fit's ``save`` wrote: its path, or the open `Archive`.
+        What `fit_batch` or a fit's ``save`` wrote: its path, the open `Archive`, or a list.
     sigma, tau, sf_inf
         ``(lower, upper)`` in the observed frame: mag/√day, days and mag, or the archive's unit
         of flux in place of mag. None leaves an end open. At least one pair is needed.

@@ -15,8 +15,8 @@ __all__ = ["main"]
 
 # Command `name` is the function `name` of the module `_name`. Listed in the order of use.
 _COMMANDS = (
-    *("demo", "fit", "check", "batch", "summary", "classify"),
-    *("train", "plot", "hierarchical", "simulate"),
+    *("demo", "fit", "batch", "summary", "classify", "plot", "hierarchical"),
+    *("merge", "verify", "check", "train", "simulate"),
 )
 
 
@@ -64,5 +64,8 @@ def _show_warning(message: Warning | str, *details: Any, **named_details: Any) -
 def main() -> None:
     """Measure how quasars vary: outlier-robust damped random walk fits.
 
-    Start with `quasarmix demo`, or `quasarmix fit FILE` on a light curve of your own.
+    \b
+    To see it work:      quasarmix demo
+    For one quasar:      quasarmix fit FILE --recipe survey --plot fit.png
+    For a whole survey:  quasarmix batch FOLDER --recipe survey -o run.h5
     """

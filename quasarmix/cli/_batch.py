@@ -8,7 +8,7 @@ import click
 import quasarmix as qm
 from ._figures import check_plot_kind, plot_options, save_plot
 from ._kinds import FIGURE
-from ._options import fit_options, method_option, option, read_options
+from ._options import fit_options, method_option, option, quiet_option, read_options
 from ._outputs import check_distinct, check_outputs
 
 _INTERRUPTED = 130
@@ -29,6 +29,7 @@ _INTERRUPTED = 130
     "A table to join by object_id; its redshift column gives rest-frame values.",
     metavar="FILE",
 )
+@option("--update", bool, "Keep the archive's fits, and fit only what is new or has changed.")
 @method_option
 @option("--screen", bool, "Estimate every curve, and run chains only if it varies as a walk does.")
 @option(
@@ -39,8 +40,14 @@ _INTERRUPTED = 130
 )
 @option("--workers", int, "Local processes.  [default: one for each core]")
 @option("--scheduler", str, "Run on this Dask scheduler instead.", metavar="ADDRESS")
+@option(
+    "--shard",
+    str,
+    "Fit only the I-th of N shares of the objects, for `quasarmix merge` to join.",
+    metavar="I/N",
+)
 @option("--overwrite", bool, "Replace a finished or different run, or any other file in the way.")
-@option("-q --quiet", bool, "Show no progress.")
+@quiet_option
 @plot_options
 @fit_options
 @read_options
@@ -58,7 +65,7 @@ def batch(
 
     Each INPUT is a file, a folder, a quoted glob pattern, or @FILE for a list of paths. Tables may
     hold many objects. An object that cannot be fitted gets a row that says why. To resume a run
-    that was stopped, give the same command again.
+    that was stopped, give the same command again. When the survey has grown, add --update.
     """
     if "object_id" in reading:
         raise click.UsageError("a batch fits every object; `quasarmix fit` takes --object-id")

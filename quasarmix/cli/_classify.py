@@ -9,7 +9,7 @@ import quasarmix as qm
 from quasarmix.core.display import text_table
 from ._json import echo_json_rows
 from ._kinds import CLASSES
-from ._options import PATH, SHARE, json_option, option
+from ._options import PATH, SHARE, archives_argument, json_option, option
 from ._outputs import check_outputs, overwrite_option
 
 _ROWS_SHOWN = 20
@@ -27,7 +27,7 @@ class _Limits(click.ParamType):
 
 
 @click.command(short_help="Give each object of an archive its probability of being a quasar.")
-@click.argument("path", metavar="ARCHIVE", type=PATH)
+@archives_argument
 @option("--model", PATH, "A model from `quasarmix train`.  [default: built in]")
 @option(
     "--class-prior",
@@ -45,7 +45,7 @@ class _Limits(click.ParamType):
 @option("-o --output", PATH, "Write every row, as .ecsv, .csv, .fits or .parquet.")
 @overwrite_option
 def classify(
-    path: Path,
+    paths: tuple[Path, ...],
     model: Path | None,
     class_prior: float | None,
     catalog: Path | None,
@@ -56,7 +56,7 @@ def classify(
     overwrite: bool,
     **limits: Any,
 ) -> None:
-    """Give each row of ARCHIVE its p_quasar, and the likeliest other kind.
+    """Give each row of the archives its p_quasar, and the likeliest other kind.
 
     With --sigma, --tau or --sf-inf, also give p_region: the posterior probability of lying within
     all those limits. Leave an end empty to keep it open.
@@ -75,8 +75,8 @@ def classify(
         raise click.UsageError("--no-model needs --features, --sigma, --tau or --sf-inf")
     if features and not (output or as_json):
         raise click.UsageError("--features needs -o FILE or --json, as they are too many to show")
-    check_outputs((output, CLASSES), inputs=[path, model, catalog], overwrite=overwrite)
-    with qm.open_archive(path) as archive:
+    check_outputs((output, CLASSES), inputs=[*paths, model, catalog], overwrite=overwrite)
+    with qm.open_archive(paths) as archive:
         region = [qm.region_probability(archive, **limits)] if has_region else []
         tables = (
             []

@@ -28,6 +28,10 @@ def _column(role: str, meaning: str) -> Any:
     return option(f"--{role}-column", str, meaning, metavar="NAME|N")
 
 
+archives_argument = click.argument(
+    "paths", metavar="ARCHIVE...", type=PATH, nargs=-1, required=True
+)
+quiet_option = option("-q --quiet", bool, "Show no progress.")
 json_option = option("--json as_json", bool, "Print one JSON object per line, and nothing else.")
 seed_option = option("--seed", int, "Makes the result repeatable.  [default: a new one]")
 _errors = option("--errors", ERRORS, "The error model.  [default: mixture, Gaussian + Student's t]")

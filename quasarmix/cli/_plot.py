@@ -1,5 +1,6 @@
 """``quasarmix plot``: figures from an archive."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,7 @@ from ._outputs import check_outputs, overwrite_option
 
 
 @click.command()
-@click.argument("path", metavar="ARCHIVE", type=PATH)
-@click.argument("object_id", metavar="[OBJECT]", required=False)
+@click.argument("arguments", metavar="ARCHIVE... [OBJECT]", nargs=-1, required=True)
 @option("--band", str, "The band, where there are several.")
 @option("--kind", click.Choice(KINDS), "One of those above.", metavar="KIND")
 @option(
@@ -33,8 +33,7 @@ from ._outputs import check_outputs, overwrite_option
 )
 @overwrite_option
 def plot(
-    path: Path,
-    object_id: str | None,
+    arguments: tuple[str, ...],
     band: str | None,
     kind: str | None,
     classes: Path | None,
@@ -43,8 +42,8 @@ def plot(
 ) -> None:
     """Draw one object of an archive, or all of them.
 
-    OBJECT may be left out where the archive holds only one. The default KIND is the first of its
-    group.
+    Several archives are drawn as one. OBJECT may be left out where there is only one. The
+    default KIND is the first of its group.
 
     \b
     A light curve:     overview, light-curve, residuals, structure-function,
@@ -59,18 +58,32 @@ def plot(
     quasarmix plot run.h5 --classes classes.ecsv -o survey.png
     quasarmix plot run.h5 sim002 --kind corner -o corner.pdf
     """
-    with qm.open_archive(path) as archive:
+    paths, object_id = _archives_and_object(arguments)
+    with qm.open_archive(paths) as archive:
         output = output or _default_path(archive, (object_id or "", band or "", kind or ""))
-        check_outputs((output, FIGURE), inputs=[path, classes], overwrite=overwrite)
+        check_outputs((output, FIGURE), inputs=[*paths, classes], overwrite=overwrite)
         only = None if object_id is not None else only_object(archive)
         if object_id is None and (kind == "sigma-tau" or (kind is None and (classes or not only))):
             save_plot(archive, kind, output, classes=classes, band=band)
         elif classes:
             raise click.UsageError("--classes is only for the sigma-tau plot of a whole archive")
         elif (chosen := only or object_id) is None:
-            raise QuasarmixError(f"{path} holds {len(archive):,} rows; name the OBJECT to draw")
+            raise QuasarmixError(
+                f"{archive._name} holds {len(archive):,} rows; name the OBJECT to draw"
+            )
         else:
             _save_fit(archive, archive[chosen if band is None else (chosen, band)], kind, output)
+
+
+def _archives_and_object(arguments: tuple[str, ...]) -> tuple[tuple[str, ...], str | None]:
+    """The last of several arguments names an object, unless it is an archive or named like one."""
+    from quasarmix.archive import MANIFEST, is_readable
+
+    last = Path(arguments[-1])
+    is_archive = last.suffix == ".h5" or os.path.lexists(last / MANIFEST) or is_readable(last)
+    return (
+        (arguments, None) if len(arguments) == 1 or is_archive else (arguments[:-1], arguments[-1])
+    )
 
 
 def only_object(archive: "qm.Archive") -> str | None:

@@ -1,5 +1,6 @@
 """``quasarmix summary``."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -8,7 +9,7 @@ import quasarmix as qm
 from quasarmix.core.display import text_table
 from ._json import echo_json_rows
 from ._kinds import summary_table
-from ._options import json_option, option
+from ._options import archives_argument, json_option, option
 from ._outputs import check_outputs, overwrite_option
 
 _ROWS_AT_ONCE = 10_000
@@ -16,7 +17,7 @@ _SHOWN = ("object_id", "band", "status", "n_used", "sigma", "tau", "sf_inf", "n_
 
 
 @click.command()
-@click.argument("path", metavar="ARCHIVE")
+@archives_argument
 @option("-o --output", str, "Write every row, as .ecsv, .csv, .fits or .parquet.", metavar="FILE")
 @option("--rows", click.IntRange(min=0), "Rows to print.", default=20, show_default=True)
 @option(
@@ -27,15 +28,20 @@ _SHOWN = ("object_id", "band", "status", "n_used", "sigma", "tau", "sf_inf", "n_
 @json_option
 @overwrite_option
 def summary(
-    path: str, output: str | None, rows: int, departures: bool, as_json: bool, overwrite: bool
+    paths: tuple[Path, ...],
+    output: str | None,
+    rows: int,
+    departures: bool,
+    as_json: bool,
+    overwrite: bool,
 ) -> None:
-    """Show or export the summary table of an archive."""
+    """Show or export the summary table of one or more archives."""
     from quasarmix.tables import write_table
 
-    with qm.open_archive(path) as archive:
+    with qm.open_archive(paths) as archive:
         if output is not None:
             kind = summary_table(archive.read_summary(rows=slice(0)).colnames)
-            check_outputs((output, kind), inputs=[path], overwrite=overwrite)
+            check_outputs((output, kind), inputs=paths, overwrite=overwrite)
         whole = _with_departures(archive) if departures else None
 
         def table(span: slice) -> Any:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .arrays import Ints
 from .exceptions import QuasarmixError, TooFewEpochsError
 from .fit import Fit
 from .records import Entry, Job, JobCurves, Record, Rejected, Row, first_columns
@@ -48,6 +49,14 @@ class CurveModel(Model):
         """Group neighbouring curves into jobs. By default each curve is one."""
         for each in entries:
             yield each if isinstance(each, Rejected) else Job(each.object_id, each.band, [each])
+
+    def stored_curves(self, record: Record, settings: Any) -> JobCurves:
+        """Return the curves of a record that has its epochs, for an update to add to."""
+        return ()
+
+    def input_rows(self, job: Job, settings: Any) -> Ints:
+        """Return what a record of this job has as its data ``row``, without fitting it."""
+        return job.curves[0].rows
 
     def rest_frame(self, row: Mapping[str, Any], redshift: Any) -> Row:
         """Return the columns that a redshift adds to a row, or to a table of arrays."""

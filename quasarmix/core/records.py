@@ -26,6 +26,12 @@ class Job(NamedTuple):
     def source(self) -> str:
         return self.curves[0].origin.source
 
+    @property
+    def sources(self) -> list[str]:
+        """Every input that had a part in the job, `source` first."""
+        read = (each for lc in self.curves for each in (lc.origin.source, *lc.origin.joined))
+        return list(dict.fromkeys([*read, *(each.source for each in self.left_out)]))
+
 
 class Rejected(NamedTuple):
     """An input that gets a row but no fit."""
@@ -36,6 +42,10 @@ class Rejected(NamedTuple):
     status: str
     message: str
     source: str
+
+    @property
+    def sources(self) -> list[str]:
+        return [self.source]
 
     @property
     def too_few(self) -> bool:

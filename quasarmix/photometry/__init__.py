@@ -12,6 +12,7 @@ from ._wavelengths import WAVELENGTHS
 from .curves.band_names import matching
 from .curves.bands import curves_of
 from .joining.gather import as_one_object, combined, entries_of_one_object
+from .joining.later import doubt_of_later_epochs, with_later_epochs
 from .joining.scales import share_unit, share_zero
 from .roles.layout import object_id_column
 from .roles.recognition import recognised

@@ -47,3 +47,7 @@ class ReadOptions:
             object.__setattr__(self, name, bool(getattr(self, name)))
         if self.time_unit is not None:
             one_of("time_unit", self.time_unit, TIME_UNITS)
+
+    def names_objects(self, column: str) -> bool:
+        """Whether an ID column is known to name objects, even if each of them has one row."""
+        return self.id_column is not None

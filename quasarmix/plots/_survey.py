@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from quasarmix.archive import Source, opened
+from quasarmix.archive import Sources, opened
 from quasarmix.core.arrays import Bools, Floats, as_floats
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.models.drw import EXPLANATIONS
@@ -32,7 +32,7 @@ _FEWEST_FOR_CONTOURS = 500
 
 
 def sigma_tau(
-    archive: Source, *, classes: Any = None, band: str | None = None, ax: Axes | None = None
+    archive: Sources, *, classes: Any = None, band: str | None = None, ax: Axes | None = None
 ) -> Figure:
     """Draw the posterior medians of σ against τ for an archive's objects, by flag or by class.
 
@@ -42,7 +42,7 @@ def sigma_tau(
     Parameters
     ----------
     archive
-        What `fit_batch` wrote: its path, or the open `Archive`.
+        What `fit_batch` wrote: its path, the open `Archive`, or a list.
     classes
         A file, Table or DataFrame with ``object_id``, optionally ``band``, and either
         ``p_quasar``, as from `classify_archive`, or a ``label``. By default the flags are shown.

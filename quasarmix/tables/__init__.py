@@ -18,7 +18,7 @@ from ._frames import columns_of
 from ._keyed import read_keyed_table, rows_in
 from ._names import DAY_NAMES, converted, days_per, is_unit, key, split_unit, squeezed
 from ._plain import KEY, name_of, read_table
-from ._sought import Sought
+from ._sought import Sought, pick_table
 from .large.fits import FitsTable
 from .large.parquet import ParquetTable, Partition
 from .large.table import SAMPLED_ROWS, LargeTable, joined

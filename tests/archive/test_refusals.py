@@ -17,7 +17,9 @@ def path(tmp_path):
 
 
 def set_attribute(path, **attributes):
+    """Change a file as if it were one of those without a checksum of the attributes."""
     with h5py.File(path, "r+") as file:
+        del file.attrs["checksum"]
         file.attrs.update(attributes)
 
 

@@ -1,6 +1,7 @@
 import pytest
 
 import quasarmix as qm
+from quasarmix.batch.running.fitter import Fitter
 from tests.batch.survey import QUICK, curves, write_files
 
 
@@ -31,3 +32,12 @@ def run(tmp_path):
     yield run
     for archive in archives:
         archive.close()
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    """The IDs that this process goes on to fit."""
+    ids, record = [], Fitter.record
+    monkeypatch.setattr(Fitter, "compile", lambda job: None)
+    monkeypatch.setattr(Fitter, "record", lambda j, lc: ids.append(lc.object_id) or record(j, lc))
+    return ids

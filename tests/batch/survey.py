@@ -1,14 +1,17 @@
 """A small simulated survey, and ways to compare archives."""
 
 import os
+import re
 import signal
 from pathlib import Path
 
 import h5py
 import numpy as np
+from astropy.table import Table
 
 import quasarmix as qm
 from quasarmix.core.arguments import replaced
+from quasarmix.tables import write_table as write_any_table
 
 QUICK = {"draws": 8, "thin": 1, "warmup": 20, "seed": 1, "progress": False}
 QUICK_FLAGS = ["--draws", "8", "--thin", "1", "--warmup", "20", "--seed", "1"]
@@ -65,6 +68,30 @@ def results(archive):
         (row["object_id"], row["band"]): (row["status"], row["n_used"], draws.tobytes())
         for row, draws in zip(archive.summary, tau, strict=True)
     }
+
+
+def everything(archive):
+    """Return each row's summary, draws and epochs, by ID and band, as text that has NaN equal."""
+    found, summary = {}, archive.summary
+    for row in summary:
+        key = row["object_id"], row["band"]
+        assert key not in found
+        found[key] = {name: repr(row[name].item()) for name in summary.colnames}
+        found[key]["message"] = re.sub(r"\S*/\S*", "FILE", row["message"])
+        if row["status"] == "ok" and (row["thin"] or archive.settings.keep_epochs):
+            fit = archive[key]
+            lc = fit.light_curve
+            arrays = {"time": lc.time, "value": lc.value, "outlier": fit.outlier_probability}
+            arrays |= {
+                f"draws of {name}": draws for name, draws in fit.posterior.items() if row["thin"]
+            }
+            found[key] |= {name: array.tobytes() for name, array in arrays.items()}
+    return found
+
+
+def write_table(path, lcs):
+    write_any_table(Table(long_columns(lcs)), path)
+    return path
 
 
 class KillsItsWorker(qm.LightCurve):

@@ -12,7 +12,6 @@ import pytest
 
 import quasarmix as qm
 from quasarmix.batch.output.destination import Output
-from quasarmix.batch.running.fitter import Fitter
 from tests.archive.fits import assert_same_fit, made_up_fit
 from tests.archive.limits import file_size_limit
 from tests.batch.survey import QUICK_FLAGS, contents, curves, results, write_files
@@ -76,15 +75,6 @@ def stopped_after(parts):
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Output, "write_part", write_part)
         yield
-
-
-@pytest.fixture
-def fitted(monkeypatch):
-    """The IDs that this process goes on to fit."""
-    ids, record = [], Fitter.record
-    monkeypatch.setattr(Fitter, "compile", lambda job: None)
-    monkeypatch.setattr(Fitter, "record", lambda j, lc: ids.append(lc.object_id) or record(j, lc))
-    return ids
 
 
 @posix_only

@@ -24,7 +24,7 @@ class Catalog:
     def __init__(self, source: Any, settings: RobustSettings) -> None:
         self._model = model_of(settings)
         row = self._model.columns(settings)
-        taken = row | self._model.rest_frame(row, 0)
+        taken = self._taken = row | self._model.rest_frame(row, 0)
         self._table = read_keyed_table(source, numbers=[_REDSHIFT])
         self._columns: Arrays = {}
         self._missing: Arrays = {}
@@ -63,6 +63,17 @@ class Catalog:
         redshift = added.pop(_REDSHIFT)
         redshift = np.where(np.isnan(redshift), summary.get(_REDSHIFT, np.nan), redshift)
         return summary | self._model.rest_frame(summary, redshift) | added
+
+    @property
+    def has_redshift(self) -> bool:
+        return _REDSHIFT in self._columns
+
+    def rejoined(self, summary: Arrays) -> Arrays:
+        """Return stored rows with our columns in place of an earlier catalogue's."""
+        prefixes, frame = self._model.own_prefixes, self._taken
+        return self.joined(
+            {n: c for n, c in summary.items() if n in frame or n.startswith(prefixes)}
+        )
 
     def warn_of_unmatched(self, object_ids: Array) -> None:
         unmatched = object_ids[rows_in(self._table, object_ids) < 0]

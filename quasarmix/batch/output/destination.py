@@ -11,13 +11,17 @@ from fnmatch import fnmatch
 from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+
 from quasarmix.archive import (
     MANIFEST,
     ArchiveFile,
-    ArchiveFolder,
     DamagedError,
     Manifest,
+    Member,
     OwnFile,
+    Parts,
+    archive_bytes,
     is_readable,
     new_hdf5,
     parts_folder,
@@ -28,9 +32,11 @@ from quasarmix.archive import (
 from quasarmix.core.arrays import Array
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.core.files import UNFINISHED, PathLike, as_path, atomic_write, check_writable
+from quasarmix.core.interrupt import interruptible
+from quasarmix.core.progress import Progress
 from quasarmix.tables import TABLE_SUFFIXES
 from .duplicates import tell_apart
-from .identity import Identity
+from .identity import AFRESH, MADE_BY, Identity
 from .lock import LOCK, locked
 from .merge import Merge
 
@@ -40,6 +46,11 @@ _SCRATCH = ".quasarmix-scratch-"
 _TAG = "[0-9a-f]" * 8
 _RUN_FILES = (f"part-{_TAG}-*.h5", f"index-{_TAG}.h5", f"inputs-{_TAG}.h5")
 _LEFTOVERS = (UNFINISHED, _SCRATCH + "*")
+_MOST_ROWS_IN_PART = 1024
+_HOW_TO_JOIN = (
+    ". A run that begins with --update (update=True) joins their epochs instead. Partitions of "
+    "one Parquet table are joined wherever their folder is the input"
+)
 
 
 class Output:
@@ -70,6 +81,8 @@ class Output:
             raise QuasarmixError(f"cannot write parts in {self.folder}: it is not a folder")
         self._manifest_path = self.folder / MANIFEST
         self._merge: Merge | None = None
+        #: Rows of other archives, or of the one being replaced, that come before the run's own.
+        self._taken: Sequence[Member] = ()
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -90,15 +103,28 @@ class Output:
         paths = [path for path in self.folder.iterdir() if _matches(path.name, patterns)]
         return [*paths, self.path] if is_readable(self.path) else paths
 
+    def is_taken(self) -> bool:
+        """Whether something is there that a new archive would replace."""
+        if not self.is_folder:
+            return self.path.exists() and self.path.stat().st_size > 0
+        with suppress(QuasarmixError):
+            return Manifest.read(self.folder / MANIFEST).parts is not None
+        return (self.folder / MANIFEST).exists()
+
     def begin(self, wanted: Identity, *, overwrite: bool) -> bool:
         """Resume the run that `wanted` describes, or start it. Return False if it is complete."""
-        finished, unfinished = self._earlier_runs(overwrite=overwrite)
+        finished, unfinished = self.earlier_runs(overwrite=overwrite)
         if finished is not None and not overwrite:
             wanted.refuse_unless_same(finished, f"{self.path} holds a finished run", finished=True)
             if unfinished is not None and not finished.differences(unfinished):
-                self._clear_pending()  # it was killed just after its merge
+                self.clear_pending()  # it was killed just after its merge
             if not self.is_folder or self._is_whole():
                 return False
+            if finished.made_by:
+                raise QuasarmixError(
+                    f"{self.path} lacks files, which a batch cannot restore after the "
+                    f"{finished.made_by}; `quasarmix verify` names them. {AFRESH}"
+                )
             wanted.refuse_unless_same(finished, f"{self.path} lacks files of its run")
             self._manifest_path = self.folder / MANIFEST
         elif (
@@ -113,6 +139,22 @@ class Output:
         self.manifest = replace(Manifest.read(self._manifest_path), parts=None)
         return True
 
+    def begin_replacing(self, wanted: Identity, unfinished: Identity | None) -> None:
+        """Start an update or a merge. A stopped update resumes if nothing has changed since."""
+        if unfinished is None or wanted.differences(unfinished):
+            self._start(wanted)
+        else:
+            self.manifest = Manifest.read(self._manifest_path)
+
+    def refuse_to_lose(self, unfinished: Identity | None, finished: Identity | None) -> None:
+        """Refuse to start over the parts of a batch that can still be resumed."""
+        is_merged = finished and unfinished and not finished.differences(unfinished)
+        if unfinished and not (unfinished.made_by or is_merged or self._has_no_parts()):
+            raise QuasarmixError(
+                f"{self.folder} holds an unfinished run. Finish it first, with the command that "
+                "began it, or choose another output"
+            )
+
     def settle(self, plan: str) -> None:
         """Record how the inputs were cut into pieces. Parts that were cut otherwise are no use."""
         if plan == self.manifest.plan:
@@ -124,10 +166,15 @@ class Output:
         self.manifest = replace(self.manifest, plan=plan)
         self.manifest.write(self._manifest_path)
 
-    def expect(self, counts: Sequence[int]) -> None:
-        """Get ready for parts of so many objects each."""
+    def expect(self, counts: Sequence[int], taken: Sequence[Member] = ()) -> None:
+        """Get ready for parts of so many objects each, which follow the rows that are `taken`."""
+        self._taken = [
+            piece for each in taken for piece in (_cut(each) if self.is_folder else [each])
+        ]
         if not self.is_folder:
             self._merge = Merge(self.folder, self.manifest, self.scratch, counts)
+            if taken:  # copying them would keep the workers waiting
+                self._merge.give_way()
 
     def work_ahead(self) -> None:
         """Use a spare moment on what would otherwise wait for `finish`."""
@@ -140,40 +187,64 @@ class Output:
 
     def has_part(self, number: int) -> bool:
         """Whether an earlier run left this part in a state fit to use."""
-        return is_readable(self.folder / self.manifest.part_name(number))
+        return is_readable(self._own_part(number))
 
     def write_part(self, number: int, content: bytes) -> None:
-        with atomic_write(self.folder / self.manifest.part_name(number)) as temporary:
-            temporary.write_bytes(content)
+        _write(self._own_part(number), content)
 
     def finish(self, count: int, inputs: Array, *, shown: bool) -> Array:
         """Make the archive of all `count` parts appear, and return its IDs."""
-        names = [self.manifest.part_name(number) for number in range(count)]
-        if lost := set(names).difference(self.manifest.written(self.folder)):
+        own = [self._own_part(number) for number in range(count)]
+        if lost := {path.name for path in own}.difference(self.manifest.written(self.folder)):
             raise QuasarmixError(f"{self.folder / min(lost)} was removed during the run")
         try:
-            with closing(self._distinct_parts()) as parts:
+            taken = self._taken_as_parts(shown=shown) if self.is_folder else self._taken
+            with closing(self._distinct([*taken, *map(Member, own)])) as parts:
                 object_ids = parts.object_ids
                 if self._merge is None:
                     self._seal(parts)
                 else:
                     self._merge.finish(self.path, parts, inputs, shown=shown)
-                    parts.close()
-                    self._clear_pending()
+                    self.clear_pending()
         except DamagedError as damage:
-            damage.path.unlink()  # so that the next run fits this part again
+            if damage.path in own:
+                damage.path.unlink()  # so that the next run fits this part again
             raise
         return object_ids
 
-    def _distinct_parts(self) -> ArchiveFolder:
-        """Return the parts, with no two rows of one ID and band."""
-        with closing(ArchiveFolder(self.folder, self.manifest)) as parts:
-            return ArchiveFolder(self.folder, self.manifest) if tell_apart(parts) else parts
+    def _own_part(self, number: int) -> Path:
+        return self.folder / self.manifest.part_name(number + len(self._taken) * self.is_folder)
 
-    def _earlier_runs(self, *, overwrite: bool) -> tuple[Identity | None, Identity | None]:
+    def _taken_as_parts(self, *, shown: bool) -> list[Member]:
+        paths = [self.folder / self.manifest.part_name(at) for at in range(len(self._taken))]
+        with Progress("Copying", len(paths), unit="parts", shown=shown) as progress:
+            for member, path in interruptible(zip(self._taken, paths, strict=True)):
+                if not self._linked(member, path):
+                    with member.open() as part:
+                        _write(path, archive_bytes(self.manifest.header, part.block(0, part.rows)))
+                progress.advance(1)
+        return list(map(Member, paths))
+
+    def _linked(self, member: Member, path: Path) -> bool:
+        """Give a part of ours that stays as it is a second name, if the file system can."""
+        if member.chosen is not None or member.path.parent != self.folder.absolute():
+            return False
+        path.unlink(missing_ok=True)
+        with suppress(OSError):
+            path.hardlink_to(member.path)
+        return path.exists()
+
+    def _distinct(self, members: Sequence[Member]) -> Parts:
+        """Return the parts, with no two rows of one ID and band."""
+        header = self.manifest.header
+        advice = "" if MADE_BY in (header.batch or {}) else _HOW_TO_JOIN
+        with closing(Parts(self.folder, header, members)) as parts:
+            return Parts(self.folder, header, members) if tell_apart(parts, advice) else parts
+
+    def earlier_runs(self, *, overwrite: bool) -> tuple[Identity | None, Identity | None]:
         """Return the finished and the unfinished run that are there."""
         finished = unfinished = None
-        has_archive = not self.is_folder and self.path.exists() and self.path.stat().st_size > 0
+        has_archive = not self.is_folder and self.is_taken()
         with _unless_overwriting(overwrite):
             if has_archive:
                 with ArchiveFile(self.path) as file:
@@ -206,14 +277,14 @@ class Output:
         return has_index and all(map(self.has_part, range(len(self.manifest.parts or ()))))
 
     def _start(self, wanted: Identity) -> None:
-        kept = self._clear_pending()
+        kept = self.clear_pending()
         described = to_json([kept, vars(wanted.header)]).encode() + wanted.inputs.tobytes()
         self.manifest = Manifest(wanted.header, hashlib.sha256(described).hexdigest()[:8])
         with new_hdf5(self.folder / self.manifest.inputs_name) as file:
             write_inputs(file, wanted.inputs)
         self.manifest.write(self._manifest_path)
 
-    def _clear_pending(self) -> str:
+    def clear_pending(self) -> str:
         """Remove any unfinished run, and return the tag of the finished one that stays."""
         self._manifest_path.unlink(missing_ok=True)
         if not (self.folder / MANIFEST).exists():
@@ -225,14 +296,14 @@ class Output:
             return kept
         return ""
 
-    def _seal(self, parts: ArchiveFolder) -> None:
+    def _seal(self, parts: Parts) -> None:
         with new_hdf5(self.folder / self.manifest.index_name) as file:
             write_index(file, parts.object_ids)
         sizes = (stop - start for start, stop in pairwise(parts.starts))
-        rows = dict(zip(parts.names, sizes, strict=True))
+        rows = {each.path.name: size for each, size in zip(parts.members, sizes, strict=True)}
         replace(self.manifest, parts=rows).write(self.folder / MANIFEST)
         if self._manifest_path.name != MANIFEST:
-            self._clear_pending()
+            self.clear_pending()
 
     def _remove(self, patterns: tuple[str, ...], *, keeping: str = "") -> None:
         for path in self.folder.iterdir():
@@ -241,6 +312,21 @@ class Output:
                     shutil.rmtree(path, ignore_errors=True)
                 else:
                     path.unlink(missing_ok=True)
+
+
+def _write(path: Path, content: bytes) -> None:
+    with atomic_write(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def _cut(member: Member) -> list[Member]:
+    """Return a file's rows in pieces that are each small enough for one part."""
+    with member.open() as file:
+        rows = np.arange(file.rows) if member.chosen is None else member.chosen
+    if len(rows) <= _MOST_ROWS_IN_PART:
+        return [member]
+    starts = range(0, len(rows), _MOST_ROWS_IN_PART)
+    return [member._replace(chosen=rows[at : at + _MOST_ROWS_IN_PART]) for at in starts]
 
 
 def _matches(name: str, patterns: tuple[str, ...]) -> bool:

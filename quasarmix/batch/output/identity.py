@@ -1,86 +1,75 @@
 """What makes two runs the same run, and how to name their differences."""
 
-import json
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from quasarmix.archive import Header, to_json
+from quasarmix.archive import Difference, Header, reading_differences, setting_differences
 from quasarmix.core.arrays import Array
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.models import MODELS
-from quasarmix.photometry import ReadOptions
 
+#: The key of a header's `batch` that says "update" or "merge", if either made the archive.
+MADE_BY = "made_by"
+AFRESH = "Choose another output, or start afresh with --overwrite (overwrite=True)"
 _MOST_LISTED = 5
+_COMPARED = ("name", "size", "stamp")
 
 
 @dataclass(frozen=True)
 class Identity:
-    """The settings of a run, and its inputs as rows of name, size and stamp."""
+    """The settings of a run, and its inputs as `input_table` gives them."""
 
     header: Header
     inputs: Array
     #: A seed that the user did not choose gives way to that of the run to resume.
     any_seed: bool = False
 
+    @property
+    def made_by(self) -> str | None:
+        return (self.header.batch or {}).get(MADE_BY)
+
     def differences(self, earlier: "Identity", *, finished: bool = False) -> list[str]:
         """Return a phrase for each way in which this run differs from `earlier`."""
-        old, new = earlier._options(), self._options()
-        if old["run"]["model"] != new["run"]["model"]:  # whose settings cannot be compared
-            old["settings"] = new["settings"]
-        if self.any_seed:
-            old["settings"]["seed"] = new["settings"]["seed"]
-        # Parts must come from one version of the sampler; a finished archive has no more to come.
-        if finished:
-            old["run"]["quasarmix version"] = new["run"]["quasarmix version"]
-        options = [change for group in new for change in _changes(old[group], new[group])]
+        options = self.option_differences(earlier, finished=finished)
         return [*options, *_input_changes(earlier.inputs, self.inputs)]
+
+    def option_differences(self, earlier: "Identity", *, finished: bool) -> list[str]:
+        old, new = earlier.header, self.header
+        names = {"shard": "shard"}
+        # Parts must come from one version of the sampler; a finished archive has no more to come.
+        names |= {} if finished else {"version": "quasarmix version", MADE_BY: "the kind of run"}
+        found = setting_differences(old, new) + reading_differences(old, new)
+        for key, name in names.items():
+            was, now = ((each.batch or {}).get(key) for each in (old, new))
+            found += [Difference.of(name, was, now)] * (was != now)
+        return [
+            f"{name} was {was} and is now {now}"
+            for name, was, now in found
+            if not (self.any_seed and name == "seed")
+        ]
 
     def refuse_unless_same(
         self, earlier: "Identity", where: str, *, finished: bool = False
     ) -> None:
-        if differences := self.differences(earlier, finished=finished):
-            more = len(differences) - _MOST_LISTED
-            listed = differences[:_MOST_LISTED] + [f"and {more:,} more"] * (more > 0)
-            raise QuasarmixError(
-                f"{where} that differs from this one: {'; '.join(listed)}. "
-                "Choose another output, or start afresh with --overwrite (overwrite=True)"
-            )
-
-    def _options(self) -> dict[str, dict[str, Any]]:
-        """Return all that decides the fits. An option newer than the run had its default in it."""
-        model, settings, batch = self.header.model, self.header.settings, self.header.batch or {}
-        # Settings that this version cannot restore are compared as they stand.
-        with suppress(QuasarmixError, TypeError, KeyError):
-            settings = MODELS[model].settings_type.from_dict(settings).to_dict()
-        reading = asdict(ReadOptions()) | batch.get("reading", {})
-        run = {"model": model, "quasarmix version": batch.get("version")}
-        return json.loads(to_json({"run": run, "settings": settings, "reading": reading}))
+        is_of_inputs = finished and not self.option_differences(earlier, finished=True)
+        update = "To fit only what is new or changed, add --update (update=True). " * is_of_inputs
+        refuse_any(self.differences(earlier, finished=finished), where, update + AFRESH)
 
 
-def _changes(old: Mapping[str, Any], new: Mapping[str, Any], within: str = "") -> Iterator[str]:
-    for name in {**old, **new}:
-        was, now = old.get(name), new.get(name)
-        if isinstance(was, dict) and isinstance(now, dict):
-            if was.get("name") == now.get("name"):
-                yield from _changes(was, now, f"{name} ")
-                continue
-            was, now = was.get("name"), now.get("name")
-        if was != now:
-            yield f"{within}{name} was {_shown(was)} and is now {_shown(now)}"
-
-
-def _shown(value: Any) -> str:
-    return "not set" if value is None else repr(value)
+def refuse_any(differences: list[str], where: str, remedy: str) -> None:
+    if differences:
+        more = len(differences) - _MOST_LISTED
+        listed = differences[:_MOST_LISTED] + [f"and {more:,} more"] * (more > 0)
+        raise QuasarmixError(f"{where} that differs from this one: {'; '.join(listed)}. {remedy}")
 
 
 def _input_changes(old: Array, new: Array) -> list[str]:
-    if len(old) == len(new) and all(np.array_equal(old[n], new[n]) for n in old.dtype.names or ()):
+    names = [name for name in _COMPARED if name in (old.dtype.names or ())]
+    if len(old) == len(new) and all(np.array_equal(old[name], new[name]) for name in names):
         return []
-    was, now = ({name.decode(): rest for name, *rest in each.tolist()} for each in (old, new))
+    was, now = (
+        {name.decode(): rest for name, *rest in each[names].tolist()} for each in (old, new)
+    )
     changes = [f"{name} is no longer an input" for name in was if name not in now]
     changes += [f"{name} is a new input" for name in now if name not in was]
     changes += [f"{name} has changed" for name in now if was.get(name, now[name]) != now[name]]

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from itertools import accumulate
 from pathlib import Path
 
-from quasarmix.archive import ArchiveFile, ArchiveFolder, Draft, Manifest, is_readable
+from quasarmix.archive import ArchiveFile, Draft, Manifest, Parts, is_readable
 from quasarmix.core.arrays import Array, Arrays
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import atomic_write
@@ -42,7 +42,7 @@ class Merge:
         if not self._works_ahead:
             return
         with suppress(QuasarmixError, OSError), signals_held():
-            draft = self._started()
+            draft = self._started(self._objects[-1])
             for _ in range(_PARTS_AT_A_TIME):
                 path = self._folder / self._manifest.part_name(draft.parts)
                 if not is_readable(path):
@@ -59,19 +59,20 @@ class Merge:
         self.close()
         return had_draft
 
-    def finish(self, path: Path, parts: ArchiveFolder, inputs: Array, *, shown: bool) -> None:
+    def finish(self, path: Path, parts: Parts, inputs: Array, *, shown: bool) -> None:
         """Copy what is left of the `parts`, and make the archive appear at `path`."""
         with (
             atomic_write(path, scratch=self._path.parent) as temporary,
             signals_held(),
             closing(self),
         ):
-            draft = self._started()
+            draft = self._started(parts.rows)
             with Progress("Merging", parts.rows, done=draft.arrays.rows, shown=shown) as progress:
-                for number in range(draft.parts, len(parts.names)):
+                for number in range(draft.parts, len(parts.members)):
                     draft.append(part := parts.part(number))
                     progress.advance(part.rows)
             draft.finish(parts, _summaries(parts, shown=shown), inputs)
+            parts.close()  # one of them may be the file that is replaced
             self._path.replace(temporary)
 
     def close(self) -> None:
@@ -83,8 +84,8 @@ class Merge:
         with suppress(OSError):
             self._path.unlink()
 
-    def _started(self) -> Draft:
-        self._draft = self._draft or Draft(self._path, self._objects[-1])
+    def _started(self, expected_rows: int) -> Draft:
+        self._draft = self._draft or Draft(self._path, expected_rows)
         return self._draft
 
     def _leaves_room(self, draft: Draft) -> bool:
@@ -94,9 +95,9 @@ class Merge:
         return 2 * rest <= shutil.disk_usage(self._folder).free
 
 
-def _summaries(parts: ArchiveFolder, *, shown: bool) -> Iterator[Arrays]:
+def _summaries(parts: Parts, *, shown: bool) -> Iterator[Arrays]:
     with Progress("Writing the summary", parts.rows, shown=shown) as progress:
-        for number in interruptible(range(len(parts.names))):
+        for number in interruptible(range(len(parts.members))):
             start, stop = parts.starts[number : number + 2]
             yield parts.summary(list(parts.columns), start, stop)
             progress.advance(stop - start)

@@ -1,22 +1,20 @@
-"""Brings together the curves of each object, from whichever inputs have it, for a joint fit."""
+"""Brings together the curves of each object, from whichever inputs have it."""
 
+import os
 import pickle
 import tempfile
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import PurePath
+from typing import IO
 
 from quasarmix.core.interrupt import interruptible
 from quasarmix.core.records import Entry
-from quasarmix.lightcurve import LightCurve
 from quasarmix.photometry import ReadOptions
 from quasarmix.tables import id_from_path
 from .inputs import InputFile
 from .large_tables import TablePiece
-from .pieces import Files, Packer, Planned, read_quietly
-
-_FILES_SAMPLED = 5
+from .pieces import Packer, Planned, are_named_after_objects, read_quietly
 
 
 def may_share_objects(
@@ -35,32 +33,46 @@ def may_share_objects(
     is_one_folder = len({PurePath(path).parent for path in files}) == 1
     if tables != {None} or not is_one_folder or len(set(map(id_from_path, files))) < len(files):
         return True
-    sample = files[:: len(files) // _FILES_SAMPLED + 1]
-    return any(
-        isinstance(each, LightCurve) and each.object_id != id_from_path(each.origin.source)
-        for each in read_quietly(Files(sample), options)[0]
-    )
+    return not are_named_after_objects(files, options)
 
 
-def by_object(
-    pieces: Sequence[Planned],
-    options: ReadOptions,
-    packer: Packer,
-    pass_on: Callable[[list[str]], None],
-) -> list[Planned]:
-    """Read every piece, and return new ones of whole objects. `pass_on` takes the warnings."""
-    offsets: dict[str, list[int]] = defaultdict(list)
+class Gathered:
+    """Entries put aside in a scratch file, to be taken up again object by object."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+        #: By ID, in order of first appearance.
+        self.offsets: dict[str, list[int]] = {}
+
+    def add(self, entries: Iterable[Entry]) -> None:
+        self._stream.seek(0, os.SEEK_END)
+        for object_id, own in groupby(entries, lambda each: each.object_id):
+            self.offsets.setdefault(object_id, []).append(self._stream.tell())
+            pickle.dump(list(own), self._stream, pickle.HIGHEST_PROTOCOL)
+
+    def of(self, object_id: str) -> list[Entry]:
+        entries = []
+        for offset in self.offsets.get(object_id, ()):
+            self._stream.seek(offset)
+            entries += pickle.load(self._stream)
+        return entries
+
+
+def entries_in(
+    pieces: Iterable[Planned], options: ReadOptions, pass_on: Callable[[list[str]], None]
+) -> Iterator[Entry]:
+    """Read every piece in this process. `pass_on` takes the warnings."""
+    for piece in interruptible(pieces):
+        entries, messages = read_quietly(piece.load(), options)
+        pass_on(messages)
+        yield from entries
+
+
+def by_object(entries: Iterable[Entry], packer: Packer) -> list[Planned]:
+    """Return pieces of whole objects."""
     with tempfile.TemporaryFile(dir=packer.scratch) as stream:
-        for piece in interruptible(pieces):
-            entries, messages = read_quietly(piece.load(), options)
-            pass_on(messages)
-            for object_id, own in groupby(entries, lambda each: each.object_id):
-                offsets[object_id].append(stream.tell())
-                pickle.dump(list(own), stream, pickle.HIGHEST_PROTOCOL)
-
-        def in_order() -> Iterator[Entry]:
-            for offset in (offset for own in offsets.values() for offset in own):
-                stream.seek(offset)
-                yield from pickle.load(stream)
-
-        return packer.spool(in_order())
+        gathered = Gathered(stream)
+        gathered.add(entries)
+        return packer.spool(
+            each for object_id in gathered.offsets for each in gathered.of(object_id)
+        )

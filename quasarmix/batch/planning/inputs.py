@@ -4,7 +4,7 @@ import glob
 import hashlib
 import os
 import stat
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -26,8 +26,39 @@ _LIST_MARK = "@"
 _LIST_SUFFIXES = (".txt", ".lst", ".lis", ".list", "")
 # What writers of Parquet data sets leave beside the partitions.
 _BOOKKEEPING = {"_SUCCESS", "_metadata", "_common_metadata"}
-_DESCRIPTION = ["name", "size", "stamp"]
-_IN_MEMORY = "the data in memory"
+_IN_MEMORY, CATALOGUE = "the data in memory", "the catalogue"
+
+
+class Described(NamedTuple):
+    """What an archive records of one input."""
+
+    name: str
+    size: int
+    #: A file's time of modification, or else a digest of content.
+    stamp: str
+    #: When the system last saw the file change, which no program can set; 0 if it is not known.
+    changed: int = 0
+
+
+def input_table(inputs: Sequence[Described]) -> Array:
+    """Return the rows as an archive holds them."""
+    names, sizes, stamps, changes = zip(*inputs, strict=True)
+    columns = [
+        encoded(names),
+        np.array(sizes, np.int64),
+        encoded(stamps),
+        np.array(changes, np.int64),
+    ]
+    dtype = np.dtype({"names": Described._fields, "formats": [each.dtype for each in columns]})
+    return np.asarray(np.rec.fromarrays(columns, dtype=dtype))
+
+
+def inputs_in(table: Array) -> list[Described]:
+    """Reverse `input_table`. Not every archive has the column ``changed``."""
+    return [
+        Described(name.decode(), size, stamp.decode(), *rest[:1])
+        for name, size, stamp, *rest in table.tolist()
+    ]
 
 
 class InputFile(NamedTuple):
@@ -37,6 +68,11 @@ class InputFile(NamedTuple):
     modified: int
     #: The folder that was given, if the file was found in one.
     folder: str
+    changed: int = 0
+
+    def described(self) -> Described:
+        # As the name comes back from an archive.
+        return Described(utf8(self.path).decode(), self.size, str(self.modified), self.changed)
 
 
 class Inputs:
@@ -50,6 +86,7 @@ class Inputs:
         self._skipped = {_inode(as_path("a file", path).stat()) for path in skipped}
         self._seen: set[str] = set()
         self._digest = hashlib.sha256()
+        self._has_curves = False
         self._catalogues = Catalogues()
         #: Partitions of margin caches, which are inputs only if nothing else is.
         self._copies: list[InputFile] = []
@@ -60,7 +97,7 @@ class Inputs:
             else:
                 self.items += packer.spool(e for each in group for e in self._entries(each))
         self.items = self.items or [*self._copies]
-        if not self.items:
+        if not (self.items or self._has_curves):
             band = f" in band {options.band}" if options.band else ""
             raise QuasarmixError(f"there are no light curves{band} to fit")
 
@@ -68,17 +105,14 @@ class Inputs:
     def files(self) -> list[InputFile]:
         return [item for item in self.items if isinstance(item, InputFile)]
 
-    def described(self, catalog_digest: str | None) -> Array:
-        """Return a row of name, size and stamp for each input: a time, or a digest of content."""
-        rows = [(file.path, file.size, str(file.modified)) for file in self.files]
-        if curves := sum(item.count for item in self.items if isinstance(item, Planned)):
-            rows.append((_IN_MEMORY, curves, self._digest.hexdigest()[:16]))
+    def described(self, catalog_digest: str | None) -> list[Described]:
+        rows = [file.described() for file in self.files]
+        if self._has_curves:
+            curves = sum(item.count for item in self.items if isinstance(item, Planned))
+            rows.append(Described(_IN_MEMORY, curves, self._digest.hexdigest()[:16]))
         if catalog_digest:
-            rows.append(("the catalogue", 0, catalog_digest))
-        names, sizes, stamps = zip(*rows, strict=True)
-        columns = [encoded(names), np.array(sizes, dtype=np.int64), encoded(stamps)]
-        dtype = np.dtype({"names": _DESCRIPTION, "formats": [each.dtype for each in columns]})
-        return np.asarray(np.rec.fromarrays(columns, dtype=dtype))
+            rows.append(Described(CATALOGUE, 0, catalog_digest))
+        return rows
 
     def _files(self, given: Any) -> Iterator[InputFile]:
         path = as_path("an input", given)
@@ -116,7 +150,7 @@ class Inputs:
             return
         if _inode(status) == self._output:
             raise QuasarmixError(f"{path} is both an input and the output; choose another output")
-        file = InputFile(path, status.st_size, status.st_mtime_ns, folder)
+        file = InputFile(path, status.st_size, status.st_mtime_ns, folder, status.st_ctime_ns)
         if role == "copy":
             self._copies.append(file)
         else:
@@ -136,6 +170,7 @@ class Inputs:
                 f"an input must be a path, a table or a LightCurve, not {type(given).__name__}"
             )
         for entry in entries:
+            self._has_curves = True
             self._digest.update(_content(entry, is_joint=self._options.joint))
             yield entry
 

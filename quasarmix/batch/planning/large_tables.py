@@ -1,6 +1,5 @@
 """A large table to pieces that each hold whole objects."""
 
-import hashlib
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -16,9 +15,11 @@ from quasarmix.core.records import Entry, Rejected
 from quasarmix.photometry import ReadOptions, curves_of, object_id_column, recognised
 from quasarmix.tables import SAMPLED_ROWS, Columns, Labels, LargeTable, id_from_path, joined
 from .pieces import Files, Packer, Planned, entries_of
+from .shard import id_hash
 
 _PIECE, _ROW = "quasarmix piece", "quasarmix row"
 _NO_ID = 0
+_OF_ANOTHER_SHARD = -1
 
 
 class Sorted(NamedTuple):
@@ -163,14 +164,19 @@ def _pieces(
     order = order[objects.key[order] != _NO_ID]
     if len(order) < 2 or (sample.lengths is None and objects.rows[order].max() == 1):
         return None  # the column may number the epochs
+    # Rows without an ID go with the first object, since alone they would pass for an object.
+    piece_of = np.full(
+        len(objects.key), 0 if packer.shard.has_key(objects.key[order[0]]) else _OF_ANOTHER_SHARD
+    )
+    piece_of[order] = _OF_ANOTHER_SHARD
+    order = order[packer.shard.has_key(objects.key[order])]
     epochs = objects.rows * (1 if sample.lengths is None else sample.lengths.mean())
     counts = [len(pack) for pack in packer.pack(epochs[order], float)]
-    # Rows without an ID go with the first objects, since alone they would pass for an object.
-    piece_of = np.zeros(len(objects.key), dtype=np.int64)
     piece_of[order] = np.repeat(np.arange(len(counts)), counts)
     spans = Objects.merged([objects._replace(key=piece_of)])
     pieces: list[TablePiece]
-    if table.seekable() and np.array_equal(spans.last - spans.first + 1, spans.rows):
+    are_runs = np.array_equal(spans.last - spans.first + 1, spans.rows)
+    if table.seekable() and are_runs and packer.shard.is_whole:
         ranges = map(range, spans.first.tolist(), (spans.last + 1).tolist())
         pieces = [TablePiece(table.within(r.start, r.stop), id_column, r) for r in ranges]
     else:
@@ -195,11 +201,7 @@ def _keys(table: LargeTable, id_column: str | None) -> Iterator[Ints]:
             yield np.arange(start, start + ids)
             start += ids
         else:
-            yield np.frombuffer(b"".join(map(_hash, ids.names)), np.int64)[ids.codes]
-
-
-def _hash(name: str) -> bytes:
-    return hashlib.blake2b(name.encode(), digest_size=8).digest() if name else bytes(8)
+            yield np.frombuffer(b"".join(map(id_hash, ids.names)), "<i8")[ids.codes]
 
 
 def _objects(chunks: Iterable[Ints], record: IO[bytes]) -> Objects:
@@ -223,10 +225,16 @@ def _sorted_copy(cargo: Iterable[Any], next_pieces: Callable[[int], Ints], path:
         for chunk in cargo:
             pieces = next_pieces(len(chunk))
             order = np.argsort(pieces, kind="stable")
+            order, first, start = (
+                order[pieces[order] != _OF_ANOTHER_SHARD],
+                start,
+                start + len(order),
+            )
+            if not len(order):
+                continue
             chunk = chunk.take(order).append_column(_PIECE, [pieces[order]])
-            chunk = chunk.append_column(_ROW, [start + order]).combine_chunks()
+            chunk = chunk.append_column(_ROW, [first + order]).combine_chunks()
             offsets.append(stream.tell())
             with pa.ipc.new_stream(stream, chunk.schema) as writer:
                 writer.write_table(chunk)
-            start += len(order)
     return Sorted(str(path), offsets)

@@ -16,6 +16,7 @@ from quasarmix.mixture import RobustSettings
 from quasarmix.models import model_of
 from quasarmix.photometry import ReadOptions, curves_from_file
 from quasarmix.tables import id_from_path
+from .shard import WHOLE, Shard
 
 Item = TypeVar("Item")
 
@@ -24,6 +25,7 @@ _OBJECTS_PER_PIECE = 256
 _EPOCHS_PER_PIECE = 32_000
 # The first pieces grow from this share of a full one, so that a small run uses several workers.
 _FIRST_SHARE = 1 / 32
+_FILES_SAMPLED = 5
 # The warning filters are shared by a process's threads.
 _CATCHING = threading.Lock()
 
@@ -77,20 +79,31 @@ class Files:
     """Files that a worker reads whole."""
 
     paths: Sequence[str]
+    #: Whose objects are wanted of them.
+    shard: Shard = WHOLE
 
     def read(self, options: ReadOptions) -> list[Entry]:
         entries = []
         for path in interruptible(self.paths):
             whole = partial(Files([path]).rejected, options=options)
             entries += entries_of(partial(curves_from_file, path, options), whole)
-        return entries
+        return [each for each in entries if self.shard.has(each.object_id)]
 
     def halves(self) -> list["Files"]:
-        return [Files(half) for half in _halves(self.paths)]
+        return [Files(half, self.shard) for half in _halves(self.paths)]
 
     def rejected(self, status: str, message: str, options: ReadOptions) -> Rejected:
         (path,) = self.paths
         return Rejected(id_from_path(path), options.band or "", status, f"{path}: {message}", path)
+
+
+def are_named_after_objects(paths: Sequence[str], options: ReadOptions) -> bool:
+    """Whether each of a few of the files holds only the object of its own name."""
+    sample = Files(paths[:: len(paths) // _FILES_SAMPLED + 1])
+    return all(
+        isinstance(each, Rejected) or each.object_id == id_from_path(each.origin.source)
+        for each in read_quietly(sample, options)[0]
+    )
 
 
 @dataclass(frozen=True)
@@ -121,8 +134,8 @@ def _halves(items: Sequence[Item]) -> list[Sequence[Item]]:
 class Packer:
     """Cuts inputs into pieces by a rule that knows nothing of the workers, so any can resume."""
 
-    def __init__(self, settings: RobustSettings, scratch: Path) -> None:
-        self.scratch, self._settings = scratch, settings
+    def __init__(self, settings: RobustSettings, scratch: Path, shard: Shard = WHOLE) -> None:
+        self.scratch, self.shard, self._settings = scratch, shard, settings
         #: Files that workers must be able to read.
         self.scratch_files: list[str] = []
         self._effort = settings.effort
@@ -130,14 +143,17 @@ class Packer:
         #: All that has been packed, in full pieces.
         self.work = 0.0
 
-    def pack(self, items: Iterable[Item], epochs: Callable[[Item], float]) -> Iterator[list[Item]]:
-        """Yield consecutive items in lists that are each a piece's worth of work."""
-        pack, start = [], self.work
+    def pack(
+        self, items: Iterable[Item], epochs: Callable[[Item], float], *, fitted: float = 1.0
+    ) -> Iterator[list[Item]]:
+        """Yield consecutive items in lists that are each a piece's worth of work.
+
+        `fitted` is the share of them that will be fitted and not only read.
+        """
+        pack, start, effort = [], self.work, self._effort * fitted
         for item in items:
             pack.append(item)
-            self.work += self._effort * max(
-                1 / _OBJECTS_PER_PIECE, epochs(item) / _EPOCHS_PER_PIECE
-            )
+            self.work += effort * max(1 / _OBJECTS_PER_PIECE, epochs(item) / _EPOCHS_PER_PIECE)
             if self.work - start >= self._share:
                 self._share = min(self._share * 2**0.5, 1.0)
                 yield pack
@@ -151,16 +167,19 @@ class Packer:
 
     def spool(self, entries: Iterable[Entry]) -> list[Planned]:
         """Put curves aside on disk, so that memory does not grow with their number."""
+        own = (each for each in entries if self.shard.has(each.object_id))
+        return self.spool_jobs(model_of(self._settings).jobs(own, self._settings))
+
+    def spool_jobs(self, jobs: Iterable[Job | Rejected]) -> list[Planned]:
         planned, path = [], self.scratch / "curves"
         with path.open("ab") as stream:
-            jobs = model_of(self._settings).jobs(entries, self._settings)
-            for pack in self.pack(jobs, _epochs_of):
+            for pack in self.pack(jobs, epochs_of):
                 planned.append(Planned(len(pack), partial(_unspool, path, stream.tell())))
                 pickle.dump(pack, stream, pickle.HIGHEST_PROTOCOL)
         return planned
 
 
-def _epochs_of(job: Job | Rejected) -> int:
+def epochs_of(job: Job | Rejected) -> int:
     return sum(map(len, job.curves)) if isinstance(job, Job) else 0
 
 

@@ -1,7 +1,8 @@
 """From the inputs to the list of pieces, which is the same each time for the same inputs."""
 
+import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import groupby
@@ -19,10 +20,12 @@ from quasarmix.tables import (
     TextTable,
     container_in,
     head_of,
+    id_from_path,
 )
 from .inputs import InputFile
 from .large_tables import has_many_objects, split
-from .pieces import Files, Packer, Planned, entries_of
+from .pieces import Files, Packer, Planned, are_named_after_objects, entries_of
+from .shard import WHOLE
 
 _BYTES_PER_EPOCH = 40
 _COMPRESSED = (".gz", ".bz2", ".xz")
@@ -37,14 +40,43 @@ def plan(
 ) -> list[Planned]:
     """Return the pieces in the order of the inputs."""
     pieces: list[Planned] = []
+    named = set() if packer.shard.is_whole else _folders_of_named_files(items, options)
     opened: Iterator[Any] = _opened(items, options, packer)
     for kind, group in groupby(opened, type):
         if kind is Planned:
             pieces += group
         else:
-            packs = packer.pack(group, lambda file: _content_bytes(file) / _BYTES_PER_EPOCH)
-            pieces += [Planned.of(len(pack), Files([f.path for f in pack])) for pack in packs]
+            for is_named, files in groupby(group, lambda file: _parent(file) in named):
+                pieces += _whole_files(files, packer, is_named=is_named)
     return pieces
+
+
+def _whole_files(files: Iterable[InputFile], packer: Packer, *, is_named: bool) -> list[Planned]:
+    """A shard takes files by their names where those are the IDs, and must read all the others."""
+    shard = packer.shard
+    if is_named:
+        files, shard = (file for file in files if packer.shard.has(id_from_path(file.path))), WHOLE
+    packs = packer.pack(
+        files, lambda file: _content_bytes(file) / _BYTES_PER_EPOCH, fitted=1 / shard.total
+    )
+    return [Planned.of(len(pack), Files([file.path for file in pack], shard)) for pack in packs]
+
+
+def _folders_of_named_files(items: Sequence[InputFile | Planned], options: ReadOptions) -> set[str]:
+    """Return the folders that have many small files, each named after its object."""
+    folders = defaultdict(list)
+    for item in items:
+        if isinstance(item, InputFile) and _content_bytes(item) <= _SMALL_BYTES_AMONG_MANY:
+            folders[_parent(item)].append(item.path)
+    return {
+        folder
+        for folder, paths in folders.items()
+        if len(paths) > _MANY_FILES and are_named_after_objects(paths, options)
+    }
+
+
+def _parent(file: InputFile) -> str:
+    return file.path.rpartition(os.sep)[0]
 
 
 def _content_bytes(file: InputFile) -> int:
@@ -65,7 +97,7 @@ def _opened(
         if partitions := tables.get(item.path):
             with _unless_unreadable():
                 table = ParquetTable.of(item.folder, partitions, SoughtPhotometry(options))
-                if pieces := split(table, options, packer):
+                if (pieces := split(table, options, packer)) is not None:
                     covered.update(partition.path for partition in partitions)
                     yield from pieces
         if item.path not in covered:
@@ -73,11 +105,20 @@ def _opened(
             yield from [item] if pieces is None else pieces
 
 
+def may_be_partition(file: InputFile) -> bool:
+    """Whether a file may be read with others as one table, whose source is then their folder."""
+    return bool(file.folder) and is_parquet(file.path)
+
+
+def is_parquet(path: str) -> bool:
+    return path.lower().endswith(_PARQUET)
+
+
 def _partitioned_tables(items: Sequence[InputFile | Planned]) -> dict[str, list[Partition]]:
     """Return each folder's Parquet files that have the same columns, by the first one's path."""
     tables = defaultdict(list)
     for item in items:
-        if isinstance(item, InputFile) and item.folder and item.path.lower().endswith(_PARQUET):
+        if isinstance(item, InputFile) and may_be_partition(item):
             with _unless_unreadable():
                 partition = Partition.of(item.path, item.folder)
                 tables[item.folder, frozenset(partition.names)].append(partition)

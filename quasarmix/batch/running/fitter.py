@@ -18,6 +18,7 @@ from quasarmix.mixture import RobustSettings
 from quasarmix.models import model_of
 from quasarmix.photometry import ReadOptions
 from ..planning.pieces import Piece, read_quietly
+from ..provenance import provenance_of
 
 BATCH_DRAWS = 250
 # The summary's text columns are as wide as their longest cell.
@@ -52,7 +53,8 @@ class Fitter:
         return self.outcome(records, messages)
 
     def outcome(self, records: list[Record], messages: list[str]) -> Outcome:
-        block = Block.of(records)
+        # A shard may have none of a piece's objects.
+        block = Block.of(records) if records else Block.empty(self.model.columns(self.settings))
         part = block if self.header is None else archive_bytes(self.header, block)
         return Outcome(part, Counter(record.summary["status"] for record in records), messages)
 
@@ -67,7 +69,7 @@ class Fitter:
         model, settings = self.model, self.settings
         # Seeding a generator would be a tenth of an estimate's time.
         rng: Any = settings.is_random and random_stream(settings.seed, job.object_id, job.band)
-        source = {"source": job.source}
+        source = provenance_of(job, is_joint=self.reading.joint)
         try:
             if isinstance(result := model.fit_or_row(job, settings, rng), Fit):
                 record = model.to_record(result)

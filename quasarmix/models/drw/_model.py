@@ -60,6 +60,10 @@ class DRWModel(CurveModel):
         )
         return Record(fit.summary(), fit.posterior if fit._has_chains else {}, data, details)
 
+    def stored_curves(self, record: Record, settings: DRWSettings) -> list[LightCurve]:
+        row = without_empty_rest_frame(record.summary)
+        return [restored_curve(record.data, record.details, row)]
+
     def from_record(self, record: Record, settings: DRWSettings) -> DRWFit:
         row, data = without_empty_rest_frame(record.summary), record.data
         lc, corrected = restored_curve(data, record.details, row), None
@@ -94,7 +98,9 @@ def corrected_probability(data: Mapping[str, Array]) -> Array:
 
 def curve_details(lc: LightCurve) -> dict[str, Any]:
     """Return what a record keeps of a curve beside its arrays and its row."""
-    return vars(lc.origin) | {"columns": dict(lc.origin.columns), "dropped": lc.dropped}
+    details = vars(lc.origin) | {"columns": dict(lc.origin.columns), "dropped": lc.dropped}
+    del details["joined"]  # a batch records all of a row's sources
+    return details
 
 
 def without_empty_rest_frame(row: Mapping[str, Any]) -> Row:
@@ -117,5 +123,6 @@ def restored_curve(data: Mapping[str, Array], details: Mapping[str, Any], row: R
             details["columns"],
             tuple(details["notes"]),
             tuple(details.get("warnings", ())),
+            tuple(details.get("sources", ())[1:]),
         ),
     )

@@ -8,10 +8,12 @@ from itertools import count, groupby
 import numpy as np
 
 from quasarmix.core.arguments import replaced
+from quasarmix.core.arrays import Ints
 from quasarmix.core.chains import random_stream
 from quasarmix.core.model import CurveModel
 from quasarmix.core.records import Entry, Job, Record, Rejected
 from quasarmix.lightcurve import LightCurve
+from quasarmix.photometry import combined
 from ..drw._model import (
     EPOCH_ARRAYS,
     corrected_arrays,
@@ -77,7 +79,10 @@ class JointModel(CurveModel):
         details = {"source": fit.light_curve.origin.source, "curves": curves}
         return Record(fit.summary(), fit.posterior, data, details)
 
-    def from_record(self, record: Record, settings: JointSettings) -> JointFit:
+    def input_rows(self, job: Job, settings: JointSettings) -> Ints:
+        return JointData.of(combined(job.curves, settings.bands).curves, settings).rows
+
+    def stored_curves(self, record: Record, settings: JointSettings) -> list[LightCurve]:
         row, curves = without_empty_rest_frame(record.summary), []
         for number, details in enumerate(record.details["curves"]):
             own = record.data["curve"] == number
@@ -85,6 +90,10 @@ class JointModel(CurveModel):
                 {name: record.data[name][own] for name in EPOCH_ARRAYS}, details, row
             )
             curves.append(replaced(lc, **{n: details[n] for n in ("band", "instrument", "unit")}))
+        return curves
+
+    def from_record(self, record: Record, settings: JointSettings) -> JointFit:
+        row, curves = without_empty_rest_frame(record.summary), self.stored_curves(record, settings)
         data = JointData.of(curves, replaced(settings, reference_band=row["band"] or None))
         # An archive gives every object the names that any has, with NaN where it lacks them.
         names = [each.name for each in parameters(data) if each.name in record.posterior]

@@ -28,7 +28,7 @@ def objects_of(
     if layout.id is not None:
         labels, column = table.labels(layout.id), table.names[layout.id]
         numbers_rows = (
-            options.id_column is None
+            not options.names_objects(column)
             and table.lengths is None
             and len(labels.names) == table.n_rows > 1
             and may_number_rows(column)

@@ -1,0 +1,1 @@
+"""An update: which rows of an archive stay, and which objects are fitted anew."""

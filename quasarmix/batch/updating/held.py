@@ -1,0 +1,62 @@
+"""What an archive holds of the objects that an update touches."""
+
+import json
+from collections import defaultdict
+from collections.abc import Container, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from quasarmix.archive import ArchiveFile, Parts
+from quasarmix.core.interrupt import interruptible
+from ..output.duplicates import own_id
+from ..provenance import epochs_digest, sources_in
+
+_COLUMNS = ("object_id", "band", "status", "message", "n_used", "redshift")
+_ROWS_AT_ONCE = 4096
+
+
+class Held(NamedTuple):
+    """One row of the archive."""
+
+    row: int
+    #: As the input gave it, without a suffix such as ``#2``.
+    object_id: str
+    band: str
+    status: str
+    n_used: int
+    redshift: float
+    sources: list[str]
+    #: The start of its job's digest, or None if nothing is known of its content.
+    digest: str | None
+    has_epochs: bool
+
+
+def held_rows(archive: Parts, ids: Container[str], sources: set[str]) -> dict[str, list[Held]]:
+    """Return, by object, the rows that have one of these IDs or sources."""
+    found = defaultdict(list)
+    for number in range(len(archive.members)):
+        part = archive.part(number)
+        for start in interruptible(range(0, part.rows, _ROWS_AT_ONCE)):
+            stop = min(start + _ROWS_AT_ONCE, part.rows)
+            for held in _rows(part, start, stop, archive.starts[number]):
+                if held.object_id in ids or not sources.isdisjoint(held.sources):
+                    found[held.object_id].append(held)
+    return found
+
+
+def _rows(part: ArchiveFile, start: int, stop: int, origin: int) -> Iterator[Held]:
+    summary = {"redshift": np.full(stop - start, np.nan)} | part.summary(_COLUMNS, start, stop)
+    cells = zip(*(summary[name].tolist() for name in _COLUMNS), strict=True)
+    details = map(json.loads, part.ragged("details", start, stop).texts())
+    data = part.ragged("data", start, stop)
+    spans = map(slice, data.offset[:-1].tolist(), data.offset[1:].tolist())
+    for row, (own, said, span) in enumerate(
+        zip(cells, details, spans, strict=True), origin + start
+    ):
+        object_id, band, status, message, n_used, redshift = own
+        digest, has_epochs = said.get("digest"), span.stop > span.start
+        if digest is None and has_epochs:
+            digest = epochs_digest(*(data.arrays[n][span] for n in ("time", "value", "error")))
+        names = own_id(object_id.decode(), message.decode()), band.decode(), status.decode()
+        yield Held(row, *names, n_used, redshift, sources_in(said), digest, has_epochs)
