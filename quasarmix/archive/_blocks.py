@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -75,8 +75,9 @@ class Ragged(NamedTuple):
         return cls(np.cumsum(lengths), arrays)
 
     @classmethod
-    def of_texts(cls, texts: Iterable[bytes]) -> "Ragged":
-        return cls.of([{"json": np.frombuffer(text, np.uint8)} for text in texts])
+    def of_texts(cls, texts: Sequence[bytes]) -> "Ragged":
+        offset = np.cumsum([0, *map(len, texts)], dtype=np.int64)
+        return cls(offset, {"json": np.frombuffer(b"".join(texts), np.uint8)})
 
     def texts(self) -> list[bytes]:
         """Reverse `of_texts`."""

@@ -1,10 +1,9 @@
 """A batch from start to end."""
 
 import hashlib
-import multiprocessing
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -20,16 +19,16 @@ from quasarmix.models import model_of
 from quasarmix.photometry import ReadOptions
 from .output.catalog import Catalog
 from .output.destination import Output
-from .output.identity import MADE_BY, Identity, refuse_any
-from .planning.by_object import by_object, entries_in, may_share_objects
-from .planning.inputs import CATALOGUE, Inputs, input_table, inputs_in
+from .output.identity import MADE_BY, Identity
+from .planning.by_object import by_object, may_share_objects
+from .planning.inputs import Inputs, input_table, inputs_in
 from .planning.pieces import Curves, Packer, Planned
 from .planning.plan import plan
 from .planning.shard import WHOLE, Shard
-from .running.dispatch import outcomes, run_alone
-from .running.engines import DaskCluster, Engine, InProcess, LocalWorkers, WorkerLostError
+from .running.crew import Crew
+from .running.dispatch import outcomes
 from .running.fitter import Fitter
-from .updating.update import Update
+from .updating.update import Update, following
 
 _SLOW_TO_PLAN_BYTES = 100_000_000
 _MOST_WARNINGS = 10
@@ -62,6 +61,14 @@ class Batch:
         self._output, self._is_resumable, self._warned = Output(output), False, 0
         self._catalog = None if self.catalog is None else Catalog(self.catalog, self.settings)
         with self._explaining_stops(), self._output.held(), ExitStack() as resources:
+            self._crew = Crew(
+                workers=self.workers,
+                scheduler=self.scheduler,
+                scratch=self._output.scratch,
+                shared_paths=self._shared_paths,
+                shown=self.progress,
+            )
+            resources.callback(self._crew.close)
             wanted = self._list(inputs)
             if not (self._update(wanted, resources) if self.update else self._fit_all(wanted)):
                 state = "up to date" if self.update else "complete"
@@ -89,8 +96,9 @@ class Batch:
             say(f"Dividing {size / 1e6:,.0f} MB of input into pieces", shown=self.progress)
         pieces = plan(self._inputs.items, self.reading, self._packer)
         if self.reading.joint and may_share_objects(self._inputs.items, pieces, self.reading):
-            self._packer = Packer(self.settings, self._output.scratch)
-            pieces = by_object(entries_in(pieces, self.reading, self._pass_on), self._packer)
+            entries = self._crew.read(pieces, Fitter(self.settings, self.reading), self._pass_on)
+            regrouping = Packer(self.settings, self._output.scratch)
+            pieces, self._packer = by_object(entries, regrouping), regrouping
         self._complete(wanted, pieces)
         return True
 
@@ -101,7 +109,10 @@ class Batch:
         output.refuse_to_lose(unfinished, finished)
         archive = Parts(output.path, wanted.header, [])
         if finished is not None:
-            wanted, archive = self._after(finished, wanted), Listing.of(output.path).parts()
+            wanted, archive = (
+                following(finished, wanted, output.path),
+                Listing.of(output.path).parts(),
+            )
         update = Update(
             archive=resources.enter_context(closing(archive)),
             earlier=inputs_in(finished.inputs) if finished else [],
@@ -111,10 +122,10 @@ class Batch:
             resources=resources,
             packer=self._packer,
             pass_on=self._pass_on,
-            shown=self.progress,
+            crew=self._crew,
         )
-        self._packer = Packer(self.settings, output.scratch)
-        pieces = update.pieces(self._inputs, self._packer)
+        regrouping = Packer(self.settings, output.scratch)
+        pieces, self._packer = update.pieces(self._inputs, regrouping), regrouping
         archive.close()
         is_same = finished is not None and not wanted.differences(finished, finished=True)
         if is_same and update.keeps_all and not pieces:
@@ -125,19 +136,6 @@ class Batch:
         output.begin_replacing(wanted, unfinished)
         self._complete(wanted, pieces, update.kept(), update.digest())
         return True
-
-    def _after(self, finished: Identity, wanted: Identity) -> Identity:
-        """Return the update of a finished run: with its seed, and its inputs beside the new."""
-        earlier, given = inputs_in(finished.inputs), inputs_in(wanted.inputs)
-        differences = wanted.option_differences(finished, finished=True)
-        if self._catalog is None and any(each.name == CATALOGUE for each in earlier):
-            differences.append("it had a catalogue")
-        remedy = "An update needs the options of the run that it adds to"
-        refuse_any(differences, f"{self._output.path} holds a finished run", remedy)
-        names = {each.name for each in given}
-        inputs = input_table([*(each for each in earlier if each.name not in names), *given])
-        settings = wanted.header.settings | {"seed": finished.header.settings["seed"]}
-        return Identity(replace(wanted.header, settings=settings), inputs)
 
     def _complete(
         self,
@@ -199,35 +197,12 @@ class Batch:
 
     def _fit_the_rest(self, pieces: Sequence[Planned]) -> None:
         if left := {n: piece for n, piece in enumerate(pieces) if not self._output.has_part(n)}:
-            with closing(self._engine(len(left))) as engine:
-                self._fit(engine, pieces, left)
+            with closing(self._crew):
+                self._fit(pieces, left)
 
-    def _engine(self, pieces: int) -> Engine:
-        if self.scheduler is not None:
-            return DaskCluster(self.scheduler, shown=self.progress)
-        if (workers := self.workers) is None:
-            from loky import cpu_count  # heeds CPU affinity and the limits of containers
-
-            # Less than one full piece is done before workers would have started.
-            workers = cpu_count() if self._packer.work > 1 else 1
-        # A worker of another pool may not have children.
-        workers = 1 if multiprocessing.current_process().daemon else min(workers, pieces)
-        return LocalWorkers(workers, self._output.scratch) if workers > 1 else InProcess()
-
-    def _prepare(self, engine: Engine) -> None:
-        if isinstance(engine, DaskCluster):
-            paths = [file.path for file in self._inputs.files[:1] if os.access(file.path, os.R_OK)]
-            paths += self._packer.scratch_files
-            try:
-                run_alone(engine, self._fitter.prepare_cluster, __version__, paths)
-            except (WorkerLostError, ImportError) as error:
-                raise QuasarmixError(f"the Dask workers cannot run quasarmix: {error}") from error
-        else:
-            for _ in range(engine.capacity() // 2 - 1):  # the others start up meanwhile
-                engine.submit(self._fitter.model.load)
-            # In a worker, to spare this process the loading of numba. Deaths are judged later.
-            with suppress(WorkerLostError):
-                run_alone(engine, self._fitter.compile)
+    def _shared_paths(self) -> list[str]:
+        paths = [file.path for file in self._inputs.files[:1] if os.access(file.path, os.R_OK)]
+        return paths + self._packer.scratch_files
 
     def _finished(self, part: Block | bytes) -> bytes:
         if isinstance(part, bytes):
@@ -235,13 +210,13 @@ class Batch:
         summary = self._catalog.joined(part.summary) if self._catalog else part.summary
         return archive_bytes(self._output.manifest.header, part._replace(summary=summary))
 
-    def _fit(self, engine: Engine, pieces: Sequence[Planned], left: dict[int, Planned]) -> None:
+    def _fit(self, pieces: Sequence[Planned], left: dict[int, Planned]) -> None:
         total = sum(piece.count for piece in pieces)
         done = total - sum(piece.count for piece in left.values())
         if done:
             self._is_resumable = True
             say(f"Resuming: {done:,} of {total:,} objects are done", shown=self.progress)
-        self._prepare(engine)
+        engine = self._crew.ready_to_fit(self._fitter, len(left), self._packer.work)
         with (
             deferred_interrupt(),
             Progress("Fitting", total, done=done, shown=self.progress) as progress,

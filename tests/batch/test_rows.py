@@ -46,7 +46,10 @@ def test_missing_curves_and_redshifts_give_rows():
         ({"lc.band": np.tile(["g", "r"], 6)}, "choose a band="),
         ({"lc.mag": np.array(["bright"] * 12)}, "'bright'"),
         ({"lc.mag": np.ones(3)}, "differ in length"),
-        ({f"other.{name}": np.ones(3) for name in ("mjd", "mag", "magerr")}, "lc, other with table="),
+        (
+            {f"other.{name}": np.ones(3) for name in ("mjd", "mag", "magerr")},
+            "lc, other with table=",
+        ),
     ],
 )
 def test_a_bad_object_never_raises(change, message):

@@ -13,6 +13,7 @@ from astropy.table import Table
 from hypothesis import given, strategies as st
 
 import quasarmix as qm
+from quasarmix.batch.running import crew
 from quasarmix.core.arguments import replaced
 from quasarmix.lightcurve import some_epochs
 from quasarmix.photometry import with_later_epochs
@@ -425,3 +426,9 @@ def test_julian_dates_are_joined_to_modified_ones():
     lc = curves(1)[0]
     whole = with_later_epochs(early(lc), replaced(late(lc), time=late(lc).time + 2_400_000.5))
     assert whole.time.tolist() == lc.time.tolist()
+
+
+def test_reading_in_workers_changes_nothing(run, survey, reference, monkeypatch):
+    monkeypatch.setattr(crew, "_FEWEST_READ_BY_WORKERS", 10)
+    with qm.open_archive(reference) as expected:
+        assert everything(run(survey, band="g", update=True, workers=2)) == everything(expected)

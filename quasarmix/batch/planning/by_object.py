@@ -3,18 +3,17 @@
 import os
 import pickle
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from pathlib import PurePath
 from typing import IO
 
-from quasarmix.core.interrupt import interruptible
 from quasarmix.core.records import Entry
 from quasarmix.photometry import ReadOptions
 from quasarmix.tables import id_from_path
 from .inputs import InputFile
 from .large_tables import TablePiece
-from .pieces import Packer, Planned, are_named_after_objects, read_quietly
+from .pieces import Packer, Planned, are_named_after_objects
 
 
 def may_share_objects(
@@ -56,16 +55,6 @@ class Gathered:
             self._stream.seek(offset)
             entries += pickle.load(self._stream)
         return entries
-
-
-def entries_in(
-    pieces: Iterable[Planned], options: ReadOptions, pass_on: Callable[[list[str]], None]
-) -> Iterator[Entry]:
-    """Read every piece in this process. `pass_on` takes the warnings."""
-    for piece in interruptible(pieces):
-        entries, messages = read_quietly(piece.load(), options)
-        pass_on(messages)
-        yield from entries
 
 
 def by_object(entries: Iterable[Entry], packer: Packer) -> list[Planned]:

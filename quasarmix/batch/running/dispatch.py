@@ -61,8 +61,13 @@ def run_alone(engine: Engine, function: Callable[..., Any], *arguments: Any) -> 
 
 
 def _run(engine: Engine, function: Callable[..., Any], *arguments: Any) -> Any:
+    return awaited(engine, engine.submit(function, *arguments))
+
+
+def awaited(engine: Engine, future: Any) -> Any:
+    """Return a task's result, heeding Ctrl-C and the loss of a cluster meanwhile."""
     finished: SimpleQueue[Any] = SimpleQueue()
-    engine.submit(function, *arguments).add_done_callback(finished.put)
+    future.add_done_callback(finished.put)
     return engine.result(_next_finished(engine, finished))
 
 

@@ -2,7 +2,7 @@
 
 import json
 import pickle
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any
@@ -25,14 +25,17 @@ class Kept:
         self._offsets = np.full(archive.rows, -1)
 
     def relocate(self, row: int, provenance: dict[str, Any], input_rows: Ints | None) -> None:
+        """Note a row's new details, unless they are empty, and its epochs' rows in their input."""
         self._offsets[row] = self._stream.tell()
-        pickle.dump((provenance, input_rows), self._stream, pickle.HIGHEST_PROTOCOL)
+        rows = b"" if input_rows is None else input_rows.astype(np.int64).tobytes()
+        pickle.dump((provenance, rows), self._stream, pickle.HIGHEST_PROTOCOL)
 
-    def location_of(self, row: int) -> tuple[dict[str, Any], Ints | None] | None:
-        if self._offsets[row] < 0:
-            return None
-        self._stream.seek(self._offsets[row])
-        return pickle.load(self._stream)
+    def locations(self, rows: Ints) -> Iterator[tuple[int, dict[str, Any], Ints]]:
+        """Yield the place in `rows` of each one that was relocated, with what was noted."""
+        for at in np.flatnonzero(self._offsets[rows] >= 0).tolist():
+            self._stream.seek(self._offsets[rows[at]])
+            provenance, input_rows = pickle.load(self._stream)
+            yield at, provenance, np.frombuffer(input_rows, np.int64)
 
     def members(self) -> list[Member]:
         members = []
@@ -77,16 +80,15 @@ class _Revised(ChosenRows):
 
     def ragged(self, group: str, start: int, stop: int) -> Ragged:
         stored = super().ragged(group, start, stop)
-        rows = (self._origin + self.chosen[start:stop]).tolist()
-        moved = {at: found for at, row in enumerate(rows) if (found := self._kept.location_of(row))}
-        if group == "details" and moved:
-            texts = stored.texts()
-            for at, (provenance, _) in moved.items():
-                details = json.loads(texts[at])
-                details.pop("sources", None)
+        moved = self._kept.locations(self._origin + self.chosen[start:stop])
+        if group == "data":
+            for at, _, input_rows in moved:
+                if len(input_rows):
+                    stored.arrays["row"][stored.offset[at] : stored.offset[at + 1]] = input_rows
+            return stored
+        texts = stored.texts()
+        for at, provenance, _ in moved:
+            if provenance:
+                details = {n: v for n, v in json.loads(texts[at]).items() if n != "sources"}
                 texts[at] = to_json(details | provenance).encode()
-            return Ragged.of_texts(texts)
-        for at, (_, input_rows) in moved.items():
-            if input_rows is not None:
-                stored.arrays["row"][stored.offset[at] : stored.offset[at + 1]] = input_rows
-        return stored
+        return Ragged.of_texts(texts)

@@ -170,7 +170,8 @@ class Reviser:
                 return False
             if held.has_epochs:
                 input_rows = model_of(self.settings).input_rows(job, self.settings)
-        self.kept.relocate(held.row, provenance, input_rows)
+        is_as_stored = (provenance["digest"], job.sources) == (held.digest, held.sources)
+        self.kept.relocate(held.row, {} if is_as_stored else provenance, input_rows)
         return True
 
 

@@ -6,7 +6,7 @@ import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import IO
 
@@ -14,17 +14,19 @@ from quasarmix.archive import Member, Parts
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import warn
 from quasarmix.core.interrupt import interruptible
-from quasarmix.core.progress import Progress
 from quasarmix.core.records import Entry, Job, Rejected
 from quasarmix.lightcurve import LightCurve
 from quasarmix.mixture import RobustSettings
 from quasarmix.photometry import ReadOptions
 from ..output.catalog import Catalog
-from ..planning.by_object import Gathered, entries_in
-from ..planning.inputs import Described, InputFile, Inputs
+from ..output.identity import Identity, refuse_any
+from ..planning.by_object import Gathered
+from ..planning.inputs import CATALOGUE, Described, InputFile, Inputs, input_table, inputs_in
 from ..planning.pieces import Packer, Planned
 from ..planning.plan import is_parquet, may_be_partition, plan
 from ..provenance import provenance_of
+from ..running.crew import Crew
+from ..running.fitter import Fitter
 from .held import Held, held_rows
 from .kept import Kept
 from .revision import Reviser, source_of
@@ -40,6 +42,20 @@ _WARNINGS = {
 _ROWS_SAMPLED = 1000
 
 
+def following(finished: Identity, wanted: Identity, path: Path) -> Identity:
+    """Return the update of a finished run: with its seed, and its inputs beside the new."""
+    earlier, given = inputs_in(finished.inputs), inputs_in(wanted.inputs)
+    names = {each.name for each in given}
+    differences = wanted.option_differences(finished, finished=True)
+    if CATALOGUE not in names and any(each.name == CATALOGUE for each in earlier):
+        differences.append("it had a catalogue")
+    remedy = "An update needs the options of the run that it adds to"
+    refuse_any(differences, f"{path} holds a finished run", remedy)
+    inputs = input_table([*(each for each in earlier if each.name not in names), *given])
+    settings = wanted.header.settings | {"seed": finished.header.settings["seed"]}
+    return Identity(replace(wanted.header, settings=settings), inputs)
+
+
 @dataclass(frozen=True, kw_only=True)
 class _KnownObjects(ReadOptions):
     """In a night's file each object may have one row, so that ``id`` looks like a row number."""
@@ -52,7 +68,7 @@ class _KnownObjects(ReadOptions):
 
 @dataclass(kw_only=True)
 class Update:
-    """Reads the inputs that changed, in this process, and holds them against the archive."""
+    """Reads the inputs that changed, and holds them against the archive."""
 
     archive: Parts
     #: The inputs from which the archive was made.
@@ -65,7 +81,7 @@ class Update:
     #: That of the inputs. The pieces of the update get another.
     packer: Packer
     pass_on: Callable[[list[str]], None]
-    shown: bool
+    crew: Crew
 
     def pieces(self, inputs: Inputs, packer: Packer) -> list[Planned]:
         """Return the jobs that are new or changed."""
@@ -163,10 +179,7 @@ class Update:
         self, items: Sequence[InputFile | Planned], pass_on: Callable[[list[str]], None]
     ) -> Iterator[Entry]:
         pieces = plan(items, self._options, self.packer)
-        with Progress("Reading", sum(each.count for each in pieces), shown=self.shown) as progress:
-            for piece in pieces:
-                yield from entries_in([piece], self._options, pass_on)
-                progress.advance(piece.count)
+        return self.crew.read(pieces, Fitter(self.settings, self._options), pass_on)
 
     def _order(self, files: Sequence[InputFile]) -> dict[str, int]:
         """Earlier inputs that are not given again come first. A folder stands at its first file."""
