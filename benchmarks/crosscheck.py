@@ -7,6 +7,7 @@ Needs the survey data in the folder that QUASARMIX_DATA names.
 
 import time
 from collections import Counter
+from pathlib import Path
 
 import click
 import numpy as np
@@ -15,7 +16,7 @@ import quasarmix as qm
 from quasarmix.core.display import text_table
 from quasarmix.mixture import ERROR_MODELS
 from quasarmix.models.drw import derived_draws
-from ._data import curves_in, data_folder, macho_path
+from ._data import curves_in, macho_path
 
 _CORNER_RMS = 0.005
 
@@ -48,7 +49,7 @@ def _macho(seed: int) -> list[tuple[str, ...]]:
 
 
 def _two_modes(seed: int) -> list[tuple[str, ...]]:
-    lc = qm.read_light_curve(data_folder() / "two_modes.csv")
+    lc = qm.read_light_curve(Path(__file__).parents[1] / "tests" / "drw" / "two_modes.csv")
     rows = [(f"two modes: P(rms < {_CORNER_RMS})", "verdict", "Gibbs", "emcee")]
     for errors in ("gaussian", "mixture"):
         fit = qm.fit_drw(lc, errors=errors, draws=5000, seed=seed)

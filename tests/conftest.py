@@ -23,3 +23,11 @@ def macho(data_dir):
     import quasarmix as qm
 
     return qm.read_light_curve(data_dir / "paper" / "macho_70.11469.82.dat", band="R")
+
+
+@pytest.fixture(scope="session")
+def two_modes():
+    """A simulated curve whose posterior has one mode at the signal and one at the prior's peak."""
+    import quasarmix as qm
+
+    return qm.read_light_curve(Path(__file__).parent / "drw" / "two_modes.csv")

@@ -81,6 +81,7 @@ def test_every_lazy_export_exists(package):
     assert all(getattr(module, name) is not None for name in module.__all__)
 
 
+@pytest.mark.slow
 def test_a_type_checker_knows_the_public_names(tmp_path):
     lines = [
         "import quasarmix as qm",

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
+
+pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
 # For each notebook, a cell to append that holds its text to its results.
@@ -28,6 +28,10 @@ assert abs(slope.mean() + 0.4) < 3 * slope.std() < 0.2
 assert gaussian.summary()["sigma_lo"] > 0.02 and gaussian.summary()["tau_hi"] < 120
 assert clean_fits[-1].summary()["n_outliers"] == 0
 assert check.agrees
+ratio, tau = failures["σ / true σ"], failures["τ (days)"]
+assert ratio[0] > 1.3 and tau[0] < 150 and ratio[2] > 2.5 and tau[2] < 40
+assert abs(ratio[4] * 0.005 - 0.0004) < 0.0001 and tau[4] < 3 and 0.4 < ratio[5] < 1.5
+assert abs(ratio[1] - 1) < 0.15 and abs(ratio[3] - 1) < 0.15
 """,
     "5_three_surveys": """
 assert (sdss.flags, fit.flags) == (("tau_unconstrained",), ())
@@ -46,6 +50,9 @@ def test_every_notebook_is_run():
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     """One kernel for all the notebooks, as imports would take half the time of each."""
+    import nbformat
+    from nbclient import NotebookClient
+
     # The kernel chooses its inline backend only where none is set.
     environment = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
     environment["PYTHONPATH"] = str(ROOT)
@@ -56,6 +63,8 @@ def client(tmp_path_factory):
 
 @pytest.mark.parametrize("name", CLAIMS)
 def test_notebook(name, client):
+    import nbformat
+
     notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in cells), "clear its outputs"

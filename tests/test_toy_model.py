@@ -174,6 +174,7 @@ def test_files_a_catalogue_and_a_repeated_id(tmp_path):
         assert len(opened["one"].epochs) == 10
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_archive_even_if_one_dies(archive, tmp_path):
     curves = stars()
     curves[21] = KillsItsWorker.like(curves[21], tmp_path / "killed")

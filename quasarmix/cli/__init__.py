@@ -18,6 +18,16 @@ _COMMANDS = (
     *("demo", "fit", "batch", "summary", "classify", "plot", "hierarchical"),
     *("merge", "verify", "check", "train", "simulate"),
 )
+# The options that most users need, which every command's help lists first.
+_FIRST_OPTIONS = (
+    *("--recipe", "--band", "--object-id", "--output", "--plot", "--json"),
+    *("--catalog", "--redshift", "--joint", "--update", "--shard"),
+)
+
+
+def _place_in_help(parameter: click.Parameter) -> int:
+    places = (place for place, flag in enumerate(_FIRST_OPTIONS) if flag in parameter.opts)
+    return next(places, len(_FIRST_OPTIONS))
 
 
 class _Commands(click.Group):
@@ -29,7 +39,9 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        return getattr(import_module(f"._{cmd_name}", __name__), cmd_name)
+        command = getattr(import_module(f"._{cmd_name}", __name__), cmd_name)
+        command.params.sort(key=_place_in_help)
+        return command
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):  # a legacy code page has no σ

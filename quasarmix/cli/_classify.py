@@ -26,7 +26,7 @@ class _Limits(click.ParamType):
         return lower, upper
 
 
-@click.command(short_help="Give each object of an archive its probability of being a quasar.")
+@click.command(short_help="Give each object its probability of being a quasar.")
 @archives_argument
 @option("--model", PATH, "A model from `quasarmix train`.  [default: built in]")
 @option(

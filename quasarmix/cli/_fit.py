@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _MANY_CURVES = 20
 
 
-@click.command(short_help="Fit the light curves in one file, or one object's files jointly.")
+@click.command(short_help="Fit one quasar, from one file or from several surveys.")
 @click.argument("files", metavar="FILE...", type=PATH, nargs=-1, required=True)
 @read_options
 @fit_options

@@ -16,7 +16,7 @@ _TABLE_OPTIONS = ("y", "error", "variance", "label")
 _ARCHIVE_OPTIONS = ("parameter", "catalog", "band", "covariate_error", "method", "allow_flag")
 
 
-@click.command(short_help="Fit a population's mean, slopes and scatter.")
+@click.command(short_help="Fit a population's sigma and tau, against mass and more.")
 @click.argument(
     "files",
     metavar="FILE...",

@@ -16,7 +16,7 @@ _ROWS_AT_ONCE = 10_000
 _SHOWN = ("object_id", "band", "status", "n_used", "sigma", "tau", "sf_inf", "n_outliers", "flags")
 
 
-@click.command()
+@click.command(short_help="Show or export an archive's table of results.")
 @archives_argument
 @option("-o --output", str, "Write every row, as .ecsv, .csv, .fits or .parquet.", metavar="FILE")
 @option("--rows", click.IntRange(min=0), "Rows to print.", default=20, show_default=True)

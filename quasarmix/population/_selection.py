@@ -17,8 +17,6 @@ from quasarmix.tables import read_keyed_table, rows_in
 WAVELENGTH, _PIVOT_NM = "ln_wavelength", 400.0
 ALL_BANDS = "all"
 _FARTHEST_DEVIATIONS, _FEWEST_DISTINCT = 10.0, 8
-# Two rows that agree in these are fits of one light curve.
-_OF_ONE_CURVE = ["object_id", "band", "n_used", "baseline"]
 
 
 class Request(NamedTuple):
@@ -62,7 +60,6 @@ def select(archives: Sequence[Archive], catalog: Any, request: Request) -> Selec
     summary = _of_bands(vstack(summaries, metadata_conflicts="silent"), bands, source)
     columns, exclusions = _joined(summary, table, needed)
     exclusions = _unusable(summary, request.excluding_flags) | exclusions
-    exclusions["in an earlier archive"] = _repeated(summary)
     for name in request.error_columns:
         exclusions[f"no {name}"] |= columns[name] < 0
     lower, _, upper = (as_floats(name, summary[name]) for name in estimates)
@@ -95,7 +92,7 @@ def _archived(archive: Archive, catalog: Table | None, needed: list[str]) -> lis
 
 def _summary(archive: Archive, number: int, extra: list[str]) -> Table:
     names = ["object_id", "band", "status", "flags", "unit", "sigma", "tau", *extra]
-    summary = archive.read_summary(list(dict.fromkeys([*names, *_OF_ONE_CURVE])))
+    summary = archive.read_summary(list(dict.fromkeys(names)))
     summary["_archive"], summary["_row"] = np.full(len(summary), number), np.arange(len(summary))
     return summary
 
@@ -137,15 +134,6 @@ def _unusable(summary: Table, excluding: Iterable[str]) -> dict[str, Bools]:
     flags = np.asarray(summary["flags"])
     flagged = {flag: np.strings.find(flags, flag) >= 0 for flag in excluding}
     return {"not fitted": np.asarray(summary["status"] != "ok")} | flagged
-
-
-def _repeated(summary: Table) -> Bools:
-    """Find the curves that overlapping archives would have counted twice."""
-    is_later = np.array(summary["status"] == "ok")
-    fitted = np.flatnonzero(is_later)
-    firsts = np.unique(summary[_OF_ONE_CURVE].as_array()[fitted], return_index=True)[1]
-    is_later[fitted[firsts]] = False
-    return is_later
 
 
 def _wavelengths(summary: Table, source: str) -> Floats:

@@ -62,6 +62,7 @@ def test_saving_stops_and_keeps_the_earlier_file(tmp_path, numbers, stop):
 
 
 @either_signal
+@pytest.mark.slow
 def test_a_batch_stops_and_resumes(tmp_path, numbers, stop):
     def run(name):
         qm.fit_batch(lcs, tmp_path / name, workers=1, **QUICK).close()

@@ -42,6 +42,7 @@ def test_two_workers_give_the_same_archive(run, survey, reference, tmp_path):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_killed_local_worker_loses_nothing(run, reference, tmp_path):
     assert_survives_a_kill(run, reference, tmp_path / "killed", workers=2)
 

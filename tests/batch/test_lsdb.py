@@ -10,6 +10,8 @@ import pytest
 
 import quasarmix as qm
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = {"band": "g", "seed": 1}
 
 

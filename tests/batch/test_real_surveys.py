@@ -1,8 +1,11 @@
 """Stripe 82 and ZTF at the default settings."""
 
 import numpy as np
+import pytest
 
 import quasarmix as qm
+
+pytestmark = pytest.mark.slow
 
 
 def converged_share(summary):

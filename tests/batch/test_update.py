@@ -327,6 +327,7 @@ def test_a_stopped_update_resumes(run, tmp_path, grown, fitted, output):
 @pytest.mark.parametrize(
     ("stage", "output"), [("fit", "run/"), ("copy", "run.h5"), ("merge", "run.h5")]
 )
+@pytest.mark.slow
 def test_the_archive_survives_a_kill(run, tmp_path, grown, stage, output):
     before, folder = grown
     arguments = [

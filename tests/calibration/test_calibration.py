@@ -12,6 +12,8 @@ import quasarmix as qm
 from benchmarks.calibration import DESIGNS, calibrate, pooled_ranks, uniformity
 from quasarmix.mixture import ERROR_MODELS
 
+pytestmark = pytest.mark.slow
+
 MODELS = list(itertools.product(ERROR_MODELS, (False, True)))
 # With 60 p-values in all, a correct sampler fails somewhere about once in a thousand seeds.
 LEAST_P = 1e-5

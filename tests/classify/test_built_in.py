@@ -10,6 +10,8 @@ from benchmarks import _labelled
 from quasarmix.core.arguments import replaced
 from .archives import source, write
 
+pytestmark = pytest.mark.slow
+
 
 def classes_of(inputs, tmp_path, **options):
     with qm.fit_batch(inputs, tmp_path / "run.h5", seed=1, workers=1, **options) as archive:

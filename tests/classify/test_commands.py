@@ -102,7 +102,7 @@ def test_demo_runs_twice_and_spares_other_files():
         Table.read(folder / "survey_truth.csv", comment="#"),
     )
     assert np.mean((classes["p_quasar"] > 0.5) == (truth["label"] == "quasar")) > 0.97
-    for name in ("sigma_tau.png", "quasar.png"):
+    for name in ("sigma_tau.png", "quasar.png", "population.png"):
         assert (folder / name).read_bytes().startswith(b"\x89PNG")
     (folder / "notes.txt").write_text("mine")
     assert run("demo").stdout == first

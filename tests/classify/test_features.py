@@ -72,6 +72,7 @@ def test_an_archive_with_no_fit_keeps_its_rows(tmp_path, make):
 def test_a_hierarchical_fit_is_refused(tmp_path, make):
     with h5py.File(write(tmp_path / "h.h5", [unfitted("a")]), "r+") as file:
         file.attrs["model"] = "hierarchical"
+        del file.attrs["checksum"]
     with pytest.raises(qm.QuasarmixError, match=r"h\.h5 holds a hierarchical fit"):
         make(tmp_path / "h.h5")
 

@@ -11,6 +11,8 @@ from quasarmix.crosscheck import _ensemble
 from quasarmix.crosscheck._compare import autocorrelation_time, compare
 from quasarmix.mixture import ERROR_MODELS
 
+pytestmark = pytest.mark.slow
+
 TIMES = np.cumsum(np.random.default_rng(1).exponential(40, 50))
 CURVE = qm.simulate_drw(TIMES, sigma=0.02, tau=150, error=0.03, outliers=[10, 30], seed=1)
 
@@ -43,11 +45,6 @@ def fit():
 @pytest.fixture(scope="module")
 def check(fit):
     return checked(fit)
-
-
-@pytest.fixture(scope="module")
-def two_modes(data_dir):
-    return qm.read_light_curve(data_dir / "two_modes.csv")
 
 
 @pytest.mark.parametrize(

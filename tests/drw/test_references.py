@@ -39,8 +39,8 @@ def test_the_seven_outliers(macho):
 
 
 @pytest.mark.parametrize("seed", range(1, 6))
-def test_both_modes_get_their_weight(data_dir, seed):
-    fit = qm.fit_drw(qm.read_light_curve(data_dir / "two_modes.csv"), errors="gaussian", seed=seed)
+def test_both_modes_get_their_weight(two_modes, seed):
+    fit = qm.fit_drw(two_modes, errors="gaussian", seed=seed)
     assert (fit.derived["rms"] < 0.005).mean() == pytest.approx(0.404, abs=0.05)
     assert np.log(fit.posterior["tau"]).mean() == pytest.approx(4.00, abs=0.3)
     assert "prior_dominated" in fit.flags

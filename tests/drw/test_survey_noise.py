@@ -19,6 +19,8 @@ from quasarmix.models.drw._noise import corrected
 from quasarmix.models.drw._red_noise import RedNoise
 from ..mixture.monte_carlo import assert_mean
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"draws": 250, "seed": 1}
 
 

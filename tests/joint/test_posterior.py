@@ -11,6 +11,8 @@ from quasarmix.mixture import ERROR_MODELS
 from tests.joint.objects import simulated
 from tests.mixture.monte_carlo import assert_same_mean
 
+pytestmark = pytest.mark.slow
+
 # With 21 p-values, a correct sampler fails about once in a thousand seeds.
 LEAST_P = 5e-5
 

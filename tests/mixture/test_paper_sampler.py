@@ -1,6 +1,7 @@
 """The paper's single-site Gibbs sampler (Appendix C.1), made robust by the public step alone."""
 
 import numpy as np
+import pytest
 
 import quasarmix as qm
 from .monte_carlo import STANDARD_ERRORS, assert_same_mean, standard_error
@@ -61,6 +62,7 @@ def gibbs(lc, sweeps, seed):
         yield mu, np.sqrt(sigma2), tau, step.theta, step.nu, *step.z
 
 
+@pytest.mark.slow
 def test_the_papers_sampler_with_the_public_step_agrees_with_fit_drw():
     times = np.cumsum(np.random.default_rng(1).uniform(5, 25, 100))
     lc = qm.simulate_drw(times, sigma=0.025, tau=100, error=0.08, outliers=[20, 50, 80], seed=2)

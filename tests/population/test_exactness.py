@@ -17,6 +17,8 @@ from quasarmix.models.population._surrogate import Surrogate
 from ..mixture.monte_carlo import assert_mean
 from .simulated import QUICK, archived, population
 
+pytestmark = pytest.mark.slow
+
 
 def dense_log_likelihood(lc, ln_sigma, ln_tau, noise=None):
     """With a flat prior on the mean, for arrays of one shape."""

@@ -11,6 +11,8 @@ from ..mixture.monte_carlo import assert_same_mean
 from . import simulated
 from .simulated import QUICK, archived, population
 
+pytestmark = pytest.mark.slow
+
 OF_TAU = {"parameter": "tau_rest", "covariates": "x", **QUICK}
 
 

@@ -11,6 +11,10 @@ from quasarmix.core.exceptions import QuasarmixError
 #: The key of a header's `batch` that says "update" or "merge", if either made the archive.
 MADE_BY = "made_by"
 AFRESH = "Choose another output, or start afresh with --overwrite (overwrite=True)"
+_UPDATE_OR_AFRESH = (
+    "Add --update (update=True) to fit only what is new or changed, or start afresh with "
+    "--overwrite (overwrite=True)"
+)
 _MOST_LISTED = 5
 _COMPARED = ("name", "size", "stamp")
 
@@ -52,8 +56,8 @@ class Identity:
         self, earlier: "Identity", where: str, *, finished: bool = False
     ) -> None:
         is_of_inputs = finished and not self.option_differences(earlier, finished=True)
-        update = "To fit only what is new or changed, add --update (update=True). " * is_of_inputs
-        refuse_any(self.differences(earlier, finished=finished), where, update + AFRESH)
+        remedy = _UPDATE_OR_AFRESH if is_of_inputs else AFRESH
+        refuse_any(self.differences(earlier, finished=finished), where, remedy)
 
 
 def refuse_any(differences: list[str], where: str, remedy: str) -> None:

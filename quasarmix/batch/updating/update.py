@@ -125,7 +125,9 @@ class Update:
         tally = self._reviser.tally
         counts = {"new": tally["new"], "changed": tally["changed"]}
         counts["unchanged"] = int(self._kept.is_kept.sum())
-        counts |= {"outdated notes of unusable input": tally["removed"]} if tally["removed"] else {}
+        counts |= (
+            {"old rows of unusable input removed": tally["removed"]} if tally["removed"] else {}
+        )
         return ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
 
     def _changed(self, inputs: Inputs) -> tuple[list[InputFile | Planned], set[str]]:
