@@ -25,7 +25,7 @@ def merge(paths: tuple[Path, ...], output: str, overwrite: bool, quiet: bool) ->
     An object and band that several of them have must have the same row in each.
 
     \b
-    quasarmix merge shard-*.h5 -o all.h5
+    quasarmix merge shard-1.h5 shard-2.h5 shard-3.h5 -o all.h5
     """
     with qm.merge_archives(paths, output, overwrite=overwrite, progress=not quiet) as archive:
         click.echo(archive)
