@@ -47,6 +47,7 @@ def signalled_at(moment, numbers):
 
 
 @either_signal
+@pytest.mark.slow
 def test_saving_stops_and_keeps_the_earlier_file(tmp_path, numbers, stop):
     path, fit = tmp_path / "fit.h5", made_up_fit("new")
     with signalled_at(None, []) as calls:

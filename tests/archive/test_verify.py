@@ -94,6 +94,7 @@ def test_a_damaged_index_never_gives_another_row(path, byte, bit, has_checksum):
         archive[min(archive.summary["object_id"])]
 
 
+@pytest.mark.slow
 def test_a_flip_anywhere_is_reported_or_harmless(tmp_path):
     path = tmp_path / "small.h5"
     with qm.fit_batch(curves(2), path, workers=1, **QUICK) as archive:

@@ -14,6 +14,7 @@ def rows(time, prefix=""):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_warnings_and_causes_reach_the_rows_and_the_closing_count(tmp_path, workers):
     folder, days = tmp_path / "in", 58000 + 9.5 * np.arange(20)
     folder.mkdir()

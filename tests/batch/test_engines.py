@@ -47,12 +47,14 @@ def test_a_killed_local_worker_loses_nothing(run, reference, tmp_path):
     assert_survives_a_kill(run, reference, tmp_path / "killed", workers=2)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_archive(run, survey, reference, tmp_path, cluster):
     run(survey, band="g", workers=None, scheduler=cluster.scheduler_address)
     assert contents(tmp_path / "run.h5") == contents(reference)
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_killed_dask_worker_loses_nothing(run, reference, tmp_path, cluster):
     with cluster.get_client() as client:
         assert_survives_a_kill(run, reference, tmp_path / "killed", workers=None, scheduler=client)

@@ -81,6 +81,7 @@ def stopped_after(parts):
 @pytest.mark.parametrize(
     ("stage", "workers", "most_left"), [("fit", 2, 58), ("copy", 1, 40), ("merge", 1, 0)]
 )
+@pytest.mark.slow
 def test_a_killed_run_resumes(run, survey, reference, tmp_path, fitted, stage, workers, most_left):
     killed = signalled(stage, signal.SIGKILL, survey, tmp_path / "run.h5", workers)
     assert killed.returncode == -signal.SIGKILL
@@ -92,6 +93,7 @@ def test_a_killed_run_resumes(run, survey, reference, tmp_path, fitted, stage, w
 
 
 @posix_only
+@pytest.mark.slow
 def test_ctrl_c_explains_itself_and_resumes(run, survey, reference, tmp_path):
     stopped = signalled("fit", signal.SIGINT, survey, tmp_path / "run.h5", 2)
     assert stopped.returncode == 130

@@ -44,6 +44,7 @@ def command(*arguments):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.slow
 def test_merged_shards_are_one_run(run, tmp_path, layout):
     inputs = LAYOUTS[layout](tmp_path)
     shards = [run(inputs, f"{i}.h5" if i > 1 else "1/", shard=(i, 3)) for i in (1, 2, 3)]
@@ -191,6 +192,7 @@ def test_archives_of_several_seeds_are_read_as_one(run):
 
 
 @pytest.mark.filterwarnings("ignore::quasarmix.QuasarmixWarning")
+@pytest.mark.slow
 def test_commands_take_several_archives(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     survey, options = qm.example_path("survey.csv"), ["--seed", 1, "--workers", 1]

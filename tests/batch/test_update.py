@@ -125,6 +125,7 @@ def test_a_night_with_one_row_for_each_object(run, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["table.csv", "table.parquet"])
+@pytest.mark.slow
 def test_a_table_written_anew_keeps_its_rows_numbers_right(run, tmp_path, fitted, name):
     lcs = curves(300)
     run(write_table(tmp_path / name, [early(lcs[0]), *lcs[1:]]))
@@ -291,7 +292,7 @@ def test_other_options_are_refused(run, tmp_path, options, message):
 
 def test_a_plain_run_on_new_inputs_suggests_an_update(run, tmp_path):
     run(write_files(tmp_path / "in", curves(2)))
-    with pytest.raises(qm.QuasarmixError, match=r"is a new input.*add --update"):
+    with pytest.raises(qm.QuasarmixError, match=r"is a new input.*Add --update"):
         run(write_files(tmp_path / "in", curves(3)[2:]))
 
 
@@ -349,6 +350,7 @@ def test_the_archive_survives_a_kill(run, tmp_path, grown, stage, output):
 
 
 @either_output
+@pytest.mark.slow
 def test_the_archive_survives_a_full_disk_at_any_point(run, tmp_path, grown, output):
     before, folder = grown
     failures = 0
@@ -429,6 +431,7 @@ def test_julian_dates_are_joined_to_modified_ones():
     assert whole.time.tolist() == lc.time.tolist()
 
 
+@pytest.mark.slow
 def test_reading_in_workers_changes_nothing(run, survey, reference, monkeypatch):
     monkeypatch.setattr(crew, "_FEWEST_READ_BY_WORKERS", 10)
     with qm.open_archive(reference) as expected:

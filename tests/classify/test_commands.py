@@ -92,6 +92,7 @@ def test_mistakes_get_a_message(line, message):
     assert message in run(line, fails=True).stderr
 
 
+@pytest.mark.slow
 def test_demo_runs_twice_and_spares_other_files():
     folder = Path("quasarmix-demo")
     first = run("demo").stdout

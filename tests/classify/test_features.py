@@ -77,6 +77,7 @@ def test_a_hierarchical_fit_is_refused(tmp_path, make):
         make(tmp_path / "h.h5")
 
 
+@pytest.mark.slow
 def test_memory_does_not_hold_all_draws(tmp_path, monkeypatch):
     path = write(tmp_path / "a.h5", [source(f"{n}", **QUASAR) for n in range(300)], draws=2000)
     monkeypatch.setattr(_stream, "_DRAWS_AT_ONCE", 20_000)

@@ -31,6 +31,7 @@ def test_numpy_predicts_as_scikit_learn_does(kinds):
     np.testing.assert_allclose(found[:, kinds], perceptron.predict_proba(inputs), atol=3e-3)
 
 
+@pytest.mark.slow
 def test_it_learns_bayes_rule_from_a_column_whatever_the_share_among_the_labels(tmp_path):
     # Two unit normals in colour, 2 apart: the log odds are 2(colour − 4).
     rng, curve = np.random.default_rng(1), qm.simulate_drw(range(0, 600, 50), seed=1)

@@ -224,6 +224,7 @@ def test_each_bands_figure_is_checked_before_the_fits():
     assert Path("a.png").read_text() == Path("a_i.png").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_demo_replaces_a_foreign_file_only_when_told():
     refused("demo -o .", "survey.csv exists and is not as a demo left it")
     Path("other").mkdir()

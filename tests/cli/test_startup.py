@@ -31,6 +31,7 @@ def test_a_fit_of_a_text_file_imports_only_what_it_uses():
     assert heavy & imported_by("fit", qm.example_path("quasar.csv")) == {"numba"}
 
 
+@pytest.mark.slow
 def test_a_batch_leaves_numba_to_its_workers(tmp_path):
     code = (
         "import sys, quasarmix as qm;"
@@ -40,6 +41,7 @@ def test_a_batch_leaves_numba_to_its_workers(tmp_path):
     assert run("-c", code, folder=tmp_path).stdout.strip() == "False"
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_once_even_where_the_package_cannot_be_written(tmp_path):
     package = tmp_path / "site" / "quasarmix"
     shutil.copytree(Path(qm.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))

@@ -39,6 +39,7 @@ def scaled(x):
         ("unrelated.py", "1", "20", "112.0 cached"),
     ],
 )
+@pytest.mark.slow
 def test_the_cache_follows_what_is_compiled_in(tmp_path, file, old, new, expected):
     package = tmp_path / "sample"
     package.mkdir()

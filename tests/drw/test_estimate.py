@@ -84,6 +84,7 @@ def test_it_finds_the_higher_of_two_modes_and_warns_where_they_vie():
 
 
 @pytest.mark.parametrize("size", [5, 8, 20])
+@pytest.mark.slow
 def test_one_doubtful_outlier_is_summed_over_as_enumeration_would(size):
     times = np.array([0, 3, 20, 50, 56, 200, 340, 500.0])
     lc = qm.simulate_drw(times, sigma=0.01, error=0.03, outliers=[4], outlier_size=size, seed=2)

@@ -103,6 +103,7 @@ def weighted_prior_draws(request):
 
 
 @pytest.mark.usefixtures("either_route")
+@pytest.mark.slow
 def test_heavy_tails_match_importance_sampling(weighted_prior_draws):
     errors, weight, draws, z = weighted_prior_draws
     fit = qm.fit_drw(

@@ -74,6 +74,7 @@ def test_a_mistake_gets_a_short_message(arguments, message):
     assert message in result.stderr
 
 
+@pytest.mark.slow
 def test_the_reproduction_shows_the_gaussians_bias():
     result = CliRunner().invoke(reproduce, ["hospitals", "--replicates", "8"])
     rows = [line.split(" | ") for line in result.stdout.splitlines() if line.startswith("| ln A")]

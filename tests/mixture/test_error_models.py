@@ -54,6 +54,7 @@ def everything_under(errors):
 
 
 @pytest.mark.parametrize("errors", list(ERROR_MODELS))
+@pytest.mark.slow
 def test_the_same_traits_under_another_name_give_the_same_results(errors):
     declare_error_model("twin", **vars(ERROR_MODELS[errors]))
     np.testing.assert_equal(everything_under("twin"), everything_under(errors))

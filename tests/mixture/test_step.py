@@ -60,6 +60,7 @@ def by_quadrature(residuals, covariances, errors):
 
 @pytest.mark.parametrize("errors", list(ERROR_MODELS)[1:])
 @pytest.mark.parametrize("dimensions", [1, 3])
+@pytest.mark.slow
 def test_the_step_matches_quadrature(errors, dimensions):
     residuals, covariances = three_dimensional_data()
     if dimensions == 1:

@@ -188,6 +188,7 @@ def test_the_level_check_ignores_the_names_of_groups_and_the_zero_point(seed, co
 
 
 @pytest.mark.parametrize("folder", ["stripe82/quasars", "ztf/quasars", "macho/quasars"])
+@pytest.mark.slow
 def test_warnings_are_rare_on_real_quasars(data_dir, folder):
     curves = []
     for path in sorted((data_dir / folder).iterdir())[:500]:

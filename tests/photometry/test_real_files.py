@@ -48,6 +48,7 @@ def test_each_format_gives_the_expected_epochs(data_dir):
         ("macho/quasars", "MACHO"),
     ],
 )
+@pytest.mark.slow
 def test_every_file_reads_or_has_no_epochs(data_dir, folder, survey):
     surveys = Counter()
     for path in (data_dir / folder).iterdir():

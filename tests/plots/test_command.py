@@ -144,6 +144,7 @@ def test_refits_change_nothing_but_the_error_model():
     np.testing.assert_equal(fits[0].posterior, direct.posterior)
 
 
+@pytest.mark.slow
 def test_needs_no_display_whatever_the_users_backend(archives, tmp_path):
     environment = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
     command = [sys.executable, "-m", "quasarmix", "plot", archives / "hospitals.h5", "-o"]

@@ -84,6 +84,7 @@ ODD_FITS = {
 
 
 @pytest.mark.parametrize("case", ODD_FITS)
+@pytest.mark.slow
 def test_odd_fits_are_drawn_with_their_name_and_flags(case):
     times, truth, options = ODD_FITS[case]
     made = qm.simulate_drw(times, unit="flux", seed=1, **truth)
