@@ -49,6 +49,10 @@ class Origin:
     warnings: tuple[str, ...] = ()
     #: The further inputs whose epochs an update joined to those of `source`.
     joined: tuple[str, ...] = ()
+    #: With `joined`: each run of epochs from one input, as that input's place and the run's length.
+    runs: tuple[tuple[int, int], ...] = ()
+    #: If flux became magnitudes or the reverse: the input's unit, and the magnitude of unit flux.
+    conversion: tuple[str, float] | None = None
 
 
 class LightCurve:
@@ -106,6 +110,8 @@ class LightCurve:
     rows: Ints
     dropped: dict[str, int]
     instrument: Any = ""
+    #: The epochs before any `Origin.conversion`, which only an update has the reader keep.
+    _measured: "LightCurve | None" = None
 
     def __init__(
         self,

@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 # For each notebook, a cell to append that holds its text to its results.
 CLAIMS = {
     "1_one_quasar": """
-assert epochs["row"][epochs["p"] > 0.5].tolist() == [31, 88, 89, 140, 197, 222]
+assert epochs["row"][fit.outliers].tolist() == [31, 88, 89, 140, 197, 222]
 assert np.quantile(tau, 0.025) < 120 < np.quantile(tau, 0.975)
 assert restored.summary() == fit.summary()
 """,

@@ -1,5 +1,6 @@
 """Several archives as one, with each object and band once."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -71,7 +72,7 @@ def union_of(archives: Sequence[Listing]) -> Parts:
     for other in archives[1:]:
         differences = setting_differences(first.header, other.header)
         refuse_differences(first, other, (each for each in differences if each.name != "seed"))
-    _warn_of_missing_shards(archives)
+    _warn_of_shards(archives)
     members = [member for each in archives for member in each.members]
     sizes = [size for each in archives for size in each.sizes]
     with closing(Parts(first.path, first.header, members, sizes)) as whole:
@@ -92,12 +93,33 @@ def repeats_in(keys: Arrays) -> tuple[Ints, Ints]:
     return later, firsts[groups[later]]
 
 
-def _warn_of_missing_shards(archives: Sequence[Listing]) -> None:
-    given = {(each.header.batch or {}).get("shard") for each in archives}
-    counts = sorted({int(shard.partition("/")[2]) for shard in given if shard})
+def shards_in(archives: Sequence[Listing]) -> list[str]:
+    """Return the shards, as I/N, that these archives are or were merged from."""
+    batches = (each.header.batch or {} for each in archives)
+    shards = (shard for batch in batches for shard in batch.get("shards", [batch.get("shard")]))
+    return list(dict.fromkeys(filter(None, shards)))
+
+
+def _warn_of_shards(archives: Sequence[Listing]) -> None:
+    given = shards_in(archives)
+    counts = sorted({int(shard.partition("/")[2]) for shard in given})
     every = (f"{number + 1}/{count}" for count in counts for number in range(count))
     if missing := [shard for shard in every if shard not in given]:
         warn(f"these archives are not the whole batch: they lack shard {listed(missing)}")
+    # A job whose update was killed leaves a sound archive of the earlier inputs.
+    alike: dict[int, list[str]] = defaultdict(list)
+    for each in archives:
+        if "shard" in (each.header.batch or {}):
+            with closing(open_store(each.path)) as store:
+                inputs = store.inputs()[["name", "size", "stamp"]]
+            alike[checksum_of(inputs.tolist())].append(str(each.path))
+    if len(alike) > 1:
+        one, other, *_ = sorted(alike.values(), key=len)
+        warn(
+            f"the shards were not all made from the same inputs: those of {one[0]}"
+            + f" and {len(one) - 1:,} more" * (len(one) > 1)
+            + f" differ from those of {other[0]}. Update every shard, or the merged archive"
+        )
 
 
 def _refuse_conflicts(

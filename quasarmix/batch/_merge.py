@@ -18,6 +18,7 @@ from quasarmix.archive import (
     reading_differences,
     refuse_differences,
     setting_differences,
+    shards_in,
     union_of,
 )
 from quasarmix.core.exceptions import QuasarmixError
@@ -104,7 +105,8 @@ def _header_of(archives: Sequence[Listing]) -> Header:
     batches = [each.header.batch or {} for each in archives]
     reading = batches[0].get("reading", {}) | ({} if _have_one_band(archives) else {"band": None})
     batch = {"reading": reading, "version": batches[0].get("version"), MADE_BY: "merge"}
-    return replace(archives[0].header, batch=batch)
+    shards = {"shards": found} if (found := shards_in(archives)) else {}
+    return replace(archives[0].header, batch=batch | shards)
 
 
 def _have_one_band(archives: Sequence[Listing]) -> bool:

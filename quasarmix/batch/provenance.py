@@ -11,12 +11,19 @@ from quasarmix.archive import to_json
 from quasarmix.core.arrays import Floats, utf8
 from quasarmix.core.records import Job, Rejected
 
+PROVENANCE = ("source", "sources", "runs", "redshift", "digest")
+
 
 def provenance_of(job: Job | Rejected, *, is_joint: bool) -> dict[str, Any]:
-    """Return a record's details ``source``, ``digest`` and, if there are several, ``sources``."""
-    sources = job.sources
-    several = {"sources": sources} if len(sources) > 1 else {}
-    return {"source": job.source, **several, "digest": _digest(job, is_joint=is_joint)}
+    """Return those of the `PROVENANCE` details of a record that this job has."""
+    found: dict[str, Any] = {"source": job.source, "digest": _digest(job, is_joint=is_joint)}
+    if len(sources := job.sources) > 1:
+        found["sources"] = sources
+    if isinstance(job, Job):
+        # The summary's redshift may be a catalogue's instead.
+        own = {"runs": job.curves[0].origin.runs or None, "redshift": job.curves[0].redshift}
+        found |= {name: value for name, value in own.items() if value is not None}
+    return found
 
 
 def sources_in(details: Mapping[str, Any]) -> list[str]:
@@ -36,7 +43,7 @@ def _digest(job: Job | Rejected, *, is_joint: bool) -> str:
         return _hashed(utf8(job.status + job.message), 12)
     told: list[Any] = [each.message for each in job.left_out]
     for lc in job.curves:
-        told += [lc.unit, lc.dropped, dict(lc.origin.columns), lc.origin.warnings]
+        told += [lc.unit, lc.redshift, lc.dropped, dict(lc.origin.columns), lc.origin.warnings]
         if is_joint:  # where a file's name may name its instrument
             named_by = PurePath(lc.origin.source).name * (len(job.sources) > 1)
             told += [lc.band, np.ravel(lc.instrument).tolist(), named_by]

@@ -42,6 +42,8 @@ class Rejected(NamedTuple):
     status: str
     message: str
     source: str
+    #: If every row was dropped, their number by reason.
+    dropped: Mapping[str, int] | None = None
 
     @property
     def sources(self) -> list[str]:

@@ -11,8 +11,9 @@ from ._read import curves_from_file, curves_from_table, read_light_curve, read_l
 from ._wavelengths import WAVELENGTHS
 from .curves.band_names import matching
 from .curves.bands import curves_of
+from .curves.units import is_relative
 from .joining.gather import as_one_object, combined, entries_of_one_object
-from .joining.later import doubt_of_later_epochs, with_later_epochs
+from .joining.later import by_source, doubt_of_later_epochs, one_curve
 from .joining.scales import share_unit, share_zero
 from .roles.layout import object_id_column
 from .roles.recognition import recognised

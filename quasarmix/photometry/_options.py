@@ -51,3 +51,7 @@ class ReadOptions:
     def names_objects(self, column: str) -> bool:
         """Whether an ID column is known to name objects, even if each of them has one row."""
         return self.id_column is not None
+
+    def keeps_measured(self) -> bool:
+        """Whether a curve in another unit than its input's also holds the input's values."""
+        return False

@@ -216,3 +216,26 @@ def test_commands_take_several_archives(tmp_path, monkeypatch):
     last = json.loads(one.splitlines()[-1])["object_id"]
     command("plot", "1.h5", "2.h5", last, "--kind", "light-curve", "-o", "one.png")
     assert (tmp_path / "plane.png").read_bytes() != (tmp_path / "one.png").read_bytes()
+
+
+def test_a_shard_that_missed_an_update_is_named(run, tmp_path):
+    folder = write_files(tmp_path / "in", curves(6))
+    for number in (1, 2, 3):
+        run(folder, f"{number}.h5", shard=(number, 3))
+    write_files(folder, curves(8)[6:])
+    for number in (1, 3):
+        run(folder, f"{number}.h5", shard=(number, 3), update=True)
+    with pytest.warns(qm.QuasarmixWarning, match=r"same inputs: those of .*2\.h5 differ"):
+        qm.merge_archives([tmp_path / f"{n}.h5" for n in (1, 2, 3)], tmp_path / "all.h5").close()
+    assert everything(run(folder, "all.h5", update=True)) == everything(run(folder))
+
+
+@pytest.mark.filterwarnings("error::quasarmix.QuasarmixWarning")
+def test_shards_merge_in_stages_and_may_lie_among_their_inputs(run, tmp_path):
+    folder = write_files(tmp_path / "in", curves(6))
+    whole = everything(run(folder))
+    shards = [run(folder, f"in/{n}{'.h5' if n > 1 else '/'}", shard=(n, 3)) for n in (1, 2, 3)]
+    with pytest.warns(qm.QuasarmixWarning, match="lack shard 3/3"):
+        qm.merge_archives(shards[:2], tmp_path / "two.h5").close()
+    with qm.merge_archives([tmp_path / "two.h5", shards[2]], tmp_path / "all.h5") as merged:
+        assert everything(merged) == whole

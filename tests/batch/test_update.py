@@ -15,8 +15,8 @@ from hypothesis import given, strategies as st
 import quasarmix as qm
 from quasarmix.batch.running import crew
 from quasarmix.core.arguments import replaced
-from quasarmix.lightcurve import some_epochs
-from quasarmix.photometry import with_later_epochs
+from quasarmix.lightcurve import Origin, some_epochs
+from quasarmix.photometry import by_source, one_curve
 from tests.archive.limits import file_size_limit
 from tests.batch.survey import (
     QUICK,
@@ -173,7 +173,7 @@ def test_stored_epochs_stand_in_for_inputs_that_are_gone(run, tmp_path, fitted):
     run(old)
     old.unlink()
     new = write_table(tmp_path / "new.csv", [late(lcs[4]), late(lcs[9])])
-    with pytest.warns(qm.QuasarmixWarning, match=r"without their earlier epochs.*: 009 \(g\)$"):
+    with pytest.warns(qm.QuasarmixWarning, match=r"on the epochs given now alone.*: 009 \(g\)$"):
         updated = run(new, update=True)
     fresh = run(write_table(tmp_path / "whole.csv", [*lcs[:2], lcs[4], late(lcs[9])]), "fresh.h5")
     assert everything(updated) == everything(fresh)
@@ -196,7 +196,9 @@ def test_fits_outlive_an_input_that_loses_them(run, tmp_path):
     (folder / "003.csv").write_bytes(b"\0\1half a download")
     with pytest.warns(qm.QuasarmixWarning) as caught:
         after = everything(run([table, folder], band="g", update=True))
-    assert "no longer in the input that had them" in str(caught[0].message)
+    said = "\n".join(str(each.message) for each in caught)
+    assert "no longer in the input that had them, and their rows are kept: 002 (g)" in said
+    assert "now gives no light curve; their epochs are kept: 003 (g)" in said
     assert after.pop(("003#2", "g"))["status"] == "'unreadable'"
     assert after == before
     write_files(folder, lcs[3:])
@@ -216,7 +218,7 @@ def test_epochs_in_another_unit_are_not_joined(run, tmp_path):
     with pytest.warns(qm.QuasarmixWarning, match="named '004#2'"):
         updated = run(replaced(late(lc), unit="uJy"), update=True)
     assert everything(updated)["004", "g"] == before["004", "g"]
-    assert "its values are in uJy, and the earlier in mag" in updated.summary["message"][1]
+    assert "its values are in uJy, and the others in mag" in updated.summary["message"][1]
 
 
 def test_epochs_at_another_level_are_warned_of(run):
@@ -417,17 +419,21 @@ def test_at_each_time_the_last_input_counts(nights):
     parts, expected = [], {}
     for number, days in enumerate(nights):
         time = 60_000.0 + np.array(sorted(days))
-        parts.append(qm.LightCurve(time, np.full(len(time), 19.0 + number), 0.1))
+        lc = qm.LightCurve(time, np.full(len(time), 19.0 + number), 0.1)
+        parts.append(replaced(lc, origin=Origin(str(number))))
         expected |= dict.fromkeys(time.tolist(), 19.0 + number)
-    whole = parts[0]
-    for part in parts[1:]:
-        whole = with_later_epochs(whole, part)
+    whole, _ = one_curve(parts, as_flux=False)
     assert list(zip(whole.time, whole.value, strict=True)) == sorted(expected.items())
+    shares = list(by_source(whole))
+    assert sum(map(len, shares)) == len(whole)
+    assert all((share.value == 19.0 + int(share.origin.source)).all() for share in shares)
 
 
 def test_julian_dates_are_joined_to_modified_ones():
     lc = curves(1)[0]
-    whole = with_later_epochs(early(lc), replaced(late(lc), time=late(lc).time + 2_400_000.5))
+    whole, _ = one_curve(
+        [early(lc), replaced(late(lc), time=late(lc).time + 2_400_000.5)], as_flux=False
+    )
     assert whole.time.tolist() == lc.time.tolist()
 
 
@@ -436,3 +442,140 @@ def test_reading_in_workers_changes_nothing(run, survey, reference, monkeypatch)
     monkeypatch.setattr(crew, "_FEWEST_READ_BY_WORKERS", 10)
     with qm.open_archive(reference) as expected:
         assert everything(run(survey, band="g", update=True, workers=2)) == everything(expected)
+
+
+def flux_table(path, flux, unit, rows=slice(None)):
+    table = Table({"object_id": ["a"] * len(flux), "mjd": 60_000 + 9.0 * np.arange(len(flux))})
+    table["flux"], table["flux_err"] = flux, 20.0
+    table["flux"].unit = table["flux_err"].unit = unit
+    table[rows].write(path, overwrite=True)
+    return path
+
+
+BRIGHT = 1000 + 50 * np.sin(np.arange(30))
+
+
+@pytest.mark.parametrize("is_gone", [False, True])
+@pytest.mark.parametrize(
+    ("flux", "unit", "fitted_unit"),
+    [
+        ([*BRIGHT, 5000], None, "mag"),  # relative to a median, which the flare must not set
+        ([*BRIGHT, 5000], "nJy", "mag"),
+        ([*BRIGHT, 50], "nJy", "mag"),  # alone, the last epoch would be fitted as flux
+        ([*BRIGHT, -5], "nJy", "nJy"),
+        ([*BRIGHT / 20, 900], "nJy", "nJy"),  # alone, it would be a magnitude
+    ],
+)
+def test_flux_takes_its_unit_and_zero_from_all_epochs(
+    run, tmp_path, flux, unit, fitted_unit, is_gone
+):
+    old = flux_table(tmp_path / "old.ecsv", flux, unit, slice(-1))
+    run(old)
+    if is_gone:
+        old.unlink()
+    updated = run(flux_table(tmp_path / "new.ecsv", flux, unit, slice(-1, None)), update=True)
+    fresh = run(flux_table(tmp_path / "whole.ecsv", flux, unit), "fresh.h5")
+    found, expected = updated["a"].light_curve, fresh["a"].light_curve
+    assert (len(found), found.unit) == (31, fitted_unit)
+    np.testing.assert_allclose(
+        [found.value, found.error], [expected.value, expected.error], 1e-9, 1e-12
+    )
+    assert is_gone or everything(updated) == everything(fresh)
+
+
+def test_relative_flux_is_not_joined_to_magnitudes(run, tmp_path):
+    run(replaced(curves(1)[0], object_id="a", band=""))
+    with pytest.warns(qm.QuasarmixWarning, match="named 'a#2'"):
+        updated = run(flux_table(tmp_path / "new.ecsv", [100.0], None), update=True)
+    assert updated.summary["n_used"].tolist() == [12, 0]
+
+
+def test_a_deleted_input_keeps_only_its_own_epochs_and_its_place(run, tmp_path, fitted):
+    lc = curves(5)[4]
+    old = write_table(tmp_path / "old.csv", [early(lc)])
+    fix = write_table(tmp_path / "fix.csv", [some_epochs(brighter(lc), [3, -2, -1])])
+    run([old, fix], update=True)
+    fix.unlink()
+    write_table(old, [some_epochs(early(lc), slice(1, None))])
+    with pytest.warns(qm.QuasarmixWarning, match="fewer epochs"):
+        updated = run(old, update=True)
+    assert updated["004"].light_curve.value.tolist() == brighter(lc).value[1:].tolist()
+
+
+@pytest.mark.parametrize("in_memory", [False, True])
+def test_a_new_state_of_a_moved_file_or_of_a_curve_replaces_the_old(run, tmp_path, in_memory):
+    lc = curves(5)[4]
+    cleaned = some_epochs(lc, np.arange(len(lc)) != 5)
+    run(lc if in_memory else write_files(tmp_path / "in", [lc]))
+    shutil.rmtree(tmp_path / "in", ignore_errors=True)
+    inputs = cleaned if in_memory else write_files(tmp_path / "moved", [cleaned])
+    with pytest.warns(qm.QuasarmixWarning, match="fewer epochs"):
+        assert everything(run(inputs, update=True)) == everything(run(inputs, "fresh.h5"))
+
+
+def test_a_night_of_only_bad_rows_is_counted(run, tmp_path):
+    old = write_table(tmp_path / "old.csv", curves(2))
+    run(old)
+    (new := tmp_path / "new.csv").write_text("object_id,band,mjd,mag,magerr\n001,g,59000,-99,0.1\n")
+    (tmp_path / "whole.csv").write_text(old.read_text() + "001,g,59000,-99,0.1\n")
+    fresh = everything(run(tmp_path / "whole.csv", "fresh.h5"))
+    for _ in range(2):
+        assert everything(run(new, update=True)) == fresh
+        new.touch()
+
+
+def test_a_spoilt_partition_loses_no_epochs(run, tmp_path):
+    lcs, folder = curves(3), tmp_path / "in"
+    folder.mkdir()
+    for number in range(3):
+        write_table(
+            folder / f"{number}.parquet", [some_epochs(lc, slice(number, None, 3)) for lc in lcs]
+        )
+    before = everything(run(folder))
+    (folder / "0.parquet").write_bytes((folder / "0.parquet").read_bytes()[:500])
+    with pytest.warns(qm.QuasarmixWarning, match="3 objects are from an input that now gives no"):
+        after = everything(run(folder, update=True))
+    assert after.pop(("0", ""))["status"] == "'unreadable'"
+    assert after == before
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_a_redshift_that_the_catalogue_drops_is_gone(run, joint):
+    lcs = curves(4)
+    lcs[3].redshift = 0.3
+    ids = [lc.object_id for lc in lcs]
+    first = [lcs[0], lcs[1], early(lcs[2]), lcs[3]]
+    run(first, catalog=Table({"object_id": ids, "redshift": [1.0, 2, 3, 4]}), joint=joint)
+    options = {"catalog": Table({"object_id": ids[:1], "redshift": [1.5]}), "joint": joint}
+    with warnings.catch_warnings(action="ignore"):
+        updated = run(lcs[2] if joint else late(lcs[2]), update=True, **options)
+        assert everything(updated) == everything(run(lcs, "fresh.h5", **options))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_any_history_of_nights_ends_as_one_fresh_run(run, tmp_path, seed):
+    rng, folder = np.random.default_rng(seed), tmp_path / "in"
+    folder.mkdir()
+    files, output = {"00.csv": curves(4)}, "run.h5" if seed % 2 else "run/"
+    write_table(folder / "00.csv", files["00.csv"])
+    run(folder, output)
+    for night in range(1, 9):
+        name = rng.choice(sorted(files))
+        path, action = folder / name, rng.choice(["add", "add", "edit", "touch", "delete"])
+        if action == "add" or not path.exists():
+            time = 56_000.0 + 10 * night + np.arange(3)
+            name, ids = f"{night:02d}.csv", rng.choice(4, 2, replace=False)
+            files[name] = [
+                qm.LightCurve(time, rng.normal(19, 0.1, 3), 0.05, object_id=f"{n:03d}", band="g")
+                for n in ids
+            ]
+            write_table(folder / name, files[name])
+        elif action == "edit" and len(files[name][0]) not in (1, 10):
+            files[name][0] = early(files[name][0], 1)
+            write_table(path, files[name])
+        else:
+            path.unlink() if action == "delete" and len([*folder.iterdir()]) > 1 else path.touch()
+        whole = write_table(tmp_path / "whole.csv", [lc for own in files.values() for lc in own])
+        with warnings.catch_warnings(action="ignore"):
+            updated = run(folder, output, update=True)
+        assert everything(updated) == everything(run(whole, f"fresh{night}.h5"))

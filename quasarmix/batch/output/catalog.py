@@ -24,6 +24,7 @@ class Catalog:
     def __init__(self, source: Any, settings: RobustSettings) -> None:
         self._model = model_of(settings)
         row = self._model.columns(settings)
+        self._own = row
         taken = self._taken = row | self._model.rest_frame(row, 0)
         self._table = read_keyed_table(source, numbers=[_REDSHIFT])
         self._columns: Arrays = {}
@@ -64,16 +65,21 @@ class Catalog:
         redshift = np.where(np.isnan(redshift), summary.get(_REDSHIFT, np.nan), redshift)
         return summary | self._model.rest_frame(summary, redshift) | added
 
-    @property
-    def has_redshift(self) -> bool:
-        return _REDSHIFT in self._columns
+    def rejoined(self, summary: Arrays, own_redshift: Array | None) -> Arrays:
+        """Return stored rows with our columns in place of an earlier catalogue's.
 
-    def rejoined(self, summary: Arrays) -> Arrays:
-        """Return stored rows with our columns in place of an earlier catalogue's."""
-        prefixes, frame = self._model.own_prefixes, self._taken
-        return self.joined(
-            {n: c for n, c in summary.items() if n in frame or n.startswith(prefixes)}
-        )
+        `own_redshift` is that of the light curves, or None if the summary's is.
+        """
+        names = self._taken if own_redshift is None else self._own
+        prefixes = self._model.own_prefixes
+        bare = {
+            n: c
+            for n, c in summary.items()
+            if n in names or (n.startswith(prefixes) and n not in self._taken)
+        }
+        if own_redshift is not None and not np.isnan(own_redshift).all():
+            bare |= self._model.rest_frame(bare, own_redshift)
+        return self.joined(bare)
 
     def warn_of_unmatched(self, object_ids: Array) -> None:
         unmatched = object_ids[rows_in(self._table, object_ids) < 0]

@@ -11,8 +11,6 @@ from fnmatch import fnmatch
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-
 from quasarmix.archive import (
     MANIFEST,
     ArchiveFile,
@@ -21,7 +19,6 @@ from quasarmix.archive import (
     Member,
     OwnFile,
     Parts,
-    archive_bytes,
     is_readable,
     new_hdf5,
     parts_folder,
@@ -31,14 +28,13 @@ from quasarmix.archive import (
 )
 from quasarmix.core.arrays import Array
 from quasarmix.core.exceptions import QuasarmixError, warn
-from quasarmix.core.files import UNFINISHED, PathLike, as_path, atomic_write, check_writable
-from quasarmix.core.interrupt import interruptible
-from quasarmix.core.progress import Progress
+from quasarmix.core.files import UNFINISHED, PathLike, as_path, check_writable
 from quasarmix.tables import TABLE_SUFFIXES
 from .duplicates import tell_apart
 from .identity import AFRESH, MADE_BY, Identity
 from .lock import LOCK, locked
 from .merge import Merge
+from .taken import as_parts, in_part_sizes, write_bytes
 
 # A run that is to replace a folder's finished archive keeps its manifest here until it is whole.
 _NEXT_MANIFEST = "archive-next.json"
@@ -46,7 +42,6 @@ _SCRATCH = ".quasarmix-scratch-"
 _TAG = "[0-9a-f]" * 8
 _RUN_FILES = (f"part-{_TAG}-*.h5", f"index-{_TAG}.h5", f"inputs-{_TAG}.h5")
 _LEFTOVERS = (UNFINISHED, _SCRATCH + "*")
-_MOST_ROWS_IN_PART = 1024
 _HOW_TO_JOIN = (
     ". A run that begins with --update (update=True) joins their epochs instead. Partitions of "
     "one Parquet table are joined wherever their folder is the input"
@@ -169,7 +164,7 @@ class Output:
     def expect(self, counts: Sequence[int], taken: Sequence[Member] = ()) -> None:
         """Get ready for parts of so many objects each, which follow the rows that are `taken`."""
         self._taken = [
-            piece for each in taken for piece in (_cut(each) if self.is_folder else [each])
+            piece for each in taken for piece in (in_part_sizes(each) if self.is_folder else [each])
         ]
         if not self.is_folder:
             self._merge = Merge(self.folder, self.manifest, self.scratch, counts)
@@ -190,7 +185,7 @@ class Output:
         return is_readable(self._own_part(number))
 
     def write_part(self, number: int, content: bytes) -> None:
-        _write(self._own_part(number), content)
+        write_bytes(self._own_part(number), content)
 
     def finish(self, count: int, inputs: Array, *, shown: bool) -> Array:
         """Make the archive of all `count` parts appear, and return its IDs."""
@@ -198,7 +193,9 @@ class Output:
         if lost := {path.name for path in own}.difference(self.manifest.written(self.folder)):
             raise QuasarmixError(f"{self.folder / min(lost)} was removed during the run")
         try:
-            taken = self._taken_as_parts(shown=shown) if self.is_folder else self._taken
+            taken = self._taken
+            if self.is_folder:
+                taken = as_parts(taken, self.folder, self.manifest, shown=shown)
             with closing(self._distinct([*taken, *map(Member, own)])) as parts:
                 object_ids = parts.object_ids
                 if self._merge is None:
@@ -214,25 +211,6 @@ class Output:
 
     def _own_part(self, number: int) -> Path:
         return self.folder / self.manifest.part_name(number + len(self._taken) * self.is_folder)
-
-    def _taken_as_parts(self, *, shown: bool) -> list[Member]:
-        paths = [self.folder / self.manifest.part_name(at) for at in range(len(self._taken))]
-        with Progress("Copying", len(paths), unit="parts", shown=shown) as progress:
-            for member, path in interruptible(zip(self._taken, paths, strict=True)):
-                if not self._linked(member, path):
-                    with member.open() as part:
-                        _write(path, archive_bytes(self.manifest.header, part.block(0, part.rows)))
-                progress.advance(1)
-        return list(map(Member, paths))
-
-    def _linked(self, member: Member, path: Path) -> bool:
-        """Give a part of ours that stays as it is a second name, if the file system can."""
-        if member.chosen is not None or member.path.parent != self.folder.absolute():
-            return False
-        path.unlink(missing_ok=True)
-        with suppress(OSError):
-            path.hardlink_to(member.path)
-        return path.exists()
 
     def _distinct(self, members: Sequence[Member]) -> Parts:
         """Return the parts, with no two rows of one ID and band."""
@@ -312,21 +290,6 @@ class Output:
                     shutil.rmtree(path, ignore_errors=True)
                 else:
                     path.unlink(missing_ok=True)
-
-
-def _write(path: Path, content: bytes) -> None:
-    with atomic_write(path) as temporary:
-        temporary.write_bytes(content)
-
-
-def _cut(member: Member) -> list[Member]:
-    """Return a file's rows in pieces that are each small enough for one part."""
-    with member.open() as file:
-        rows = np.arange(file.rows) if member.chosen is None else member.chosen
-    if len(rows) <= _MOST_ROWS_IN_PART:
-        return [member]
-    starts = range(0, len(rows), _MOST_ROWS_IN_PART)
-    return [member._replace(chosen=rows[at : at + _MOST_ROWS_IN_PART]) for at in starts]
 
 
 def _matches(name: str, patterns: tuple[str, ...]) -> bool:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from quasarmix.archive import MANIFEST, is_readable
 from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import Array, encoded, utf8
 from quasarmix.core.exceptions import QuasarmixError
@@ -26,6 +27,7 @@ _LIST_MARK = "@"
 _LIST_SUFFIXES = (".txt", ".lst", ".lis", ".list", "")
 # What writers of Parquet data sets leave beside the partitions.
 _BOOKKEEPING = {"_SUCCESS", "_metadata", "_common_metadata"}
+_OF_REJECTED = ("object_id", "band", "status", "message", "source")
 _IN_MEMORY, CATALOGUE = "the data in memory", "the catalogue"
 
 
@@ -81,7 +83,7 @@ class Inputs:
     def __init__(
         self, given: Any, options: ReadOptions, packer: Packer, *, output: Path, skipped: list[Any]
     ) -> None:
-        self._options = options
+        self._options, self._shard = options, packer.shard
         self._output = _inode(output.stat()) if output.exists() else None
         self._skipped = {_inode(as_path("a file", path).stat()) for path in skipped}
         self._seen: set[str] = set()
@@ -109,6 +111,7 @@ class Inputs:
         rows = [file.described() for file in self.files]
         if self._has_curves:
             curves = sum(item.count for item in self.items if isinstance(item, Planned))
+            curves *= self._shard.is_whole  # all shards of a batch describe their inputs alike
             rows.append(Described(_IN_MEMORY, curves, self._digest.hexdigest()[:16]))
         if catalog_digest:
             rows.append(Described(CATALOGUE, 0, catalog_digest))
@@ -138,6 +141,8 @@ class Inputs:
         role = self._catalogues.role(path)
         if path in self._seen or (role == "about" and is_found):
             return
+        if is_found and not self._shard.is_whole and _is_of_an_archive(Path(path)):
+            return  # another shard's output
         self._seen.add(path)
         try:
             status = os.stat(path)  # noqa: PTH116 (there may be millions)
@@ -175,13 +180,21 @@ class Inputs:
             yield entry
 
 
+def _is_of_an_archive(path: Path) -> bool:
+    if path.name != MANIFEST and path.suffix != ".h5":
+        return False
+    return path.parent.suffix == ".parts" or path.with_name(MANIFEST).exists() or is_readable(path)
+
+
 def _inode(status: os.stat_result) -> tuple[int, int]:
     return status.st_dev, status.st_ino
 
 
 def _content(entry: Entry, *, is_joint: bool) -> bytes:
     if isinstance(entry, Rejected):
-        return utf8(repr(entry))
+        # Archives hold digests of this very text, so it must not follow the fields of the class.
+        cells = (f"{name}={getattr(entry, name)!r}" for name in _OF_REJECTED)
+        return utf8(f"Rejected({', '.join(cells)})")
     names = utf8(repr((entry.object_id, entry.band, entry.unit, entry.redshift, len(entry))))
     names += utf8("\0".join(np.ravel(entry.instrument).tolist())) if is_joint else b""
     return names + b"".join(a.tobytes() for a in (entry.time, entry.value, entry.error, entry.rows))

@@ -5,14 +5,13 @@ from collections import defaultdict
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from quasarmix.archive import ArchiveFile, Parts
 from quasarmix.core.interrupt import interruptible
+from quasarmix.photometry import is_relative
 from ..output.duplicates import own_id
 from ..provenance import epochs_digest, sources_in
 
-_COLUMNS = ("object_id", "band", "status", "message", "n_used", "redshift")
+_COLUMNS = ("object_id", "band", "status", "message", "n_used", "unit")
 _ROWS_AT_ONCE = 4096
 
 
@@ -25,7 +24,8 @@ class Held(NamedTuple):
     band: str
     status: str
     n_used: int
-    redshift: float
+    #: The unit, or None if the stored values are relative to their median.
+    scale: str | None
     sources: list[str]
     #: The start of its job's digest, or None if nothing is known of its content.
     digest: str | None
@@ -46,7 +46,7 @@ def held_rows(archive: Parts, ids: Container[str], sources: set[str]) -> dict[st
 
 
 def _rows(part: ArchiveFile, start: int, stop: int, origin: int) -> Iterator[Held]:
-    summary = {"redshift": np.full(stop - start, np.nan)} | part.summary(_COLUMNS, start, stop)
+    summary = part.summary(_COLUMNS, start, stop)
     cells = zip(*(summary[name].tolist() for name in _COLUMNS), strict=True)
     details = map(json.loads, part.ragged("details", start, stop).texts())
     data = part.ragged("data", start, stop)
@@ -54,9 +54,10 @@ def _rows(part: ArchiveFile, start: int, stop: int, origin: int) -> Iterator[Hel
     for row, (own, said, span) in enumerate(
         zip(cells, details, spans, strict=True), origin + start
     ):
-        object_id, band, status, message, n_used, redshift = own
+        object_id, band, status, message, n_used, unit = own
         digest, has_epochs = said.get("digest"), span.stop > span.start
         if digest is None and has_epochs:
             digest = epochs_digest(*(data.arrays[n][span] for n in ("time", "value", "error")))
         names = own_id(object_id.decode(), message.decode()), band.decode(), status.decode()
-        yield Held(row, *names, n_used, redshift, sources_in(said), digest, has_epochs)
+        scale = None if is_relative(said.get("notes", ())) else unit.decode()
+        yield Held(row, *names, n_used, scale, sources_in(said), digest, has_epochs)

@@ -12,6 +12,7 @@ import numpy as np
 from quasarmix.archive import ChosenRows, Member, Parts, Ragged, common_columns, to_json
 from quasarmix.core.arrays import Arrays, Ints
 from ..output.catalog import Catalog
+from ..provenance import PROVENANCE
 
 _ROWS_AT_ONCE = 16_384
 
@@ -19,8 +20,11 @@ _ROWS_AT_ONCE = 16_384
 class Kept:
     """Which rows stay, and where the inputs now have the epochs of those that were read again."""
 
-    def __init__(self, archive: Parts, stream: IO[bytes], catalog: Catalog | None) -> None:
-        self._archive, self._stream, self.catalog = archive, stream, catalog
+    def __init__(
+        self, archive: Parts, stream: IO[bytes], catalog: Catalog | None, *, had_catalog: bool
+    ) -> None:
+        self._archive, self._stream = archive, stream
+        self.catalog, self.had_catalog = catalog, had_catalog
         self.is_kept = np.ones(archive.rows, dtype=bool)
         self._offsets = np.full(archive.rows, -1)
 
@@ -72,11 +76,15 @@ class _Revised(ChosenRows):
         return {name: summary[name] for name in names if name in summary}
 
     def _rejoined(self, start: int, stop: int) -> Arrays:
-        stored, catalog = (
-            super().summary(list(self._stored_columns), start, stop),
-            self._kept.catalog,
-        )
-        return stored if catalog is None else catalog.rejoined(stored)
+        stored = super().summary(list(self._stored_columns), start, stop)
+        if self._kept.catalog is None:
+            return stored
+        own = None
+        if self._kept.had_catalog:  # whose redshifts must not pass for the light curves' own
+            texts = self.ragged("details", start, stop).texts()
+            said = (json.loads(text if b'"redshift"' in text else b"{}") for text in texts)
+            own = np.array([each.get("redshift", np.nan) for each in said], dtype=float)
+        return self._kept.catalog.rejoined(stored, own)
 
     def ragged(self, group: str, start: int, stop: int) -> Ragged:
         stored = super().ragged(group, start, stop)
@@ -89,6 +97,6 @@ class _Revised(ChosenRows):
         texts = stored.texts()
         for at, provenance, _ in moved:
             if provenance:
-                details = {n: v for n, v in json.loads(texts[at]).items() if n != "sources"}
+                details = {n: v for n, v in json.loads(texts[at]).items() if n not in PROVENANCE}
                 texts[at] = to_json(details | provenance).encode()
         return Ragged.of_texts(texts)

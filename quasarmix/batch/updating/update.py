@@ -34,9 +34,10 @@ from .revision import Reviser, source_of
 _WARNINGS = {
     "absent": "{count} no longer in the input that had them, and their rows are kept: {names}",
     "shrunk": "{count} fitted with fewer epochs than before, as their inputs have changed: {names}",
+    "spoilt": "{count} from an input that now gives no light curve; their epochs are kept: {names}",
     "lost": (
-        "{count} fitted without their earlier epochs, which are neither in the archive nor in the "
-        "input that had them: {names}"
+        "{count} fitted on the epochs given now alone, since their earlier epochs are neither in "
+        "the archive nor in an input that can be read again: {names}"
     ),
 }
 _ROWS_SAMPLED = 1000
@@ -51,19 +52,25 @@ def following(finished: Identity, wanted: Identity, path: Path) -> Identity:
         differences.append("it had a catalogue")
     remedy = "An update needs the options of the run that it adds to"
     refuse_any(differences, f"{path} holds a finished run", remedy)
-    inputs = input_table([*(each for each in earlier if each.name not in names), *given])
+    latest = {each.name: each for each in (*earlier, *given)}
+    order = _in_order([each.name for each in earlier], [each.name for each in given])
+    inputs = input_table([latest[name] for name in order])
     settings = wanted.header.settings | {"seed": finished.header.settings["seed"]}
     return Identity(replace(wanted.header, settings=settings), inputs)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _KnownObjects(ReadOptions):
-    """In a night's file each object may have one row, so that ``id`` looks like a row number."""
+class _PartialReading(ReadOptions):
+    """Options for files that hold only some of each object's epochs."""
 
+    #: In a night's file each object may have one row, so that ``id`` looks like a row number.
     known_id_columns: frozenset[str] = frozenset()
 
     def names_objects(self, column: str) -> bool:
         return column in self.known_id_columns or super().names_objects(column)
+
+    def keeps_measured(self) -> bool:
+        return not self.joint
 
 
 @dataclass(kw_only=True)
@@ -86,11 +93,16 @@ class Update:
     def pieces(self, inputs: Inputs, packer: Packer) -> list[Planned]:
         """Return the jobs that are new or changed."""
         self._options, self._digest = self._reading_options(), hashlib.sha256()
-        self._kept = Kept(self.archive, self._scratch_file(), self.catalog)
+        had_catalog = any(each.name == CATALOGUE for each in self.earlier)
+        self._kept = Kept(self.archive, self._scratch_file(), self.catalog, had_catalog=had_catalog)
         changed, read = self._changed(inputs)
         new, unreadable = self._read(changed)
+        # The other partitions of a folder cannot speak for an object's epochs in a spoilt one.
+        unreadable |= {
+            f.folder for f in inputs.files if f.path in unreadable and may_be_partition(f)
+        }
         self._reviser = reviser = Reviser(
-            *(self.archive, self._kept, self.settings, self.reading.joint),
+            *(self.archive, self._kept, self.settings, self.reading),
             *(read, unreadable, self._order(inputs.files), self.pass_on),
         )
         held = held_rows(self.archive, new.offsets, read) if changed else {}
@@ -125,9 +137,7 @@ class Update:
         tally = self._reviser.tally
         counts = {"new": tally["new"], "changed": tally["changed"]}
         counts["unchanged"] = int(self._kept.is_kept.sum())
-        counts |= (
-            {"old rows of unusable input removed": tally["removed"]} if tally["removed"] else {}
-        )
+        counts |= {"removed that had no epochs": tally["removed"]} if tally["removed"] else {}
         return ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
 
     def _changed(self, inputs: Inputs) -> tuple[list[InputFile | Planned], set[str]]:
@@ -150,14 +160,15 @@ class Update:
         return items, {file.path for file in files} | whole
 
     def _read(self, items: Sequence[InputFile | Planned]) -> tuple[Gathered, set[str]]:
-        """Return the entries, and the sources that gave an error and no curve."""
+        """Return the entries, and the sources that gave no epochs at all, good or bad."""
         gathered = Gathered(self._scratch_file())
         faulty: set[str] = set()
         sound: set[str] = set()
 
         def noted(entries: Iterable[Entry]) -> Iterator[Entry]:
             for each in entries:
-                (sound if isinstance(each, LightCurve) else faulty).add(source_of(each))
+                has_rows = isinstance(each, LightCurve) or each.dropped
+                (sound if has_rows else faulty).add(source_of(each))
                 yield each
 
         gathered.add(noted(self._entries(items, self.pass_on)))
@@ -167,10 +178,11 @@ class Update:
         """Return what unchanged inputs have of the objects whose stored epochs will not do."""
         gathered, sources, ids = Gathered(self._scratch_file()), set(), set()
         for object_id, rows in held.items():
-            if any(map(self._reviser.needed_sources, rows)):
+            # Unpickling is spared for the usual object, whose only input has just been read.
+            if not all(self._reviser.read.issuperset(row.sources) for row in rows):
                 for slot in self._reviser.slots(rows, new.of(object_id)):
-                    sources.update(self._reviser.needed_sources(slot.held))
-                    ids.add(object_id)
+                    sources.update(needed := self._reviser.needed_sources(slot))
+                    ids.update([object_id] if needed else [])
         if paths := [path for path in map(Path, sorted(sources)) if _has_content(path)]:
             inputs = Inputs(paths, self._options, self.packer, output=self.archive.path, skipped=[])
             entries = self._entries(inputs.items, lambda messages: None)
@@ -184,16 +196,16 @@ class Update:
         return self.crew.read(pieces, Fitter(self.settings, self._options), pass_on)
 
     def _order(self, files: Sequence[InputFile]) -> dict[str, int]:
-        """Earlier inputs that are not given again come first. A folder stands at its first file."""
+        """Return each input's place. A folder stands at its first file."""
         given = dict.fromkeys(name for file in files for name in (file.folder, file.path) if name)
-        names = [*(each.name for each in self.earlier if each.name not in given), *given]
+        names = _in_order([each.name for each in self.earlier], list(given))
         return {name: place for place, name in enumerate(names)}
 
     def _reading_options(self) -> ReadOptions:
         rows = min(self.archive.rows, _ROWS_SAMPLED)
         said = set(self.archive.summary(["columns"], 0, rows)["columns"].tolist()) if rows else ()
         names = (name for each in said for name in re.findall(r"\bid=([^,;]+)", each.decode()))
-        return _KnownObjects(**asdict(self.reading), known_id_columns=frozenset(names))
+        return _PartialReading(**asdict(self.reading), known_id_columns=frozenset(names))
 
     def _scratch_file(self) -> IO[bytes]:
         return self.resources.enter_context(tempfile.TemporaryFile(dir=self.packer.scratch))
@@ -202,3 +214,15 @@ class Update:
 def _has_content(path: Path) -> bool:
     """Whether a source is a file, or a folder of them, rather than data in memory or gone."""
     return path.is_absolute() and (path.is_file() or any(map(Path.is_file, path.rglob("*"))))
+
+
+def _in_order(earlier: Sequence[str], given: Sequence[str]) -> list[str]:
+    """Return the given inputs, with each other earlier one after the input that it followed."""
+    followers: dict[str | None, list[str]] = {None: [], **{name: [name] for name in given}}
+    last = None
+    for name in earlier:
+        if name in followers:
+            last = name
+        else:
+            followers[last].append(name)
+    return [name for names in followers.values() for name in names]

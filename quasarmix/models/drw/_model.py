@@ -99,8 +99,8 @@ def corrected_probability(data: Mapping[str, Array]) -> Array:
 def curve_details(lc: LightCurve) -> dict[str, Any]:
     """Return what a record keeps of a curve beside its arrays and its row."""
     details = vars(lc.origin) | {"columns": dict(lc.origin.columns), "dropped": lc.dropped}
-    del details["joined"]  # a batch records all of a row's sources
-    return details
+    # A batch records a row's sources itself, whether or not it is fitted.
+    return {n: v for n, v in details.items() if n not in ("joined", "runs") and v is not None}
 
 
 def without_empty_rest_frame(row: Mapping[str, Any]) -> Row:
@@ -124,5 +124,7 @@ def restored_curve(data: Mapping[str, Array], details: Mapping[str, Any], row: R
             tuple(details["notes"]),
             tuple(details.get("warnings", ())),
             tuple(details.get("sources", ())[1:]),
+            tuple(map(tuple, details.get("runs", ()))),
+            tuple(details.get("conversion", ())) or None,
         ),
     )

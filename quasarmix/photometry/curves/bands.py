@@ -154,7 +154,9 @@ class _Builder:
             lc.dropped["no band"] = unnamed
         if not len(lc):
             message = f"there are no usable epochs ({describe_dropped(lc.dropped)})"
-            return self._rejected(object_id, band, message, too_few=True)
+            return self._rejected(object_id, band, message, too_few=True)._replace(
+                dropped=lc.dropped
+            )
         lc.instrument, notes = self._instruments.of(kept)
         if notes:
             lc.origin = replace(lc.origin, notes=lc.origin.notes + notes)

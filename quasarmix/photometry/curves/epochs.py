@@ -9,21 +9,13 @@ from quasarmix.core.arrays import Bools, Floats, Ints, read_only
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve, Origin, check_epoch_count, copies_among
 from quasarmix.tables import Columns, converted, unreadable_cell
-from .._flux import (
-    DIFFERENCE,
-    RELATIVE,
-    ab_zero_point,
-    flux_of,
-    is_linear,
-    is_well_detected,
-    magnitudes_of,
-    magnitudes_per,
-)
+from .._flux import is_linear, magnitudes_per
 from .._options import ReadOptions
 from ..doubts.quantity import quantity_doubts
 from ..roles.layout import Series
 from .limits import Limits
 from .times import Times
+from .units import in_fitted_unit
 
 _NO_DATA_MARKS = np.array(
     [-99.0, -99.9, -99.99, -99.999, -999.0, -999.9, -999.99, -9999.0, -99999.0]
@@ -136,19 +128,27 @@ class Epochs:
             band=band,
         )
         doubts: list[str] = []
+        measured = lc
         if len(lc):
             doubts += self._times.doubts(lc.time)
             doubts += quantity_doubts(lc, self._table, self._series, self._options)
-            lc = self._in_fitted_unit(lc, notes)
-        kept = rows[lc.rows]
-        lc = replaced(
-            lc,
-            time=read_only(lc.time + self._times.zero),
-            rows=read_only(self._input_rows[kept]),
-            dropped=dropped | lc.dropped,
-            origin=replace(origin, notes=tuple(notes), warnings=tuple(doubts)),
-        )
-        return lc, kept
+            lc = in_fitted_unit(lc, self._kind, as_flux=self._options.flux)
+        notes, conversion = [*notes, *lc.origin.notes], lc.origin.conversion
+        origin = replace(origin, notes=tuple(notes), warnings=tuple(doubts), conversion=conversion)
+
+        def placed(curve: LightCurve) -> LightCurve:
+            return replaced(
+                curve,
+                time=read_only(curve.time + self._times.zero),
+                rows=read_only(self._input_rows[rows[curve.rows]]),
+                dropped=dropped | curve.dropped,
+                origin=origin,
+            )
+
+        found = placed(lc)
+        if conversion and self._options.keeps_measured():
+            found._measured = placed(measured)
+        return found, rows[lc.rows]
 
     def _are_copies(self, rows: Ints) -> Bools:
         time, value, error = self._times.days[rows], self._value[rows], self._error[rows]
@@ -170,38 +170,6 @@ class Epochs:
                 cell = self._table.cell(column, bad[0])
                 wanted = "a number or a date like 2020-01-31T12:00" if is_time else "a number"
                 raise QuasarmixError(unreadable_cell(name, cell, self._input_rows[bad[0]], wanted))
-
-    def _in_fitted_unit(self, lc: LightCurve, notes: list[str]) -> LightCurve:
-        """Turn well-detected total flux into magnitudes, or magnitudes into flux if asked."""
-        if self._kind == "difference":
-            notes.append(DIFFERENCE)
-        elif self._kind == "mag" and self._options.flux:
-            notes.append(f"magnitudes converted to flux {RELATIVE}")
-            value, error = flux_of(lc.value, lc.error, float(np.median(lc.value)))
-            return replaced(lc, value=read_only(value), error=read_only(error), unit="flux")
-        elif self._kind == "flux" and not self._options.flux:
-            if is_well_detected(lc.value, lc.error):
-                return _as_magnitudes(lc, notes)
-            notes.append("flux near zero, fitted as flux")
-        return lc
-
-
-def _as_magnitudes(lc: LightCurve, notes: list[str]) -> LightCurve:
-    positive = lc.value > 0
-    median = 2.5 * float(np.log10(np.median(lc.value)))
-    zero_point = ab_zero_point(lc.unit)
-    # AB magnitudes near 30 would be taken for marks of missing data.
-    if zero_point is None or abs(zero_point - median) > 28:
-        zero_point = median
-        notes.append(f"flux converted to magnitudes {RELATIVE}")
-    else:
-        notes.append(f"flux in {lc.unit} converted to AB magnitudes")
-    value, error = magnitudes_of(lc.value[positive], lc.error[positive], zero_point)
-    inner = LightCurve(lc.time[positive], value, error, object_id=lc.object_id, band=lc.band)
-    lost = {} if positive.all() else {"flux not positive": int(np.count_nonzero(~positive))}
-    return replaced(
-        inner, rows=lc.rows[positive][inner.rows], dropped=lc.dropped | lost | inner.dropped
-    )
 
 
 def _is_no_data_mark(values: Floats) -> Bools:

@@ -1,58 +1,63 @@
 """One band's epochs from several inputs, such as a survey's nights, as one light curve."""
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
+from itertools import groupby
 
 import numpy as np
 
 from quasarmix.core.arguments import replaced
-from quasarmix.core.arrays import read_only
+from quasarmix.core.arrays import Ints, read_only
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.lightcurve import LightCurve, label
+from quasarmix.lightcurve import LightCurve, Origin, label, some_epochs
+from .._flux import DIFFERENCE
+from ..curves.units import NEAR_ZERO, as_measured, in_fitted_unit, is_relative
 from ..doubts.levels import offset_group
 from .scales import on_one_axis
 
 _REPLACED = "replaced by a later input"
 
 
-def with_later_epochs(earlier: LightCurve, later: LightCurve) -> LightCurve:
-    """Return the epochs of both. At a time that both have, those of `later` count.
+def one_curve(
+    curves: Sequence[LightCurve], *, as_flux: bool
+) -> tuple[LightCurve, list[tuple[LightCurve, str]]]:
+    """Return the curve that one input with all these epochs would give, and each misfit and why.
 
-    Raises if the two are in different units, or count days from zeros that are not known.
+    Where several have an epoch at the same time, the last counts. `as_flux` is the reader's option.
     """
-    if not len(earlier) or _repeats_all_times(later, earlier):
-        return later
-    if not len(later):
-        return earlier
-    if earlier.unit != later.unit:
-        raise QuasarmixError(f"its values are in {later.unit}, and the earlier in {earlier.unit}")
-    earlier, later = on_one_axis([earlier, later])
-    stays = ~np.isin(earlier.time, later.time)
-    # A complex number holds a time and its value as one key.
-    is_copy = np.isin(earlier.time + 1j * earlier.value, later.time + 1j * later.value)
-    dropped = Counter(earlier.dropped)
-    if np.count_nonzero(is_copy) < len(later):  # or it only repeats, its dropped rows included
-        dropped += Counter(later.dropped)
-        dropped += Counter({_REPLACED: int(np.count_nonzero(~stays & ~is_copy))})
-    arrays = {
-        name: np.concatenate([getattr(earlier, name)[stays], getattr(later, name)])
-        for name in ("time", "value", "error", "rows")
-    }
-    order, old, new = np.argsort(arrays["time"], kind="stable"), earlier.origin, later.origin
-    origin = replace(
-        old,
-        notes=tuple(dict.fromkeys(old.notes + new.notes)),
-        warnings=tuple(dict.fromkeys(old.warnings + new.warnings)),
-        joined=tuple(dict.fromkeys((old.source, *old.joined, new.source, *new.joined)))[1:],
+    # The reader chose each curve's unit, and perhaps its zero, from that curve's epochs alone.
+    filled = [lc for lc in curves if len(lc)]
+    is_to_convert = any(lc.is_flux or is_relative(lc.origin.notes) for lc in filled) and any(
+        lc.origin.conversion or is_relative(lc.origin.notes) or NEAR_ZERO in lc.origin.notes
+        for lc in filled
     )
-    return replaced(
-        earlier,
-        **{name: read_only(array[order]) for name, array in arrays.items()},
-        dropped=dict(dropped),
-        origin=origin,
-        redshift=earlier.redshift if later.redshift is None else later.redshift,
-        instrument="",
-    )
+    prepared = as_measured if is_to_convert else lambda lc: lc
+    # The longest sets the standard, so that a stray file never displaces years of epochs.
+    standard = max(reversed(curves), key=len)
+    fitting, misfits = [], []
+    for lc in curves:
+        try:
+            if lc is not standard and len(lc):
+                _check_alike(prepared(standard), prepared(lc))
+            fitting.append(lc)
+        except QuasarmixError as error:
+            if not np.isin(lc.time, standard.time).all():  # or the standard replaces it anyway
+                misfits.append((lc, str(error)))
+    if len(fitting) == 1:
+        return standard, misfits
+    whole = reduce(_with_later_epochs, [lc if not len(lc) else prepared(lc) for lc in fitting])
+    return _converted(whole, as_flux=as_flux) if is_to_convert else whole, misfits
+
+
+def by_source(lc: LightCurve) -> Iterator[LightCurve]:
+    """Yield the epochs that each input gave. Whose the dropped rows were is not known."""
+    owners = _owners(lc)
+    for number, source in enumerate(_sources(lc)):
+        origin = replace(lc.origin, source=source, joined=(), runs=())
+        own = replaced(some_epochs(lc, owners == number), origin=origin)
+        yield replaced(own, dropped={}) if lc.origin.joined else own
 
 
 def doubt_of_later_epochs(whole: LightCurve, later: LightCurve) -> str:
@@ -67,5 +72,81 @@ def doubt_of_later_epochs(whole: LightCurve, later: LightCurve) -> str:
     )
 
 
-def _repeats_all_times(later: LightCurve, earlier: LightCurve) -> bool:
-    return len(later) >= len(earlier) and bool(np.isin(earlier.time, later.time).all())
+def _with_later_epochs(earlier: LightCurve, later: LightCurve) -> LightCurve:
+    if not len(later):
+        dropped = dict(Counter(earlier.dropped) + Counter(later.dropped))
+        return replaced(_crediting(earlier, later), dropped=dropped)
+    if not len(earlier):
+        return _with_later_epochs(later, earlier)
+    if len(later) >= len(earlier) and np.isin(earlier.time, later.time).all():
+        return _crediting(later, earlier)
+    earlier, later = on_one_axis([earlier, later])
+    stays = ~np.isin(earlier.time, later.time)
+    # A complex number holds a time and its value as one key.
+    is_copy = np.isin(earlier.time + 1j * earlier.value, later.time + 1j * later.value)
+    dropped_rows = Counter(earlier.dropped)
+    if np.count_nonzero(is_copy) < len(later):  # or it only repeats, its dropped rows included
+        dropped_rows += Counter(later.dropped)
+        dropped_rows += Counter({_REPLACED: int(np.count_nonzero(~stays & ~is_copy))})
+    arrays = {
+        name: np.concatenate([getattr(earlier, name)[stays], getattr(later, name)])
+        for name in ("time", "value", "error", "rows")
+    }
+    order, old, new = np.argsort(arrays["time"], kind="stable"), earlier.origin, later.origin
+    sources = list(dict.fromkeys(_sources(earlier) + _sources(later)))
+    places = np.array([sources.index(source) for source in _sources(later)])
+    owners = np.concatenate([_owners(earlier)[stays], places[_owners(later)]])[order]
+    origin = replace(
+        old,
+        notes=tuple(dict.fromkeys(old.notes + new.notes)),
+        warnings=tuple(dict.fromkeys(old.warnings + new.warnings)),
+    )
+    return replaced(
+        earlier,
+        **{name: read_only(array[order]) for name, array in arrays.items()},
+        dropped=dict(dropped_rows),
+        origin=_owned(origin, sources, owners),
+        redshift=earlier.redshift if later.redshift is None else later.redshift,
+        instrument="",
+        _measured=None,
+    )
+
+
+def _converted(lc: LightCurve, *, as_flux: bool) -> LightCurve:
+    numbered = replaced(lc, rows=np.arange(len(lc)))  # to see which epochs the conversion drops
+    fitted = in_fitted_unit(numbered, "flux" if lc.is_flux else "mag", as_flux=as_flux)
+    origin = _owned(fitted.origin, _sources(lc), _owners(lc)[fitted.rows])
+    return replaced(fitted, rows=read_only(lc.rows[fitted.rows]), origin=origin)
+
+
+def _check_alike(standard: LightCurve, lc: LightCurve) -> None:
+    if _quantity(standard) != _quantity(lc):
+        raise QuasarmixError(
+            f"its values are {_quantity(lc)}, and the others {_quantity(standard)}"
+        )
+    on_one_axis([standard, lc])
+
+
+def _quantity(lc: LightCurve) -> str:
+    return f"{'difference flux ' * (DIFFERENCE in lc.origin.notes)}in {lc.unit}"
+
+
+def _crediting(lc: LightCurve, other: LightCurve) -> LightCurve:
+    """Count among a curve's inputs another that adds no epoch now, but may once either changes."""
+    sources = list(dict.fromkeys(_sources(lc) + _sources(other)))
+    return replaced(lc, origin=_owned(lc.origin, sources, _owners(lc)))
+
+
+def _sources(lc: LightCurve) -> list[str]:
+    return [lc.origin.source, *lc.origin.joined]
+
+
+def _owners(lc: LightCurve) -> Ints:
+    """Return each epoch's place in `_sources`."""
+    places, lengths = np.array(lc.origin.runs or [(0, len(lc))], dtype=np.int64).T
+    return np.repeat(places, lengths)
+
+
+def _owned(origin: Origin, sources: Sequence[str], owners: Ints) -> Origin:
+    runs = tuple((place, len([*run])) for place, run in groupby(owners.tolist()))
+    return replace(origin, joined=tuple(sources[1:]), runs=runs if len(sources) > 1 else ())
