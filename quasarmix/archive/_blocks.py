@@ -30,6 +30,10 @@ class Header:
     #: The inputs and reading options of a batch; None for saved fits.
     batch: dict[str, Any] | None = None
 
+    def of_batch(self, key: str, default: Any = None) -> Any:
+        """Return an item of `batch`, which saved fits and older archives may lack."""
+        return (self.batch or {}).get(key, default)
+
 
 @dataclass(frozen=True)
 class StoredCheck:

@@ -37,7 +37,7 @@ class ArrayWriter:
         start, count = self.rows, len(block.fitted)
         if not count:
             return
-        growth = None if self._expected_rows is None else self._expected_rows / max(count, 1)
+        growth = None if self._expected_rows is None else self._expected_rows / count
         for name, draws in block.posterior.items():
             has_draws = ~np.isnan(draws.reshape(count, -1)[:, 0])
             runs = np.flatnonzero(np.diff(has_draws, prepend=False, append=False)).reshape(-1, 2)

@@ -165,11 +165,16 @@ class ArchiveFile(OwnFile):
 
     def ragged(self, group: str, start: int, stop: int) -> Ragged:
         """Return some rows of ``data`` or ``details``."""
-        offsets, datasets = self._flat[group]
+        offset, datasets = self.stored_offsets(group, start, stop), self._flat[group][1]
         with self._reading():
-            offset = offsets[start : stop + 1]
             arrays = {name: item[offset[0] : offset[-1]] for name, item in datasets.items()}
         return Ragged(offset - offset[0], arrays)
+
+    def stored_offsets(self, group: str, start: int, stop: int) -> Array:
+        """Return where some of the file's own rows begin in a ragged group, and the last ends."""
+        offsets, _ = self._flat[group]
+        with self._reading():
+            return offsets[start : stop + 1]
 
     def block(self, start: int, stop: int) -> Block:
         summary = self.summary(list(self.columns), start, stop)

@@ -34,7 +34,7 @@ def setting_differences(one: Header, other: Header) -> list[Difference]:
 def reading_differences(one: Header, other: Header) -> list[Difference]:
     """Compare the options with which two batches read their inputs."""
     usual = asdict(ReadOptions())
-    return list(_differences(*(usual | (h.batch or {}).get("reading", {}) for h in (one, other))))
+    return list(_differences(*(usual | h.of_batch("reading", {}) for h in (one, other))))
 
 
 def _settings_of(header: Header) -> dict[str, Any]:

@@ -52,6 +52,10 @@ class Listing(NamedTuple):
     def parts(self) -> Parts:
         return Parts(self.path, self.header, self.members, self.sizes)
 
+    def inputs(self) -> Array:
+        with closing(open_store(self.path)) as store:
+            return store.inputs()
+
 
 def refuse_differences(one: Listing, other: Listing, differences: Iterable[Difference]) -> None:
     if phrases := [
@@ -95,8 +99,8 @@ def repeats_in(keys: Arrays) -> tuple[Ints, Ints]:
 
 def shards_in(archives: Sequence[Listing]) -> list[str]:
     """Return the shards, as I/N, that these archives are or were merged from."""
-    batches = (each.header.batch or {} for each in archives)
-    shards = (shard for batch in batches for shard in batch.get("shards", [batch.get("shard")]))
+    headers = (each.header for each in archives)
+    shards = (shard for h in headers for shard in h.of_batch("shards", [h.of_batch("shard")]))
     return list(dict.fromkeys(filter(None, shards)))
 
 
@@ -109,9 +113,8 @@ def _warn_of_shards(archives: Sequence[Listing]) -> None:
     # A job whose update was killed leaves a sound archive of the earlier inputs.
     alike: dict[int, list[str]] = defaultdict(list)
     for each in archives:
-        if "shard" in (each.header.batch or {}):
-            with closing(open_store(each.path)) as store:
-                inputs = store.inputs()[["name", "size", "stamp"]]
+        if each.header.of_batch("shard"):
+            inputs = each.inputs()[["name", "size", "stamp"]]
             alike[checksum_of(inputs.tolist())].append(str(each.path))
     if len(alike) > 1:
         one, other, *_ = sorted(alike.values(), key=len)

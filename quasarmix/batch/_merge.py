@@ -12,7 +12,6 @@ from quasarmix.archive import (
     Header,
     Listing,
     Sources,
-    open_store,
     opened,
     paths_of,
     reading_differences,
@@ -102,15 +101,15 @@ def _check_alike(archives: Sequence[Listing]) -> None:
 
 
 def _header_of(archives: Sequence[Listing]) -> Header:
-    batches = [each.header.batch or {} for each in archives]
-    reading = batches[0].get("reading", {}) | ({} if _have_one_band(archives) else {"band": None})
-    batch = {"reading": reading, "version": batches[0].get("version"), MADE_BY: "merge"}
+    first = archives[0].header
+    reading = first.of_batch("reading", {}) | ({} if _have_one_band(archives) else {"band": None})
+    batch = {"reading": reading, "version": first.of_batch("version"), MADE_BY: "merge"}
     shards = {"shards": found} if (found := shards_in(archives)) else {}
-    return replace(archives[0].header, batch=batch | shards)
+    return replace(first, batch=batch | shards)
 
 
 def _have_one_band(archives: Sequence[Listing]) -> bool:
-    return len({(each.header.batch or {}).get("reading", {}).get("band") for each in archives}) == 1
+    return len({each.header.of_batch("reading", {}).get("band") for each in archives}) == 1
 
 
 def _inputs_of(archives: Sequence[Listing]) -> list[Described]:
@@ -121,11 +120,8 @@ def _inputs_of(archives: Sequence[Listing]) -> list[Described]:
     states: dict[str, set[Described]] = defaultdict(set)
     shards: dict[str, set[Shard]] = defaultdict(set)
     for each in archives:
-        shard, inputs = Shard.of((each.header.batch or {}).get("shard")), [_SAVED_FITS]
-        if each.header.batch is not None:
-            with closing(open_store(each.path)) as store:
-                inputs = inputs_in(store.inputs())
-        for described in inputs:
+        shard = Shard.of(each.header.of_batch("shard"))
+        for described in [_SAVED_FITS] if each.header.batch is None else inputs_in(each.inputs()):
             states[described.name].add(described)
             shards[described.name].add(shard)
     is_one_band, found = _have_one_band(archives), []

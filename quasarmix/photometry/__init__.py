@@ -5,13 +5,12 @@
 for a joint fit.
 """
 
-from ._flux import MAG_PER_LN_FLUX
+from ._flux import MAG_PER_LN_FLUX, is_relative
 from ._options import ReadOptions
 from ._read import curves_from_file, curves_from_table, read_light_curve, read_light_curves
 from ._wavelengths import WAVELENGTHS
 from .curves.band_names import matching
 from .curves.bands import curves_of
-from .curves.units import is_relative
 from .joining.gather import as_one_object, combined, entries_of_one_object
 from .joining.later import by_source, doubt_of_later_epochs, one_curve
 from .joining.scales import share_unit, share_zero

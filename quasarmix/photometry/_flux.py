@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -19,6 +20,11 @@ _LINEAR_UNIT = re.compile(
 _MAGNITUDE_UNIT = re.compile(
     r"(?:ab|vega|st|(?P<milli>m|milli))?[ _]?mag(?:nitude)?s?(?:\(.*\))?|ab|vega"
 )
+
+
+def is_relative(notes: Iterable[str]) -> bool:
+    """Whether a curve's notes say that each value depends on the median of them all."""
+    return any(RELATIVE in note for note in notes)
 
 
 def is_linear(unit: str) -> bool:

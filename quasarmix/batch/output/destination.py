@@ -215,7 +215,7 @@ class Output:
     def _distinct(self, members: Sequence[Member]) -> Parts:
         """Return the parts, with no two rows of one ID and band."""
         header = self.manifest.header
-        advice = "" if MADE_BY in (header.batch or {}) else _HOW_TO_JOIN
+        advice = "" if header.of_batch(MADE_BY) else _HOW_TO_JOIN
         with closing(Parts(self.folder, header, members)) as parts:
             return Parts(self.folder, header, members) if tell_apart(parts, advice) else parts
 

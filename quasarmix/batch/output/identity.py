@@ -30,7 +30,7 @@ class Identity:
 
     @property
     def made_by(self) -> str | None:
-        return (self.header.batch or {}).get(MADE_BY)
+        return self.header.of_batch(MADE_BY)
 
     def differences(self, earlier: "Identity", *, finished: bool = False) -> list[str]:
         """Return a phrase for each way in which this run differs from `earlier`."""
@@ -44,7 +44,7 @@ class Identity:
         names |= {} if finished else {"version": "quasarmix version", MADE_BY: "the kind of run"}
         found = setting_differences(old, new) + reading_differences(old, new)
         for key, name in names.items():
-            was, now = ((each.batch or {}).get(key) for each in (old, new))
+            was, now = old.of_batch(key), new.of_batch(key)
             found += [Difference.of(name, was, now)] * (was != now)
         return [
             f"{name} was {was} and is now {now}"

@@ -225,11 +225,8 @@ def _sorted_copy(cargo: Iterable[Any], next_pieces: Callable[[int], Ints], path:
         for chunk in cargo:
             pieces = next_pieces(len(chunk))
             order = np.argsort(pieces, kind="stable")
-            order, first, start = (
-                order[pieces[order] != _OF_ANOTHER_SHARD],
-                start,
-                start + len(order),
-            )
+            order = order[pieces[order] != _OF_ANOTHER_SHARD]
+            first, start = start, start + len(chunk)
             if not len(order):
                 continue
             chunk = chunk.take(order).append_column(_PIECE, [pieces[order]])

@@ -81,10 +81,13 @@ class Crew:
         return self._engine
 
     def _local_workers(self) -> int:
+        if multiprocessing.current_process().daemon:  # such a worker may not have children
+            return 1
+        if self.workers:
+            return self.workers
         from loky import cpu_count  # heeds CPU affinity and the limits of containers
 
-        # A worker of another pool may not have children.
-        return 1 if multiprocessing.current_process().daemon else self.workers or cpu_count()
+        return cpu_count()
 
     def _check_cluster(self, engine: Engine, fitter: Fitter) -> None:
         try:

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Container, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from quasarmix.archive import ArchiveFile, Parts
 from quasarmix.core.interrupt import interruptible
 from quasarmix.photometry import is_relative
@@ -48,16 +50,16 @@ def held_rows(archive: Parts, ids: Container[str], sources: set[str]) -> dict[st
 def _rows(part: ArchiveFile, start: int, stop: int, origin: int) -> Iterator[Held]:
     summary = part.summary(_COLUMNS, start, stop)
     cells = zip(*(summary[name].tolist() for name in _COLUMNS), strict=True)
-    details = map(json.loads, part.ragged("details", start, stop).texts())
-    data = part.ragged("data", start, stop)
-    spans = map(slice, data.offset[:-1].tolist(), data.offset[1:].tolist())
-    for row, (own, said, span) in enumerate(
-        zip(cells, details, spans, strict=True), origin + start
-    ):
+    details = list(map(json.loads, part.ragged("details", start, stop).texts()))
+    have_epochs = (np.diff(part.stored_offsets("data", start, stop)) > 0).tolist()
+    # The epochs themselves are needed only for rows that have no digest.
+    data = None if all("digest" in said for said in details) else part.ragged("data", start, stop)
+    for at, (own, said, has_epochs) in enumerate(zip(cells, details, have_epochs, strict=True)):
         object_id, band, status, message, n_used, unit = own
-        digest, has_epochs = said.get("digest"), span.stop > span.start
-        if digest is None and has_epochs:
-            digest = epochs_digest(*(data.arrays[n][span] for n in ("time", "value", "error")))
+        digest = said.get("digest")
+        if digest is None and has_epochs and data is not None:
+            epochs = data.row(at)
+            digest = epochs_digest(epochs["time"], epochs["value"], epochs["error"])
         names = own_id(object_id.decode(), message.decode()), band.decode(), status.decode()
         scale = None if is_relative(said.get("notes", ())) else unit.decode()
-        yield Held(row, *names, n_used, scale, sources_in(said), digest, has_epochs)
+        yield Held(origin + start + at, *names, n_used, scale, sources_in(said), digest, has_epochs)

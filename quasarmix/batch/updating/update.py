@@ -102,8 +102,14 @@ class Update:
             f.folder for f in inputs.files if f.path in unreadable and may_be_partition(f)
         }
         self._reviser = reviser = Reviser(
-            *(self.archive, self._kept, self.settings, self.reading),
-            *(read, unreadable, self._order(inputs.files), self.pass_on),
+            archive=self.archive,
+            kept=self._kept,
+            settings=self.settings,
+            reading=self.reading,
+            read=read,
+            unreadable=unreadable,
+            order=self._order(inputs.files),
+            pass_on=self.pass_on,
         )
         held = held_rows(self.archive, new.offsets, read) if changed else {}
         unchanged = self._read_again(held, new)
@@ -181,8 +187,9 @@ class Update:
             # Unpickling is spared for the usual object, whose only input has just been read.
             if not all(self._reviser.read.issuperset(row.sources) for row in rows):
                 for slot in self._reviser.slots(rows, new.of(object_id)):
-                    sources.update(needed := self._reviser.needed_sources(slot))
-                    ids.update([object_id] if needed else [])
+                    if needed := self._reviser.needed_sources(slot):
+                        sources.update(needed)
+                        ids.add(object_id)
         if paths := [path for path in map(Path, sorted(sources)) if _has_content(path)]:
             inputs = Inputs(paths, self._options, self.packer, output=self.archive.path, skipped=[])
             entries = self._entries(inputs.items, lambda messages: None)

@@ -1,6 +1,5 @@
 """The unit in which a curve is fitted, which depends on all of its epochs together."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,15 @@ from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import read_only
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve
-from .._flux import DIFFERENCE, RELATIVE, ab_zero_point, flux_of, is_well_detected, magnitudes_of
+from .._flux import (
+    DIFFERENCE,
+    RELATIVE,
+    ab_zero_point,
+    flux_of,
+    is_relative,
+    is_well_detected,
+    magnitudes_of,
+)
 
 NEAR_ZERO = "flux near zero, fitted as flux"
 _AB = "converted to AB magnitudes"
@@ -43,11 +50,6 @@ def as_measured(lc: LightCurve) -> LightCurve:
     unit, zero_point = lc.origin.conversion
     value, error = (magnitudes_of if lc.is_flux else flux_of)(lc.value, lc.error, zero_point)
     return replaced(lc, value=read_only(value), error=read_only(error), unit=unit, origin=origin)
-
-
-def is_relative(notes: Iterable[str]) -> bool:
-    """Whether a curve's notes say that each value depends on the median of them all."""
-    return any(RELATIVE in note for note in notes)
 
 
 def _as_magnitudes(lc: LightCurve) -> LightCurve:

@@ -12,8 +12,8 @@ from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import Ints, read_only
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve, Origin, label, some_epochs
-from .._flux import DIFFERENCE
-from ..curves.units import NEAR_ZERO, as_measured, in_fitted_unit, is_relative
+from .._flux import DIFFERENCE, is_relative
+from ..curves.units import NEAR_ZERO, as_measured, in_fitted_unit
 from ..doubts.levels import offset_group
 from .scales import on_one_axis
 

@@ -10,7 +10,7 @@ from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, read_only
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve, copies_among, label, some_epochs
-from .._flux import DIFFERENCE, MICROJANSKY_ZERO_POINT, RELATIVE, ab_zero_point, flux_of
+from .._flux import DIFFERENCE, MICROJANSKY_ZERO_POINT, ab_zero_point, flux_of, is_relative
 from .names import with_note
 
 # As in "HJD-2450000", or Gaia's "BJD (TCB) − 2455197.5".
@@ -85,17 +85,13 @@ def _in_microjansky(lc: LightCurve) -> LightCurve:
     if not lc.is_flux:
         value, error = flux_of(lc.value, lc.error, MICROJANSKY_ZERO_POINT)
         note = "magnitudes taken as AB and converted to flux, since other curves are flux"
-        unit = "flux" if _says(lc, RELATIVE) else "uJy"
+        unit = "flux" if is_relative(lc.origin.notes) else "uJy"
         return with_note(lc, note, value=read_only(value), error=read_only(error), unit=unit)
     if lc.unit == "uJy" or (zero_point := ab_zero_point(lc.unit)) is None:
         return lc
     factor = 10 ** (0.4 * (MICROJANSKY_ZERO_POINT - zero_point))
     value, error = read_only(lc.value * factor), read_only(lc.error * factor)
     return with_note(lc, f"{lc.unit} converted to uJy", value=value, error=error, unit="uJy")
-
-
-def _says(lc: LightCurve, phrase: str) -> bool:
-    return any(phrase in note for note in lc.origin.notes)
 
 
 def share_unit(one: LightCurve, other: LightCurve) -> bool:
@@ -107,6 +103,6 @@ def share_unit(one: LightCurve, other: LightCurve) -> bool:
 def share_zero(one: LightCurve, other: LightCurve) -> bool:
     """Whether a value of 0 is meant to be the same brightness in two curves of one band."""
     if one.is_flux:
-        return not (_says(one, DIFFERENCE) or _says(other, DIFFERENCE))
-    is_relative = _says(one, RELATIVE) or _says(other, RELATIVE)
-    return not is_relative or one.origin.source == other.origin.source
+        return not any(DIFFERENCE in note for note in one.origin.notes + other.origin.notes)
+    has_own_zero = is_relative(one.origin.notes + other.origin.notes)
+    return not has_own_zero or one.origin.source == other.origin.source
