@@ -23,3 +23,4 @@ from .large.fits import FitsTable
 from .large.parquet import ParquetTable, Partition
 from .large.table import SAMPLED_ROWS, LargeTable, joined
 from .large.text import TextTable
+from .text.header import lack_of_header

@@ -5,7 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -14,11 +14,13 @@ from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, QuasarmixWarning, warn
 from quasarmix.lightcurve import MAX_EPOCHS
 from ._columns import Columns
-from ._content import HEAD_BYTES, MAX_BYTES, container_in, content_of, head_of, text_of, too_large
+from ._content import HEAD_BYTES, container_in, content_of, head_of, text_of
 from ._frames import columns_of
-from ._numpy_files import read_numpy
+from ._limits import check_expansion, too_large
+from ._numpy_files import read_npy, read_npz
 from ._sheets import read_workbook
 from ._sought import Sought, pick_table
+from .text.qdp import read_qdp
 from .text.table import read_text
 
 _UNREADABLE = {
@@ -30,6 +32,7 @@ _UNREADABLE = {
     "binary": "this is not {}: it is neither text nor FITS, HDF5, Parquet, NumPy or .xlsx",
 }
 _MOST_PARQUET_ROWS = 20 * MAX_EPOCHS
+_BYTES_PER_VALUE = 4
 #: What a FITS file's primary header may say on behalf of its tables.
 INHERITED_KEYWORDS = (
     *("OBJECT", "FILTER", "TELESCOP", "SURVEY"),
@@ -52,6 +55,8 @@ def read_file(path: Path, sought: Sought) -> Columns:
         content = head if is_whole else content_of(path, row_marks, is_limited=sought.has_epochs)
         if container == "text":
             return read_text(text_of(content), sought)
+        if container == "qdp":
+            return read_qdp(text_of(content), sought)
         source = io.BytesIO(content)
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -61,9 +66,14 @@ def read_file(path: Path, sought: Sought) -> Columns:
             if is_lines:
                 table = _read_ascii(text_of(content), container)
             else:
-                table = _READERS[container](source, sought)
+                table = _READERS[container](source, sought, path.stat().st_size)
     except QuasarmixError:
         raise
+    except MemoryError as error:
+        raise QuasarmixError(
+            f"it declares a {container.upper()} table that does not fit in memory; it may be "
+            "damaged, or need splitting"
+        ) from error
     except Exception as error:  # each library has its own many ways to fail on a damaged file
         cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
         raise QuasarmixError(
@@ -134,7 +144,7 @@ def table_of_hdu(hdus: Any, hdu: Any) -> Any:
     return table
 
 
-def _read_fits(source: Any, sought: Sought) -> Any:
+def _read_fits(source: Any, sought: Sought, file_bytes: int) -> Any:
     from astropy.io import fits
 
     with fits.open(source, memmap=False) as hdus:
@@ -143,7 +153,7 @@ def _read_fits(source: Any, sought: Sought) -> Any:
         return table_of_hdu(hdus, hdu)
 
 
-def _read_votable(source: Any, sought: Sought) -> Any:
+def _read_votable(source: Any, sought: Sought, file_bytes: int) -> Any:
     from astropy.io import votable
 
     found = dict(enumerate(votable.parse(source, verify="ignore").iter_tables(), 1))
@@ -155,11 +165,12 @@ def _read_votable(source: Any, sought: Sought) -> Any:
 
 
 def _is_column(item: Any, name: str) -> bool:
-    is_plain = getattr(item, "ndim", 0) == 1 and not item.dtype.names
+    shape = getattr(item, "shape", None)
+    is_plain = bool(shape) and shape[1:] in ((), (1,)) and not item.dtype.names
     return is_plain and not name.endswith("__table_column_meta__")
 
 
-def _read_hdf5(source: Any, sought: Sought) -> Any:
+def _read_hdf5(source: Any, sought: Sought, file_bytes: int) -> Any:
     import h5py
     from astropy.table import Table
 
@@ -182,44 +193,71 @@ def _read_hdf5(source: Any, sought: Sought) -> Any:
         item, names = file[name], tables[name]
         if isinstance(item, h5py.Group):
             sought.check_length(max(len(item[own]) for own in names), names)
+            _check_datasets([item[own] for own in names], file_bytes)
             return {own: item[own][()] for own in names}
         sought.check_length(len(item), names)
+        _check_datasets([item], file_bytes)
         return Table.read(file, path=name, format="hdf5")
 
 
-def _read_parquet(source: Any, sought: Sought) -> Any:
+def _check_datasets(datasets: Sequence[Any], file_bytes: int) -> None:
+    """An HDF5 dataset takes no room on disk until it is written, whatever its shape."""
+    largest = max(datasets, key=lambda dataset: dataset.nbytes)
+    what = f"the table, in which {largest.name} has the shape {largest.shape},"
+    size = sum(dataset.nbytes for dataset in datasets)
+    check_expansion(what, size, file_bytes, "if its rows are real, save it without compression")
+
+
+def _read_parquet(source: Any, sought: Sought, file_bytes: int) -> Any:
     from pyarrow import parquet
 
     with parquet.ParquetFile(source) as file:
         sought.check_length(file.metadata.num_rows, file.schema_arrow.names)
         if sought.has_epochs and file.metadata.num_rows > _MOST_PARQUET_ROWS:
             raise too_large(f"{_MOST_PARQUET_ROWS:,} rows")
+        _check_parquet(file.metadata, file_bytes)
         return file.read(use_threads=False)
 
 
-def _read_zip(source: Any, sought: Sought) -> Any:
-    with zipfile.ZipFile(source) as archive:
-        members, size = archive.namelist(), sum(each.file_size for each in archive.infolist())
-    if "xl/workbook.xml" in members:
-        reader: Any = read_workbook
-    elif all(member.endswith(".npy") for member in members):
-        reader = read_numpy
-    elif "content.xml" in members:
+def _check_parquet(metadata: Any, file_bytes: int) -> None:
+    """Parquet stores a run of equal values in a few bytes, however long it is."""
+    size = 0
+    for number in range(metadata.num_row_groups):
+        group = metadata.row_group(number)
+        for chunk in map(group.column, range(group.num_columns)):
+            size += max(chunk.total_uncompressed_size, _BYTES_PER_VALUE * chunk.num_values)
+    what = f"its {metadata.num_rows:,} rows"
+    check_expansion(what, size, file_bytes, "if they are real, save the table as FITS")
+
+
+def _read_npy(source: Any, sought: Sought, file_bytes: int) -> Columns:
+    with _opened(source) as stream:
+        return read_npy(stream, sought)
+
+
+def _read_zip(source: Any, sought: Sought, file_bytes: int) -> Columns:
+    with _opened(source) as stream:
+        with zipfile.ZipFile(stream) as archive:
+            members = archive.namelist()
+        if "xl/workbook.xml" in members:
+            return read_workbook(stream, sought, file_bytes)
+        if all(member.endswith(".npy") for member in members):
+            return read_npz(stream, sought, file_bytes)
+    if "content.xml" in members:
         raise QuasarmixError("this is an OpenDocument file; save the sheet as .xlsx or CSV")
-    else:
-        raise QuasarmixError(f"this is a zip archive of {listed(members)}; unpack it")
-    if size > MAX_BYTES:
-        raise too_large(f"{MAX_BYTES / 2**30:g} GiB")
-    with source.open("rb") if isinstance(source, Path) else source as stream:
-        stream.seek(0)
-        return reader(stream, sought)
+    raise QuasarmixError(f"this is a zip archive of {listed(members)}; unpack it")
 
 
-_READERS: Mapping[str, Callable[[Any, Sought], Any]] = {
+def _opened(source: Any) -> IO[bytes]:
+    return source.open("rb") if isinstance(source, Path) else source
+
+
+# Each takes a path or a stream, what is sought, and the size of the file on disk.
+_READERS: Mapping[str, Callable[[Any, Sought, int], Any]] = {
     "fits": _read_fits,
     "votable": _read_votable,
     "hdf5": _read_hdf5,
     "parquet": _read_parquet,
-    "npy": read_numpy,
+    "npy": _read_npy,
     "zip": _read_zip,
 }

@@ -3,7 +3,9 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
+import os
 import re
 import zlib
 from collections.abc import Iterator, Sequence
@@ -11,9 +13,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from quasarmix.core.exceptions import QuasarmixError, TooLargeError
+from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import PathLike
 from quasarmix.lightcurve import MAX_EPOCHS
+from ._limits import check_expansion, too_large
 
 MAX_BYTES = 2**30
 HEAD_BYTES = 2**16
@@ -39,7 +42,7 @@ _BYTE_ORDER_MARKS = {
 }
 _EXTENSIONS = re.compile(
     r"(\.(csv|tsv|tab|txt|text|dat|data|ascii|asc|lc|mjd|rdb|ecsv|fits?|fts|xml|vot|votable|tbl|ipac"
-    r"|mrt|cds|h5|hdf5?|parquet|parq|pq|xlsx|np[yz]))?(\.(gz|bz2|xz))?$",
+    r"|mrt|cds|qdp|h5|hdf5?|parquet|parq|pq|xlsx|np[yz]))?(\.(gz|bz2|xz))?$",
     re.IGNORECASE,
 )
 # Bytes that are not UTF-8 are taken as Windows-1252, the commonest legacy code page.
@@ -53,6 +56,10 @@ _IPAC_HEADER = re.compile(
     r"(?:\\.*\n|[ \t]*\n)*\|.*\|[ \t]*\n"
     r"(?:\|[ -]*(?:double|real|float|int|long|char)|(?:\|.*\n){0,3} )"
 )
+# The command that declares errors, below any comments and other commands.
+_QDP_COMMAND = re.compile(
+    r"(?:[ \t]*+(?:[!#@a-z].*+)?\n){0,200}?[ \t]*+read[ \t,]++[st]e\w*+[ \t,]++\d", re.IGNORECASE
+)
 
 
 def id_from_path(path: PathLike) -> str:
@@ -64,7 +71,8 @@ def id_from_path(path: PathLike) -> str:
 def container_in(head: bytes) -> str:
     """Name the container that starts with these bytes.
 
-    One of `_SIGNATURES`, or "votable", "ecsv", "ipac", "cds", "text", "html", "json" or "binary".
+    One of `_SIGNATURES`, or "votable", "ecsv", "ipac", "cds", "qdp", "text", "html", "json" or
+    "binary".
     """
     for signature, container in _SIGNATURES.items():
         if head.startswith(signature):
@@ -81,6 +89,8 @@ def container_in(head: bytes) -> str:
         return "json"
     if text.startswith("# %ECSV"):
         return "ecsv"
+    if _QDP_COMMAND.match(text):
+        return "qdp"
     if "Byte-by-byte Description" in text:
         return "cds"
     return "ipac" if text.startswith(("\\", "|")) and _IPAC_HEADER.match(text) else "text"
@@ -95,30 +105,32 @@ def head_of(path: PathLike) -> tuple[bytes, bool]:
 
 def content_of(path: PathLike, row_marks: Sequence[bytes], *, is_limited: bool) -> bytes:
     """Return the whole content; if it `is_limited`, give up as soon as it is too long."""
-    blocks, size, rows = [], 0, 0
-    with _plain_failures(), Path(path).open("rb") as raw:
-        stream = uncompressed(raw)
-        while block := stream.read(_BLOCK_BYTES):
-            blocks.append(block)
-            size += len(block)
-            if not is_limited:
-                continue
-            if size > MAX_BYTES:
+    content = io.BytesIO()
+    rows = 0
+    for block in blocks_in(path):
+        content.write(block)
+        if is_limited:
+            if content.tell() > MAX_BYTES:
                 raise too_large(f"{MAX_BYTES / 2**30:g} GiB")
             # A file of one block is far too short to need counting.
-            if len(blocks) > 1 or len(block) == _BLOCK_BYTES:
+            if content.tell() >= _BLOCK_BYTES:
                 rows += max(map(block.count, row_marks), default=0)
             if rows > _MOST_LINES:
                 raise too_large(f"{MAX_EPOCHS:,} rows")
-    return b"".join(blocks)
+    return content.getvalue()
 
 
-def too_large(limit: str) -> TooLargeError:
-    """Return the error for a file that is past a limit."""
-    return TooLargeError(
-        f"it holds more than the limit of {limit} for a file that is read whole. Bin or split a "
-        "single curve; give a table of many objects to `quasarmix batch`"
-    )
+def blocks_in(path: PathLike) -> Iterator[bytes]:
+    """Yield the content block by block, unless it is out of all proportion to the file."""
+    with _plain_failures(), Path(path).open("rb") as raw:
+        stream = uncompressed(raw)
+        file_bytes = os.fstat(raw.fileno()).st_size
+        size = 0
+        while block := stream.read(_BLOCK_BYTES):
+            size += len(block)
+            if stream is not raw:
+                check_expansion("it", size, file_bytes, "if it is a table, uncompress it first")
+            yield block
 
 
 def uncompressed(raw: Any) -> IO[bytes]:

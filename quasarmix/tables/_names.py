@@ -3,7 +3,9 @@
 import functools
 import re
 
-_BRACKETED_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+#: Matches a unit in brackets, which may hold brackets of its own: "[erg/(cm2 s)]".
+IN_BRACKETS = r"[(\[](?:[^()\[\]]++|[(\[][^()\[\]]*+[)\]])*+[)\]]"
+_BRACKETED_UNIT = re.compile(rf"(.+?)({IN_BRACKETS})")
 #: Matches MJD, HJD, BTJD and their kin.
 DAY_NAMES = r"[bhgr]?m?[bh]?[tk]?jd|mhjd|julian(?:date|day)|modifiedjuliandate"
 _DAYS_PER_UNIT = {
@@ -30,7 +32,7 @@ _UNIT = re.compile(
 def split_unit(name: str) -> tuple[str, str]:
     """Split ``"flux (mJy)"`` into a name and a unit."""
     parts = _BRACKETED_UNIT.fullmatch(name)
-    return (parts[1], parts[2].strip()) if parts else (name, "")
+    return (parts[1].rstrip(), parts[2][1:-1].strip()) if parts else (name, "")
 
 
 @functools.lru_cache(maxsize=4096)

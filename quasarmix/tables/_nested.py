@@ -1,6 +1,7 @@
 """Columns of lists and structs to one flat table."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -36,8 +37,7 @@ def flattened(columns: Sequence[Field], sought: Sought) -> Columns:
     """Return the plain columns if they are the table sought, and else the lists that are."""
     fields = [field for column in columns for field in _unnested(column)]
     scalars = [field for field in fields if field.lengths is None]
-    if len(sizes := {len(field.data) for field in scalars}) > 1:
-        raise QuasarmixError(f"the columns differ in length: {listed(map(str, sorted(sizes)))}")
+    _check_lengths(fields)
     lists = dict.fromkeys(f.parent or f.name for f in fields if f.lengths is not None)
     if not sought.has_epochs:
         notes = tuple(f"the column {name} is not plain text or numbers; left out" for name in lists)
@@ -48,13 +48,27 @@ def flattened(columns: Sequence[Field], sought: Sought) -> Columns:
     return _assembled(scalars, None)
 
 
+def _check_lengths(fields: Sequence[Field]) -> None:
+    """Refuse plain columns that differ in their number of rows, and name one of each length."""
+    name_of_length: dict[int, str] = {}
+    for field in fields:
+        if field.lengths is None:
+            name_of_length.setdefault(len(field.data), field.name)
+    if len(name_of_length) > 1:
+        lengths = listed(f"{name} has {length:,}" for length, name in name_of_length.items())
+        raise QuasarmixError(f"the columns differ in length: {lengths}")
+
+
 def _unnested(column: Field) -> list[Field]:
     """Return a column of lists or structs as its fields, and any other column as it is."""
     data = column.data
     if is_arrow(data):
         return _unnested_arrow(column)
     if data.ndim > 1:
-        lengths = np.full(len(data), np.prod(data.shape[1:]))
+        length = math.prod(data.shape[1:])
+        if length == 1:  # a column vector, as MATLAB and scikit-learn keep them
+            return [column._replace(data=data.ravel())]
+        lengths = np.full(len(data), length)
         return [column._replace(data=data.ravel(), lengths=lengths)]
     if not isinstance(data, np.ndarray) or data.dtype.kind != "O":
         return [column]

@@ -9,7 +9,7 @@ import numpy as np
 from quasarmix.core.arguments import spelled
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.tables import Columns, is_number_like, key
+from quasarmix.tables import Columns, is_number_like, key, lack_of_header
 from .._options import ROLES, ReadOptions
 from ..surveys.declaration import Survey
 from ..surveys.kepler import KEPLER, TESS
@@ -127,8 +127,8 @@ def _positional_names(table: Columns, options: ReadOptions, *, has_extras: bool)
             names[column] = role
     elif roles:
         raise QuasarmixError(
-            f"there is no header, and {len(numeric) + 3 - len(roles)} columns of numbers where "
-            "time, value and error make 3; if this is photometry, give their positions with "
+            f"{lack_of_header(table)}, and {len(numeric) + 3 - len(roles)} columns of numbers "
+            "where time, value and error make 3; if this is photometry, give their positions with "
             + ", ".join(spelled(f"{role}_column") for role in roles)
         )
     for column in text:

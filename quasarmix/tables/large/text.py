@@ -1,16 +1,17 @@
 """CSV and other delimited text."""
 
+import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from quasarmix.core.arrays import Ints
 from quasarmix.core.exceptions import QuasarmixError
 from .._cells import Labels
 from .._columns import Columns
-from .._content import text_of, uncompressed
+from .._content import blocks_in, text_of
+from .._limits import MAX_LINE_BYTES, line_too_long
 from .._sought import Sought
 from ..text.headed import Heading
 from ..text.table import heading_with_ids, is_marked_epoch, read_text
@@ -81,8 +82,18 @@ class TextTable:
 
 
 def _lines(path: str) -> Iterator[bytes]:
-    with Path(path).open("rb") as raw:
-        yield from uncompressed(raw)
+    """Yield each line with its newline, and never hold more than a block and a line."""
+    unfinished = b""
+    n_lines = 0
+    for block in blocks_in(path):
+        lines = io.BytesIO(unfinished + block).readlines()
+        if len(lines[0]) > MAX_LINE_BYTES:
+            raise line_too_long(n_lines + 1)
+        unfinished = b"" if block.endswith(b"\n") else lines.pop()
+        n_lines += len(lines)
+        yield from lines
+    if unfinished:
+        yield unfinished
 
 
 def _is_row(line: bytes, with_ids: Heading | None) -> bool:

@@ -5,12 +5,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from quasarmix.core.exceptions import QuasarmixError
-from .._names import is_unit, key
+from .._columns import Columns
+from .._names import IN_BRACKETS, is_unit, key
 from .._sought import Sought
 from .lines import COMMENT_MARKS, DELIMITERS, count_numbers, is_comment, split
 
 _MOST_LINES_SEARCHED = 200
-_NAME_WITH_UNIT = re.compile(r""""([^"]*)"|'([^']*)'|(\S+(?:\s+[(\[][^()\[\]]*[)\]])?)""")
+# A unit in brackets may hold spaces, and may follow its name with a space or without.
+_NAME_WITH_UNIT = re.compile(
+    rf""""([^"]*)"|'([^']*)'|((?:{IN_BRACKETS}|\S)++(?:\s++{IN_BRACKETS})*)"""
+)
 _RDB_TYPE = re.compile(r"\d*[NS]")
 
 
@@ -50,10 +54,10 @@ def find_header(
     """Return the header nearest to the rows."""
     found = {}
     for number in reversed(range(len(above))[-_MOST_LINES_SEARCHED:]):
-        if names := _names_in(above[number], delimiter, width):
+        if names := names_in(above[number], delimiter, width):
             found[number] = names
         elif (rows_are_numbered or rows_end_empty) and (
-            names := _names_in(above[number], delimiter, width - 1)
+            names := names_in(above[number], delimiter, width - 1)
         ):
             # R leaves its row names unnamed; some programs end each row with a delimiter.
             found[number] = names if rows_end_empty else ["", *names]
@@ -78,19 +82,31 @@ def find_header(
     )
 
 
+def lack_of_header(table: Columns) -> str:
+    """Begin a refusal of a table without names, and say why the line above it did not give them."""
+    if not table.preamble:
+        return "there is no header"
+    line = table.preamble[-1].strip()
+    n_words = len(_spaced_names(line.lstrip(COMMENT_MARKS).replace(",", " ")))
+    reason = "does not name a time and an error"
+    if n_words != len(table.names):
+        reason = f"splits into {n_words} where the rows have {len(table.names)} cells"
+    return f"there is no header that can be used (the line {line[:80]!r} {reason})"
+
+
 def _is_telling(names: Sequence[str], line: str, sought: Sought) -> bool:
     known = set(map(key, sought.known_names))
     has_known = bool(known) and known <= set(map(key, names))
     return has_known or sought.is_header(names, commented=is_comment(line))
 
 
-def _names_in(line: str, delimiter: str | None, width: int) -> list[str] | None:
+def names_in(line: str, delimiter: str | None, width: int) -> list[str] | None:
     """Split a line into `width` names if it can be, since a header may have its own delimiter."""
     commented = is_comment(line)
     bare = line.lstrip(" ").lstrip(COMMENT_MARKS) if commented else line
     for own in dict.fromkeys((delimiter, *DELIMITERS, None)):
         if own is None:
-            names = ["".join(groups) for groups in _NAME_WITH_UNIT.findall(bare)]
+            names = _spaced_names(bare)
             if any(name.endswith((",", ";")) for name in names):
                 continue
         elif own in bare:
@@ -106,11 +122,16 @@ def _names_in(line: str, delimiter: str | None, width: int) -> list[str] | None:
     return None
 
 
+def _spaced_names(line: str) -> list[str]:
+    return ["".join(groups) for groups in _NAME_WITH_UNIT.findall(line)]
+
+
 def _refuse_misfit(above: Sequence[str], delimiter: str | None, width: int, sought: Sought) -> None:
     """Stop at a header of the wrong length, whose names cannot be matched to columns."""
     for line in above[-2:]:
         for own in (delimiter, None):
-            names = split(line.lstrip(COMMENT_MARKS), own)
+            bare = line.lstrip(COMMENT_MARKS)
+            names = split(bare, own) if own else _spaced_names(bare)
             is_prose = is_comment(line) and len(names) > width + 2
             if sought.is_surely_header(names) and not is_prose:
                 raise QuasarmixError(

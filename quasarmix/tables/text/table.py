@@ -9,6 +9,7 @@ from itertools import chain
 
 from .._cells import shows_decimal_comma
 from .._columns import Columns
+from .._limits import check_column_count, check_line_lengths
 from .._sought import Sought
 from .blocks import blocks_of, with_counts_as_comments
 from .cells import cells_of
@@ -19,11 +20,13 @@ from .rows import rows_of_numbers
 _MOST_LINES_NOTED = 3
 _CELL_OF_SEVERAL_LINES = re.compile(r'(?<![^,;\t\n])"(?:[^"]|"")*"(?![^,;\t\n])')
 _LONG_NUMBER = re.compile(r"\d{7,}")
+_QDP_SEPARATOR = re.compile(r"(?m)^[ \t]*+NO(?:[ \t]++NO){2,}[ \t]*$")
 _MARKED_LINE = re.compile(rf'\n[ \t"]*[{re.escape(COMMENT_MARKS)}]\S')
 
 
 def read_text(text: str, sought: Sought, *, is_excerpt: bool = False) -> Columns:
     """Return the table in `text`. An excerpt has only the rows of some objects of a table."""
+    check_line_lengths(text)
     lines = _lines_of(text, sought)
     marked: set[str] = set()
     unwanted: list[str] = []
@@ -34,6 +37,7 @@ def read_text(text: str, sought: Sought, *, is_excerpt: bool = False) -> Columns
         if sought.has_epochs
         else rows_below_header(lines, sought)
     )
+    check_column_count(found.width)
     ignored = [*found.ignored, *unwanted]
     notes = [f"ignored the line {line.strip()[:40]!r}" for line in ignored[:_MOST_LINES_NOTED]]
     if len(ignored) > _MOST_LINES_NOTED:
@@ -63,6 +67,8 @@ def _lines_of(text: str, sought: Sought) -> list[str]:
             text = re.sub(r"(?m)^(?!OBS:|VARLIST:)", "#", text)
         if " # " in text or "\t# " in text:
             text = re.sub(r"(?<=[\w.])[ \t]+# .*", "", text)
+        if "NO" in text:
+            text = _QDP_SEPARATOR.sub("", text)
         text = with_counts_as_comments(text)
     return text.split("\n")
 
