@@ -15,6 +15,9 @@ import numba
 import numpy as np
 from numba.core import event
 
+from .cache import use_cache
+from .notices import notify
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
@@ -22,18 +25,13 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper"
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    # numba notices edits to a kernel's own file only, so the cache directory is named after all
-    # that is compiled in. numba moves on to the user's cache directory if this one is read-only.
-    previous, package = numba.config.CACHE_DIR, function.__module__.partition(".")[0]
-    root = Path(previous or Path(inspect.getfile(sys.modules[package])).with_name("__pycache__"))
-    digest = hashlib.sha256(b"".join(_ingredients(sys.modules[function.__module__], {package})))
-    numba.config.CACHE_DIR = str(root / f"kernels-{digest.hexdigest()[:12]}")
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # nowhere is writable: compile in each process
-        return numba.njit(nogil=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
+    package = function.__module__.partition(".")[0]
+    # The cache is never compiled in, so its own imports are not followed.
+    ingredients = _ingredients(sys.modules[function.__module__], {package, use_cache.__module__})
+    digest = hashlib.sha256(b"".join(ingredients)).hexdigest()
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    use_cache(dispatcher, digest, Path(inspect.getfile(sys.modules[package])).parent)
+    return dispatcher
 
 
 def part(function: Function) -> Function:
@@ -50,7 +48,7 @@ def _ingredients(value: object, seen: set[str]) -> Iterator[bytes]:
     """Yield the source of each module that `value` leads to, and the numbers that those import.
 
     numba freezes a global number into the code, and a number does not say where it was defined.
-    `seen` starts as the name of the package, whose modules are the only ones followed.
+    `seen` starts with the name of the package, whose modules are the only ones followed.
     """
     home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None) or ""
     if isinstance(value, Number | np.ndarray):
@@ -68,13 +66,10 @@ def _ingredients(value: object, seen: set[str]) -> Iterator[bytes]:
 class _CompileNotice(event.Listener):
     """Explains the pause of a first run. A kernel loaded from the cache raises no event."""
 
-    said = False
-
     def on_start(self, compilation: Any) -> None:
         module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if not self.said and module.startswith("quasarmix."):
-            self.said = True
-            print("quasarmix: compiling for this machine; later runs skip this", file=sys.stderr)
+        if module.startswith("quasarmix."):
+            notify("compiling", "compiling for this machine; later runs skip this")
 
     def on_end(self, compilation: Any) -> None:
         pass

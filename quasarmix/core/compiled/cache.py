@@ -1,0 +1,130 @@
+"""Compiled kernels on disk, in one checksummed file for each signature and model of CPU.
+
+numba's own cache raises when it cannot save or finds a damaged file, reads only from folders that
+it can write, and has paths too long for Windows. None of its settings changes that, so this one
+takes its place. It rests on numba's internals, which is why pyproject.toml bounds numba's version.
+"""
+
+import hashlib
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+import platformdirs
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+
+from ..exceptions import QuasarmixError
+from ..files import atomic_write
+from .notices import notify
+
+_VERSIONS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def use_cache(dispatcher: Any, digest: str, package_folder: Path) -> None:
+    """Cache a compiled function under `digest`, which stands for all the source compiled in."""
+    function = getattr(dispatcher, "py_func", None)
+    if function is not None:  # NUMBA_DISABLE_JIT leaves a plain function
+        dispatcher._cache = KernelCache(function, digest, cache_folders(package_folder))
+
+
+def cache_folders(package_folder: Path) -> list[Path]:
+    """Return where kernels are sought, in order. They are saved in the first that takes them."""
+    if numba.config.CACHE_DIR:
+        folders = [Path(numba.config.CACHE_DIR).absolute() / "quasarmix"]
+    else:
+        folders = [package_folder / "__pycache__" / "kernels"]
+    # A container's user may have no home, which gives an error or a path that begins with "~".
+    with suppress(RuntimeError, OSError):
+        own = platformdirs.user_cache_path("quasarmix", appauthor=False)
+        if own.is_absolute():
+            folders.append(own)
+    return folders
+
+
+class KernelCache:
+    """The methods that numba's dispatcher calls on its cache. No fault of the disk escapes them."""
+
+    def __init__(self, function: Callable[..., Any], digest: str, folders: list[Path]) -> None:
+        self._function = function
+        self._digest = digest
+        self._folders = folders
+        self._damaged: Path | None = None
+        self.cache_path = str(folders[0])
+
+    def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
+        """Return the kernel that was compiled for `signature`, or None if it must be compiled."""
+        context.refresh()
+        self._damaged = None
+        name = self._file_name(signature, context.codegen())
+        for folder in self._folders:
+            try:
+                saved_signature, reduced = _read(folder / name)
+            except (FileNotFoundError, NotADirectoryError):
+                continue
+            except Exception:  # unpickling fails in many ways
+                self._damaged = folder / name
+                continue
+            if saved_signature == signature:  # two types may have one name
+                return CompileResult._rebuild(context, *reduced)
+        return None
+
+    def save_overload(self, signature: Any, compiled: CompileResult) -> None:
+        """Keep a newly compiled kernel for later runs, or say why that cannot be done."""
+        if compiled.library.has_dynamic_globals:  # addresses that hold only in this process
+            return
+        name = self._file_name(signature, compiled.codegen)
+        content = dumps((signature, compiled._reduce()))
+        refusals = []
+        for folder in self._folders:
+            try:
+                _write(folder / name, content)
+            except (OSError, QuasarmixError) as error:
+                refusals.append(f"{folder} ({_cause_of(error)})")
+            else:
+                if self._damaged is not None:
+                    notify("cache", f"{self._damaged} could not be read, so it was compiled again")
+                return
+        notify(
+            "cache",
+            f"cannot save the compiled code in {' or '.join(refusals)}. Fits still work, but each "
+            "run will compile again. Set NUMBA_CACHE_DIR to a folder that has room for it",
+        )
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        """Name a file after all that decides its content, so that no folder can hold stale code.
+
+        The installation's path is not part of that, so a cache survives a move.
+        """
+        function = self._function
+        place = (function.__module__, function.__qualname__, function.__code__.co_firstlineno)
+        closure = [dumps(cell.cell_contents) for cell in function.__closure__ or ()]
+        key = (self._digest, place, closure, signature, codegen.magic_tuple(), _VERSIONS)
+        tag = hashlib.sha256(repr(key).encode()).hexdigest()
+        return f"{function.__name__[:16]}-{tag[:16]}.nbc"
+
+
+def _read(path: Path) -> Any:
+    stored = path.read_bytes()
+    content = stored[_CHECKSUM_BYTES:]
+    # Damaged machine code would crash the process, or give wrong numbers.
+    if hashlib.sha256(content).digest() != stored[:_CHECKSUM_BYTES]:
+        raise ValueError(f"{path} does not match its checksum")
+    return pickle.loads(content)
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_write(path) as temporary:
+        temporary.write_bytes(hashlib.sha256(content).digest() + content)
+
+
+def _cause_of(error: Exception) -> str:
+    return getattr(error.__cause__ or error, "strerror", None) or str(error)
