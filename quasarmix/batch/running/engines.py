@@ -3,6 +3,7 @@
 import logging
 import os
 import pickle
+import shutil
 import signal
 import threading
 import time
@@ -13,6 +14,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any, Protocol
 
+from quasarmix.core.compiled.notices import share_notices
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.extras import import_extra
 from quasarmix.core.interrupt import checkpoint, children_ignoring_interrupt
@@ -20,6 +22,7 @@ from quasarmix.core.progress import say
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SECONDS_BETWEEN_COUNTS = 2.0
+_SECONDS_FOR_RESULT = 1.0
 
 
 class WorkerLostError(Exception):
@@ -93,12 +96,36 @@ class LocalWorkers:
     def _new_executor(self) -> Any:
         from loky import ProcessPoolExecutor
 
+        _let_loky_kill_workers()
+        initargs = (os.getpid(), self._scratch)
         return ProcessPoolExecutor(
-            self._workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD
+            self._workers, initializer=_serve, initargs=initargs, env=_ONE_THREAD
         )
 
 
-def _serve(parent: int) -> None:
+def _let_loky_kill_workers() -> None:
+    """Mend loky where it has neither psutil nor pgrep, as in a slim container.
+
+    It needs one of them to find a worker's children, and otherwise fails and leaves the workers
+    running. It kills them all when one dies, so doing it ourselves in `close` is not enough.
+    """
+    from loky import process_executor
+    from loky.backend import utils
+
+    has_psutil = getattr(utils, "psutil", None) is not None
+    if os.name == "posix" and not has_psutil and shutil.which("pgrep") is None:
+        process_executor.kill_process_tree = _kill
+
+
+def _kill(worker: Any) -> None:
+    """End a worker. Ours have no children to find."""
+    if worker.is_alive():
+        with suppress(ProcessLookupError):
+            os.kill(worker.pid, signal.SIGKILL)
+    worker.join()
+
+
+def _serve(parent: int, scratch: Path) -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
 
     def watch() -> None:
@@ -107,6 +134,7 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    share_notices(scratch)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
@@ -162,14 +190,20 @@ class DaskCluster:
 
     def result(self, future: Any) -> Any:
         self._futures.discard(future)
+        seconds = _SECONDS_FOR_RESULT
         while True:  # a result that was lost with its worker is being computed again
-            with suppress(TimeoutError):
-                try:
-                    return future.result(timeout=1)
-                except self._dask.KilledWorker as error:
-                    raise WorkerLostError(str(error)) from error
-                except CancelledError as error:
-                    raise self._lost_scheduler(error) from error
+            has_failed = future.status == "error"
+            try:
+                return future.result(timeout=seconds)
+            except self._dask.KilledWorker as error:
+                raise WorkerLostError(str(error)) from error
+            except CancelledError as error:
+                raise self._lost_scheduler(error) from error
+            except TimeoutError:
+                if has_failed:  # the task's own error, and not the end of our wait
+                    raise
+            if future.status == "finished":  # fetching it takes longer than we allowed
+                seconds *= 2
             checkpoint()
             self.capacity()
 
