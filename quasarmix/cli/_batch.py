@@ -6,12 +6,14 @@ from typing import Any
 import click
 
 import quasarmix as qm
+from quasarmix.core.exceptions import QuasarmixError
 from ._figures import check_plot_kind, plot_options, save_plot
 from ._kinds import FIGURE
 from ._options import fit_options, method_option, option, quiet_option, read_options
 from ._outputs import check_distinct, check_outputs
 
 _INTERRUPTED = 130
+_ROWS_AT_ONCE = 100_000
 
 
 @click.command()
@@ -86,8 +88,25 @@ def batch(
         raise click.exceptions.Exit(_INTERRUPTED) from None
     with archive:
         click.echo(archive)
+        _refuse_total_failure(archive)
         if plot_path:
             save_plot(archive, plot_kind, plot_path)
+
+
+def _refuse_total_failure(archive: "qm.Archive") -> None:
+    """Let a script see that nothing could be fitted. Curves that are too short are no failure."""
+    failures = 0
+    for start in range(0, len(archive), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        statuses = archive.read_summary(["status"], rows=rows)["status"].tolist()
+        if "ok" in statuses:
+            return
+        failures += statuses.count("failed") + statuses.count("unreadable")
+    if failures:
+        raise QuasarmixError(
+            f"no object was fitted, and {failures:,} of {len(archive):,} failed or could not be "
+            f"read. Each row of {archive.path} has the cause in its message"
+        )
 
 
 for _option in batch.params:

@@ -1,5 +1,6 @@
 """`quasarmix batch` and `quasarmix summary`."""
 
+import errno
 import json
 import re
 
@@ -9,7 +10,8 @@ from click.testing import CliRunner
 
 from quasarmix.cli import main
 from quasarmix.core import progress
-from tests.batch.survey import QUICK_FLAGS, contents
+from quasarmix.models import DEFAULT_MODEL
+from tests.batch.survey import QUICK_FLAGS, contents, curves, write_files
 
 
 def quasarmix(*arguments):
@@ -57,3 +59,50 @@ def test_mistakes_get_a_short_message(tmp_path, monkeypatch, arguments, message)
     monkeypatch.chdir(tmp_path)
     result = quasarmix(*arguments)
     assert result.exit_code != 0 and message in result.stderr
+
+
+def write_inputs(folder, kinds):
+    """Write a file of each kind: one that can be fitted, one too short, or one with no curve."""
+    good, *_, short = curves(10)
+    write_files(
+        folder, [lc for kind, lc in {"good": good, "short": short}.items() if kind in kinds]
+    )
+    if "junk" in kinds:
+        (folder / "junk.csv").write_text("name,colour\nMars,red\n")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("kinds", "exit_code"),
+    [(["junk"], 1), (["junk", "short"], 1), (["junk", "good"], 0), (["short"], 0)],
+)
+def test_a_batch_fails_if_it_has_failures_and_no_fit(tmp_path, kinds, exit_code):
+    inputs = write_inputs(tmp_path / "inputs", kinds)
+    for _ in range(2):  # a finished run is judged in the same way
+        result = quasarmix("batch", inputs, "-o", tmp_path / "run.h5", *QUICK_FLAGS)
+        assert result.exit_code == exit_code
+        assert f"{len(kinds)} row" in result.stdout
+        assert (f"no object was fitted, and 1 of {len(kinds)}" in result.stderr) == bool(exit_code)
+
+
+def test_a_shard_without_objects_succeeds(tmp_path):
+    inputs = write_inputs(tmp_path / "inputs", ["good"])
+    results = [
+        quasarmix("batch", inputs, "-o", tmp_path / f"{n}.h5", "--shard", f"{n}/2", *QUICK_FLAGS)
+        for n in (1, 2)
+    ]
+    assert [result.exit_code for result in results] == [0, 0]
+    assert sum("0 rows" in result.stdout for result in results) == 1
+
+
+def test_commands_fail_when_every_fit_does(run, tmp_path, monkeypatch):
+    def fail(*arguments):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    monkeypatch.setattr(type(DEFAULT_MODEL), "fit", fail)
+    inputs = write_inputs(tmp_path / "inputs", ["good"])
+    assert run(inputs).summary["status"].tolist() == ["failed"]
+    batch = quasarmix("batch", inputs, "-o", tmp_path / "again.h5")
+    assert batch.exit_code == 1 and "Disk quota exceeded" in batch.stdout
+    fit = quasarmix("fit", inputs / "000.csv")
+    assert fit.exit_code == 1 and "Disk quota exceeded" in fit.stderr
