@@ -3,7 +3,8 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +16,7 @@ from quasarmix.core.exceptions import QuasarmixError, QuasarmixWarning, warn
 from quasarmix.lightcurve import MAX_EPOCHS
 from ._columns import Columns
 from ._content import HEAD_BYTES, container_in, content_of, head_of, text_of
+from ._damage import check_fits_sizes, reading_as
 from ._frames import columns_of
 from ._limits import check_expansion, too_large
 from ._numpy_files import read_npy, read_npz
@@ -58,30 +60,20 @@ def read_file(path: Path, sought: Sought) -> Columns:
         if container == "qdp":
             return read_qdp(text_of(content), sought)
         source = io.BytesIO(content)
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            # These readers remark on units and keywords that are not to the standard.
-            warnings.simplefilter("ignore")
-            warnings.simplefilter("always", QuasarmixWarning)
-            if is_lines:
-                table = _read_ascii(text_of(content), container)
-            else:
-                table = _READERS[container](source, sought, path.stat().st_size)
-    except QuasarmixError:
-        raise
-    except MemoryError as error:
-        raise QuasarmixError(
-            f"it declares a {container.upper()} table that does not fit in memory; it may be "
-            "damaged, or need splitting"
-        ) from error
-    except Exception as error:  # each library has its own many ways to fail on a damaged file
-        cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
-        raise QuasarmixError(
-            f"cannot be read as {container.upper()}; it may be damaged or cut short ({cause})"
-        ) from error
+    with reading_as(container), warnings.catch_warnings(record=True) as caught:
+        # These readers remark on units and keywords that are not to the standard.
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", QuasarmixWarning)
+        if is_lines:
+            table = _read_ascii(text_of(content), container)
+        else:
+            table = _READERS[container](source, sought, path.stat().st_size)
     for each in caught:
         warn(f"{path}: {each.message}")
-    return table if isinstance(table, Columns) else columns_of(table, sought)
+    if isinstance(table, Columns):
+        return table
+    with reading_as(container):
+        return columns_of(table, sought)
 
 
 def open_hdf5(source: Any) -> Any:
@@ -92,6 +84,17 @@ def open_hdf5(source: Any) -> Any:
         return h5py.File(source, "r")
     except OSError:
         return h5py.File(source, "r", locking=False)
+
+
+@contextmanager
+def open_fits(source: Any) -> Iterator[Any]:
+    """Open a FITS file, given as a `Path` or a stream, once its headers are known to be sane."""
+    from astropy.io import fits
+
+    with _opened(source) as stream:
+        check_fits_sizes(stream)
+        with fits.open(stream, memmap=False) as hdus:
+            yield hdus
 
 
 def _read_ascii(text: str, container: str) -> Any:
@@ -145,9 +148,7 @@ def table_of_hdu(hdus: Any, hdu: Any) -> Any:
 
 
 def _read_fits(source: Any, sought: Sought, file_bytes: int) -> Any:
-    from astropy.io import fits
-
-    with fits.open(source, memmap=False) as hdus:
+    with open_fits(source) as hdus:
         hdu = hdus[pick_hdu(hdus, sought)]
         sought.check_length(hdu.header["NAXIS2"], hdu.columns.names)
         return table_of_hdu(hdus, hdu)
@@ -221,11 +222,10 @@ def _read_parquet(source: Any, sought: Sought, file_bytes: int) -> Any:
 
 def _check_parquet(metadata: Any, file_bytes: int) -> None:
     """Parquet stores a run of equal values in a few bytes, however long it is."""
-    size = 0
-    for number in range(metadata.num_row_groups):
-        group = metadata.row_group(number)
-        for chunk in map(group.column, range(group.num_columns)):
-            size += max(chunk.total_uncompressed_size, _BYTES_PER_VALUE * chunk.num_values)
+    # The sizes of single columns are not asked for: pyarrow aborts if their statistics are damaged.
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    n_values = metadata.num_rows * metadata.num_columns
+    size = max(sum(group.total_byte_size for group in groups), _BYTES_PER_VALUE * n_values)
     what = f"its {metadata.num_rows:,} rows"
     check_expansion(what, size, file_bytes, "if they are real, save the table as FITS")
 

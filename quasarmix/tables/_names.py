@@ -6,6 +6,8 @@ import re
 #: Matches a unit in brackets, which may hold brackets of its own: "[erg/(cm2 s)]".
 IN_BRACKETS = r"[(\[](?:[^()\[\]]++|[(\[][^()\[\]]*+[)\]])*+[)\]]"
 _BRACKETED_UNIT = re.compile(rf"(.+?)({IN_BRACKETS})")
+# Any line above a table is tried as its header, and pairing names takes the square of their length.
+_MOST_CHARACTERS_COMPARED = 500
 #: Matches MJD, HJD, BTJD and their kin.
 DAY_NAMES = r"[bhgr]?m?[bh]?[tk]?jd|mhjd|julian(?:date|day)|modifiedjuliandate"
 _DAYS_PER_UNIT = {
@@ -38,7 +40,8 @@ def split_unit(name: str) -> tuple[str, str]:
 @functools.lru_cache(maxsize=4096)
 def squeezed(name: str) -> str:
     """Return a name's letters and digits, without its unit."""
-    return re.sub(r"[\W_]+", "", split_unit(name.strip())[0].replace("σ", "sigma"))
+    bare = split_unit(name.strip())[0][:_MOST_CHARACTERS_COMPARED]
+    return re.sub(r"[\W_]+", "", bare.replace("σ", "sigma"))
 
 
 def key(name: str) -> str:

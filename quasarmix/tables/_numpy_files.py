@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import sys
 import zipfile
 from dataclasses import replace
 from typing import IO, Any, NamedTuple
@@ -39,7 +40,7 @@ def read_npy(stream: IO[bytes], sought: Sought) -> Columns:
     header = _checked_header(stream, "the array", stored_bytes)
     _check_length({"arr_0": header}, sought)
     stream.seek(0)
-    return _table_in({"arr_0": npy_format.read_array(stream, allow_pickle=False)}, sought)
+    return _table_in({"arr_0": _values(stream, "the array")}, sought)
 
 
 def read_npz(stream: IO[bytes], sought: Sought, file_bytes: int) -> Columns:
@@ -56,7 +57,7 @@ def read_npz(stream: IO[bytes], sought: Sought, file_bytes: int) -> Columns:
         arrays = {}
         for name, member in members.items():
             with archive.open(member) as stored:
-                arrays[name] = npy_format.read_array(stored, allow_pickle=False)
+                arrays[name] = _values(stored, f"the array {name}")
     return _table_in(arrays, sought)
 
 
@@ -84,6 +85,22 @@ def _checked_header(stream: IO[bytes], what: str, stored_bytes: int) -> _Header:
             "the file is damaged or cut short"
         )
     return _Header(shape, dtype)
+
+
+def _values(stream: IO[bytes], what: str) -> Array:
+    array = npy_format.read_array(stream, allow_pickle=False)
+    _check_text(array, what)
+    return array
+
+
+def _check_text(array: Array, what: str) -> None:
+    """NumPy loads any four bytes as a character, and fails only when the text is used."""
+    for name in array.dtype.names or ():
+        _check_text(array[name], f"the column {name} of {what}")
+    if array.dtype.kind == "U" and array.nbytes:
+        codes = np.ascontiguousarray(array).view(f"{array.dtype.byteorder}u4")
+        if codes.max() > sys.maxunicode:
+            raise QuasarmixError(f"{what} holds bytes that are no text; the file is damaged")
 
 
 def _check_length(headers: dict[str, _Header], sought: Sought) -> None:

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 KEY = "object_id"
+_LONG_CELL = 1000
+_MOST_CHARACTERS = 100_000_000
 _WHOLE = re.compile(r"[-+]?\d+")
 # In a column of words, this may be the name of a class.
 _MISSING_WORDS = MISSING - {"none"}
@@ -88,23 +90,46 @@ def read_table(
     with naming(f"cannot read {title}"):
         is_file = isinstance(source, str | os.PathLike)
         found = read_file(as_path(what, source), sought) if is_file else columns_of(source, sought)
-        table = Table()
+        columns: dict[str, Array] = {}
+        units = {}
         for position, name in enumerate(_respelled(found.names, sought.known_names)):
             if not name and (not found.n_rows or found.is_empty(position)):
                 continue
             name = name or f"col{position}"
-            if name in table.columns:
+            if name in columns:
                 raise QuasarmixError(f"two columns are named {name}")
             if hasattr(found.fetch(position), "jd1"):
                 warn(f"{title}: the column {name} is not plain text or numbers; left out")
                 continue
             reader = _ids if name == KEY else _numbers if name in numbers else _inferred
-            table[name] = reader(found, position)
+            _check_cell_lengths(found, position)
+            columns[name] = reader(found, position)
             if unit := found.units.get(position, "").strip("-= "):
-                table[name].unit = Unit(unit, parse_strict="silent")
+                units[name] = Unit(unit, parse_strict="silent")
+    table = Table(columns)
+    for name in units:
+        table[name].unit = units[name]
     for note in found.notes:
         warn(f"{title}: {note}")
     return table
+
+
+def _check_cell_lengths(table: Columns, column: int) -> None:
+    """A column of text gives each row the room of its longest cell, so one can fill the memory."""
+    cells = table.fetch(column)
+    texts = cells.names if isinstance(cells, Labels) else cells
+    if not isinstance(texts, list):
+        return
+    longest = max(texts, key=len, default="")
+    if len(longest) > _LONG_CELL and len(longest) * table.n_rows > _MOST_CHARACTERS:
+        row = texts.index(longest)
+        if isinstance(cells, Labels):
+            row = int(np.argmax(cells.codes == row))
+        raise QuasarmixError(
+            f"{table.names[column]} has {len(longest):,} characters in data row {row + 1}, more "
+            f"than the limit of {_LONG_CELL:,} for a table of this length; shorten that cell, or "
+            "close its quotes"
+        )
 
 
 def _respelled(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
@@ -187,7 +212,7 @@ def _parsed(texts: list[str], table: Columns, column: int) -> Array:
         try:
             whole = [int(text) if text in distinct else 0 for text in texts]
             return _masked(np.array(whole, dtype=np.int64), missing)
-        except OverflowError:
+        except (OverflowError, ValueError):  # too long for 64 bits, or even for `int`
             return _words(texts)
     if distinct and all(text.lower() in ("true", "false") for text in distinct):
         return _masked(np.array([text.lower() == "true" for text in texts]), missing)

@@ -14,14 +14,14 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from quasarmix.core.arrays import Ints
+from quasarmix.core.exceptions import QuasarmixError
 from .._cells import Labels
 from .._columns import Columns
-from .._containers import INHERITED_KEYWORDS, pick_hdu, table_of_hdu
+from .._containers import INHERITED_KEYWORDS, open_fits, pick_hdu, table_of_hdu
+from .._damage import FITS_BLOCK_BYTES, reading_as
 from .._frames import columns_of
 from .._sought import Sought
 from .table import labels_of, rows_per_chunk
-
-_BLOCK_BYTES = 2880
 
 
 class _ArrayColumn(NamedTuple):
@@ -50,7 +50,7 @@ class FitsTable:
     def of(cls, path: str, sought: Sought) -> "FitsTable":
         from astropy.io import fits
 
-        with _quiet(), fits.open(path) as hdus:
+        with reading_as("fits"), _quiet(), open_fits(Path(path)) as hdus:
             hdu, primary = hdus[pick_hdu(hdus, sought)], fits.PrimaryHDU().header
             said = hdus[0].header
             primary.update({name: said[name] for name in INHERITED_KEYWORDS if name in said})
@@ -65,6 +65,9 @@ class FitsTable:
                 if column.format.format in ("P", "Q")
             ]
             names, start = hdu.columns.names, hdu.fileinfo()["datLoc"]
+            n_rows = hdu.header["NAXIS2"]
+            if start + n_rows * max(hdu.header["NAXIS1"], 1) > Path(path).stat().st_size:
+                raise QuasarmixError(f"it should have {n_rows:,} rows, but the file is cut short")
             return cls(path, names, _bytes_of(primary), hdu.header, start, arrays, sought)
 
     def has_column(self, name: str) -> bool:
@@ -72,7 +75,11 @@ class FitsTable:
 
     def ids(self, name: str | None) -> Iterator[Labels | int]:
         for rows in self._chunks():
-            yield len(rows) if name is None else labels_of(self._read(rows)[[name]], self.sought)
+            with reading_as("fits"):
+                ids = (
+                    len(rows) if name is None else labels_of(self._read(rows)[[name]], self.sought)
+                )
+            yield ids
 
     def cargo(self) -> Iterator[Any]:
         import pyarrow as pa
@@ -89,11 +96,12 @@ class FitsTable:
         return self.unpacked(None, np.arange(start, min(stop, self.header["NAXIS2"])))
 
     def unpacked(self, cargo: Any, rows: Ints) -> Columns:
-        return columns_of(self._read(rows), self.sought)
+        with reading_as("fits"):
+            return columns_of(self._read(rows), self.sought)
 
     def _chunks(self) -> Iterator[Ints]:
         length = self.header["NAXIS2"]
-        step = rows_per_chunk(self.header["NAXIS1"] + self.header["PCOUNT"] / length)
+        step = rows_per_chunk(self.header["NAXIS1"] + self.header.get("PCOUNT", 0) / max(length, 1))
         return (np.arange(start, min(start + step, length)) for start in range(0, length, step))
 
     def _read(self, rows: Ints) -> Any:
@@ -111,7 +119,7 @@ class FitsTable:
                 heap += _spans(stream, heap_start + place.astype(np.int64), sizes)
                 place[:] = len(heap) - sizes.sum() + np.cumsum(sizes) - sizes
         header.update(NAXIS2=len(rows), PCOUNT=len(heap))
-        padding = bytes(-(len(data) + len(heap)) % _BLOCK_BYTES)
+        padding = bytes(-(len(data) + len(heap)) % FITS_BLOCK_BYTES)
         content = io.BytesIO(b"".join([self.primary, _bytes_of(header), data, heap, padding]))
         with _quiet(), fits.open(content) as hdus:
             return table_of_hdu(hdus, hdus[1])
@@ -119,14 +127,15 @@ class FitsTable:
 
 def _spans(stream: IO[bytes], starts: Ints, sizes: Ints) -> bytearray:
     """Return ranges of a file end to end, reading those that adjoin in one go."""
+    file_bytes = stream.seek(0, io.SEEK_END)
+    if np.any((sizes < 0) | (sizes > file_bytes - starts)):
+        raise EOFError("its rows reach beyond the end of the file")
     firsts = np.flatnonzero(np.r_[True, starts[1:] != starts[:-1] + sizes[:-1]])
     content = bytearray()
     runs = zip(starts[firsts].tolist(), np.add.reduceat(sizes, firsts).tolist(), strict=True)
     for start, size in runs:
         stream.seek(start)
         content += stream.read(size)
-    if len(content) != sizes.sum():
-        raise EOFError("the file is cut short")
     return content
 
 

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from quasarmix.core.arrays import Ints
 from quasarmix.core.exceptions import QuasarmixError
 from .._cells import Labels
 from .._columns import Columns
+from .._damage import reading_as
 from .._frames import columns_of
 from .._sought import Sought
 from .table import MOST_ROWS_IN_CHUNK, SAMPLED_ROWS, gathered, joined, labels_of, rows_per_chunk
@@ -32,7 +34,8 @@ class Partition(NamedTuple):
     @classmethod
     def of(cls, path: str, folder: str) -> "Partition":
         with _open_parquet(path) as file:
-            names, meta = file.schema_arrow.names, file.metadata
+            names = file.schema_arrow.names
+            meta = file.metadata
         folders = Path(path).parent.relative_to(folder).parts if folder else ()
         pairs = (name.split("=", 1) for name in folders if "=" in name)
         keys = {
@@ -62,10 +65,15 @@ class Partition(NamedTuple):
                     yield table if name is None else table.select([name])
 
 
-def _open_parquet(path: str) -> Any:
+@contextmanager
+def _open_parquet(path: str) -> Iterator[Any]:
     from pyarrow import parquet
 
-    return parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False)
+    with (
+        reading_as("parquet"),
+        parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file,
+    ):
+        yield file
 
 
 @dataclass(frozen=True)
@@ -83,7 +91,9 @@ class ParquetTable:
         placed = [p._replace(start=s) for p, s in zip(partitions, starts, strict=False) if p.length]
         if not placed:
             raise QuasarmixError("there are no rows")
-        sample = next(placed[0].batches(SAMPLED_ROWS))
+        sample = next(placed[0].batches(SAMPLED_ROWS), None)
+        if sample is None:
+            raise QuasarmixError(f"{placed[0].path} is damaged: it lacks the rows that it declares")
         return cls(source, placed, rows_per_chunk(sample.nbytes / len(sample)), sought)
 
     def has_column(self, name: str) -> bool:
@@ -95,7 +105,9 @@ class ParquetTable:
                 yield partition.length
             else:
                 for table in partition.batches(MOST_ROWS_IN_CHUNK, name):
-                    yield labels_of(table, self.sought)
+                    with reading_as("parquet"):
+                        labels = labels_of(table, self.sought)
+                    yield labels
 
     def cargo(self) -> Iterator[Any]:
         return gathered(
@@ -119,7 +131,9 @@ class ParquetTable:
                 start += len(tables[-1])
                 if start == stop:
                     break
-        return columns_of(joined(tables), self.sought)
+        with reading_as("parquet"):
+            return columns_of(joined(tables), self.sought)
 
     def unpacked(self, cargo: Any, rows: Ints) -> Columns:
-        return columns_of(cargo, self.sought)
+        with reading_as("parquet"):
+            return columns_of(cargo, self.sought)

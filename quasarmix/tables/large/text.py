@@ -35,6 +35,8 @@ class TextTable:
         with_ids = heading_with_ids(text.split("\n"), sought)
         rows = [number for number, line in enumerate(lines) if _is_row(line, with_ids)]
         heading_rows = len(rows) - read_text(text, sought, is_excerpt=True).n_rows
+        if not 0 <= heading_rows < len(rows):
+            raise QuasarmixError("its first lines cannot be divided into a header and rows")
         return cls(path, b"".join(lines[: rows[heading_rows]]), sought, with_ids)
 
     def has_column(self, name: str) -> bool:

@@ -13,9 +13,9 @@ from .lines import FILLER
 _JAVELIN = re.compile(r"\s*\d+[ \t]*\n\s*\d+[ \t]*\n")
 _LONE_COUNT = re.compile(r"(?m)^[ \t]*(\d+)[ \t]*$")
 # PyCALI: "# code rows" above each telescope's rows.
-_COUNTED = re.compile(r"#\s*(?:(?P<name>\S+)\s+)?(?P<count>\d+)")
+_COUNTED = re.compile(r"#\s*(?:(?P<name>\S+)\s+)?(?P<count>\d{1,9})")
 # MICA: the number of data sets, then "# rows:rows" for the curves of each.
-_MICA = re.compile(r"#\s*\d+(?::\d+)+")
+_MICA = re.compile(r"#\s*\d{1,9}(?::\d{1,9})+")
 # A word or two that say whose the rows below are, rather than when they were taken.
 _TITLE = re.compile(
     r"#+\s*(?:(?:telescope|instrument|survey|observatory|band|filter)\s*[:=]\s*)?"

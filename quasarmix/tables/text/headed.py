@@ -34,7 +34,8 @@ def headings(lines: Sequence[str]) -> Iterator[Heading]:
         if line.strip(FILLER):
             bare = line.lstrip(" ").lstrip(COMMENT_MARKS) if is_comment(line) else line
             for delimiter in (*(each for each in DELIMITERS if each in bare), None):
-                yield Heading(number, split(bare, delimiter), delimiter)
+                if names := split(bare, delimiter):
+                    yield Heading(number, names, delimiter)
 
 
 def rows_below_header(lines: Sequence[str], sought: Sought) -> Found:

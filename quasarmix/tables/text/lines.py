@@ -9,8 +9,10 @@ from .._cells import SPREADSHEET_ERRORS, is_number_like
 
 COMMENT_MARKS = "#%!\\"
 DELIMITERS = "\t;|,"
+# All that `str.split` takes for white space, of which the last is U+3000.
+_SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
 #: A line with nothing else is blank, or a rule.
-FILLER = ' \t,;|"-=+:`\xa0\x1a'
+FILLER = ',;|"-=+:`\x1a' + _SPACES
 SUMMARY_ROW = re.compile(r"\W*(?:totals?|sum|mean|average|median)\W", re.IGNORECASE)
 _WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\d{4}-\d\d-\d\d \d\d:\S+|\S+)""")
 
