@@ -1,8 +1,8 @@
 """Validated epochs. Units and masks end here: everything downstream sees plain float64."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,7 @@ class Origin:
     notes: tuple[str, ...] = ()
     #: Those of the notes that say why the curve may not be what it seems.
     warnings: tuple[str, ...] = ()
-    #: The further inputs whose epochs an update joined to those of `source`.
+    #: The further inputs whose epochs were joined to those of `source`, such as later nights.
     joined: tuple[str, ...] = ()
     #: With `joined`: each run of epochs from one input, as that input's place and the run's length.
     runs: tuple[tuple[int, int], ...] = ()
@@ -201,7 +201,31 @@ def _instruments(given: Any, count: int, kept: Ints) -> Any:
 def some_epochs(lc: LightCurve, chosen: Any) -> LightCurve:
     """Return a copy that has only the epochs that a mask or an array of positions selects."""
     names = ["time", "value", "error", "rows"] + ["instrument"] * (np.ndim(lc.instrument) > 0)
-    return replaced(lc, **{name: read_only(getattr(lc, name)[chosen]) for name in names})
+    some = replaced(lc, **{name: read_only(getattr(lc, name)[chosen]) for name in names})
+    if lc.origin.joined:
+        some.origin = from_inputs(lc.origin, inputs_of(lc), input_of_each_epoch(lc)[chosen])
+    return some
+
+
+def inputs_of(lc: LightCurve) -> list[str]:
+    """Return the inputs whose epochs make up a curve."""
+    return [lc.origin.source, *lc.origin.joined]
+
+
+def input_of_each_epoch(lc: LightCurve) -> Ints:
+    """Return each epoch's place in `inputs_of`."""
+    places, lengths = np.array(lc.origin.runs or [(0, len(lc))], dtype=np.int64).T
+    return np.repeat(places, lengths)
+
+
+def from_inputs(origin: Origin, inputs: Sequence[str], places: Ints) -> Origin:
+    """Return an origin that has these `inputs_of`, and these places as `input_of_each_epoch`."""
+    if len(inputs) == 1:
+        return replace(origin, joined=(), runs=())
+    starts = np.flatnonzero(np.diff(places, prepend=-1))
+    lengths = np.diff(starts, append=len(places))
+    runs = tuple(zip(places[starts].tolist(), lengths.tolist(), strict=True))
+    return replace(origin, joined=tuple(inputs[1:]), runs=runs)
 
 
 def copies_among(time: Floats, value: Floats, error: Floats) -> tuple[Ints, Ints]:

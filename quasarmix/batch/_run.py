@@ -2,12 +2,15 @@
 
 import hashlib
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from itertools import accumulate
 from typing import Any
 
-from quasarmix.archive import Archive, Block, Header, Listing, Member, Parts, archive_bytes
+from quasarmix.archive import Archive, Block, Header, Listing, Parts, archive_bytes
 from quasarmix.core.arguments import whole_number
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.core.files import PathLike, WriteError, is_out_of_room
@@ -26,7 +29,7 @@ from .planning.pieces import Curves, Packer, Planned
 from .planning.plan import plan
 from .planning.shard import WHOLE, Shard
 from .running.crew import Crew
-from .running.dispatch import outcomes
+from .running.dispatch import fit_alone, outcomes
 from .running.fitter import Fitter
 from .updating.update import Update, following
 
@@ -128,27 +131,29 @@ class Batch:
         pieces, self._packer = update.pieces(self._inputs, regrouping), regrouping
         archive.close()
         is_same = finished is not None and not wanted.differences(finished, finished=True)
-        if is_same and update.keeps_all and not pieces:
+        # The archives of a merge may not all have had the catalogue.
+        lacks_catalog = self._catalog and finished and finished.made_by == "merge"
+        if is_same and not lacks_catalog and update.keeps_all and not pieces:
             output.clear_pending()
             return False
         if finished is not None:
             say(f"Updating {output.path}: {update}", shown=self.progress)
         output.begin_replacing(wanted, unfinished)
-        self._complete(wanted, pieces, update.kept(), update.digest())
+        self._complete(wanted, pieces, update)
         return True
 
     def _complete(
-        self,
-        wanted: Identity,
-        pieces: Sequence[Planned],
-        kept: Sequence[Member] = (),
-        digest: bytes = b"",
+        self, wanted: Identity, pieces: Sequence[Planned], update: Update | None = None
     ) -> None:
         output = self._output
+        kept = update.kept() if update else []
+        digest = update.digest() if update else b""
+        self._safeguard = update.safeguard if update and update.safeguard.is_needed else None
         header = output.manifest.header
         settings = replace(self.settings, seed=header.settings["seed"])
-        # A catalogue may be too large to copy to the workers, so its parts are finished here.
-        self._fitter = Fitter(settings, self.reading, None if self._catalog else header)
+        # The workers have neither the catalogue, which may be large, nor the earlier fits.
+        is_finished_here = self._catalog or self._safeguard
+        self._fitter = Fitter(settings, self.reading, None if is_finished_here else header)
         if not (pieces or kept):  # a shard without objects still has its columns
             pieces = [Planned.of(0, Curves([]))]
         counts = [piece.count for piece in pieces]
@@ -163,6 +168,8 @@ class Batch:
                 raise
             self._fit_the_rest(pieces)
         self._is_resumable = True
+        if update:
+            update.warn_of_losses()
         with deferred_interrupt():
             object_ids = output.finish(len(pieces), wanted.inputs, shown=self.progress)
         if self._catalog:
@@ -211,7 +218,8 @@ class Batch:
         return archive_bytes(self._output.manifest.header, part._replace(summary=summary))
 
     def _fit(self, pieces: Sequence[Planned], left: dict[int, Planned]) -> None:
-        total = sum(piece.count for piece in pieces)
+        starts = [0, *accumulate(piece.count for piece in pieces)]
+        total = starts[-1]
         done = total - sum(piece.count for piece in left.values())
         if done:
             self._is_resumable = True
@@ -223,6 +231,10 @@ class Batch:
         ):
             finished = outcomes(engine, self._fitter, left, when_idle=self._output.work_ahead)
             for number, (part, statuses, messages) in finished:
+                if self._safeguard and isinstance(part, Block):
+                    fit = partial(fit_alone, engine, self._fitter)
+                    part = self._safeguard.reviewed(starts[number], part, fit)
+                    statuses = Counter(part.summary["status"].astype(str).tolist())
                 self._output.write_part(number, self._finished(part))
                 self._is_resumable = True
                 self._pass_on(messages)

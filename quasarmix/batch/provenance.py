@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import PurePath
 from typing import Any
 
@@ -9,9 +10,15 @@ import numpy as np
 
 from quasarmix.archive import to_json
 from quasarmix.core.arrays import Floats, utf8
-from quasarmix.core.records import Job, Rejected
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.records import Job, JobCurves, Rejected
+from quasarmix.photometry import with_nights_joined
 
-PROVENANCE = ("source", "sources", "runs", "redshift", "digest")
+PROVENANCE = ("source", "sources", "runs", "redshift", "span", "digest")
+#: The detail that lists the inputs which an update must read again, as their fault may have passed.
+RETRY = "retry"
+#: The detail that gives the reason for each input whose epochs an update left out of a fit.
+SET_ASIDE = "set_aside"
 
 
 def provenance_of(job: Job | Rejected, *, is_joint: bool) -> dict[str, Any]:
@@ -19,16 +26,34 @@ def provenance_of(job: Job | Rejected, *, is_joint: bool) -> dict[str, Any]:
     found: dict[str, Any] = {"source": job.source, "digest": _digest(job, is_joint=is_joint)}
     if len(sources := job.sources) > 1:
         found["sources"] = sources
-    if isinstance(job, Job):
-        # The summary's redshift may be a catalogue's instead.
-        own = {"runs": job.curves[0].origin.runs or None, "redshift": job.curves[0].redshift}
-        found |= {name: value for name, value in own.items() if value is not None}
+    if isinstance(job, Rejected):
+        return found
+    first = job.curves[0]
+    if first.origin.runs and not is_joint:  # a joint fit records them for each of its curves
+        found["runs"] = first.origin.runs
+    if first.redshift is not None:  # the summary's may be a catalogue's instead
+        found["redshift"] = first.redshift
+    ends = [float(lc.time[at]) for lc in job.curves if len(lc) for at in (0, -1)]
+    if ends:
+        found["span"] = [min(ends), max(ends)]
     return found
+
+
+def retry_of(job: Job | Rejected, status: str, *, has_crashed: bool) -> dict[str, list[str]]:
+    """Return the `RETRY` detail of a job's record. It is empty for a fault that will last."""
+    if isinstance(job, Rejected):
+        passing = job.sources if job.is_passing or job.status == "failed" else []
+    elif has_crashed:
+        passing = job.sources
+    else:
+        passing = [each.source for each in job.left_out if each.is_passing]
+    return {RETRY: passing} if passing or status in ("failed", "unreadable") else {}
 
 
 def sources_in(details: Mapping[str, Any]) -> list[str]:
     """Return the inputs of a stored row. A joint fit's curves name theirs in every archive."""
-    of_curves = (curve["source"] for curve in details.get("curves", ()))
+    curves = details.get("curves", ())
+    of_curves = (name for curve in curves for name in curve.get("sources", [curve["source"]]))
     return details.get("sources") or list(dict.fromkeys([details.get("source", ""), *of_curves]))
 
 
@@ -37,21 +62,36 @@ def epochs_digest(time: Floats, value: Floats, error: Floats) -> str:
     return _hashed(time.tobytes() + value.tobytes() + error.tobytes(), 8)
 
 
+def digest_of_first_epochs(job: Job, count: int) -> str:
+    """Return how the digest of a job begins that has only the earliest of this one's epochs."""
+    return _digest_of_curves(job.curves, count)
+
+
+def _digest_of_curves(curves: JobCurves, count: int | None = None) -> str:
+    epochs = [
+        np.concatenate([getattr(lc, name) for lc in curves]) for name in ("time", "value", "error")
+    ]
+    order = np.argsort(epochs[0], kind="stable")[:count]
+    return epochs_digest(*(array[order] for array in epochs))
+
+
 def _digest(job: Job | Rejected, *, is_joint: bool) -> str:
     """Cover all that shows in the job's row, and nothing else: not the place in a file."""
     if isinstance(job, Rejected):
         return _hashed(utf8(job.status + job.message), 12)
+    curves = job.curves
+    has_several_inputs = len(job.sources) > 1
+    if is_joint and has_several_inputs:
+        # The nights may have been read from their files, or have come joined from the archive.
+        with suppress(QuasarmixError):
+            curves = with_nights_joined(curves)
     told: list[Any] = [each.message for each in job.left_out]
-    for lc in job.curves:
+    for lc in curves:
         told += [lc.unit, lc.redshift, lc.dropped, dict(lc.origin.columns), lc.origin.warnings]
         if is_joint:  # where a file's name may name its instrument
-            named_by = PurePath(lc.origin.source).name * (len(job.sources) > 1)
+            named_by = PurePath(lc.origin.source).name if has_several_inputs else ""
             told += [lc.band, np.ravel(lc.instrument).tolist(), named_by]
-    epochs = [
-        np.concatenate([getattr(lc, n) for lc in job.curves]) for n in ("time", "value", "error")
-    ]
-    order = np.argsort(epochs[0], kind="stable")
-    return epochs_digest(*(array[order] for array in epochs)) + _hashed(utf8(to_json(told)), 4)
+    return _digest_of_curves(curves) + _hashed(utf8(to_json(told)), 4)
 
 
 def _hashed(content: bytes, size: int) -> str:

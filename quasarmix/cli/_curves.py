@@ -21,19 +21,30 @@ def read_curves(
 ) -> "list[Entry]":
     """Read the files, with each object's curves together. Files of one object each are of one."""
     from quasarmix.core.arguments import taken_from
-    from quasarmix.photometry import ReadOptions, as_one_object, curves_from_file
+    from quasarmix.core.exceptions import warn
+    from quasarmix.photometry import ReadOptions, as_one_object, curves_from_file, without_stray_ids
 
     if len(files) > 1 and "joint" not in fitting:
         raise click.UsageError(
             "several files need --joint, to fit them as one object; `quasarmix batch` fits each"
         )
     found = [curves_from_file(file, taken_from(reading | fitting, ReadOptions)) for file in files]
-    entries = [entry for each in found for entry in each]
     if len(files) == 1:
-        return entries
-    if all(len({entry.object_id for entry in each}) == 1 for each in found):
+        return found[0]
+    cleaned = without_stray_ids(found)
+    entries = [entry for each in cleaned for entry in each]
+    ids_of_files = [{entry.object_id for entry in each} for each in cleaned]
+    if all(len(own) == 1 for own in ids_of_files):
         return as_one_object(entries)
     ids = dict.fromkeys(entry.object_id for entry in entries)
+    for number, file in enumerate(files):
+        of_others = set().union(*ids_of_files[:number], *ids_of_files[number + 1 :])
+        if ids_of_files[number].isdisjoint(of_others):
+            warn(
+                f"{file} is joined to no other file: some of the files hold several objects, so "
+                "they are matched by ID, and no other has its IDs. If all rows are of one object, "
+                "add --id-column none"
+            )
     order = {object_id: number for number, object_id in enumerate(ids)}
     return sorted(entries, key=lambda entry: order[entry.object_id])
 

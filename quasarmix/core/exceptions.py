@@ -22,6 +22,21 @@ class TooFewEpochsError(QuasarmixError):
     """A light curve too short to fit; a batch records it as ``too_few_points``."""
 
 
+def is_passing(error: BaseException) -> bool:
+    """Whether another try may succeed, as after a stale file handle or a full quota.
+
+    Only a refusal of the data is sure to be repeated, and only if the system did not cause it.
+    """
+    if not isinstance(error, QuasarmixError):
+        return True
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, MemoryError) or (isinstance(cause, OSError) and cause.errno):
+            return True
+        cause = cause.__cause__ or cause.__context__
+    return False
+
+
 @contextmanager
 def naming(source: str) -> Iterator[None]:
     """Begin the message of any `QuasarmixError` in this block with the file that it is about."""

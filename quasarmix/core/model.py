@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,15 @@ from .arrays import Ints
 from .exceptions import QuasarmixError, TooFewEpochsError
 from .fit import Fit
 from .records import Entry, Job, JobCurves, Record, Rejected, Row, first_columns
+
+
+class PlaceInInputs(NamedTuple):
+    """What a record says of where its epochs are, which changes when an input is moved."""
+
+    #: Its data ``row``.
+    rows: Ints
+    #: Those of its details that name inputs, beyond the ones that a batch records itself.
+    details: Mapping[str, Any] = {}
 
 
 class Model(ABC):
@@ -54,9 +63,9 @@ class CurveModel(Model):
         """Return the curves of a record that has its epochs, for an update to add to."""
         return ()
 
-    def input_rows(self, job: Job, settings: Any) -> Ints:
-        """Return what a record of this job has as its data ``row``, without fitting it."""
-        return job.curves[0].rows
+    def place_in_inputs(self, job: Job, settings: Any) -> PlaceInInputs:
+        """Return what a record of this job would say of its inputs, without fitting it."""
+        return PlaceInInputs(job.curves[0].rows)
 
     def rest_frame(self, row: Mapping[str, Any], redshift: Any) -> Row:
         """Return the columns that a redshift adds to a row, or to a table of arrays."""

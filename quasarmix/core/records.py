@@ -44,10 +44,14 @@ class Rejected(NamedTuple):
     source: str
     #: If every row was dropped, their number by reason.
     dropped: Mapping[str, int] | None = None
+    #: Further inputs, if the row stands for several.
+    other_sources: Sequence[str] = ()
+    #: Whether the cause lay with the machine and not the data, so that another try may succeed.
+    is_passing: bool = False
 
     @property
     def sources(self) -> list[str]:
-        return [self.source]
+        return list(dict.fromkeys([self.source, *self.other_sources]))
 
     @property
     def too_few(self) -> bool:

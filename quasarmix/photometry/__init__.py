@@ -11,9 +11,11 @@ from ._read import curves_from_file, curves_from_table, read_light_curve, read_l
 from ._wavelengths import WAVELENGTHS
 from .curves.band_names import matching
 from .curves.bands import curves_of
-from .joining.gather import as_one_object, combined, entries_of_one_object
+from .joining.gather import as_one_object, combined, entries_of_one_object, without_stray_ids
 from .joining.later import by_source, doubt_of_later_epochs, one_curve
-from .joining.scales import share_unit, share_zero
+from .joining.names import unnamed, with_nights_joined
+from .joining.nights import may_be_night
+from .joining.scales import on_one_axis, share_unit, share_zero, was_read_as_flux
 from .roles.layout import object_id_column
 from .roles.recognition import recognised
 from .roles.sought import SoughtPhotometry

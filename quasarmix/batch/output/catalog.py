@@ -65,21 +65,21 @@ class Catalog:
         redshift = np.where(np.isnan(redshift), summary.get(_REDSHIFT, np.nan), redshift)
         return summary | self._model.rest_frame(summary, redshift) | added
 
-    def rejoined(self, summary: Arrays, own_redshift: Array | None) -> Arrays:
-        """Return stored rows with our columns in place of an earlier catalogue's.
+    def stripped(self, summary: Arrays, own_redshift: Array | None) -> Arrays:
+        """Return stored rows without the columns of an earlier catalogue.
 
         `own_redshift` is that of the light curves, or None if the summary's is.
         """
         names = self._taken if own_redshift is None else self._own
         prefixes = self._model.own_prefixes
         bare = {
-            n: c
-            for n, c in summary.items()
-            if n in names or (n.startswith(prefixes) and n not in self._taken)
+            name: column
+            for name, column in summary.items()
+            if name in names or (name.startswith(prefixes) and name not in self._taken)
         }
         if own_redshift is not None and not np.isnan(own_redshift).all():
             bare |= self._model.rest_frame(bare, own_redshift)
-        return self.joined(bare)
+        return bare
 
     def warn_of_unmatched(self, object_ids: Array) -> None:
         unmatched = object_ids[rows_in(self._table, object_ids) < 0]

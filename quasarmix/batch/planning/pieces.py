@@ -9,7 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol, TypeVar
 
-from quasarmix.core.exceptions import QuasarmixError, QuasarmixWarning, TooFewEpochsError
+from quasarmix.core.exceptions import (
+    QuasarmixError,
+    QuasarmixWarning,
+    TooFewEpochsError,
+    is_passing,
+)
 from quasarmix.core.interrupt import interruptible
 from quasarmix.core.records import Entry, Job, Rejected
 from quasarmix.mixture import RobustSettings
@@ -69,9 +74,10 @@ def entries_of(
         return reader()
     except QuasarmixError as error:
         status = "too_few_points" if isinstance(error, TooFewEpochsError) else "unreadable"
-        return [whole(status, "")._replace(message=str(error))]  # which names the source already
+        # The error names the source already.
+        return [whole(status, "")._replace(message=str(error), is_passing=is_passing(error))]
     except Exception as error:
-        return [whole("unreadable", f"{type(error).__name__}: {error}")]
+        return [whole("unreadable", f"{type(error).__name__}: {error}")._replace(is_passing=True)]
 
 
 @dataclass(frozen=True)
@@ -123,7 +129,8 @@ class Curves:
 
     def rejected(self, status: str, message: str, options: ReadOptions) -> Rejected:
         (job,) = self.jobs
-        return Rejected(job.object_id, job.band, status, message, job.source)
+        row = Rejected(job.object_id, job.band, status, message, job.source)
+        return row._replace(other_sources=job.sources)
 
 
 def _halves(items: Sequence[Item]) -> list[Sequence[Item]]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.interrupt import checkpoint
-from quasarmix.core.records import Record
+from quasarmix.core.records import Job, Record, Rejected
 from ..planning.pieces import Curves, Piece, Planned
 from .engines import Engine, WorkerLostError
 from .fitter import Fitter, Outcome
@@ -51,6 +51,12 @@ def outcomes(
             when_idle()
     for number in suspects:
         yield number, fitter.outcome(_rescued(engine, fitter, pieces[number].load()), [])
+
+
+def fit_alone(engine: Engine, fitter: Fitter, job: Job | Rejected) -> Record:
+    """Fit one job and wait for its row, which says so if it kills its worker."""
+    (record,) = _rescued(engine, fitter, Curves([job]))
+    return record
 
 
 def run_alone(engine: Engine, function: Callable[..., Any], *arguments: Any) -> Any:

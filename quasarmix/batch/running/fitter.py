@@ -18,7 +18,7 @@ from quasarmix.mixture import RobustSettings
 from quasarmix.models import model_of
 from quasarmix.photometry import ReadOptions
 from ..planning.pieces import Piece, read_quietly
-from ..provenance import provenance_of
+from ..provenance import provenance_of, retry_of
 
 BATCH_DRAWS = 250
 # The summary's text columns are as wide as their longest cell.
@@ -70,14 +70,18 @@ class Fitter:
         # Seeding a generator would be a tenth of an estimate's time.
         rng: Any = settings.is_random and random_stream(settings.seed, job.object_id, job.band)
         source = provenance_of(job, is_joint=self.reading.joint)
+        has_crashed = False
         try:
             if isinstance(result := model.fit_or_row(job, settings, rng), Fit):
                 record = model.to_record(result)
-                summary = {**record.summary, "message": _abridged(record.summary["message"])}
-                return record._replace(summary=summary, details={**source, **record.details})
+                summary = {**record.summary, "message": abridged(record.summary["message"])}
+                details = {**source, **record.details, **retry_of(job, "ok", has_crashed=False)}
+                return record._replace(summary=summary, details=details)
         except Exception as error:  # even a fault of ours must not stop the other objects
+            has_crashed = True
             result = model.unfitted_row(settings, job, "failed", f"{type(error).__name__}: {error}")
-        return Record(result | {"message": _abridged(result["message"])}, details=source)
+        details = source | retry_of(job, result["status"], has_crashed=has_crashed)
+        return Record(result | {"message": abridged(result["message"])}, details=details)
 
     def compile(self) -> None:
         with suppress(Exception):  # if it matters, the rows will say so
@@ -96,6 +100,7 @@ class Fitter:
         self.compile()
 
 
-def _abridged(message: str) -> str:
+def abridged(message: str) -> str:
+    """Return a message on one line, and short enough for the summary."""
     message, half = message.replace("\n", " "), _LONGEST_MESSAGE // 2 - 3
     return f"{message[:half]} ... {message[-half:]}" if len(message) > _LONGEST_MESSAGE else message

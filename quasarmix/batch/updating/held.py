@@ -2,8 +2,8 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Container, Iterator
-from typing import NamedTuple
+from collections.abc import Container, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from quasarmix.archive import ArchiveFile, Parts
 from quasarmix.core.interrupt import interruptible
 from quasarmix.photometry import is_relative
 from ..output.duplicates import own_id
-from ..provenance import epochs_digest, sources_in
+from ..provenance import RETRY, SET_ASIDE, epochs_digest, sources_in
 
 _COLUMNS = ("object_id", "band", "status", "message", "n_used", "unit")
 _ROWS_AT_ONCE = 4096
+_FAULTS = ("failed", "unreadable")
 
 
 class Held(NamedTuple):
@@ -25,6 +26,7 @@ class Held(NamedTuple):
     object_id: str
     band: str
     status: str
+    has_message: bool
     n_used: int
     #: The unit, or None if the stored values are relative to their median.
     scale: str | None
@@ -32,19 +34,61 @@ class Held(NamedTuple):
     #: The start of its job's digest, or None if nothing is known of its content.
     digest: str | None
     has_epochs: bool
+    #: The first and last time of its job. Not every archive has them.
+    span: list[float] | None
+    #: The inputs whose present epochs an earlier update left out of the fit, each with the reason.
+    set_aside: Mapping[str, str]
+    #: The inputs to read again, because their fault may have passed.
+    retry: list[str]
+
+    @property
+    def is_fit(self) -> bool:
+        return self.status == "ok"
+
+    @property
+    def name(self) -> str:
+        """What a message calls the row."""
+        return f"{self.object_id} ({self.band})" if self.band else self.object_id
+
+    def depends_on(self, inputs: set[str]) -> bool:
+        """Whether the row may change when these inputs do."""
+        return not (inputs.isdisjoint(self.sources) and inputs.isdisjoint(self.set_aside))
 
 
 def held_rows(archive: Parts, ids: Container[str], sources: set[str]) -> dict[str, list[Held]]:
     """Return, by object, the rows that have one of these IDs or sources."""
     found = defaultdict(list)
+    for part, start, stop, origin in _ranges(archive):
+        for held in _rows(part, start, stop, origin):
+            if held.object_id in ids or held.depends_on(sources):
+                found[held.object_id].append(held)
+    return found
+
+
+def inputs_to_retry(archive: Parts) -> set[str]:
+    """Return the inputs of which something failed for a reason that may have passed."""
+    found = set()
+    mark = json.dumps(RETRY).encode()
+    for part, start, stop, _ in _ranges(archive):
+        statuses = part.summary(["status"], start, stop)["status"].astype(str).tolist()
+        texts = part.ragged("details", start, stop).texts()
+        for status, text in zip(statuses, texts, strict=True):
+            if status in _FAULTS or mark in text:  # which spares the parsing of most rows
+                found.update(_to_retry(status, json.loads(text)))
+    return found
+
+
+def _to_retry(status: str, details: Mapping[str, Any]) -> list[str]:
+    """A faulty row that does not say whether its fault will last gets one more try."""
+    return details.get(RETRY, sources_in(details) if status in _FAULTS else [])
+
+
+def _ranges(archive: Parts) -> Iterator[tuple[ArchiveFile, int, int, int]]:
+    """Yield each part with a range of its rows, and the archive's row at which the part begins."""
     for number in range(len(archive.members)):
         part = archive.part(number)
         for start in interruptible(range(0, part.rows, _ROWS_AT_ONCE)):
-            stop = min(start + _ROWS_AT_ONCE, part.rows)
-            for held in _rows(part, start, stop, archive.starts[number]):
-                if held.object_id in ids or not sources.isdisjoint(held.sources):
-                    found[held.object_id].append(held)
-    return found
+            yield part, start, min(start + _ROWS_AT_ONCE, part.rows), archive.starts[number]
 
 
 def _rows(part: ArchiveFile, start: int, stop: int, origin: int) -> Iterator[Held]:
@@ -60,6 +104,20 @@ def _rows(part: ArchiveFile, start: int, stop: int, origin: int) -> Iterator[Hel
         if digest is None and has_epochs and data is not None:
             epochs = data.row(at)
             digest = epochs_digest(epochs["time"], epochs["value"], epochs["error"])
-        names = own_id(object_id.decode(), message.decode()), band.decode(), status.decode()
-        scale = None if is_relative(said.get("notes", ())) else unit.decode()
-        yield Held(origin + start + at, *names, n_used, scale, sources_in(said), digest, has_epochs)
+        curves = said.get("curves", [said])
+        has_own_zero = any(is_relative(curve.get("notes", ())) for curve in curves)
+        yield Held(
+            row=origin + start + at,
+            object_id=own_id(object_id.decode(), message.decode()),
+            band=band.decode(),
+            status=status.decode(),
+            has_message=bool(message),
+            n_used=n_used,
+            scale=None if has_own_zero else unit.decode(),
+            sources=sources_in(said),
+            digest=digest,
+            has_epochs=has_epochs,
+            span=said.get("span"),
+            set_aside=said.get(SET_ASIDE, {}),
+            retry=_to_retry(status.decode(), said),
+        )

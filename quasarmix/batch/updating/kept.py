@@ -2,7 +2,7 @@
 
 import json
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any
@@ -40,6 +40,16 @@ class Kept:
             self._stream.seek(self._offsets[rows[at]])
             provenance, input_rows = pickle.load(self._stream)
             yield at, provenance, np.frombuffer(input_rows, np.int64)
+
+    def without_catalog(self, summary: Arrays, details: Callable[[], list[bytes]]) -> Arrays:
+        """Return stored rows ready for the present catalogue. `details` gives their JSON."""
+        if self.catalog is None:
+            return summary
+        own = None
+        if self.had_catalog:  # whose redshifts must not pass for the light curves' own
+            said = (json.loads(text if b'"redshift"' in text else b"{}") for text in details())
+            own = np.array([each.get("redshift", np.nan) for each in said], dtype=float)
+        return self.catalog.stripped(summary, own)
 
     def members(self) -> list[Member]:
         members = []
@@ -79,12 +89,10 @@ class _Revised(ChosenRows):
         stored = super().summary(list(self._stored_columns), start, stop)
         if self._kept.catalog is None:
             return stored
-        own = None
-        if self._kept.had_catalog:  # whose redshifts must not pass for the light curves' own
-            texts = self.ragged("details", start, stop).texts()
-            said = (json.loads(text if b'"redshift"' in text else b"{}") for text in texts)
-            own = np.array([each.get("redshift", np.nan) for each in said], dtype=float)
-        return self._kept.catalog.rejoined(stored, own)
+        bare = self._kept.without_catalog(
+            stored, lambda: self.ragged("details", start, stop).texts()
+        )
+        return self._kept.catalog.joined(bare)
 
     def ragged(self, group: str, start: int, stop: int) -> Ragged:
         stored = super().ragged(group, start, stop)

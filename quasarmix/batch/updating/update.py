@@ -4,9 +4,10 @@ import hashlib
 import os
 import re
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
-from dataclasses import asdict, dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import IO
 
@@ -27,14 +28,25 @@ from ..planning.plan import is_parquet, may_be_partition, plan
 from ..provenance import provenance_of
 from ..running.crew import Crew
 from ..running.fitter import Fitter
-from .held import Held, held_rows
+from .assembly import Assembler
+from .held import Held, held_rows, inputs_to_retry
 from .kept import Kept
-from .revision import Reviser, source_of
+from .revision import Reviser, Revision
+from .safeguard import Safeguard
+from .slots import Slot, slots_of, source_of
 
+_OWN_NAME = ". A changed file replaces what it gave before, so give each night's file its own name"
 _WARNINGS = {
     "absent": "{count} no longer in the input that had them, and their rows are kept: {names}",
-    "shrunk": "{count} fitted with fewer epochs than before, as their inputs have changed: {names}",
     "spoilt": "{count} from an input that now gives no light curve; their epochs are kept: {names}",
+    "shrunk": (
+        "{count} fitted with fewer epochs than before, as their inputs have changed: {names}"
+        + _OWN_NAME
+    ),
+    "dropped": (
+        "{count} fitted without some earlier epochs, which their inputs no longer have: {names}"
+        + _OWN_NAME
+    ),
     "lost": (
         "{count} fitted on the epochs given now alone, since their earlier epochs are neither in "
         "the archive nor in an input that can be read again: {names}"
@@ -89,6 +101,8 @@ class Update:
     packer: Packer
     pass_on: Callable[[list[str]], None]
     crew: Crew
+    #: What looks over the fitted rows, once `pieces` has said which there will be.
+    safeguard: Safeguard = field(init=False)
 
     def pieces(self, inputs: Inputs, packer: Packer) -> list[Planned]:
         """Return the jobs that are new or changed."""
@@ -96,37 +110,33 @@ class Update:
         had_catalog = any(each.name == CATALOGUE for each in self.earlier)
         self._kept = Kept(self.archive, self._scratch_file(), self.catalog, had_catalog=had_catalog)
         changed, read = self._changed(inputs)
-        new, unreadable = self._read(changed)
+        self._new, unreadable = self._read(changed)
         # The other partitions of a folder cannot speak for an object's epochs in a spoilt one.
         unreadable |= {
             f.folder for f in inputs.files if f.path in unreadable and may_be_partition(f)
         }
-        self._reviser = reviser = Reviser(
+        self._assembler = Assembler(
             archive=self.archive,
-            kept=self._kept,
             settings=self.settings,
             reading=self.reading,
             read=read,
             unreadable=unreadable,
             order=self._order(inputs.files),
-            pass_on=self.pass_on,
+            had_catalog=had_catalog,
         )
-        held = held_rows(self.archive, new.offsets, read) if changed else {}
-        unchanged = self._read_again(held, new)
-
-        def jobs() -> Iterator[Job | Rejected]:
-            for object_id in interruptible(dict.fromkeys([*new.offsets, *held])):
-                slots = reviser.slots(held.get(object_id, ()), new.of(object_id))
-                for job in reviser.jobs(slots, unchanged.of(object_id)):
-                    said = provenance_of(job, is_joint=self.reading.joint)
-                    self._digest.update(repr((job.object_id, job.band, said)).encode())
-                    yield job
-
-        pieces = packer.spool_jobs(jobs())
-        for outcome, names in reviser.notable.items():
-            count = f"{len(names):,} {'object is' if len(names) == 1 else 'objects are'}"
-            warn(_WARNINGS[outcome].format(count=count, names=listed(names)))
+        self._reviser = Reviser(self._assembler, self._kept, self.pass_on)
+        self.safeguard = Safeguard(
+            self.archive, self._kept, self._changed_inputs, self._without, self.pass_on
+        )
+        self._held = held_rows(self.archive, self._new.offsets, read) if changed else {}
+        self._unchanged = self._read_again()
+        pieces = packer.spool_jobs(self._jobs())
+        _warn_of(self._reviser.notable)
         return pieces
+
+    def warn_of_losses(self) -> None:
+        """Name the rows that lose epochs. That is known only once no fit can fail any more."""
+        _warn_of(self.safeguard.losses.values())
 
     def kept(self) -> list[Member]:
         return self._kept.members()
@@ -146,12 +156,51 @@ class Update:
         counts |= {"removed that had no epochs": tally["removed"]} if tally["removed"] else {}
         return ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
 
+    def _jobs(self) -> Iterator[Job | Rejected]:
+        object_ids = dict.fromkeys([*self._new.offsets, *self._held])
+        revisions = (
+            revision
+            for object_id in interruptible(object_ids)
+            for revision in self._reviser.revisions(
+                self._slots(object_id), self._unchanged.of(object_id)
+            )
+        )
+        for number, revision in enumerate(revisions):
+            job = revision.job
+            said = provenance_of(job, is_joint=self.reading.joint)
+            self._digest.update(repr((job.object_id, job.band, said)).encode())
+            self.safeguard.expect(number, revision)
+            yield job
+
+    def _slots(self, object_id: str) -> list[Slot]:
+        rows = self._held.get(object_id, ())
+        entries = self._new.of(object_id)
+        return slots_of(rows, entries, self._assembler.read, is_joint=self.reading.joint)
+
+    def _slot_of(self, held: Held) -> Slot:
+        return next(slot for slot in self._slots(held.object_id) if slot.held is held)
+
+    def _changed_inputs(self, held: Held) -> list[str]:
+        slot = self._slot_of(held)
+        own = [source for source in held.sources if source in self._assembler.read]
+        own = [source for source in own if source not in self._assembler.spoilt(slot)]
+        return list(dict.fromkeys([*own, *map(source_of, slot.entries)]))
+
+    def _without(self, held: Held, left_out: Collection[str]) -> Revision:
+        unchanged = self._unchanged.of(held.object_id)
+        return self._reviser.without(held, self._slot_of(held), unchanged, left_out)
+
     def _changed(self, inputs: Inputs) -> tuple[list[InputFile | Planned], set[str]]:
         """Return the inputs to read, and the sources whose earlier epochs they replace."""
-        known = {each for each in self.earlier if each.changed}
+        retry = inputs_to_retry(self.archive)
+        known = {each for each in self.earlier if each.changed and each.name not in retry}
         # A file that is gone has no new content, unless it was never there.
         gone = {each.name for each in self.earlier} & {f.path for f in inputs.files if f.size < 0}
-        files = {f for f in inputs.files if f.described() not in known and f.path not in gone}
+        files = {
+            file
+            for file in inputs.files
+            if (file.described() not in known or file.folder in retry) and file.path not in gone
+        }
         # An object may span the partitions of a folder, so they are read together.
         folders = {file.folder for file in files if may_be_partition(file)}
         files |= {
@@ -163,7 +212,8 @@ class Update:
         ]
         whole = {f for f in folders if not any(name.startswith(f + os.sep) for name in lost)}
         items = [item for item in inputs.items if isinstance(item, Planned) or item in files]
-        return items, {file.path for file in files} | whole
+        others = _as_they_were(each for each in self.earlier if each.name in retry - given)
+        return [*others, *items], {file.path for file in (*others, *files)} | whole
 
     def _read(self, items: Sequence[InputFile | Planned]) -> tuple[Gathered, set[str]]:
         """Return the entries, and the sources that gave no epochs at all, good or bad."""
@@ -180,14 +230,14 @@ class Update:
         gathered.add(noted(self._entries(items, self.pass_on)))
         return gathered, faulty - sound
 
-    def _read_again(self, held: dict[str, list[Held]], new: Gathered) -> Gathered:
+    def _read_again(self) -> Gathered:
         """Return what unchanged inputs have of the objects whose stored epochs will not do."""
         gathered, sources, ids = Gathered(self._scratch_file()), set(), set()
-        for object_id, rows in held.items():
+        for object_id, rows in self._held.items():
             # Unpickling is spared for the usual object, whose only input has just been read.
-            if not all(self._reviser.read.issuperset(row.sources) for row in rows):
-                for slot in self._reviser.slots(rows, new.of(object_id)):
-                    if needed := self._reviser.needed_sources(slot):
+            if not all(self._assembler.read.issuperset(row.sources) for row in rows):
+                for slot in self._slots(object_id):
+                    if needed := self._assembler.needed_sources(slot):
                         sources.update(needed)
                         ids.add(object_id)
         if paths := [path for path in map(Path, sorted(sources)) if _has_content(path)]:
@@ -216,6 +266,28 @@ class Update:
 
     def _scratch_file(self) -> IO[bytes]:
         return self.resources.enter_context(tempfile.TemporaryFile(dir=self.packer.scratch))
+
+
+def _warn_of(rows: Iterable[tuple[str, Held]]) -> None:
+    """Give one warning for each of the `_WARNINGS` that befell some rows."""
+    by_outcome = defaultdict(list)
+    for outcome, held in rows:
+        by_outcome[outcome].append(held.name)
+    for outcome, names in by_outcome.items():
+        count = "1 object is" if len(names) == 1 else f"{len(names):,} objects are"
+        warn(_WARNINGS[outcome].format(count=count, names=listed(names)))
+
+
+def _as_they_were(earlier: Iterable[Described]) -> list[InputFile]:
+    """Return those of an earlier run's files that are still there, and have not been edited."""
+    files = []
+    for each in earlier:
+        with suppress(OSError):
+            status = Path(each.name).stat()
+            file = InputFile(each.name, status.st_size, status.st_mtime_ns, "")
+            if each.size < 0 or (each.size, each.stamp) == (file.size, str(file.modified)):
+                files.append(file)
+    return files
 
 
 def _has_content(path: Path) -> bool:

@@ -68,7 +68,7 @@ def intercalibrated_table(data: JointData, posterior: Posterior, outlying: Float
             "jitter": epochs.jitter,
             "calibration_sd": epochs.calibration_sd,
             "outlier_probability": outlying,
-            "input_file": data.by_epoch("origin.source"),
+            "input_file": data.input_files(),
             "input_row": data.rows,
         }
     )

@@ -16,7 +16,7 @@ from quasarmix.core.arguments import replaced, spelled
 from quasarmix.core.arrays import Array, Floats, Ints
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
-from quasarmix.lightcurve import LightCurve
+from quasarmix.lightcurve import LightCurve, input_of_each_epoch, inputs_of
 from quasarmix.photometry import MAG_PER_LN_FLUX, matching, share_unit, share_zero
 from ..drw._priors import FLUX_SCATTER_IN_MAGNITUDES, centre_and_scatter, median
 from ._names import BandNames, Namer, SeriesNames, by_wavelength
@@ -80,8 +80,15 @@ class JointData:
         return self.anchor.is_flux
 
     def by_epoch(self, attribute: str) -> Array:
-        """Return an attribute of each epoch's curve, such as ``band`` or ``origin.source``."""
+        """Return an attribute of each epoch's curve, such as ``band``."""
         return np.array(list(map(attrgetter(attribute), self.curves)))[self.in_curve]
+
+    def input_files(self) -> Array:
+        """Return the input that gave each epoch."""
+        files = np.empty(len(self.time), dtype=object)
+        for number, lc in enumerate(self.curves):
+            files[self.in_curve == number] = np.array(inputs_of(lc))[input_of_each_epoch(lc)]
+        return files.astype(str)
 
     def band_number(self, name: object) -> int:
         """Return the place in `bands` of the band that a user names."""

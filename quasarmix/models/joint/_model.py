@@ -4,15 +4,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
 from itertools import count, groupby
+from typing import Any
 
 import numpy as np
 
 from quasarmix.core.arguments import replaced
-from quasarmix.core.arrays import Ints
 from quasarmix.core.chains import random_stream
-from quasarmix.core.model import CurveModel
+from quasarmix.core.model import CurveModel, PlaceInInputs
 from quasarmix.core.records import Entry, Job, Record, Rejected
-from quasarmix.lightcurve import LightCurve
+from quasarmix.lightcurve import LightCurve, inputs_of
 from quasarmix.photometry import combined
 from ..drw._model import (
     EPOCH_ARRAYS,
@@ -41,7 +41,24 @@ def job_of(entries: Sequence[Entry], settings: JointSettings) -> Job | Rejected:
     if curves:
         return Job(curves[0].object_id, band, curves, faults)
     worst = min(faults, key=lambda each: each.too_few)
-    return worst._replace(band=band, message="; ".join(dict.fromkeys(f.message for f in faults)))
+    return worst._replace(
+        band=band,
+        message="; ".join(dict.fromkeys(each.message for each in faults)),
+        other_sources=[source for each in faults for source in each.sources],
+        is_passing=any(each.is_passing for each in faults),
+    )
+
+
+def _details_of(curves: Sequence[LightCurve]) -> list[dict[str, Any]]:
+    """Return what a record keeps of each curve beside its epochs."""
+    found = []
+    for lc in curves:
+        details = curve_details(lc)
+        details |= {"band": lc.band, "instrument": lc.instrument, "unit": lc.unit}
+        if lc.origin.joined:
+            details |= {"sources": inputs_of(lc), "runs": lc.origin.runs}
+        found.append(details)
+    return found
 
 
 class JointModel(CurveModel):
@@ -72,15 +89,12 @@ class JointModel(CurveModel):
         data = {name: getattr(joint, attribute) for name, attribute in EPOCH_ARRAYS.items()}
         data |= {"outlier_probability": fit.outlier_probability, "curve": joint.in_curve}
         data |= corrected_arrays(fit, lambda each: each._data)
-        curves = [
-            curve_details(lc) | {"band": lc.band, "instrument": lc.instrument, "unit": lc.unit}
-            for lc in fit.curves
-        ]
-        details = {"source": fit.light_curve.origin.source, "curves": curves}
+        details = {"source": fit.light_curve.origin.source, "curves": _details_of(fit.curves)}
         return Record(fit.summary(), fit.posterior, data, details)
 
-    def input_rows(self, job: Job, settings: JointSettings) -> Ints:
-        return JointData.of(combined(job.curves, settings.bands).curves, settings).rows
+    def place_in_inputs(self, job: Job, settings: JointSettings) -> PlaceInInputs:
+        curves = combined(job.curves, settings.bands).curves
+        return PlaceInInputs(JointData.of(curves, settings).rows, {"curves": _details_of(curves)})
 
     def stored_curves(self, record: Record, settings: JointSettings) -> list[LightCurve]:
         row, curves = without_empty_rest_frame(record.summary), []

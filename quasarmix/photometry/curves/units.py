@@ -52,6 +52,11 @@ def as_measured(lc: LightCurve) -> LightCurve:
     return replaced(lc, value=read_only(value), error=read_only(error), unit=unit, origin=origin)
 
 
+def is_flux_by_request(lc: LightCurve) -> bool:
+    """Whether a curve is flux only because the reader was asked for flux."""
+    return lc.is_flux and lc.origin.conversion is not None
+
+
 def _as_magnitudes(lc: LightCurve) -> LightCurve:
     positive = lc.value > 0
     median = 2.5 * float(np.log10(np.median(lc.value)))

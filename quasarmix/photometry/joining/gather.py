@@ -1,6 +1,7 @@
 """From what a user gives as one object to the curves of a joint fit."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from typing import Any, NamedTuple
@@ -10,14 +11,18 @@ import numpy as np
 from quasarmix.core.arguments import replaced, spelled
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
-from quasarmix.core.records import Entry
+from quasarmix.core.records import Entry, Rejected
 from quasarmix.lightcurve import LightCurve
 from .._options import ReadOptions
 from .._read import curves_from_file, curves_from_table
 from ..curves.band_names import matching
 from ..roles.usual_names import is_band
-from .names import named, with_note
-from .scales import in_like_units, on_one_axis, without_copies
+from .file_names import are_bands
+from .names import named
+from .scales import in_like_units, on_one_axis, with_note, without_copies
+
+# An ID with less than this share of a file's epochs is taken for a fault of the survey's matching.
+_MOST_STRAY_SHARE = 0.1
 
 
 class Combined(NamedTuple):
@@ -34,11 +39,11 @@ def entries_of_one_object(given: Any, options: ReadOptions) -> list[Entry]:
         sources = [(str(name), source) for name, source in given.items()]
     elif isinstance(given, list | tuple) and all(map(_is_source, given)):
         sources = [("", source) for source in given]
-    entries: list[Entry] = []
-    are_apart = len(sources) > 1
-    for number, (name, source) in enumerate(sources):
-        found = _read(source, options, f"table {number + 1}" if are_apart else "the table")
-        entries += [_called(name, each) for each in found]
+    found = [
+        _read(source, options, f"table {number + 1}" if len(sources) > 1 else "the table")
+        for number, (_, source) in enumerate(sources)
+    ]
+    entries = _with_keys([key for key, _ in sources], without_stray_ids(found))
     if not entries:
         raise QuasarmixError("there is no light curve to fit")
     ids: dict[str, dict[str, None]] = {}
@@ -73,6 +78,43 @@ def as_one_object(entries: Sequence[Entry]) -> list[Entry]:
     return renamed
 
 
+def without_stray_ids(inputs: Sequence[list[Entry]]) -> Sequence[list[Entry]]:
+    """Leave out the few rows that have another ID, if every input is otherwise of one object.
+
+    Inputs that share an ID are left as they are, because their IDs say what belongs together.
+    """
+    ids = Counter(name for entries in inputs for name in {each.object_id for each in entries})
+    if len(inputs) == 1 or any(count > 1 for name, count in ids.items() if name):
+        return inputs
+    cleaned = []
+    for entries in inputs:
+        epochs: Counter[str] = Counter()
+        for each in entries:
+            epochs[each.object_id] += len(each) if isinstance(each, LightCurve) else 0
+        if len(epochs) <= 1:
+            cleaned.append(entries)
+            continue
+        main_id, most = epochs.most_common(1)[0]
+        if epochs.total() - most >= _MOST_STRAY_SHARE * epochs.total():
+            return inputs
+        cleaned.append([_unless_stray(each, main_id) for each in entries])
+    return cleaned
+
+
+def _unless_stray(entry: Entry, main_id: str) -> Entry:
+    if entry.object_id == main_id:
+        return entry
+    if isinstance(entry, Rejected):
+        return entry._replace(object_id=main_id)
+    source = entry.origin.source
+    rows = "1 row has" if len(entry) == 1 else f"{len(entry)} rows have"
+    message = (
+        f"{source}: {rows} the ID {entry.object_id} and not {main_id}; if that is the same "
+        "object, give --id-column none (id_column='none')"
+    )
+    return Rejected(main_id, "", "unreadable", message, source)
+
+
 def _is_source(item: Any) -> bool:
     if isinstance(item, list | tuple):
         return bool(item) and all(isinstance(each, LightCurve) for each in item)
@@ -96,12 +138,26 @@ def _read(source: Any, options: ReadOptions, name: str) -> list[Entry]:
     ]
 
 
-def _called(name: str, entry: Entry) -> Entry:
-    if not name or not isinstance(entry, LightCurve):
-        return entry
-    if name == entry.band or (is_band(name) and not entry.band):
-        return replaced(entry, band=name)
-    return replaced(entry, instrument=name)
+def _with_keys(keys: Sequence[str], inputs: Sequence[list[Entry]]) -> list[Entry]:
+    """Name the curves of each input by its key, which is an instrument unless it is a band."""
+    of_bandless = [
+        key
+        for key, entries in zip(keys, inputs, strict=True)
+        if any(isinstance(each, LightCurve) and not each.band for each in entries)
+    ]
+    # Letters that only count, as in {"A": ..., "B": ...}, show even where curves have a band.
+    letters = [key for key in keys if len(key) == 1]
+    keys_are_bands = are_bands([*of_bandless, *letters])
+    found: list[Entry] = []
+    for key, entries in zip(keys, inputs, strict=True):
+        for each in entries:
+            if not key or not isinstance(each, LightCurve) or key == each.band:
+                found.append(each)
+            elif keys_are_bands and is_band(key) and not each.band:
+                found.append(with_note(each, f"band {key}, by its key", band=key))
+            else:
+                found.append(replaced(each, instrument=key))
+    return found
 
 
 def combined(curves: Sequence[LightCurve], bands: Sequence[str] | None) -> Combined:

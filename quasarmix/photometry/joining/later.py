@@ -4,14 +4,20 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
-from itertools import groupby
 
 import numpy as np
 
 from quasarmix.core.arguments import replaced
-from quasarmix.core.arrays import Ints, read_only
+from quasarmix.core.arrays import read_only
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.lightcurve import LightCurve, Origin, label, some_epochs
+from quasarmix.lightcurve import (
+    LightCurve,
+    from_inputs,
+    input_of_each_epoch,
+    inputs_of,
+    label,
+    some_epochs,
+)
 from .._flux import DIFFERENCE, is_relative
 from ..curves.units import NEAR_ZERO, as_measured, in_fitted_unit
 from ..doubts.levels import offset_group
@@ -21,11 +27,12 @@ _REPLACED = "replaced by a later input"
 
 
 def one_curve(
-    curves: Sequence[LightCurve], *, as_flux: bool
+    curves: Sequence[LightCurve], *, as_flux: bool, fitted: Sequence[LightCurve] = ()
 ) -> tuple[LightCurve, list[tuple[LightCurve, str]]]:
     """Return the curve that one input with all these epochs would give, and each misfit and why.
 
     Where several have an epoch at the same time, the last counts. `as_flux` is the reader's option.
+    `fitted` are those of the curves that a fit has already, and that others must fit in with.
     """
     # The reader chose each curve's unit, and perhaps its zero, from that curve's epochs alone.
     filled = [lc for lc in curves if len(lc)]
@@ -34,16 +41,19 @@ def one_curve(
         for lc in filled
     )
     prepared = as_measured if is_to_convert else lambda lc: lc
-    # The longest sets the standard, so that a stray file never displaces years of epochs.
-    standard = max(reversed(curves), key=len)
+    standard = _standard(curves, fitted)
     fitting, misfits = [], []
+    is_before_standard = True
     for lc in curves:
+        if lc is standard:
+            is_before_standard = False
         try:
             if lc is not standard and len(lc):
                 _check_alike(prepared(standard), prepared(lc))
             fitting.append(lc)
         except QuasarmixError as error:
-            if not np.isin(lc.time, standard.time).all():  # or the standard replaces it anyway
+            is_replaced = is_before_standard and np.isin(lc.time, standard.time).all()
+            if not is_replaced:
                 misfits.append((lc, str(error)))
     if len(fitting) == 1:
         return standard, misfits
@@ -53,10 +63,10 @@ def one_curve(
 
 def by_source(lc: LightCurve) -> Iterator[LightCurve]:
     """Yield the epochs that each input gave. Whose the dropped rows were is not known."""
-    owners = _owners(lc)
-    for number, source in enumerate(_sources(lc)):
+    owners = input_of_each_epoch(lc)
+    for number, source in enumerate(inputs_of(lc)):
         origin = replace(lc.origin, source=source, joined=(), runs=())
-        own = replaced(some_epochs(lc, owners == number), origin=origin)
+        own = some_epochs(replaced(lc, origin=origin), owners == number)
         yield replaced(own, dropped={}) if lc.origin.joined else own
 
 
@@ -70,6 +80,18 @@ def doubt_of_later_epochs(whole: LightCurve, later: LightCurve) -> str:
         f"the earlier ones by {abs(found[1]):.2g} {whole.unit}. If they are from another "
         "instrument or object, fit them apart, or with --joint"
     )
+
+
+def _standard(curves: Sequence[LightCurve], fitted: Sequence[LightCurve]) -> LightCurve:
+    """Return the curve whose unit and zero of time the others must share.
+
+    It is the longest, so that a stray file never displaces years of epochs. But epochs that were
+    fitted give way only to a curve that has all their times.
+    """
+    longest = max(reversed(curves), key=len)
+    if all(np.isin(lc.time, longest.time).all() for lc in fitted):
+        return longest
+    return max(reversed(fitted), key=len)
 
 
 def _with_later_epochs(earlier: LightCurve, later: LightCurve) -> LightCurve:
@@ -93,9 +115,11 @@ def _with_later_epochs(earlier: LightCurve, later: LightCurve) -> LightCurve:
         for name in ("time", "value", "error", "rows")
     }
     order, old, new = np.argsort(arrays["time"], kind="stable"), earlier.origin, later.origin
-    sources = list(dict.fromkeys(_sources(earlier) + _sources(later)))
-    places = np.array([sources.index(source) for source in _sources(later)])
-    owners = np.concatenate([_owners(earlier)[stays], places[_owners(later)]])[order]
+    sources = list(dict.fromkeys(inputs_of(earlier) + inputs_of(later)))
+    places = np.array([sources.index(source) for source in inputs_of(later)])
+    owners = np.concatenate(
+        [input_of_each_epoch(earlier)[stays], places[input_of_each_epoch(later)]]
+    )[order]
     origin = replace(
         old,
         notes=tuple(dict.fromkeys(old.notes + new.notes)),
@@ -105,7 +129,7 @@ def _with_later_epochs(earlier: LightCurve, later: LightCurve) -> LightCurve:
         earlier,
         **{name: read_only(array[order]) for name, array in arrays.items()},
         dropped=dict(dropped_rows),
-        origin=_owned(origin, sources, owners),
+        origin=from_inputs(origin, sources, owners),
         redshift=earlier.redshift if later.redshift is None else later.redshift,
         instrument="",
         _measured=None,
@@ -115,7 +139,7 @@ def _with_later_epochs(earlier: LightCurve, later: LightCurve) -> LightCurve:
 def _converted(lc: LightCurve, *, as_flux: bool) -> LightCurve:
     numbered = replaced(lc, rows=np.arange(len(lc)))  # to see which epochs the conversion drops
     fitted = in_fitted_unit(numbered, "flux" if lc.is_flux else "mag", as_flux=as_flux)
-    origin = _owned(fitted.origin, _sources(lc), _owners(lc)[fitted.rows])
+    origin = from_inputs(fitted.origin, inputs_of(lc), input_of_each_epoch(lc)[fitted.rows])
     return replaced(fitted, rows=read_only(lc.rows[fitted.rows]), origin=origin)
 
 
@@ -133,20 +157,5 @@ def _quantity(lc: LightCurve) -> str:
 
 def _crediting(lc: LightCurve, other: LightCurve) -> LightCurve:
     """Count among a curve's inputs another that adds no epoch now, but may once either changes."""
-    sources = list(dict.fromkeys(_sources(lc) + _sources(other)))
-    return replaced(lc, origin=_owned(lc.origin, sources, _owners(lc)))
-
-
-def _sources(lc: LightCurve) -> list[str]:
-    return [lc.origin.source, *lc.origin.joined]
-
-
-def _owners(lc: LightCurve) -> Ints:
-    """Return each epoch's place in `_sources`."""
-    places, lengths = np.array(lc.origin.runs or [(0, len(lc))], dtype=np.int64).T
-    return np.repeat(places, lengths)
-
-
-def _owned(origin: Origin, sources: Sequence[str], owners: Ints) -> Origin:
-    runs = tuple((place, len([*run])) for place, run in groupby(owners.tolist()))
-    return replace(origin, joined=tuple(sources[1:]), runs=runs if len(sources) > 1 else ())
+    sources = list(dict.fromkeys(inputs_of(lc) + inputs_of(other)))
+    return replaced(lc, origin=from_inputs(lc.origin, sources, input_of_each_epoch(lc)))

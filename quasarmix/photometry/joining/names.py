@@ -10,34 +10,77 @@ import numpy as np
 
 from quasarmix.core.arguments import replaced
 from quasarmix.lightcurve import LightCurve, some_epochs
-from quasarmix.tables import id_from_path
 from ..roles.usual_names import band_spelling, is_band, plain_band
+from .file_names import bands_in_names, is_in_memory, without_counts, words_of
+from .nights import by_instrument, may_be_night
+from .scales import with_note
 
 # Other surveys that the reader knows are formats, which many instruments write.
 _INSTRUMENT = re.compile("ZTF|SDSS|Pan-STARRS|Rubin|ATLAS|ASAS-SN|Gaia|NEOWISE|CRTS|MACHO|OGLE")
-
-
-def with_note(lc: LightCurve, note: str, **changes: object) -> LightCurve:
-    """Return a changed copy whose origin says what was done."""
-    return replaced(lc, origin=replace(lc.origin, notes=(*lc.origin.notes, note)), **changes)
+_OWN_BAND = "the input names no band, so it is fitted as a band of its own"
 
 
 def named(curves: Sequence[LightCurve], only_band: str = "") -> list[LightCurve]:
     """Return curves that each have one instrument and a plain band.
 
-    `only_band` is taken for those that name none. Sources are instruments where nothing else is.
+    `only_band` is taken for those that name none. Sources are instruments where nothing else is,
+    except that the files of single nights are joined to the instrument that they continue.
     """
-    parts = [_with_plain_band(part) for lc in curves for part in _by_instrument(lc)]
+    groups = _grouped(curves, only_band)
+    found = []
+    for first, group in zip(_with_names([group[0] for group in groups]), groups, strict=True):
+        found.append(first)
+        found += [replaced(lc, band=first.band, instrument=first.instrument) for lc in group[1:]]
+    return found
+
+
+def with_nights_joined(curves: Sequence[LightCurve]) -> Sequence[LightCurve]:
+    """Return the curves as `named` joins them, or as they are if none is a further night."""
+    groups = _grouped([lc for lc in curves if len(lc)], "")
+    if not any(group[0].origin.joined for group in groups):
+        return curves
+    return [lc for group in groups for lc in group]
+
+
+def unnamed(lc: LightCurve) -> LightCurve:
+    """Take back the names that `named` drew from a curve's source.
+
+    Those depend on the object's other sources, so a stored curve must get them anew in an update.
+    """
+    if _OWN_BAND in lc.origin.notes:
+        notes = tuple(note for note in lc.origin.notes if note != _OWN_BAND)
+        lc = replaced(lc, band="", origin=replace(lc.origin, notes=notes))
+    if "instrument" in lc.origin.columns:
+        return lc
+    source = lc.origin.source
+    words = {*words_of(source), *without_counts(words_of(source))}
+    is_of_source = (
+        lc.instrument.isdecimal()
+        or lc.instrument in (_survey_of(lc), PurePath(source).parent.name)
+        or words.issuperset(lc.instrument.split("_"))
+    )
+    return replaced(lc, instrument="") if is_of_source else lc
+
+
+def _grouped(curves: Sequence[LightCurve], only_band: str) -> list[list[LightCurve]]:
+    parts = [_with_plain_band(part) for lc in curves for part in _split_by_instrument(lc)]
+    if len(set(_sources(parts))) > 1:
+        parts = _with_bands_of_files(parts)
+    parts = [_in_band(lc, only_band) for lc in parts]
+    return by_instrument(parts, [_survey_of(lc) for lc in parts])
+
+
+def _with_names(parts: list[LightCurve]) -> list[LightCurve]:
+    """Name instruments after their sources, where a band has several."""
     sources = _sources(parts)
     if len(set(sources)) == 1:
-        return [_in_band(lc, only_band) for lc in parts]
-    words = _own_words(sources)
-    parts = [_in_band(lc, only_band) for lc in _with_bands_of_files(parts)]
-    names = _source_names(parts, sources, words)
+        return parts
+    names = _source_names(parts, sources, _own_words(parts, sources))
     if any(lc.band for lc in parts):
-        note = "the input names no band, so it is fitted as a band of its own"
         parts = [
-            lc if lc.band else with_note(lc, note, band=lc.instrument or names[source] or "other")
+            lc
+            if lc.band
+            else with_note(lc, _OWN_BAND, band=lc.instrument or names[source] or "other")
             for lc, source in zip(parts, sources, strict=True)
         ]
     if len({lc.band for lc in parts}) == len(parts):
@@ -48,7 +91,13 @@ def named(curves: Sequence[LightCurve], only_band: str = "") -> list[LightCurve]
     ]
 
 
-def _by_instrument(lc: LightCurve) -> Iterator[LightCurve]:
+def _survey_of(lc: LightCurve) -> str:
+    """Return the instrument that the reader recognised by its columns, if any."""
+    found = _INSTRUMENT.match(lc.origin.survey)
+    return found[0] if found else ""
+
+
+def _split_by_instrument(lc: LightCurve) -> Iterator[LightCurve]:
     """Split a curve, in the order of the input's rows. The first part keeps the dropped ones."""
     if np.ndim(lc.instrument) == 0:
         yield replaced(lc, instrument=str(lc.instrument))
@@ -69,25 +118,17 @@ def _with_plain_band(lc: LightCurve) -> LightCurve:
 
 
 def _with_bands_of_files(parts: list[LightCurve]) -> list[LightCurve]:
-    """Take the bands from names such as 3c273_g.txt, if all the files without one end in one."""
-    endings = {
-        index: "".join(_words(lc.origin.source)[-1:])
-        for index, lc in enumerate(parts)
-        if not lc.band
-    }
-    if not all(map(is_band, endings.values())):
+    """Give the curves that have no band the one in their file's name, as in 3c273_g_lco.txt."""
+    paths = {lc.origin.source for lc in parts if not lc.band}
+    if not paths:
         return parts
-    bands = {index: plain_band(ending, {}) for index, ending in endings.items()}
-    return [
-        with_note(lc, f"band {bands[at]}, by the file's name", band=bands[at])
-        if at in bands
-        else lc
-        for at, lc in enumerate(parts)
-    ]
-
-
-def _words(path: str) -> list[str]:
-    return re.findall(r"[^\s_.]+", id_from_path(path))
+    others = {lc.origin.source for lc in parts if not is_in_memory(lc.origin.source)} - paths
+    bands = bands_in_names(paths, others)
+    found = []
+    for lc in parts:
+        band = "" if lc.band else bands.get(lc.origin.source, "")
+        found.append(with_note(lc, f"band {band}, by the file's name", band=band) if band else lc)
+    return found
 
 
 def _in_band(lc: LightCurve, band: str) -> LightCurve:
@@ -106,11 +147,25 @@ def _sources(parts: Sequence[LightCurve]) -> list[tuple[str, int]]:
     return sources
 
 
-def _own_words(sources: Sequence[tuple[str, int]]) -> dict[tuple[str, int], list[str]]:
+def _own_words(
+    parts: Sequence[LightCurve], sources: Sequence[tuple[str, int]]
+) -> dict[tuple[str, int], list[str]]:
     """Return the words of each file's name that not all of the others have."""
-    words = {source: _words(source[0]) for source in sources}
+    words = {source: words_of(source[0]) for source in sources}
     common = set.intersection(*map(set, words.values()))
-    return {source: [word for word in own if word not in common] for source, own in words.items()}
+    own_words = {}
+    for lc, source in zip(parts, sources, strict=True):
+        own = [word for word in words[source] if word not in common]
+        # Objects are first seen on different nights, but their instrument must have one name.
+        own_words[source] = without_counts(own) if may_be_night(lc) else own
+    return own_words
+
+
+def _without_band(word: str) -> str:
+    """Return "lco" for "g-lco", and nothing for "g"."""
+    if is_band(word):
+        return ""
+    return "-".join(piece for piece in word.split("-") if not is_band(piece))
 
 
 def _source_names(
@@ -119,14 +174,10 @@ def _source_names(
     words: dict[tuple[str, int], list[str]],
 ) -> dict[tuple[str, int], str]:
     """Name sources by survey, file or folder: the first that tells apart those sharing a band."""
-    surveys = {
-        source: found[0]
-        for lc, source in zip(parts, sources, strict=True)
-        if (found := _INSTRUMENT.match(lc.origin.survey))
-    }
+    surveys = {source: _survey_of(lc) for lc, source in zip(parts, sources, strict=True)}
     order = list(words)
     ways: list[Callable[[tuple[str, int]], str]] = [
-        lambda source: "_".join(word for word in words[source] if not is_band(word)),
+        lambda source: "_".join(filter(None, map(_without_band, words[source]))),
         lambda source: "_".join(words[source]),
         lambda source: PurePath(source[0]).parent.name,
     ]

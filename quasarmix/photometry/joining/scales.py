@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +12,15 @@ from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, read_only
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve, copies_among, label, some_epochs
 from .._flux import DIFFERENCE, MICROJANSKY_ZERO_POINT, ab_zero_point, flux_of, is_relative
-from .names import with_note
 
 # As in "HJD-2450000", or Gaia's "BJD (TCB) − 2455197.5".
 _SUBTRACTED = re.compile(r"JD\D*(24\d{5}(?:\.\d+)?)", re.IGNORECASE)
+_FROM_MAGNITUDES = "magnitudes taken as AB and converted to flux, since other curves are flux"
+
+
+def with_note(lc: LightCurve, note: str, **changes: object) -> LightCurve:
+    """Return a changed copy whose origin says what was done."""
+    return replaced(lc, origin=replace(lc.origin, notes=(*lc.origin.notes, note)), **changes)
 
 
 def on_one_axis(curves: Sequence[LightCurve]) -> list[LightCurve]:
@@ -84,14 +90,22 @@ def in_like_units(curves: Sequence[LightCurve]) -> list[LightCurve]:
 def _in_microjansky(lc: LightCurve) -> LightCurve:
     if not lc.is_flux:
         value, error = flux_of(lc.value, lc.error, MICROJANSKY_ZERO_POINT)
-        note = "magnitudes taken as AB and converted to flux, since other curves are flux"
         unit = "flux" if is_relative(lc.origin.notes) else "uJy"
-        return with_note(lc, note, value=read_only(value), error=read_only(error), unit=unit)
+        return with_note(
+            lc, _FROM_MAGNITUDES, value=read_only(value), error=read_only(error), unit=unit
+        )
     if lc.unit == "uJy" or (zero_point := ab_zero_point(lc.unit)) is None:
         return lc
     factor = 10 ** (0.4 * (MICROJANSKY_ZERO_POINT - zero_point))
     value, error = read_only(lc.value * factor), read_only(lc.error * factor)
     return with_note(lc, f"{lc.unit} converted to uJy", value=value, error=error, unit="uJy")
+
+
+def was_read_as_flux(lc: LightCurve) -> bool:
+    """Whether a curve's input gave flux, whatever it has been converted to since."""
+    if lc.origin.conversion is not None:
+        return lc.origin.conversion[0] != "mag"
+    return lc.is_flux and _FROM_MAGNITUDES not in lc.origin.notes
 
 
 def share_unit(one: LightCurve, other: LightCurve) -> bool:

@@ -1,0 +1,273 @@
+"""One row's next job, from its stored epochs, its unchanged inputs and its changed ones.
+
+The rule is that a stored epoch goes only when its own input has been read anew and replaces it.
+Wherever an input is gone, unreadable or set aside, the stored epochs stand in for it.
+"""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from quasarmix.archive import Parts
+from quasarmix.core.arguments import replaced
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.records import Entry, Job, Rejected
+from quasarmix.lightcurve import LightCurve, Origin, inputs_of, label
+from quasarmix.mixture import RobustSettings
+from quasarmix.models import model_of
+from quasarmix.photometry import (
+    ReadOptions,
+    by_source,
+    doubt_of_later_epochs,
+    is_relative,
+    matching,
+    may_be_night,
+    one_curve,
+    unnamed,
+    was_read_as_flux,
+)
+from .held import Held
+from .slots import Slot, is_unreadable, source_of
+
+
+@dataclass
+class Assembled:
+    """What a slot's epochs come to."""
+
+    #: The row's job, if it has one, and then a row for each input that could not be joined to it.
+    jobs: list[Job | Rejected]
+    #: False if some of the row's earlier epochs could be had neither from the archive nor a file.
+    is_whole: bool = True
+    #: The inputs whose present epochs are left out although they have no row of their own.
+    set_aside: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Assembler:
+    """Puts together the epochs of one slot after another."""
+
+    archive: Parts
+    settings: RobustSettings
+    reading: ReadOptions
+    #: The inputs that were read anew, and those of them that gave nothing but an error.
+    read: set[str]
+    unreadable: set[str]
+    #: Each input's place in the order of joining.
+    order: Mapping[str, int]
+    #: Whether the stored redshifts may be a catalogue's, and not the curves' own.
+    had_catalog: bool
+
+    def spoilt(self, slot: Slot) -> set[str]:
+        """Return the inputs that gave the row epochs, and now give an error in their place."""
+        if slot.held is None or not slot.held.n_used:
+            return set()
+        return slot.faulty | self.unreadable.intersection(slot.held.sources)
+
+    def needed_sources(self, slot: Slot) -> list[str]:
+        """Return the unchanged inputs that must be read too, as the stored epochs will not do."""
+        held = slot.held
+        if held is None or not (held.n_used or self.reading.joint):
+            return []
+        if self._is_appended_to(held, slot):
+            return []
+        return [
+            each for each in held.sources if each not in self.read and each not in held.set_aside
+        ]
+
+    def assembled(
+        self, slot: Slot, unchanged: Sequence[Entry], left_out: Collection[str] = ()
+    ) -> Assembled:
+        """Join a slot's epochs, given what the `needed_sources` have of this object.
+
+        The changed inputs that are `left_out` count as if they had not been read.
+        """
+        held = slot.held
+        if held is None:
+            return self._joined(slot.entries, [])
+        given = [each for each in slot.entries if source_of(each) not in left_out]
+        again = self._read_again(slot, held, unchanged)
+        replacing = self.read.difference(left_out, self.spoilt(slot))
+        lacking = set(held.sources).difference(replacing, map(source_of, again))
+        if not held.n_used:
+            lacking = set()
+        entries = [*again, *given]
+        stored, faults = self._stand_ins(held, lacking, entries)
+        entries = [each for each in entries if not any(each is fault for fault in faults)]
+
+        if self.reading.joint or self.needed_sources(slot):
+            # Epochs that came from memory have no place among the files, and precede them all.
+            first = [lc for lc in stored if lc.origin.source not in self.order]
+            placed = [lc for lc in stored if lc.origin.source in self.order]
+            entries = [*first, *self._in_order([*placed, *entries])]
+        else:
+            entries = [*stored, *self._in_order(entries)]
+        earlier = [each for each in (*stored, *again) if isinstance(each, LightCurve)]
+        result = self._joined(entries, earlier if held.is_fit else [])
+
+        # An input that has changed its unit must not take its stored epochs with it.
+        misfits = {job.source for job in result.jobs[1:]}.intersection(held.sources, replacing)
+        if held.is_fit and misfits:
+            without = self.assembled(slot, unchanged, {*left_out, *misfits})
+            without.jobs[1:] = result.jobs[1:]
+            return without
+        result.is_whole = held.has_epochs or not lacking
+        result.set_aside = self._still_set_aside(held)
+        result.set_aside |= {fault.source: fault.message for fault in faults}
+        if self.reading.joint and held.is_fit:
+            result.warnings += _doubts_of_joint_fit(held, earlier, given, faults)
+        return result
+
+    def _still_set_aside(self, held: Held) -> dict[str, str]:
+        """Return what an earlier update set aside, and has been neither mended nor removed."""
+        return {
+            source: reason
+            for source, reason in held.set_aside.items()
+            if source not in self.read and os.path.lexists(source)
+        }
+
+    def _is_appended_to(self, held: Held, slot: Slot) -> bool:
+        """Whether the entries only add to the stored epochs, and leave their values as they are."""
+        if not held.has_epochs or self.read.intersection(held.sources) - self.spoilt(slot):
+            return False
+        curves = [each for each in slot.entries if isinstance(each, LightCurve)]
+        if any(lc.unit != held.scale or is_relative(lc.origin.notes) for lc in curves):
+            return False
+        if self.reading.joint:
+            # A new instrument may rename the others, and only the inputs can repeat a message.
+            return not held.has_message and all(map(may_be_night, curves))
+        return True
+
+    def _read_again(self, slot: Slot, held: Held, unchanged: Sequence[Entry]) -> list[Entry]:
+        """Return the entries of the row's unchanged inputs, less those that are now unreadable."""
+        awaited = set(self.needed_sources(slot)).difference(map(source_of, slot.entries))
+        again = [
+            each
+            for each in unchanged
+            if source_of(each) in awaited and (self.reading.joint or each.band == held.band)
+        ]
+        found = {source_of(each) for each in again if not is_unreadable(each)}
+        return [each for each in again if source_of(each) in found]
+
+    def _stand_ins(
+        self, held: Held, lacking: set[str], entries: Sequence[Entry]
+    ) -> tuple[list[LightCurve], list[Rejected]]:
+        """Return the stored epochs that no entry replaces, and the faults that they make up for."""
+        faults = [each for each in entries if isinstance(each, Rejected) and is_unreadable(each)]
+        if not held.has_epochs or not (lacking or faults):
+            return [], []
+        stored = self._stored_curves(held)
+        curves = [each for each in entries if isinstance(each, LightCurve)]
+        replaced_inputs = set(held.sources) - lacking
+        # Most nights end here, which spares the splitting of a curve that has many inputs.
+        if not (replaced_inputs or faults or _share_times(stored, curves)):
+            return stored, []
+        stand_ins, made_up_for = [], []
+        for whole in stored:
+            wanted = []
+            for part in by_source(whole):
+                own_faults = [fault for fault in faults if _is_fault_of(fault, part)]
+                made_up_for += own_faults
+                is_replaced = part.origin.source in replaced_inputs and not own_faults
+                if not is_replaced and not any(_renews(lc, part) for lc in curves):
+                    wanted.append(part)
+            stand_ins += [whole] if len(wanted) == len(inputs_of(whole)) else wanted
+        return stand_ins, made_up_for
+
+    def _stored_curves(self, held: Held) -> list[LightCurve]:
+        record = self.archive.block(held.row, held.row + 1).record(0)
+        stored = list(model_of(self.settings).stored_curves(record, self.settings))
+        if self.had_catalog:
+            stored = [replaced(lc, redshift=record.details.get("redshift")) for lc in stored]
+        return list(map(unnamed, stored)) if self.reading.joint else stored
+
+    def _in_order(self, entries: Sequence[Entry]) -> list[Entry]:
+        return sorted(entries, key=lambda each: self.order.get(source_of(each), len(self.order)))
+
+    def _joined(self, entries: Sequence[Entry], fitted: Sequence[LightCurve]) -> Assembled:
+        """Make jobs of a slot's entries, which become one curve unless the fit is joint."""
+        warnings: list[str] = []
+        if not self.reading.joint:
+            entries, warnings = self._one_curve(entries, fitted)
+        jobs = model_of(self.settings).jobs(entries, self.settings)
+        return Assembled(list(jobs), warnings=warnings)
+
+    def _one_curve(
+        self, entries: Sequence[Entry], fitted: Sequence[LightCurve]
+    ) -> tuple[Sequence[Entry], list[str]]:
+        """Return one curve of all the epochs, then any input that does not fit with it."""
+        if len(entries) == 1 or not any(isinstance(each, LightCurve) for each in entries):
+            return entries[:1], []
+        curves = [_as_curve(each) for each in entries]
+        try:
+            whole, misfits = one_curve(curves, as_flux=self.reading.flux, fitted=fitted)
+        except QuasarmixError as error:
+            sources = [source for lc in curves for source in inputs_of(lc)]
+            return [_not_joined(curves[-1], str(error))._replace(other_sources=sources)], []
+        doubt = "" if misfits or not len(curves[-1]) else doubt_of_later_epochs(whole, curves[-1])
+        return [whole, *(_not_joined(*each) for each in misfits)], [doubt] if doubt else []
+
+
+def _doubts_of_joint_fit(
+    held: Held, earlier: Sequence[LightCurve], given: Sequence[Entry], faults: Sequence[Rejected]
+) -> list[str]:
+    """Say what a joint fit does with entries that a plain update would give a row of their own."""
+    doubts = []
+    curves = [each for each in given if isinstance(each, LightCurve)]
+    known = [*earlier, *(lc for lc in curves if lc.origin.source in held.sources)]
+    kinds = set(map(was_read_as_flux, known))
+    others = [lc for lc in curves if was_read_as_flux(lc) not in kinds]
+    if kinds and others:
+        new, old = ("flux", "magnitudes") if was_read_as_flux(others[0]) else ("magnitudes", "flux")
+        doubts.append(
+            f"{others[0].origin.source or 'the new data'} gives {new} for {held.name}, whose "
+            f"earlier epochs are {old}. They are converted to one unit and fitted together; if "
+            "that is not meant, fit them into another archive"
+        )
+    for each in given:
+        if isinstance(each, Rejected) and is_unreadable(each) and each not in faults:
+            doubts.append(f"{each.message}. {held.name} is fitted without those rows")
+    return doubts
+
+
+def _as_curve(entry: Entry) -> LightCurve:
+    """An input that has no usable epochs of an object still adds to its dropped rows."""
+    if isinstance(entry, LightCurve):
+        return entry
+    empty = LightCurve([], [], [], object_id=entry.object_id, band=entry.band)
+    return replaced(empty, dropped=dict(entry.dropped or {}), origin=Origin(entry.source))
+
+
+def _not_joined(lc: LightCurve, reason: str) -> Rejected:
+    message = f"{lc.origin.source or label(lc)}: cannot be joined to the other epochs: {reason}"
+    return Rejected(lc.object_id, lc.band, "unreadable", message, lc.origin.source)
+
+
+def _share_times(stored: Sequence[LightCurve], curves: Sequence[LightCurve]) -> bool:
+    return any(np.isin(lc.time, old.time).any() for old in stored for lc in curves)
+
+
+def _may_have_band(entry: Entry, stored: LightCurve) -> bool:
+    """An entry names no band if it is about all of an input, or if the file's name gives it."""
+    return not entry.band or bool(matching(entry.band, [stored.band], {}))
+
+
+def _is_fault_of(fault: Rejected, stored: LightCurve) -> bool:
+    return fault.source == stored.origin.source and _may_have_band(fault, stored)
+
+
+def _renews(lc: LightCurve, stored: LightCurve) -> bool:
+    """Whether a curve is a new state of a stored one, from memory or from its file after a move."""
+    old = Path(stored.origin.source)
+    new = Path(lc.origin.source)
+    if old == new:  # a folder whose stored epochs stand in has lost a partition
+        is_same_input = not (old.is_absolute() and old.is_dir())
+    else:
+        is_same_input = old.name == new.name and not os.path.lexists(old)
+    if not is_same_input or not _may_have_band(lc, stored):
+        return False
+    shared_times = int(np.isin(stored.time, lc.time).sum())
+    return 2 * shared_times > len(stored)

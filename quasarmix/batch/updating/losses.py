@@ -1,0 +1,62 @@
+"""Whether a row's next job lacks epochs that the row has."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from quasarmix.archive import Parts
+from quasarmix.core.arguments import replaced
+from quasarmix.core.arrays import Floats
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.records import Job, Rejected
+from quasarmix.lightcurve import Origin
+from quasarmix.photometry import on_one_axis
+from ..planning.pieces import epochs_of
+from ..provenance import digest_of_first_epochs
+from .held import Held
+
+
+def loss_of(archive: Parts, held: Held, job: Job | Rejected, *, is_whole: bool) -> str | None:
+    """Return "lost", "shrunk" or "dropped" if the job lacks some of the row's epochs.
+
+    `is_whole` says whether every earlier input was either read again or stood in for.
+    """
+    if epochs_of(job) < held.n_used:
+        return "shrunk" if is_whole else "lost"
+    if not held.n_used or isinstance(job, Rejected):
+        return None
+    if held.digest and held.digest.startswith(digest_of_first_epochs(job, held.n_used)):
+        return None  # the job only adds later epochs
+    if held.has_epochs:
+        has_all = _has_times(job, _stored_times(archive, held))
+    elif held.span:
+        has_all = _covers(job, held.span, held.n_used)
+    else:
+        has_all = is_whole
+    if has_all:
+        return None
+    return "dropped" if is_whole else "lost"
+
+
+def _stored_times(archive: Parts, held: Held) -> Floats:
+    number = archive.number_of(held.row)
+    row = held.row - archive.starts[number]
+    return archive.part(number).ragged("data", row, row + 1).arrays["time"]
+
+
+def _has_times(job: Job, time: Floats) -> bool:
+    """Whether a job has all these times, though one of the two may count them as Julian dates."""
+    curves = [lc for lc in job.curves if len(lc)]
+    curves.append(replaced(curves[0], time=time, origin=Origin()))
+    if np.isin(time, np.concatenate([lc.time for lc in curves[:-1]])).all():
+        return True
+    with suppress(QuasarmixError):
+        curves = on_one_axis(curves)
+    return bool(np.isin(curves[-1].time, np.concatenate([lc.time for lc in curves[:-1]])).all())
+
+
+def _covers(job: Job, span: list[float], count: int) -> bool:
+    """Whether a job has the two ends of a span, and at least `count` epochs within it."""
+    time = np.concatenate([lc.time for lc in job.curves])
+    within = np.count_nonzero((time >= span[0]) & (time <= span[1]))
+    return bool(np.isin(span, time).all() and within >= count)
