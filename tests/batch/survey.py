@@ -95,7 +95,7 @@ def write_table(path, lcs):
 
 
 class KillsItsWorker(qm.LightCurve):
-    """A curve that kills the first process to fit it, which must be a worker."""
+    """A curve that kills the first worker to fit it, or every one if it has no marker."""
 
     @classmethod
     def like(cls, lc, marker):
@@ -105,7 +105,8 @@ class KillsItsWorker(qm.LightCurve):
 
     @property
     def baseline(self):
-        if os.getpid() != self.parent and not Path(self.marker).exists():
-            Path(self.marker).touch()
+        if os.getpid() != self.parent and not (self.marker and Path(self.marker).exists()):
+            if self.marker:
+                Path(self.marker).touch()
             os.kill(os.getpid(), signal.SIGKILL)
         return super().baseline

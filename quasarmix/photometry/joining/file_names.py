@@ -27,7 +27,7 @@ _NEUTRAL = re.compile(
 )
 # A small number after one of these words tells instruments apart; any other number is a count.
 _NUMBERED_INSTRUMENT = r"(?:tel(?:escope)?|survey|site|cam(?:era)?|ccd|inst(?:rument)?|ps)_?\d\d?"
-_TERM = re.compile(rf"{_NUMBERED_INSTRUMENT}(?!\d|-\d)|[^\W\d_]+")
+_TERM = re.compile(rf"{_NUMBERED_INSTRUMENT}(?!\d|-\d)|[^\W\d_]+", re.IGNORECASE)
 
 
 def words_of(path: str) -> list[str]:
