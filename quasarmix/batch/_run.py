@@ -31,10 +31,14 @@ from .planning.shard import WHOLE, Shard
 from .running.crew import Crew
 from .running.dispatch import fit_alone, outcomes
 from .running.fitter import Fitter
+from .updating.held import inputs_to_retry
 from .updating.update import Update, following
 
 _SLOW_TO_PLAN_BYTES = 100_000_000
 _MOST_WARNINGS = 10
+_HOW_TO_RETRY = (
+    "Some rows failed for a reason that may have passed; add --update (update=True) to try again"
+)
 
 
 @dataclass(kw_only=True)
@@ -74,9 +78,18 @@ class Batch:
             resources.callback(self._crew.close)
             wanted = self._list(inputs)
             if not (self._update(wanted, resources) if self.update else self._fit_all(wanted)):
-                state = "up to date" if self.update else "complete"
-                say(f"{self._output.path} is {state}; nothing is left to fit", shown=self.progress)
+                self._say_why_idle()
             return Archive(self._output.path)
+
+    def _say_why_idle(self) -> None:
+        path = self._output.path
+        if self.update:
+            say(f"{path} is up to date; nothing is left to fit", shown=self.progress)
+            return
+        say(f"{path} is complete; nothing is left to fit", shown=self.progress)
+        with closing(Listing.of(path).parts()) as archive:
+            if self.progress and inputs_to_retry(archive):
+                say(_HOW_TO_RETRY, shown=True)
 
     def _list(self, given: Any) -> Identity:
         """List the inputs, and return the run that is asked for."""

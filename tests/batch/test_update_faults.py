@@ -332,6 +332,33 @@ def test_a_fit_that_hit_a_quota_is_tried_again(run, tmp_path, monkeypatch, capsy
     assert "is up to date" in capsys.readouterr().err
 
 
+def test_a_plain_rerun_says_how_to_try_again(run, tmp_path, monkeypatch, capsys):
+    folder = write_files(tmp_path / "in", curves(2))
+    with stale(monkeypatch, folder / "001.csv"):
+        run(folder)
+    run(folder, progress=True)
+    assert "add --update" in capsys.readouterr().err
+    run(folder, update=True)
+    run(folder, progress=True)
+    assert "add --update" not in capsys.readouterr().err
+
+
+def test_a_partition_that_is_mended_is_joined(run, tmp_path):
+    folder = tmp_path / "in"
+    folder.mkdir()
+    lcs = curves(5)
+    write_table(folder / "1.parquet", [early(lc) for lc in lcs])
+    write_table(folder / "2.parquet", [late(lc) for lc in lcs])
+    run(folder)
+    (folder / "1.parquet").unlink()
+    write_table(folder / "3.parquet", [night(1, error=1e-20)])
+    with pytest.warns(qm.QuasarmixWarning, match="004 .g. keeps its fit"):
+        run(folder, update=True)
+    write_table(folder / "3.parquet", [night(1)])
+    mended = run(folder, update=True)["004"]
+    assert (len(mended.light_curve), mended.summary()["message"]) == (len(lcs[4]) + 2, "")
+
+
 def test_a_fault_of_the_data_is_not_tried_again(run, tmp_path, fitted, capsys):
     folder = write_files(tmp_path / "in", [*curves(1), replaced(curves(2)[1], error=np.zeros(13))])
     write_files(folder, [replaced(curves(3)[2], error=np.r_[np.full(13, 0.1), 1e-20])])

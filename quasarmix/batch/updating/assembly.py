@@ -115,18 +115,19 @@ class Assembler:
             without.jobs[1:] = result.jobs[1:]
             return without
         result.is_whole = held.has_epochs or not lacking
-        result.set_aside = self._still_set_aside(held)
+        result.set_aside = self._still_set_aside(held, slot)
         result.set_aside |= {fault.source: fault.message for fault in faults}
         if self.reading.joint and held.is_fit:
             result.warnings += _doubts_of_joint_fit(held, earlier, given, faults)
         return result
 
-    def _still_set_aside(self, held: Held) -> dict[str, str]:
+    def _still_set_aside(self, held: Held, slot: Slot) -> dict[str, str]:
         """Return what an earlier update set aside, and has been neither mended nor removed."""
+        given = set(map(source_of, slot.entries))
         return {
             source: reason
             for source, reason in held.set_aside.items()
-            if source not in self.read and os.path.lexists(source)
+            if source not in self.read and source not in given and os.path.lexists(source)
         }
 
     def _is_appended_to(self, held: Held, slot: Slot) -> bool:

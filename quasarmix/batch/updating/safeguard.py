@@ -18,6 +18,7 @@ from .revision import Revision
 FitOne = Callable[[Job | Rejected], Record]
 # Each part of a row's message that is about an input which was set aside begins with this.
 _MARK = "set aside from "
+_MOST_NAMED = 3
 
 
 @dataclass
@@ -170,13 +171,13 @@ def _warnings(
     warnings = []
     for reason in dict.fromkeys(reasons.values()):
         names = [name for name in reasons if reasons[name] == reason]
-        inputs = _named(names[0])
-        if len(names) > 1:
-            inputs += f" and {len(names) - 1:,} more"
+        inputs = ", ".join(map(_named, names[:_MOST_NAMED]))
+        if len(names) > _MOST_NAMED:
+            inputs += f" and {len(names) - _MOST_NAMED:,} more"
         if names[0] in retry:
             advice = "The next update will try them again"
         else:
-            advice = "Correct the input and update again, and they will be joined"
+            advice = "They are joined when an update finds them corrected"
         warnings.append(
             f"{held.name} {outcome}. The new ones from {inputs} are set aside, because they could "
             f"not be fitted: {reason}. {advice}"
