@@ -2,7 +2,9 @@
 
 import math
 import os
+import re
 import secrets
+import shlex
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import fields
@@ -117,3 +119,34 @@ def replaced(original: Checked, **attributes: Any) -> Checked:
 def spelled(option: str) -> str:
     """Name an option for users of both Python and the command line."""
     return f"{option}= (--{option.replace('_', '-')})"
+
+
+def spelled_with(**options: object) -> str:
+    """Write options with their values, ready to paste into Python and into a shell.
+
+    Examples
+    --------
+    >>> print(spelled_with(id_column="Star Name", flux=True))
+    id_column='Star Name', flux=True (--id-column "Star Name" --flux)
+    """
+    in_python = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    return f"{in_python} ({command_line(**options)})"
+
+
+def command_line(**options: object) -> str:
+    """Write options as a shell takes them. True and False are switches."""
+    words = []
+    for name, value in options.items():
+        flag = name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            words.append(f"--{flag} {_quoted(str(value))}")
+    return " ".join(words)
+
+
+def _quoted(text: str) -> str:
+    if re.fullmatch(r"[\w+:./-]+", text):
+        return text
+    # Windows knows only double quotes, within which other shells still expand a few characters.
+    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'

@@ -2,11 +2,14 @@
 
 import html
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 
 UNBROKEN = "\N{NO-BREAK SPACE}"
 _MOST_LISTED = 20
+# An option with the word or the quoted text after it, which a user may want to copy.
+_OPTION = re.compile(r"""--[a-z-]+(?: (?!--)(?:"[^"]*"|'[^']*'|\S+))?""")
 
 
 def listed(names: Iterable[str]) -> str:
@@ -37,9 +40,16 @@ def text_table(rows: Sequence[Sequence[str]], *, indent: str = "  ") -> list[str
 
 
 def text_card(title: str, rows: Sequence[Sequence[str]], notes: Iterable[str]) -> str:
-    """Return a title, a table and wrapped notes, which never break at an `UNBROKEN` space."""
-    wrapper = textwrap.TextWrapper(100, initial_indent="  ", subsequent_indent="    ")
-    wrapped = [wrapper.fill(note).replace(UNBROKEN, " ") for note in notes]
+    """Return a title, a table and notes, which never break in an option or at `UNBROKEN`."""
+    wrapper = textwrap.TextWrapper(
+        100,
+        initial_indent="  ",
+        subsequent_indent="    ",
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+    tied = (_OPTION.sub(lambda option: option[0].replace(" ", UNBROKEN), note) for note in notes)
+    wrapped = [wrapper.fill(note).replace(UNBROKEN, " ") for note in tied]
     return "\n".join([title, "", *text_table(rows), "", *wrapped])
 
 

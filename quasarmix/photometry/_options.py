@@ -8,6 +8,10 @@ from quasarmix.core.exceptions import QuasarmixError
 
 TIME_UNITS = ("d", "h", "min", "s", "yr")
 ROLES = ("time", "value", "error", "band", "id", "instrument")
+#: What may stand in place of a column: none at all, and for instruments the blocks of rows.
+NO_COLUMN = "none"
+BLOCKS = "blocks"
+MOST_BANDS = 1000
 _COLUMN_OPTIONS = tuple(f"{role}_column" for role in ROLES)
 
 

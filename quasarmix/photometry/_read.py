@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from quasarmix.core.arguments import spelled, taken_from
+from quasarmix.core.arguments import spelled_with, taken_from
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError, naming, warn
 from quasarmix.core.files import PathLike
@@ -78,13 +78,17 @@ def read_light_curve(
     if len(candidates) > 1:
         objects = dict.fromkeys(each.object_id for each in candidates)
         bands = dict.fromkeys(each.band for each in candidates)
-        choices = [
-            f"{len(names):,} {kind} ({listed(names)}): choose one with {spelled(option)}"
-            for kind, names, option in (("objects", objects, "object_id"), ("bands", bands, "band"))
-            if len(names) > 1
-        ]
+        counts = []
+        example = {}
+        if len(objects) > 1:
+            counts.append(f"{len(objects):,} objects ({listed(objects)})")
+            example["object_id"] = candidates[0].object_id
+        if len(bands) > 1:
+            counts.append(f"{len(bands):,} bands ({listed(bands)})")
+            example["band"] = candidates[0].band
         raise QuasarmixError(
-            f"{_name_of(source)} has {'; and '.join(choices)}, or use read_light_curves"
+            f"{_name_of(source)} has {' and '.join(counts)}: choose one, for example with "
+            f"{spelled_with(**example)}, or use read_light_curves"
         )
     return _usable(found)[0]
 

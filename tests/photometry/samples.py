@@ -1,7 +1,16 @@
 """One small light curve, and ways to write it and to check that it came back."""
 
+import ast
+import re
+import shlex
+import warnings
+
+import click
 import numpy as np
 import pytest
+
+import quasarmix as qm
+from quasarmix.cli._options import fit_options, read_options
 
 _rng = np.random.default_rng(3)
 N = 12
@@ -31,3 +40,35 @@ def assert_is_sample(lc, kept=slice(None), *, time=TIME, value=MAG, error=ERR, u
     assert lc.time == pytest.approx(time[kept], abs=1e-6)
     assert lc.value == pytest.approx(value[kept], rel=1e-6, abs=1e-30 if unit != "mag" else 1e-6)
     assert lc.error == pytest.approx(error[kept], rel=1e-6, abs=1e-30)
+
+
+def read_warned(source, **options):
+    """Return the curves, and the text of the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        curves = qm.read_light_curves(source, **options)
+    return curves, "\n".join(str(each.message) for each in caught)
+
+
+_VALUE = r"""(?:'[^']*'|"[^"]*")+|[^\s);'"]+"""
+_SWITCH = r"--(?:joint|flux|no-quality-cuts)"
+_IN_SHELL = re.compile(rf"(?:(?:{_SWITCH}|--[a-z-]+ (?:{_VALUE})) ?)+")
+_KEYWORD = r"""[a-z_]+=(?:'[^']*'|"[^"]*"|\w+)"""
+_IN_PYTHON = re.compile(rf"{_KEYWORD}(?:, {_KEYWORD})*")
+
+
+def shell_advice(message):
+    """Return each run of options in a message, as a shell would split it."""
+    return [shlex.split(found) for found in _IN_SHELL.findall(message)]
+
+
+def as_options(words):
+    """Return the reading options that the commands make of these words."""
+    command = click.command()(read_options(fit_options(lambda reading, fitting: reading | fitting)))
+    return command.main(words, standalone_mode=False)
+
+
+def python_advice(message):
+    """Return each run of keyword arguments in a message, as Python would parse it."""
+    calls = (ast.parse(f"f({found})", mode="eval").body for found in _IN_PYTHON.findall(message))
+    return [{each.arg: ast.literal_eval(each.value) for each in call.keywords} for call in calls]

@@ -107,7 +107,7 @@ def test_a_neighbour_is_known_by_its_position():
 def test_times_that_seem_not_to_be_days(name, times, guess):
     table = {name: times, "mag": QUASAR.value, "magerr": QUASAR.error}
     warned = doubts(table)
-    assert guess in warned and warned.endswith("(--time-unit)") == bool(guess)
+    assert guess in warned and ("(--time-unit " in warned) == bool(guess)
     assert not doubts(table, time_unit="d")
 
 

@@ -45,7 +45,8 @@ def test_a_missing_id_rounds_no_other(build):
         build(LONG | {"object_id": [None, *LONG["object_id"].tolist()[1:]]})
     )
     assert [first.object_id, second.object_id] == list(map(str, IDS))
-    assert orphan == Rejected("file", "", "unreadable", "piece: 1 rows have no object_id", "piece")
+    message = "piece: 1 rows have no object_id, the first of them data row 1"
+    assert orphan == Rejected("file", "", "unreadable", message, "piece")
 
 
 @pytest.mark.parametrize("ids", [np.repeat(IDS, N).astype(float), ["1.69831E+17"] * 2 * N])

@@ -1,32 +1,54 @@
 """Which of a table's bands a user means, and what else in the table names a band."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
-from quasarmix.core.arguments import spelled
+from quasarmix.core.arguments import command_line, spelled
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, Labels, id_from_path, key, split_unit, tidy_labels
-from ..roles.usual_names import band_spelling, is_band, plain_band
+from .._options import BLOCKS
+from ..roles.layout import Layout
+from ..roles.usual_names import SURVEY_PREFIXES, band_spelling, is_band, plain_band
 
 # "bok_i_ccd3", "gSDSS" and "SDSSg" each have a band among their words.
 _WORD = re.compile(r"[Ff]\d{3}(?:[WMNwmn]|LP|lp)|[Ww][1-4]|[A-Z][a-z]+|[A-Z]+|[a-z]+")
 _SPACE_TELESCOPE_FILTER = re.compile(r"f\d{3}(?:[wmn]|lp)", re.IGNORECASE)
 _STATED = re.compile(r"\b(?:filter|band|passband|bandpass)\s*[:=]\s*['\"]?([\w-]+)['\"]?\s*$", re.I)
+# Between words, and not the sign or the dash of numbers.
+_SEPARATORS = re.compile(r"(?<=[^\W\d_])[-_ ]+|[-_ ]+(?=[^\W\d_])")
+_SYSTEM = re.compile(SURVEY_PREFIXES, re.IGNORECASE)
 _FLAG_NAME = re.compile("qual|flag|flg|grade|status|type|class|mode|phqual|valid|image")
 
 
 def plain_bands(labels: Labels, numbered: Mapping[str, str]) -> Labels:
     """Give bands their plain names, except where ZTF_g and PS1_g would become one."""
-    plain = [plain_band(name, numbered) for name in labels.names]
-    spellings = zip(plain, (band_spelling(name).lower() for name in labels.names), strict=True)
-    uses = Counter(name for name, _ in set(spellings))
-    names = [
-        new if uses[new] == 1 or old in numbered else old
-        for old, new in zip(labels.names, plain, strict=True)
-    ]
-    return tidy_labels(labels.codes, names)
+    plain = {name: plain_band(name, numbered) for name in labels.names}
+    spellings = defaultdict(list)
+    for name in labels.names:
+        spellings[_identity(name, plain[name])].append(name)
+    kinds = Counter(plain[names[0]] for names in spellings.values())
+    renamed = {}
+    for names in spellings.values():
+        # The same one whatever the order of the rows.
+        first = min(names)
+        for name in names:
+            is_plain = kinds[plain[name]] == 1 or name in numbered
+            renamed[name] = plain[first] if is_plain else first
+    return tidy_labels(labels.codes, [renamed[name] for name in labels.names])
+
+
+def _identity(label: str, plain: str) -> tuple[str, str]:
+    """Return what the spellings of one filter share, such as ``PS1_r``, ``PS1 r`` and ``r.ps1``."""
+    spelling = band_spelling(label)
+    if not is_band(spelling):
+        return _SEPARATORS.sub("", plain) or plain, _SEPARATORS.sub("", spelling)
+    if spelling.lower() == f"z{plain}":
+        return plain, "ztf"
+    system = _SYSTEM.search(spelling)
+    prime = "'" if spelling.endswith(("'", "′")) else ""
+    return plain, system[0].lower() if system else prime
 
 
 def matching(wanted: str, bands: list[str], numbered: Mapping[str, str]) -> list[str]:
@@ -53,11 +75,23 @@ def doubt_of_left_out(wanted: str, left_out: Collection[str]) -> str:
     ) * bool(alike)
 
 
+def doubt_of_titles(titles: Collection[str]) -> str:
+    """Say so if the titles of blocks that are read as bands may name observers instead."""
+    others = [title for title in titles if not (_is_known(title) or title.isdecimal())]
+    if not others:
+        return ""
+    return (
+        f"the blocks {listed(titles)} are read as bands and fitted apart, but {others[0]} is no "
+        "band, so the titles may be observers or telescopes; to fit them as one band use "
+        + command_line(joint=True, instrument_column=BLOCKS)
+    )
+
+
 def check_unnamed_band(
-    wanted: str, table: Columns, value: int, unused: Collection[int], source: str
+    wanted: str, table: Columns, layout: Layout, unused: Collection[int], source: str
 ) -> str:
     """Refuse to call a table's one band `wanted` if the table says otherwise; return any doubt."""
-    for band, place in _bands_named(table, value, unused):
+    for band, place in _bands_named(table, layout, unused):
         if not matching(wanted, [band], {}) and _is_known(wanted):
             raise QuasarmixError(
                 f"there is no band {wanted!r}: {place} says {band}; to read it all the same, "
@@ -73,8 +107,11 @@ def _is_known(band: str) -> bool:
     return is_band(band) or _SPACE_TELESCOPE_FILTER.fullmatch(band) is not None
 
 
-def _bands_named(table: Columns, value: int, unused: Collection[int]) -> Iterator[tuple[str, str]]:
-    words = _WORD.findall(split_unit(table.names[value])[0])
+def _bands_named(
+    table: Columns, layout: Layout, unused: Collection[int]
+) -> Iterator[tuple[str, str]]:
+    value = layout.series[0].value
+    words = _WORD.findall(split_unit(layout.names[value])[0])
     if len(bands := list(filter(_is_known, words))) == 1 < len(words):
         yield bands[0], f"the name {table.names[value]}"
     for line in table.preamble:

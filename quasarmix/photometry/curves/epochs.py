@@ -6,13 +6,22 @@ import numpy as np
 
 from quasarmix.core.arguments import replaced, spelled
 from quasarmix.core.arrays import Bools, Floats, Ints, read_only
-from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.lightcurve import LightCurve, Origin, check_epoch_count, copies_among
+from quasarmix.core.exceptions import QuasarmixError, naming
+from quasarmix.lightcurve import (
+    LightCurve,
+    Origin,
+    check_epoch_count,
+    copies_among,
+    describe_dropped,
+)
 from quasarmix.tables import Columns, converted, unreadable_cell
 from .._flux import is_linear, magnitudes_per
 from .._options import ReadOptions
 from ..doubts.quantity import quantity_doubts
-from ..roles.layout import Series
+from ..doubts.rows import collapsed_errors
+from ..roles.error_columns import power_of_error, side_of
+from ..roles.layout import Layout, Series
+from .cuts import Cuts
 from .limits import Limits
 from .times import Times
 from .units import in_fitted_unit
@@ -30,22 +39,36 @@ class Epochs:
     """The columns of one series, parsed once for all the objects in the table."""
 
     def __init__(
-        self, table: Columns, series: Series, options: ReadOptions, limits: Limits
+        self, table: Columns, layout: Layout, series: Series, options: ReadOptions, limits: Limits
     ) -> None:
         self._table, self._series, self._options = table, series, options
+        self._layout = layout
         self._input_rows = table.input_rows()
-        self._times = Times(table, series, options)
+        self._times = Times(table, series, options, layout.names[series.time])
         self._parsed = {series.time: self._times.parsed} | {
-            column: table.numbers(column) for column in (series.value, series.error)
+            column: table.numbers(column)
+            for column in (series.value, series.error, series.other_error)
+            if column is not None
         }
         self._notes = list(filter(None, [series.measure.note, self._times.note]))
+        self._power = power_of_error(layout.names[series.error])
         self._value, self._error = self._measurements()
-        self._faults = self._cuts(limits)
+        self._cuts = Cuts(
+            table,
+            series,
+            limits,
+            self._value,
+            self._error,
+            written_limits=self._written_limits(),
+            as_written=self._parsed[series.value].values,
+            are_magnitudes=self._kind == "mag",
+        )
 
     def _measurements(self) -> tuple[Floats, Floats]:
         """Return values and errors in one unit, and settle whether they are magnitudes."""
         series, measure = self._series, self._series.measure
-        value, error = self._parsed[series.value].values, self._parsed[series.error].values
+        value = self._parsed[series.value].values
+        error = self._standard_errors()
         self._kind, self._flux_unit = measure.kind, measure.unit
         if measure.convert:
             with np.errstate(all="ignore"):
@@ -66,9 +89,32 @@ class Epochs:
         self._flux_unit = unit or measure.unit
         return value, error * scale
 
+    def _standard_errors(self) -> Floats:
+        """Return the errors, which the table may give as two sides or as a variance."""
+        series = self._series
+        name = self._table.names[series.error]
+        error = self._parsed[series.error].values
+        if series.other_error is not None:
+            other = self._parsed[series.other_error].values
+            other_name = self._table.names[series.other_error]
+            self._notes.append(f"the error is the mean size of {name} and {other_name}")
+            # One side may have a minus sign, but on both it marks missing data.
+            return np.where((error < 0) & (other < 0), error, (np.abs(error) + np.abs(other)) / 2)
+        if side_of(self._layout.names[series.error])[0] == "lower" and not (error > 0).any():
+            self._notes.append(f"the error is {name} without its sign")
+            return np.where(_is_no_data_mark(error), error, -error)
+        if self._power != 1:
+            quantity = "a variance" if self._power > 0 else "an inverse variance"
+            self._notes.append(f"{name} is read as {quantity}")
+            with np.errstate(all="ignore"):
+                return np.where(error > 0, error ** (1 / self._power), error)
+        return error
+
     def _units(self) -> tuple[str, str]:
         """Return the units of the value and the error, filling in those that are not stated."""
         unit, error_unit = map(self._table.unit, (self._series.value, self._series.error))
+        if self._power != 1:
+            error_unit = ""  # a power of the value's
         kind = self._series.measure.kind
         if kind == "mag" or (kind == "unknown" and not self._options.flux):
             unit, error_unit = (
@@ -80,30 +126,30 @@ class Epochs:
             unit = "flux"
         return unit or error_unit, error_unit or unit
 
-    def _cuts(self, limits: Limits) -> dict[str, Bools]:
-        table, series = self._table, self._series
-        value, error = self._parsed[series.value], self._parsed[series.error]
-        marked = limits.of(series, value.values, are_magnitudes=self._kind == "mag")
-        for written in (value.limits, error.limits):
-            marked |= False if written is None else written
-        faults = {"upper limit": marked}
-        for column, cut in self._series.cuts:
-            if table.is_empty(column):
-                continue
-            if cut.on_text:
-                labels = table.labels(column)
-                rejected = np.asarray(cut.rejects(np.array(labels.names)))[labels.codes]
-            else:
-                rejected = cut.rejects(table.flags(column))
-            faults[f"{table.names[column]} {cut.fault}"] = rejected
-        return faults
+    def _written_limits(self) -> Bools:
+        marked = np.zeros(self._table.n_rows, dtype=bool)
+        for column, parsed in self._parsed.items():
+            if column != self._series.time and parsed.limits is not None:
+                marked |= parsed.limits
+        return marked
+
+    def why_empty(self, dropped: dict[str, int]) -> str:
+        """Say that a curve lost all of its rows, with the columns that were read."""
+        series = self._series
+        time, value, error = (
+            self._table.names[column] for column in (series.time, series.value, series.error)
+        )
+        return (
+            f"there are no usable epochs ({describe_dropped(dropped)}) with {time} as the time, "
+            f"{value} as the value and {error} as the error{self._cuts.advice(dropped)}"
+        )
 
     def curve(
         self, rows: Ints, object_id: str, band: str, origin: Origin
     ) -> tuple[LightCurve, Ints]:
         """Return the light curve in `rows`, and its epochs' rows. The others are counted."""
         check_epoch_count(len(rows))
-        dropped: dict[str, int] = {}
+        rows, dropped, doubts = self._cuts.select(rows)
 
         def without(reason: str, faulty: Bools) -> Ints:
             if count := int(np.count_nonzero(faulty)):
@@ -111,27 +157,28 @@ class Epochs:
                 return rows[~faulty]
             return rows
 
-        for reason, faulty in self._faults.items():
-            rows = without(reason, faulty[rows])
         self._refuse_unreadable(rows)
         rows = without("no-data time", _is_no_data_time(self._times.days[rows]))
         notes = [*origin.notes, *self._notes]
         if self._kind != "mag":
             rows = without("no-data flux", _is_no_data_mark(self._value[rows]))
         rows = without("exact copy", self._are_copies(rows))
-        lc = LightCurve(
-            self._times.days[rows],
-            self._value[rows],
-            self._error[rows],
-            unit="mag" if self._kind == "mag" else self._flux_unit or "flux",
-            object_id=object_id,
-            band=band,
-        )
-        doubts: list[str] = []
+        value = self._series.value
+        with naming(f"column {self._table.names[value] if self._table.has_header else value + 1}"):
+            lc = LightCurve(
+                self._times.days[rows],
+                self._value[rows],
+                self._error[rows],
+                unit="mag" if self._kind == "mag" else self._flux_unit or "flux",
+                object_id=object_id,
+                band=band,
+            )
         measured = lc
         if len(lc):
-            doubts += self._times.doubts(lc.time)
-            doubts += quantity_doubts(lc, self._table, self._series, self._options)
+            input_rows = self._input_rows[rows[lc.rows]]
+            doubts += self._times.doubts(lc.time, input_rows)
+            doubts += quantity_doubts(lc, self._table, self._layout, self._series, self._options)
+            doubts += collapsed_errors(lc, input_rows)
             lc = in_fitted_unit(lc, self._kind, as_flux=self._options.flux)
         notes, conversion = [*notes, *lc.origin.notes], lc.origin.conversion
         origin = replace(origin, notes=tuple(notes), warnings=tuple(doubts), conversion=conversion)
@@ -165,7 +212,10 @@ class Epochs:
         for column, parsed in self._parsed.items():
             name, is_time = self._table.names[column], column == self._series.time
             if parsed.are_dates and not is_time:
-                raise QuasarmixError(f"{name} holds dates, not measurements")
+                option = "value_column" if column == self._series.value else "error_column"
+                raise QuasarmixError(
+                    f"{name} holds dates, not measurements; choose another with {spelled(option)}"
+                )
             if parsed.unreadable is not None and len(bad := rows[parsed.unreadable[rows]]):
                 cell = self._table.cell(column, bad[0])
                 wanted = "a number or a date like 2020-01-31T12:00" if is_time else "a number"

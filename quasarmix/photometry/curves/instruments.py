@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from quasarmix.core.arguments import spelled
+from quasarmix.core.arguments import spelled_with
 from quasarmix.core.arrays import Ints, read_only
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, Labels
-from .._options import ReadOptions
-from ..roles.layout import BLOCKS, Layout, undecided
+from .._options import BLOCKS, ReadOptions
+from ..roles.layout import Layout
+from ..roles.undecided import as_option
 from ..roles.usual_names import instrument_columns, is_band
 
 
@@ -31,7 +32,7 @@ class Instruments:
     ) -> None:
         self.column = layout.instrument
         if options.instrument_column is None:
-            self.column = _usual_column(table, unused, must_choose=options.joint)
+            self.column = _usual_column(table, layout, unused, must_choose=options.joint)
         self._labels = None if self.column is None else table.labels(self.column)
         self._blocks: Labels | None = None
         self.blocks_are_bands = table.blocks_are_counted
@@ -63,16 +64,18 @@ class Instruments:
         if not self._labels and np.count_nonzero(np.diff(codes)) < len(np.unique(codes)):
             return "", (
                 "the blocks of rows do not overlap in time, so they are read as one instrument; "
-                f"if they are several, give {spelled('instrument_column')} as {BLOCKS!r}",
+                f"if they are several, give {spelled_with(instrument_column=BLOCKS)}",
             )
         names = np.array(labels.names)
         note = f"the blocks of rows are read as instruments {listed(names[np.unique(codes)])}"
         return read_only(names[codes]), (note,) * (self.column is None)
 
 
-def _usual_column(table: Columns, unused: Collection[int], *, must_choose: bool) -> int | None:
+def _usual_column(
+    table: Columns, layout: Layout, unused: Collection[int], *, must_choose: bool
+) -> int | None:
     """Return the column of a usual name that tells the most instruments apart."""
-    found = {at: table.labels(at) for at in instrument_columns(table.names) if at in unused}
+    found = {at: table.labels(at) for at in instrument_columns(layout.names) if at in unused}
     found = {at: labels for at, labels in found.items() if any(labels.names)}
     if len(found) < 2:
         return next(iter(found), None)
@@ -81,5 +84,9 @@ def _usual_column(table: Columns, unused: Collection[int], *, must_choose: bool)
     if groups == len(np.unique(found[finest].codes)):
         return finest
     if must_choose:
-        raise undecided(table.names, "instrument", list(found))
+        either = " or ".join(f"{table.names[at]} (column {at + 1})" for at in found)
+        example = spelled_with(instrument_column=as_option(table.names, finest))
+        raise QuasarmixError(
+            f"the instrument could be {either}; choose with, for example, {example}"
+        )
     return None

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from quasarmix.core.arguments import spelled
-from quasarmix.core.arrays import JD_OF_MJD_ZERO, Floats
+from quasarmix.core.arguments import spelled, spelled_with
+from quasarmix.core.arrays import JD_OF_MJD_ZERO, Floats, Ints
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import float32_doubt
 from quasarmix.tables import Columns, days_per, key
@@ -23,19 +23,23 @@ _MJD_RANGE = (7_700, 75_000)
 _YEAR_RANGE = (1880, 2064)
 _LONGEST_BASELINE = 150 * _YEAR
 _LONGEST_UNDATED = 40 * _YEAR
+_IF_SECONDS = f"if so, set {spelled_with(time_unit='s')}"
 
 
 class Times:
     """The time column of one series. `days` count from `zero`, which a FITS header may give."""
 
-    def __init__(self, table: Columns, series: Series, options: ReadOptions) -> None:
+    def __init__(
+        self, table: Columns, series: Series, options: ReadOptions, bare_name: str
+    ) -> None:
+        self._bare_name = bare_name
         self._name, self._is_chosen = table.names[series.time], options.time_unit is not None
         self.parsed = table.numbers(series.time)
         self.days, self.zero, self.note = self.parsed.values, 0.0, ""
         self._is_stated, self._float32_scale = True, 0.0
         if self.parsed.are_dates:
             return
-        own = table.unit(series.time) or time_unit_in(self._name)
+        own = table.unit(series.time) or time_unit_in(bare_name)
         # The header's keywords are about a plain TIME column, not an MJD beside it.
         meta = {} if "jd" in key(self._name) or "JD" in own else table.meta
         unit = options.time_unit or own or str(meta.get("timeunit", ""))
@@ -52,17 +56,17 @@ class Times:
         if scale != 1 or self.zero:
             self.note = f"time converted from {unit or 'd'} to days"
             self.note += f", and the header's zero of {self.zero:.10g} d added" * bool(self.zero)
-        elif series.time_system.lower() not in ("", self._name.lower()):
+        elif series.time_system.lower() not in ("", bare_name.lower()):
             self.note = f"time is {unit if 'JD' in unit else series.time_system}"
 
-    def doubts(self, days: Floats) -> Iterator[str]:
+    def doubts(self, days: Floats, input_rows: Ints) -> Iterator[str]:
         """Yield the doubts about one curve's sorted `days`; refuse what cannot be days at all."""
         if not self._is_chosen:
-            self._refuse_impossible(days)
+            self._refuse_impossible(days, input_rows + 1)
             if guess := self._other_unit(days):
                 yield (
                     f"{self._name} runs from {days[0]:.7g} to {days[-1]:.7g} and is read as days, "
-                    f"but {guess}; set {spelled('time_unit')}"
+                    f"but {guess}"
                 )
         if self._float32_scale and (doubt := float32_doubt(days, self._float32_scale)):
             yield doubt
@@ -70,28 +74,38 @@ class Times:
     def _other_unit(self, days: Floats) -> str:
         first, last = float(days[0]), float(days[-1])
         if last - first > _LONGEST_BASELINE:
-            return f"that is {(last - first) / _YEAR:,.0f} years, so it may be in seconds"
+            years = (last - first) / _YEAR
+            return f"that is {years:,.0f} years, so it may be in seconds; {_IF_SECONDS}"
         if self._is_stated:
             return ""
         if _YEAR_RANGE[0] < first < last < _YEAR_RANGE[1]:
-            return "it looks like years"
-        if key(self._name).startswith("epoch") and last > first and is_counter(days):
-            return "it looks like a count of epochs, which says nothing of the gaps between them"
+            return f"it looks like years; if so, set {spelled_with(time_unit='yr')}"
+        if key(self._bare_name).startswith("epoch") and last > first and is_counter(days):
+            return (
+                "it looks like a count of epochs, which says nothing of the gaps between them; "
+                f"if it is in days, set {spelled_with(time_unit='d')}"
+            )
         shift = JD_OF_MJD_ZERO * (first > JD_OF_MJD_ZERO)
         are_dates = _MJD_RANGE[0] < first - shift and last - shift < _MJD_RANGE[1]
         is_long = last > _MJD_RANGE[1] or last - first > _LONGEST_UNDATED
-        return "it looks like seconds" * (is_long and not are_dates and not names_days(self._name))
+        if is_long and not are_dates and not names_days(self._bare_name):
+            return f"it looks like seconds; {_IF_SECONDS}"
+        return ""
 
-    def _refuse_impossible(self, days: Floats) -> None:
+    def _refuse_impossible(self, days: Floats, data_rows: Ints) -> None:
         if days[-1] > _LATEST_DAY:
+            advice = f"write dates as 2020-01-31 or, for seconds, set {spelled_with(time_unit='s')}"
+            if days[len(days) // 2] < _LATEST_DAY and names_days(self._bare_name):
+                advice = "correct or empty that cell"
             raise QuasarmixError(
-                f"{self._name} reaches {days[-1]:.10g}, which is no number of days; set "
-                f"{spelled('time_unit')}, or write dates as 2020-01-31"
+                f"{self._name} reaches {days[-1]:.10g} in data row {data_rows[-1]}, which is no "
+                f"number of days; {advice}"
             )
         if days[-1] > JD_OF_MJD_ZERO and np.diff(days).max(initial=0) > 0.9 * JD_OF_MJD_ZERO:
             raise QuasarmixError(
-                f"{self._name} mixes full Julian dates ({days[-1]:.1f}) with shortened ones "
-                f"({days[0]:.1f}); put all times on one scale"
+                f"{self._name} mixes full Julian dates ({days[-1]:.1f} in data row "
+                f"{data_rows[-1]}) with shortened ones ({days[0]:.1f} in data row {data_rows[0]}); "
+                "put all times on one scale"
             )
 
 

@@ -4,26 +4,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from quasarmix.core.arguments import spelled
+from quasarmix.core.arguments import spelled, spelled_with
 from quasarmix.lightcurve import LightCurve
 from quasarmix.tables import Columns, key
+from .._flux import is_well_detected
 from .._options import ReadOptions
-from ..roles.layout import Series
+from ..roles.layout import Layout, Series
 from ..roles.value_columns import is_detrended, pair_for
+from ..surveys.rubin import may_be_difference
 
 # No quasar is brighter than 12 mag, and few are monitored fainter than 26.
 _QUASAR_MAGNITUDES = (10.0, 26.5)
 _WIDEST_QUASAR_SCATTER = 1.0
-_FLUX_ADVICE = f"if they are flux, set {spelled('flux')}"
+_FLUX_ADVICE = f"if they are flux, set {spelled_with(flux=True)}"
 
 
 def quantity_doubts(
-    lc: LightCurve, table: Columns, series: Series, options: ReadOptions
+    lc: LightCurve, table: Columns, layout: Layout, series: Series, options: ReadOptions
 ) -> Iterator[str]:
     """Yield the doubts about a curve that is still in the unit of its columns."""
     measure, name = series.measure, table.names[series.value]
     if measure.doubt:
         yield measure.doubt
+    becomes_magnitudes = measure.kind == "flux" and not options.flux
+    if (
+        becomes_magnitudes
+        and may_be_difference(layout.names[series.value], layout.names)
+        and is_well_detected(lc.value, lc.error)
+    ):
+        yield (
+            f"{name} is read as total flux and turned into magnitudes, but beside midpointMjdTai "
+            f"it is probably difference flux; if so, set {spelled_with(flux=True)}"
+        )
     # lightkurve copies the column that it was asked for into "flux".
     source = str(table.meta.get("fluxorigin", name)) if name == "flux" else name
     if is_detrended(source):
@@ -35,11 +47,11 @@ def quantity_doubts(
         yield "the curve is folded, so its times are phases; read it as it was before fold()"
     if measure.error or table.unit(series.value):  # a survey or a unit says what they are
         return
-    named = pair_for(table.names, series.value).kind if table.has_header else "unknown"
+    named = pair_for(layout.names, series.value).kind if table.has_header else "unknown"
     if not lc.is_flux:
         yield from _about_magnitudes(lc, is_named=named == "mag")
     elif named == ("mag" if options.flux else "flux") and _look_like_magnitudes(lc):
-        advice = f"leave out {spelled('flux')}" if options.flux else "name the column mag"
+        advice = f"leave out {spelled_with(flux=True)}" if options.flux else "name the column mag"
         yield (
             f"{name} is read as flux, but {_described(lc)} looks like magnitudes; "
             f"if they are, {advice}"

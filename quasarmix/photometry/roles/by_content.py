@@ -1,7 +1,6 @@
 """What the cells say of the roles, where the names alone say nothing or mislead."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +9,10 @@ from quasarmix.core.arguments import spelled
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, Floats
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, days_per, key, parse_numbers
-from .._options import ReadOptions
+from .._options import ROLES, ReadOptions
 from ..surveys.declaration import Survey
-from .layout import Layout, UnknownColumnsError, chosen, find, layout_of, undecided
+from .layout import Layout, chosen, find, layout_of
+from .undecided import UndecidedError
 from .usual_names import time_columns
 from .value_columns import is_brightness
 
@@ -22,7 +22,6 @@ _LARGEST_COUNTER = 15_000
 _TIME_LIKE = re.compile("jd|time|date|day|epoch|^t(?:mid|mean|obs|rest|rel|start)")
 _DURATION = re.compile("exp|dur|del|width|err|size|len")
 _MIDDLE = re.compile("mid|mean|avg|med|cent")
-_ROLES = ("time", "value", "error", "band", "id")
 
 
 def layout_by_content(table: Columns, options: ReadOptions, survey: Survey) -> Layout:
@@ -39,8 +38,12 @@ def layout_by_content(table: Columns, options: ReadOptions, survey: Survey) -> L
         len(layout.series) == 1 and any(_is_words(table, at) for at in (series.value, series.error))
     ):
         names = _fit_names(table, options)
-        with suppress(UnknownColumnsError):  # reading the unfit column then says what is wrong
+        try:
             layout = _keeping_empty_labels(layout_of(names, options, survey), layout)
+        except UndecidedError as error:
+            if error.candidates:
+                raise
+            # With nothing to take its place, reading the unfit column says what is wrong.
     if options.time_column is None and (real := _real_time(table, layout)) is not None:
         return layout_of(names, replace(options, time_column=real + 1), survey)
     return layout
@@ -61,7 +64,9 @@ def _after_failure(
     names = _fit_names(table, options)
     try:
         return layout_of(names, options, survey)
-    except UnknownColumnsError as error:
+    except UndecidedError as error:
+        if error.candidates:
+            raise
         dates = [at for at, name in enumerate(names) if name and _holds_dates(table, at)]
         if error.role != "time" or not dates:
             raise failure from None
@@ -70,7 +75,7 @@ def _after_failure(
 
 def _fit_names(table: Columns, options: ReadOptions) -> tuple[str, ...]:
     """Return the names, less those of empty columns, counters and words that pass for numbers."""
-    named = {chosen(table.names, options, role) for role in _ROLES}
+    named = {chosen(table.names, options, role) for role in ROLES}
     counters = _counters_beside_times(table)
     return tuple(
         ""
@@ -107,12 +112,14 @@ def _is_words(table: Columns, column: int) -> bool:
 
 
 def _real_time(table: Columns, layout: Layout) -> int | None:
-    """Return the column of times, if the one that the names gave only counts epochs or nights."""
+    """Return the column of times, if the one that the names gave only counts epochs, or is 0."""
     column = layout.series[0].time
-    name = table.names[column]
+    name = layout.names[column]
     if len(layout.series) > 1 and layout.series[1].time != column:
         return None
-    if key(name) == "day" and find(table.names, "month") is not None:
+    if is_always_zero(table, column):
+        return _time_beside_zeros(table, layout)
+    if key(name) == "day" and find(layout.names, "month") is not None:
         dates = [at for at in range(len(table.names)) if _holds_dates(table, at)]
         if not dates:
             raise QuasarmixError(
@@ -130,6 +137,27 @@ def _real_time(table: Columns, layout: Layout) -> int | None:
     if not found and key(name).startswith("epoch"):
         found = [at for at in others if _is_timelike(table, at) and _follows(table, at, counter)]
     return _middle(table, found) if found else None
+
+
+def is_always_zero(table: Columns, column: int) -> bool:
+    """Whether a column was left at 0, as TIME is in the tables of Swift's UVOT."""
+    first = parse_numbers(table.first_cells(column, 2)).values
+    return len(first) == 2 and not first.any() and not table.numbers(column).values.any()
+
+
+def _time_beside_zeros(table: Columns, layout: Layout) -> int | None:
+    used = {at for each in layout.series for at in each.columns}
+    others = [at for at in range(len(table.names)) if at not in used]
+    # The mission elapsed time is that of the middle of the exposure.
+    elapsed = [at for at in others if key(layout.names[at]) == "met"]
+    found = elapsed or [at for at in others if _is_timelike(table, at)]
+    found = [at for at in found if np.nansum(np.abs(np.diff(table.numbers(at).values))) > 0]
+    if not found:
+        return None
+    if len(found) == 1 and (elapsed or _TIME_LIKE.search(key(layout.names[found[0]]))):
+        return found[0]
+    cause = f"{table.names[layout.series[0].time]} is 0 in every row, and the time could be "
+    raise UndecidedError("time", found, cause + " or ".join(table.names[at] for at in found))
 
 
 def is_counter(times: Floats) -> bool:
@@ -169,5 +197,5 @@ def _middle(table: Columns, columns: list[int]) -> int:
     """Choose among the start, middle and end of a bin."""
     columns = [at for at in columns if _MIDDLE.search(key(table.names[at]))] or columns
     if len(columns) > 1:
-        raise undecided(table.names, "time", columns)
+        raise UndecidedError("time", columns)
     return columns[0]

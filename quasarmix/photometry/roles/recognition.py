@@ -2,20 +2,22 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePath
 
 import numpy as np
 
-from quasarmix.core.arguments import spelled
+from quasarmix.core.arguments import spelled, spelled_with
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, is_number_like, key, lack_of_header
-from .._options import ROLES, ReadOptions
+from .._options import NO_COLUMN, ROLES, ReadOptions
 from ..surveys.declaration import Survey
 from ..surveys.kepler import KEPLER, TESS
 from ..surveys.known import MACHO, NO_SURVEY, OGLE, SNANA, SNANA_OF_DES, STRIPE_82
-from .by_content import layout_by_content
-from .layout import Layout, chosen, layout_of, survey_of
+from .by_content import is_always_zero, layout_by_content
+from .layout import Layout, chosen, find, layout_of, names_for, survey_of
+from .undecided import UndecidedError, refusal
 from .usual_names import is_band, plain_band
 
 _MACHO_TITLE = re.compile(r"\W*(\d+\.\d+\.\d+)\W*")
@@ -38,8 +40,12 @@ def recognised(table: Columns, options: ReadOptions, source: str) -> tuple[Colum
     elif snid := _SNANA_ID.search("\n".join(table.preamble)):
         table = replace(table, object_id=snid[1])
     if table.has_header:
-        survey = survey or _in_header(table)
-        return table, _with_unnamed_band(table, layout_by_content(table, options, survey), options)
+        resolve = partial(_by_header, table, survey)
+        try:
+            layout = resolve(options)
+        except UndecidedError as error:
+            raise refusal(error, table.names, options, resolve) from None
+        return _noting_unused_time(table, layout), layout
     if len(table.names) in (15, 17) and (names := _stripe_82_names(table)):
         survey = STRIPE_82
     else:
@@ -55,12 +61,30 @@ def recognised(table: Columns, options: ReadOptions, source: str) -> tuple[Colum
         for role in ROLES
         if (column := chosen(table.names, options, role)) is not None
     }
-    return table, layout_of(names, replace(options, **positions) if positions else options, survey)  # type: ignore[arg-type]
+    options = replace(options, **positions) if positions else options  # type: ignore[arg-type]
+    try:
+        layout = layout_of(names, options, survey)
+    except UndecidedError as error:
+        raise refusal(error, table.names, options, partial(layout_of, names)) from None
+    return table, replace(layout, names=table.names)
 
 
-def _in_header(table: Columns) -> Survey:
+def _by_header(table: Columns, survey: Survey | None, options: ReadOptions) -> Layout:
+    survey = survey or _in_header(table, options)
+    return _with_unnamed_band(table, layout_by_content(table, options, survey), options)
+
+
+def _noting_unused_time(table: Columns, layout: Layout) -> Columns:
+    usual = find(layout.names, "time")
+    if usual is None or usual == layout.series[0].time or not is_always_zero(table, usual):
+        return table
+    note = f"{table.names[usual]} is 0 in every row, so it is not the time"
+    return replace(table, notes=(*table.notes, note))
+
+
+def _in_header(table: Columns, options: ReadOptions) -> Survey:
     """Return the survey, where the same flags mean different things and the header says whose."""
-    survey = survey_of(table.names)
+    survey = survey_of(names_for(table.names, options))
     if survey is TESS and str(table.meta.get("telescop", "")).lower() in ("kepler", "k2"):
         return KEPLER
     if survey is SNANA:
@@ -76,17 +100,18 @@ def _with_unnamed_band(table: Columns, layout: Layout, options: ReadOptions) -> 
         return layout
     flags = {key(cut.column) for cut in layout.survey.cuts}
     used = {series.time, series.value, series.error, layout.id, layout.instrument}
-    for column, name in enumerate(table.names):
+    for column, name in enumerate(layout.names):
         if column in used or key(name) in flags or not table.holds_text(column):
             continue
         labels = [label for label in table.labels(column).names if label]
         if len(labels) > 1 and all(map(is_band, labels)):
             if options.band in (*labels, *(plain_band(label, {}) for label in labels)):
                 return replace(layout, band=column)
-            raise QuasarmixError(
-                f"column {name!r} seems to hold bands ({listed(labels)}); give it, or 'none', as "
-                f"{spelled('band_column')}"
+            cause = (
+                f"column {table.names[column]!r} seems to hold bands ({listed(labels)}), unless "
+                f"you give {NO_COLUMN!r} as the band column"
             )
+            raise UndecidedError("band", [column], cause)
     return layout
 
 
@@ -122,25 +147,43 @@ def _positional_names(table: Columns, options: ReadOptions, *, has_extras: bool)
         elif any(cells):
             text.append(column)
     roles = [role for role in ("time", "value", "error") if role not in names]
+    faults = []
     if len(numeric) == len(roles) or (has_extras and len(numeric) > len(roles)):
         for role, column in zip(roles, numeric, strict=False):
             names[column] = role
     elif roles:
-        raise QuasarmixError(
-            f"{lack_of_header(table)}, and {len(numeric) + 3 - len(roles)} columns of numbers "
-            "where time, value and error make 3; if this is photometry, give their positions with "
-            + ", ".join(spelled(f"{role}_column") for role in roles)
-        )
+        faults.append(_too_many_or_few(roles, numeric))
     for column in text:
         labels = [label for label in table.labels(column).names if label]
         if "band" not in names and not options.band_column and all(map(is_band, labels)):
             names[column] = "band"
         elif len(labels) > 1 and not (has_extras or options.id_column or options.band_column):
-            raise QuasarmixError(
-                f"there is no header, and column {column + 1} ({labels[0]}, {labels[1]}, ...) may "
-                f"name objects or bands; say so with {spelled('id_column')} or "
-                f"{spelled('band_column')}, or give either as 'none'"
-                + f". For instruments use {spelled('instrument_column')}"
-                * options.joint
-            )
+            faults.append(_unexplained_text(column, labels, options))
+            break
+    if faults:
+        raise QuasarmixError(f"{lack_of_header(table)}, and {'. Also, '.join(faults)}")
     return tuple(name or f"unused{column}" for column, name in enumerate(names))
+
+
+def _too_many_or_few(roles: list[str], numeric: list[int]) -> str:
+    fault = f"{len(numeric) + 3 - len(roles)} columns of numbers where time, value and error make 3"
+    if len(numeric) < len(roles):
+        advice = ", ".join(spelled(f"{role}_column") for role in roles)
+        return f"{fault}; if this is photometry, give their positions with {advice}"
+    example = {f"{role}_column": at + 1 for role, at in zip(roles, numeric, strict=False)}
+    return (
+        f"{fault}; if this is photometry, give their positions, for example with "
+        + spelled_with(**example)
+    )
+
+
+def _unexplained_text(column: int, labels: list[str], options: ReadOptions) -> str:
+    place = column + 1
+    fault = (
+        f"column {place} ({labels[0]}, {labels[1]}, ...) may name objects or bands; say so with "
+        f"{spelled_with(id_column=place)} or {spelled_with(band_column=place)}, or ignore it "
+        f"with {spelled_with(id_column=NO_COLUMN)}"
+    )
+    if options.joint:
+        fault += f". For instruments use {spelled_with(instrument_column=place)}"
+    return fault

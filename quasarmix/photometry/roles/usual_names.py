@@ -1,5 +1,6 @@
 """The usual names of columns and bands."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -34,8 +35,18 @@ _ID_PATTERNS = [
         r"id|name|source|identifier",
     )
 ]
+_ID_SUFFIX = re.compile(r".*(?:[_ ][iI][dD]|[a-z]I[dD])")
+_ID_OF_SOMETHING_ELSE = re.compile(
+    r"obs|exp|im|frame|visit|night|run|prog|tel|inst|cam|ccd|chip|det|amp|field|site|survey|filt"
+)
+_OF_SOURCE = r"(?:obj|object|source|src|target|coord|mean)?"
+_FRAME = r"(?:j?2000|icrs)?(?:deg)?"
+_RIGHT_ASCENSION = re.compile(rf"{_OF_SOURCE}ra{_FRAME}|alphaj2000|rightascension")
+_DECLINATION = re.compile(rf"{_OF_SOURCE}(?:de|decl?){_FRAME}|deltaj2000|declination")
+#: Matches the surveys' names that stand before a band's, as in ``PS1_r``.
+SURVEY_PREFIXES = "ztf|sdss|lsst|ps1?|des|decam|hsc|atlas|gaia|wise|2mass"
 _BAND = re.compile(
-    r"(?:ztf|sdss|lsst|ps1?|des|decam|hsc|atlas|gaia|wise|2mass)?[-_:. ]*"
+    rf"(?:{SURVEY_PREFIXES})?[-_:. ]*"
     r"(?P<plain>[ugrizybvjhkoc]|ks|[rbiv]c|w[1-4]|[br]p|[nf]uv|uv[wm][12])"
     r"(?:[-_ ]?band|['′]|[-_.](?:ztf|sdss|lsst|ps1))?"
     r"|z(?P<ztf>[gri])",
@@ -69,6 +80,31 @@ def instrument_columns(names: Sequence[str]) -> list[int]:
 def id_columns(names: Sequence[str]) -> list[int]:
     """Return the columns that are most likely to name the object."""
     return _best(_ID_PATTERNS, names)
+
+
+@functools.lru_cache(maxsize=64)
+def position_columns(names: tuple[str, ...]) -> tuple[int, int] | None:
+    """Return the columns of right ascension and declination, if the table has both."""
+    found = []
+    for pattern in (_RIGHT_ASCENSION, _DECLINATION):
+        columns = _best([pattern], names)
+        if not columns:
+            return None
+        # A plain ra is each detection's own, where objra is a mean.
+        found.append(min(columns, key=lambda column: len(key(names[column]))))
+    return found[0], found[1]
+
+
+@functools.lru_cache(maxsize=4096)
+def is_coordinate(name: str) -> bool:
+    """Whether a name is that of a right ascension or a declination."""
+    return bool(_best([_RIGHT_ASCENSION, _DECLINATION], [name]))
+
+
+def may_name_objects(name: str) -> bool:
+    """Whether a name that is not among the usual ones, such as ``orig_id``, may be an ID's."""
+    is_id = _ID_SUFFIX.fullmatch(name) or id_columns([name])
+    return bool(is_id) and not _ID_OF_SOMETHING_ELSE.search(key(name))
 
 
 def may_number_rows(name: str) -> bool:

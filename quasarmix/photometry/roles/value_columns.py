@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from quasarmix.tables import key, squeezed
+from quasarmix.tables import key, split_unit, squeezed
 from ..surveys.declaration import Kind
-from .usual_names import is_band, time_columns
+from .usual_names import is_band, is_coordinate, time_columns
 
 _ERROR_WORDS = [
     "errors",
@@ -35,6 +35,7 @@ _OTHER_QUANTITIES: dict[str, Kind] = {
     **dict.fromkeys(["f", "fnu", "flam", "rate", "counts", "countrate"], "flux"),
     **dict.fromkeys(["value", "values", "val", "y", "brightness", "signal"], "unknown"),
 }
+_WORD_BREAK = re.compile(r"[_. ]")
 _METHOD = re.compile("psf|aper|auto|kron|model", re.IGNORECASE)
 _DETRENDED = re.compile(
     "detrend|flatten|whiten|resid|pdc|kspsap|^(?:det|flat)flux|flux(?:det|flat)$"
@@ -91,12 +92,25 @@ def pair_for(names: Sequence[str], value: int, index: _Index | None = None) -> P
     if quantity := _QUANTITY.search(name):
         kind = "mag" if quantity[0].lower().startswith("mag") else "flux"
         qualifier = name[: quantity.start()] + name[quantity.end() :]
+    elif banded := _band_and_quantity(names[value]):
+        qualifier, kind = banded
     if kind == "flux" and "diff" in qualifier.lower():
         kind = "difference"
     errors = _error_columns(names, index, value, qualifier)
     if name == "y" and errors and index.has_band_pairs:
         qualifier = name
     return Pair(value, errors, kind, qualifier)
+
+
+def _band_and_quantity(name: str) -> tuple[str, Kind] | None:
+    """Return the band and the kind of a name such as ``g_val`` or ``rate_V``."""
+    words = _WORD_BREAK.split(split_unit(name)[0])
+    if len(words) != 2:
+        return None
+    for band, quantity in (words, words[::-1]):
+        if len(quantity) > 1 and quantity.lower() in _OTHER_QUANTITIES and is_band(band):
+            return band, _OTHER_QUANTITIES[quantity.lower()]
+    return None
 
 
 def _spelling(name: str) -> str:
@@ -122,7 +136,12 @@ def shares_its_error(names: Sequence[str], pair: Pair, others: Sequence[Pair]) -
 
 def is_brightness(name: str) -> bool:
     """Whether a name is that of a magnitude, a flux or a band."""
-    return bool(_QUANTITY.search(key(name))) or key(name) in _OTHER_QUANTITIES or is_band(key(name))
+    return (
+        _QUANTITY.search(key(name)) is not None
+        or key(name) in _OTHER_QUANTITIES
+        or is_band(key(name))
+        or _band_and_quantity(name) is not None
+    )
 
 
 def candidate_pairs(names: Sequence[str], taken: set[int]) -> list[Pair]:
@@ -141,6 +160,18 @@ def candidate_pairs(names: Sequence[str], taken: set[int]) -> list[Pair]:
         and pair.qualifier.lower() not in _BARE_ERRORS
         and (pair.errors or not _ERROR_PART.search(pair.qualifier.lower()))
         and not _NOT_THE_SOURCE.search(pair.qualifier.lower())
+    ]
+
+
+def columns_with_errors(names: Sequence[str]) -> list[int]:
+    """Return the columns of any name that have an error, other than times and positions."""
+    index = _Index.of(tuple(names))
+    return [
+        column
+        for column, name in enumerate(names)
+        if key(name)
+        and not (time_columns([name]) or is_coordinate(name))
+        and pair_for(names, column, index).errors
     ]
 
 

@@ -1,6 +1,6 @@
 """The terms in which a survey is declared. Column names are matched by `tables.key`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -80,6 +80,17 @@ class Survey:
     #: The time in the rows that separate objects, in tables without IDs.
     separator: float | None = None
     cuts: tuple[Cut, ...] = ()
+
+    def columns(self) -> Iterator[str]:
+        """Yield the name of every column that the declaration mentions."""
+        for marks in self.marks:
+            yield from marks.split()
+        yield from (*self.times, *self.band_columns, *self.ids, *self.partial_ids)
+        yield from self.reference_columns
+        yield from (cut.column for cut in self.cuts)
+        for measure in self.measures:
+            yield from (measure.value, measure.error, *measure.needs)
+            yield from (cut.column for cut in measure.cuts)
 
 
 def nonzero(column: str) -> Cut:

@@ -1,5 +1,8 @@
 """The Rubin Observatory's tables. Each measure has flags of its own, beside those of the pixels."""
 
+from collections.abc import Collection
+
+from quasarmix.tables import key
 from .conversions import unsigned_difference
 from .declaration import Kind, Measure, Survey, raised
 
@@ -59,3 +62,16 @@ RUBIN = (
         cuts=_PIXEL_CUTS,
     ),
 )
+
+
+def may_be_difference(value: str, names: Collection[str]) -> bool:
+    """Whether psfFlux may be of a table of difference flux that has lost its telling columns.
+
+    Of Rubin's own tables, only those of difference images have the time midpointMjdTai. Users also
+    give that name to the time that they join to direct photometry, which other columns then show.
+    """
+    if key(value) != "psfflux":
+        return False
+    keys = set(map(key, names))
+    of_direct_images = ("psfdiffflux", "objectid", "forcedsourceid", "sourceid")
+    return "midpointmjdtai" in keys and keys.isdisjoint(of_direct_images)

@@ -1,0 +1,105 @@
+"""Where on the sky a table's rows lie, and which of them are of one source."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from quasarmix.core.arrays import Floats, Ints
+from quasarmix.tables import Columns, Labels, converted, parse_numbers
+from ..roles.usual_names import position_columns
+
+#: Arcseconds. No survey's positions of one source differ by as much.
+FAR_APART = 60.0
+_ARCSEC_PER_RADIAN = 206_264.8
+_SEXAGESIMAL = re.compile(r"[-+]?\d+[:hd ] ?\d+[:m ] ?\d+(?:\.\d*)?s?")
+
+
+class Positions(NamedTuple):
+    """Each row's right ascension and declination in degrees; NaN where it has none."""
+
+    ra: Floats
+    dec: Floats
+
+    def of(self, rows: Ints) -> "Positions":
+        return Positions(self.ra[rows], self.dec[rows])
+
+    def offsets(self) -> Floats:
+        """Return the arcseconds from a typical one of the known positions to each of them."""
+        points = self._points()
+        if not len(points):
+            return np.empty(0)
+        middle = np.argsort(points.sum(axis=1))[len(points) // 2]
+        chords = np.linalg.norm(points - points[middle], axis=1)
+        sines = np.minimum(chords / (2 * _ARCSEC_PER_RADIAN), 1)
+        return 2 * _ARCSEC_PER_RADIAN * np.arcsin(sines)
+
+    def are_within(self, arcsec: float) -> bool:
+        """A quick test, which nearly every light curve passes, that they are all close."""
+        spans = (np.fmax.reduce(each) - np.fmin.reduce(each) for each in self)
+        return not len(self.ra) or not sum(spans) * 3600 > arcsec
+
+    def sources(self, radius: float) -> Ints:
+        """Number the sources, linking positions within `radius` arcseconds; −1 if unknown."""
+        placed = np.isfinite(self.ra)
+        sources = np.where(placed, 0, -1)
+        points = self._points()
+        if not len(points) or np.linalg.norm(points - points[0], axis=1).max() <= radius:
+            return sources
+
+        from scipy.sparse.csgraph import connected_components
+        from scipy.spatial import KDTree
+
+        # One point for each small cell, or thousands of detections give millions of pairs.
+        _, first, cell = np.unique(
+            np.round(points * 10 / radius), axis=0, return_index=True, return_inverse=True
+        )
+        tree = KDTree(points[first])
+        near = tree.sparse_distance_matrix(tree, radius, output_type="coo_matrix")
+        sources[placed] = connected_components(near, directed=False)[1][cell.ravel()]
+        return sources
+
+    def _points(self) -> Floats:
+        """Return the known positions on a sphere on which the unit of length is an arcsecond."""
+        placed = np.isfinite(self.ra)
+        ra = np.radians(self.ra[placed])
+        dec = np.radians(self.dec[placed])
+        directions = np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)
+        return np.column_stack(directions) * _ARCSEC_PER_RADIAN
+
+
+def positions_in(table: Columns, names: tuple[str, ...]) -> Positions | None:
+    """Return the positions of a table whose columns have these bare `names`, if it has any."""
+    columns = position_columns(names)
+    if columns is None:
+        return None
+    ra = _degrees(table, columns[0], sexagesimal_unit="hourangle")
+    dec = _degrees(table, columns[1], sexagesimal_unit="deg")
+    # The rest are marks for "no data", such as −99 and (0, 0).
+    is_known = (np.abs(ra) <= 360) & (np.abs(dec) <= 90) & ((ra != 0) | (dec != 0))
+    return Positions(np.where(is_known, ra, np.nan), np.where(is_known, dec, np.nan))
+
+
+def _degrees(table: Columns, column: int, *, sexagesimal_unit: str) -> Floats:
+    if any(map(_SEXAGESIMAL.fullmatch, table.first_cells(column, 5))):
+        labels = table.labels(column)
+        angles = [_from_sexagesimal(text, sexagesimal_unit) for text in labels.names]
+        return np.array(angles)[labels.codes]
+    cells = table.fetch(column)
+    if isinstance(cells, Labels):  # an object's one position, repeated for each of its epochs
+        values = parse_numbers(cells.names, decimal_comma=table.decimal_comma).values[cells.codes]
+    else:
+        values = table.numbers(column).values
+    unit = table.unit(column)
+    if unit.startswith(("rad", "h")):
+        return values * (converted("rad" if unit.startswith("rad") else "hourangle", "deg") or 1)
+    return values
+
+
+def _from_sexagesimal(text: str, unit: str) -> float:
+    from astropy.coordinates import Angle
+
+    try:
+        return float(Angle(text, unit=unit).degree)
+    except ValueError:
+        return np.nan
