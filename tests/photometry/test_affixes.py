@@ -34,7 +34,9 @@ RUBIN = {
 ATLAS = {"MJD": TIME, "uJy": MICROJANSKY, "duJy": MICROJANSKY_ERR, "F": "o", "err": FLAG}
 WISE = {"mjd": TIME, "w1mpro": MAG, "w1sigmpro": ERR, "qual_frame": 10 * (1 - FLAG)}
 GENERIC = {"name": "a", "time": TIME, "filter": "V", "mag": MAG, "err": ERR, "upper_limit": FLAG}
-FORMS = ["{}_ztf", "{}_x", "{}_1", "{}.1", "{}_my_cat_dr2", "lc.{}", "lc_{}", "lc.{}_x", "f:{}"]
+FORMS = ["{}_ztf", "{}_x", "{}_1", "{}.1", "{}_my_cat_dr2", "lc.{}", "lc_{}", "lc.{}_x"]
+# With the initial, uJy would be duJy and psfFlux FpsfFlux.
+FORMS += ["d:{}", "f.{}"]
 
 
 def frame(columns, form="{}"):
@@ -121,7 +123,7 @@ def test_columns_about_something_else_change_nothing(names):
     assert (lc.object_id, lc.band, lc.origin.survey) == ("", "", "")
 
 
-@pytest.mark.parametrize("form", ["{}_y", "g.{}", "r:{}", "{}_ztf_g"])
+@pytest.mark.parametrize("form", ["{}_y", "g.{}", "r_{}", "{}_ztf_g"])
 def test_a_band_in_the_names_stays_a_band(form):
     assert qm.read_light_curve(frame(PLAIN, form)).band == form.strip("{}_.:")[-1]
 

@@ -2,9 +2,13 @@
 
 import numpy as np
 import pytest
+from astropy.coordinates import SkyCoord
 from astropy.table import Table
 
 import quasarmix as qm
+from quasarmix.photometry import ReadOptions, SoughtPhotometry
+from quasarmix.photometry.curves.sky import positions_in
+from quasarmix.tables import columns_of
 from .samples import read_warned
 
 N = 40
@@ -113,3 +117,13 @@ def test_an_update_knows_the_column_that_named_the_sources(tmp_path, joint):
         with qm.fit_batch(files, tmp_path / "run.h5", **options) as archive:
             summary = archive.summary
     assert dict(zip(summary["object_id"], summary["n_used"], strict=True)) == {"a": 20, "b": 20}
+
+
+def test_sexagesimal_positions_and_their_distance_agree_with_astropy():
+    position = {"ra": two("23:59:30.5", "01h02m03s"), "dec": two("-00 30 15.5", "+41d02m03s")}
+    table = columns_of(CURVE | position, SoughtPhotometry(ReadOptions()))
+    ours = positions_in(table, table.names)
+    theirs = SkyCoord(position["ra"], position["dec"], unit=("hourangle", "deg"))
+    assert ours.ra == pytest.approx(theirs.ra.degree)
+    assert ours.dec == pytest.approx(theirs.dec.degree)
+    assert ours.offsets().max() == pytest.approx(theirs[0].separation(theirs[1]).arcsec)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from quasarmix.core.arrays import Floats, Ints
-from quasarmix.tables import Columns, Labels, converted, parse_numbers
+from quasarmix.tables import Columns, Labels, parse_numbers
 from ..roles.usual_names import position_columns
 
 #: Arcseconds. No survey's positions of one source differ by as much.
 FAR_APART = 60.0
 _ARCSEC_PER_RADIAN = 206_264.8
-_SEXAGESIMAL = re.compile(r"[-+]?\d+[:hd ] ?\d+[:m ] ?\d+(?:\.\d*)?s?")
+_DEGREES_PER_HOUR = 15.0
+_SEXAGESIMAL = re.compile(r"([-+−]?)(\d+)[:hd ] ?(\d+)[:m ] ?(\d+(?:\.\d*)?)s?")
 
 
 class Positions(NamedTuple):
@@ -73,33 +74,34 @@ def positions_in(table: Columns, names: tuple[str, ...]) -> Positions | None:
     columns = position_columns(names)
     if columns is None:
         return None
-    ra = _degrees(table, columns[0], sexagesimal_unit="hourangle")
-    dec = _degrees(table, columns[1], sexagesimal_unit="deg")
+    ra = _degrees(table, columns[0], sexagesimal_unit=_DEGREES_PER_HOUR)
+    dec = _degrees(table, columns[1], sexagesimal_unit=1.0)
     # The rest are marks for "no data", such as −99 and (0, 0).
     is_known = (np.abs(ra) <= 360) & (np.abs(dec) <= 90) & ((ra != 0) | (dec != 0))
     return Positions(np.where(is_known, ra, np.nan), np.where(is_known, dec, np.nan))
 
 
-def _degrees(table: Columns, column: int, *, sexagesimal_unit: str) -> Floats:
+def _degrees(table: Columns, column: int, *, sexagesimal_unit: float) -> Floats:
     if any(map(_SEXAGESIMAL.fullmatch, table.first_cells(column, 5))):
         labels = table.labels(column)
-        angles = [_from_sexagesimal(text, sexagesimal_unit) for text in labels.names]
-        return np.array(angles)[labels.codes]
+        angles = [_from_sexagesimal(text) for text in labels.names]
+        return sexagesimal_unit * np.array(angles)[labels.codes]
     cells = table.fetch(column)
     if isinstance(cells, Labels):  # an object's one position, repeated for each of its epochs
         values = parse_numbers(cells.names, decimal_comma=table.decimal_comma).values[cells.codes]
     else:
         values = table.numbers(column).values
     unit = table.unit(column)
-    if unit.startswith(("rad", "h")):
-        return values * (converted("rad" if unit.startswith("rad") else "hourangle", "deg") or 1)
-    return values
+    if unit.startswith("rad"):
+        return np.degrees(values)
+    return values * _DEGREES_PER_HOUR if unit.startswith("h") else values
 
 
-def _from_sexagesimal(text: str, unit: str) -> float:
-    from astropy.coordinates import Angle
-
-    try:
-        return float(Angle(text, unit=unit).degree)
-    except ValueError:
+def _from_sexagesimal(text: str) -> float:
+    """astropy's Angle parses too slowly for a position in every row of every file."""
+    found = _SEXAGESIMAL.fullmatch(text)
+    if not found:
         return np.nan
+    sign, whole, minutes, seconds = found.groups()
+    size = float(whole) + float(minutes) / 60 + float(seconds) / 3600
+    return size if sign in ("", "+") else -size

@@ -51,7 +51,8 @@ _MEASURED = {
 _DECLARED_PAIRS = {
     (key(measure.value), key(measure.error)) for survey in SURVEYS for measure in survey.measures
 }
-_DECLARED = {key(name) for survey in SURVEYS for name in survey.columns()}
+_AS_DECLARED = {name for survey in SURVEYS for name in survey.columns()}
+_DECLARED = set(map(key, _AS_DECLARED))
 # Names that hardly any table has unless it comes from the survey that declares them.
 _DISTINCTIVE = {"hmjd"} | {
     name
@@ -153,12 +154,17 @@ def _role(name: str) -> str:
     return "declared" if key(name) in _DECLARED else ""
 
 
+def _is_known_by_chance(name: str) -> bool:
+    """Whether a table's initial and a name spell another name, as f.psfFlux does FpsfFlux."""
+    return name[1:2] in (".", ":") and bool(_role(name[2:])) and name not in _AS_DECLARED
+
+
 def _groups(names: Sequence[str]) -> dict[Affix, Stems]:
     """Return the affixes that name a table of origin, each with the columns that have it."""
     groups: dict[Affix, Stems] = defaultdict(dict)
     known_stems: dict[Affix, list[str]] = defaultdict(list)
     for column, name in enumerate(names):
-        if _role(name):
+        if _role(name) and not _is_known_by_chance(name):
             continue
         splits = list(_splits(name))
         for affix, stem in splits:
@@ -189,7 +195,7 @@ def _names_table(affix: Affix, stems: Collection[str], *, has_time: bool, has_x:
         return (
             "band" in roles
             or (affix.suffix == "_y" and has_x)
-            or (affix.prefix.endswith(":") and is_distinctive)
+            or (affix.prefix.endswith(":") and (is_distinctive or "time" in roles))
             or (affix.prefix.endswith((":", ".")) and "id" in roles)
         )
     return (
