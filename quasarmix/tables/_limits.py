@@ -15,7 +15,7 @@ def too_large(limit: str) -> TooLargeError:
     """Return the error for a file that is past a limit."""
     return TooLargeError(
         f"it holds more than the limit of {limit} for a file that is read whole. Bin or split a "
-        "single curve; give a table of many objects to `quasarmix batch`"
+        "single curve; give a table of many objects to `quasarmix batch`, as CSV, FITS or Parquet"
     )
 
 

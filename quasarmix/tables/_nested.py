@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -124,7 +125,10 @@ def _nested(fields: list[Field], sought: Sought) -> Columns:
         _join_latest(tables, sought)
     names = {title: _names(_beside(group, shared)) for title, group in tables.items()}
     if all(map(sought.fault, names.values())) and not sought.fault(_names(fields)):
-        raise QuasarmixError(f"within a row, the lists in {listed(tables)} differ in length")
+        row = _first_uneven_row([group[0] for group in tables.values()])
+        raise QuasarmixError(
+            f"within a row, the lists in {listed(tables)} differ in length, first in data row {row}"
+        )
     filled = {title: own for title, own in names.items() if len(tables[title][0].data)}
     if sought.table is None and not all(map(sought.fault, filled.values())):
         names = filled
@@ -137,6 +141,12 @@ def _nested(fields: list[Field], sought: Sought) -> Columns:
             "apertures; extract one light curve first"
         )
     return _assembled(chosen, own[0].lengths)
+
+
+def _first_uneven_row(fields: Sequence[Field]) -> int:
+    """Return the first row, counted from 1, whose lists do not all have one length."""
+    rows = zip_longest(*(field.lengths for field in fields if field.lengths is not None))
+    return next((number for number, lengths in enumerate(rows, 1) if len(set(lengths)) > 1), 1)
 
 
 def _names(fields: Sequence[Field]) -> list[str]:

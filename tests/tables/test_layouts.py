@@ -76,3 +76,9 @@ def test_column_vectors_in_memory():
 def test_columns_of_different_lengths_are_named():
     with pytest.raises(qm.QuasarmixError, match="mjd has 12, magerr has 11"):
         qm.read_light_curve(COLUMNS | {"magerr": ERR[1:]})
+
+
+def test_a_sentence_with_units_is_not_a_header_of_the_wrong_length(tmp_path):
+    sentence = "time (in days) magnitude (AB system) and error (one sigma)"
+    np.savetxt(tmp_path / "lc.dat", np.c_[TIME, MAG, ERR], header=sentence)
+    assert_is_sample(qm.read_light_curve(tmp_path / "lc.dat"))

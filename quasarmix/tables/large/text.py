@@ -1,6 +1,7 @@
 """CSV and other delimited text."""
 
 import io
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -13,6 +14,7 @@ from .._columns import Columns
 from .._content import blocks_in, text_of
 from .._limits import MAX_LINE_BYTES, line_too_long
 from .._sought import Sought
+from ..text.cells import RaggedRowError
 from ..text.headed import Heading
 from ..text.table import heading_with_ids, is_marked_epoch, read_text
 from .table import gathered
@@ -77,9 +79,19 @@ class TextTable:
             yield lines
 
     def _parsed(self, lines: list[bytes]) -> Columns:
-        columns = read_text(text_of(self.heading + b"".join(lines)), self.sought, is_excerpt=True)
+        text = text_of(self.heading + b"".join(lines))
+        try:
+            columns = read_text(text, self.sought, is_excerpt=True)
+        except RaggedRowError as error:
+            row = error.number - 1 - self.heading.count(b"\n")
+            if row not in range(len(lines)):
+                raise
+            number = operator.indexOf(_lines(self.source), lines[row]) + 1
+            raise RaggedRowError.at(number, error.fault) from None
         if columns.n_rows != len(lines):
-            raise QuasarmixError("not every line below the header is a row")
+            raise QuasarmixError(
+                "; ".join(["not every line below the header is a row", *columns.notes])
+            )
         return columns
 
 

@@ -13,6 +13,21 @@ _LINES_PER_CHUNK = 50_000
 _FEWEST_ROWS_OF_FIXED_FORMAT = 10
 
 
+class RaggedRowError(QuasarmixError):
+    """A row with too few or too many cells. Whoever parsed an excerpt can renumber it."""
+
+    number = 0
+    fault = ""
+
+    @classmethod
+    def at(cls, number: int, fault: str) -> "RaggedRowError":
+        """Return the error for the line of this number, counted from 1."""
+        error = cls(f"line {number} {fault}")
+        error.number = number
+        error.fault = fault
+        return error
+
+
 def cells_of(
     data: Sequence[str], delimiter: str | None, width: int, lines: Sequence[str]
 ) -> Callable[[int], list[str]]:
@@ -54,11 +69,12 @@ def _flat_cells(
             cells += [""] * (width - len(cells))  # editors strip trailing tabs
         else:
             is_cut = len(cells) < width and line is lines[-1]
-            raise QuasarmixError(
-                f"line {lines.index(line) + 1} has {len(cells)} cells where the table has {width} "
-                f"columns ({line.strip()[:60]!r}); "
-                + ("the file is cut short" if is_cut else "complete or remove that line")
+            advice = "the file is cut short" if is_cut else "complete or remove that line"
+            fault = (
+                f"has {len(cells)} cells where the table has {width} columns "
+                f"({line.strip()[:60]!r}); {advice}"
             )
+            raise RaggedRowError.at(lines.index(line) + 1, fault)
     return list(chain.from_iterable(rows))
 
 

@@ -13,7 +13,7 @@ from .lines import COMMENT_MARKS, DELIMITERS, count_numbers, is_comment, split
 _MOST_LINES_SEARCHED = 200
 # A unit in brackets may hold spaces, and may follow its name with a space or without.
 _NAME_WITH_UNIT = re.compile(
-    rf""""([^"]*)"|'([^']*)'|((?:{IN_BRACKETS}|\S)++(?:\s++{IN_BRACKETS})*)"""
+    rf""""([^"]*)"|'([^']*)'|((?:{IN_BRACKETS}|\S)++(?:\s++{IN_BRACKETS})?)"""
 )
 _RDB_TYPE = re.compile(r"\d*[NS]")
 
@@ -130,12 +130,12 @@ def _refuse_misfit(above: Sequence[str], delimiter: str | None, width: int, soug
     """Stop at a header of the wrong length, whose names cannot be matched to columns."""
     for line in above[-2:]:
         for own in (delimiter, None):
-            bare = line.lstrip(COMMENT_MARKS)
-            names = split(bare, own) if own else _spaced_names(bare)
+            names = split(line.lstrip(COMMENT_MARKS), own)
             is_prose = is_comment(line) and len(names) > width + 2
             if sought.is_surely_header(names) and not is_prose:
+                n_names = len(names if own else _spaced_names(line.lstrip(COMMENT_MARKS)))
                 raise QuasarmixError(
-                    f"the header has {len(names)} names ({line.strip()[:80]}) but the rows have "
+                    f"the header has {n_names} names ({line.strip()[:80]}) but the rows have "
                     f"{width} cells; name every column, quote names that hold spaces, and do not "
                     "use commas both between and within numbers"
                 )
