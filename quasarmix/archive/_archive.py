@@ -16,7 +16,7 @@ from quasarmix.core.files import PathLike, as_path
 from quasarmix.core.model import CurveModel, Model
 from quasarmix.core.records import Record
 from quasarmix.models import DEFAULT_MODEL, MODELS
-from ._blocks import StoredCheck
+from ._blocks import Block, StoredCheck
 from ._folder import ArchiveFolder
 from ._parts import Parts
 from ._read import ArchiveFile, damaged
@@ -184,7 +184,7 @@ class Archive(AbstractContextManager["Archive"]):
                 f"{self._name} has {object_id!r} in no band {band!r}, only in {bands}"
             )
         row = next(iter(rows.values())) if band is None else rows[band]
-        record = self._store.block(row, row + 1).record(0)
+        record = self._record(self._store.block(row, row + 1), 0)
         if record.summary["status"] != "ok":
             raise QuasarmixError(
                 f"{object_id!r} in {self._name} was not fitted ({record.summary['status']}): "
@@ -201,18 +201,18 @@ class Archive(AbstractContextManager["Archive"]):
         first = 0
         for block in self._store.blocks():
             for row in np.flatnonzero(block.fitted).tolist():
-                yield self._fit(block.record(row), first + row)
+                yield self._fit(self._record(block, row), first + row)
             first += len(block.fitted)
 
     def __repr__(self) -> str:
-        if self._source is None:
+        if self._is_closed:
             return f"<Archive {self._name}, closed>"
         causes = [f"  {cause}" for cause in self._tally.causes]
         heading = ["Commonest causes:"] * bool(causes)
         return "\n".join([self._title(), *text_table(self._tally.rows), *heading, *causes])
 
     def _repr_html_(self) -> str | None:
-        if self._source is None:
+        if self._is_closed:
             return None
         return html_card(self._title(), [("", "", "rows"), *self._tally.rows], self._tally.causes)
 
@@ -229,6 +229,11 @@ class Archive(AbstractContextManager["Archive"]):
                 _warn_unfinished(each.path, sum(each.sizes))
             self._seeds |= {member.path: each.header.settings["seed"] for member in each.members}
         return union_of(archives)
+
+    @property
+    def _is_closed(self) -> bool:
+        source = self._source
+        return source is None or (isinstance(source, ArchiveFile) and source.is_released)
 
     @property
     def _store(self) -> ArchiveFile | Parts:
@@ -263,6 +268,12 @@ class Archive(AbstractContextManager["Archive"]):
             f"{settings.assumptions}{model}, {settings.sampling}, {seed}"
         )
 
+    def _record(self, block: Block, row: int) -> Record:
+        try:
+            return block.record(row)
+        except ValueError as error:
+            raise damaged(self.path, f"a row's text or details are invalid: {error}") from error
+
     def _fit(self, record: Record, row: int = 0) -> Any:
         settings, store = self.settings, self._store
         if own := record.details.get("settings"):
@@ -287,7 +298,7 @@ class Archive(AbstractContextManager["Archive"]):
         for block in self._store.blocks(size=2_000_000):
             for row in range(len(block.fitted)):
                 if first + row in wanted:
-                    yield block.record(row)
+                    yield self._record(block, row)
             first += len(block.fitted)
 
     def _rows_by_band(self, object_id: str) -> dict[str, int]:

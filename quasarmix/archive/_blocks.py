@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quasarmix.core.arrays import Array, Arrays, Bools, Ints, encoded
+from quasarmix.core.bounded_json import parse_object
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.records import Record, Row
 
@@ -129,7 +130,7 @@ class Block(NamedTuple):
         if summary["status"] != "ok":
             return Record(summary)
         posterior = {name: draws[row].copy() for name, draws in self.posterior.items()}
-        details = json.loads(self.details.row(row)["json"].tobytes() or b"{}")
+        details = parse_object(self.details.row(row)["json"].tobytes() or b"{}")
         return Record(summary, posterior, self.data.row(row), details)
 
 

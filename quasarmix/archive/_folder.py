@@ -3,8 +3,10 @@
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from quasarmix.core.arrays import Array
+from quasarmix.core.bounded_json import read_object
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import atomic_write
 from ._blocks import FORMAT, FORMAT_VERSION, Header, checksum_of, to_json
@@ -12,6 +14,14 @@ from ._parts import Member, Parts
 from ._read import ArchiveFile, OwnFile, check_format
 
 MANIFEST = "archive.json"
+_TYPES: dict[str, Any] = {
+    "model": str,
+    "settings": dict,
+    "batch": dict | None,
+    "run": str,
+    "plan": str,
+    "parts": dict | None,
+}
 
 
 def parts_folder(file: Path) -> Path:
@@ -34,15 +44,16 @@ class Manifest:
     @classmethod
     def read(cls, path: Path) -> "Manifest":
         try:
-            plain = json.loads(path.read_bytes())
+            plain = read_object(path)
             check_format(path, plain, "a JSON file")
             if plain.pop("checksum", None) not in (None, checksum_of(to_json(plain))):
                 raise ValueError("it does not match its checksum")
+            _check_types(plain)
             header = Header(plain["model"], plain["settings"], plain["batch"])
             return cls(header, plain["run"], plain["parts"], plain["plan"])
         except QuasarmixError:
             raise
-        except (OSError, ValueError, KeyError, AttributeError) as error:
+        except (OSError, ValueError) as error:
             raise QuasarmixError(f"{path} is damaged and cannot be read: {error}") from error
 
     def write(self, path: Path) -> None:
@@ -68,6 +79,14 @@ class Manifest:
         return sorted(path.name for path in folder.glob(f"part-{self.run}-*.h5"))
 
 
+def _check_types(plain: dict[str, Any]) -> None:
+    for key, kind in _TYPES.items():
+        if key not in plain or not isinstance(plain[key], kind):
+            raise ValueError(f"its {key!r} is missing or of the wrong type")
+    if not all(isinstance(rows, int) and rows >= 0 for rows in (plain["parts"] or {}).values()):
+        raise ValueError("its 'parts' are not counts of rows")
+
+
 class ArchiveFolder(Parts):
     """The parts that a folder held when it was opened."""
 
@@ -76,14 +95,16 @@ class ArchiveFolder(Parts):
             raise QuasarmixError(f"{path} is a folder with no {MANIFEST}, not a quasarmix archive")
         self.manifest = Manifest.read(path / MANIFEST)
         self._folder, sizes = path.absolute(), self.manifest.parts
-        names = self.manifest.written(path) if sizes is None else sizes
-        members = [Member(self._folder / name) for name in names]
+        if sizes is None:  # until a run has finished, it may write a part again
+            members = [Member.as_it_is(path / name) for name in self.manifest.written(path)]
+        else:
+            members = [Member(self._folder / name) for name in sizes]
         super().__init__(path, self.manifest.header, members, sizes.values() if sizes else None)
 
     def rows_of(self, object_id: bytes) -> list[int]:
         if self.manifest.parts is None:
             return super().rows_of(object_id)
-        with OwnFile(self._folder / self.manifest.index_name) as index:
+        with OwnFile(self._present(self.manifest.index_name)) as index:
             return index.rows_of(object_id)
 
     def inputs(self) -> Array:
@@ -91,9 +112,13 @@ class ArchiveFolder(Parts):
             return file.inputs()
 
     def _opened(self, number: int) -> ArchiveFile:
-        if not (path := self.members[number].path).exists():
-            raise QuasarmixError(
-                f"{self.path} lacks its part {path.name}. If its batch has just finished, open "
-                "the output anew; otherwise run the batch again to restore the part"
-            )
+        self._present(self.members[number].path.name)
         return super()._opened(number)
+
+    def _present(self, name: str) -> Path:
+        if not (path := self._folder / name).exists():
+            raise QuasarmixError(
+                f"{self.path} lacks its part {name}. If a batch or a merge has written it since "
+                "you opened it, open it again; otherwise run the batch again to restore the part"
+            )
+        return path

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quasarmix.core.arrays import Array, Arrays, Bools, Ints
+from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.models import MODELS
 from ._blocks import Block, Header, Ragged, blank, common_columns
 from ._read import BLOCK_BYTES, ArchiveFile
@@ -60,9 +61,28 @@ class Member(NamedTuple):
     #: The rows to show, or None for all.
     chosen: Ints | None = None
     view: Callable[[Path, Ints], ArchiveFile] = ChosenRows
+    #: The file's size and time of modification when its rows were counted, if it may be replaced.
+    stamp: tuple[int, int] | None = None
+
+    @classmethod
+    def as_it_is(cls, path: Path) -> "Member":
+        """Return a member that refuses to open once another file has taken its name."""
+        return cls(path.absolute(), stamp=_stamp_of(path))
 
     def open(self) -> ArchiveFile:
-        return ArchiveFile(self.path) if self.chosen is None else self.view(self.path, self.chosen)
+        file = ArchiveFile(self.path) if self.chosen is None else self.view(self.path, self.chosen)
+        if self.stamp is not None and self.stamp != _stamp_of(self.path):
+            file.close()
+            raise QuasarmixError(f"{self.path} has changed since it was opened; open it again")
+        return file
+
+
+def _stamp_of(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:  # opening it says why
+        return None
+    return status.st_size, status.st_mtime_ns
 
 
 class Parts:

@@ -1,6 +1,5 @@
 """One HDF5 file, read lazily."""
 
-import json
 import math
 import os
 from bisect import bisect_left, bisect_right
@@ -14,7 +13,9 @@ import h5py
 import numpy as np
 
 from quasarmix.core.arrays import Array, Arrays, narrowed
+from quasarmix.core.bounded_json import check_limits, check_size, parse_object
 from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.open_files import register_reader
 from quasarmix.tables import open_hdf5
 from ._blocks import (
     CHECKED_ATTRIBUTES,
@@ -67,7 +68,10 @@ class OwnFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        #: Whether it was closed because its file had to be replaced or removed.
+        self.is_released = False
         self._file = _open_hdf5(path)
+        register_reader(self, path)
         try:
             with self._reading():
                 check_format(path, self._file.attrs, "an HDF5 file")
@@ -102,6 +106,11 @@ class OwnFile:
     def close(self) -> None:
         self._file.close()
 
+    def release(self) -> None:
+        if self._file:
+            self.is_released = True
+            self.close()
+
     def __enter__(self) -> Self:
         return self
 
@@ -114,6 +123,11 @@ class OwnFile:
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        if self.is_released:
+            raise QuasarmixError(
+                f"{self.path} was closed so that it could be replaced, which this system does not "
+                "allow while a file is open; open the archive again"
+            )
         if not self._file:
             raise QuasarmixError(f"the archive {self.path} is closed")
         try:
@@ -131,8 +145,8 @@ class ArchiveFile(OwnFile):
     def header(self) -> Header:
         with self._reading():
             attrs = self._checked(self._file, CHECKED_ATTRIBUTES, "settings")
-            batch = json.loads(attrs["batch"]) if "batch" in attrs else None
-            return Header(attrs["model"], json.loads(attrs["settings"]), batch)
+            batch = parse_object(attrs["batch"]) if "batch" in attrs else None
+            return Header(attrs["model"], parse_object(attrs["settings"]), batch)
 
     @cached_property
     def rows(self) -> int:
@@ -144,7 +158,8 @@ class ArchiveFile(OwnFile):
 
     @cached_property
     def draw_shapes(self) -> dict[str, tuple[int, ...]]:
-        return {name: dataset.shape[1:] for name, dataset in self._posterior.items()}
+        with self._reading():
+            return {name: dataset.shape[1:] for name, dataset in self._posterior.items()}
 
     def summary(self, names: Sequence[str], start: int, stop: int) -> Arrays:
         """Return those of the named columns that the file has."""
@@ -167,8 +182,14 @@ class ArchiveFile(OwnFile):
         """Return some rows of ``data`` or ``details``."""
         offset, datasets = self.stored_offsets(group, start, stop), self._flat[group][1]
         with self._reading():
+            if group == "details":  # which are compressed, so a small file can hold huge ones
+                check_size(np.diff(offset).max(initial=0))
             arrays = {name: item[offset[0] : offset[-1]] for name, item in datasets.items()}
-        return Ragged(offset - offset[0], arrays)
+            ragged = Ragged(offset - offset[0], arrays)
+            if group == "details" and arrays:
+                for text in ragged.texts():
+                    check_limits(text.decode())
+        return ragged
 
     def stored_offsets(self, group: str, start: int, stop: int) -> Array:
         """Return where some of the file's own rows begin in a ragged group, and the last ends."""
@@ -196,12 +217,14 @@ class ArchiveFile(OwnFile):
             group = self._file["crosscheck"]
             draws = {name: item[()] for name, item in group.items() if item.ndim > 1}
             summary = self._checked(group, ["summary"], "cross-check's results")["summary"]
-            return StoredCheck(draws, json.loads(summary))
+            return StoredCheck(draws, parse_object(summary))
 
     def _checked(self, group: h5py.Group, names: Sequence[str], what: str) -> dict[str, str]:
         """Return those of the text attributes that a group has. HDF5 has no checksum for text."""
         attrs = group.attrs
         texts = {name: attrs[name] for name in names if name in attrs}
+        if not all(isinstance(text, str | bytes) for text in texts.values()):
+            raise damaged(self.path, f"its {what} are not text")
         if "checksum" in attrs and attrs["checksum"] != checksum_of(*texts.values()):
             raise damaged(self.path, f"its {what} do not match their checksum")
         return texts

@@ -43,9 +43,10 @@ class Listing(NamedTuple):
 
     @classmethod
     def of(cls, path: Path) -> "Listing":
+        member = Member.as_it_is(path)  # first, in case it is replaced while we read it
         with closing(open_store(path)) as store:
             if isinstance(store, ArchiveFile):
-                return cls(path, store.header, [Member(path.absolute())], [store.rows], True)
+                return cls(path, store.header, [member], [store.rows], True)
             sizes, is_finished = np.diff(store.starts).tolist(), store.manifest.parts is not None
             return cls(path, store.header, store.members, sizes, is_finished)
 

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from quasarmix.core.arrays import Array, Ints, decoded
+from quasarmix.core.bounded_json import parse_object
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import PathLike, as_path
@@ -18,6 +19,7 @@ from ._read import ArchiveFile, DamagedError, OwnFile
 from ._union import open_store
 
 _BYTES_AT_ONCE = 16_000_000
+_ROWS_AT_ONCE = 4096
 _HDF5_ERRORS = (OSError, LookupError, RuntimeError, ValueError, TypeError)
 
 
@@ -101,7 +103,21 @@ class _Inspection:
                 self.ids = file.summary(["object_id"], 0, file.rows)["object_id"]
             _ = file.header, file.cross_check()
 
-        return self.faults(use, ArchiveFile)
+        # The details are parsed last, as a damaged dataset of them is named more exactly above.
+        return self.faults(use, ArchiveFile) or self._faults_of_details()
+
+    def _faults_of_details(self) -> list[str]:
+        try:
+            with ArchiveFile(self._path) as file:
+                for start in range(0, file.rows, _ROWS_AT_ONCE):
+                    details = file.ragged("details", start, min(start + _ROWS_AT_ONCE, file.rows))
+                    for text in filter(None, details.texts()):
+                        parse_object(text)
+        except QuasarmixError as error:
+            return [str(error)]
+        except ValueError as error:
+            return [f"{self._path}: details/json is damaged: {error}"]
+        return []
 
     def faults(self, use: Callable[[Any], object], kind: type[OwnFile] = OwnFile) -> list[str]:
         """Return the faults of every dataset, and any that `use` meets."""

@@ -9,6 +9,7 @@ from typing import Any
 from astropy.table import Table
 
 from quasarmix.core.arguments import real_number
+from quasarmix.core.bounded_json import JSONLimitError, parse_object
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import PathLike, as_path, atomic_write, check_writable
 from quasarmix.core.version import __version__
@@ -141,17 +142,24 @@ def check_model_path(path: PathLike) -> Path:
 
 def _read_json(path: Path) -> dict[str, Any]:
     try:
-        content = path.read_bytes() if path.stat().st_size < _LARGEST_FILE else b""
+        if path.stat().st_size > _LARGEST_FILE:
+            raise QuasarmixError(
+                f"{path} is not a quasarmix classifier: it is larger than the limit of "
+                f"{_LARGEST_FILE / 1e6:g} MB"
+            )
+        content = path.read_bytes()
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise QuasarmixError(f"cannot read the model {path}: {cause}") from error
     try:
-        plain = json.loads(content)
-    except (ValueError, RecursionError) as error:
+        plain = parse_object(content)
+    except JSONLimitError as error:
+        raise QuasarmixError(f"{path} is not a quasarmix classifier: {error}") from error
+    except ValueError as error:
         if f'"{FORMAT}"'.encode() in content[:200]:
             raise QuasarmixError(f"the model {path} is truncated or damaged: {error}") from error
-        plain = None
-    if not isinstance(plain, dict) or plain.get("format") != FORMAT:
+        plain = {}
+    if plain.get("format") != FORMAT:
         raise QuasarmixError(
             f"{path} is not a quasarmix classifier, which is a JSON file from `quasarmix train`"
         )

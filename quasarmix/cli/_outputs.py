@@ -7,6 +7,7 @@ from pathlib import Path
 
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import PathLike, as_path, atomic_write, check_writable
+from quasarmix.core.open_files import identity_of
 from ._kinds import Kind
 from ._options import option
 
@@ -49,11 +50,7 @@ def check_distinct(outputs: Iterable[PathLike | None]) -> None:
 
 def file_identity(path: PathLike) -> object:
     """Return what is equal for all links to one file and spellings of it, existing or not."""
-    path = as_path("a file", path)
-    with suppress(OSError):
-        if (status := path.stat()).st_ino:  # some file systems number no files
-            return status.st_dev, status.st_ino
-    return os.path.normcase(os.path.realpath(path))
+    return identity_of(as_path("a file", path))
 
 
 def replacing(path: Path, *, overwrite: bool) -> AbstractContextManager[Path]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from .exceptions import QuasarmixError
+from .open_files import replace_file
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -60,11 +61,13 @@ def atomic_write(path: PathLike, *, scratch: Path | None = None) -> Iterator[Pat
     try:
         yield temporary
         _sync(temporary, os.O_RDWR)
-        temporary.replace(target)
+        replace_file(temporary, target)
         with suppress(OSError):  # not every system can sync a folder
             _sync(target.parent, os.O_RDONLY)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
+        if isinstance(error, PermissionError) and hasattr(error, "winerror"):
+            cause = f"{cause}; close any other program that has it open"
         raise WriteError(f"cannot write {path}: {cause}") from error
     finally:
         with suppress(OSError):

@@ -29,6 +29,7 @@ from quasarmix.archive import (
 from quasarmix.core.arrays import Array
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.core.files import UNFINISHED, PathLike, as_path, check_writable
+from quasarmix.core.open_files import remove_file
 from quasarmix.tables import TABLE_SUFFIXES
 from .duplicates import tell_apart
 from .identity import AFRESH, MADE_BY, Identity
@@ -157,7 +158,7 @@ class Output:
         for number, name in enumerate(self.manifest.written(self.folder)):
             if self.manifest.plan and not number:
                 warn("a table could not be read as it was before, so the run starts afresh")
-            (self.folder / name).unlink()
+            remove_file(self.folder / name)
         self.manifest = replace(self.manifest, plan=plan)
         self.manifest.write(self._manifest_path)
 
@@ -205,7 +206,7 @@ class Output:
                     self.clear_pending()
         except DamagedError as damage:
             if damage.path in own:
-                damage.path.unlink()  # so that the next run fits this part again
+                remove_file(damage.path)  # so that the next run fits this part again
             raise
         return object_ids
 
@@ -264,7 +265,7 @@ class Output:
 
     def clear_pending(self) -> str:
         """Remove any unfinished run, and return the tag of the finished one that stays."""
-        self._manifest_path.unlink(missing_ok=True)
+        remove_file(self._manifest_path)
         if not (self.folder / MANIFEST).exists():
             self._remove(_RUN_FILES)
             return ""
@@ -289,7 +290,9 @@ class Output:
                 if path.is_dir():
                     shutil.rmtree(path, ignore_errors=True)
                 else:
-                    path.unlink(missing_ok=True)
+                    # Another program may be reading it on Windows. A later run removes it then.
+                    with suppress(PermissionError):
+                        remove_file(path)
 
 
 def _matches(name: str, patterns: tuple[str, ...]) -> bool:

@@ -20,9 +20,7 @@ def locked(folder: Path, output: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        with suppress(OSError):
-            path.unlink()
-        os.close(descriptor)
+        _release(path, descriptor)
         if is_new or folder != output:
             with suppress(OSError):
                 folder.rmdir()
@@ -47,6 +45,19 @@ def _acquire(path: Path, output: Path) -> int:
         with suppress(FileNotFoundError):  # or it took the file, and ours guards nothing
             if os.path.samestat(os.fstat(descriptor), path.stat()):
                 return descriptor
+        os.close(descriptor)
+
+
+def _release(path: Path, descriptor: int) -> None:
+    """Remove the file while we hold its lock, since afterwards it may be another run's."""
+    try:
+        path.unlink()
+    except OSError:
+        os.close(descriptor)
+        # Windows removes no open file, so this cannot take the lock from a run that has it.
+        with suppress(OSError):
+            path.unlink()
+    else:
         os.close(descriptor)
 
 

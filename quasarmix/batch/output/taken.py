@@ -9,6 +9,7 @@ import numpy as np
 from quasarmix.archive import Manifest, Member, archive_bytes
 from quasarmix.core.files import atomic_write
 from quasarmix.core.interrupt import interruptible
+from quasarmix.core.open_files import remove_file
 from quasarmix.core.progress import Progress
 
 _MOST_ROWS_IN_PART = 1024
@@ -47,7 +48,7 @@ def _linked(member: Member, path: Path) -> bool:
     """Give a part of this folder that stays as it is a second name, if the file system can."""
     if member.chosen is not None or member.path.parent != path.absolute().parent:
         return False
-    path.unlink(missing_ok=True)
+    remove_file(path)
     with suppress(OSError):
         path.hardlink_to(member.path)
     return path.exists()
