@@ -20,6 +20,7 @@ import quasarmix as qm
 from quasarmix.models.drw._departures import departures_of
 from quasarmix.models.drw._flags import departure_flags
 from quasarmix.models.drw._kernels.nights import nights_of
+from quasarmix.models.drw._moon import moonlight
 from ._data import curves_in, data_folder
 
 RECIPE = {"recipe": "survey"}
@@ -103,7 +104,7 @@ def with_fault(fault: str, real: qm.LightCurve, seed: int) -> tuple[qm.LightCurv
     sigma, night = 0.012 * np.exp(0.3 * rng.normal()), nights_of(real.time)
     exact = qm.simulate_drw(real.time, sigma=sigma, tau=400, error=1e-9, seed=seed)
     truth, noise, stated = exact.value, rng.standard_normal(len(real)), np.full(len(real), error)
-    light = np.sin(np.pi * (real.time - 51550.1) / 29.530589) ** 4
+    light = moonlight(real.time, 0.0)
     noise = {
         "t₄ errors": rng.standard_t(4, len(real)),
         "2% of outliers": noise

@@ -57,8 +57,12 @@ def location_posterior(
     values, scale = as_floats("y", y), as_float_array("error", error)
     if scale.shape not in ((), values.shape):
         raise QuasarmixError(f"y has {len(values)} values but error has shape {scale.shape}")
-    if not (len(values) and np.isfinite(values).all() and np.all((scale > 0) & (scale < np.inf))):
-        raise QuasarmixError("y must hold finite numbers, at least one, and error positive ones")
+    is_valid = np.isfinite(values) & (scale > 0) & (scale < np.inf)
+    if not (len(values) and is_valid.all()):
+        where = f"; see position {is_valid.argmin()}" if len(values) else ""
+        raise QuasarmixError(
+            f"y must hold finite numbers, at least one, and error positive ones{where}"
+        )
     real_number("error", float(scale.max()), below=_LARGEST)
     model = error_model_named(errors)
     if not 0 <= real_number("theta", theta) <= 1:

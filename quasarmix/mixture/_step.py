@@ -207,8 +207,10 @@ def _squared_distances(residuals: Floats, variance: Floats) -> Floats:
 def _cholesky(covariance: Floats) -> Floats:
     """Factor the matrices; numpy itself would read one triangle and ignore the other."""
     root = np.sqrt(np.abs(np.diagonal(covariance, axis1=-2, axis2=-1)))
-    if (np.abs(covariance - covariance.mT) > 1e-6 * root[..., None] * root[..., None, :]).any():
-        raise QuasarmixError("each covariance matrix must be symmetric")
+    is_skew = np.abs(covariance - covariance.mT) > 1e-6 * root[..., None] * root[..., None, :]
+    if is_skew.any():
+        first = is_skew.any(axis=(-2, -1)).argmax()
+        raise QuasarmixError(f"each covariance matrix must be symmetric, and matrix {first} is not")
     try:
         return np.linalg.cholesky(covariance)  # type: ignore[return-value]
     except np.linalg.LinAlgError:

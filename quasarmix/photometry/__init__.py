@@ -8,7 +8,7 @@ for a joint fit.
 from ._flux import MAG_PER_LN_FLUX, is_relative
 from ._options import ReadOptions
 from ._read import curves_from_file, curves_from_table, read_light_curve, read_light_curves
-from ._wavelengths import WAVELENGTHS
+from ._wavelengths import WAVELENGTHS, is_swift_or_wise, wavelength_of
 from .curves.band_names import matching
 from .curves.bands import curves_of
 from .joining.gather import as_one_object, combined, entries_of_one_object, without_stray_ids

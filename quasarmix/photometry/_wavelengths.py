@@ -1,5 +1,8 @@
 """Where the common bands lie."""
 
+import re
+from collections.abc import Collection
+
 #: Effective wavelengths in nm. Surveys' versions of one band differ by a few per cent.
 WAVELENGTHS = {
     "FUV": 153,
@@ -33,3 +36,47 @@ WAVELENGTHS = {
     "W3": 12000,
     "W4": 22000,
 }
+# Swift's filters also go by W1, M2 and W2, of which two are the names of WISE's bands.
+_SWIFT_FILTER = re.compile(r"(?:uv?|uvot)?(?P<short>w1|m2|w2)", re.IGNORECASE)
+_SWIFT = re.compile(r"swift|uvot|xmm", re.IGNORECASE)
+_WISE = re.compile(r"wise|w[1-4](?:mpro|mag)", re.IGNORECASE)
+
+
+def wavelength_of(band: str, origin: str = "", beside: Collection[str] = ()) -> float | None:
+    """Return a band's wavelength in nm, or None if it is unknown. ``ZTF_g`` is taken as g.
+
+    W1 and W2 are WISE's, unless the label, the `origin` (the names of the survey, instrument and
+    columns) or the bands `beside` them show that they are Swift's.
+    """
+    name = _last_word(band)
+    if found := _SWIFT_FILTER.fullmatch(name):
+        name = found["short"].upper()
+        if _mission(band, origin, beside) == "Swift":
+            name = f"UV{name}"
+    return WAVELENGTHS.get(name)
+
+
+def is_swift_or_wise(band: str, origin: str = "", beside: Collection[str] = ()) -> bool:
+    """Whether a band is a W1 or W2 for which `wavelength_of` can only guess."""
+    return bool(_SWIFT_FILTER.fullmatch(_last_word(band))) and not _mission(band, origin, beside)
+
+
+def _last_word(band: str) -> str:
+    return re.split(r"[-_ ./:]", band)[-1]
+
+
+def _mission(band: str, origin: str, beside: Collection[str]) -> str:
+    """Return the mission of a W1, M2 or W2 by the first sign that points to only one, or ""."""
+    name = _last_word(band).upper()
+    if name not in ("W1", "W2"):
+        return "Swift"
+    others = {_last_word(other).upper() for other in beside}
+    signs = [
+        (_SWIFT.search(band), _WISE.search(band)),
+        (_SWIFT.search(origin), _WISE.search(origin)),
+        ("M2" in others, others & {"W3", "W4", f"UV{name}"}),
+    ]
+    for of_swift, of_wise in signs:
+        if bool(of_swift) != bool(of_wise):
+            return "Swift" if of_swift else "WISE"
+    return ""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from quasarmix.archive import Archive, Source, opened
-from quasarmix.core.arguments import listed_names, one_of, real_number, taken_from
+from quasarmix.core.arguments import listed_names, one_of, real_number, spelled, taken_from
 from quasarmix.core.arrays import Floats
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.models.drw import EXPLANATIONS
@@ -114,8 +114,13 @@ def fit_population(
         _check_units(chosen, archives, is_needed=not parameter.startswith("tau"))
         shift, data = _measured(chosen, parameter, names)
         if by_summary:
-            if len(set(data["labels"].tolist())) < len(shift):
-                raise QuasarmixError("the summary method takes one light curve of each object")
+            ids, counts = np.unique(data["labels"], return_counts=True)
+            if counts.max() > 1:
+                raise QuasarmixError(
+                    "the summary method takes one light curve of each object, but "
+                    f"{ids[counts.argmax()]} has {counts.max()}; choose one band with "
+                    + spelled("band")
+                )
             fit = fit_hierarchical(**data, **options)
         else:
             from quasarmix.models.population import fit_sample
@@ -147,10 +152,13 @@ def _checked_errors(given: Any, names: list[str], by_summary: bool) -> dict[str,
 
 
 def _check_units(chosen: Selection, archives: Sequence[Archive], *, is_needed: bool) -> None:
-    if is_needed and len(units := np.unique(chosen.summary["unit"]).tolist()) > 1:
+    units, first_rows = np.unique(chosen.summary["unit"], return_index=True)
+    if is_needed and len(units) > 1:
         source = ", ".join(str(archive.path) for archive in archives)
+        examples = chosen.summary["object_id"][first_rows]
         raise QuasarmixError(
-            f"{source} has sigma in different units: {', '.join(units)}; "
+            f"{source} has sigma in different units: {', '.join(units)} "
+            f"(as in the objects {', '.join(examples)}); "
             "give a catalogue of the objects that share one"
         )
 

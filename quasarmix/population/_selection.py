@@ -10,12 +10,14 @@ from quasarmix.archive import Archive
 from quasarmix.core.arrays import Bools, Floats, as_floats
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.lightcurve import describe_dropped, is_redshift, without_faults
-from quasarmix.photometry import WAVELENGTHS
+from quasarmix.photometry import WAVELENGTHS, is_swift_or_wise, wavelength_of
 from quasarmix.tables import read_keyed_table, rows_in
 
 #: A covariate that needs no column: ln of the band's rest-frame wavelength over 400 nm.
 WAVELENGTH, _PIVOT_NM = "ln_wavelength", 400.0
 ALL_BANDS = "all"
+# The summary's columns that may tell whose band a W1 is. Only a joint fit has the last two.
+_OF_ORIGIN = ("columns", "instruments", "bands")
 _FARTHEST_DEVIATIONS, _FEWEST_DISTINCT = 10.0, 8
 
 
@@ -56,8 +58,12 @@ def select(archives: Sequence[Archive], catalog: Any, request: Request) -> Selec
         _summary(archive, number, [*estimates, *_archived(archive, table, needed)])
         for number, archive in enumerate(archives)
     ]
+    if is_derived:
+        for archive, summary in zip(archives, summaries, strict=True):
+            _add_origins(summary, archive)
     bands = [ALL_BANDS] if is_derived and request.bands is None else request.bands
-    summary = _of_bands(vstack(summaries, metadata_conflicts="silent"), bands, source)
+    every_row = vstack(summaries, metadata_conflicts="silent")
+    summary = _of_bands(every_row, bands, source)
     columns, exclusions = _joined(summary, table, needed)
     exclusions = _unusable(summary, request.excluding_flags) | exclusions
     for name in request.error_columns:
@@ -75,7 +81,8 @@ def select(archives: Sequence[Archive], catalog: Any, request: Request) -> Selec
     for name in filter(columns.__contains__, request.covariates):
         _warn_of_marks(name, columns[name])
     if is_derived:
-        columns[WAVELENGTH] = np.log(_wavelengths(summary, source) / (1 + columns["redshift"]))
+        wavelengths = _wavelengths(summary, np.unique(every_row["band"]).tolist(), source)
+        columns[WAVELENGTH] = np.log(wavelengths / (1 + columns["redshift"]))
     return Selection(summary, columns, dropped)
 
 
@@ -95,6 +102,15 @@ def _summary(archive: Archive, number: int, extra: list[str]) -> Table:
     summary = archive.read_summary(list(dict.fromkeys(names)))
     summary["_archive"], summary["_row"] = np.full(len(summary), number), np.arange(len(summary))
     return summary
+
+
+def _add_origins(summary: Table, archive: Archive) -> None:
+    stored = archive.read_summary(rows=slice(0)).colnames
+    for name in _OF_ORIGIN:
+        if name in stored:
+            summary[name] = archive.read_summary([name])[name]
+        else:
+            summary[name] = np.full(len(summary), "")
 
 
 def _of_bands(summary: Table, bands: list[str] | None, source: str) -> Table:
@@ -136,16 +152,30 @@ def _unusable(summary: Table, excluding: Iterable[str]) -> dict[str, Bools]:
     return {"not fitted": np.asarray(summary["status"] != "ok")} | flagged
 
 
-def _wavelengths(summary: Table, source: str) -> Floats:
-    """Return each row's wavelength over the pivot. ``ZTF_g`` is taken as g."""
-    bands, rows = np.unique(summary["band"], return_inverse=True)
-    known = [WAVELENGTHS.get(band.rpartition("_")[2], 0) for band in bands.tolist()]
-    if not all(known):
+def _wavelengths(summary: Table, all_bands: list[str], source: str) -> Floats:
+    """Return each row's wavelength over the pivot."""
+    rows = list(zip(*(summary[name].tolist() for name in ("band", *_OF_ORIGIN)), strict=True))
+    known = {}
+    guessed = set()
+    for row in set(rows):
+        band, columns, instruments, joined_bands = row
+        origin = f"{columns} {instruments}"
+        beside = [*all_bands, *joined_bands.split(",")]
+        known[row] = wavelength_of(band, origin, beside)
+        if is_swift_or_wise(band, origin, beside):
+            guessed.add(band)
+    if unknown := sorted(row[0] for row in known if known[row] is None):
         raise QuasarmixError(
-            f"{source}: the wavelength of band {bands.tolist()[known.index(0)]!r} is not known; "
+            f"{source}: the wavelength of band {unknown[0]!r} is not known; "
             f"choose among {', '.join(WAVELENGTHS)}, or give the catalogue a column {WAVELENGTH}"
         )
-    return np.array(known)[rows] / _PIVOT_NM
+    if guessed:
+        warn(
+            f"{source}: nothing says whether {' and '.join(sorted(guessed))} means WISE's infrared "
+            "or Swift's ultraviolet, and WISE is assumed. If it is Swift, name the bands UVW1 and "
+            f"UVW2, or give the catalogue a column {WAVELENGTH}"
+        )
+    return np.array([known[row] for row in rows]) / _PIVOT_NM
 
 
 def _warn_of_selection(dropped: dict[str, int], count: int, flags: Iterable[str]) -> None:

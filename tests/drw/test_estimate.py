@@ -83,6 +83,16 @@ def test_it_finds_the_higher_of_two_modes_and_warns_where_they_vie():
     assert 0 < warned < 12
 
 
+@pytest.mark.parametrize(("seed", "sigma"), [(3, 0.005), (9, 0.007), (10, 0.0045)])
+def test_a_rival_mode_makes_the_intervals_unreliable_though_the_highest_is_normal(seed, sigma):
+    lc = qm.simulate_drw(TIMES[::2], sigma=sigma, tau=200, error=0.04, seed=seed)
+    ln_sigma, ln_tau = np.meshgrid(np.arange(-10, -2, 0.2), np.arange(-3, 11, 0.4))
+    density = np.exp(log_posterior(lc, "tak2019", ln_sigma, ln_tau))
+    # The prior's own peak lies below this ln σ, and the signal above.
+    assert 0.1 < density[ln_sigma < -6.5].sum() / density.sum() < 0.9
+    assert "intervals_unreliable" in qm.estimate_drw(lc, errors="gaussian").flags
+
+
 @pytest.mark.parametrize("size", [5, 8, 20])
 @pytest.mark.slow
 def test_one_doubtful_outlier_is_summed_over_as_enumeration_would(size):

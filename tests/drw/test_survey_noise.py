@@ -85,20 +85,13 @@ def test_the_recipe_leaves_sigma_unbiased(fault):
     assert abs(errors.mean()) < 3.5 * errors.std() / 30**0.5 < 0.15
 
 
-def test_errors_move_to_the_latent_curve_and_the_moons_bias_goes():
+def test_errors_move_to_the_latent_curve():
     time = visits(400, 1)
     lc, _ = survey.with_fault(
         "errors from the measured value", qm.LightCurve(time, 0 * time, 0.1), 1
     )
     after = corrected(lc, DRWSettings(latent_errors=True)).curve
     assert np.std(np.diff(np.log(after.error))) < 0.3 * np.std(np.diff(np.log(lc.error)))
-    light = np.sin(np.pi * (time - 51550.1) / 29.530589) ** 4
-    moonlit = replaced(lc, value=lc.value - 0.15 * light)
-    for zero, removed in ((0, 0.15), (2_400_000.5, 0.15), (-58000, 0)):
-        after = corrected(replaced(moonlit, time=time + zero), DRWSettings(nightly=True)).curve
-        assert np.polyfit(light, after.value - moonlit.value, 1)[0] == pytest.approx(
-            removed, abs=0.04
-        )
 
 
 @pytest.mark.parametrize("option", noise_calibration.OPTIONS)

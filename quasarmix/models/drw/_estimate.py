@@ -14,12 +14,12 @@ from quasarmix.lightcurve import LightCurve, label
 from quasarmix.mixture import OutlierPrior
 from ._approximation import DRWEstimate, standard_normals
 from ._evidence import weigh_evidence
-from ._fit import as_corrected, fit_curve, judged, with_departures
+from ._fit import as_corrected, fit_curve, judged, with_departures, with_warning
 from ._flags import passes_screen
 from ._kernels import climb
 from ._kernels.model import LN_SIGMA, LN_TAU, STEP_SIZES
 from ._priors import Prior
-from ._problem import Problem, standardise
+from ._problem import Problem, describe_epoch, standardise
 from ._result import DRWFit
 from ._settings import DRWSettings
 from ._starts import first_inflation, starting_points
@@ -75,7 +75,7 @@ def estimate_drw(
     >>> round(best.summary()["sigma"], 2), best.outliers.tolist(), best.flags
     (0.02, [50], ())
     """
-    return estimate_curve(lc, DRWSettings.of(locals() | {"method": "map"}))
+    return with_warning(estimate_curve(lc, DRWSettings.of(locals() | {"method": "map"})))
 
 
 def estimate_curve(lc: LightCurve, settings: DRWSettings) -> DRWEstimate:
@@ -99,9 +99,11 @@ def _estimated(lc: LightCurve, settings: DRWSettings) -> DRWEstimate:
     best = int(modes[:, climb.HEIGHT].argmax())
     mode, probability = modes[best].tolist(), probabilities[best].copy()
     if not math.isfinite(mode[climb.HEIGHT]):
+        farthest = (problem.curve.value**2 / problem.curve.variance).argmax()
         raise QuasarmixError(
             f"{lc.origin.source or label(lc)}: the posterior has no mode that can be computed; "
-            "check the values, the errors and the prior"
+            "check the prior, and the epoch that is the most errors from the median, which is "
+            + describe_epoch(lc, int(farthest))
         )
     means = {"theta": mode[climb.THETA_MEAN], "nu": mode[climb.NU_MEAN]}
     # Rounded, since archives hold them as text.

@@ -14,20 +14,21 @@ from quasarmix.core.chains import (
     random_stream,
     run_until_converged,
 )
-from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
+from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError, warn
 from quasarmix.core.interrupt import deferred_interrupt
 from quasarmix.core.records import Row
 from quasarmix.lightcurve import LightCurve, describe_dropped, label
 from quasarmix.mixture import OutlierPrior
 from ._evidence import Evidence, prior_pull, weigh_evidence
 from ._flags import flags_of, is_variable
+from ._moon import remarks_on_moon
 from ._noise import corrected
 from ._priors import Prior
-from ._problem import Problem, standardise
+from ._problem import OutOfRangeError, Problem, standardise
 from ._result import DRWFit
 from ._sampler import Sampler
 from ._settings import DRWSettings
-from ._summary import fitted_row, sampled_columns
+from ._summary import fitted_row, remarks_of, sampled_columns
 
 Result = TypeVar("Result", bound=DRWFit)
 
@@ -73,7 +74,8 @@ def fit_drw(
         Also fit a variance that is added to every stated one. It is off unless `nightly` is on.
     nightly
         Allow for errors that the epochs of one night share. Each night is averaged, any trend
-        with moonlight is removed, and the jitter is then the night's shared error.
+        with moonlight is removed from ground-based data, and the jitter is then the night's
+        shared error.
     latent_errors
         Evaluate the stated errors at the latent curve, for a survey such as ZTF whose errors are
         a function of the measured magnitude.
@@ -108,7 +110,7 @@ def fit_drw(
     50
     """
     settings = DRWSettings.of(locals())
-    return fit_curve(lc, settings, random_stream(settings.seed))
+    return with_warning(fit_curve(lc, settings, random_stream(settings.seed)))
 
 
 def fit_curve(lc: LightCurve, settings: DRWSettings, rng: np.random.Generator) -> DRWFit:
@@ -125,10 +127,23 @@ def as_corrected(
         return method(lc, settings)
     curve, place, stray = corrected(lc, settings)
     check_nights(curve, settings)
-    basis = method(curve, settings.uncorrected)
+    try:
+        basis = method(curve, settings.uncorrected)
+    except OutOfRangeError:
+        standardise(lc, settings)  # names the rows themselves, and not their nights
+        raise
     probability, row = by_epoch(basis, place, stray, lc)
+    if settings.nightly:
+        row["message"] = "; ".join([*remarks_on_moon([lc]), *lc.origin.warnings])
     own = {"light_curve": replaced(lc), "settings": settings, "outlier_probability": probability}
     return replaced(basis, **own, _summary=row, _corrected=(basis, place))
+
+
+def with_warning(fit: Result) -> Result:
+    """Warn of what the fit's message adds to the reader's warnings."""
+    if remarks := remarks_of(fit.light_curve, fit._summary):
+        warn(remarks)
+    return fit
 
 
 def with_departures(fit: Result) -> Result:

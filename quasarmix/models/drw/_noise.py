@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from quasarmix.core.arguments import replaced
-from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, Floats, Ints, read_only
+from quasarmix.core.arrays import Floats, Ints, read_only
 from quasarmix.lightcurve import LightCurve, with_epochs
 from quasarmix.photometry import MAG_PER_LN_FLUX
 from ._kernels.nights import FEWEST_NIGHTS, is_spike, nightly_means, nights_of
+from ._moon import excess_moonlight
 from ._red_noise import RedNoise
 from ._settings import DRWSettings
-
-_NEW_MOON_MJD, _SYNODIC_MONTH = 51550.1, 29.530589
 
 
 class Corrected(NamedTuple):
@@ -35,8 +34,8 @@ def corrected(lc: LightCurve, settings: DRWSettings) -> Corrected:
     if night[-1] >= FEWEST_NIGHTS:
         if settings.latent_errors:
             error = _at_latent_curve(lc, night)
-        if settings.nightly:
-            value, error = _without_moonlight(lc.time, value, error, night)
+        if settings.nightly and (light := excess_moonlight(lc)) is not None:
+            value, error = _without_moonlight(lc.time, value, error, night, light)
     if not settings.nightly:
         return Corrected(replaced(lc, error=read_only(error)), np.arange(len(lc)), 0 * error)
     *arrays, stray = nightly_means(lc.time, value, error, night)
@@ -66,25 +65,14 @@ def _at_latent_curve(lc: LightCurve, night: Ints) -> Floats:
     return lc.error * np.exp((slope * (latent - lc.value)).clip(-1, 1))
 
 
-def _moonlight(time: Floats) -> Floats | None:
-    """Return 0 at new Moon to 1 at full, less its mean; or None unless the times are MJD or JD."""
-    for zero in (0.0, JD_OF_MJD_ZERO):
-        if MJD_RANGE[0] < time[0] - zero < MJD_RANGE[1]:
-            light = np.sin(math.pi * (time - zero - _NEW_MOON_MJD) / _SYNODIC_MONTH) ** 4
-            return light - light.mean()
-    return None
-
-
 def _without_moonlight(
-    time: Floats, value: Floats, error: Floats, night: Ints
+    time: Floats, value: Floats, error: Floats, night: Ints, light: Floats
 ) -> tuple[Floats, Floats]:
     """Regress the values and the errors' size on moonlight, as far as the data show a trend.
 
     Near its limit a survey detects a source in bright time only when noise makes it brighter, and
     errors that were derived from the magnitude alone do not know of the sky.
     """
-    if (light := _moonlight(time)) is None:
-        return value, error
     nights = clean_nights(time, value, error, night)
     own = np.interp(nights.time, time, light)
     _, residual, signal = nights.whitened(nights.steps(nights.walk), own)

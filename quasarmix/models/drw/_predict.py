@@ -1,15 +1,18 @@
 """The latent curve at any times, averaged over the posterior."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from quasarmix.core.arguments import check_memory, seed_or_fresh, whole_number
-from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, Floats, Ints, as_days, holds_dates
+from quasarmix.core.arrays import Floats, Ints, as_days, holds_dates
 from quasarmix.core.chains import random_stream
 from quasarmix.core.compiled.lanes import WIDTH
 from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.lightcurve import LightCurve
+from ._dates import from_mjd, on_axis_of, warn_if_far
 from ._kernels.latent import draw_paths, predict_epochs
 from ._kernels.model import Curve
 from ._latent import completed_draws
@@ -28,7 +31,8 @@ class Prediction:
     Attributes
     ----------
     time : numpy.ndarray
-        The requested times in days, in the caller's order.
+        The requested times in days, in the caller's order and from the caller's zero. Dates are
+        put on the light curve's axis.
     mean, sd : numpy.ndarray
         The posterior mean and standard deviation at each time.
     paths : numpy.ndarray
@@ -55,7 +59,7 @@ def predict(
     fit: DRWFit, times: Any, *, draws: int, paths: int, seed: int | None, band: int = 0
 ) -> Prediction:
     """Do the work of `DRWFit.predict`. `band` counts those of a joint fit."""
-    days = _on_own_axis(times, float(fit.light_curve.time[0]))
+    days, on_axis = _requested_days(times, fit._series())
     paths = whole_number("paths", paths, minimum=0, below=10**9)
     draws = whole_number("draws", draws, minimum=1)
     # Each path also has its draw of the parameters.
@@ -66,7 +70,7 @@ def predict(
     count = max(min(draws, posterior.shape[1]), paths)
     chosen = posterior[:, np.resize(rng.permutation(posterior.shape[1]), count)]
 
-    gap, observed, requested = _interleave(fit.light_curve.time, days)
+    gap, observed, requested = _interleave(fit.light_curve.time, on_axis)
     merged, has_jitter = empty_chains(len(gap)), problem.prior.has_jitter
     shape = (len(gap), *problem.curve_of(posterior[:, [0] * WIDTH]).value.shape[1:])
     curve = Curve(gap, np.zeros(shape), np.full(shape, _UNOBSERVED))
@@ -92,21 +96,21 @@ def predict(
     return Prediction(days, origin + problem.scale * first_moment, sd, sampled)
 
 
-def _on_own_axis(times: Any, first_epoch: float) -> Floats:
-    """Return the times on the light curve's axis, which dates can share only as MJD or JD."""
+def _requested_days(times: Any, curves: Sequence[LightCurve]) -> tuple[Floats, Floats]:
+    """Return the times as `Prediction` reports them, and on the axis of the curves."""
     if not isinstance(times, list | tuple) and np.ndim(times) == 0:
         times = np.ravel(times)
     days = as_days("times", times)
     if not np.isfinite(days).all():
-        raise QuasarmixError("times to predict at must all be finite")
-    if not holds_dates(times) or MJD_RANGE[0] < first_epoch < MJD_RANGE[1]:
-        return days
-    if MJD_RANGE[0] < first_epoch - JD_OF_MJD_ZERO < MJD_RANGE[1]:
-        return days + JD_OF_MJD_ZERO
-    raise QuasarmixError(
-        f"the light curve starts at {first_epoch:g}, which is neither an MJD nor a JD, so dates "
-        "cannot be placed on it; give the times as days on its own axis"
-    )
+        raise QuasarmixError(
+            f"times to predict at must all be finite; see position {np.isfinite(days).argmin()}"
+        )
+    if holds_dates(times):
+        days = on_axis = from_mjd(days, curves)
+    else:
+        on_axis = on_axis_of(days, curves)
+    warn_if_far(on_axis, curves)
+    return days, on_axis
 
 
 def _interleave(epochs: Floats, days: Floats) -> tuple[Floats, Ints, Ints]:

@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from quasarmix.core.arrays import Floats
+from quasarmix.core.arrays import Bools, Floats, Ints
 from quasarmix.core.chains import Posterior
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve, label
 from quasarmix.mixture import ErrorLaw
+from quasarmix.photometry import by_source
 from ._kernels.model import (
     LN_JITTER,
     LN_SIGMA,
@@ -28,6 +29,11 @@ from ._settings import DRWSettings
 _LN10 = math.log(10.0)
 # Beyond this ratio to the scatter, float64 cannot hold a value or an error beside the others.
 _WIDEST_RATIO = 1e15
+_MOST_EPOCHS_NAMED = 5
+
+
+class OutOfRangeError(QuasarmixError):
+    """Some epochs are too large or too small to be computed with beside the others."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +90,8 @@ def standardise(lc: LightCurve, settings: DRWSettings) -> Problem:
     """Restate the model in the kernels' units, which leaves its posterior as it is."""
     centre, scale = centre_and_scatter(lc)
     value, error = (lc.value - centre) / scale, lc.error / scale
-    check_range(lc, value, error)
+    if (is_faulty := is_out_of_range(value, error)).any():
+        refuse_out_of_range(lc, np.flatnonzero(is_faulty))
     curve = Curve(gaps_of(lc.time), value, error * error)
     prior = hyperprior(lc, settings, centre, scale)
     return Problem(curve, prior, settings.law(len(lc)), centre, scale)
@@ -97,14 +104,32 @@ def gaps_of(time: Floats) -> Floats:
     return gap
 
 
-def check_range(lc: LightCurve, value: Floats, error: Floats) -> None:
-    """Refuse a curve whose standardised values and errors the kernels cannot hold."""
-    if max(np.abs(value).max(), error.max(), 1 / error.min()) > _WIDEST_RATIO:
-        raise QuasarmixError(
-            f"{lc.origin.source or label(lc)}: the values (from {lc.value.min():g} to "
-            f"{lc.value.max():g}) and errors (from {lc.error.min():g} to {lc.error.max():g}) span "
-            "more than 15 orders of magnitude; remove the rows that mark missing data"
-        )
+def is_out_of_range(value: Floats, error: Floats) -> Bools:
+    """Mark the standardised epochs that the kernels cannot hold."""
+    return (np.maximum(np.abs(value), error) > _WIDEST_RATIO) | (error < 1 / _WIDEST_RATIO)
+
+
+def refuse_out_of_range(lc: LightCurve, faulty: Ints) -> NoReturn:
+    """Name the epochs of `lc` that `is_out_of_range` marked."""
+    in_input_order = faulty[np.argsort(lc.rows[faulty])]
+    named = [describe_epoch(lc, epoch) for epoch in in_input_order[:_MOST_EPOCHS_NAMED]]
+    if len(faulty) > len(named):
+        named.append(f"and {len(faulty) - len(named):,} more")
+    raise OutOfRangeError(
+        f"{lc.origin.source or label(lc)}: the values and errors span more than 15 orders of "
+        f"magnitude because of {', '.join(named)}. Such numbers usually mark missing data or a "
+        "failed measurement; remove those rows"
+    )
+
+
+def describe_epoch(lc: LightCurve, epoch: int) -> str:
+    """Say where to find an epoch in the input, whose data rows are counted from 1."""
+    numbers = f"t = {lc.time[epoch]:.10g}, {lc.value[epoch]:.3g} ± {lc.error[epoch]:.3g}"
+    place = f"data row {lc.rows[epoch] + 1}"
+    if lc.origin.joined:  # an update joined several inputs
+        sources = (each.origin.source for each in by_source(lc) if lc.time[epoch] in each.time)
+        place += f" of {next(sources)}"
+    return f"{place} ({numbers})"
 
 
 def hyperprior(lc: LightCurve, settings: DRWSettings, centre: float, scale: float) -> Hyperprior:
@@ -120,7 +145,8 @@ def hyperprior(lc: LightCurve, settings: DRWSettings, centre: float, scale: floa
     lower, upper = prior.mu_bounds or (-math.inf, math.inf)
     if max(lower - centre, centre - upper) > _WIDEST_RATIO * scale:
         raise QuasarmixError(
-            f"mu_bounds of {lower:g} to {upper:g} are too far from the values, near {centre:g}"
+            f"{lc.origin.source or label(lc)}: mu_bounds of {lower:g} to {upper:g} are too far "
+            f"from the values, near {centre:g}"
         )
     return Hyperprior(
         is_lognormal=isinstance(prior, SurveyPrior),

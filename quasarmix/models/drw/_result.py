@@ -83,8 +83,9 @@ class DRWFit(Fit):
         Parameters
         ----------
         times
-            Days or a Quantity on the light curve's own axis, in any order; or a Time or dates,
-            if that axis is MJD or JD.
+            Days or a Quantity on the light curve's own axis, in any order. If that axis is one
+            of dates, they may also be a Time, dates, MJD, JD, or the numbers of any input's time
+            column. There is a warning if all are far outside the data.
         draws
             How many posterior draws, of all chains together, to average over.
         paths

@@ -23,6 +23,13 @@ RECIPES: dict[str, dict[str, Any]] = {
 }
 
 
+def _true_or_false(name: str, value: object) -> bool:
+    """Return Python's own boolean for an option that may be numpy's."""
+    if not isinstance(value, bool | np.bool_):
+        raise QuasarmixError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 @dataclass(frozen=True, kw_only=True)
 class DRWSettings(RobustSettings):
     """The options of `fit_drw`. A prior may be given by name, and a seed of None is drawn."""
@@ -45,21 +52,22 @@ class DRWSettings(RobustSettings):
         given = {name: value for name, value in options.items() if value is not None}
         if "recipe" in given:
             given = RECIPES[one_of("recipe", given["recipe"], RECIPES)] | given
-        # The jitter of a night's mean is the error that its epochs share.
-        return taken_from(({"jitter": True} if given.get("nightly") is True else {}) | given, cls)
+        if _true_or_false("nightly", given.get("nightly", False)):
+            # The jitter of a night's mean is the error that its epochs share.
+            given.setdefault("jitter", True)
+        return taken_from(given, cls)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("jitter", "nightly", "latent_errors", "screen", "keep_epochs"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise QuasarmixError(f"{name} must be True or False, not {value!r}")
-            object.__setattr__(self, name, bool(value))
+            object.__setattr__(self, name, _true_or_false(name, getattr(self, name)))
         object.__setattr__(self, "prior", checked_prior(self.prior))
         fewest = whole_number("min_epochs", self.min_epochs, minimum=2)
         object.__setattr__(self, "min_epochs", fewest)
         if one_of("method", self.method, METHODS) == "map" and self.screen:
             raise QuasarmixError(
-                "a screen runs chains for some curves, and the method map for none; choose one"
+                "screen=True (--screen) and method='map' (--method map) cannot be combined. The "
+                "first runs chains for the variable curves, and the second for none; choose one"
             )
         if not (self.keep_epochs or self.estimates):
             raise QuasarmixError(

@@ -94,9 +94,14 @@ def observed(
     limit = MAGNITUDE_LIMIT if unit == "mag" else math.inf
     if len(stated) not in (1, len(days)):
         raise QuasarmixError(f"there are {len(days)} times but {len(stated)} errors")
-    if not (np.isfinite(days).all() and np.isfinite(stated).all() and (stated > 0).all()):
-        raise QuasarmixError("times must be finite, and errors finite and positive")
     stated = np.broadcast_to(stated, days.shape)
+    is_valid = np.isfinite(days) & np.isfinite(stated) & (stated > 0)
+    if not is_valid.all():
+        first = is_valid.argmin()
+        raise QuasarmixError(
+            "times must be finite, and errors finite and positive, but at position "
+            f"{first} the time is {days[first]:g} and the error {stated[first]:g}"
+        )
     with np.errstate(over="ignore", invalid="ignore"):
         value = real_number("mu", mu, above=-limit, below=limit) + path
         sd = np.hypot(stated, not_negative("jitter", noise.jitter))

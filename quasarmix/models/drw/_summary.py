@@ -110,7 +110,15 @@ def drw_wording(lc: LightCurve, settings: DRWSettings, row: Row, name: str) -> W
         provenance.append("; ".join([f"Read{survey}: {row['columns']}", *lc.origin.notes]))
     raised = [flag for flag in row["flags"].split(",") if flag in EXPLANATIONS]
     explanations = {flag: EXPLANATIONS[flag].format_map(row) for flag in raised}
-    return Wording(title, estimates, explanations, [evidence], provenance + dropped_rows(row))
+    findings = [evidence]
+    if remarks := remarks_of(lc, row):
+        findings.insert(0, f"WARNING: {remarks}")
+    return Wording(title, estimates, explanations, findings, provenance + dropped_rows(row))
+
+
+def remarks_of(lc: LightCurve, row: Row) -> str:
+    """Return what the row's message says before the reader's warnings, with which it ends."""
+    return row["message"].removesuffix("; ".join(lc.origin.warnings)).rstrip("; ")
 
 
 def dropped_rows(row: Row) -> list[str]:

@@ -100,7 +100,7 @@ class JointData:
     @classmethod
     def of(cls, curves: Sequence[LightCurve], settings: JointSettings) -> "JointData":
         """Arrange curves that each have one band and instrument, on one time axis."""
-        bands = by_wavelength(lc.band for lc in curves)
+        bands = by_wavelength(curves)
         groups = _grouped(curves, bands)
         reference = bands.index(reference_band(curves, settings))
         members = [[curves[index] for index in group] for group in groups]
@@ -141,7 +141,7 @@ def with_reference(settings: JointSettings, data: JointData) -> JointSettings:
 
 def reference_band(curves: Sequence[LightCurve], settings: JointSettings) -> str:
     """Return the band asked for; else g or r, if it could be fitted alone; else the fullest."""
-    epochs = dict.fromkeys(by_wavelength(lc.band for lc in curves), 0)
+    epochs = dict.fromkeys(by_wavelength(curves), 0)
     for lc in curves:
         epochs[lc.band] += len(lc)
     if (asked := settings.reference_band) is None:
@@ -164,13 +164,28 @@ def _grouped(curves: Sequence[LightCurve], bands: list[str]) -> list[list[int]]:
     instruments = list(dict.fromkeys(lc.instrument for lc in curves))
     if len(groups) > _MOST_SERIES:
         raise QuasarmixError(
-            f"{len(bands):,} bands and {len(instruments):,} instruments make {len(groups):,} "
-            f"pairs, above the limit of {_MOST_SERIES}; choose with {spelled('bands')} or "
-            + spelled("instrument_column")
+            f"there are {len(groups):,} pairs of band and instrument, above the limit of "
+            f"{_MOST_SERIES}. {_how_to_have_fewer(curves[0], bands, instruments)}"
         )
     order = sorted(groups, key=lambda pair: (instruments.index(pair[1]), bands.index(pair[0])))
     standards = [next(pair for pair in order if pair[0] == band) for band in bands]
     return [groups[pair] for pair in standards + [pair for pair in order if pair not in standards]]
+
+
+def _how_to_have_fewer(lc: LightCurve, bands: list[str], instruments: list[str]) -> str:
+    """Say where the more numerous of the bands and the instruments came from, and what to do."""
+    role = "band" if len(bands) >= len(instruments) else "instrument"
+    names = bands if role == "band" else instruments
+    column = lc.origin.columns.get(role)
+    where = f" in the column {column}" if column else ""
+    found = f"The {role}s{where} are {len(names):,}, beginning with {listed(names[:3])}"
+    if role == "band":
+        return f"{found}; choose some with {spelled('bands')}"
+    if column:
+        return (
+            f"{found}; to fit them as one, give instrument_column='none' (--instrument-column none)"
+        )
+    return f"{found}; give the inputs of one instrument one name, or join them in one table"
 
 
 def _series(curves: list[LightCurve], band: int, namer: Namer, *, is_standard: bool) -> Series:

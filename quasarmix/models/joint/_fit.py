@@ -7,27 +7,29 @@ import numpy as np
 
 from quasarmix.core.arguments import replaced, taken_from
 from quasarmix.core.chains import DEFAULT_MAX_SWEEPS, random_stream, run_until_converged
-from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError, naming, warn
+from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError, naming
 from quasarmix.core.interrupt import deferred_interrupt
 from quasarmix.core.records import Job, Rejected, first_columns
 from quasarmix.lightcurve import LightCurve, check_epoch_count
 from quasarmix.mixture import OutlierPrior
 from quasarmix.photometry import ReadOptions, combined, entries_of_one_object, matching
 from ..drw._evidence import weigh_evidence
-from ..drw._fit import by_epoch, check_curve, check_nights
+from ..drw._fit import by_epoch, check_curve, check_nights, with_warning
 from ..drw._flags import flags_of
+from ..drw._moon import remarks_on_moon
 from ..drw._noise import corrected
 from ..drw._priors import Prior
-from ..drw._problem import gaps_of
+from ..drw._problem import OutOfRangeError, gaps_of
 from ..drw._summary import fitted_row, sampled_columns
 from ._data import JointData, with_reference
 from ._evidence import evidence_and_pull, visit_times
+from ._lags import remarks_on_lags
 from ._model import job_of
 from ._problem import standardise
 from ._result import JointFit
 from ._sampler import JointSampler
 from ._settings import JointSettings
-from ._summary import as_one_curve, blank_row, own_columns, remarks_of
+from ._summary import as_one_curve, blank_row, own_columns
 
 
 def fit_joint(
@@ -66,7 +68,8 @@ def fit_joint(
     """Fit one damped random walk, with one τ, to all of an object's bands and instruments.
 
     Each band has its own mean and amplitude. In each band, every instrument has its own jitter,
-    and all but the first have an offset and, in flux, a scale.
+    and all but the first have an offset and, in flux, a scale. The curves are taken to be
+    simultaneous: there is a warning if they lag one another, or are named as lensed images are.
 
     Parameters
     ----------
@@ -114,10 +117,7 @@ flux, quality_cuts
     job = job_of(entries_of_one_object(curves, taken_from(given, ReadOptions)), settings)
     if isinstance(job, Rejected):
         raise (TooFewEpochsError if job.too_few else QuasarmixError)(job.message)
-    fit = fit_job(job, settings, random_stream(settings.seed))
-    if remarks := remarks_of(fit.light_curve, fit.summary()):
-        warn(remarks)
-    return fit
+    return with_warning(fit_job(job, settings, random_stream(settings.seed)))
 
 
 def fit_job(job: Job, settings: JointSettings, rng: np.random.Generator) -> JointFit:
@@ -141,13 +141,19 @@ def fit_combined(
         check_epoch_count(sum(map(len, curves)))
         data = JointData.of(curves, settings)
     check_curve(replaced(_whole(data), band=""), settings.min_epochs)
+    if settings.nightly:
+        remarks = [*remarks, *remarks_on_moon(curves)]
     if not settings.corrects:
         fit = _sampled(data, remarks, settings, rng)
     else:
         own = [corrected(lc, settings) for lc in curves]
         nights = JointData.of([each.curve for each in own], with_reference(settings, data))
         check_nights(_whole(nights), settings)
-        basis = _sampled(nights, remarks, settings.uncorrected, rng)
+        try:
+            basis = _sampled(nights, remarks, settings.uncorrected, rng)
+        except OutOfRangeError:
+            standardise(data, settings)  # names the rows themselves, and not their nights
+            raise
         place, stray = np.empty(len(data.time), np.int64), np.empty(len(data.time))
         for number, each in enumerate(own):
             place[data.in_curve == number] = np.flatnonzero(nights.in_curve == number)[each.place]
@@ -155,6 +161,9 @@ def fit_combined(
         probability, row = by_epoch(basis, place, stray, _whole(data))
         fit = JointFit(data, settings, basis.posterior, probability, row, (basis, place))
     fit._summary |= fit.departures()
+    # A lag comes first, since a batch shortens a long message.
+    messages = [*remarks_on_lags(curves), fit._summary["message"]]
+    fit._summary["message"] = "; ".join(filter(None, messages))
     return fit
 
 

@@ -4,12 +4,14 @@ A parameter has a full name, such as ``offset_ZTF_g``. In the reference band it 
 well, such as ``offset_ZTF``, so that a joint fit reads like a fit of that band.
 """
 
+import math
 import re
 from collections.abc import Iterable
 from itertools import count
 from typing import NamedTuple
 
-from quasarmix.photometry import WAVELENGTHS
+from quasarmix.lightcurve import LightCurve
+from quasarmix.photometry import wavelength_of
 
 # Columns end in these already.
 _RESERVED_ENDINGS = ("_lo", "_hi", "_rest")
@@ -29,9 +31,13 @@ class SeriesNames(NamedTuple):
     gain: Names
 
 
-def by_wavelength(bands: Iterable[str]) -> list[str]:
+def by_wavelength(curves: Iterable[LightCurve]) -> list[str]:
     """Return the distinct bands from blue to red, and then the unknown ones as they came."""
-    return sorted(dict.fromkeys(bands), key=lambda band: WAVELENGTHS.get(band, float("inf")))
+    origins: dict[str, str] = {}
+    for lc in curves:
+        instrument = lc.instrument if isinstance(lc.instrument, str) else ""
+        origins.setdefault(lc.band, f"{lc.origin.survey} {instrument}")
+    return sorted(origins, key=lambda band: wavelength_of(band, origins[band], origins) or math.inf)
 
 
 def column_name(*words: str) -> str:

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
 from ..drw._kernels.model import LN_SIGMA, MU, STEP_SIZES, Curve, Hyperprior
 from ..drw._priors import centre_and_scatter, in_data_units, median
-from ..drw._problem import Problem, check_range, gaps_of, hyperprior
+from ..drw._problem import Problem, gaps_of, hyperprior, is_out_of_range, refuse_out_of_range
 from ._data import JointData
 from ._kernels.design import BLOCKS, GAIN, JITTER, LEVEL, RATIO, Design
 from ._settings import JointSettings
@@ -123,7 +122,9 @@ def _design(data: JointData, settings: JointSettings) -> Design:
     zero, unit = (centres / scales)[band], rough_gain * scales[band]
     value = (data.value / rough_gain[epochs] - centres[band][epochs]) / scales[band][epochs]
     error = data.error / unit[epochs]
-    check_range(replaced(data.anchor, value=data.value, error=data.error), value, error)
+    if (is_faulty := is_out_of_range(value, error)).any():
+        number = data.in_curve[is_faulty.argmax()]
+        refuse_out_of_range(data.curves[number], np.flatnonzero(is_faulty[data.in_curve == number]))
     offset_scale = of_series("offset_scale") / unit
     follows = (offset_scale > _TIGHT_OFFSET) & (np.arange(len(band)) >= len(data.bands))
     staying = np.where(follows, -1, band)[epochs]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from numbers import Integral, Real
 
 from quasarmix.core.arguments import real_number
 from quasarmix.core.exceptions import QuasarmixError
@@ -54,13 +55,15 @@ class JointSettings(DRWSettings):
 def _band_names(given: object, option: str = "bands") -> tuple[str, ...]:
     names = given.split(",") if isinstance(given, str) else given
     names = list(names) if isinstance(names, Iterable) else [names]
-    if not names or not all(isinstance(name, str | int) and str(name).strip() for name in names):
+    if not names or not all(
+        isinstance(name, str | Integral) and str(name).strip() for name in names
+    ):
         raise QuasarmixError(f"{option} must name bands, such as 'g', not {given!r}")
     return tuple(dict.fromkeys(str(name).strip() for name in names))
 
 
 def _offset_scale(given: object) -> float | str:
-    if isinstance(given, str | float) and given in (FREE, math.inf):
+    if isinstance(given, str | Real) and given in (FREE, math.inf):
         return FREE
     try:
         return real_number("offset_scale", given, above=1e-9, below=1e6)

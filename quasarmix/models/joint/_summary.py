@@ -60,7 +60,7 @@ def blank_row(settings: JointSettings, curves: Sequence[LightCurve]) -> Row:
         time = np.sort(np.concatenate([lc.time for lc in curves]))
         whole.append(as_one_curve(curves, time, time, time))
     instruments = dict.fromkeys(str(name) for lc in curves for name in np.unique(lc.instrument))
-    lists = {"bands": by_wavelength(lc.band for lc in curves), "instruments": instruments}
+    lists = {"bands": by_wavelength(curves), "instruments": instruments}
     row: Row = {name: ",".join(filter(None, each)) for name, each in lists.items()}
     row |= single.blank_row(settings, whole)
     for band in settings.bands or ():
@@ -135,8 +135,6 @@ def wording(data: JointData, lc: LightCurve, settings: JointSettings, row: Row) 
     )
     provenance = [f"Epochs: {', '.join(counts)}"] * (len(data.series) > 1)
     provenance += _how_read(data.curves)
-    if remarks := remarks_of(lc, row):
-        provenance.append(f"Note: {remarks}")
     return base._replace(estimates=estimates, provenance=provenance + single.dropped_rows(row))
 
 
@@ -146,8 +144,3 @@ def _how_read(curves: Sequence[LightCurve]) -> Iterator[str]:
         columns = ", ".join(f"{role}={name}" for role, name in origin.columns.items())
         if said := "; ".join(filter(None, [columns, *origin.notes])):
             yield f"Read {source or 'arrays'}{f' as {origin.survey}' * bool(origin.survey)}: {said}"
-
-
-def remarks_of(lc: LightCurve, row: Row) -> str:
-    """Return what the row's message says before the reader's warnings, with which it ends."""
-    return row["message"].removesuffix("; ".join(lc.origin.warnings)).rstrip("; ")

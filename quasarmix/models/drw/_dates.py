@@ -1,0 +1,103 @@
+"""Which dates a light curve's times stand for, and the same dates counted in other ways."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, Bools, Floats
+from quasarmix.core.exceptions import QuasarmixError, warn
+from quasarmix.lightcurve import LightCurve
+
+# As in "HJD-2450000", Gaia's "BJD (TCB) − 2455197.5", or "MJD-50000".
+_REDUCED_JD = re.compile(r"JD\D*(24\d{5}(?:\.\d+)?)", re.IGNORECASE)
+_REDUCED_MJD = re.compile(r"MJD\D{0,3}([45]\d{4})(?!\d)", re.IGNORECASE)
+# The note on a curve whose column still names the zero that its times no longer have.
+_CONVERTED = "times converted to MJD"
+# No forecast starts further from the data than this many baselines, kept within these days.
+_BASELINES_IN_REACH = 5
+_SHORTEST_REACH = 365.25
+_LONGEST_REACH = 36_525.0
+
+
+def mjd_of_zero(lc: LightCurve) -> float | None:
+    """Return the MJD at which the curve's times are 0, or None if they are not known as dates."""
+    stated = [] if _CONVERTED in lc.origin.notes else _stated_zeros(lc)
+    for zero in (-JD_OF_MJD_ZERO, *stated, 0.0):
+        if MJD_RANGE[0] < lc.time[0] + zero and lc.time[-1] + zero < MJD_RANGE[1]:
+            return zero
+    return None
+
+
+def _stated_zeros(lc: LightCurve) -> Iterator[float]:
+    """Yield, as an MJD, any zero that the input gave for its time column."""
+    notes = [note for note in lc.origin.notes if "time is" in note]
+    for text in (lc.origin.columns.get("time", ""), *notes):
+        if found := _REDUCED_JD.search(text):
+            yield float(found[1]) - JD_OF_MJD_ZERO
+        elif found := _REDUCED_MJD.search(text):
+            yield float(found[1])
+
+
+def from_mjd(mjd: Floats, curves: Sequence[LightCurve]) -> Floats:
+    """Return dates on the time axis that the curves share."""
+    zero = mjd_of_zero(max(curves, key=len))
+    if zero is None:
+        raise QuasarmixError(
+            f"the light curve starts at {curves[0].time[0]:g}, which is neither an MJD nor a JD, "
+            "so dates cannot be placed on it; give the times as days on its own axis"
+        )
+    return mjd - zero
+
+
+def on_axis_of(days: Floats, curves: Sequence[LightCurve]) -> Floats:
+    """Return days on the time axis that the curves share, if they plainly count from another zero.
+
+    The other zeros are those of MJD and JD, and any that an input stated, as in HJD-2450000.
+    """
+    is_far = _is_far(days, curves)
+    own_zero = mjd_of_zero(max(curves, key=len))
+    if own_zero is None or not is_far.any():
+        return days
+    zeros = {0.0, -JD_OF_MJD_ZERO}.union(*map(_stated_zeros, curves))
+    readings = np.array([days[is_far] + (zero - own_zero) for zero in sorted(zeros)])
+    distances = _distance(readings, curves)
+    # With two reduced zeros, a time may fall among the epochs in either reading.
+    first_inside = np.where(distances == 0, readings, np.inf).min(axis=0)
+    last_inside = np.where(distances == 0, readings, -np.inf).max(axis=0)
+    if (last_inside - first_inside > 1).any():
+        return days
+    nearest = np.take_along_axis(readings, distances.argmin(axis=0)[None], axis=0)[0]
+    is_still_far = _is_far(nearest, curves)
+    # Beside times that are right as they stand, far ones may just be the end of a long forecast.
+    if is_still_far.all() or (is_still_far.any() and not is_far.all()):
+        return days
+    converted = days.copy()
+    converted[is_far] = nearest
+    return converted
+
+
+def warn_if_far(days: Floats, curves: Sequence[LightCurve]) -> None:
+    """Warn if no time is near enough to the epochs for them to say anything of it."""
+    if len(days) and _is_far(days, curves).all():
+        first, last = _span(curves)
+        warn(
+            f"the times to predict at ({days.min():.10g} to {days.max():.10g}) are all far outside "
+            f"the data ({first:.10g} to {last:.10g}), where the prediction is little more than "
+            "the long-term mean; give days on the axis of fit.light_curve.time"
+        )
+
+
+def _span(curves: Sequence[LightCurve]) -> tuple[float, float]:
+    return min(lc.time[0] for lc in curves), max(lc.time[-1] for lc in curves)
+
+
+def _distance(days: Floats, curves: Sequence[LightCurve]) -> Floats:
+    """Return the days before the first epoch or after the last, and 0 between them."""
+    return np.abs(days - days.clip(*_span(curves)))
+
+
+def _is_far(days: Floats, curves: Sequence[LightCurve]) -> Bools:
+    first, last = _span(curves)
+    reach = np.clip(_BASELINES_IN_REACH * (last - first), _SHORTEST_REACH, _LONGEST_REACH)
+    return _distance(days, curves) > reach
