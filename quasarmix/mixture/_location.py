@@ -59,9 +59,9 @@ def location_posterior(
         raise QuasarmixError(f"y has {len(values)} values but error has shape {scale.shape}")
     is_valid = np.isfinite(values) & (scale > 0) & (scale < np.inf)
     if not (len(values) and is_valid.all()):
-        where = f"; see position {is_valid.argmin()}" if len(values) else ""
+        hint = f"; see position {is_valid.argmin()}" if len(values) else ""
         raise QuasarmixError(
-            f"y must hold finite numbers, at least one, and error positive ones{where}"
+            f"y must hold finite numbers, at least one, and error positive ones{hint}"
         )
     real_number("error", float(scale.max()), below=_LARGEST)
     model = error_model_named(errors)

@@ -166,7 +166,7 @@ def _read_votable(source: Any, sought: Sought, file_bytes: int) -> Any:
 
 
 def _is_column(item: Any, name: str) -> bool:
-    shape = getattr(item, "shape", None)
+    shape = getattr(item, "shape", None) or ()
     is_plain = bool(shape) and shape[1:] in ((), (1,)) and not item.dtype.names
     return is_plain and not name.endswith("__table_column_meta__")
 

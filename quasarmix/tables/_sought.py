@@ -1,9 +1,9 @@
 """What a caller looks for in a file, by which the readers choose among its tables and lines."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol
 
-from quasarmix.core.arguments import spelled
+from quasarmix.core.arguments import spelled_with
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, warn
 from ._names import key
@@ -53,10 +53,9 @@ def pick_table(tables: Mapping[str, Sequence[str]], sought: Sought) -> str:
     if sought.table is not None:
         if chosen := [title for title in tables if key(title) == key(sought.table)]:
             return sought.table if sought.table in chosen else chosen[0]
-        raise QuasarmixError(
-            f"there is no table {sought.table!r}; choose from {listed(tables)} "
-            f"with {spelled('table')}"
-        )
+        fitting = [title for title, names in tables.items() if not sought.fault(names)]
+        example = next(iter(fitting or tables))
+        raise QuasarmixError(f"there is no table {sought.table!r}; {_choose(tables, example)}")
     faults = {title: sought.fault(names) for title, names in tables.items()}
     fitting = [title for title, fault in faults.items() if not fault]
     fitting = list(filter(sought.is_preferred, fitting)) or fitting
@@ -68,9 +67,12 @@ def pick_table(tables: Mapping[str, Sequence[str]], sought: Sought) -> str:
         )
     if len(fitting) > 1 and sought.has_epochs:
         raise QuasarmixError(
-            f"several tables hold {sought.subject}; choose from {listed(fitting)} "
-            f"with {spelled('table')}"
+            f"several tables hold {sought.subject}; {_choose(fitting, fitting[0])}"
         )
     if len(fitting) > 1:
         warn(f"each of {listed(fitting)} could be {sought.subject}; the first is read")
     return fitting[0]
+
+
+def _choose(titles: Iterable[str], example: str) -> str:
+    return f"choose from {listed(titles)}, for example with {spelled_with(table=example)}"

@@ -22,7 +22,9 @@ from tests.batch.survey import KillsItsWorker, curves, everything, write_files, 
 from tests.batch.test_resume import either_output, posix_only, stopped_after
 from tests.batch.test_update import early, late
 
-pytestmark = pytest.mark.filterwarnings("error::quasarmix.QuasarmixWarning")
+# The reader's own warning of an absurd error bar comes before that of the update.
+COLLAPSED = ".*the error has collapsed"
+pytestmark = pytest.mark.filterwarnings("error::quasarmix.QuasarmixWarning", f"ignore:{COLLAPSED}")
 
 FILES = Path(__file__).parents[1] / "faults" / "files"
 either_model = pytest.mark.parametrize("joint", [False, True])
@@ -47,6 +49,7 @@ def recorded():
     said = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", COLLAPSED)
         yield said
     said += [str(each.message) for each in caught]
 

@@ -102,3 +102,17 @@ def test_too_many_bands_or_instruments_are_traced_to_their_column(column, option
     with pytest.raises(qm.QuasarmixError, match=said):
         qm.fit_joint(table)
     assert qm.fit_joint(table, **remedy, **QUICK).summary()["status"] == "ok"
+
+
+@pytest.mark.filterwarnings("ignore::quasarmix.QuasarmixWarning")
+@pytest.mark.parametrize("recipe", [None, "survey"])
+def test_a_row_is_traced_to_its_own_file_among_joined_nights(recipe, tmp_path):
+    lc = qm.simulate_drw(58000 + np.arange(30.0), seed=1)
+    for night in range(3):
+        own = slice(10 * night, 10 * night + 10)
+        table = Table({"mjd": lc.time[own], "mag": lc.value[own], "magerr": lc.error[own]})
+        if night == 1:
+            table["magerr"][3] = 1e-20
+        table.write(tmp_path / f"night{night}.csv")
+    with pytest.raises(qm.QuasarmixError, match=r"data row 4 of \S*night1\.csv \(t = 58013,"):
+        qm.fit_joint(sorted(tmp_path.iterdir()), recipe=recipe)

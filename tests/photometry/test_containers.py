@@ -102,7 +102,7 @@ def test_the_table_with_photometry_is_found_or_asked_for(tmp_path):
     assert_is_sample(qm.read_light_curve(tmp_path / "one.fits"))
     hdus.append(extension("B", PLAIN | {"mag": MAG + 1}))
     hdus.writeto(tmp_path / "two.fits")
-    with pytest.raises(qm.QuasarmixError, match=r"A, B with .*--table"):
+    with pytest.raises(qm.QuasarmixError, match=r"A, B, for example with .*--table"):
         qm.read_light_curve(tmp_path / "two.fits")
     assert_is_sample(qm.read_light_curve(tmp_path / "two.fits", table="b"), value=MAG + 1)
 
@@ -248,7 +248,7 @@ def test_a_workbook_with_notes_a_title_and_a_margin(tmp_path):
     assert_is_sample(lc)
     assert lc.object_id == "3c"
     path = workbook(tmp_path / "two.xlsx", first=sheet[:-1], second=sheet)
-    with pytest.raises(qm.QuasarmixError, match="choose from first, second with table="):
+    with pytest.raises(qm.QuasarmixError, match="from first, second, for example with table="):
         qm.read_light_curve(path)
     assert_is_sample(qm.read_light_curve(path, table="second"))
 

@@ -9,9 +9,8 @@ import numpy as np
 from quasarmix.core.arrays import Bools, Floats, Ints
 from quasarmix.core.chains import Posterior
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.lightcurve import LightCurve, label
+from quasarmix.lightcurve import LightCurve, input_of_each_epoch, inputs_of, label
 from quasarmix.mixture import ErrorLaw
-from quasarmix.photometry import by_source
 from ._kernels.model import (
     LN_JITTER,
     LN_SIGMA,
@@ -126,9 +125,8 @@ def describe_epoch(lc: LightCurve, epoch: int) -> str:
     """Say where to find an epoch in the input, whose data rows are counted from 1."""
     numbers = f"t = {lc.time[epoch]:.10g}, {lc.value[epoch]:.3g} ± {lc.error[epoch]:.3g}"
     place = f"data row {lc.rows[epoch] + 1}"
-    if lc.origin.joined:  # an update joined several inputs
-        sources = (each.origin.source for each in by_source(lc) if lc.time[epoch] in each.time)
-        place += f" of {next(sources)}"
+    if lc.origin.joined:
+        place += f" of {inputs_of(lc)[input_of_each_epoch(lc)[epoch]]}"
     return f"{place} ({numbers})"
 
 

@@ -138,7 +138,8 @@ def _shared_nights(one: RedNoise, other: RedNoise) -> int:
     """Return the fewer of the two curves' nights in the time that both cover."""
     start = max(one.time[0], other.time[0])
     end = min(one.time[-1], other.time[-1])
-    return min(np.count_nonzero((start <= c.time) & (c.time <= end)) for c in (one, other))
+    counts = [np.count_nonzero((start <= each.time) & (each.time <= end)) for each in (one, other)]
+    return int(min(counts))
 
 
 def _best_lag(reference: RedNoise, echo: RedNoise) -> tuple[float, float]:
