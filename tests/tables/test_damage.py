@@ -208,3 +208,10 @@ def test_bytes_that_are_no_text_in_a_numpy_file(saved):
 def test_streamed_text_whose_lines_end_in_carriage_returns(saved):
     with pytest.raises(qm.QuasarmixError, match="cannot be divided into a header and rows"):
         stream(saved(csv(PLAIN).replace("\n", "\r")))
+
+
+def test_a_carriage_return_within_a_streamed_line_that_starts_as_a_comment(saved):
+    rows = [f"a,{58000 + night},19.5,0.1" for night in range(12)]
+    rows[5] = '#1,58005,19.5\r,"0.1"'
+    with pytest.raises(qm.QuasarmixError):
+        stream(saved("\n".join(["object_id,mjd,mag,magerr", *rows, ""])))

@@ -113,4 +113,7 @@ def _lines(path: str) -> Iterator[bytes]:
 def _is_row(line: bytes, with_ids: Heading | None) -> bool:
     if line.lstrip(b' \t\r\n,;|"-=+\xef\xbb\xbf')[:1] not in b"#%!\\":
         return True
-    return with_ids is not None and is_marked_epoch(text_of(line).rstrip("\n"), with_ids)
+    if with_ids is None:
+        return False
+    # A stray carriage return ends the line too, as it does in a file that is read whole.
+    return is_marked_epoch(text_of(line).partition("\n")[0], with_ids)
