@@ -108,7 +108,7 @@ def test_what_may_be_misread_is_warned_of(name, options, epochs, warning):
     ("name", "message"),
     [
         ("text_column_as_value.csv", r"could be flux_soft \(column 4\) or flux_mod \(column 7\);"),
-        ("two_tables_no_error.fits", "In BEST: .*error column, which is missing"),
+        ("two_tables_no_error.fits", "In BEST: .*error column is missing"),
         ("wide_200_pairs.csv", "could be mag_b0 .* or 188 more"),
     ],
 )

@@ -98,11 +98,9 @@ def _cause(error: UndecidedError, names: Sequence[str], n_absent: int) -> str:
     if error.cause:
         return error.cause
     if not error.candidates:
-        if n_absent > 1:
-            return f"and for the {error.role} column"
-        if not n_absent:
-            return f"found no {error.role} column among {listed(filter(None, names))}"
-        return f"the same goes for the {error.role} column, which is missing too"
+        if n_absent:
+            return f"the {error.role} column is missing too"
+        return f"found no {error.role} column among {listed(filter(None, names))}"
     shown = [f"{names[at]} (column {at + 1})" for at in error.candidates[:_MOST_LISTED]]
     if len(error.candidates) > _MOST_LISTED:
         shown.append(f"{len(error.candidates) - _MOST_LISTED:,} more")
