@@ -166,7 +166,8 @@ class Assembler:
         # Most nights end here, which spares the splitting of a curve that has many inputs.
         if not (replaced_inputs or faults or _share_times(stored, curves)):
             return stored, []
-        stand_ins, made_up_for = [], []
+        stand_ins = []
+        made_up_for = []
         for whole in stored:
             wanted = []
             for part in by_source(whole):

@@ -97,7 +97,8 @@ class Safeguard:
         changed = self.changed_inputs(held)
         if len(changed) <= 1 or failure.details.get(RETRY):
             return None, dict.fromkeys(changed, failure)
-        best, failures = None, {}
+        best = None
+        failures = {}
         left_out = set(changed)
         untried = _halves(changed)
         while untried:
