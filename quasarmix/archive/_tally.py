@@ -20,6 +20,8 @@ class Tally(NamedTuple):
     rows: list[tuple[str, str, str]]
     #: A sentence for each of the commonest causes.
     causes: list[str]
+    #: How many rows have each status.
+    statuses: Counter[str]
 
 
 def tally_of(pieces: Iterable[Arrays], total: int) -> Tally:
@@ -57,6 +59,7 @@ def tally_of(pieces: Iterable[Arrays], total: int) -> Tally:
             for outcome, counter in causes.items()
             for cause, count in counter.most_common(_MOST_CAUSES)
         ],
+        counts["status"],
     )
 
 

@@ -13,7 +13,6 @@ from ._options import fit_options, method_option, option, quiet_option, read_opt
 from ._outputs import check_distinct, check_outputs
 
 _INTERRUPTED = 130
-_ROWS_AT_ONCE = 100_000
 
 
 @click.command()
@@ -95,14 +94,9 @@ def batch(
 
 def _refuse_total_failure(archive: "qm.Archive") -> None:
     """Let a script see that nothing could be fitted. Curves that are too short are no failure."""
-    failures = 0
-    for start in range(0, len(archive), _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        statuses = archive.read_summary(["status"], rows=rows)["status"].tolist()
-        if "ok" in statuses:
-            return
-        failures += statuses.count("failed") + statuses.count("unreadable")
-    if failures:
+    statuses = archive._tally.statuses
+    failures = statuses["failed"] + statuses["unreadable"]
+    if failures and not statuses["ok"]:
         raise QuasarmixError(
             f"no object was fitted, and {failures:,} of {len(archive):,} failed or could not be "
             f"read. Each row of {archive.path} has the cause in its message"
