@@ -48,7 +48,7 @@ def test_missing_curves_and_redshifts_give_rows():
         ({"lc.mag": np.ones(3)}, "differ in length"),
         (
             {f"other.{name}": np.ones(3) for name in ("mjd", "mag", "magerr")},
-            "lc, other with table=",
+            "lc, other, for example with table=",
         ),
     ],
 )

@@ -71,6 +71,7 @@ def test_the_failed_bins_are_named_and_the_advice_works():
 
 @pytest.mark.parametrize("recipe", [None, "survey"])
 @pytest.mark.parametrize("joint", [False, True])
+@pytest.mark.filterwarnings("ignore:.*the error has collapsed")
 def test_rows_are_named_in_their_own_file_whatever_the_order_and_the_fit(recipe, joint, tmp_path):
     times = np.repeat(np.arange(58000.0, 58300.0, 10), 2) + np.tile([0, 0.01], 30)
     lc = qm.simulate_drw(times, unit="flux", seed=1)
