@@ -87,9 +87,10 @@ class Batch:
             say(f"{path} is up to date; nothing is left to fit", shown=self.progress)
             return
         say(f"{path} is complete; nothing is left to fit", shown=self.progress)
-        with closing(Listing.of(path).parts()) as archive:
-            if self.progress and inputs_to_retry(archive):
-                say(_HOW_TO_RETRY, shown=True)
+        if self.progress:
+            with closing(Listing.of(path).parts()) as archive:
+                if inputs_to_retry(archive):
+                    say(_HOW_TO_RETRY, shown=True)
 
     def _list(self, given: Any) -> Identity:
         """List the inputs, and return the run that is asked for."""

@@ -6,7 +6,7 @@ for a joint fit.
 """
 
 from ._flux import MAG_PER_LN_FLUX, is_relative
-from ._options import ReadOptions
+from ._options import NO_COLUMN, ReadOptions
 from ._read import curves_from_file, curves_from_table, read_light_curve, read_light_curves
 from ._wavelengths import WAVELENGTHS, is_swift_or_wise, wavelength_of
 from .curves.band_names import matching
@@ -15,7 +15,15 @@ from .joining.gather import as_one_object, combined, entries_of_one_object, with
 from .joining.later import by_source, doubt_of_later_epochs, one_curve
 from .joining.names import unnamed, with_nights_joined
 from .joining.nights import may_be_night
-from .joining.scales import on_one_axis, share_unit, share_zero, was_read_as_flux
+from .joining.scales import (
+    CONVERTED_TO_MJD,
+    descriptions_of_time,
+    on_one_axis,
+    share_unit,
+    share_zero,
+    was_read_as_flux,
+    zero_of_reduced_jd,
+)
 from .roles.layout import object_id_column
 from .roles.recognition import recognised
 from .roles.sought import SoughtPhotometry

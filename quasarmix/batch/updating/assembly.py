@@ -67,6 +67,12 @@ class Assembler:
             return set()
         return slot.faulty | self.unreadable.intersection(slot.held.sources)
 
+    def replacing(self, slot: Slot) -> set[str]:
+        """Return the row's inputs that were read anew, and whose present epochs replace its own."""
+        if slot.held is None:
+            return set()
+        return self.read.intersection(slot.held.sources) - self.spoilt(slot)
+
     def needed_sources(self, slot: Slot) -> list[str]:
         """Return the unchanged inputs that must be read too, as the stored epochs will not do."""
         held = slot.held
@@ -90,7 +96,7 @@ class Assembler:
             return self._joined(slot.entries, [])
         given = [each for each in slot.entries if source_of(each) not in left_out]
         again = self._read_again(slot, held, unchanged)
-        replacing = self.read.difference(left_out, self.spoilt(slot))
+        replacing = self.replacing(slot).difference(left_out)
         lacking = set(held.sources).difference(replacing, map(source_of, again))
         if not held.n_used:
             lacking = set()
@@ -109,7 +115,7 @@ class Assembler:
         result = self._joined(entries, earlier if held.is_fit else [])
 
         # An input that has changed its unit must not take its stored epochs with it.
-        misfits = {job.source for job in result.jobs[1:]}.intersection(held.sources, replacing)
+        misfits = {job.source for job in result.jobs[1:]}.intersection(replacing)
         if held.is_fit and misfits:
             without = self.assembled(slot, unchanged, {*left_out, *misfits})
             without.jobs[1:] = result.jobs[1:]
@@ -132,7 +138,7 @@ class Assembler:
 
     def _is_appended_to(self, held: Held, slot: Slot) -> bool:
         """Whether the entries only add to the stored epochs, and leave their values as they are."""
-        if not held.has_epochs or self.read.intersection(held.sources) - self.spoilt(slot):
+        if not held.has_epochs or self.replacing(slot):
             return False
         curves = [each for each in slot.entries if isinstance(each, LightCurve)]
         if any(lc.unit != held.scale or is_relative(lc.origin.notes) for lc in curves):

@@ -90,9 +90,8 @@ class Reviser:
         """Whether a row's epochs are kept because no input now gives any in their place."""
         if not held.n_used:
             return False
-        spoilt = self.assembler.spoilt(slot)
-        replacing = self.assembler.read.intersection(held.sources) - spoilt
-        if spoilt:
+        replacing = self.assembler.replacing(slot)
+        if self.assembler.spoilt(slot):
             self.notable.append(("spoilt", held))
             return not slot.entries and not replacing
         if not slot.entries and replacing == set(held.sources):

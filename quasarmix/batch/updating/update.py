@@ -182,8 +182,8 @@ class Update:
 
     def _changed_inputs(self, held: Held) -> list[str]:
         slot = self._slot_of(held)
-        own = [source for source in held.sources if source in self._assembler.read]
-        own = [source for source in own if source not in self._assembler.spoilt(slot)]
+        replacing = self._assembler.replacing(slot)
+        own = [source for source in held.sources if source in replacing]
         return list(dict.fromkeys([*own, *map(source_of, slot.entries)]))
 
     def _without(self, held: Held, left_out: Collection[str]) -> Revision:

@@ -8,12 +8,10 @@ import numpy as np
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, Bools, Floats
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.lightcurve import LightCurve
+from quasarmix.photometry import CONVERTED_TO_MJD, descriptions_of_time, zero_of_reduced_jd
 
-# As in "HJD-2450000", Gaia's "BJD (TCB) − 2455197.5", or "MJD-50000".
-_REDUCED_JD = re.compile(r"JD\D*(24\d{5}(?:\.\d+)?)", re.IGNORECASE)
+# As in "MJD-50000".
 _REDUCED_MJD = re.compile(r"MJD\D{0,3}([45]\d{4})(?!\d)", re.IGNORECASE)
-# The note on a curve whose column still names the zero that its times no longer have.
-_CONVERTED = "times converted to MJD"
 # No forecast starts further from the data than this many baselines, kept within these days.
 _BASELINES_IN_REACH = 5
 _SHORTEST_REACH = 365.25
@@ -22,7 +20,7 @@ _LONGEST_REACH = 36_525.0
 
 def mjd_of_zero(lc: LightCurve) -> float | None:
     """Return the MJD at which the curve's times are 0, or None if they are not known as dates."""
-    stated = [] if _CONVERTED in lc.origin.notes else _stated_zeros(lc)
+    stated = [] if CONVERTED_TO_MJD in lc.origin.notes else _stated_zeros(lc)
     for zero in (-JD_OF_MJD_ZERO, *stated, 0.0):
         if MJD_RANGE[0] < lc.time[0] + zero and lc.time[-1] + zero < MJD_RANGE[1]:
             return zero
@@ -31,10 +29,9 @@ def mjd_of_zero(lc: LightCurve) -> float | None:
 
 def _stated_zeros(lc: LightCurve) -> Iterator[float]:
     """Yield, as an MJD, any zero that the input gave for its time column."""
-    notes = [note for note in lc.origin.notes if "time is" in note]
-    for text in (lc.origin.columns.get("time", ""), *notes):
-        if found := _REDUCED_JD.search(text):
-            yield float(found[1]) - JD_OF_MJD_ZERO
+    for text in descriptions_of_time(lc):
+        if (zero := zero_of_reduced_jd(text)) is not None:
+            yield zero
         elif found := _REDUCED_MJD.search(text):
             yield float(found[1])
 

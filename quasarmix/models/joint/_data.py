@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arguments import replaced, spelled
+from quasarmix.core.arguments import replaced, spelled, spelled_with
 from quasarmix.core.arrays import Array, Floats, Ints
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
 from quasarmix.lightcurve import LightCurve, input_of_each_epoch, inputs_of
-from quasarmix.photometry import MAG_PER_LN_FLUX, matching, share_unit, share_zero
+from quasarmix.photometry import MAG_PER_LN_FLUX, NO_COLUMN, matching, share_unit, share_zero
 from ..drw._priors import FLUX_SCATTER_IN_MAGNITUDES, centre_and_scatter, median
 from ._names import BandNames, Namer, SeriesNames, by_wavelength
 from ._settings import JointSettings
@@ -182,9 +182,7 @@ def _how_to_have_fewer(lc: LightCurve, bands: list[str], instruments: list[str])
     if role == "band":
         return f"{found}; choose some with {spelled('bands')}"
     if column:
-        return (
-            f"{found}; to fit them as one, give instrument_column='none' (--instrument-column none)"
-        )
+        return f"{found}; to fit them as one, give {spelled_with(instrument_column=NO_COLUMN)}"
     return f"{found}; give the inputs of one instrument one name, or join them in one table"
 
 

@@ -83,7 +83,7 @@ class _Builder:
         self._has_several_objects = len(objects.labels.names) > 1
         self._notes = table.notes + objects.notes
         self._doubt = ""
-        used = {at for each in layout.series for at in each.columns}
+        used = layout.epoch_columns
         unused = sorted({*range(len(table.names))} - used - {layout.band, layout.id})
         self._instruments = Instruments(table, layout, options, unused)
         self._merged = Merged(table, layout, options, unused, objects, positions)

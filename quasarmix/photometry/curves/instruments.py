@@ -12,7 +12,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, Labels
 from .._options import BLOCKS, ReadOptions
 from ..roles.layout import Layout
-from ..roles.undecided import as_option
+from ..roles.undecided import as_option, could_be
 from ..roles.usual_names import instrument_columns, is_band
 
 
@@ -84,9 +84,7 @@ def _usual_column(
     if groups == len(np.unique(found[finest].codes)):
         return finest
     if must_choose:
-        either = " or ".join(f"{table.names[at]} (column {at + 1})" for at in found)
+        cause = could_be("instrument", list(found), table.names)
         example = spelled_with(instrument_column=as_option(table.names, finest))
-        raise QuasarmixError(
-            f"the instrument could be {either}; choose with, for example, {example}"
-        )
+        raise QuasarmixError(f"{cause}; choose with, for example, {example}")
     return None

@@ -15,6 +15,8 @@ from .._flux import DIFFERENCE, MICROJANSKY_ZERO_POINT, ab_zero_point, flux_of, 
 
 # As in "HJD-2450000", or Gaia's "BJD (TCB) − 2455197.5".
 _SUBTRACTED = re.compile(r"JD\D*(24\d{5}(?:\.\d+)?)", re.IGNORECASE)
+#: The note on a curve whose column still names a zero that its times no longer have.
+CONVERTED_TO_MJD = "times converted to MJD"
 _FROM_MAGNITUDES = "magnitudes taken as AB and converted to flux, since other curves are flux"
 
 
@@ -36,7 +38,7 @@ def on_one_axis(curves: Sequence[LightCurve]) -> list[LightCurve]:
             "add their zero to them, or name it in the column, as in HJD-2450000"
         )
     return [
-        with_note(lc, "times converted to MJD", time=read_only(lc.time + shift)) if shift else lc
+        with_note(lc, CONVERTED_TO_MJD, time=read_only(lc.time + shift)) if shift else lc
         for lc, shift in zip(curves, shifts, strict=True)
     ]
 
@@ -45,10 +47,22 @@ def _name(lc: LightCurve) -> str:
     return lc.origin.source or label(lc)
 
 
+def descriptions_of_time(lc: LightCurve) -> list[str]:
+    """Return the name of a curve's time column, and the notes that say what it counts."""
+    notes = [note for note in lc.origin.notes if "time is" in note]
+    return [lc.origin.columns.get("time", ""), *notes]
+
+
+def zero_of_reduced_jd(description: str) -> float | None:
+    """Return, as an MJD, the Julian date that a description says was subtracted."""
+    found = _SUBTRACTED.search(description)
+    return float(found[1]) - JD_OF_MJD_ZERO if found else None
+
+
 def _days_to_mjd(lc: LightCurve) -> float | None:
     """Return what to add to a curve's times, or None if they are not known to be dates."""
-    said = [lc.origin.columns.get("time", ""), *(n for n in lc.origin.notes if "time is" in n)]
-    stated = [float(found[1]) - JD_OF_MJD_ZERO for found in map(_SUBTRACTED.search, said) if found]
+    zeros = map(zero_of_reduced_jd, descriptions_of_time(lc))
+    stated = [zero for zero in zeros if zero is not None]
     for shift in (-JD_OF_MJD_ZERO, *stated, 0.0):
         if MJD_RANGE[0] < lc.time[-1] + shift < MJD_RANGE[1]:
             return shift

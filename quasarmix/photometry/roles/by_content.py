@@ -146,7 +146,7 @@ def is_always_zero(table: Columns, column: int) -> bool:
 
 
 def _time_beside_zeros(table: Columns, layout: Layout) -> int | None:
-    used = {at for each in layout.series for at in each.columns}
+    used = layout.epoch_columns
     others = [at for at in range(len(table.names)) if at not in used]
     # The mission elapsed time is that of the middle of the exposure.
     elapsed = [at for at in others if key(layout.names[at]) == "met"]

@@ -68,6 +68,11 @@ class Layout:
     #: The columns' names without the affixes of a join, by which to look for further columns.
     names: tuple[str, ...]
 
+    @property
+    def epoch_columns(self) -> set[int]:
+        """The columns of all the series."""
+        return {column for series in self.series for column in series.columns}
+
 
 def find(names: Sequence[str], *wanted: str, role: str = "") -> int | None:
     """Return the position of the first of `wanted` that the table has.

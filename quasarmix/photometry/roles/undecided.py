@@ -101,7 +101,12 @@ def _cause(error: UndecidedError, names: Sequence[str], n_absent: int) -> str:
         if n_absent:
             return f"the {error.role} column is missing too"
         return f"found no {error.role} column among {listed(filter(None, names))}"
-    shown = [f"{names[at]} (column {at + 1})" for at in error.candidates[:_MOST_LISTED]]
-    if len(error.candidates) > _MOST_LISTED:
-        shown.append(f"{len(error.candidates) - _MOST_LISTED:,} more")
-    return f"the {error.role} could be {' or '.join(shown)}"
+    return could_be(error.role, error.candidates, names)
+
+
+def could_be(role: str, candidates: Sequence[int], names: Sequence[str]) -> str:
+    """Say which columns could play a role."""
+    shown = [f"{names[at]} (column {at + 1})" for at in candidates[:_MOST_LISTED]]
+    if len(candidates) > _MOST_LISTED:
+        shown.append(f"{len(candidates) - _MOST_LISTED:,} more")
+    return f"the {role} could be {' or '.join(shown)}"
