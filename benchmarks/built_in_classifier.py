@@ -14,15 +14,16 @@ from astropy.table import Table
 from loky import get_reusable_executor
 
 import quasarmix as qm
-from quasarmix.classify._apply import UNFAMILIAR
-from quasarmix.classify._model import BUILT_IN
-from quasarmix.classify._report import measure
-from quasarmix.classify._train import assign_folds, cross_validated
+from quasarmix.classify.apply import UNFAMILIAR
+from quasarmix.classify.model import BUILT_IN
+from quasarmix.classify.report import measure
+from quasarmix.classify.train import assign_folds, cross_validated
 from quasarmix.core.chains import random_stream
-from quasarmix.models.drw import DRWSettings, traits_of
-from quasarmix.models.drw._evidence import weigh_evidence
-from quasarmix.models.drw._flags import EVIDENCE_AGAINST_CONSTANT
-from quasarmix.models.drw._problem import standardise
+from quasarmix.inference.flags import EVIDENCE_AGAINST_CONSTANT
+from quasarmix.models.single import DRWSettings
+from quasarmix.processes.drw.problem import standardise
+from quasarmix.signals.evidence import weigh_evidence
+from quasarmix.signals.traits import traits_of
 from ._data import curves_in
 from ._labelled import SEED, SIGNALS, degraded, simulated, stripe82
 from .survey import in_parallel, labelled, table_row

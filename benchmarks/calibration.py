@@ -22,7 +22,7 @@ import quasarmix as qm
 from quasarmix.core.arrays import Bools, Floats
 from quasarmix.core.chains import random_stream
 from quasarmix.core.display import text_table
-from quasarmix.crosscheck._drw import DRWTarget
+from quasarmix.crosscheck.drw import DRWTarget
 from quasarmix.mixture import ERROR_MODELS
 
 EPOCHS = 40

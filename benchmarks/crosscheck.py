@@ -14,8 +14,8 @@ import numpy as np
 
 import quasarmix as qm
 from quasarmix.core.display import text_table
+from quasarmix.inference.summary import derived_draws
 from quasarmix.mixture import ERROR_MODELS
-from quasarmix.models.drw import derived_draws
 from ._data import curves_in, macho_path
 
 _CORNER_RMS = 0.005

@@ -11,7 +11,7 @@ import numpy as np
 
 import quasarmix as qm
 from quasarmix.core.display import text_table
-from quasarmix.models.drw import EXPLANATIONS
+from quasarmix.inference.flags import EXPLANATIONS
 from ._data import curves_in
 
 Maker = Callable[[qm.LightCurve, np.random.Generator], qm.LightCurve]

@@ -14,7 +14,7 @@ import numpy as np
 import quasarmix as qm
 from quasarmix.core.arrays import Bools
 from quasarmix.core.chains import random_stream
-from quasarmix.crosscheck._joint import JointTarget
+from quasarmix.crosscheck.joint import JointTarget
 from quasarmix.mixture import ERROR_MODELS
 from .calibration import (
     DESIGNS,

@@ -14,8 +14,8 @@ from astropy.table import Table
 import quasarmix as qm
 from quasarmix.core.arguments import replaced
 from quasarmix.core.display import text_table
-from quasarmix.models.joint._lags import remarks_on_lags
 from quasarmix.photometry import ReadOptions, combined, entries_of_one_object
+from quasarmix.signals.lags import remarks_on_lags
 from ._data import data_folder
 
 Curves = list[qm.LightCurve]

@@ -13,7 +13,7 @@ import click
 import numpy as np
 
 import quasarmix as qm
-from quasarmix.classify._report import rates
+from quasarmix.classify.report import rates
 from quasarmix.core.display import text_table
 from ._labelled import archive_of, corrupted, fits_option, stripe82
 

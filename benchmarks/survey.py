@@ -17,10 +17,10 @@ from loky import get_reusable_executor
 from pyarrow import parquet
 
 import quasarmix as qm
-from quasarmix.models.drw._departures import departures_of
-from quasarmix.models.drw._flags import departure_flags
-from quasarmix.models.drw._kernels.nights import nights_of
-from quasarmix.models.drw._moon import moonlight
+from quasarmix.inference.flags import departure_flags
+from quasarmix.signals.departures import departures_of
+from quasarmix.signals.kernels.nights import nights_of
+from quasarmix.signals.moon import moonlight
 from ._data import curves_in, data_folder
 
 RECIPE = {"recipe": "survey"}

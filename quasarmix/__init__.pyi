@@ -17,6 +17,7 @@ from .core.examples import example_path as example_path
 from .core.exceptions import QuasarmixError as QuasarmixError, QuasarmixWarning as QuasarmixWarning
 from .core.version import __version__ as __version__
 from .crosscheck import CrossCheck as CrossCheck, cross_check as cross_check
+from .inference import DRWFit as DRWFit, Prediction as Prediction, Residuals as Residuals
 from .lightcurve import LightCurve as LightCurve
 from .mixture import (
     MixtureErrors as MixtureErrors,
@@ -25,17 +26,6 @@ from .mixture import (
     location_posterior as location_posterior,
     mixture_loss as mixture_loss,
     prior_sensitivity as prior_sensitivity,
-)
-from .models.drw import (
-    DRWEstimate as DRWEstimate,
-    DRWFit as DRWFit,
-    Prediction as Prediction,
-    Residuals as Residuals,
-    SurveyPrior as SurveyPrior,
-    Tak2019Prior as Tak2019Prior,
-    estimate_drw as estimate_drw,
-    fit_drw as fit_drw,
-    simulate_drw as simulate_drw,
 )
 from .models.hierarchical import (
     HierarchicalFit as HierarchicalFit,
@@ -47,6 +37,15 @@ from .models.joint import (
     fit_joint as fit_joint,
     simulate_joint as simulate_joint,
 )
-from .models.population import PopulationFit as PopulationFit
+from .models.population import PopulationFit as PopulationFit, fit_population as fit_population
+from .models.single import (
+    DRWEstimate as DRWEstimate,
+    estimate_drw as estimate_drw,
+    fit_drw as fit_drw,
+)
 from .photometry import read_light_curve as read_light_curve, read_light_curves as read_light_curves
-from .population import fit_population as fit_population
+from .processes.drw import (
+    SurveyPrior as SurveyPrior,
+    Tak2019Prior as Tak2019Prior,
+    simulate_drw as simulate_drw,
+)

@@ -69,7 +69,7 @@ def test_no_package_reaches_into_another():
     ],
 )
 def test_reaching_in_is_noticed(line):
-    assert list(private_imports("quasarmix.batch._run", line))
+    assert list(private_imports("quasarmix.batch.run", line))
 
 
 @pytest.mark.parametrize(

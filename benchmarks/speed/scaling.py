@@ -10,11 +10,12 @@ import numpy as np
 import quasarmix as qm
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.lanes import WIDTH, load, store
-from quasarmix.models.drw import DRWSettings
-from quasarmix.models.drw._kernels.kalman import filter_curve, write_damping
-from quasarmix.models.drw._kernels.model import LN_SIGMA, Chains, Curve, point_at, process_at
-from quasarmix.models.drw._problem import standardise
-from quasarmix.models.drw._starts import empty_chains
+from quasarmix.models.single import DRWSettings
+from quasarmix.processes.curve import Curve
+from quasarmix.processes.drw.kernels.kalman import filter_curve, write_damping
+from quasarmix.processes.drw.kernels.state import LN_SIGMA, Chains, point_at, process_at
+from quasarmix.processes.drw.problem import standardise
+from quasarmix.processes.drw.starts import empty_chains
 
 # The vector additions, multiplications and fused multiply-adds of one epoch of `filter_curve`.
 # There is one division besides.

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import quasarmix as qm
-from quasarmix.plots._density import density_axes, draw_density
-from quasarmix.plots._style import legend_above, line_style
-from quasarmix.plots._subject import parameters
+from quasarmix.plots.density import density_axes, draw_density
+from quasarmix.plots.style import legend_above, line_style
+from quasarmix.plots.subject import parameters
 
 FOLDER = Path(__file__).parent
 

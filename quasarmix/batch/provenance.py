@@ -21,15 +21,18 @@ RETRY = "retry"
 SET_ASIDE = "set_aside"
 
 
-def provenance_of(job: Job | Rejected, *, is_joint: bool) -> dict[str, Any]:
+def provenance_of(job: Job | Rejected, *, is_whole_object: bool) -> dict[str, Any]:
     """Return those of the `PROVENANCE` details of a record that this job has."""
-    found: dict[str, Any] = {"source": job.source, "digest": _digest(job, is_joint=is_joint)}
+    found: dict[str, Any] = {
+        "source": job.source,
+        "digest": _digest(job, is_whole_object=is_whole_object),
+    }
     if len(sources := job.sources) > 1:
         found["sources"] = sources
     if isinstance(job, Rejected):
         return found
     first = job.curves[0]
-    if first.origin.runs and not is_joint:  # a joint fit records them for each of its curves
+    if first.origin.runs and not is_whole_object:  # a joint fit records them for each of its curves
         found["runs"] = first.origin.runs
     if first.redshift is not None:  # the summary's may be a catalogue's instead
         found["redshift"] = first.redshift
@@ -75,20 +78,20 @@ def _digest_of_curves(curves: JobCurves, count: int | None = None) -> str:
     return epochs_digest(*(array[order] for array in epochs))
 
 
-def _digest(job: Job | Rejected, *, is_joint: bool) -> str:
+def _digest(job: Job | Rejected, *, is_whole_object: bool) -> str:
     """Cover all that shows in the job's row, and nothing else: not the place in a file."""
     if isinstance(job, Rejected):
         return _hashed(utf8(job.status + job.message), 12)
     curves = job.curves
     has_several_inputs = len(job.sources) > 1
-    if is_joint and has_several_inputs:
+    if is_whole_object and has_several_inputs:
         # The nights may have been read from their files, or have come joined from the archive.
         with suppress(QuasarmixError):
             curves = with_nights_joined(curves)
     told: list[Any] = [each.message for each in job.left_out]
     for lc in curves:
         told += [lc.unit, lc.redshift, lc.dropped, dict(lc.origin.columns), lc.origin.warnings]
-        if is_joint:  # where a file's name may name its instrument
+        if is_whole_object:  # where a file's name may name its instrument
             named_by = PurePath(lc.origin.source).name if has_several_inputs else ""
             told += [lc.band, np.ravel(lc.instrument).tolist(), named_by]
     return _digest_of_curves(curves) + _hashed(utf8(to_json(told)), 4)

@@ -10,24 +10,17 @@ import click
 
 from quasarmix.core.exceptions import QuasarmixError, QuasarmixWarning
 from quasarmix.core.version import __version__
+from .models import place_in_help
 
 __all__ = ["main"]
 
-# Command `name` is the function `name` of the module `_name`. Listed in the order of use.
+# Command `name` is the function `name` of the module `name`. Listed in the order of use.
 _COMMANDS = (
-    *("demo", "fit", "batch", "summary", "classify", "plot", "hierarchical"),
+    *("demo", "fit", "batch", "summary", "classify", "plot", "population"),
     *("merge", "verify", "check", "train", "simulate"),
 )
-# The options that most users need, which every command's help lists first.
-_FIRST_OPTIONS = (
-    *("--recipe", "--band", "--object-id", "--output", "--plot", "--json"),
-    *("--catalog", "--redshift", "--joint", "--update", "--shard"),
-)
-
-
-def _place_in_help(parameter: click.Parameter) -> int:
-    places = (place for place, flag in enumerate(_FIRST_OPTIONS) if flag in parameter.opts)
-    return next(places, len(_FIRST_OPTIONS))
+# Other names of commands, which the help does not list.
+_ALIASES = {"hierarchical": "population"}
 
 
 class _Commands(click.Group):
@@ -37,10 +30,11 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        cmd_name = _ALIASES.get(cmd_name, cmd_name)
         if cmd_name not in _COMMANDS:
             return None
-        command = getattr(import_module(f"._{cmd_name}", __name__), cmd_name)
-        command.params.sort(key=_place_in_help)
+        command = getattr(import_module(f".{cmd_name}", __name__), cmd_name)
+        command.params.sort(key=place_in_help)
         return command
 
     def main(self, *args: Any, **kwargs: Any) -> Any:

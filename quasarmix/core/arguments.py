@@ -5,9 +5,8 @@ import os
 import re
 import secrets
 import shlex
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from contextlib import suppress
-from dataclasses import fields
 from functools import cache
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -43,6 +42,22 @@ def real_number(
     raise QuasarmixError(
         f"{name} must be a finite number{' and'.join(limits)}, not {_shown(value)}"
     )
+
+
+def not_negative(name: str, value: float) -> float:
+    """Return `value` as a float, if it is finite and at least 0."""
+    if real_number(name, value) < 0:
+        raise QuasarmixError(f"{name} must not be negative, not {value!r}")
+    return float(value)
+
+
+def true_or_false(name: str, value: object) -> bool:
+    """Return `value` as Python's own boolean, if it is one or is numpy's."""
+    import numpy as np
+
+    if not isinstance(value, bool | np.bool_):
+        raise QuasarmixError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def check_memory(what: str, size: float) -> None:
@@ -101,12 +116,6 @@ def listed_names(option: str, given: Any) -> list[str]:
     if isinstance(given, dict) or not all(isinstance(name, str) for name in names):
         raise QuasarmixError(f"{option} must be a name or a list of names, not {given!r}")
     return list(dict.fromkeys(names))
-
-
-def taken_from(arguments: Mapping[str, Any], options: type[Checked]) -> Checked:
-    """Return a dataclass of options, filled from a function's ``locals()``."""
-    names = [field.name for field in fields(options)]  # type: ignore[arg-type]
-    return options(**{name: arguments[name] for name in names if name in arguments})
 
 
 def replaced(original: Checked, **attributes: Any) -> Checked:

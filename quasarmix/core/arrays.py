@@ -141,3 +141,9 @@ def decoded(column: Array) -> Array:
 def narrowed(column: Array) -> Array:
     """Return a column of bytes without the padding that none of its rows needs."""
     return column.astype(f"S{np.strings.str_len(column).max(initial=1)}")
+
+
+def median(values: Floats) -> float:
+    """`numpy.median` without its overhead, which shows in a batch."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2

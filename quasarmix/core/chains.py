@@ -58,6 +58,11 @@ class ChainSettings:
             )
         object.__setattr__(self, "seed", seed_or_fresh(self.seed))
 
+    @classmethod
+    def of(cls, **options: Any) -> Self:
+        """Return the settings that a user's options give. None leaves an option to its default."""
+        return cls(**{name: value for name, value in options.items() if value is not None})
+
     @property
     def first_thin(self) -> int:
         """Sweeps per kept draw in the first round."""

@@ -78,8 +78,6 @@ class Fit(ABC):
     underscore because users hold these objects, and whatever users see must be kept for ever.
     """
 
-    #: The function of `quasarmix.plots` that `plot` calls.
-    _figure: ClassVar[str] = "outlier_probability"
     _has_chains: ClassVar[bool] = True
 
     def __init__(self, settings: Any, posterior: Posterior, outlying: Floats, row: Row) -> None:
@@ -128,8 +126,10 @@ class Fit(ABC):
     def plot(self) -> "Figure":
         """Return the usual figure: `plots.overview`, `plots.shrinkage` or `plots.population`."""
         from quasarmix import plots
+        from .registry import model_of
 
-        return getattr(plots, self._figure)(self)
+        kind = model_of(self.settings).plots[0]
+        return getattr(plots, kind.replace("-", "_"))(self)
 
     def save(self, path: PathLike, *, check: Any = None, overwrite: bool = True) -> None:
         """Write an archive of this one fit, which `open_archive` reads.
@@ -162,6 +162,11 @@ def checked_fit(fit: object) -> Fit:
             f"not {type(fit).__name__}"
         )
     return fit
+
+
+def has_chains(fit: Fit) -> bool:
+    """Whether the fit's draws come from chains, and not from an approximation."""
+    return fit._has_chains
 
 
 def with_chains(fit: object) -> Fit:

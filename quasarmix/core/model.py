@@ -1,7 +1,7 @@
 """The model interface: all that batches, archives and commands know of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -21,15 +21,50 @@ class PlaceInInputs(NamedTuple):
     details: Mapping[str, Any] = {}
 
 
+class StoredAs(NamedTuple):
+    """See `Model.stored_as`."""
+
+    name: str
+    column: str
+
+
+class Option(NamedTuple):
+    """An option that only one model has. It is a field of its settings, or a reading option."""
+
+    #: Its name in Python. The command line has ``--reference-band`` for ``reference_band``.
+    name: str
+    #: What ``--help`` says of it.
+    help: str
+    #: Turns the command line's text into its value.
+    parse: Callable[[str], Any] = str
+    metavar: str | None = None
+    #: Whether the command line sets it by ``--set-prior NAME=VALUE``, and has no flag for it.
+    is_of_prior: bool = False
+
+
+#: The kinds of plot that any fit has. Each names a function of `quasarmix.plots`.
+GENERAL_PLOTS = ("outlier-probability", "corner", "trace", "autocorrelation", "error-models")
+
+
 class Model(ABC):
     """A kind of fit that an archive can hold. Importing one must not import numba."""
 
-    #: Archives store this, so it can never change.
+    #: Users choose the model by this, and archives store it, so it can never change.
     name: ClassVar[str]
     #: What messages call one of its fits, such as "light-curve fit".
     subject: ClassVar[str]
-    #: A subclass of `RobustSettings`.
+    #: A subclass of `RobustSettings`, which no other model has.
     settings_type: ClassVar[Any]
+    #: The kinds of plot of its fits. The first is the one that ``fit.plot()`` draws.
+    plots: ClassVar[tuple[str, ...]] = GENERAL_PLOTS
+    #: Set only by a model whose archives were released under another model's name: that name,
+    #: and a column of the summary that tells them from the other model's archives.
+    stored_as: ClassVar[StoredAs | None] = None
+
+    @property
+    def stored_name(self) -> str:
+        """The name of the model in its archives."""
+        return self.stored_as.name if self.stored_as else self.name
 
     @abstractmethod
     def to_record(self, fit: Any) -> Record:
@@ -43,6 +78,15 @@ class Model(ABC):
 class CurveModel(Model):
     """A model of light curves, which a batch can run."""
 
+    #: The options that it adds to commands, `fit_batch` and `RowFitter`.
+    options: ClassVar[tuple[Option, ...]] = ()
+    #: A true-or-false option that chooses it, as another way to say ``model=name``.
+    switch: ClassVar[Option | None] = None
+    #: If true, a job is all the curves that have one ID, from whichever inputs, and their
+    #: instruments are kept apart. Otherwise the epochs of one ID and band make one curve.
+    fits_whole_objects: ClassVar[bool] = False
+    #: Whether its fits have the table ``intercalibrated()``, which ``--export`` writes.
+    intercalibrates: ClassVar[bool] = False
     #: How the names of those columns begin that an object may have or lack, by its data.
     own_prefixes: ClassVar[tuple[str, ...]] = ()
 

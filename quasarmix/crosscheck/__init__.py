@@ -1,4 +1,4 @@
 """The posterior of a fit by another road: emcee, on a likelihood with no latent variables."""
 
-from ._check import cross_check
-from ._result import CrossCheck
+from .check import cross_check
+from .result import CrossCheck

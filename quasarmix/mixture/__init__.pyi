@@ -1,12 +1,13 @@
-from ._error_models import (
+from .error_models import (
     ERROR_MODELS as ERROR_MODELS,
     declare_error_model as declare_error_model,
     default_first as default_first,
     error_model_named as error_model_named,
 )
-from ._location import location_posterior as location_posterior
-from ._loss import huber_loss as huber_loss, mixture_loss as mixture_loss
-from ._prior import ErrorLaw as ErrorLaw, OutlierPrior as OutlierPrior
-from ._sensitivity import prior_sensitivity as prior_sensitivity
-from ._settings import ERROR_PARAMETERS as ERROR_PARAMETERS, RobustSettings as RobustSettings
-from ._step import MixtureErrors as MixtureErrors
+from .location import location_posterior as location_posterior
+from .loss import huber_loss as huber_loss, mixture_loss as mixture_loss
+from .prior import ErrorLaw as ErrorLaw, OutlierPrior as OutlierPrior
+from .sensitivity import prior_sensitivity as prior_sensitivity
+from .settings import ERROR_PARAMETERS as ERROR_PARAMETERS, RobustSettings as RobustSettings
+from .simulate import Noise as Noise, observed as observed
+from .step import MixtureErrors as MixtureErrors

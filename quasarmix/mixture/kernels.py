@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import inlined, part
-from ._prior import ErrorLaw
+from .prior import ErrorLaw
 
 # A proposal may treat a larger χ² as this one, whose exponential does not overflow.
 _LARGEST_CHI_SQUARE = 1000.0

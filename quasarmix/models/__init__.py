@@ -1,11 +1,1 @@
-"""The models, and how to find one without knowing it by name."""
-
-from ._registry import (
-    DEFAULT_MODEL,
-    JOINT_MODEL,
-    MODELS,
-    PriorOption,
-    curve_settings,
-    model_of,
-    register_model,
-)
+"""The models. Each package here holds only what is that model's own."""

@@ -5,12 +5,9 @@
 for a joint fit.
 """
 
-from ._flux import MAG_PER_LN_FLUX, is_relative
-from ._options import NO_COLUMN, ReadOptions
-from ._read import curves_from_file, curves_from_table, read_light_curve, read_light_curves
-from ._wavelengths import WAVELENGTHS, is_swift_or_wise, wavelength_of
 from .curves.band_names import matching
 from .curves.bands import curves_of
+from .flux import MAG_PER_LN_FLUX, is_relative
 from .joining.gather import as_one_object, combined, entries_of_one_object, without_stray_ids
 from .joining.later import by_source, doubt_of_later_epochs, one_curve
 from .joining.names import unnamed, with_nights_joined
@@ -24,6 +21,9 @@ from .joining.scales import (
     was_read_as_flux,
     zero_of_reduced_jd,
 )
+from .options import NO_COLUMN, ReadOptions
+from .read import curves_from_file, curves_from_table, read_light_curve, read_light_curves
 from .roles.layout import object_id_column
 from .roles.recognition import recognised
 from .roles.sought import SoughtPhotometry
+from .wavelengths import WAVELENGTHS, is_swift_or_wise, wavelength_of

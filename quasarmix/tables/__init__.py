@@ -1,6 +1,6 @@
 """Any file or frame to named columns, and tables back to files."""
 
-from ._cells import (
+from .cells import (
     LIMIT_WORDS,
     Labels,
     is_number_like,
@@ -10,17 +10,17 @@ from ._cells import (
     tidy_labels,
     unreadable_cell,
 )
-from ._columns import Columns
-from ._containers import open_hdf5, read_file
-from ._content import container_in, head_of, id_from_path
-from ._export import TABLE_SUFFIXES, check_table_path, write_table
-from ._frames import columns_of
-from ._keyed import read_keyed_table, rows_in
-from ._names import DAY_NAMES, converted, days_per, is_unit, key, split_unit, squeezed
-from ._plain import KEY, name_of, read_table
-from ._sought import Sought, pick_table
+from .columns import Columns
+from .containers import open_hdf5, read_file
+from .content import container_in, head_of, id_from_path
+from .export import TABLE_SUFFIXES, check_table_path, write_table
+from .frames import columns_of
+from .keyed import read_keyed_table, rows_in
 from .large.fits import FitsTable
 from .large.parquet import ParquetTable, Partition
 from .large.table import SAMPLED_ROWS, LargeTable, joined
 from .large.text import TextTable
+from .names import DAY_NAMES, converted, days_per, is_unit, key, split_unit, squeezed
+from .plain import KEY, name_of, read_table
+from .sought import Sought, pick_table
 from .text.header import lack_of_header

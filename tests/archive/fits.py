@@ -5,9 +5,10 @@ import numpy as np
 import quasarmix as qm
 from quasarmix.core.arguments import replaced
 from quasarmix.core.chains import Run
+from quasarmix.inference.pipeline import fitted_row
+from quasarmix.inference.summary import sampled_columns
 from quasarmix.lightcurve import Origin
-from quasarmix.models.drw import DRWSettings
-from quasarmix.models.drw._summary import fitted_row, sampled_columns
+from quasarmix.models.single import DRWSettings
 
 
 def made_up_fit(object_id="q1", band="g", *, epochs=12, redshift=None, seed=1, **options):

@@ -8,7 +8,7 @@ from itertools import count
 import pytest
 
 import quasarmix as qm
-from quasarmix.archive._sink import Sink
+from quasarmix.archive.sink import Sink
 from quasarmix.core.interrupt import checkpoint, signals_held
 from tests.archive.fits import made_up_fit
 from tests.batch.survey import QUICK, contents, curves

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from quasarmix.archive._sink import new_sink
+from quasarmix.archive.sink import new_sink
 from tests.archive.limits import file_size_limit
 
 SIZES = st.sampled_from([1, 500, 8_004, 700_000, 1_500_000])

@@ -10,7 +10,7 @@ from quasarmix.batch.planning.pieces import Curves, Files, Planned
 from quasarmix.batch.running.dispatch import outcomes
 from quasarmix.batch.running.engines import WorkerLostError
 from quasarmix.batch.running.fitter import Fitter
-from quasarmix.models.drw import DRWSettings
+from quasarmix.models.single import DRWSettings
 from quasarmix.photometry import ReadOptions
 from tests.batch.survey import KillsItsWorker, contents, curves, results
 

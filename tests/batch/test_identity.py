@@ -8,7 +8,7 @@ import pytest
 import quasarmix as qm
 from quasarmix.archive import Header
 from quasarmix.batch.output.identity import Identity
-from quasarmix.models.drw import DRWSettings
+from quasarmix.models.single import DRWSettings
 from quasarmix.photometry import ReadOptions
 
 OTHER = {

@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 import quasarmix as qm
-from quasarmix.archive import _read
+from quasarmix.archive import read
 from quasarmix.batch.planning import pieces
 from quasarmix.batch.planning.shard import Shard
 from quasarmix.cli import main
@@ -173,7 +173,7 @@ def test_a_merge_loses_nothing(run, survey, tmp_path, output):
 
 @pytest.mark.slow
 def test_a_merge_holds_few_draws_at_a_time(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(_read.ArchiveFile.blocks, "__defaults__", (500_000,))
+    monkeypatch.setattr(read.ArchiveFile.blocks, "__defaults__", (500_000,))
     shards = [run(curves(150), f"{i}.h5", shard=(i, 2), draws=1000) for i in (1, 2)]
     tracemalloc.start()
     qm.merge_archives(shards, tmp_path / "all.h5").close()

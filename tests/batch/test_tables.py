@@ -13,7 +13,7 @@ from quasarmix.batch.planning import plan as _plan
 from quasarmix.batch.planning.inputs import Inputs
 from quasarmix.batch.planning.large_tables import TablePiece
 from quasarmix.batch.planning.pieces import Packer
-from quasarmix.models.drw import DRWSettings
+from quasarmix.models.single import DRWSettings
 from quasarmix.photometry import ReadOptions, curves_from_file, curves_from_table
 from quasarmix.tables.large import table as large
 from tests.batch.survey import curves, long_columns, results
@@ -157,7 +157,7 @@ def test_a_table_without_errors_is_one_unreadable_row(streamed, tmp_path):
 
 
 def test_text_too_large_to_read_whole_names_its_real_fault(streamed, tmp_path, monkeypatch):
-    monkeypatch.setattr("quasarmix.tables._content.MAX_BYTES", 1000)
+    monkeypatch.setattr("quasarmix.tables.content.MAX_BYTES", 1000)
     rows = [f"q{row // 20},{row},19.5,0.1" for row in range(5000)]
     rows[3000] = "q150,3000,19.5,0.1,7"
     (tmp_path / "t.csv").write_text("\n".join(["object_id,mjd,mag,magerr", *rows]))

@@ -17,7 +17,7 @@ from quasarmix.batch.running.fitter import Fitter
 from quasarmix.cli import main
 from quasarmix.core.arguments import replaced
 from quasarmix.lightcurve import some_epochs
-from quasarmix.models.drw._model import DRWModel
+from quasarmix.models.single.model import DRWModel
 from tests.batch.survey import KillsItsWorker, curves, everything, write_files, write_table
 from tests.batch.test_resume import either_output, posix_only, stopped_after
 from tests.batch.test_update import early, late

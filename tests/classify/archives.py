@@ -6,7 +6,7 @@ import quasarmix as qm
 from quasarmix.archive import Block, Header, write_block
 from quasarmix.core.records import Record
 from quasarmix.models import DEFAULT_MODEL
-from quasarmix.models.drw import DRWSettings
+from quasarmix.models.single import DRWSettings
 
 QUASAR = {"ln_sigma": -4.5, "ln_tau": 6.0, "evidence": (200, 60, 1)}
 PULSATOR = {"ln_sigma": -0.7, "ln_tau": -0.3, "evidence": (200, 0, 40)}

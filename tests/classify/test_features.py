@@ -7,7 +7,7 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 import quasarmix as qm
-from quasarmix.classify import _stream
+from quasarmix.classify import stream
 from .archives import QUASAR, source, unfitted, write
 
 TABLES = [
@@ -56,7 +56,7 @@ def test_every_row_is_kept_whatever_the_size_of_the_pieces(mixed, make, monkeypa
     whole = make(mixed)
     assert whole["object_id"].tolist() == ["a", "b", "c", *(f"d{n}" for n in range(8)), "e"]
     for draws in (1, 300):
-        monkeypatch.setattr(_stream, "_DRAWS_AT_ONCE", draws)
+        monkeypatch.setattr(stream, "_DRAWS_AT_ONCE", draws)
         for name, column in make(mixed).columns.items():
             if column.dtype.kind == "f":
                 np.testing.assert_allclose(column, whole[name], atol=1e-6)
@@ -80,7 +80,7 @@ def test_a_hierarchical_fit_is_refused(tmp_path, make):
 @pytest.mark.slow
 def test_memory_does_not_hold_all_draws(tmp_path, monkeypatch):
     path = write(tmp_path / "a.h5", [source(f"{n}", **QUASAR) for n in range(300)], draws=2000)
-    monkeypatch.setattr(_stream, "_DRAWS_AT_ONCE", 20_000)
+    monkeypatch.setattr(stream, "_DRAWS_AT_ONCE", 20_000)
     for make in TABLES:
         make(path)  # imports
         tracemalloc.start()

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import quasarmix as qm
-from quasarmix.models.drw import TRAITS, traits_of
+from quasarmix.signals.traits import TRAITS, traits_of
 from .archives import PULSATOR, QUASAR, source, write
 
 # Never edit this file: every later quasarmix must read it, and give these answers.

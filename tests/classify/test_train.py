@@ -7,8 +7,8 @@ from astropy.table import Table
 from scipy import special
 
 import quasarmix as qm
-from quasarmix.classify._learn import fitted_perceptron, network_of
-from quasarmix.classify._report import measure
+from quasarmix.classify.learn import fitted_perceptron, network_of
+from quasarmix.classify.report import measure
 from .archives import PULSATOR, QUASAR, source, two_classes, unfitted, write
 
 

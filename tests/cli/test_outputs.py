@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 import quasarmix as qm
 from quasarmix.archive import save_fits
 from quasarmix.cli import main
-from quasarmix.cli._names import figure_paths
+from quasarmix.cli.names import figure_paths
 
 QUICK = "--errors gaussian --draws 20 --thin 1 --seed 1"
 FIT, CHECK = f"fit one.csv {QUICK}", f"check one.csv --max-steps 170 {QUICK}"

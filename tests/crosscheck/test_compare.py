@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from quasarmix.crosscheck._compare import autocorrelation_time, compare
+from quasarmix.crosscheck.compare import autocorrelation_time, compare
 
 SHAPES = {
     "normal": lambda x: x,

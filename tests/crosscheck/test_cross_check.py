@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import quasarmix as qm
-from quasarmix.crosscheck import _ensemble
-from quasarmix.crosscheck._compare import autocorrelation_time, compare
+from quasarmix.crosscheck import ensemble
+from quasarmix.crosscheck.compare import autocorrelation_time, compare
 from quasarmix.mixture import ERROR_MODELS
 
 pytestmark = pytest.mark.slow
@@ -174,7 +174,7 @@ def test_no_verdict_of_agreement_on_chains_stuck_at_the_right_mean(fit):
 
 
 def test_no_verdict_from_an_inaccurate_likelihood(fit, monkeypatch):
-    monkeypatch.setattr(_ensemble, "_FINENESSES", (0.08,))
+    monkeypatch.setattr(ensemble, "_FINENESSES", (0.08,))
     assert_inconclusive(checked(fit), "likelihood is uncertain")
 
 

@@ -6,10 +6,10 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 import quasarmix as qm
-from quasarmix.crosscheck._drw import DRWTarget
-from quasarmix.crosscheck._hierarchical import HierarchicalTarget
-from quasarmix.crosscheck._kernels import filter_log_likelihood
-from quasarmix.models.drw import DRWSettings
+from quasarmix.crosscheck.drw import DRWTarget
+from quasarmix.crosscheck.hierarchical import HierarchicalTarget
+from quasarmix.crosscheck.kernels import filter_log_likelihood
+from quasarmix.models.single import DRWSettings
 from .references import enumerated, error_density, on_a_grid
 
 WALK = {"mu": 19.0, "sigma": 0.02, "tau": 100.0}

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import quasarmix as qm
-from quasarmix.crosscheck._drw import DRWTarget
-from quasarmix.crosscheck._hierarchical import HierarchicalTarget
-from quasarmix.models.drw import DRWSettings
+from quasarmix.crosscheck.drw import DRWTarget
+from quasarmix.crosscheck.hierarchical import HierarchicalTarget
+from quasarmix.models.single import DRWSettings
 
 CURVE = qm.simulate_drw(np.arange(0, 2000, 50), error=0.04, seed=1)
 OUTLIER_PRIOR = qm.OutlierPrior(k=8, m=0.05, nu_bounds=(2, 9))

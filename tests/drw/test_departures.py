@@ -13,10 +13,11 @@ import quasarmix as qm
 from benchmarks import survey
 from quasarmix.cli import main
 from quasarmix.core.arguments import replaced
-from quasarmix.models.drw._departures import departures_of
-from quasarmix.models.drw._flags import DEPARTURE_COLUMNS, departure_flags
-from quasarmix.models.drw._kernels.searches import periodogram
-from quasarmix.models.drw._red_noise import RedNoise
+from quasarmix.inference.flags import departure_flags
+from quasarmix.signals.columns import DEPARTURE_COLUMNS
+from quasarmix.signals.departures import departures_of
+from quasarmix.signals.kernels.searches import periodogram
+from quasarmix.signals.red_noise import RedNoise
 
 RNG = np.random.default_rng(1)
 TIMES = np.sort(58000 + 365 * RNG.integers(6, size=200) + RNG.uniform(0, 200, 200))

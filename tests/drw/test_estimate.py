@@ -9,7 +9,7 @@ from hypothesis import given, strategies as st
 from scipy import optimize, special
 
 import quasarmix as qm
-from quasarmix.crosscheck._drw import DRWTarget
+from quasarmix.crosscheck.drw import DRWTarget
 from quasarmix.mixture import ERROR_MODELS
 from . import oracles
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import quasarmix as qm
-from quasarmix.models.drw._kernels.sweep import run_sweeps
+from quasarmix.processes.drw.kernels.sweep import run_sweeps
 
 LC = qm.simulate_drw(
     np.arange(0, 4000, 20), tau=100, error=0.03, outliers=[9], outlier_size=30, seed=1
@@ -121,7 +121,7 @@ def test_ctrl_c_waits_until_the_kernel_has_its_arguments(monkeypatch):
         signal.raise_signal(signal.SIGINT)
         finished.append(run_sweeps(*arguments))
 
-    monkeypatch.setattr("quasarmix.models.drw._sampler.run_sweeps", interrupted)
+    monkeypatch.setattr("quasarmix.processes.drw.sampler.run_sweeps", interrupted)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

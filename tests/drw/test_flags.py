@@ -7,10 +7,12 @@ import pytest
 from scipy import optimize, stats
 
 import quasarmix as qm
-from quasarmix.models.drw import EXPLANATIONS, DRWSettings, cadence
-from quasarmix.models.drw._evidence import _log_likelihood, weigh_evidence
-from quasarmix.models.drw._kernels import robust_filter
-from quasarmix.models.drw._problem import standardise
+from quasarmix.inference.flags import EXPLANATIONS
+from quasarmix.models.single import DRWSettings
+from quasarmix.processes.drw.problem import standardise
+from quasarmix.signals.evidence import _log_likelihood, weigh_evidence
+from quasarmix.signals.kernels import robust_filter
+from quasarmix.signals.sampling import cadence
 
 rng = np.random.default_rng(0)
 TIMES = np.sort(

@@ -7,19 +7,19 @@ from hypothesis import given, strategies as st
 from scipy import stats
 
 from quasarmix.core.compiled.lanes import store
-from quasarmix.models.drw._kernels.kalman import filter_curve, write_damping
-from quasarmix.models.drw._kernels.latent import predict_epochs
-from quasarmix.models.drw._kernels.model import (
+from quasarmix.processes.curve import Curve
+from quasarmix.processes.drw.kernels.kalman import filter_curve, write_damping
+from quasarmix.processes.drw.kernels.latent import predict_epochs
+from quasarmix.processes.drw.kernels.state import (
     LN_JITTER,
     LN_SIGMA,
     LN_TAU,
     MU,
-    Curve,
     point_at,
     process_at,
 )
-from quasarmix.models.drw._kernels.truncated_normal import log_normal_mass, truncated_normal
-from quasarmix.models.drw._starts import empty_chains
+from quasarmix.processes.drw.kernels.truncated_normal import log_normal_mass, truncated_normal
+from quasarmix.processes.drw.starts import empty_chains
 from . import oracles
 
 

@@ -10,10 +10,10 @@ from astropy.time import Time
 
 import quasarmix as qm
 from quasarmix.core.arguments import replaced
+from quasarmix.inference.corrections import corrected
 from quasarmix.lightcurve import Origin
-from quasarmix.models.drw import DRWSettings
-from quasarmix.models.drw._moon import moonlight
-from quasarmix.models.drw._noise import corrected
+from quasarmix.models.single import DRWSettings
+from quasarmix.signals.moon import moonlight
 
 NIGHTS = 58000.0 + np.sort(np.random.default_rng(1).choice(1200, 400, replace=False))
 ERROR = 0.1
@@ -151,7 +151,7 @@ def test_nothing_is_said_where_no_correction_was_due():
 
 def test_a_stored_fit_keeps_the_correction_that_it_was_fitted_with(moonlit, monkeypatch, tmp_path):
     with monkeypatch.context() as earlier_version:
-        earlier_version.setattr("quasarmix.models.drw._moon._NEW_MOON_MJD", 3.0)
+        earlier_version.setattr("quasarmix.signals.moon._NEW_MOON_MJD", 3.0)
         best = qm.estimate_drw(moonlit, recipe="survey")
         best.save(tmp_path / "best.h5")
         residuals = best.residuals().standardised

@@ -8,7 +8,7 @@ from astropy.time import Time
 from scipy import integrate, stats
 
 import quasarmix as qm
-from quasarmix.models.drw._checks import leave_one_out_log_likelihood
+from quasarmix.inference.residuals import leave_one_out_log_likelihood
 from . import oracles
 
 TIMES = np.sort(np.random.default_rng(0).uniform(0, 1500, 60)).round()

@@ -13,10 +13,10 @@ from benchmarks import noise_calibration, survey
 from benchmarks.calibration import uniformity
 from quasarmix.cli import main
 from quasarmix.core.arguments import replaced
-from quasarmix.models.drw import DRWSettings
-from quasarmix.models.drw._kernels.nights import nights_of
-from quasarmix.models.drw._noise import corrected
-from quasarmix.models.drw._red_noise import RedNoise
+from quasarmix.inference.corrections import corrected
+from quasarmix.models.single import DRWSettings
+from quasarmix.signals.kernels.nights import nights_of
+from quasarmix.signals.red_noise import RedNoise
 from ..mixture.monte_carlo import assert_mean
 
 pytestmark = pytest.mark.slow

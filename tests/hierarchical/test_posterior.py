@@ -7,7 +7,7 @@ from scipy import special
 import quasarmix as qm
 from quasarmix.core.diagnostics import convergence
 from quasarmix.mixture import ERROR_MODELS
-from quasarmix.models.hierarchical import _sampler
+from quasarmix.models.hierarchical import sampler
 from ..mixture.monte_carlo import assert_mean
 from .reference import posterior_means
 
@@ -84,7 +84,7 @@ def test_chains_cross_between_blaming_the_errors_and_blaming_the_scatter(errors,
 
 def test_the_local_moves_are_right_without_the_jumps(monkeypatch):
     """Large samples rely on them alone."""
-    monkeypatch.setattr(_sampler, "_jump_rate", lambda count: 0.0)
+    monkeypatch.setattr(sampler, "_jump_rate", lambda count: 0.0)
     y, error = [0.3, -1.0, 0.8, 2.0, -0.2, 0.1, 5.0], [0.3, 1.0, 0.5, 2.0, 0.2, 1.5, 1.0]
     prior = qm.HierarchicalPrior(beta_mean=0, beta_variance=4, A_scale=1)
     fit = qm.fit_hierarchical(y, error, prior=prior, draws=20_000, seed=1)

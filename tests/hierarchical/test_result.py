@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import quasarmix as qm
 from quasarmix.mixture import ERROR_MODELS
-from quasarmix.models.hierarchical._pointwise import log_likelihood
+from quasarmix.models.hierarchical.pointwise import log_likelihood
 from ..mixture.monte_carlo import assert_mean
 
 

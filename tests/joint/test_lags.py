@@ -10,7 +10,7 @@ from astropy.table import Table
 import quasarmix as qm
 from benchmarks import lags as benchmark
 from quasarmix.core.arguments import replaced
-from quasarmix.models.joint._lags import remarks_on_lags
+from quasarmix.signals.lags import remarks_on_lags
 
 QUICK = {"draws": 20, "warmup": 20, "thin": 1, "seed": 1}
 NIGHTS = np.arange(57000, 58500, 5.0)

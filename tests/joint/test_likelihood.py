@@ -8,12 +8,12 @@ from scipy import stats
 
 import quasarmix as qm
 from quasarmix.core.compiled.lanes import store
-from quasarmix.crosscheck._joint import JointTarget
-from quasarmix.models.drw._kernels.kalman import write_damping
-from quasarmix.models.drw._kernels.model import MU, STEP_SIZES, point_at, process_at
-from quasarmix.models.drw._starts import empty_chains
-from quasarmix.models.joint._kernels.design import filter_series, tabulate
-from quasarmix.models.joint._sampler import empty_work
+from quasarmix.crosscheck.joint import JointTarget
+from quasarmix.models.joint.kernels.design import filter_series, tabulate
+from quasarmix.models.joint.sampler import empty_work
+from quasarmix.processes.drw.kernels.kalman import write_damping
+from quasarmix.processes.drw.kernels.state import MU, STEP_SIZES, point_at, process_at
+from quasarmix.processes.drw.starts import empty_chains
 from tests.joint.objects import dense_model, draws_of, simulated, unit_walk
 
 PAIRS = ("g A", "r A", "i A", "g B", "r B", "r C")

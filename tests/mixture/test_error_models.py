@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import quasarmix as qm
-from quasarmix.mixture import ERROR_MODELS, _error_models, declare_error_model
+from quasarmix.mixture import ERROR_MODELS, declare_error_model, error_models
 
 
 @pytest.fixture(autouse=True)
 def undeclared_afterwards():
     before = dict(ERROR_MODELS)
     yield
-    _error_models._DECLARED.clear()
-    _error_models._DECLARED.update(before)
+    error_models._DECLARED.clear()
+    error_models._DECLARED.update(before)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import quasarmix as qm
-from quasarmix.cli._options import fit_options, read_options
+from quasarmix.cli.options import fit_options, read_options
 
 _rng = np.random.default_rng(3)
 N = 12

@@ -10,7 +10,7 @@ from astropy.table import Table
 from click.testing import CliRunner
 
 import quasarmix as qm
-from quasarmix.cli._options import read_options
+from quasarmix.cli.options import read_options
 from quasarmix.photometry import ReadOptions
 from .samples import (
     ERR,

@@ -23,7 +23,7 @@ from pyarrow import parquet
 import quasarmix as qm
 from quasarmix import lightcurve
 from quasarmix.photometry.roles import sought
-from quasarmix.tables import _containers, _content, container_in, head_of, id_from_path
+from quasarmix.tables import container_in, containers, content, head_of, id_from_path
 from .samples import ERR, FLAG, MAG, PLAIN, TIME, UNFLAGGED, N, assert_is_sample, csv
 
 CONTAINERS = {
@@ -183,7 +183,7 @@ def test_a_small_gzip_that_expands_past_the_limit_is_refused(read):
 
 
 def test_a_gzip_without_lines_is_refused_by_its_size(read, monkeypatch):
-    monkeypatch.setattr(_content, "MAX_BYTES", 2**21)
+    monkeypatch.setattr(content, "MAX_BYTES", 2**21)
     with pytest.raises(qm.QuasarmixError, match=r"limit of .* GiB"):
         read(gzip.compress(b"1" * 2**22))
 
@@ -193,7 +193,7 @@ def test_too_many_epochs_are_refused(tmp_path, monkeypatch, form):
     for module in (lightcurve, sought):
         monkeypatch.setattr(module, "MAX_EPOCHS", N - 1)
     if form != "ascii.ecsv":  # the others state their length, so a later refusal is too late
-        monkeypatch.setattr(_containers, "columns_of", lambda *given: pytest.fail("it was loaded"))
+        monkeypatch.setattr(containers, "columns_of", lambda *given: pytest.fail("it was loaded"))
     with pytest.raises(qm.QuasarmixError, match="12 epochs is above the limit of 11"):
         qm.read_light_curve(written(Table(PLAIN), tmp_path, form))
 

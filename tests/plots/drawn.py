@@ -5,7 +5,7 @@ from matplotlib.text import Text
 
 from quasarmix.archive import Block, Header, write_block
 from quasarmix.core.records import Record
-from quasarmix.models.drw import DRWSettings
+from quasarmix.models.single import DRWSettings
 
 
 def artists(ax, gid):

@@ -15,7 +15,7 @@ import quasarmix as qm
 from quasarmix import plots
 from quasarmix.archive import save_fits
 from quasarmix.cli import main
-from quasarmix.cli._figures import KINDS, _kind_and_subject, save_plot
+from quasarmix.cli.figures import KINDS, _kind_and_subject, save_plot
 from .conftest import TIMES
 from .drawn import legend_texts
 

@@ -9,8 +9,8 @@ from scipy import stats
 
 import quasarmix as qm
 from quasarmix import plots
-from quasarmix.plots._epochs import _PROBABILITY_COLOURS
-from quasarmix.plots._variability import binned_pairs
+from quasarmix.plots.epochs import _PROBABILITY_COLOURS
+from quasarmix.plots.variability import binned_pairs
 from .conftest import OUTLIERS, TIMES
 from .drawn import artists, legend_texts, points
 

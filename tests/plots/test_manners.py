@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 import quasarmix as qm
 from quasarmix import plots
-from quasarmix.cli._figures import KINDS_OF
-from quasarmix.plots._style import log_scale
+from quasarmix.cli.figures import KINDS_OF
+from quasarmix.plots.style import log_scale
 from .conftest import TIMES
 from .drawn import summary_archive, texts_with
 

@@ -9,7 +9,7 @@ from scipy import stats
 import quasarmix as qm
 from quasarmix import plots
 from quasarmix.core.fit import Parameter
-from quasarmix.plots._density import draw_density
+from quasarmix.plots.density import draw_density
 from .drawn import legend_texts, points, texts_with
 
 

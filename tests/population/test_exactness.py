@@ -10,10 +10,10 @@ from scipy.special import logsumexp
 from scipy.stats import beta, multivariate_normal, norm
 
 import quasarmix as qm
-from quasarmix.models.drw import tabulate_likelihood
-from quasarmix.models.population._expected import expected
-from quasarmix.models.population._kernels.quadrature import MOMENTS, empty_nodes, write_moments
-from quasarmix.models.population._surrogate import Surrogate
+from quasarmix.models.population.expected import expected
+from quasarmix.models.population.kernels.quadrature import MOMENTS, empty_nodes, write_moments
+from quasarmix.models.population.surface import tabulate_likelihood
+from quasarmix.models.population.surrogate import Surrogate
 from ..mixture.monte_carlo import assert_mean
 from .simulated import QUICK, archived, population
 

@@ -5,8 +5,8 @@ import pytest
 
 import quasarmix as qm
 from quasarmix.core.arguments import replaced
-from quasarmix.models.drw import EXPLANATIONS
-from quasarmix.models.population import _sampler
+from quasarmix.inference.flags import EXPLANATIONS
+from quasarmix.models.population import sampler
 from ..mixture.monte_carlo import assert_same_mean
 from . import simulated
 from .simulated import QUICK, archived, population
@@ -138,14 +138,14 @@ def test_noisy_tables_are_flagged(few):
 
 
 def test_quadrature_takes_over_from_an_inexact_stand_in(few, monkeypatch):
-    steer = _sampler.Surrogate.__call__
+    steer = sampler.Surrogate.__call__
 
     def misled(self, points):
         density, gradient = steer(self, points)
         gradient[:, 0] += 15
         return density + 15 * points[:, 0], gradient
 
-    monkeypatch.setattr(_sampler.Surrogate, "__call__", misled)
+    monkeypatch.setattr(sampler.Surrogate, "__call__", misled)
     again = few[3]._refit(draws=400)
     assert_same_mean(again.posterior["ln_sigma_beta"], few[3].posterior["ln_sigma_beta"])
 

@@ -8,7 +8,7 @@ import quasarmix as qm
 from quasarmix.archive import opened
 from quasarmix.core.arguments import replaced
 from quasarmix.lightcurve import Origin
-from quasarmix.population._selection import Request, select
+from quasarmix.models.population.selection import Request, select
 
 pytestmark = pytest.mark.filterwarnings("error::quasarmix.QuasarmixWarning")
 

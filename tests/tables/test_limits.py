@@ -15,7 +15,7 @@ import pytest
 from pyarrow import parquet
 
 import quasarmix as qm
-from quasarmix.tables import _sheets
+from quasarmix.tables import sheets
 from tests.photometry.samples import ERR, MAG, TIME, assert_is_sample
 from tests.tables.capped import read_under_a_memory_cap
 
@@ -177,7 +177,7 @@ def test_parquet_of_endless_equal_values_is_refused(tmp_path):
 
 
 def test_a_large_workbook_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
-    monkeypatch.setattr(_sheets, "_MOST_XML_BYTES", 1000)
+    monkeypatch.setattr(sheets, "_MOST_XML_BYTES", 1000)
     monkeypatch.setattr(openpyxl, "load_workbook", lambda *_, **__: pytest.fail("it was parsed"))
     (tmp_path / "a.xlsx").write_bytes(workbook())
     with pytest.raises(qm.QuasarmixError, match=r"more than the limit .* as CSV"):
@@ -185,7 +185,7 @@ def test_a_large_workbook_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
 
 
 def test_a_sheet_that_is_not_chosen_is_not_held_against_the_workbook(tmp_path, monkeypatch):
-    monkeypatch.setattr(_sheets, "_MOST_CELLS", 50)
+    monkeypatch.setattr(sheets, "_MOST_CELLS", 50)
     book = openpyxl.load_workbook(io.BytesIO(workbook()))
     book.create_sheet("wide").append(list(range(60)))
     book.save(tmp_path / "a.xlsx")

@@ -8,9 +8,9 @@ import numpy as np
 from quasarmix.archive import blank
 from quasarmix.core.arrays import Array, Arrays, encoded
 from quasarmix.core.exceptions import QuasarmixError, warn
+from quasarmix.core.registry import model_of
 from quasarmix.lightcurve import is_redshift
 from quasarmix.mixture import RobustSettings
-from quasarmix.models import model_of
 from quasarmix.tables import KEY, read_keyed_table, rows_in
 
 _REDSHIFT = "redshift"

@@ -176,7 +176,7 @@ class Inputs:
             )
         for entry in entries:
             self._has_curves = True
-            self._digest.update(_content(entry, is_joint=self._options.joint))
+            self._digest.update(_content(entry, is_whole_object=self._options.keeps_instruments))
             yield entry
 
 
@@ -190,13 +190,13 @@ def _inode(status: os.stat_result) -> tuple[int, int]:
     return status.st_dev, status.st_ino
 
 
-def _content(entry: Entry, *, is_joint: bool) -> bytes:
+def _content(entry: Entry, *, is_whole_object: bool) -> bytes:
     if isinstance(entry, Rejected):
         # Archives hold digests of this very text, so it must not follow the fields of the class.
         cells = (f"{name}={getattr(entry, name)!r}" for name in _OF_REJECTED)
         return utf8(f"Rejected({', '.join(cells)})")
     names = utf8(repr((entry.object_id, entry.band, entry.unit, entry.redshift, len(entry))))
-    names += utf8("\0".join(np.ravel(entry.instrument).tolist())) if is_joint else b""
+    names += utf8("\0".join(np.ravel(entry.instrument).tolist())) if is_whole_object else b""
     return names + b"".join(a.tobytes() for a in (entry.time, entry.value, entry.error, entry.rows))
 
 

@@ -17,8 +17,8 @@ from quasarmix.core.exceptions import (
 )
 from quasarmix.core.interrupt import interruptible
 from quasarmix.core.records import Entry, Job, Rejected
+from quasarmix.core.registry import model_of
 from quasarmix.mixture import RobustSettings
-from quasarmix.models import model_of
 from quasarmix.photometry import ReadOptions, curves_from_file
 from quasarmix.tables import id_from_path
 from .shard import WHOLE, Shard

@@ -13,9 +13,9 @@ from quasarmix.core.fit import Fit
 from quasarmix.core.interrupt import interruptible
 from quasarmix.core.model import CurveModel
 from quasarmix.core.records import Job, Record, Rejected
+from quasarmix.core.registry import model_of
 from quasarmix.core.version import __version__
 from quasarmix.mixture import RobustSettings
-from quasarmix.models import model_of
 from quasarmix.photometry import ReadOptions
 from ..planning.pieces import Piece, read_quietly
 from ..provenance import provenance_of, retry_of
@@ -69,7 +69,7 @@ class Fitter:
         model, settings = self.model, self.settings
         # Seeding a generator would be a tenth of an estimate's time.
         rng: Any = settings.is_random and random_stream(settings.seed, job.object_id, job.band)
-        source = provenance_of(job, is_joint=self.reading.joint)
+        source = provenance_of(job, is_whole_object=self.model.fits_whole_objects)
         has_crashed = False
         try:
             if isinstance(result := model.fit_or_row(job, settings, rng), Fit):

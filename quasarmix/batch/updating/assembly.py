@@ -14,10 +14,11 @@ import numpy as np
 from quasarmix.archive import Parts
 from quasarmix.core.arguments import replaced
 from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.model import CurveModel
 from quasarmix.core.records import Entry, Job, Rejected
+from quasarmix.core.registry import model_of
 from quasarmix.lightcurve import LightCurve, Origin, inputs_of, label
 from quasarmix.mixture import RobustSettings
-from quasarmix.models import model_of
 from quasarmix.photometry import (
     ReadOptions,
     by_source,
@@ -61,6 +62,10 @@ class Assembler:
     #: Whether the stored redshifts may be a catalogue's, and not the curves' own.
     had_catalog: bool
 
+    @property
+    def model(self) -> CurveModel:
+        return model_of(self.settings)
+
     def spoilt(self, slot: Slot) -> set[str]:
         """Return the inputs that gave the row epochs, and now give an error in their place."""
         if slot.held is None or not slot.held.n_used:
@@ -76,7 +81,7 @@ class Assembler:
     def needed_sources(self, slot: Slot) -> list[str]:
         """Return the unchanged inputs that must be read too, as the stored epochs will not do."""
         held = slot.held
-        if held is None or not (held.n_used or self.reading.joint):
+        if held is None or not (held.n_used or self.model.fits_whole_objects):
             return []
         if self._is_appended_to(held, slot):
             return []
@@ -104,7 +109,7 @@ class Assembler:
         stored, faults = self._stand_ins(held, lacking, entries)
         entries = [each for each in entries if not any(each is fault for fault in faults)]
 
-        if self.reading.joint or self.needed_sources(slot):
+        if self.model.fits_whole_objects or self.needed_sources(slot):
             # Epochs that came from memory have no place among the files, and precede them all.
             first = [lc for lc in stored if lc.origin.source not in self.order]
             placed = [lc for lc in stored if lc.origin.source in self.order]
@@ -123,8 +128,8 @@ class Assembler:
         result.is_whole = held.has_epochs or not lacking
         result.set_aside = self._still_set_aside(held, slot)
         result.set_aside |= {fault.source: fault.message for fault in faults}
-        if self.reading.joint and held.is_fit:
-            result.warnings += _doubts_of_joint_fit(held, earlier, given, faults)
+        if self.model.fits_whole_objects and held.is_fit:
+            result.warnings += _doubts_of_whole_object(held, earlier, given, faults)
         return result
 
     def _still_set_aside(self, held: Held, slot: Slot) -> dict[str, str]:
@@ -143,7 +148,7 @@ class Assembler:
         curves = [each for each in slot.entries if isinstance(each, LightCurve)]
         if any(lc.unit != held.scale or is_relative(lc.origin.notes) for lc in curves):
             return False
-        if self.reading.joint:
+        if self.model.fits_whole_objects:
             # A new instrument may rename the others, and only the inputs can repeat a message.
             return not held.has_message and all(map(may_be_night, curves))
         return True
@@ -154,7 +159,8 @@ class Assembler:
         again = [
             each
             for each in unchanged
-            if source_of(each) in awaited and (self.reading.joint or each.band == held.band)
+            if source_of(each) in awaited
+            and (self.model.fits_whole_objects or each.band == held.band)
         ]
         found = {source_of(each) for each in again if not is_unreadable(each)}
         return [each for each in again if source_of(each) in found]
@@ -187,10 +193,10 @@ class Assembler:
 
     def _stored_curves(self, held: Held) -> list[LightCurve]:
         record = self.archive.block(held.row, held.row + 1).record(0)
-        stored = list(model_of(self.settings).stored_curves(record, self.settings))
+        stored = list(self.model.stored_curves(record, self.settings))
         if self.had_catalog:
             stored = [replaced(lc, redshift=record.details.get("redshift")) for lc in stored]
-        return list(map(unnamed, stored)) if self.reading.joint else stored
+        return list(map(unnamed, stored)) if self.model.fits_whole_objects else stored
 
     def _in_order(self, entries: Sequence[Entry]) -> list[Entry]:
         return sorted(entries, key=lambda each: self.order.get(source_of(each), len(self.order)))
@@ -198,9 +204,9 @@ class Assembler:
     def _joined(self, entries: Sequence[Entry], fitted: Sequence[LightCurve]) -> Assembled:
         """Make jobs of a slot's entries, which become one curve unless the fit is joint."""
         warnings: list[str] = []
-        if not self.reading.joint:
+        if not self.model.fits_whole_objects:
             entries, warnings = self._one_curve(entries, fitted)
-        jobs = model_of(self.settings).jobs(entries, self.settings)
+        jobs = self.model.jobs(entries, self.settings)
         return Assembled(list(jobs), warnings=warnings)
 
     def _one_curve(
@@ -219,7 +225,7 @@ class Assembler:
         return [whole, *(_not_joined(*each) for each in misfits)], [doubt] if doubt else []
 
 
-def _doubts_of_joint_fit(
+def _doubts_of_whole_object(
     held: Held, earlier: Sequence[LightCurve], given: Sequence[Entry], faults: Sequence[Rejected]
 ) -> list[str]:
     """Say what a joint fit does with entries that a plain update would give a row of their own."""

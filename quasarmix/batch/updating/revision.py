@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from quasarmix.core.records import Entry, Job, Rejected
-from quasarmix.models import model_of
+from quasarmix.core.registry import model_of
 from ..planning.pieces import epochs_of
 from ..provenance import provenance_of
 from .assembly import Assembled, Assembler
@@ -105,7 +105,7 @@ class Reviser:
         fails_again = isinstance(job, Rejected) and job.is_passing
         if (held.retry and not fails_again) or assembled.set_aside != held.set_aside:
             return False
-        provenance = provenance_of(job, is_joint=self.assembler.reading.joint)
+        provenance = provenance_of(job, is_whole_object=self.assembler.model.fits_whole_objects)
         if held.digest is None or not provenance["digest"].startswith(held.digest):
             return False
         is_as_stored = provenance["digest"] == held.digest and held.sources == [job.source]

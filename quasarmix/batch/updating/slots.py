@@ -27,17 +27,17 @@ class Slot:
 
 
 def slots_of(
-    rows: Sequence[Held], entries: Sequence[Entry], read: set[str], *, is_joint: bool
+    rows: Sequence[Held], entries: Sequence[Entry], read: set[str], *, is_whole_object: bool
 ) -> list[Slot]:
     """Return the slots that the inputs `read` touch. Rows that were kept apart stay apart."""
     slots = [Slot(held) for held in rows]
     for entry in entries:
-        slot = next(iter(slots), None) if is_joint else _slot_for(entry, slots)
+        slot = next(iter(slots), None) if is_whole_object else _slot_for(entry, slots)
         if slot is None:
             slot = Slot(None)
             slots.append(slot)
         slot.entries.append(entry)
-    if not is_joint:
+    if not is_whole_object:
         for slot in slots:
             slot.faulty = _faulty_inputs(slot, entries)
     return [slot for slot in slots if slot.entries or (slot.held and slot.held.depends_on(read))]

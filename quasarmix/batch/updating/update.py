@@ -15,7 +15,9 @@ from quasarmix.archive import Member, Parts
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import warn
 from quasarmix.core.interrupt import interruptible
+from quasarmix.core.model import CurveModel
 from quasarmix.core.records import Entry, Job, Rejected
+from quasarmix.core.registry import model_of
 from quasarmix.lightcurve import LightCurve
 from quasarmix.mixture import RobustSettings
 from quasarmix.photometry import ReadOptions
@@ -82,7 +84,7 @@ class _PartialReading(ReadOptions):
         return column in self.known_id_columns or super().names_objects(column)
 
     def keeps_measured(self) -> bool:
-        return not self.joint
+        return not self.keeps_instruments
 
 
 @dataclass(kw_only=True)
@@ -103,6 +105,10 @@ class Update:
     crew: Crew
     #: What looks over the fitted rows, once `pieces` has said which there will be.
     safeguard: Safeguard = field(init=False)
+
+    @property
+    def model(self) -> CurveModel:
+        return model_of(self.settings)
 
     def pieces(self, inputs: Inputs, packer: Packer) -> list[Planned]:
         """Return the jobs that are new or changed."""
@@ -167,7 +173,7 @@ class Update:
         )
         for number, revision in enumerate(revisions):
             job = revision.job
-            said = provenance_of(job, is_joint=self.reading.joint)
+            said = provenance_of(job, is_whole_object=self.model.fits_whole_objects)
             self._digest.update(repr((job.object_id, job.band, said)).encode())
             self.safeguard.expect(number, revision)
             yield job
@@ -175,7 +181,9 @@ class Update:
     def _slots(self, object_id: str) -> list[Slot]:
         rows = self._held.get(object_id, ())
         entries = self._new.of(object_id)
-        return slots_of(rows, entries, self._assembler.read, is_joint=self.reading.joint)
+        return slots_of(
+            rows, entries, self._assembler.read, is_whole_object=self.model.fits_whole_objects
+        )
 
     def _slot_of(self, held: Held) -> Slot:
         return next(slot for slot in self._slots(held.object_id) if slot.held is held)

@@ -1,4 +1,4 @@
-from ._fit import fit_sample as fit_sample
-from ._model import PopulationModel as PopulationModel
-from ._result import PopulationFit as PopulationFit
-from ._sample import POWERS as POWERS, Curves as Curves, Sample as Sample
+from .from_archives import fit_population as fit_population
+from .model import PopulationModel as PopulationModel
+from .result import PopulationFit as PopulationFit
+from .sample import POWERS as POWERS

@@ -8,7 +8,7 @@ from quasarmix.core.arguments import command_line, spelled
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, Labels, id_from_path, key, split_unit, tidy_labels
-from .._options import BLOCKS
+from ..options import BLOCKS
 from ..roles.layout import Layout
 from ..roles.usual_names import SURVEY_PREFIXES, band_spelling, is_band, plain_band
 

@@ -12,8 +12,8 @@ from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError, warn
 from quasarmix.core.records import Entry, Rejected
 from quasarmix.lightcurve import LightCurve, Origin, label, some_epochs
 from quasarmix.tables import Columns, Labels
-from .._options import MOST_BANDS, NO_COLUMN, ReadOptions
 from ..doubts.merged import Merged
+from ..options import MOST_BANDS, NO_COLUMN, ReadOptions
 from ..roles.layout import Layout, Series
 from ..roles.recognition import recognised
 from ..roles.usual_names import plain_band
@@ -91,7 +91,7 @@ class _Builder:
         labels = bands_in_ids(table, layout) if layout.band is None else table.labels(layout.band)
         if labels is None and self._instruments.blocks_are_bands and options.band_column is None:
             labels = table.blocks
-            if labels and not options.joint:
+            if labels and not options.keeps_instruments:
                 self._doubt = doubt_of_titles(labels.names)
         if labels and any(labels.names):
             self._row_bands = plain_bands(labels, layout.survey.bands)
@@ -124,7 +124,7 @@ class _Builder:
             "error": series.error,
             "band": band,
             "id": self._id_column,
-            "instrument": self._instruments.column if self._options.joint else None,
+            "instrument": self._instruments.column if self._options.keeps_instruments else None,
         }
         columns = {role: self._table.names[at] for role, at in roles.items() if at is not None}
         return Origin(self._source, self._layout.survey.name, columns, self._notes)
@@ -209,7 +209,7 @@ class _Builder:
 
     def _about_merging(self, lc: LightCurve, rows: Ints) -> Iterable[str]:
         """A joint fit keeps instruments apart, so only what is merged within one is in doubt."""
-        if not self._options.joint or isinstance(lc.instrument, str):
+        if not self._options.keeps_instruments or isinstance(lc.instrument, str):
             return self._merged.about(lc, rows)
         names = np.unique(lc.instrument)
         if len(names) > MOST_BANDS:  # far more than a joint fit takes, and it will say so

@@ -15,10 +15,10 @@ from quasarmix.lightcurve import (
     describe_dropped,
 )
 from quasarmix.tables import Columns, converted, unreadable_cell
-from .._flux import is_linear, magnitudes_per
-from .._options import ReadOptions
 from ..doubts.quantity import quantity_doubts
 from ..doubts.rows import collapsed_errors
+from ..flux import is_linear, magnitudes_per
+from ..options import ReadOptions
 from ..roles.error_columns import power_of_error, side_of
 from ..roles.layout import Layout, Series
 from .cuts import Cuts

@@ -10,7 +10,7 @@ from quasarmix.core.arrays import Ints, read_only
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, Labels
-from .._options import BLOCKS, ReadOptions
+from ..options import BLOCKS, ReadOptions
 from ..roles.layout import Layout
 from ..roles.undecided import as_option, could_be
 from ..roles.usual_names import instrument_columns, is_band
@@ -32,7 +32,9 @@ class Instruments:
     ) -> None:
         self.column = layout.instrument
         if options.instrument_column is None:
-            self.column = _usual_column(table, layout, unused, must_choose=options.joint)
+            self.column = _usual_column(
+                table, layout, unused, must_choose=options.keeps_instruments
+            )
         self._labels = None if self.column is None else table.labels(self.column)
         self._blocks: Labels | None = None
         self.blocks_are_bands = table.blocks_are_counted
@@ -42,7 +44,7 @@ class Instruments:
                     "the rows do not stand in blocks, with a blank line or a comment between them"
                 )
             self._labels, self.blocks_are_bands = table.blocks, False
-        elif options.joint and table.blocks:
+        elif options.keeps_instruments and table.blocks:
             are_named = not table.blocks.names[0].isdecimal()
             if all(map(is_band, table.blocks.names)):
                 self.blocks_are_bands = True

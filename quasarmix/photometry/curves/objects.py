@@ -12,7 +12,7 @@ from quasarmix.core.arrays import Ints
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, Labels, refuse_rounded_ids, tidy_labels
-from .._options import NO_COLUMN, ReadOptions
+from ..options import NO_COLUMN, ReadOptions
 from ..roles.layout import Layout, find
 from ..roles.undecided import as_option
 from ..roles.usual_names import may_name_objects, may_number_rows

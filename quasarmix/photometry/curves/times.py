@@ -10,7 +10,7 @@ from quasarmix.core.arrays import JD_OF_MJD_ZERO, Floats, Ints
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import float32_doubt
 from quasarmix.tables import Columns, days_per, key
-from .._options import ReadOptions
+from ..options import ReadOptions
 from ..roles.by_content import is_counter
 from ..roles.layout import Series
 from ..roles.usual_names import names_days, time_unit_in

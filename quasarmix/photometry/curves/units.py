@@ -8,7 +8,7 @@ from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import read_only
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve
-from .._flux import (
+from ..flux import (
     DIFFERENCE,
     RELATIVE,
     ab_zero_point,

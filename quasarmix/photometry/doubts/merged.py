@@ -10,9 +10,9 @@ from quasarmix.core.arrays import Ints
 from quasarmix.core.display import listed
 from quasarmix.lightcurve import LightCurve
 from quasarmix.tables import Columns, Labels, key
-from .._options import BLOCKS, NO_COLUMN, ReadOptions
 from ..curves.objects import Objects, most_in_one_field
 from ..curves.sky import FAR_APART, Positions
+from ..options import BLOCKS, NO_COLUMN, ReadOptions
 from ..roles.layout import Layout, find
 from ..roles.undecided import as_option
 from ..roles.usual_names import instrument_columns, is_coordinate, may_name_objects

@@ -7,8 +7,8 @@ import numpy as np
 from quasarmix.core.arguments import spelled, spelled_with
 from quasarmix.lightcurve import LightCurve
 from quasarmix.tables import Columns, key
-from .._flux import is_well_detected
-from .._options import ReadOptions
+from ..flux import is_well_detected
+from ..options import ReadOptions
 from ..roles.layout import Layout, Series
 from ..roles.value_columns import is_detrended, pair_for
 from ..surveys.rubin import may_be_difference

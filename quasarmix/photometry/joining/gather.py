@@ -13,9 +13,9 @@ from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
 from quasarmix.core.records import Entry, Rejected
 from quasarmix.lightcurve import LightCurve
-from .._options import ReadOptions
-from .._read import curves_from_file, curves_from_table
 from ..curves.band_names import matching
+from ..options import ReadOptions
+from ..read import curves_from_file, curves_from_table
 from ..roles.usual_names import is_band
 from .file_names import are_bands
 from .names import named

@@ -18,9 +18,9 @@ from quasarmix.lightcurve import (
     label,
     some_epochs,
 )
-from .._flux import DIFFERENCE, is_relative
 from ..curves.units import NEAR_ZERO, as_measured, in_fitted_unit
 from ..doubts.levels import offset_group
+from ..flux import DIFFERENCE, is_relative
 from .scales import on_one_axis
 
 _REPLACED = "replaced by a later input"

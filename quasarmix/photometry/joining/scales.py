@@ -11,7 +11,7 @@ from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, read_only
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve, copies_among, label, some_epochs
-from .._flux import DIFFERENCE, MICROJANSKY_ZERO_POINT, ab_zero_point, flux_of, is_relative
+from ..flux import DIFFERENCE, MICROJANSKY_ZERO_POINT, ab_zero_point, flux_of, is_relative
 
 # As in "HJD-2450000", or Gaia's "BJD (TCB) − 2455197.5".
 _SUBTRACTED = re.compile(r"JD\D*(24\d{5}(?:\.\d+)?)", re.IGNORECASE)

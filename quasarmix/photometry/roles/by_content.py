@@ -9,7 +9,7 @@ from quasarmix.core.arguments import spelled
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, Floats
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, days_per, key, parse_numbers
-from .._options import ROLES, ReadOptions
+from ..options import ROLES, ReadOptions
 from ..surveys.declaration import Survey
 from .layout import Layout, chosen, find, layout_of
 from .undecided import UndecidedError

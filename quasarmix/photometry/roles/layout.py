@@ -9,7 +9,7 @@ from quasarmix.core.arguments import spelled, spelled_with
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import key
-from .._options import BLOCKS, MOST_BANDS, NO_COLUMN, ReadOptions
+from ..options import BLOCKS, MOST_BANDS, NO_COLUMN, ReadOptions
 from ..surveys.conversions import alert_difference
 from ..surveys.declaration import Cut, Measure, Survey
 from ..surveys.known import NO_SURVEY, SURVEYS

@@ -11,7 +11,7 @@ from quasarmix.core.arguments import spelled, spelled_with
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, is_number_like, key, lack_of_header
-from .._options import NO_COLUMN, ROLES, ReadOptions
+from ..options import NO_COLUMN, ROLES, ReadOptions
 from ..surveys.declaration import Survey
 from ..surveys.kepler import KEPLER, TESS
 from ..surveys.known import MACHO, NO_SURVEY, OGLE, SNANA, SNANA_OF_DES, STRIPE_82
@@ -184,6 +184,6 @@ def _unexplained_text(column: int, labels: list[str], options: ReadOptions) -> s
         f"{spelled_with(id_column=place)} or {spelled_with(band_column=place)}, or ignore it "
         f"with {spelled_with(id_column=NO_COLUMN)}"
     )
-    if options.joint:
+    if options.keeps_instruments:
         fault += f". For instruments use {spelled_with(instrument_column=place)}"
     return fault

@@ -6,7 +6,7 @@ from functools import partial
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import MAX_EPOCHS, check_epoch_count
 from quasarmix.tables import is_unit, key
-from .._options import ReadOptions
+from ..options import ReadOptions
 from .affixes import bare_names
 from .error_columns import as_plain_errors
 from .layout import NoSuchColumnError, layout_of, object_id_column

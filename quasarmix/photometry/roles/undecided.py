@@ -7,7 +7,7 @@ from quasarmix.core.arguments import spelled, spelled_with
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import key
-from .._options import BLOCKS, NO_COLUMN, ReadOptions
+from ..options import BLOCKS, NO_COLUMN, ReadOptions
 from .usual_names import time_columns
 from .value_columns import columns_with_errors, is_brightness
 

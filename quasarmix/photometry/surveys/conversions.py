@@ -4,7 +4,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.lightcurve import MAGNITUDE_LIMIT
-from .._flux import MICROJANSKY_ZERO_POINT, flux_of
+from ..flux import MICROJANSKY_ZERO_POINT, flux_of
 from .declaration import Measure
 
 

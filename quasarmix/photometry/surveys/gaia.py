@@ -1,7 +1,7 @@
 """Gaia's epoch photometry, from ESA's archive and from VizieR."""
 
 from quasarmix.core.arrays import Floats
-from .._flux import MAG_PER_LN_FLUX
+from ..flux import MAG_PER_LN_FLUX
 from .declaration import Measure, Survey, raised
 
 _GAIA_TIME = "BJD (TCB) − 2455197.5"

@@ -15,12 +15,12 @@ import numpy as np
 
 from quasarmix.core.arrays import Ints
 from quasarmix.core.exceptions import QuasarmixError
-from .._cells import Labels
-from .._columns import Columns
-from .._containers import INHERITED_KEYWORDS, open_fits, pick_hdu, table_of_hdu
-from .._damage import FITS_BLOCK_BYTES, reading_as
-from .._frames import columns_of
-from .._sought import Sought
+from ..cells import Labels
+from ..columns import Columns
+from ..containers import INHERITED_KEYWORDS, open_fits, pick_hdu, table_of_hdu
+from ..damage import FITS_BLOCK_BYTES, reading_as
+from ..frames import columns_of
+from ..sought import Sought
 from .table import labels_of, rows_per_chunk
 
 

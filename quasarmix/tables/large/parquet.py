@@ -12,11 +12,11 @@ import numpy as np
 
 from quasarmix.core.arrays import Ints
 from quasarmix.core.exceptions import QuasarmixError
-from .._cells import Labels
-from .._columns import Columns
-from .._damage import reading_as
-from .._frames import columns_of
-from .._sought import Sought
+from ..cells import Labels
+from ..columns import Columns
+from ..damage import reading_as
+from ..frames import columns_of
+from ..sought import Sought
 from .table import MOST_ROWS_IN_CHUNK, SAMPLED_ROWS, gathered, joined, labels_of, rows_per_chunk
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol
 
 from quasarmix.core.arrays import Ints
-from .._cells import Labels
-from .._columns import Columns
-from .._frames import columns_of
-from .._sought import Sought
+from ..cells import Labels
+from ..columns import Columns
+from ..frames import columns_of
+from ..sought import Sought
 
 # The memory that one chunk of rows may take.
 _CHUNK_BYTES = 32_000_000

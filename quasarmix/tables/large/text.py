@@ -9,11 +9,11 @@ from typing import Any
 
 from quasarmix.core.arrays import Ints
 from quasarmix.core.exceptions import QuasarmixError
-from .._cells import Labels
-from .._columns import Columns
-from .._content import blocks_in, text_of
-from .._limits import MAX_LINE_BYTES, line_too_long
-from .._sought import Sought
+from ..cells import Labels
+from ..columns import Columns
+from ..content import blocks_in, text_of
+from ..limits import MAX_LINE_BYTES, line_too_long
+from ..sought import Sought
 from ..text.cells import RaggedRowError
 from ..text.headed import Heading
 from ..text.table import heading_with_ids, is_marked_epoch, read_text

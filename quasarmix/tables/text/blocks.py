@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from quasarmix.core.exceptions import QuasarmixError
-from .._cells import Labels, tidy_labels
+from ..cells import Labels, tidy_labels
 from .lines import FILLER
 
 # JAVELIN: the number of curves, then each curve below its number of rows.

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from quasarmix.core.exceptions import QuasarmixError
-from .._cells import is_number_like
+from ..cells import is_number_like
 from .lines import needs_care, split_all
 
 _LINES_PER_CHUNK = 50_000

@@ -6,8 +6,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from quasarmix.core.exceptions import QuasarmixError
-from .._names import is_unit
-from .._sought import Sought
+from ..names import is_unit
+from ..sought import Sought
 from .header import Found, Header
 from .lines import COMMENT_MARKS, DELIMITERS, FILLER, SUMMARY_ROW, count_numbers, is_comment, split
 

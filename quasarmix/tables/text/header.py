@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from quasarmix.core.exceptions import QuasarmixError
-from .._columns import Columns
-from .._names import IN_BRACKETS, is_unit, key
-from .._sought import Sought
+from ..columns import Columns
+from ..names import IN_BRACKETS, is_unit, key
+from ..sought import Sought
 from .lines import COMMENT_MARKS, DELIMITERS, count_numbers, is_comment, split
 
 _MOST_LINES_SEARCHED = 200

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 
-from .._cells import SPREADSHEET_ERRORS, is_number_like
+from ..cells import SPREADSHEET_ERRORS, is_number_like
 
 COMMENT_MARKS = "#%!\\"
 DELIMITERS = "\t;|,"

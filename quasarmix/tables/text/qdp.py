@@ -14,11 +14,11 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats, Ints
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
-from .._cells import LIMIT_WORDS, Labels, is_number_like, parse_numbers, tidy_labels
-from .._columns import Columns
-from .._limits import check_column_count, check_line_lengths
-from .._names import key, split_unit
-from .._sought import Sought
+from ..cells import LIMIT_WORDS, Labels, is_number_like, parse_numbers, tidy_labels
+from ..columns import Columns
+from ..limits import check_column_count, check_line_lengths
+from ..names import key, split_unit
+from ..sought import Sought
 from .cells import cells_of
 from .header import names_in
 from .lines import FILLER, count_numbers, split

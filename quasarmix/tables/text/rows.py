@@ -8,9 +8,9 @@ from statistics import median_high
 
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
 from quasarmix.lightcurve import MAX_EPOCHS
-from .._cells import MISSING, is_number_like
-from .._limits import too_large
-from .._sought import Sought
+from ..cells import MISSING, is_number_like
+from ..limits import too_large
+from ..sought import Sought
 from .header import Found, find_header
 from .lines import COMMENT_MARKS, DELIMITERS, FILLER, SUMMARY_ROW, count_numbers, is_comment, split
 

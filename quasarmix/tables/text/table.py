@@ -7,10 +7,10 @@ import re
 from collections.abc import Sequence
 from itertools import chain
 
-from .._cells import shows_decimal_comma
-from .._columns import Columns
-from .._limits import check_column_count, check_line_lengths
-from .._sought import Sought
+from ..cells import shows_decimal_comma
+from ..columns import Columns
+from ..limits import check_column_count, check_line_lengths
+from ..sought import Sought
 from .blocks import blocks_of, with_counts_as_comments
 from .cells import cells_of
 from .headed import Heading, headings, rows_below_header

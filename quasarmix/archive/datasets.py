@@ -1,0 +1,179 @@
+"""The datasets of an archive, and how each is stored."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+
+from quasarmix.core.arrays import Array, Arrays
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.version import __version__
+from .blocks import CHECKED_ATTRIBUTES, Block, Header, Ragged, checksum_of, to_json
+
+# One object's draws make a chunk, so a look-up reads no others and a row without any takes no room.
+_DRAWS: dict[str, Any] = {"chunk_bytes": 8_000, "fillvalue": np.nan}
+_COMPRESSED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1}
+# HDF5 must describe a row's type within 64 kB.
+_LARGEST_TYPE_BYTES, _BYTES_PER_COLUMN = 64_000, 24
+
+
+class ArrayWriter:
+    """Writes the draws, data and details: all of a file but its summary and index.
+
+    It takes one block, or any number if `expected_rows` is given. That is only a guess by which
+    to size the chunks.
+    """
+
+    def __init__(self, file: h5py.File, expected_rows: int | None = None) -> None:
+        self.rows = 0
+        self._expected_rows = expected_rows
+        self._posterior = _Group(file.create_group("posterior", track_order=True), **_DRAWS)
+        self._data = _Group(file.create_group("data"))
+        self._details = _Group(file.create_group("details"), **_COMPRESSED)
+
+    def append(self, block: Block) -> None:
+        start, count = self.rows, len(block.fitted)
+        if not count:
+            return
+        growth = None if self._expected_rows is None else self._expected_rows / count
+        for name, draws in block.posterior.items():
+            has_draws = ~np.isnan(draws.reshape(count, -1)[:, 0])
+            runs = np.flatnonzero(np.diff(has_draws, prepend=False, append=False)).reshape(-1, 2)
+            dataset = self._posterior.sized(name, start + count, draws, growth)
+            for first, last in runs.tolist():
+                dataset[start + first : start + last] = draws[first:last]
+        self._data.append_ragged(start, block.data, growth)
+        self._details.append_ragged(start, block.details, growth)
+        self.rows += count
+
+    def finish(self) -> None:
+        if not self.rows:
+            for group in (self._data, self._details):
+                group.append_ragged(0, Ragged.of([]), None)
+        for name, dataset in self._posterior.datasets.items():
+            if len(dataset) < self.rows:  # the last blocks had no fit
+                dataset.resize(self.rows, axis=0)
+            _name_dimensions(dataset, name, "object", "chain", "draw")
+
+
+class _Group:
+    """Datasets with the same storage options, each made when its first rows arrive."""
+
+    def __init__(self, group: h5py.Group, **options: Any) -> None:
+        self.datasets: dict[str, h5py.Dataset] = {}
+        self._group, self._options, self._end = group, options, 0
+
+    def sized(self, name: str, length: int, sample: Array, growth: float | None) -> h5py.Dataset:
+        """Return a dataset of `length` rows, which may come to `growth` times the `sample`."""
+        if name in self.datasets:
+            self.datasets[name].resize(length, axis=0)
+        else:
+            expected = None if growth is None else math.ceil(growth * len(sample))
+            shape = (length, *sample.shape[1:])
+            self.datasets[name] = _chunked(
+                self._group, name, shape, sample.dtype, expected=expected, **self._options
+            )
+        return self.datasets[name]
+
+    def append_ragged(self, row: int, ragged: Ragged, growth: float | None) -> None:
+        offset = self._end + ragged.offset
+        self.sized("offset", row + len(offset), offset, growth)[row:] = offset
+        for name, array in ragged.arrays.items():
+            self.sized(name, self._end + len(array), array, growth)[self._end :] = array
+        self._end = int(offset[-1])
+
+
+def write_header(file: h5py.File, header: Header) -> None:
+    texts = [__version__, header.model, to_json(header.settings)]
+    texts += [] if header.batch is None else [to_json(header.batch)]
+    file.attrs.update(zip(CHECKED_ATTRIBUTES, texts, strict=False))
+    file.attrs.update(seed=header.settings["seed"], checksum=checksum_of(*texts))
+
+
+def write_summary(
+    file: h5py.File, rows: int, columns: Mapping[str, np.dtype], pieces: Iterable[Arrays]
+) -> None:
+    """Write consecutive `pieces` as one table. `columns` has types wide enough for them all."""
+    if sum(len(name.encode()) + _BYTES_PER_COLUMN for name in columns) > _LARGEST_TYPE_BYTES:
+        raise QuasarmixError(
+            f"the summary would have {len(columns):,} columns, such as {[*columns][-1]}, more than "
+            "HDF5 holds in one table; give the objects' bands and instruments the same names, or "
+            "write to a folder"
+        )
+    dtype = np.dtype([(name, _stored(kind)) for name, kind in columns.items()])
+    summary, start = _chunked(file, "summary", (rows,), dtype, **_COMPRESSED), 0
+    for piece in pieces:
+        table = np.empty(len(piece["object_id"]), dtype)
+        for name in columns:
+            table[name] = piece[name]
+        summary[start : start + len(table)] = table
+        start += len(table)
+    # xarray warns unless a scale has the summary's length; attaching it would upset astropy.
+    _scale(file, "object", rows)
+
+
+def write_index(file: h5py.File, object_ids: Array) -> None:
+    """Write the IDs in sorted order with their rows, for a binary search on disk."""
+    order = np.argsort(object_ids, kind="stable")
+    ids = object_ids[order].view(_stored(object_ids.dtype))
+    for name, column in {"object_id": ids, "row": order.astype(np.int64)}.items():
+        # Small chunks, since each step of a search reads and checks a whole one.
+        _chunked(file, f"index/{name}", column.shape, column.dtype, chunk_bytes=8_000)[:] = column
+
+
+def write_inputs(file: h5py.File, inputs: Array) -> None:
+    """Write the table of a batch's inputs, by which a later run knows whether they changed."""
+    dtype = np.dtype([(name, _stored(inputs.dtype[name])) for name in inputs.dtype.names or ()])
+    _chunked(file, "batch/inputs", inputs.shape, dtype, **_COMPRESSED)[:] = inputs.view(dtype)
+
+
+def write_check(file: h5py.File, check: Any) -> None:
+    group = file.create_group("crosscheck", track_order=True)
+    summary = to_json(check.summary())
+    group.attrs.update(summary=summary, checksum=checksum_of(summary))
+    for name, draws in check.posterior.items():
+        dataset = group.create_dataset(name, data=draws, fletcher32=True)
+        _name_dimensions(dataset, name, "walker", "step")
+
+
+def _stored(dtype: np.dtype) -> np.dtype:
+    return h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
+
+
+def _chunked(
+    group: h5py.Group,
+    name: str,
+    shape: tuple[int, ...],
+    dtype: Any,
+    *,
+    expected: int | None = None,
+    chunk_bytes: int = 64_000,
+    **options: Any,
+) -> h5py.Dataset:
+    """Create a dataset in checksummed chunks of whole rows. With `expected` rows it can grow."""
+    length = shape[0]
+    if expected is not None:
+        length, options["maxshape"] = max(expected, 1), (None, *shape[1:])
+    elif 0 in shape:
+        return group.create_dataset(name, shape, dtype)
+    row_bytes = np.dtype(dtype).itemsize * math.prod(shape[1:])
+    # Equal chunks, since the last one takes its full room on disk.
+    count = math.ceil(length / max(chunk_bytes // row_bytes, 1))
+    chunks = (math.ceil(length / count), *shape[1:])
+    return group.create_dataset(name, shape, dtype, chunks=chunks, fletcher32=True, **options)
+
+
+def _name_dimensions(dataset: h5py.Dataset, name: str, *leading: str) -> None:
+    """Attach dimension scales, by which netCDF readers such as xarray name the axes."""
+    group = dataset.parent
+    trailing = [f"{name}_dim_{axis}" for axis in range(dataset.ndim - len(leading))]
+    for axis, dimension in enumerate([*leading, *trailing]):
+        dataset.dims[axis].attach_scale(_scale(group, dimension, dataset.shape[axis]))
+
+
+def _scale(group: h5py.Group, name: str, length: int) -> h5py.Dataset:
+    if name not in group:
+        group.create_dataset(name, data=np.arange(length, dtype=np.int64)).make_scale(name)
+    return group[name]

@@ -1,0 +1,269 @@
+"""A batch from start to end."""
+
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+from quasarmix.archive import Archive, Block, Header, Listing, Parts, archive_bytes
+from quasarmix.core.arguments import whole_number
+from quasarmix.core.exceptions import QuasarmixError, warn
+from quasarmix.core.files import PathLike, WriteError, is_out_of_room
+from quasarmix.core.interrupt import deferred_interrupt
+from quasarmix.core.model import CurveModel
+from quasarmix.core.progress import Progress, say
+from quasarmix.core.registry import model_of
+from quasarmix.core.version import __version__
+from quasarmix.mixture import RobustSettings
+from quasarmix.photometry import ReadOptions
+from .output.catalog import Catalog
+from .output.destination import Output
+from .output.identity import MADE_BY, Identity
+from .planning.by_object import by_object, may_share_objects
+from .planning.inputs import Inputs, input_table, inputs_in
+from .planning.pieces import Curves, Packer, Planned
+from .planning.plan import plan
+from .planning.shard import WHOLE, Shard
+from .running.crew import Crew
+from .running.dispatch import fit_alone, outcomes
+from .running.fitter import Fitter
+from .updating.held import inputs_to_retry
+from .updating.update import Update, following
+
+_SLOW_TO_PLAN_BYTES = 100_000_000
+_MOST_WARNINGS = 10
+_HOW_TO_RETRY = (
+    "Some rows failed for a reason that may have passed; add --update (update=True) to try again"
+)
+
+
+@dataclass(kw_only=True)
+class Batch:
+    """The work of `fit_batch`, with whichever model `settings` belong to."""
+
+    settings: RobustSettings
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    any_seed: bool = False
+    catalog: Any = None
+    workers: int | None = None
+    scheduler: Any = None
+    shard: Shard = WHOLE
+    update: bool = False
+    overwrite: bool = False
+    progress: bool = True
+
+    @property
+    def model(self) -> CurveModel:
+        return model_of(self.settings)
+
+    def run(self, inputs: Any, output: PathLike) -> Archive:
+        if self.workers is not None:
+            self.workers = whole_number("workers", self.workers, minimum=1)
+            if self.scheduler is not None:
+                raise QuasarmixError("give workers or a scheduler, not both: a cluster has its own")
+        if self.update and self.overwrite:
+            raise QuasarmixError(
+                "give update or overwrite, not both: an update keeps what is there"
+            )
+        self._output, self._is_resumable, self._warned = Output(output), False, 0
+        self._catalog = None if self.catalog is None else Catalog(self.catalog, self.settings)
+        with self._explaining_stops(), self._output.held(), ExitStack() as resources:
+            self._crew = Crew(
+                workers=self.workers,
+                scheduler=self.scheduler,
+                scratch=self._output.scratch,
+                shared_paths=self._shared_paths,
+                shown=self.progress,
+            )
+            resources.callback(self._crew.close)
+            wanted = self._list(inputs)
+            if not (self._update(wanted, resources) if self.update else self._fit_all(wanted)):
+                self._say_why_idle()
+            return Archive(self._output.path)
+
+    def _say_why_idle(self) -> None:
+        path = self._output.path
+        if self.update:
+            say(f"{path} is up to date; nothing is left to fit", shown=self.progress)
+            return
+        say(f"{path} is complete; nothing is left to fit", shown=self.progress)
+        if self.progress:
+            with closing(Listing.of(path).parts()) as archive:
+                if inputs_to_retry(archive):
+                    say(_HOW_TO_RETRY, shown=True)
+
+    def _list(self, given: Any) -> Identity:
+        """List the inputs, and return the run that is asked for."""
+        output = self._output
+        self._packer = Packer(self.settings, output.scratch, self.shard)
+        own = output.own_files() + [self.catalog] * isinstance(self.catalog, str | os.PathLike)
+        self._inputs = Inputs(given, self.reading, self._packer, output=output.path, skipped=own)
+        described = self._inputs.described(self._catalog.digest() if self._catalog else None)
+        batch: dict[str, Any] = {"reading": self.reading.to_dict(), "version": __version__}
+        batch |= {} if self.shard.is_whole else {"shard": str(self.shard)}
+        batch |= {MADE_BY: "update"} if self.update else {}
+        header = Header(self.model.name, self.settings.to_dict(), batch)
+        return Identity(header, input_table(described), self.any_seed)
+
+    def _fit_all(self, wanted: Identity) -> bool:
+        """Fit every object, or those that a stopped run left. Return whether there were any."""
+        if not self._output.begin(wanted, overwrite=self.overwrite):
+            return False
+        if (size := sum(file.size for file in self._inputs.files)) > _SLOW_TO_PLAN_BYTES:
+            say(f"Dividing {size / 1e6:,.0f} MB of input into pieces", shown=self.progress)
+        pieces = plan(self._inputs.items, self.reading, self._packer)
+        if self.model.fits_whole_objects and may_share_objects(
+            self._inputs.items, pieces, self.reading
+        ):
+            entries = self._crew.read(pieces, Fitter(self.settings, self.reading), self._pass_on)
+            regrouping = Packer(self.settings, self._output.scratch)
+            pieces, self._packer = by_object(entries, regrouping), regrouping
+        self._complete(wanted, pieces)
+        return True
+
+    def _update(self, wanted: Identity, resources: ExitStack) -> bool:
+        """Fit the objects that are new or changed. Return whether the archive had to change."""
+        output = self._output
+        finished, unfinished = output.earlier_runs(overwrite=False)
+        output.refuse_to_lose(unfinished, finished)
+        archive = Parts(output.path, wanted.header, [])
+        if finished is not None:
+            wanted, archive = (
+                following(finished, wanted, output.path),
+                Listing.of(output.path).parts(),
+            )
+        update = Update(
+            archive=resources.enter_context(closing(archive)),
+            earlier=inputs_in(finished.inputs) if finished else [],
+            settings=self.settings,
+            reading=self.reading,
+            catalog=self._catalog,
+            resources=resources,
+            packer=self._packer,
+            pass_on=self._pass_on,
+            crew=self._crew,
+        )
+        regrouping = Packer(self.settings, output.scratch)
+        pieces, self._packer = update.pieces(self._inputs, regrouping), regrouping
+        archive.close()
+        is_same = finished is not None and not wanted.differences(finished, finished=True)
+        # The archives of a merge may not all have had the catalogue.
+        lacks_catalog = self._catalog and finished and finished.made_by == "merge"
+        if is_same and not lacks_catalog and update.keeps_all and not pieces:
+            output.clear_pending()
+            return False
+        if finished is not None:
+            say(f"Updating {output.path}: {update}", shown=self.progress)
+        output.begin_replacing(wanted, unfinished)
+        self._complete(wanted, pieces, update)
+        return True
+
+    def _complete(
+        self, wanted: Identity, pieces: Sequence[Planned], update: Update | None = None
+    ) -> None:
+        output = self._output
+        kept = update.kept() if update else []
+        digest = update.digest() if update else b""
+        self._safeguard = update.safeguard if update and update.safeguard.is_needed else None
+        header = output.manifest.header
+        settings = replace(self.settings, seed=header.settings["seed"])
+        # The workers have neither the catalogue, which may be large, nor the earlier fits.
+        is_finished_here = self._catalog or self._safeguard
+        self._fitter = Fitter(settings, self.reading, None if is_finished_here else header)
+        if not (pieces or kept):  # a shard without objects still has its columns
+            pieces = [Planned.of(0, Curves([]))]
+        counts = [piece.count for piece in pieces]
+        output.settle(hashlib.sha256(repr(counts).encode() + digest).hexdigest()[:16])
+        output.expect(counts, kept)
+        try:
+            self._fit_the_rest(pieces)
+        except (OSError, WriteError) as error:
+            # A quota shows only when a write fails, and the fits matter more than an early merge.
+            cause = error.__cause__ if isinstance(error, WriteError) else error
+            if not (cause and is_out_of_room(cause) and output.make_room()):
+                raise
+            self._fit_the_rest(pieces)
+        self._is_resumable = True
+        if update:
+            update.warn_of_losses()
+        with deferred_interrupt():
+            object_ids = output.finish(len(pieces), wanted.inputs, shown=self.progress)
+        if self._catalog:
+            self._catalog.warn_of_unmatched(object_ids)
+
+    @contextmanager
+    def _explaining_stops(self) -> Iterator[None]:
+        """Say, of whatever stops the run, what has become of the work done."""
+        try:
+            yield
+        except KeyboardInterrupt as interrupt:
+            if self._is_resumable:
+                interrupt.add_note(self._how_to_resume().strip())
+            raise
+        except QuasarmixError as error:
+            error.args = (f"{error}{'.' * self._is_resumable}{self._how_to_resume()}",)
+            raise
+        except OSError as error:
+            if not error.errno or not self._is_ours(error):
+                raise
+            cause = f"cannot write in {self._output.folder}: {os.strerror(error.errno)}"
+            raise WriteError(f"{cause}.{self._how_to_resume()}") from error
+
+    def _is_ours(self, error: OSError) -> bool:
+        """Whether writing failed, rather than the caller's own iterable of inputs."""
+        return is_out_of_room(error) or self._output.folder.name in str(error.filename)
+
+    def _how_to_resume(self) -> str:
+        if not self._is_resumable:
+            return ""
+        return f" The fits so far are kept in {self._output.folder}; run the same again to resume."
+
+    def _fit_the_rest(self, pieces: Sequence[Planned]) -> None:
+        if left := {n: piece for n, piece in enumerate(pieces) if not self._output.has_part(n)}:
+            with closing(self._crew):
+                self._fit(pieces, left)
+
+    def _shared_paths(self) -> list[str]:
+        paths = [file.path for file in self._inputs.files[:1] if os.access(file.path, os.R_OK)]
+        return paths + self._packer.scratch_files
+
+    def _finished(self, part: Block | bytes) -> bytes:
+        if isinstance(part, bytes):
+            return part
+        summary = self._catalog.joined(part.summary) if self._catalog else part.summary
+        return archive_bytes(self._output.manifest.header, part._replace(summary=summary))
+
+    def _fit(self, pieces: Sequence[Planned], left: dict[int, Planned]) -> None:
+        starts = [0, *accumulate(piece.count for piece in pieces)]
+        total = starts[-1]
+        done = total - sum(piece.count for piece in left.values())
+        if done:
+            self._is_resumable = True
+            say(f"Resuming: {done:,} of {total:,} objects are done", shown=self.progress)
+        engine = self._crew.ready_to_fit(self._fitter, len(left), self._packer.work)
+        with (
+            deferred_interrupt(),
+            Progress("Fitting", total, done=done, shown=self.progress) as progress,
+        ):
+            finished = outcomes(engine, self._fitter, left, when_idle=self._output.work_ahead)
+            for number, (part, statuses, messages) in finished:
+                if self._safeguard and isinstance(part, Block):
+                    fit = partial(fit_alone, engine, self._fitter)
+                    part = self._safeguard.reviewed(starts[number], part, fit)
+                    statuses = Counter(part.summary["status"].astype(str).tolist())
+                self._output.write_part(number, self._finished(part))
+                self._is_resumable = True
+                self._pass_on(messages)
+                progress.advance(left[number].count, statuses)
+        if self._warned > _MOST_WARNINGS:
+            warn(f"{self._warned - _MOST_WARNINGS:,} more warnings are only in the rows' message")
+
+    def _pass_on(self, messages: list[str]) -> None:
+        for message in messages[: max(_MOST_WARNINGS - self._warned, 0)]:
+            warn(message)
+        self._warned += len(messages)

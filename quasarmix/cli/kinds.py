@@ -1,0 +1,173 @@
+"""The kinds of file that commands write, and how each is recognised by its content."""
+
+import csv
+import mmap
+from collections.abc import Callable, Collection, Mapping
+from itertools import takewhile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from quasarmix.core.exceptions import QuasarmixError
+
+#: What the metadata of a figure and of a simulated table say of their origin.
+FIGURE_MARK, SIMULATION_MARK = "drawn by quasarmix", "simulated by quasarmix"
+_FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+_FIGURE_STARTS = (
+    *(b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"RIFF"),
+    # As matplotlib begins them, since a document that includes a figure also includes its mark.
+    b"%PDF-1.4\n%\xac\xdc \xab\xba\n",
+    b'<?xml version="1.0" encoding="utf-8" standalone="no"?>',
+)
+_LONGEST_HEADER = 2**20
+_HELD_OUT = {"archive", "object_id", "band", "label", "is_quasar", "fold", "p_quasar"}
+_INTERCALIBRATED_ENDING = [
+    *("jitter", "calibration_sd", "outlier_probability", "input_file", "input_row")
+]
+_EFFECTS = [
+    *("label", "y", "error", "outlier_probability"),
+    *("random_effects", "random_effects_sd", "shrinkage"),
+]
+_GIVEN_POPULATION = [
+    quantity + end
+    for quantity in ("sigma", "tau", "sf_inf", "sigma_rest", "tau_rest")
+    for end in ("", "_lo", "_hi")
+]
+
+
+class Kind(NamedTuple):
+    """One kind of output."""
+
+    #: It follows "is not" in a message.
+    description: str
+    #: Whether a file is of this kind. It may raise if not.
+    matches: Callable[[Path], bool]
+    #: Raises if the name does not say which format to write.
+    check_name: Callable[[Path], object] = lambda path: None
+
+
+def saved_fits(*, of_curves: bool | None) -> Kind:
+    """Return the kind of saved fits of light curves, of a population, or for None of either."""
+
+    def matches(path: Path) -> bool:
+        from quasarmix.archive import ArchiveFile
+        from quasarmix.core.model import CurveModel
+        from quasarmix.core.registry import registered_models
+
+        with ArchiveFile(path) as file:
+            is_of_curves = isinstance(registered_models()[file.header.model], CurveModel)
+            return not file.header.batch and of_curves in (None, is_of_curves)
+
+    what = {True: "light-curve fits", False: "hierarchical fits", None: "fits"}[of_curves]
+    return Kind(f"an archive of saved {what}", matches)
+
+
+def summary_table(columns: Collection[str]) -> Kind:
+    """Return the kind of a summary, which may hold those of a catalogue's `columns`."""
+
+    def matches(names: list[str], meta: Mapping[str, Any]) -> bool:
+        from quasarmix.core.records import first_columns
+
+        first = list(first_columns("", ""))
+        # After the model's columns come a catalogue's, which look just like a user's additions.
+        added = names[names.index("dropped") + 1 :]
+        known = [*columns, "redshift", "tau_rest", "sigma_rest"]
+        return names[: len(first)] == first and _among(added, known)
+
+    return _table("a summary table, or has columns that the new one lacks", matches)
+
+
+def effects_table(covariates: Collection[str]) -> Kind:
+    """Return the kind of a table of random effects, which may hold these covariates."""
+    known = [*_EFFECTS, *covariates, *(f"covariate_{name}" for name in covariates)]
+    known += ["object_id", "band", *_GIVEN_POPULATION]
+    return _table(
+        "a table of random effects, or has columns that the new one lacks",
+        lambda names, meta: names[: len(_EFFECTS)] == _EFFECTS and _among(names, known),
+    )
+
+
+def check_figure_name(path: Path) -> None:
+    """Refuse a name whose extension is no format of figures."""
+    if path.suffix.lower() not in _FIGURE_SUFFIXES:
+        suffixes = ", ".join(_FIGURE_SUFFIXES)
+        raise QuasarmixError(f"cannot draw in {path}: end its name with {suffixes}")
+
+
+def _is_figure(path: Path) -> bool:
+    with path.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        # A PDF reader saves annotations after the original's end.
+        is_annotated = data.find(b"%%EOF") != data.rfind(b"%%EOF")
+        is_marked = data[:100].startswith(_FIGURE_STARTS) and data.find(FIGURE_MARK.encode()) > 0
+        return is_marked and not is_annotated
+
+
+def _is_classifier(path: Path) -> bool:
+    from quasarmix.classify import check_model_path
+
+    return bool(check_model_path(path))
+
+
+def _are_classes(names: list[str], meta: Mapping[str, Any]) -> bool:
+    from quasarmix.classify import CLASS_COLUMNS, FEATURES, NAMING_COLUMNS
+
+    first, results = tuple(names[: len(NAMING_COLUMNS)]), set(names[len(NAMING_COLUMNS) :])
+    return first == NAMING_COLUMNS and set() < results <= {*CLASS_COLUMNS, "p_region", *FEATURES}
+
+
+def _is_simulation(names: list[str], meta: Mapping[str, Any]) -> bool:
+    # The columns alone are those of anyone's photometry. FITS has its keywords in upper case.
+    is_marked = SIMULATION_MARK in (meta.get("origin"), meta.get("ORIGIN"))
+    return is_marked and set(names) <= {"object_id", "mjd", "mag", "magerr", "band"}
+
+
+def _table(description: str, matches: Callable[[list[str], Mapping[str, Any]], bool]) -> Kind:
+    def check_name(path: Path) -> None:
+        from quasarmix.tables import check_table_path
+
+        check_table_path(path)
+
+    return Kind(description, lambda path: matches(*_header(path)), check_name)
+
+
+def _among(names: Collection[str], known: Collection[str]) -> bool:
+    """Compare names less the escapes that writing CSV or FITS gives them."""
+
+    def bare(name: str) -> bytes:
+        return name.lstrip("'").encode("ascii", "backslashreplace")
+
+    return set(map(bare, names)) <= set(map(bare, known))
+
+
+def _header(path: Path) -> tuple[list[str], Mapping[str, Any]]:
+    """Return a table's column names and metadata without reading its rows, which may be many."""
+    with path.open("rb") as stream:
+        head = stream.read(_LONGEST_HEADER)
+    if head.startswith(b"PAR1"):
+        from pyarrow import parquet
+
+        schema = parquet.read_schema(path)
+        return schema.names, {"origin": (schema.metadata or {}).get(b"origin", b"").decode()}
+    if head.startswith(b"SIMPLE"):
+        from astropy.io import fits
+
+        with fits.open(path) as hdus:
+            _, table = hdus  # we write no further extension
+            return table.columns.names, dict(table.header)
+    lines = head.decode(errors="replace").splitlines()
+    if head.startswith(b"# %ECSV"):
+        from astropy.table import Table
+
+        comments = list(takewhile(lambda line: line.startswith("#"), lines))
+        empty = Table.read(lines[: len(comments) + 1], format="ascii.ecsv")
+        return empty.colnames, empty.meta
+    return next(csv.reader(lines)), {}
+
+
+FIGURE = Kind("marked as a figure that quasarmix drew", _is_figure, check_figure_name)
+CLASSIFIER = Kind("a classifier", _is_classifier)
+CLASSES = _table("a table from `quasarmix classify`", _are_classes)
+HELD_OUT = _table("a table of held-out classes", lambda names, meta: set(names) == _HELD_OUT)
+SIMULATION = _table("marked as a simulation", _is_simulation)
+INTERCALIBRATED = _table(
+    "a table of intercalibrated epochs", lambda names, meta: names[6:] == _INTERCALIBRATED_ENDING
+)

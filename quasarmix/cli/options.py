@@ -1,0 +1,202 @@
+"""The options that several commands share."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import click
+
+import quasarmix as qm
+from quasarmix.mixture import default_first
+from .models import model_options
+
+Command: TypeAlias = Callable[..., Any]
+
+PATH = click.Path(path_type=Path)
+SHARE = click.FloatRange(0, 1, min_open=True, max_open=True)
+ERRORS = click.Choice(default_first())
+
+
+def option(flags: str, kind: Any, meaning: str, **more: Any) -> Any:
+    """Declare an option by its space-separated flags, its type and its help. A bool is a switch."""
+    typed: Any = {"is_flag": True} if kind is bool else {"type": kind}
+    return click.option(*flags.split(), help=meaning, **typed, **more)
+
+
+def _column(role: str, meaning: str) -> Any:
+    return option(f"--{role}-column", str, meaning, metavar="NAME|N")
+
+
+archives_argument = click.argument(
+    "paths", metavar="ARCHIVE...", type=PATH, nargs=-1, required=True
+)
+quiet_option = option("-q --quiet", bool, "Show no progress.")
+json_option = option("--json as_json", bool, "Print one JSON object per line, and nothing else.")
+seed_option = option("--seed", int, "Makes the result repeatable.  [default: a new one]")
+_errors = option("--errors", ERRORS, "The error model.  [default: mixture, Gaussian + Student's t]")
+_SAMPLING = (
+    option(
+        "--set-prior prior_numbers",
+        str,
+        "Change a number of the priors, such as m=0.05 or nu_bounds=2,30. Repeatable.",
+        multiple=True,
+        metavar="NAME=VALUE",
+    ),
+    seed_option,
+    option("--chains", int, "Number of chains.  [default: 4]"),
+    option("--draws", int, "Draws kept per chain.  [default: 1000; 250 in a batch]"),
+    option("--warmup", int, "Warm-up sweeps.  [default: automatic]"),
+    option("--thin", int, "Sweeps per kept draw.  [default: raised until converged]"),
+    option("--max-sweeps", int, "Sweeps per chain that end the thinning.  [default: 100000]"),
+)
+_recipe = option(
+    "--recipe",
+    click.Choice(["survey"]),
+    "Set the priors and the noise that real survey data need. Other options override it.",
+)
+_PRIORS = click.Choice(["tak2019", "survey"])
+_OF_CURVES = (
+    option(
+        "--prior",
+        _PRIORS,
+        "The prior of sigma and tau.  [default: tak2019, the paper's; survey with --joint]",
+    ),
+    option(
+        "--jitter/--no-jitter",
+        bool,
+        "Fit extra noise beyond the stated errors.  [default: with --joint or --nightly]",
+        default=None,
+    ),
+    option(
+        "--nightly/--no-nightly",
+        bool,
+        "Average each night, and fit the error that its epochs share.",
+        default=None,
+    ),
+    option(
+        "--latent-errors/--no-latent-errors",
+        bool,
+        "Evaluate the stated errors at the fitted curve, not at the measured values.",
+        default=None,
+    ),
+    option("--min-epochs", int, "Fewest usable epochs to fit.  [default: 10]"),
+)
+
+
+_UNITS = click.Choice(["d", "h", "min", "s", "yr"])
+_READING = (
+    option("--band", str, "The band, by its plain name such as g.  [default: each]"),
+    option("--object-id", str, "The object, where a table has several."),
+    option("--flux", bool, "Fit the values as flux, not as magnitudes.", default=None),
+    _column("time", "The time column, by name or by position from 1."),
+    _column("value", "The magnitude or flux column."),
+    _column("error", "The column of standard errors."),
+    _column("band", "The band column, or 'none'."),
+    _column("id", "The column that names objects, or 'none'."),
+    option("--time-unit", _UNITS, "The unit of the times.  [default: the column's own, else days]"),
+    option(
+        "--table", str, "The FITS extension, HDF5 path or nested column, where there are several."
+    ),
+    option(
+        "--quality-cuts/--no-quality-cuts",
+        bool,
+        "Drop the rows that the survey flags as bad.  [default: drop them]",
+        default=None,
+    ),
+)
+
+
+def read_options(command: Command) -> Command:
+    """Add the options of `read_light_curve`; the command gets those given as `reading`."""
+    return _gathered(command, "reading", _READING, dict)
+
+
+def fit_options(command: Command) -> Command:
+    """Add the options of fitting to a `FittingCommand`, which gets those given as `fitting`."""
+
+    def finish(given: dict[str, Any]) -> dict[str, Any]:
+        from quasarmix.core.choice import choose, chosen_model
+
+        model = chosen_model(given)
+        base = choose(
+            {"model": model.name, "prior": given.get("prior"), "recipe": given.get("recipe")}
+        )
+        own_options = [option.name for option in model.options if option.is_of_prior]
+        return _with_priors(given, base.settings.prior, base.settings.outlier_prior, own_options)
+
+    options = (_recipe, _errors, *_OF_CURVES, *_SAMPLING)
+    return _gathered(command, "fitting", options, finish, with_models=True)
+
+
+method_option = option(
+    "--method",
+    click.Choice(["gibbs", "map"]),
+    "Run chains, or only find the posterior's mode, which is far faster.  [default: gibbs]",
+    default="gibbs",
+)
+
+
+def hierarchical_options(command: Command) -> Command:
+    """Add the sampling options of `fit_hierarchical`, likewise."""
+    options = (_errors, *_SAMPLING)
+    return _gathered(
+        command,
+        "fitting",
+        options,
+        lambda x: _with_priors(x, qm.HierarchicalPrior(), qm.OutlierPrior()),
+    )
+
+
+def _gathered(
+    command: Command,
+    argument: str,
+    options: Sequence[Any],
+    finish: Command,
+    *,
+    with_models: bool = False,
+) -> Command:
+    """Add `options`, and pass those that were given, through `finish`, as the dict `argument`.
+
+    `with_models` gathers the options that `FittingCommand` adds as well.
+    """
+    own_names = [add(click.Command(None)).params[0].name for add in options]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> Any:
+        names = [*own_names, *model_options()] if with_models else own_names
+        values = {name: arguments.pop(name) for name in names}
+        given = {name: value for name, value in values.items() if value is not None}
+        return command(**{argument: finish(given)}, **arguments)
+
+    return functools.reduce(lambda decorated, add: add(decorated), reversed(options), wrapper)
+
+
+def _with_priors(
+    given: dict[str, Any], prior: Any, outlier_prior: Any, own_options: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Turn each ``--set-prior NAME=VALUE`` into a prior's number, or one of `own_options`."""
+    numbers = dict(map(_parse_assignment, given.pop("prior_numbers")))
+    given |= {name: numbers.pop(name) for name in own_options if name in numbers}
+    known = list(own_options)
+    for argument, base in (("prior", prior), ("outlier_prior", outlier_prior)):
+        names = [field.name for field in fields(base)] if base else []
+        known += names
+        if own := {name: numbers.pop(name) for name in names if name in numbers}:
+            given[argument] = replace(base, **own)
+    if numbers:
+        raise click.BadParameter(
+            f"this prior has no {', '.join(numbers)}; it has {', '.join(known)}",
+            param_hint="--set-prior",
+        )
+    return given
+
+
+def _parse_assignment(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        numbers = [float(number) for number in value.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not NAME=NUMBER", param_hint="--set-prior") from None
+    return name.strip(), numbers[0] if len(numbers) == 1 else numbers

@@ -1,0 +1,151 @@
+"""``quasarmix population``, also called ``hierarchical``: of a table, or across archives."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import quasarmix as qm
+from .figures import check_plot_kind, plot_options, save_plot
+from .json import echo_json
+from .kinds import FIGURE, effects_table, saved_fits
+from .options import PATH, hierarchical_options, json_option, option
+from .outputs import check_outputs, overwrite_option, replacing
+
+_TABLE_OPTIONS = ("y", "error", "variance", "label")
+_ARCHIVE_OPTIONS = ("parameter", "catalog", "band", "covariate_error", "method", "allow_flag")
+
+
+@click.command(short_help="Fit a population's sigma and tau, against mass and more.")
+@click.argument(
+    "files",
+    metavar="FILE...",
+    type=click.Path(exists=True, path_type=Path),
+    nargs=-1,
+    required=True,
+)
+@option("--y", str, "Table: the measurements.  [default: y]", metavar="COLUMN")
+@option("--error", str, "Table: their standard errors.  [default: error]", metavar="COLUMN")
+@option("--variance", str, "Table: their variances, in place of --error.", metavar="COLUMN")
+@option(
+    "--label", str, "Table: their names.  [default: the first, if it has IDs]", metavar="COLUMN"
+)
+@option(
+    "--parameter",
+    click.Choice(["sigma", "tau", "sf_inf", "sigma_rest", "tau_rest"]),
+    "Archive: lead with the natural logarithm of this.  [default: sigma]",
+)
+@option("--catalog", PATH, "Archive: a table of object_id and covariates.")
+@option("--band", str, "Archive: the bands, where it has several.", metavar="g|g,r,...|all")
+@option(
+    "--method",
+    click.Choice(["likelihood", "summary"]),
+    "Archive: use each object's whole likelihood, or only its median and interval, which biases "
+    "tau.  [default: likelihood]",
+)
+@option(
+    "--allow-flag",
+    str,
+    "Archive: keep objects with this flag in the summary method.",
+    multiple=True,
+    metavar="FLAG",
+)
+@option("--covariate covariates", str, "Fit a slope. Repeatable.", multiple=True, metavar="COLUMN")
+@option(
+    "--covariate-error",
+    str,
+    "Archive: a covariate's standard error, such as log_mass=0.4. Repeatable.",
+    multiple=True,
+    metavar="NAME=VALUE|COLUMN",
+)
+@hierarchical_options
+@json_option
+@option("-o --output", PATH, "Save the fit as an HDF5 archive.")
+@option("--effects", PATH, "Write each object's results to a .ecsv, .csv, .fits or .parquet.")
+@plot_options
+@overwrite_option
+def population(
+    files: tuple[Path, ...],
+    covariates: tuple[str, ...],
+    fitting: dict[str, Any],
+    as_json: bool,
+    output: Path | None,
+    effects: Path | None,
+    plot_path: Path | None,
+    plot_kind: str | None,
+    overwrite: bool,
+    **reading: Any,
+) -> None:
+    """Fit a population's mean and scatter, robustly.
+
+    FILE is a table of measurements and their errors (CSV, ECSV, FITS or Parquet), or the archives
+    of batches, across whose objects sigma and tau are then fitted together. The command is also
+    called hierarchical.
+
+    \b
+    quasarmix population hospitals.csv --y y_out
+    quasarmix population run.h5 --catalog masses.csv --covariate log_mass
+    """
+    import h5py
+
+    from quasarmix.core.registry import registered_models
+    from quasarmix.models.hierarchical import fit_table
+    from quasarmix.tables import write_table
+
+    check_outputs(
+        (output, saved_fits(of_curves=False)),
+        (effects, effects_table(covariates)),
+        (plot_path, FIGURE),
+        inputs=[*files, reading["catalog"]],
+        overwrite=overwrite,
+    )
+    file = files[0]
+    is_archive = len(files) > 1 or file.is_dir() or h5py.is_hdf5(file)
+    model = registered_models()["population" if is_archive else "hierarchical"]
+    check_plot_kind(plot_kind, model.subject)
+    if is_archive:
+        given = _archive_options(_given(reading, _ARCHIVE_OPTIONS, f"{file} is an archive"))
+        fit = qm.fit_population(files, covariates=covariates, **given, **fitting)
+    else:
+        given = _given(reading, _TABLE_OPTIONS, f"{file} is not an archive")
+        if "error" in given and "variance" in given:
+            raise click.UsageError("give --error or --variance, not both")
+        fit = fit_table(file, given, covariates, fitting)
+    if as_json:
+        echo_json(fit.summary())
+    else:
+        click.echo(fit)
+    if output:
+        with replacing(output, overwrite=overwrite) as path:
+            fit.save(path)
+        click.echo(f"Wrote {output}", err=True)
+    if effects:
+        write_table(fit.table(), effects)
+        click.echo(f"Wrote {effects}", err=True)
+    if plot_path:
+        save_plot(fit, plot_kind, plot_path)
+
+
+def _given(reading: dict[str, Any], valid: tuple[str, ...], reason: str) -> dict[str, Any]:
+    given = {name: value for name, value in reading.items() if value not in (None, ())}
+    for name in given:
+        if name not in valid:
+            raise click.UsageError(f"--{name.replace('_', '-')} does not apply: {reason}")
+    return given
+
+
+def _archive_options(given: dict[str, Any]) -> dict[str, Any]:
+    """Return the options as `fit_population` takes them."""
+    errors: dict[str, float | str] = {}
+    for text in given.pop("covariate_error", ()):
+        name, _, error = text.partition("=")
+        if not error:
+            raise click.BadParameter(f"{text!r} is not NAME=VALUE", param_hint="--covariate-error")
+        try:
+            errors[name] = float(error)
+        except ValueError:
+            errors[name] = error
+    if "band" in given:
+        given["band"] = given["band"].split(",")
+    flags = given.pop("allow_flag", ())
+    return given | {"allow_flags": flags, "covariate_errors": errors}

@@ -1,0 +1,104 @@
+"""``quasarmix summary``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import quasarmix as qm
+from quasarmix.core.display import text_table
+from .json import echo_json_rows
+from .kinds import summary_table
+from .options import archives_argument, json_option, option
+from .outputs import check_outputs, overwrite_option
+
+_ROWS_AT_ONCE = 10_000
+_SHOWN = ("object_id", "band", "status", "n_used", "sigma", "tau", "sf_inf", "n_outliers", "flags")
+
+
+@click.command(short_help="Show or export an archive's table of results.")
+@archives_argument
+@option("-o --output", str, "Write every row, as .ecsv, .csv, .fits or .parquet.", metavar="FILE")
+@option("--rows", click.IntRange(min=0), "Rows to print.", default=20, show_default=True)
+@option(
+    "--departures",
+    bool,
+    "Test every curve for a period, a flare and misstated errors, where the archive lacks that.",
+)
+@json_option
+@overwrite_option
+def summary(
+    paths: tuple[Path, ...],
+    output: str | None,
+    rows: int,
+    departures: bool,
+    as_json: bool,
+    overwrite: bool,
+) -> None:
+    """Show or export the summary table of one or more archives."""
+    from quasarmix.tables import write_table
+
+    with qm.open_archive(paths) as archive:
+        if output is not None:
+            kind = summary_table(archive.read_summary(rows=slice(0)).colnames)
+            check_outputs((output, kind), inputs=paths, overwrite=overwrite)
+        whole = _with_departures(archive) if departures else None
+
+        def table(span: slice) -> Any:
+            return archive.read_summary(rows=span) if whole is None else whole[span]
+
+        if output is not None:
+            write_table(table(slice(None)), output)
+            click.echo(f"Wrote {len(archive):,} rows to {output}", err=True)
+        if as_json:
+            for start in range(0, len(archive), _ROWS_AT_ONCE):
+                echo_json_rows(table(slice(start, start + _ROWS_AT_ONCE)))
+            return
+        click.echo(archive)
+        if output is None and rows and len(archive):
+            click.echo("\n".join(["", *_preview(table(slice(rows)))]))
+            if len(archive) > rows:
+                click.echo(f"  ... and {len(archive) - rows:,} more; -o FILE writes them all")
+
+
+def _with_departures(archive: Any) -> Any:
+    """Return the summary with each fit's `departures`, in the places that a new archive has."""
+    import numpy as np
+
+    from quasarmix.archive import opened
+    from quasarmix.core.progress import Progress
+
+    with opened(archive), Progress("testing", len(archive), shown=True) as bar:
+        table = archive.read_summary()
+        if not archive.settings.keep_epochs:  # every such archive has the columns already
+            return table
+        table["flags"] = table["flags"].astype(object)
+        for row, fit in zip(np.flatnonzero(table["status"] == "ok"), archive, strict=True):
+            for name, value in fit.departures().items():
+                if name not in table.colnames:
+                    table.add_column(np.nan, name=name, index=table.colnames.index("thin"))
+                table[name][row] = value
+            bar.advance(1)
+    table["flags"] = table["flags"].astype(str)
+    return table
+
+
+def _preview(table: Any) -> list[str]:
+    """Return the main columns, with the reason in place of the flags of an unfitted row."""
+    if "tau" in table.colnames:
+        names = [name for name in _SHOWN if name in table.colnames]
+    else:
+        names = [name for name in table.colnames if not name.endswith(("_lo", "_hi"))]
+    lines = [names]
+    for row in table:
+        cells = {name: _cell(row[name]) for name in names}
+        lines.append(
+            list((cells | ({} if row["status"] == "ok" else {"flags": row["message"]})).values())
+        )
+    return text_table(lines)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}".replace("nan", "")
+    return str(value) if str(value).isprintable() else repr(str(value))

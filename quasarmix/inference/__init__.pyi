@@ -1,0 +1,35 @@
+from .dataset import (
+    Dataset as Dataset,
+    OneCurve as OneCurve,
+    StoredCurves as StoredCurves,
+    check_curve as check_curve,
+)
+from .flags import EXPLANATIONS as EXPLANATIONS, passes_screen as passes_screen
+from .judge import Weighing as Weighing, judged as judged, weigh_one_curve as weigh_one_curve
+from .model import CURVE_PLOTS as CURVE_PLOTS, ProcessModel as ProcessModel
+from .pipeline import (
+    finished as finished,
+    fit_corrected as fit_corrected,
+    fit_dataset as fit_dataset,
+    fitted_row as fitted_row,
+    with_warning as with_warning,
+)
+from .predict import Prediction as Prediction, prediction_of as prediction_of
+from .record import record_of as record_of, restored_fit as restored_fit
+from .residuals import Residuals as Residuals
+from .result import (
+    CorrectedFit as CorrectedFit,
+    CurveFit as CurveFit,
+    DRWFit as DRWFit,
+    as_sampled as as_sampled,
+    dataset_of as dataset_of,
+)
+from .settings import CurveOptions as CurveOptions, CurveSettings as CurveSettings
+from .stored_curve import curve_details as curve_details, restored_curve as restored_curve
+from .summary import (
+    blank_row as blank_row,
+    curve_parameters as curve_parameters,
+    curve_wording as curve_wording,
+    derived_draws as derived_draws,
+    dropped_rows as dropped_rows,
+)

@@ -1,0 +1,111 @@
+"""The corrections that real surveys' errors need, made to a curve before it is sampled.
+
+Each is estimated once from the curve itself, and then held fixed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from quasarmix.core.arguments import replaced
+from quasarmix.core.arrays import Floats, Ints, read_only
+from quasarmix.lightcurve import LightCurve, with_epochs
+from quasarmix.photometry import MAG_PER_LN_FLUX
+from quasarmix.signals import (
+    FEWEST_NIGHTS,
+    clean_nights,
+    excess_moonlight,
+    nightly_means,
+    nights_of,
+)
+from .dataset import Dataset
+from .settings import CurveSettings
+
+
+class Corrected(NamedTuple):
+    """The curve to sample. The arrays have a value for each of the original epochs."""
+
+    curve: LightCurve
+    #: The epoch of `curve` that it went into.
+    place: Ints
+    #: The probability that it is an outlier among the epochs of its own night.
+    outlier_within_night: Floats
+
+
+class CorrectedDataset(NamedTuple):
+    """The dataset to sample. The arrays are those of `Corrected`, for all the curves together."""
+
+    dataset: Dataset
+    place: Ints
+    outlier_within_night: Floats
+
+
+def corrected_dataset(dataset: Dataset, settings: CurveSettings) -> CorrectedDataset:
+    """Correct each curve on its own, and combine the results as the originals were combined."""
+    corrections = [corrected(lc, settings) for lc in dataset.curves]
+    new = dataset.with_curves([each.curve for each in corrections], settings)
+    place = np.empty(len(dataset.whole), dtype=np.int64)
+    outlier_within_night = np.empty(len(dataset.whole))
+    for number, correction in enumerate(corrections):
+        is_own = dataset.in_curve == number
+        place[is_own] = np.flatnonzero(new.in_curve == number)[correction.place]
+        outlier_within_night[is_own] = correction.outlier_within_night
+    return CorrectedDataset(new, place, outlier_within_night)
+
+
+def corrected(lc: LightCurve, settings: CurveSettings) -> Corrected:
+    """Apply ``latent_errors`` and ``nightly``, as the settings ask."""
+    night = nights_of(lc.time)
+    value = lc.value
+    error = lc.error
+    has_enough_nights = night[-1] >= FEWEST_NIGHTS
+    if settings.latent_errors and has_enough_nights:
+        error = _at_latent_curve(lc, night)
+    if not settings.nightly:
+        curve = replaced(lc, error=read_only(error))
+        return Corrected(curve, np.arange(len(lc)), np.zeros(len(lc)))
+
+    light = excess_moonlight(lc) if has_enough_nights else None
+    if light is not None:
+        value, error = _without_moonlight(lc.time, value, error, night, light)
+    time, value, error, outlier_within_night = nightly_means(lc.time, value, error, night)
+    first_of_night = np.flatnonzero(np.diff(night, prepend=-1))
+    curve = with_epochs(lc, first_of_night, time, value, error)
+    return Corrected(curve, night, outlier_within_night)
+
+
+def _at_latent_curve(lc: LightCurve, night: Ints) -> Floats:
+    """Move each error along the curve's own relation of error to value, to the latent curve."""
+    nights = clean_nights(lc.time, lc.value, lc.error, night)
+    latent = np.interp(lc.time, nights.time, nights.latent_curve())
+    low, high = np.quantile(lc.value, [0.02, 0.98])
+    usual, ln_error = (low <= lc.value) & (lc.value <= high), np.log(lc.error / nights.unit)
+    value = (lc.value[usual] - lc.value[usual].mean()) / nights.unit
+    slope = value @ ln_error[usual] / max(value @ value, 1e-300) / nights.unit
+    # Photon noise rises with flux, and in magnitudes no faster than one over the flux.
+    slope = min(max(slope, 0.0), math.inf if lc.is_flux else 1 / MAG_PER_LN_FLUX)
+    return lc.error * np.exp((slope * (latent - lc.value)).clip(-1, 1))
+
+
+def _without_moonlight(
+    time: Floats, value: Floats, error: Floats, night: Ints, light: Floats
+) -> tuple[Floats, Floats]:
+    """Regress the values and the errors' size on moonlight, as far as the data show a trend.
+
+    Near its limit a survey detects a source in bright time only when noise makes it brighter, and
+    errors that were derived from the magnitude alone do not know of the sky.
+    """
+    nights = clean_nights(time, value, error, night)
+    own = np.interp(nights.time, time, light)
+    _, residual, signal = nights.whitened(nights.steps(nights.walk), own)
+    bias = _shrunk_slope(signal, residual, nights.walk.scale)
+    excess = np.minimum((residual - bias * signal) ** 2 / nights.walk.scale, 9.0)
+    growth = _shrunk_slope(own - own.mean(), excess / max(excess.mean(), 1e-9), 2.0)
+    return value - bias * nights.unit * light, error * np.exp(0.5 * min(max(growth, 0), 2) * light)
+
+
+def _shrunk_slope(x: Floats, y: Floats, variance: float) -> float:
+    """A least-squares slope, less what noise alone would give: it is 0 within 1.4 errors of 0."""
+    product, square = float(x @ y), float(x @ x)
+    return max(1 - 2 * variance * square / product**2, 0.0) * product / square if product else 0.0

@@ -1,0 +1,109 @@
+"""The warnings on a fit: their rules and their explanations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from quasarmix.core.chains import LARGEST_RHAT, SMALLEST_ESS
+from quasarmix.lightcurve import LightCurve
+from quasarmix.signals import cadence
+
+EXPLANATIONS = {
+    "not_converged": (
+        f"R-hat is above {LARGEST_RHAT} or ESS below {SMALLEST_ESS:.0f}, so the numbers may "
+        "change with the seed. Allow more draws or sweeps (--draws, --max-sweeps)."
+    ),
+    "not_variable": (
+        "the data do not establish variability beyond the errors and any jitter, so sigma and "
+        "tau reflect the prior or bad epochs. Do not use them as measurements."
+    ),
+    "prior_dominated": (
+        "the source varies, but the prior holds sigma and tau away from what the data prefer. "
+        "Refit with --prior survey, or with a prior that suits the source (--set-prior)."
+    ),
+    "tau_below_cadence": (
+        "the variations are not told apart from white noise, so tau is at most an upper limit. "
+        "Suspect a periodic star or understated errors; try --jitter."
+    ),
+    "tau_unconstrained": (
+        "the baseline is too short to bound tau from above. Treat tau and sf_inf as lower "
+        "limits; sigma is still good."
+    ),
+    "periodic": (
+        "a period of {best_period:.4g} days beats the damped random walk, so sigma and tau do not "
+        "describe this source. Fold the curve: it may be an alias of a shorter period. One of "
+        "29.5 days is the Moon, which --recipe survey removes."
+    ),
+    "flare": (
+        "an excursion of {flare_size:+.2g} {unit} at t = {flare_time:.1f}, about "
+        "{flare_length:.0f} days long, is more than the damped random walk can make. Look at the "
+        "plot; to measure sigma and tau, remove those epochs and refit."
+    ),
+    "errors_misstated": (
+        "the true errors are about {error_factor:.2g} times the stated ones. Multiply them by "
+        "that and refit; for errors that are too small, --jitter or --recipe survey allows for it."
+    ),
+    "intervals_unreliable": (
+        "the posterior has a second mode or is far from normal, so its curvature misstates the "
+        "intervals and the mode may be far from the median. Run chains (fit_drw, --method gibbs)."
+    ),
+}
+
+# Gains in ln likelihood below which a simpler model stands. benchmarks/flags.py calibrates them.
+EVIDENCE_AGAINST_CONSTANT = 5.0
+EVIDENCE_AGAINST_WHITE = 3.0
+EVIDENCE_AGAINST_UNDAMPED = 1.5
+LARGEST_PRIOR_PULL = 3.5
+# Errors that are shared over a few nights, from weather or the Moon, mimic a τ of a few gaps.
+EVIDENCE_AGAINST_WHITE_NEAR_CADENCE = 30.0
+GAPS_NEAR_CADENCE = 3.0
+# Gains beyond which the DRW falls. benchmarks/survey.py calibrates them.
+EVIDENCE_OF_PERIOD = 13.0
+EVIDENCE_OF_FLARE = 14.0
+EVIDENCE_OF_ERRORS = 6.0
+# A gain over white noise. benchmarks/estimate.py measures what it lets through and what it loses.
+EVIDENCE_TO_PASS_SCREEN = 1.5
+# Errors within these factors of the truth are left alone. A jitter takes up more.
+ERROR_FACTORS, LARGEST_FACTOR_WITH_JITTER = (2 / 3, 1.5), 2.5
+
+
+def flags_of(
+    lc: LightCurve, converged: bool, row: Mapping[str, Any], prior_pull: float
+) -> list[str]:
+    """Return the flags that apply, from the summary row with its evidence."""
+    flags = [] if converged else ["not_converged"]
+    if not is_variable(row):
+        return [*flags, "not_variable"]
+    if prior_pull > LARGEST_PRIOR_PULL:
+        flags.append("prior_dominated")
+    gap = cadence(lc)
+    near_cadence = row["tau_lo"] < GAPS_NEAR_CADENCE * gap
+    needed = EVIDENCE_AGAINST_WHITE_NEAR_CADENCE if near_cadence else EVIDENCE_AGAINST_WHITE
+    if row["evidence_white"] < needed or row["tau"] < gap:
+        flags.append("tau_below_cadence")
+    if row["evidence_undamped"] < EVIDENCE_AGAINST_UNDAMPED or row["tau"] > lc.baseline:
+        flags.append("tau_unconstrained")
+    return flags
+
+
+def is_variable(row: Mapping[str, Any]) -> bool:
+    # A constant with jitter is white noise, and is held to that threshold.
+    needed = EVIDENCE_AGAINST_WHITE if "jitter" in row else EVIDENCE_AGAINST_CONSTANT
+    return not row["evidence_constant"] < needed
+
+
+def passes_screen(row: Mapping[str, Any]) -> bool:
+    """Whether an estimate shows enough correlated variability to be worth chains."""
+    return row["evidence_white"] > EVIDENCE_TO_PASS_SCREEN
+
+
+def departure_flags(row: Mapping[str, Any], has_jitter: bool) -> list[str]:
+    """Return the flags of the `DEPARTURE_COLUMNS`. A period and a flare can mimic each other."""
+    periodic, flare = row["evidence_periodic"], row["evidence_flare"]
+    largest = LARGEST_FACTOR_WITH_JITTER if has_jitter else ERROR_FACTORS[1]
+    applies = {
+        "periodic": periodic > EVIDENCE_OF_PERIOD and not flare > periodic,
+        "flare": flare > EVIDENCE_OF_FLARE and not periodic >= max(flare, EVIDENCE_OF_PERIOD),
+        "errors_misstated": row["evidence_errors"] > EVIDENCE_OF_ERRORS
+        and not ERROR_FACTORS[0] <= row["error_factor"] <= largest,
+    }
+    return [flag for flag in applies if applies[flag]]

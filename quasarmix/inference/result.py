@@ -1,0 +1,189 @@
+"""The result of fitting a process to light curves."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+from quasarmix.core.arrays import Floats, Ints
+from quasarmix.core.chains import Posterior, outlier_mask, random_stream
+from quasarmix.core.fit import Fit, Observations, Parameter, Wording, inference_data
+from quasarmix.core.records import Row
+from quasarmix.core.registry import model_of
+from quasarmix.lightcurve import label
+from .dataset import Dataset
+from .flags import departure_flags
+from .settings import CurveSettings
+from .summary import curve_parameters, curve_wording, derived_draws
+
+if TYPE_CHECKING:
+    from .predict import Prediction
+    from .residuals import Residuals
+
+
+class CorrectedFit(NamedTuple):
+    """What was sampled in the place of a fit's epochs: nightly means, or corrected errors."""
+
+    #: The same posterior, with the epochs that were sampled.
+    fit: "CurveFit"
+    #: For each of the original epochs, the sampled epoch that it went into.
+    place: Ints
+
+
+class CurveFit(Fit):
+    """The posterior of any process, fitted to one light curve or to several."""
+
+    settings: CurveSettings
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        settings: CurveSettings,
+        posterior: Posterior,
+        outlier_probability: Floats,
+        summary: Row,
+        corrected: CorrectedFit | None = None,
+    ) -> None:
+        super().__init__(settings, posterior, outlier_probability, summary)
+        self.light_curve = dataset.light_curve(posterior)
+        self._dataset = dataset
+        self._corrected = corrected
+
+    def _restated(
+        self,
+        dataset: Dataset,
+        settings: CurveSettings,
+        outlier_probability: Floats,
+        summary: Row,
+        place: Ints,
+    ) -> Self:
+        """Return this fit of corrected epochs as a fit of the original ones, in `dataset`."""
+        corrected = CorrectedFit(self, place)
+        return type(self)(
+            dataset, settings, self.posterior, outlier_probability, summary, corrected
+        )
+
+    @property
+    def outliers(self) -> Ints:
+        """The epochs that ``n_outliers`` counts: their probability is above (1 + θ)/2."""
+        return outlier_mask(self._error_draws, self.outlier_probability).nonzero()[0]
+
+    @property
+    def _error_draws(self) -> Posterior:
+        """θ and ν, where the model has them, among others."""
+        return self.posterior
+
+    @property
+    def derived(self) -> Posterior:
+        """Draws of ``sf_inf``, ``rms`` and, with a redshift, ``tau_rest`` and ``sigma_rest``."""
+        return derived_draws(self.posterior, self.light_curve.redshift)
+
+    def predict(
+        self, times: Any, *, draws: int = 200, paths: int = 0, seed: int | None = 0
+    ) -> "Prediction":
+        """Return the latent curve at `times`, averaged over the posterior.
+
+        Parameters
+        ----------
+        times
+            Days or a Quantity on the light curve's own axis, in any order. If that axis is one
+            of dates, they may also be a Time, dates, MJD, JD, or the numbers of any input's time
+            column. There is a warning if all are far outside the data.
+        draws
+            How many posterior draws, of all chains together, to average over.
+        paths
+            How many sample paths to return.
+        seed
+            Seeds the paths and the outliers' variances; None gives new ones at each call.
+        """
+        from .predict import prediction_of
+
+        return prediction_of(as_sampled(self), times, draws=draws, paths=paths, seed=seed)
+
+    def residuals(self) -> "Residuals":
+        """Return each epoch's or night's one-step residual, and a test of their whiteness."""
+        from .residuals import residuals_of
+
+        return residuals_of(as_sampled(self))
+
+    def departures(self) -> Row:
+        """Test the epochs for a period, a flare and misstated errors.
+
+        Returns those columns of `summary`, and its ``flags``. A new fit has them already; this
+        gives them for one from an archive that lacks them.
+        """
+        from quasarmix.signals import departures_of
+
+        row = departures_of(as_sampled(self).light_curve, self._dataset.curves)
+        flags = [*self.flags, *departure_flags(row, self.settings.jitter)]
+        return row | {"flags": ",".join(dict.fromkeys(flags))}
+
+    def to_arviz(self, *, log_likelihood: bool = True) -> Any:
+        """Return the fit as ArviZ data, which needs the ``arviz`` extra.
+
+        Parameters
+        ----------
+        log_likelihood
+            Include each epoch's leave-one-out log-likelihood, for ``arviz.loo`` and
+            ``arviz.compare``. It takes 8 bytes per draw and epoch.
+        """
+        from .residuals import leave_one_out_log_likelihood
+
+        sampled = as_sampled(self)
+        pointwise = leave_one_out_log_likelihood(sampled) if log_likelihood else None
+        return inference_data(sampled, self.derived, pointwise)
+
+    @property
+    def _observations(self) -> Observations:
+        lc = self.light_curve
+        return Observations(
+            name=label(lc),
+            noun="epoch",
+            observed={"value": lc.value},
+            constants={"time": lc.time, "error": lc.error},
+            time=lc.time,
+            unit=lc.unit,
+        )
+
+    def _parameters(self) -> list[Parameter]:
+        return curve_parameters(self.settings.process, self.light_curve.unit)
+
+    def _wording(self) -> Wording:
+        lc = self.light_curve
+        return curve_wording(lc, self.settings, self._summary, label(lc))
+
+    def _refit(self, **changes: Any) -> Any:
+        from .pipeline import fit_dataset
+
+        settings = replace(self.settings.with_chains, **changes)
+        dataset = self._dataset.of(self._dataset.curves, settings)
+        fit_type = model_of(settings).fit_type
+        return fit_dataset(fit_type, dataset, settings, random_stream(settings.seed))
+
+
+# It is here, below the models, because the results of several models are promised to be one.
+class DRWFit(CurveFit):
+    """The posterior of a damped random walk, as `fit_drw` and `open_archive` return it.
+
+    Attributes
+    ----------
+    posterior : dict
+        Draws of shape (chain, draw): ``mu``, ``sigma`` (unit/√day), ``tau`` (days) and, where
+        they were sampled, ``theta``, ``nu`` and ``jitter`` (a standard deviation).
+    outlier_probability : numpy.ndarray
+        P(z = 1) for each epoch of `light_curve`. By the models' definitions it is 0 under
+        Gaussian errors and 1 under Student's t errors. With ``nightly``, it is the probability
+        that the epoch's night is an outlier, or that the epoch is one within its night.
+    light_curve : LightCurve
+        The epochs that were fitted.
+    settings
+        The options of `fit_drw` as attributes, with the seed that was used.
+    """
+
+
+def as_sampled(fit: CurveFit) -> CurveFit:
+    """Return the fit of the nightly means or of the corrected errors, or else `fit` itself."""
+    return fit._corrected.fit if fit._corrected else fit
+
+
+def dataset_of(fit: CurveFit) -> Any:
+    """Return the `Dataset` that was fitted."""
+    return fit._dataset

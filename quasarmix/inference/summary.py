@@ -1,0 +1,144 @@
+"""What is said of a light curve: its summary row, fitted or not, and its report's wording."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from quasarmix.core.arrays import Floats
+from quasarmix.core.chains import Posterior, Run, posterior_interval
+from quasarmix.core.fit import Parameter, Wording
+from quasarmix.core.records import Row
+from quasarmix.lightcurve import LightCurve, describe_dropped
+from quasarmix.mixture import ERROR_PARAMETERS
+from quasarmix.processes import Process
+from quasarmix.signals import DEPARTURE_COLUMNS, EVIDENCE_COLUMNS
+from .flags import EXPLANATIONS
+from .settings import CurveSettings
+
+_INTERVAL_SUFFIXES = ("", "_lo", "_hi")
+
+
+def blank_row(settings: CurveSettings, lc: LightCurve | None) -> Row:
+    """Return the columns after `first_columns`: text, whole numbers, and NaN for the results.
+
+    `lc` is None for an input that could not be read. The rest-frame columns come last, and only
+    where the curve has a redshift.
+    """
+    row: Row = {
+        "n_used": 0,
+        "n_dropped": 0,
+        "baseline": math.nan,
+        "unit": "",
+        "n_outliers": 0,
+        "rhat": math.nan,
+        "ess": math.nan,
+    }
+    for name in _with_intervals(settings):
+        for suffix in _INTERVAL_SUFFIXES:
+            row[name + suffix] = math.nan
+    row |= dict.fromkeys(EVIDENCE_COLUMNS + DEPARTURE_COLUMNS, math.nan)
+    row |= {"thin": 0, "columns": "", "dropped": ""}
+    if lc is None:
+        return row
+
+    row["n_used"] = len(lc)
+    row["n_dropped"] = lc.n_dropped
+    row["baseline"] = lc.baseline
+    row["unit"] = lc.unit
+    row["columns"] = ", ".join(f"{role}={name}" for role, name in lc.origin.columns.items())
+    row["dropped"] = describe_dropped(lc.dropped)
+    if lc.redshift is not None:
+        row |= rest_frame(row, lc.redshift)
+    return row
+
+
+def sampled_columns(settings: CurveSettings, run: Run, outlier_probability: Floats) -> Row:
+    """Return the columns that chains give."""
+    row = run.columns(outlier_probability)
+    draws = run.posterior | derived_draws(run.posterior, None)
+    for name in _with_intervals(settings):
+        row |= posterior_interval(name, draws[name])
+    row["thin"] = run.thin
+    return row
+
+
+def _with_intervals(settings: CurveSettings) -> list[str]:
+    """Return the quantities of which a row has the median, ``_lo`` and ``_hi``."""
+    names = [*settings.process.names, "sf_inf"]
+    if settings.jitter:
+        names.append("jitter")
+    return names
+
+
+def rest_frame(row: Mapping[str, Any], redshift: Any) -> dict[str, Any]:
+    """Return the redshift, τ/(1 + z) and σ√(1 + z), for numbers or arrays."""
+    return {
+        "redshift": redshift,
+        "tau_rest": row["tau"] / (1 + redshift),
+        "sigma_rest": row["sigma"] * (1 + redshift) ** 0.5,
+    }
+
+
+def derived_draws(posterior: Posterior, redshift: float | None) -> Posterior:
+    """Return draws of SF∞ = σ√τ, rms = SF∞/√2 and, with a redshift, the rest-frame σ and τ."""
+    sf_inf = posterior["sigma"] * np.sqrt(posterior["tau"])
+    draws = {"sf_inf": sf_inf, "rms": sf_inf / math.sqrt(2)}
+    if redshift is not None:
+        draws |= rest_frame(posterior, redshift)
+        del draws["redshift"]
+    return draws
+
+
+def curve_parameters(process: Process, unit: str) -> list[Parameter]:
+    """List the sampled and the derived parameters of a fit of values in `unit`."""
+    return [
+        *process.parameters(unit),
+        Parameter("jitter", "jitter", unit, True, "noise beyond the stated errors", is_noise=True),
+        *ERROR_PARAMETERS,
+        Parameter("sf_inf", "SF∞", unit, True, "structure function at long lags"),
+        Parameter("rms", "rms", unit, True, "long-term standard deviation"),
+        Parameter("sigma_rest", "rest-frame σ", f"{unit}/√day", True, "sigma in the rest frame"),
+        Parameter("tau_rest", "rest-frame τ", "days", True, "tau in the rest frame"),
+    ]
+
+
+def curve_wording(lc: LightCurve, settings: CurveSettings, row: Row, name: str) -> Wording:
+    """Return what is printed of a fit to light curves, beyond what is printed of any fit."""
+    title = f"{name}: {len(lc)} epochs over {lc.baseline:.5g} days; {settings.assumptions}"
+    of_variability = [each for each in settings.process.names if each != "mu"]
+    estimates = [*of_variability, "sf_inf", "mu", "sigma_rest", "tau_rest", "jitter"]
+    raised = [flag for flag in row["flags"].split(",") if flag in EXPLANATIONS]
+    explanations = {flag: EXPLANATIONS[flag].format_map(row) for flag in raised}
+
+    findings = []
+    remarks = remarks_of(lc, row)
+    if remarks:
+        findings.append(f"WARNING: {remarks}")
+    findings.append(
+        f"Evidence (Δ ln L): {row['evidence_constant']:.1f} against a constant, "
+        f"{row['evidence_white']:.1f} against white noise, "
+        f"{row['evidence_undamped']:.1f} against no damping"
+    )
+
+    provenance = []
+    if row["columns"]:
+        survey = f" as {lc.origin.survey}" if lc.origin.survey else ""
+        provenance.append("; ".join([f"Read{survey}: {row['columns']}", *lc.origin.notes]))
+    provenance += dropped_rows(row)
+    return Wording(title, estimates, explanations, findings, provenance)
+
+
+def remarks_of(lc: LightCurve, row: Row) -> str:
+    """Return what the row's message says before the reader's warnings, with which it ends."""
+    return row["message"].removesuffix("; ".join(lc.origin.warnings)).rstrip("; ")
+
+
+def dropped_rows(row: Row) -> list[str]:
+    """Return a report's line on the rows that were dropped, if any were."""
+    count = row["n_dropped"]
+    if not count:
+        return []
+    noun = "row" if count == 1 else "rows"
+    return [f"Dropped {count} {noun} ({row['dropped']})"]

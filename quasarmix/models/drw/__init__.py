@@ -1,5 +1,0 @@
-"""The damped random walk: priors, sampler, flags, results, prediction and simulation."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

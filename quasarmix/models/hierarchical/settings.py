@@ -1,0 +1,102 @@
+"""The prior of β and A, and everything else that decides a hierarchical fit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from quasarmix.core.arguments import real_number
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.mixture import RobustSettings
+from .data import Measurements
+
+# The paper's number, for data of order one.
+_DIFFUSE_VARIANCE = 1e5
+
+
+@dataclass(frozen=True, kw_only=True)
+class HierarchicalPrior:
+    """Independent normal priors of the coefficients, and p(A) ∝ (`A_scale` + A)⁻².
+
+    Numbers that you give are in the data's own units. The others are the paper's, β ~ N(0, 10⁵)
+    and `A_scale` = 10⁵, applied to the data centred and scaled, so that a change of unit changes
+    nothing else. ``fit.prior`` has every number as it was applied.
+
+    Parameters
+    ----------
+    beta_mean, beta_variance
+        The prior of the population mean, which with covariates is the intercept.
+    slope_variance
+        The variance of each slope's prior, whose mean is 0: one number, or one per covariate.
+    A_scale
+        The prior median of A. The prior is flat well below it.
+
+    Examples
+    --------
+    The paper's numbers, whatever the scale of the data:
+
+    >>> HierarchicalPrior(beta_mean=0, beta_variance=1e5, A_scale=1e5).A_scale
+    100000.0
+    """
+
+    beta_mean: float | None = None
+    beta_variance: float | None = None
+    slope_variance: float | tuple[float, ...] | None = None
+    A_scale: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, above in (("beta_mean", -math.inf), ("beta_variance", 0), ("A_scale", 0)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, real_number(name, value, above=above))
+        slopes: Any = self.slope_variance
+        if isinstance(slopes, list | tuple | np.ndarray):
+            slopes = tuple(real_number("slope_variance", each, above=0) for each in slopes)
+        elif slopes is not None:
+            slopes = real_number("slope_variance", slopes, above=0)
+        object.__setattr__(self, "slope_variance", slopes)
+
+
+def in_data_units(prior: HierarchicalPrior, data: Measurements) -> HierarchicalPrior:
+    """Return the prior with every number settled, and one slope variance per covariate."""
+    # Not a robust scale: the prior must stay diffuse where outliers are taken at face value.
+    diffuse = _DIFFUSE_VARIANCE * max(float(data.y.var()), float(np.median(data.error)) ** 2)
+    spread = data.covariates.var(axis=0)
+    slopes = diffuse / spread if prior.slope_variance is None else prior.slope_variance
+    if isinstance(slopes, tuple) and len(slopes) != len(spread):
+        raise QuasarmixError(
+            f"slope_variance has {len(slopes)} numbers for {len(spread)} covariates"
+        )
+    # The intercept lies at x = 0, which may be far from the data.
+    leverage = 1 + float(np.sum(data.covariates.mean(axis=0) ** 2 / spread))
+    return HierarchicalPrior(
+        beta_mean=float(np.median(data.y)) if prior.beta_mean is None else prior.beta_mean,
+        beta_variance=prior.beta_variance or diffuse * leverage,
+        slope_variance=tuple(np.broadcast_to(slopes, spread.shape)),
+        A_scale=prior.A_scale or diffuse,
+    )
+
+
+def coefficient_prior(settled: HierarchicalPrior) -> tuple[Any, Any]:
+    """Return the prior means and variances of the intercept and slopes."""
+    variance = np.append(settled.beta_variance, settled.slope_variance)  # type: ignore[arg-type]
+    return np.array([settled.beta_mean] + [0.0] * (len(variance) - 1)), variance
+
+
+@dataclass(frozen=True, kw_only=True)
+class HierarchicalSettings(RobustSettings):
+    """The options of `fit_hierarchical`. A seed of None is drawn."""
+
+    prior: HierarchicalPrior = field(default_factory=HierarchicalPrior)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        prior = HierarchicalPrior() if self.prior is None else self.prior
+        if not isinstance(prior, HierarchicalPrior):
+            raise QuasarmixError(f"prior must be a quasarmix.HierarchicalPrior, not {prior!r}")
+        object.__setattr__(self, "prior", prior)
+
+    @classmethod
+    def from_dict(cls, plain: Mapping[str, Any]) -> Self:
+        return super().from_dict({**plain, "prior": HierarchicalPrior(**plain["prior"])})

@@ -1,0 +1,123 @@
+"""The joint fit as batches, archives and commands see it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from importlib import import_module
+from itertools import groupby
+
+import numpy as np
+
+from quasarmix.core.exceptions import naming
+from quasarmix.core.model import GENERAL_PLOTS, Option, PlaceInInputs
+from quasarmix.core.records import Entry, Job, Record, Rejected
+from quasarmix.inference import CURVE_PLOTS, ProcessModel, restored_fit
+from quasarmix.lightcurve import LightCurve
+from quasarmix.photometry import combined, matching
+from .data import JointData
+from .dataset import JointDataset, details_of_curves
+from .result import JointFit
+from .settings import FREE, JointSettings
+from .simulate import simulate_joint
+from .summary import parameters
+
+
+def _magnitudes_or_free(text: str) -> float | str:
+    return text if text == FREE else float(text)
+
+
+class JointModel(ProcessModel):
+    name = "joint"
+    subject = "joint fit"
+    settings_type = JointSettings
+    fit_type = JointFit
+    dataset_type = JointDataset
+    plots = (*CURVE_PLOTS, "amplitudes", *GENERAL_PLOTS)
+    switch = Option("joint", "Fit an object's bands and instruments together, as --model joint.")
+    options = (
+        Option("bands", "The bands of a joint fit.  [default: all]", metavar="g,r,..."),
+        Option("reference_band", "The band of its mu and sigma.  [default: g, else r]"),
+        Option(
+            "offset_scale",
+            "The prior's scale for the offsets between instruments.  [default: 0.1]",
+            parse=_magnitudes_or_free,
+            metavar="MAG|free",
+        ),
+        Option("amplitude_spread", "The prior's spread of the bands' ln sigma.", is_of_prior=True),
+        Option(
+            "instrument_column",
+            "The column that names instruments, 'blocks' or 'none'.",
+            metavar="NAME|N",
+        ),
+    )
+    fits_whole_objects = True
+    intercalibrates = True
+    own_prefixes = ("mu_", "sigma_", "jitter_", "offset_", "scale_")
+
+    def jobs(self, entries: Iterable[Entry], settings: JointSettings) -> Iterator[Job | Rejected]:
+        for _, own in groupby(entries, lambda each: each.object_id):
+            yield job_of(list(own), settings)
+
+    def fit(self, job: Job, settings: JointSettings, rng: np.random.Generator) -> JointFit:
+        from quasarmix.inference import fit_dataset
+
+        with naming(job.source or job.object_id or "the light curves"):
+            curves, remarks = combined(job.curves, settings.bands)
+        remarks += _remarks_on_left_out(job, settings)
+        return fit_dataset(JointFit, JointDataset.of(curves, settings), settings, rng, remarks)
+
+    def load(self) -> None:
+        super().load()
+        import_module(".evidence", __package__)
+
+    def compile(self, settings: JointSettings) -> None:
+        curves = simulate_joint(dict.fromkeys("gr", np.arange(40) * 30), seed=0)
+        self._fit_briefly(curves, replace(settings, bands=None, reference_band=None))
+
+    def place_in_inputs(self, job: Job, settings: JointSettings) -> PlaceInInputs:
+        curves = combined(job.curves, settings.bands).curves
+        rows = JointData.of(curves, settings).rows
+        return PlaceInInputs(rows, {"curves": details_of_curves(curves)})
+
+    def from_record(self, record: Record, settings: JointSettings) -> JointFit:
+        dataset = JointDataset.restored(record, settings)
+        # An archive gives every object the names that any has, with NaN where it lacks them.
+        posterior = {}
+        for parameter in parameters(dataset.data):
+            draws = record.posterior.get(parameter.name)
+            if draws is not None and not np.isnan(draws).all():
+                posterior[parameter.name] = draws
+        own_columns = dataset.blank_row(settings, dataset.curves) | dataset.own_columns(posterior)
+        row = {
+            name: value
+            for name, value in record.summary.items()
+            if name in own_columns or not name.startswith(self.own_prefixes)
+        }
+        own = record._replace(summary=row, posterior=posterior)
+        return restored_fit(JointFit, dataset, settings, own)
+
+
+def job_of(entries: Sequence[Entry], settings: JointSettings) -> Job | Rejected:
+    """Return one object's job, or why it has none."""
+    curves = [each for each in entries if isinstance(each, LightCurve)]
+    faults = [each for each in entries if isinstance(each, Rejected)]
+    band = settings.reference_band or ""
+    if curves:
+        return Job(curves[0].object_id, band, curves, faults)
+    worst = min(faults, key=lambda each: each.too_few)
+    return worst._replace(
+        band=band,
+        message="; ".join(dict.fromkeys(each.message for each in faults)),
+        other_sources=[source for each in faults for source in each.sources],
+        is_passing=any(each.is_passing for each in faults),
+    )
+
+
+def _remarks_on_left_out(job: Job, settings: JointSettings) -> list[str]:
+    """Say what could not be read, unless it is of a band that was not asked for."""
+    remarks = []
+    for fault in job.left_out:
+        if not fault.band:
+            remarks.append(f"left out: {fault.message}")
+        elif not settings.bands or matching(fault.band, list(settings.bands), {}):
+            remarks.append(f"left out band {fault.band}: {fault.message}")
+    return remarks

@@ -1,0 +1,21 @@
+from .curve import (
+    WIDEST_RATIO as WIDEST_RATIO,
+    Curve as Curve,
+    OutOfRangeError as OutOfRangeError,
+    centre_and_scatter as centre_and_scatter,
+    describe_epoch as describe_epoch,
+    gaps_of as gaps_of,
+    is_out_of_range as is_out_of_range,
+    refuse_out_of_range as refuse_out_of_range,
+    standard_curve as standard_curve,
+)
+from .interface import (
+    FavouredDraws as FavouredDraws,
+    LatentCurve as LatentCurve,
+    LatentRequest as LatentRequest,
+    Peak as Peak,
+    Problem as Problem,
+    Process as Process,
+    Sampler as Sampler,
+)
+from .settings import ProcessSettings as ProcessSettings

@@ -1,0 +1,14 @@
+from .favoured import favoured_draws as favoured_draws
+from .latent import completed_draws as completed_draws
+from .priors import (
+    FLUX_SCATTER_IN_MAGNITUDES as FLUX_SCATTER_IN_MAGNITUDES,
+    Prior as Prior,
+    SurveyPrior as SurveyPrior,
+    Tak2019Prior as Tak2019Prior,
+    in_data_units as in_data_units,
+)
+from .problem import DRWProblem as DRWProblem, hyperprior as hyperprior, standardise as standardise
+from .process import DRW as DRW
+from .sampler import DRWSampler as DRWSampler
+from .simulate import latent_path as latent_path, simulate_drw as simulate_drw
+from .starts import first_inflation as first_inflation, prior_bulk as prior_bulk

@@ -1,0 +1,178 @@
+"""The Kalman filter of y = μ + x + ε, where x is an Ornstein-Uhlenbeck process of mean zero.
+
+It is linear in the data, so one pass over y and over a constant 1 gives the innovation e − μc for
+every μ at once, and μ can be integrated out.
+"""
+
+import math
+from typing import NamedTuple
+
+from quasarmix.core.arrays import Floats
+from quasarmix.core.compiled.elementary import exp, expm1, log
+from quasarmix.core.compiled.jit import inlined, part
+from quasarmix.core.compiled.lanes import (
+    Lanes,
+    binary_exponent,
+    entry,
+    entry_like,
+    filled,
+    power_of_two,
+    store,
+)
+from quasarmix.processes import Curve
+from .state import Process, stated_variance
+
+# Ratios are rescaled at every eighth epoch, which allows variances from 1e-37 to 1e37.
+_RESCALE_MASK = 7
+
+
+class Belief(NamedTuple):
+    """Given the epochs so far, μ + x is N(level + μ·mu_weight, spread / determinant).
+
+    The determinant is the product of the innovation variances so far, over 2**exponent. As such
+    a ratio the variance needs no division, which each epoch would otherwise have to wait for.
+    """
+
+    level: Lanes
+    mu_weight: Lanes
+    spread: Lanes
+    determinant: Lanes
+    exponent: Lanes
+
+
+class Sums(NamedTuple):
+    """Σ e²/S, Σ ec/S and Σ c²/S, over innovations e − μc of variance S."""
+
+    data_data: Lanes
+    data_constant: Lanes
+    constant_constant: Lanes
+
+
+class Likelihood(NamedTuple):
+    """p(y | μ) as a multiple of the normal density N(μ; mu_mean, 1/mu_precision)."""
+
+    log_integral: Lanes  # ln ∫ p(y | μ) dμ, less the (n − 1)/2 · ln 2π
+    mu_mean: Lanes
+    mu_precision: Lanes
+
+
+@part
+def write_damping(curve: Curve, ln_tau: Lanes, damping: Floats) -> None:
+    """Store 1 − a, with a = exp(−gap/τ): unlike a, it keeps its digits where gap ≪ τ."""
+    rate = -exp(-ln_tau)
+    for epoch in range(len(curve.gap)):
+        store(damping, epoch, -expm1(rate * curve.gap[epoch]))
+
+
+@inlined
+def before_first_epoch(like: Lanes) -> tuple[Belief, Sums]:
+    zero = filled(like, 0.0)
+    return Belief(zero, zero, zero, zero + 1.0, zero), Sums(zero, zero, zero)
+
+
+@inlined
+def step_variance(damping: Lanes, stationary_variance: Lanes) -> Lanes:
+    """q = (1 − a²) σ²τ/2, the variance that one gap adds."""
+    return stationary_variance * damping * (2.0 - damping)
+
+
+@inlined
+def advance(belief: Belief, damping: Lanes, stationary_variance: Lanes) -> Belief:
+    """Carry the belief across a gap: x → ax + N(0, q)."""
+    level, mu_weight, spread, determinant, exponent = belief
+    decay = 1.0 - damping
+    spread = decay * decay * spread + step_variance(damping, stationary_variance) * determinant
+    return Belief(decay * level, decay * mu_weight + damping, spread, determinant, exponent)
+
+
+@inlined
+def observe(
+    belief: Belief, sums: Sums, epoch: int, value: float, noise: Lanes
+) -> tuple[Belief, Sums]:
+    """Condition on one epoch, whose error has variance `noise`."""
+    level, weight, spread, determinant, exponent = belief
+    next_determinant = spread + noise * determinant
+    innovation, precision = value - level, determinant / next_determinant
+    sums = Sums(
+        sums.data_data + innovation * precision * innovation,
+        sums.data_constant + innovation * precision * weight,
+        sums.constant_constant + weight * precision * weight,
+    )
+    spread, distrust = spread * noise, noise * precision  # 1 − gain
+    if epoch & _RESCALE_MASK == _RESCALE_MASK:
+        shift = binary_exponent(next_determinant)
+        scale = power_of_two(-shift)
+        spread, next_determinant, exponent = (
+            spread * scale,
+            next_determinant * scale,
+            exponent + shift,
+        )
+    level = value - distrust * innovation
+    return Belief(level, distrust * weight, spread, next_determinant, exponent), sums
+
+
+@part
+def integrate_mu(belief: Belief, sums: Sums) -> Likelihood:
+    """Complete the square in μ, after the last epoch."""
+    mu_mean, mu_precision = sums.data_constant / sums.constant_constant, sums.constant_constant
+    chi_square = sums.data_data - mu_mean * sums.data_constant
+    log_determinant = log(belief.determinant * mu_precision) + belief.exponent * math.log(2.0)
+    return Likelihood(-0.5 * (chi_square + log_determinant), mu_mean, mu_precision)
+
+
+@part
+def filter_curve(curve: Curve, process: Process, damping: Floats, inflation: Floats) -> Likelihood:
+    """The likelihood given each epoch's error variance, αᶻ(V + jitter²)."""
+    stationary = process.stationary_variance
+    belief, sums = before_first_epoch(stationary)
+    for epoch in range(len(curve.value)):
+        noise = entry_like(inflation, epoch, stationary) * stated_variance(curve, process, epoch)
+        belief = advance(belief, entry_like(damping, epoch, stationary), stationary)
+        belief, sums = observe(belief, sums, epoch, entry(curve.value, epoch), noise)
+    return integrate_mu(belief, sums)
+
+
+@part
+def write_future(
+    curve: Curve,
+    process: Process,
+    mu: Lanes,
+    damping: Floats,
+    inflation: Floats,
+    precisions: Floats,
+    informations: Floats,
+) -> None:
+    """The backward information filter: p(later epochs | xᵢ) ∝ exp(gᵢxᵢ − hᵢxᵢ²/2).
+
+    It stores the precision h and the information g, and carries them over one denominator.
+    """
+    precision = information = filled(mu, 0.0)
+    denominator = one = filled(mu, 1.0)
+    for epoch in range(len(curve.value) - 1, -1, -1):
+        scale = 1.0 / denominator
+        store(precisions, epoch, precision * scale)
+        store(informations, epoch, information * scale)
+        if epoch & _RESCALE_MASK == 0:
+            precision, information, denominator = precision * scale, information * scale, one
+        noise = entry_like(inflation, epoch, mu) * stated_variance(curve, process, epoch)
+        precision = precision * noise + denominator
+        information = information * noise + (entry(curve.value, epoch) - mu) * denominator
+        gap_damping = entry_like(damping, epoch, mu)
+        step, decay = step_variance(gap_damping, process.stationary_variance), 1.0 - gap_damping
+        denominator = denominator * noise + step * precision
+        precision, information = decay * decay * precision, decay * information
+
+
+@inlined
+def leave_one_out(
+    belief: Belief, mu: Lanes, value: float, precision: Lanes, information: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return an epoch's residual from the latent curve given all others, and that curve's variance.
+
+    `belief` comes from the earlier epochs; `precision` and `information` from the later ones.
+    """
+    scale = 1.0 / (belief.determinant + belief.spread * precision)
+    from_past = value - belief.level - mu * belief.mu_weight
+    from_future = (value - mu) * precision - information
+    variance = belief.spread * scale
+    return from_past * (belief.determinant * scale) + variance * from_future, variance

@@ -1,0 +1,48 @@
+"""The damped random walk as the rest of the package sees it."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from quasarmix.core.arrays import Floats
+from quasarmix.core.chains import Posterior
+from quasarmix.core.fit import Parameter
+from quasarmix.lightcurve import LightCurve
+from quasarmix.processes import Process, ProcessSettings
+from .priors import PRIORS
+
+if TYPE_CHECKING:
+    from .problem import DRWProblem
+
+
+class DampedRandomWalk(Process):
+    """dY = −(Y − μ) dt/τ + σ dB, whose covariance at a lag Δt is (σ²τ/2) exp(−|Δt|/τ)."""
+
+    label = "DRW"
+    priors = PRIORS
+
+    def parameters(self, unit: str) -> list[Parameter]:
+        return [
+            Parameter("mu", "μ", unit, is_log=False, meaning="long-term mean"),
+            Parameter("sigma", "σ", f"{unit}/√day", is_log=True, meaning="short-term variability"),
+            Parameter("tau", "τ", "days", is_log=True, meaning="damping timescale"),
+        ]
+
+    def structure_function(self, draws: Posterior, lag: Floats) -> Floats:
+        """SF(Δt) = σ √(τ (1 − exp(−Δt/τ)))."""
+        tau = draws["tau"]
+        return draws["sigma"] * np.sqrt(-tau * np.expm1(-lag / tau))
+
+    def power_spectrum(self, draws: Posterior, frequency: Floats) -> Floats:
+        """P(f) = 2σ²τ² / (1 + (2πτf)²)."""
+        tau = draws["tau"]
+        return 2 * (draws["sigma"] * tau) ** 2 / (1 + (2 * math.pi * tau * frequency) ** 2)
+
+    def problem(self, lc: LightCurve, settings: ProcessSettings) -> "DRWProblem":
+        from .problem import standardise
+
+        return standardise(lc, settings)
+
+
+DRW = DampedRandomWalk()

@@ -1,0 +1,19 @@
+from .columns import DEPARTURE_COLUMNS as DEPARTURE_COLUMNS, EVIDENCE_COLUMNS as EVIDENCE_COLUMNS
+from .dates import from_mjd as from_mjd, on_axis_of as on_axis_of, warn_if_far as warn_if_far
+from .departures import departures_of as departures_of
+from .evidence import (
+    Evidence as Evidence,
+    best_white_noise as best_white_noise,
+    likelihood_lost as likelihood_lost,
+    weigh_evidence as weigh_evidence,
+)
+from .kernels.nights import (
+    FEWEST_NIGHTS as FEWEST_NIGHTS,
+    nightly_means as nightly_means,
+    nights_of as nights_of,
+)
+from .lags import remarks_on_lags as remarks_on_lags
+from .moon import excess_moonlight as excess_moonlight, remarks_on_moon as remarks_on_moon
+from .red_noise import clean_nights as clean_nights
+from .sampling import LONGEST_NIGHT as LONGEST_NIGHT, cadence as cadence
+from .traits import TRAITS as TRAITS, traits_of as traits_of
