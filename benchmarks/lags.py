@@ -23,7 +23,7 @@ _FITS_TIMED = 30
 
 
 def as_fitted(source: object) -> Curves:
-    entries = entries_of_one_object(source, ReadOptions(joint=True))
+    entries = entries_of_one_object(source, ReadOptions(keeps_instruments=True))
     return combined([each for each in entries if isinstance(each, qm.LightCurve)], None).curves
 
 

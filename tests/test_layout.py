@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
@@ -13,17 +14,21 @@ import pytest
 import quasarmix as qm
 
 ROOT = Path(__file__).parents[1]
-EXTENDS = {
-    "quasarmix.models.joint": "quasarmix.models.drw",
-    "quasarmix.models.population": "quasarmix.models.hierarchical",
-}
+PACKAGE = ROOT / "quasarmix"
+# Kernels are compiled into one another, so these are imported by their own names, as core's are.
+OPEN_MODULES = ("quasarmix.core.", "quasarmix.mixture.kernels", "quasarmix.processes.drw.kernels")
+FIT_INTERFACE = {"_observations", "_parameters", "_wording", "_refit"}
 
 
 def package_of(module):
-    """Each model is a package of its own."""
+    """Each model and each process is a package of its own."""
     parts = module.split(".")
-    is_model = parts[1:2] == ["models"] and len(parts) > 2 and not parts[2].startswith("_")
-    return ".".join(parts[: 3 if is_model else 2])
+    is_nested = parts[1:2] in (["models"], ["processes"]) and ROOT.joinpath(*parts[:3]).is_dir()
+    return ".".join(parts[: 3 if is_nested else 2])
+
+
+def module_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts)
 
 
 def private_imports(module, source):
@@ -40,12 +45,11 @@ def private_imports(module, source):
         for target, name in pairs:
             if not target.startswith("quasarmix.") or package_of(target) == own:
                 continue
-            if EXTENDS.get(own) == package_of(target):
-                continue  # it extends that model's classes and kernels
-            is_open = target.startswith("quasarmix.core.") or target == "quasarmix.mixture.kernels"
+            is_open = target.startswith(OPEN_MODULES)
             is_hidden = "._" in f"{target}.{name}".replace(".__version__", "")
-            is_submodule = name and (ROOT / target.replace(".", "/") / name).is_dir()
-            if is_hidden or is_submodule or not (is_open or target == package_of(target)):
+            folder = ROOT / target.replace(".", "/")
+            is_submodule = name and ((folder / name).is_dir() or (folder / f"{name}.py").exists())
+            if is_hidden or not (is_open or (target == package_of(target) and not is_submodule)):
                 yield f"{target}.{name}"
 
 
@@ -53,27 +57,67 @@ def test_no_package_reaches_into_another():
     files = sorted((ROOT / "quasarmix").glob("*/**/*.py"))
     assert len(files) > 100
     for path in files:
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        module = module_of(path)
         assert list(private_imports(module, path.read_text("utf-8"))) == [], module
 
 
 @pytest.mark.parametrize(
     "line",
     [
-        "from quasarmix.archive._read import ArchiveFile",
-        "from quasarmix.archive import _read",
+        "from quasarmix.archive.read import ArchiveFile",
+        "from quasarmix.archive import read",
         "from ..photometry.roles.layout import find",
         "from quasarmix.photometry import roles",
         "from quasarmix.core.chains import _FEWEST_SWEEPS",
-        "import quasarmix.models.drw._fit",
+        "import quasarmix.models.single.fit",
     ],
 )
 def test_reaching_in_is_noticed(line):
     assert list(private_imports("quasarmix.batch.run", line))
 
 
+def test_no_module_name_begins_with_an_underscore():
+    names = {part for path in PACKAGE.rglob("*.py") for part in module_of(path).split(".")}
+    assert {name for name in names if name.startswith("_")} == {"__init__", "__main__"}
+
+
+def private_members_of_fits():
+    """Return the private names that the classes of fits define, with the packages that do."""
+    owners = defaultdict(set)
+    for path in PACKAGE.rglob("*.py"):
+        classes = (
+            n for n in ast.parse(path.read_text("utf-8")).body if isinstance(n, ast.ClassDef)
+        )
+        for each in classes:
+            if each.name.endswith(("Fit", "Estimate")):
+                for node in ast.walk(each):
+                    name = (
+                        node.name
+                        if isinstance(node, ast.FunctionDef)
+                        else getattr(node, "attr", "")
+                    )
+                    if re.match("_[a-z]", name):
+                        owners[name].add(package_of(module_of(path)))
+    return owners
+
+
+def test_other_packages_use_only_the_interface_of_a_fit():
+    owners = private_members_of_fits()
+    assert {"_summary", "_dataset", "_sample"} < set(owners)
+    found = []
+    for path in PACKAGE.rglob("*.py"):
+        package = package_of(module_of(path))
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if not isinstance(node, ast.Attribute) or ast.unparse(node.value) == "self":
+                continue
+            is_of_a_fit = node.attr in owners and node.attr not in ("_replace", "_asdict")
+            if is_of_a_fit and node.attr not in FIT_INTERFACE and package not in owners[node.attr]:
+                found.append(f"{path.relative_to(PACKAGE)}: {ast.unparse(node)}")
+    assert found == []
+
+
 @pytest.mark.parametrize(
-    "package", ["quasarmix", "quasarmix.mixture", "quasarmix.models.drw", "quasarmix.models.joint"]
+    "package", sorted(module_of(stub.parent / "x")[:-2] for stub in PACKAGE.rglob("__init__.pyi"))
 )
 def test_every_lazy_export_exists(package):
     module = import_module(package)

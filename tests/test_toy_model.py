@@ -14,16 +14,15 @@ from click.testing import CliRunner
 from matplotlib import pyplot as plt
 
 import quasarmix as qm
-from quasarmix.batch import Batch
 from quasarmix.batch.output.destination import Output
 from quasarmix.cli import main
 from quasarmix.core.chains import posterior_interval, random_stream, run_until_converged
 from quasarmix.core.exceptions import TooFewEpochsError
 from quasarmix.core.fit import Fit, Observations, Parameter, Wording
-from quasarmix.core.model import CurveModel
+from quasarmix.core.model import CurveModel, Option
 from quasarmix.core.records import Job, Record, first_columns
+from quasarmix.core.registry import register_model
 from quasarmix.mixture import ERROR_PARAMETERS, RobustSettings
-from quasarmix.models import register_model
 from tests.batch.survey import KillsItsWorker, contents
 from tests.mixture.monte_carlo import assert_mean
 
@@ -81,7 +80,11 @@ def fit_level(object_id, epochs, settings, rng):
 
 
 class LevelModel(CurveModel):
-    name, subject, settings_type = "level", "level fit", LevelSettings
+    name = "level"
+    subject = "level fit"
+    settings_type = LevelSettings
+    options = (Option("zero_point", "Subtract this from the level.", parse=float),)
+    fits_whole_objects = True
 
     def jobs(self, entries, settings):
         for object_id, own in groupby(entries, lambda entry: entry.object_id):
@@ -110,7 +113,8 @@ class LevelModel(CurveModel):
 
 register_model(LevelModel())
 
-SETTINGS = LevelSettings(chains=2, draws=40, thin=1, seed=1)
+SAMPLING = {"chains": 2, "draws": 40, "thin": 1, "seed": 1}
+SETTINGS = LevelSettings(**SAMPLING)
 STARS = 24
 
 
@@ -129,8 +133,9 @@ def stars():
     return [*(lc for number in range(STARS) for lc in star(number)), short]
 
 
-def run(inputs, output, settings=SETTINGS, workers=1, **options):
-    Batch(settings=settings, workers=workers, progress=False, **options).run(inputs, output).close()
+def run(inputs, output, workers=1, **options):
+    options |= SAMPLING | {"workers": workers, "progress": False}
+    qm.fit_batch(inputs, output, model="level", **options).close()
     return output
 
 
@@ -156,7 +161,9 @@ def test_a_batch_gives_one_row_for_each_job(archive):
     assert (short["status"], short["message"]) == ("too_few_points", "a level needs three days")
 
 
-def test_files_a_catalogue_and_a_repeated_id(tmp_path):
+def test_files_a_catalogue_and_a_repeated_id(tmp_path, monkeypatch):
+    # Otherwise the two files of one name would be of one object.
+    monkeypatch.setattr(LevelModel, "fits_whole_objects", False)
     lines = [f"{t},19.{t},0.1,{band}" for t in range(5) for band in "gr"]
     for name, rows in (("a/one.csv", lines), ("a/two.csv", []), ("b/one.csv", lines)):
         (tmp_path / name).parent.mkdir(exist_ok=True)
@@ -195,7 +202,7 @@ def test_a_stopped_run_resumes_only_as_itself(archive, tmp_path, monkeypatch):
         patch.setattr(Output, "write_part", write_one)
         run(stars(), output)
     with pytest.raises(qm.QuasarmixError, match=r"one: zero_point was 0\.0 and is now 2\.0\. "):
-        run(stars(), output, replace(SETTINGS, zero_point=2.0))
+        run(stars(), output, zero_point=2.0)
     with pytest.raises(qm.QuasarmixError, match="model was 'level' and is now 'drw'"):
         qm.fit_batch(stars(), output, chains=2, draws=40, thin=1, seed=1)
     monkeypatch.setattr(LevelModel, "fit", lambda *given: fitted.append(1) or fit(*given))
@@ -244,10 +251,70 @@ def test_refits_sensitivity_and_arviz(fit):
     np.testing.assert_equal(data.posterior["level"].values, fit.posterior["level"])
 
 
-def test_the_commands(archive, tmp_path):
-    def command(*arguments):
-        return CliRunner().invoke(main, list(map(str, arguments)))
+def command(*arguments):
+    return CliRunner().invoke(main, list(map(str, arguments)))
 
+
+@pytest.fixture
+def files(tmp_path):
+    """A file for each band of two stars, so that only the model can bring a star's together."""
+    for lc in [*star(3), *star(4)]:
+        rows = [
+            f"{lc.object_id},{lc.band},{time},{value},{error}"
+            for time, value, error in zip(lc.time, lc.value, lc.error, strict=True)
+        ]
+        text = "\n".join(["object_id,band,mjd,mag,magerr", *rows, ""])
+        (tmp_path / f"{lc.band}_{lc.object_id}.csv").write_text(text)
+    return sorted(tmp_path.glob("*.csv"))
+
+
+def test_the_command_line_chooses_it_and_it_groups_its_own_curves(files, tmp_path):
+    options = ["--model", "level", "--zero-point", 1, "--seed", 1, "--draws", 40, "--thin", 1]
+    fitted = command("fit", *(file for file in files if "star3" in file.name), *options, "--json")
+    row = json.loads(fitted.stdout)
+    assert (row["object_id"], row["band"]) == ("star3", "all")
+    assert row["level"] == pytest.approx(2, abs=0.05)
+
+    output = tmp_path / "run.h5"
+    assert command("batch", *files, *options, "--workers", 1, "-o", output).exit_code == 0
+    with qm.open_archive(output) as opened:
+        assert (opened.model, opened.settings.zero_point) == ("level", 1)
+        assert [len(fit.epochs) for fit in opened] == [40, 40]
+
+
+def test_its_options_are_in_the_help():
+    shown = command("fit", "--help").stdout
+    assert "level" in shown.partition("--model [")[2].partition("]")[0].split("|")
+    assert "Subtract this from the level." in shown
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--zero-point 1", "(--zero-point) is for a level fit; add model='level' (--model level)"),
+        ("--model level --bands g", "(--bands) is for a joint fit; add joint=True (--joint)"),
+        ("--model level --jitter", "the level model has no option jitter= (--jitter)"),
+        ("--model level --method map", "the level model has no option method= (--method)"),
+        ("--model level --joint", "choose different models"),
+        ("--model level --export out.csv", "--export needs --joint"),
+        ("--model hierarchical", "'hierarchical' is not one of 'drw', 'joint'"),
+    ],
+)
+def test_an_option_of_another_model_is_refused(files, options, message):
+    result = command("fit", files[0], *options.split())
+    assert result.exit_code != 0
+    assert message in result.stderr
+
+
+def test_a_row_fitter_takes_it():
+    g, r = star(5)
+    row = {name: np.r_[getattr(g, name), getattr(r, name)] for name in ("time", "value", "error")}
+    row["band"] = np.repeat(["g", "r"], 20)
+    found = qm.RowFitter(model="level", zero_point=5.0, **SAMPLING)(row)
+    assert (found["band"], found["level"]) == ("all", pytest.approx(0, abs=0.05))
+
+
+def test_the_commands(archive, tmp_path):
     shown = command("summary", archive, "--rows", 30).stdout
     assert "25 rows; mixture errors, level model, 2 × 40 draws, seed 1" in shown
     assert "a level needs three days" in shown

@@ -83,12 +83,13 @@ def fit(
         check_outputs(*outputs, inputs=files, overwrite=overwrite)
         return plots
 
+    min_epochs = getattr(settings, "min_epochs", 0)
     # The figures' names depend on which fits succeed, so they are foreseen now and checked again.
     checked_plots(
         [
             (job.object_id, job.band)
             for job in jobs
-            if isinstance(job, Job) and sum(map(len, job.curves)) >= settings.min_epochs
+            if isinstance(job, Job) and sum(map(len, job.curves)) >= min_epochs
         ]
     )
     fits: list[Fit] = []

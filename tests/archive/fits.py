@@ -5,6 +5,7 @@ import numpy as np
 import quasarmix as qm
 from quasarmix.core.arguments import replaced
 from quasarmix.core.chains import Run
+from quasarmix.inference import OneCurve
 from quasarmix.inference.pipeline import fitted_row
 from quasarmix.inference.summary import sampled_columns
 from quasarmix.lightcurve import Origin
@@ -28,9 +29,15 @@ def made_up_fit(object_id="q1", band="g", *, epochs=12, redshift=None, seed=1, *
         name: rng.random((settings.chains, settings.draws)) for name in settings.parameters
     }
     probability = rng.random(epochs)
-    row = fitted_row(lc, settings, sampled_columns(Run(posterior, 2, 1.0, 500.0), probability))
+    row = fitted_row(
+        OneCurve(lc),
+        settings,
+        sampled_columns(settings, Run(posterior, 2, 1.0, 500.0), probability),
+    )
     row |= {name: 7.0 for name in row if name.startswith("evidence")}
-    return qm.DRWFit(lc, settings, posterior, probability, row | {"flags": "tau_unconstrained"})
+    return qm.DRWFit(
+        OneCurve(lc), settings, posterior, probability, row | {"flags": "tau_unconstrained"}
+    )
 
 
 def assert_same_fit(found, expected):

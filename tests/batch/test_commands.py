@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from quasarmix.cli import main
 from quasarmix.core import progress
-from quasarmix.models import DEFAULT_MODEL
+from quasarmix.core.registry import default_model
 from tests.batch.survey import QUICK_FLAGS, contents, curves, write_files
 
 
@@ -99,7 +99,7 @@ def test_commands_fail_when_every_fit_does(run, tmp_path, monkeypatch):
     def fail(*arguments):
         raise OSError(errno.EDQUOT, "Disk quota exceeded")
 
-    monkeypatch.setattr(type(DEFAULT_MODEL), "fit", fail)
+    monkeypatch.setattr(type(default_model()), "fit", fail)
     inputs = write_inputs(tmp_path / "inputs", ["good"])
     assert run(inputs).summary["status"].tolist() == ["failed"]
     batch = quasarmix("batch", inputs, "-o", tmp_path / "again.h5")

@@ -7,7 +7,8 @@ from astropy.table import Table
 import quasarmix as qm
 from quasarmix.core.arguments import replaced
 from quasarmix.core.chains import random_stream
-from quasarmix.models.single import fit
+from quasarmix.core.records import Job
+from quasarmix.models.single import DRWModel
 from tests.archive.fits import assert_same_fit
 from tests.batch.survey import curves, long_columns, results, write_files
 
@@ -21,7 +22,7 @@ def expected(reference):
 def test_a_stored_fit_is_the_fit_of_that_file_with_its_own_stream(survey, reference):
     lc = qm.read_light_curve(survey / "042.csv", band="g")
     with qm.open_archive(reference) as archive:
-        alone = fit.fit_curve(lc, archive.settings, random_stream(1, "042", "g"))
+        alone = DRWModel().fit(Job("", "", [lc]), archive.settings, random_stream(1, "042", "g"))
         assert_same_fit(archive["042"], alone)
         assert archive.summary["object_id"].tolist() == [f"{n:03d}" for n in range(60)]
         unfitted = archive.summary["status"] != "ok"
@@ -59,11 +60,11 @@ def test_bad_objects_get_rows_and_stop_nothing(run, tmp_path, monkeypatch):
         "mjd,mag,magerr\n" + "".join(f"1,19.{n:02},0.1\n" for n in range(12))
     )
     (folder / "gone.csv").symlink_to("nowhere")
-    fit = fit.fit_curve
+    fit = DRWModel.fit
     monkeypatch.setattr(
-        fit,
-        "fit_curve",
-        lambda lc, *rest: 1 / 0 if lc.object_id == "001" else fit(lc, *rest),
+        DRWModel,
+        "fit",
+        lambda model, job, *rest: 1 / 0 if job.object_id == "001" else fit(model, job, *rest),
     )
     rows = {row["object_id"]: (row["status"], row["message"]) for row in run(folder).summary}
     assert rows.pop("000") == ("ok", "")

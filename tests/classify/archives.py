@@ -5,7 +5,8 @@ import numpy as np
 import quasarmix as qm
 from quasarmix.archive import Block, Header, write_block
 from quasarmix.core.records import Record
-from quasarmix.models import DEFAULT_MODEL
+from quasarmix.core.registry import default_model
+from quasarmix.inference import OneCurve
 from quasarmix.models.single import DRWSettings
 
 QUASAR = {"ln_sigma": -4.5, "ln_tau": 6.0, "evidence": (200, 60, 1)}
@@ -28,7 +29,7 @@ def write(path, sources, **options):
     settings = DRWSettings(**{"chains": 2, "draws": 50, "seed": 1} | options)
     rng, records = np.random.default_rng(1), []
     for object_id, ln_sigma, ln_tau, evidence, width, curve, changes in sources:
-        row = DEFAULT_MODEL.columns(settings) | {"object_id": object_id, "band": "g"} | changes
+        row = default_model().columns(settings) | {"object_id": object_id, "band": "g"} | changes
         if row["status"] != "ok":
             records.append(Record(row))
             continue
@@ -44,8 +45,8 @@ def write(path, sources, **options):
             tau = min(row["tau"], 1e4)
             process = {"sigma": min(row["sigma"], 1 / tau**0.5), "tau": tau, "error": 0.02}
             curve = qm.simulate_drw(rng.uniform(0, 3000, 80), **process, seed=len(records))
-        fit = qm.DRWFit(curve, settings, draws, np.zeros(len(curve)), row)
-        records.append(DEFAULT_MODEL.to_record(fit))
+        fit = qm.DRWFit(OneCurve(curve), settings, draws, np.zeros(len(curve)), row)
+        records.append(default_model().to_record(fit))
     write_block(path, Header("drw", settings.to_dict()), Block.of(records))
     return path
 

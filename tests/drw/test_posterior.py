@@ -62,7 +62,7 @@ TINY = qm.LightCurve([0, 40, 45, 45, 300, 700], [19.0, 19.08, 19.5, 19.1, 19.22,
 def either_route(request, monkeypatch):
     """Long curves never leap, so each kind of move must be right without the other."""
     monkeypatch.setattr(
-        "quasarmix.processes.drw.sampler.Sampler._leap_interval", lambda _: request.param
+        "quasarmix.processes.drw.sampler.DRWSampler._leap_interval", lambda _: request.param
     )
 
 

@@ -8,8 +8,8 @@ import pytest
 from click.testing import CliRunner
 
 from quasarmix.cli import main
-from quasarmix.photometry import ReadOptions, curves_from_file
-from ..photometry.samples import as_options, read_warned, shell_advice
+from quasarmix.photometry import curves_from_file
+from ..photometry.samples import read_options_of, read_warned, shell_advice
 
 FILES = Path(__file__).parent / "files"
 ZTF_ID = "601100100000001"
@@ -22,8 +22,8 @@ def read(name, **options):
 
 def pasted(name, warned, *words):
     """Read a file again, with the first advice of a warning added to the command line."""
-    options = as_options([*words, *shell_advice(warned)[0]])
-    return curves_from_file(FILES / name, ReadOptions(**options))
+    options = read_options_of([*words, *shell_advice(warned)[0]])
+    return curves_from_file(FILES / name, options)
 
 
 @pytest.mark.parametrize(

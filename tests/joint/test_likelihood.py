@@ -48,7 +48,7 @@ def test_both_likelihoods_match_the_dense_matrix(pairs, is_flux, jitter):
     expected = np.array([dense_log_likelihood(fit, draw) for draw in some])
     posterior = {name: np.array([draw[name] for draw in some]) for name in some[0]}
 
-    problem, count = fit._problem(), len(fit.light_curve)
+    problem, count = fit._dataset.problem(fit.settings), len(fit.light_curve)
     draws, (integral, mean, precision) = (
         problem.from_posterior(posterior),
         (out := np.empty((3, 4))),

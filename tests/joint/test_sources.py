@@ -13,7 +13,9 @@ RED = simulated(["r A"], 30)[0]
 
 
 def parts(given, **options):
-    return combined(entries_of_one_object(given, ReadOptions(joint=True, **options)), None).curves
+    return combined(
+        entries_of_one_object(given, ReadOptions(keeps_instruments=True, **options)), None
+    ).curves
 
 
 def pairs(given, **options):

@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 import quasarmix as qm
+from quasarmix.cli.models import FittingCommand
 from quasarmix.cli.options import fit_options, read_options
+from quasarmix.photometry import ReadOptions
 
 _rng = np.random.default_rng(3)
 N = 12
@@ -64,8 +66,15 @@ def shell_advice(message):
 
 def as_options(words):
     """Return the reading options that the commands make of these words."""
-    command = click.command()(read_options(fit_options(lambda reading, fitting: reading | fitting)))
+    gather = read_options(fit_options(lambda reading, fitting: reading | fitting))
+    command = click.command(cls=FittingCommand)(gather)
     return command.main(words, standalone_mode=False)
+
+
+def read_options_of(words):
+    """Return how a command reads its files, given these words."""
+    options = as_options(words)
+    return ReadOptions(keeps_instruments=options.pop("joint", False), **options)
 
 
 def python_advice(message):

@@ -13,7 +13,7 @@ import pytest
 import quasarmix as qm
 from quasarmix.core.arguments import command_line
 from quasarmix.core.display import text_card
-from quasarmix.photometry import ReadOptions, curves_from_file
+from quasarmix.photometry import curves_from_file
 from .samples import (
     ERR,
     FLAG,
@@ -25,6 +25,7 @@ from .samples import (
     assert_is_sample,
     csv,
     python_advice,
+    read_options_of,
     read_warned,
     rows,
     shell_advice,
@@ -121,7 +122,7 @@ def test_the_advice_of_a_warning_can_be_pasted(tmp_path, name):
     pd.DataFrame(table).to_parquet(path)
     jointly, alone = shell_advice(read_warned(path)[1])
     with warnings.catch_warnings(action="error"):
-        (lc,) = curves_from_file(path, ReadOptions(**as_options(jointly)))
+        (lc,) = curves_from_file(path, read_options_of(jointly))
         assert lc.instrument.tolist() == list(map(str, second))
         assert [lc.value[0] for lc in qm.read_light_curves(path, **as_options(alone))] == [19, 20]
 

@@ -332,5 +332,5 @@ def test_the_command_line_hands_over_only_the_options_given():
         assert CliRunner().invoke(command, arguments).exit_code == 0
     assert seen == [{}, {"band": "g", "flux": True, "quality_cuts": False, "time_column": "2"}]
     # These two come with the options of a fit.
-    names = {option.name for option in command.params} | {"joint", "instrument_column"}
+    names = {option.name for option in command.params} | {"keeps_instruments", "instrument_column"}
     assert names == set(vars(ReadOptions()))

@@ -15,7 +15,7 @@ import quasarmix as qm
 from quasarmix import plots
 from quasarmix.archive import save_fits
 from quasarmix.cli import main
-from quasarmix.cli.figures import KINDS, _kind_and_subject, save_plot
+from quasarmix.cli.figures import _kind_and_subject, plot_kinds, save_plot
 from .conftest import TIMES
 from .drawn import legend_texts
 
@@ -61,9 +61,9 @@ def saved(monkeypatch):
 
 
 def test_every_plot_is_a_kind_and_in_the_help(run):
-    assert sorted(kind.replace("-", "_") for kind in KINDS) == plots.__all__
+    assert sorted(kind.replace("-", "_") for kind in plot_kinds()) == plots.__all__
     help_text = run("plot --help").output
-    assert all(kind in help_text for kind in KINDS)
+    assert all(kind in help_text for kind in plot_kinds())
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,10 @@ def test_formats(run, name, start):
     [
         ("plot one.h5 -o out.h5", "end its name with .png"),
         ("plot one.h5 -o nowhere/out.png", "there is no folder nowhere"),
-        ("plot one.h5 --kind shrinkage", "is of a hierarchical fit; for a light-curve fit choose"),
+        (
+            "plot one.h5 --kind shrinkage",
+            "is of a hierarchical fit or a population fit; for a light-curve fit choose",
+        ),
         ("plot one.h5 --kind cross-check", "holds no cross-check"),
         ("plot run.h5 --kind corner", "name the OBJECT"),
         ("plot run.h5 b", "in bands 'g', 'r'"),
@@ -154,5 +157,5 @@ def test_needs_no_display_whatever_the_users_backend(archives, tmp_path):
 
 
 def test_the_options_import_nothing_heavy():
-    code = "import sys, quasarmix.cli._plot; assert not {'numpy', 'matplotlib'} & {*sys.modules}"
+    code = "import sys, quasarmix.cli.plot; assert not {'numpy', 'matplotlib'} & {*sys.modules}"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -9,6 +9,7 @@ from scipy import stats
 
 import quasarmix as qm
 from quasarmix import plots
+from quasarmix.inference import OneCurve
 from quasarmix.plots.epochs import _PROBABILITY_COLOURS
 from quasarmix.plots.variability import binned_pairs
 from .conftest import OUTLIERS, TIMES
@@ -120,7 +121,7 @@ def fit_at_the_truth(count, **truth):
     short = qm.fit_drw(qm.simulate_drw(TIMES, seed=1), jitter=True, draws=8, thin=1, seed=1)
     values = truth | {"mu": 19.0, "theta": 0.01, "nu": 4.0}
     posterior = {name: np.full((4, 8), value) for name, value in values.items()}
-    return qm.DRWFit(lc, short.settings, posterior, np.zeros(count), short.summary())
+    return qm.DRWFit(OneCurve(lc), short.settings, posterior, np.zeros(count), short.summary())
 
 
 def test_structure_function_of_a_long_curve_follows_the_model_in_linear_memory():

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import quasarmix as qm
 from quasarmix import plots
-from quasarmix.cli.figures import KINDS_OF
+from quasarmix.cli.figures import kinds_by_subject
 from quasarmix.plots.style import log_scale
 from .conftest import TIMES
 from .drawn import summary_archive, texts_with
@@ -91,7 +91,7 @@ def test_odd_fits_are_drawn_with_their_name_and_flags(case):
     lc = qm.LightCurve(made.time, made.value, made.error, unit=NAME, object_id=NAME, band="$")
     fit = qm.fit_drw(lc, **{"draws": 50, "thin": 1, "seed": 1} | options)
     assert fit.flags
-    for kind in KINDS_OF["light-curve fit"]:
+    for kind in kinds_by_subject()["light-curve fit"]:
         figure = getattr(plots, kind.replace("-", "_"))([fit] if kind == "error-models" else fit)
         assert figure.get_suptitle().startswith(f"{NAME}, band $")
         assert ", ".join(fit.flags) in figure.get_suptitle()

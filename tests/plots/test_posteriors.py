@@ -106,9 +106,7 @@ def test_cross_check_has_both_samplers_also_from_an_archive(check, tmp_path):
 def test_cross_check_points_at_the_parameter_that_differs(gaussian_fit):
     fit = gaussian_fit
     posterior = fit.posterior | {"mu": fit.posterior["mu"] + fit.posterior["mu"].std()}
-    wrong = qm.DRWFit(
-        fit.light_curve, fit.settings, posterior, fit.outlier_probability, fit.summary()
-    )
+    wrong = qm.DRWFit(fit._dataset, fit.settings, posterior, fit.outlier_probability, fit.summary())
     figure = qm.cross_check(wrong, seed=1, progress=False).plot()
     assert figure.get_suptitle().endswith("disagree")
     assert [ax.get_title("right") for ax in figure.axes] == ["differs", "", ""]

@@ -88,6 +88,7 @@ flux, quality_cuts
 
     Examples
     --------
+    >>> import numpy as np
     >>> import quasarmix as qm
     >>> times = {("g", "A"): np.arange(0, 3000, 20), ("g", "B"): np.arange(5, 3000, 20)}
     >>> curves = qm.simulate_joint(times, offset={"B": 0.3}, seed=1)

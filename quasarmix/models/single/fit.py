@@ -76,6 +76,7 @@ def fit_drw(
 
     Examples
     --------
+    >>> import numpy as np
     >>> import quasarmix as qm
     >>> lc = qm.simulate_drw(np.arange(0, 4000, 8), sigma=0.02, tau=100, outliers=[50], seed=1)
     >>> fit = qm.fit_drw(lc, seed=1)
