@@ -37,8 +37,11 @@ def real_number(
     with suppress(OverflowError):  # a whole number beyond the largest float
         if not isinstance(value, bool) and isinstance(value, Real) and above < float(value) < below:
             return float(value)
-    limits = [f" above {above:g}"] * (above > -math.inf)
-    limits += [f" below {below:g}"] * (below < math.inf)
+    limits = []
+    if above > -math.inf:
+        limits.append(f" above {above:g}")
+    if below < math.inf:
+        limits.append(f" below {below:g}")
     raise QuasarmixError(
         f"{name} must be a finite number{' and'.join(limits)}, not {_shown(value)}"
     )
@@ -71,6 +74,7 @@ def check_memory(what: str, size: float) -> None:
 
 @cache
 def _memory() -> float:
+    """Return this machine's memory in bytes, or infinity if that is not known."""
     try:
         size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):  # Windows, which raises MemoryError instead
@@ -79,8 +83,10 @@ def _memory() -> float:
 
 
 def _shown(value: object) -> str:
+    """Return a value as a message quotes it."""
     if isinstance(value, int) and abs(value) >= 10**30:
-        return f"about {'-' * (value < 0)}1e{math.log10(abs(value)):.0f}"
+        sign = "-" if value < 0 else ""
+        return f"about {sign}1e{math.log10(abs(value)):.0f}"
     return repr(value)
 
 
@@ -119,7 +125,7 @@ def listed_names(option: str, given: Any) -> list[str]:
 
 
 def replaced(original: Checked, **attributes: Any) -> Checked:
-    """Copy a validated object with other attributes, unchecked: for code that knows better."""
+    """Return a copy with other attributes. They are not validated, so they must be right."""
     copy = object.__new__(type(original))
     vars(copy).update(vars(original), **attributes)
     return copy

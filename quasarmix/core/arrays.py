@@ -118,7 +118,7 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def utf8(text: str) -> bytes:
-    """Encode text, spelling out the stray bytes that a file's name can have."""
+    """Encode text, with escapes for the undecodable bytes that a file's name can have."""
     return text.encode(errors="backslashreplace")
 
 
@@ -144,6 +144,6 @@ def narrowed(column: Array) -> Array:
 
 
 def median(values: Floats) -> float:
-    """`numpy.median` without its overhead, which shows in a batch."""
+    """Return the median. numpy's own has an overhead that shows in a batch."""
     ordered = np.sort(values)
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2

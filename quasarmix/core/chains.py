@@ -20,11 +20,14 @@ LARGEST_RHAT = 1.01
 SMALLEST_ESS = 400.0
 DEFAULT_MAX_SWEEPS = 100_000
 # Short chains are thinned from at least this many sweeps in all, as fewer seldom converge.
-_FEWEST_SWEEPS, _USUAL_SWEEPS = 1000, 2000
+_FEWEST_SWEEPS = 1000
+# The sweeps of all chains that a fit in a batch usually takes, which is the unit of `effort`.
+_USUAL_SWEEPS = 2000
 # Chains with a larger R-hat may still be finding the posterior, so their draws are not kept.
 _LARGEST_RHAT_TO_KEEP = 1.1
 # A run at either limit would outlast anyone's patience or memory, so it can only be a slip.
-_COUNTS_BELOW, _MOST_SWEEPS = 10**9, 10**10
+_COUNTS_BELOW = 10**9
+_MOST_SWEEPS = 10**10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +79,7 @@ class ChainSettings:
 
     @property
     def is_random(self) -> bool:
+        """Whether a fit draws any random numbers."""
         return True
 
     @property
@@ -91,8 +95,10 @@ class ChainSettings:
     def from_dict(cls, plain: Mapping[str, Any]) -> Self:
         """Reverse `to_dict`. An option that is newer than the data takes its default."""
         # Archives from before these had upper limits must still open.
-        large = {name: plain[name] for name in ("warmup", "thin") if (plain.get(name) or 0) > 1}
-        return replaced(cls(**{**plain, **dict.fromkeys(large, 1)}), **large)
+        # So they are validated at 1, and then put back.
+        unchecked = {name: plain[name] for name in ("warmup", "thin") if (plain.get(name) or 0) > 1}
+        settings = cls(**{**plain, **dict.fromkeys(unchecked, 1)})
+        return replaced(settings, **unchecked)
 
 
 class Run(NamedTuple):
@@ -131,29 +137,47 @@ def run_until_converged(
     thereby become warm-up, and a sampler may tune itself on them. If the chains are only too
     short, ``doubled(thin)`` adds a round like the last, and returns every second draw of both.
     """
-    from .diagnostics import convergence
-
+    total_draws = settings.chains * settings.draws
+    can_pass = total_draws >= 1.25 * SMALLEST_ESS
     thin = settings.first_thin
-    can_pass = settings.chains * settings.draws >= 1.25 * SMALLEST_ESS
-    posterior, sweeps_left = sample(thin), settings.max_sweeps - thin * settings.draws
+    posterior = sample(thin)
+    sweeps_left = settings.max_sweeps - thin * settings.draws
     while True:
-        table = np.array([convergence(posterior[name]) for name in monitored])
-        run = Run(posterior, thin, float(table[:, 0].max()), float(table[:, 1:].min()))
+        run = _diagnosed(posterior, thin, monitored)
         most_thin = sweeps_left // settings.draws
-        nearly_independent = run.ess > 0.5 * settings.chains * settings.draws
         if run.converged or settings.thin or most_thin < thin:
             return run
-        if nearly_independent and not can_pass:
+        # More thinning cannot raise the ESS much above the number of draws.
+        is_nearly_independent = run.ess > 0.5 * total_draws
+        if is_nearly_independent and not can_pass:
             return run
+
         if doubled and run.rhat < _LARGEST_RHAT_TO_KEEP:
-            posterior, sweeps_left = doubled(thin), sweeps_left - thin * settings.draws
+            posterior = doubled(thin)
+            sweeps_left -= thin * settings.draws
             thin *= 2
-            continue
-        shortfall = 1.5 * SMALLEST_ESS / run.ess if run.ess > 0 else math.inf
-        thin = math.ceil(thin * min(max(shortfall, 2.0), 4.0))
-        # A round too short to leave room for a longer one takes all that is left.
-        thin = thin if 3 * thin <= most_thin else most_thin
-        posterior, sweeps_left = sample(thin), sweeps_left - thin * settings.draws
+        else:
+            thin = _next_thin(run, most_thin)
+            posterior = sample(thin)
+            sweeps_left -= thin * settings.draws
+
+
+def _diagnosed(posterior: Posterior, thin: int, monitored: Iterable[str]) -> Run:
+    """Return a round with the largest R-hat and the smallest ESS of the monitored parameters."""
+    from .diagnostics import convergence
+
+    # numpy's max and min, unlike Python's, pass on a NaN wherever it is.
+    rhat, ess_bulk, ess_tail = np.array([convergence(posterior[name]) for name in monitored]).T
+    ess = np.minimum(ess_bulk, ess_tail)
+    return Run(posterior, thin, float(rhat.max()), float(ess.min()))
+
+
+def _next_thin(run: Run, most_thin: int) -> int:
+    """Raise the thinning two to four times, aiming at half as much again as the ESS needed."""
+    shortfall = 1.5 * SMALLEST_ESS / run.ess if run.ess > 0 else math.inf
+    thin = math.ceil(run.thin * min(max(shortfall, 2.0), 4.0))
+    # A round too short to leave room for a longer one takes all that is left.
+    return thin if 3 * thin <= most_thin else most_thin
 
 
 def posterior_interval(name: str, draws: Floats) -> dict[str, float]:

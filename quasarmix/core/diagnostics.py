@@ -86,6 +86,7 @@ def _centre(chains: Floats) -> tuple[float, float]:
 
 @part
 def _correlation(centred: Floats, lag: int, within: float, pooled: float) -> float:
+    """ρ(lag) = 1 − (variance within chains − their mean autocovariance) / pooled variance."""
     count, length = centred.shape
     total = 0.0
     for chain in range(count):
@@ -96,12 +97,20 @@ def _correlation(centred: Floats, lag: int, within: float, pooled: float) -> flo
 
 @part
 def _effective_size(chains: Floats) -> tuple[float, float]:
-    """Return (ESS, R-hat), overwriting `chains`, by Geyer's initial monotone sequence."""
+    """Return (ESS, R-hat), overwriting `chains`.
+
+    ESS = N / (2 Σₖ Pₖ − 1), where Pₖ = ρ₂ₖ + ρ₂ₖ₊₁ is a pair of autocorrelations. As in Geyer's
+    initial monotone sequence, the sum ends at the first negative pair, and no pair may exceed an
+    earlier one. R-hat = √(pooled variance / variance within chains).
+    """
     within, pooled = _centre(chains)
     if not pooled > 0.0:
         return float(chains.size), math.nan
-    even, odd = 1.0, _correlation(chains, 1, within, pooled)
-    total, smallest_pair, lag = 0.0, math.inf, 1
+    even = 1.0
+    odd = _correlation(chains, 1, within, pooled)
+    total = 0.0
+    smallest_pair = math.inf
+    lag = 1
     while lag < min(chains.shape[1] - 3, _MOST_LAGS) and even + odd > 0.0:
         smallest_pair = min(smallest_pair, even + odd)
         total += smallest_pair
@@ -109,8 +118,8 @@ def _effective_size(chains: Floats) -> tuple[float, float]:
         odd = _correlation(chains, lag + 2, within, pooled)
         lag += 2
     last = even if even > 0.0 or even + odd >= 0.0 else 0.0
-    time = max(2.0 * total - 1.0 + last, 1.0 / math.log10(chains.size))
-    return chains.size / time, math.sqrt(pooled / within)
+    autocorrelation_time = max(2.0 * total - 1.0 + last, 1.0 / math.log10(chains.size))
+    return chains.size / autocorrelation_time, math.sqrt(pooled / within)
 
 
 @part
@@ -128,8 +137,10 @@ def _write_scores(values: Floats, order: Ints, scores: Floats, out: Floats) -> N
 
 @part
 def _quantile(values: Floats, order: Ints, probability: float) -> float:
+    """Interpolate between the two values, in ascending `order`, that lie about a quantile."""
     position = probability * (len(order) - 1)
-    below, above = values[order[int(position)]], values[order[int(position) + 1]]
+    below = values[order[int(position)]]
+    above = values[order[int(position) + 1]]
     return below + (position - int(position)) * (above - below)
 
 
@@ -154,16 +165,22 @@ def _fold(values: Floats, order: Ints, folded: Floats, folded_order: Ints) -> No
 def _split_diagnostics(halves: Floats, order: Ints, scores: Floats) -> tuple[float, float, float]:
     """Return (R-hat, bulk ESS, tail ESS) of half-chains whose flat ascending order is `order`."""
     values = halves.reshape(halves.size)
-    flat, folded = np.empty(halves.size), np.empty(halves.size)
-    work, folded_order = flat.reshape(halves.shape), np.empty(halves.size, np.int64)
+    # Two views of one array, which holds each transformation of the draws in turn.
+    flat = np.empty(halves.size)
+    work = flat.reshape(halves.shape)
+
     _write_scores(values, order, scores, flat)
     ess_bulk, rhat = _effective_size(work)
 
+    # Distances from the median show chains that agree in location but not in width.
+    folded = np.empty(halves.size)
+    folded_order = np.empty(halves.size, np.int64)
     _fold(values, order, folded, folded_order)
     _write_scores(folded, folded_order, scores, flat)
     within, pooled = _centre(work)
     rhat = max(rhat, math.sqrt(pooled / within))
 
+    # The tail ESS is that of the indicators of lying below the 5% and the 95% quantiles.
     ess_tail = math.inf
     for probability in (0.05, 0.95):
         limit = _quantile(values, order, probability)

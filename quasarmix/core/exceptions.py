@@ -49,7 +49,9 @@ def naming(source: str) -> Iterator[None]:
 
 def warn(message: str) -> None:
     """Issue a `QuasarmixWarning`, from the line of the user's code that led to it."""
-    level, frame = 1, sys._getframe()
+    level = 1
+    frame = sys._getframe()
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("quasarmix."):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, QuasarmixWarning, stacklevel=level)

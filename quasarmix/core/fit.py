@@ -74,19 +74,25 @@ class Wording(NamedTuple):
 class Fit(ABC):
     """The result of any model.
 
-    A subclass supplies the abstract members, which the whole package uses. They begin with an
-    underscore because users hold these objects, and whatever users see must be kept for ever.
+    A subclass supplies the four abstract members, which are the only private ones that other
+    packages may use. They begin with an underscore because users hold these objects, and whatever
+    users see must be kept for ever.
     """
 
     _has_chains: ClassVar[bool] = True
 
-    def __init__(self, settings: Any, posterior: Posterior, outlying: Floats, row: Row) -> None:
-        self.settings, self.posterior = settings, posterior
-        self.outlier_probability, self._summary = outlying, dict(row)
+    def __init__(
+        self, settings: Any, posterior: Posterior, outlier_probability: Floats, row: Row
+    ) -> None:
+        self.settings = settings
+        self.posterior = posterior
+        self.outlier_probability = outlier_probability
+        self._summary = dict(row)
 
     @property
     @abstractmethod
-    def _observations(self) -> Observations: ...
+    def _observations(self) -> Observations:
+        """The data that were fitted."""
 
     @abstractmethod
     def _parameters(self) -> Iterable[Parameter]:
@@ -116,8 +122,9 @@ class Fit(ABC):
 
     def summary(self) -> Row:
         """Return this fit's row of the summary table, as a flat dict."""
-        # As one object, NaN does not keep two dicts of the same row from being equal.
-        return {name: x if x == x else math.nan for name, x in self._summary.items()}
+        # Dicts compare by identity first, so two are equal only if their NaNs are one object.
+        row = self._summary
+        return {name: value if value == value else math.nan for name, value in row.items()}
 
     def to_arviz(self) -> Any:
         """Return the fit as ArviZ data, which needs the ``arviz`` extra."""
@@ -171,7 +178,8 @@ def has_chains(fit: Fit) -> bool:
 
 def with_chains(fit: object) -> Fit:
     """Return the caller's `fit`, if its draws come from chains."""
-    if not (checked := checked_fit(fit))._has_chains:
+    checked = checked_fit(fit)
+    if not checked._has_chains:
         raise QuasarmixError(
             f"{checked._observations.name} is an estimate, which has no chains to plot or check; "
             "fit it with fit_drw, or without --method map"
@@ -181,12 +189,15 @@ def with_chains(fit: object) -> Fit:
 
 def inference_data(fit: Fit, more_draws: Posterior, log_likelihood: Floats | None) -> Any:
     """Build ArviZ's container, whichever major version is installed."""
-    arviz, data = import_extra("arviz", extra="arviz", requirement="arviz"), fit._observations
+    arviz = import_extra("arviz", extra="arviz", requirement="arviz")
+    data = fit._observations
     draws = fit.posterior | more_draws
     groups = {"posterior": draws, "observed_data": data.observed, "constant_data": data.constants}
     if log_likelihood is not None:
         groups["log_likelihood"] = dict.fromkeys(data.observed, log_likelihood)
-    per_datum = [*data.observed, *data.constants, *(name for name in draws if draws[name].ndim > 2)]
+
+    per_datum = [*data.observed, *data.constants]
+    per_datum += [name for name in draws if draws[name].ndim > 2]
     dims = {name: [data.noun] for name in per_datum}
     if int(arviz.__version__.split(".")[0]) >= 1:
         return arviz.from_dict(groups, dims=dims)
@@ -195,37 +206,62 @@ def inference_data(fit: Fit, more_draws: Posterior, log_likelihood: Floats | Non
 
 def _report(fit: Fit) -> tuple[str, list[list[str]], list[str]]:
     """Return the title, the table of estimates and the notes."""
-    wording, row = fit._wording(), fit.summary()
-    notes = [f"FLAG {f}: {wording.explanations.get(f, 'see the manual')}" for f in fit.flags]
-    outliers = [_outliers(fit)] if "theta" in fit.posterior else []
-    chains = wording.method or (
-        f"Chains: {fit.settings.chains} × {fit.settings.draws} draws, R-hat {row['rhat']:.3f}, "
-        f"ESS {row['ess']:.0f}, seed {fit.settings.seed}"
-    )
-    notes = [*(notes or ["Flags: none"]), *outliers, *wording.findings, chains, *wording.provenance]
+    wording = fit._wording()
+    notes = [
+        f"FLAG {flag}: {wording.explanations.get(flag, 'see the manual')}" for flag in fit.flags
+    ]
+    if not notes:
+        notes.append("Flags: none")
+    if "theta" in fit.posterior:
+        notes.append(_note_on_outliers(fit))
+    notes += wording.findings
+    notes.append(wording.method or _note_on_chains(fit))
+    notes += wording.provenance
     return wording.title, _estimates(fit, wording.estimates), notes
 
 
 def _estimates(fit: Fit, names: Sequence[str]) -> list[list[str]]:
-    draws, described = fit.posterior | fit.derived, {p.name: p for p in fit._parameters()}
+    """Return the report's table, with a header and a row for each of `names` that the fit has."""
+    draws = fit.posterior | fit.derived
+    parameters = {parameter.name: parameter for parameter in fit._parameters()}
     rows = [["", "median" if fit._has_chains else "mode", "68% interval", "unit", ""]]
-    for name in filter(draws.__contains__, names):
-        numbers = with_interval(*fit._interval(name, draws[name]))
-        rows.append([name, *numbers, described[name].unit, described[name].meaning])
+    for name in names:
+        if name in draws:
+            value, interval = with_interval(*fit._interval(name, draws[name]))
+            rows.append([name, value, interval, parameters[name].unit, parameters[name].meaning])
+    if not fit._observations.unit:
+        unit_column = rows[0].index("unit")
+        for row in rows:
+            del row[unit_column]
+    return rows
+
+
+def _note_on_chains(fit: Fit) -> str:
+    settings = fit.settings
+    row = fit.summary()
     return (
-        rows if fit._observations.unit else [[*numbers, meaning] for *numbers, _, meaning in rows]
+        f"Chains: {settings.chains} × {settings.draws} draws, R-hat {row['rhat']:.3f}, "
+        f"ESS {row['ess']:.0f}, seed {settings.seed}"
     )
 
 
-def _outliers(fit: Fit) -> str:
-    data, probability = fit._observations, fit.outlier_probability
-    found = np.flatnonzero(outlier_mask(fit.posterior, probability))
+def _note_on_outliers(fit: Fit) -> str:
+    """List the first few outliers by time or, if they have labels instead, the likeliest few."""
+    data = fit._observations
+    probability = fit.outlier_probability
+    outliers = np.flatnonzero(outlier_mask(fit.posterior, probability))
+    if not len(outliers):
+        return "Outliers: none"
+
     if data.time is None:
-        found, lead = found[np.argsort(-probability[found], kind="stable")], "labelled"
-        names = [f"{label} " for label in data.labels[found[:_MOST_OUTLIERS_LISTED]]]
+        likeliest_first = outliers[np.argsort(-probability[outliers], kind="stable")]
+        shown = likeliest_first[:_MOST_OUTLIERS_LISTED]
+        lead = "labelled"
+        entries = [f"{data.labels[i]} ({probability[i]:.0%})" for i in shown]
     else:
+        shown = outliers[:_MOST_OUTLIERS_LISTED]
         lead = "at t ="
-        names = [f"{time:.2f}{UNBROKEN}" for time in data.time[found[:_MOST_OUTLIERS_LISTED]]]
-    shown = [f"{name}({probability[i]:.0%})" for name, i in zip(names, found, strict=False)]
-    shown += ["..."] * (len(found) > len(shown))
-    return f"Outliers: {len(found)}, {lead} {', '.join(shown)}" if shown else "Outliers: none"
+        entries = [f"{data.time[i]:.2f}{UNBROKEN}({probability[i]:.0%})" for i in shown]
+    if len(outliers) > len(shown):
+        entries.append("...")
+    return f"Outliers: {len(outliers)}, {lead} {', '.join(entries)}"

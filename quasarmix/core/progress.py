@@ -28,9 +28,13 @@ class Progress(AbstractContextManager["Progress"]):
         self, stage: str, total: int, *, done: int = 0, shown: bool, unit: str = "objects"
     ) -> None:
         self._unit = f" {unit}"
-        self._stage, self._total, self._initial, self._done = stage, total, done, done
+        self._stage = stage
+        self._total = total
+        self._initial = done
+        self._done = done
         self._shown = shown and sys.stderr is not None
-        self._start = self._last_line = time.monotonic()
+        self._start = time.monotonic()
+        self._last_line = self._start
         self._tally: Counter[str] = Counter()
         self._bar: Any = None
         in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
@@ -40,6 +44,7 @@ class Progress(AbstractContextManager["Progress"]):
             )
 
     def advance(self, count: int, statuses: Counter[str] | None = None) -> None:
+        """Count `count` more as done, with the statuses of their rows if they have any."""
         self._done += count
         self._tally.update(statuses)
         tally = ", ".join(f"{number:,} {status}" for status, number in self._tally.most_common())

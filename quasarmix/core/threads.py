@@ -11,6 +11,7 @@ _MOST_THREADS = 4
 
 @cache
 def thread_count() -> int:
+    """Return how many threads to use."""
     from loky import cpu_count  # heeds CPU affinity and the limits of containers
 
     return min(cpu_count(), _MOST_THREADS)
@@ -27,5 +28,5 @@ def in_threads(work: Callable[[int, int], object], count: int, fewest: int) -> N
     shares = max(min(thread_count(), count // fewest), 1)
     ends = [count * share // shares for share in range(shares + 1)]
     others = _pool(os.getpid()).map(work, ends[1:-1], ends[2:])
-    work(*ends[:2])
-    list(others)
+    work(ends[0], ends[1])  # this thread takes the first share
+    list(others)  # waits for the rest, and raises what they raised

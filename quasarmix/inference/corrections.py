@@ -76,36 +76,56 @@ def corrected(lc: LightCurve, settings: CurveSettings) -> Corrected:
 
 
 def _at_latent_curve(lc: LightCurve, night: Ints) -> Floats:
-    """Move each error along the curve's own relation of error to value, to the latent curve."""
+    """Return the errors that the epochs would have been given at the latent curve.
+
+    With b the slope of ln error against value, each error is multiplied by exp(b (latent − value)).
+    """
     nights = clean_nights(lc.time, lc.value, lc.error, night)
     latent = np.interp(lc.time, nights.time, nights.latent_curve())
+
     low, high = np.quantile(lc.value, [0.02, 0.98])
-    usual, ln_error = (low <= lc.value) & (lc.value <= high), np.log(lc.error / nights.unit)
-    value = (lc.value[usual] - lc.value[usual].mean()) / nights.unit
-    slope = value @ ln_error[usual] / max(value @ value, 1e-300) / nights.unit
+    is_usual = (low <= lc.value) & (lc.value <= high)
+    ln_error = np.log(lc.error / nights.unit)[is_usual]
+    value = (lc.value[is_usual] - lc.value[is_usual].mean()) / nights.unit
+    slope = value @ ln_error / max(value @ value, 1e-300) / nights.unit
+
     # Photon noise rises with flux, and in magnitudes no faster than one over the flux.
-    slope = min(max(slope, 0.0), math.inf if lc.is_flux else 1 / MAG_PER_LN_FLUX)
-    return lc.error * np.exp((slope * (latent - lc.value)).clip(-1, 1))
+    steepest = math.inf if lc.is_flux else 1 / MAG_PER_LN_FLUX
+    slope = min(max(slope, 0.0), steepest)
+    ln_factor = (slope * (latent - lc.value)).clip(-1, 1)
+    return lc.error * np.exp(ln_factor)
 
 
 def _without_moonlight(
     time: Floats, value: Floats, error: Floats, night: Ints, light: Floats
 ) -> tuple[Floats, Floats]:
-    """Regress the values and the errors' size on moonlight, as far as the data show a trend.
+    """Return the values and errors, corrected for any trend with moonlight that the data show.
 
     Near its limit a survey detects a source in bright time only when noise makes it brighter, and
-    errors that were derived from the magnitude alone do not know of the sky.
+    errors that were derived from the magnitude alone do not know of the sky. So the values are
+    regressed on moonlight, and then so are the squares of the residuals.
     """
     nights = clean_nights(time, value, error, night)
-    own = np.interp(nights.time, time, light)
-    _, residual, signal = nights.whitened(nights.steps(nights.walk), own)
-    bias = _shrunk_slope(signal, residual, nights.walk.scale)
-    excess = np.minimum((residual - bias * signal) ** 2 / nights.walk.scale, 9.0)
-    growth = _shrunk_slope(own - own.mean(), excess / max(excess.mean(), 1e-9), 2.0)
-    return value - bias * nights.unit * light, error * np.exp(0.5 * min(max(growth, 0), 2) * light)
+    nightly_light = np.interp(nights.time, time, light)
+    _, residual, whitened_light = nights.whitened(nights.steps(nights.walk), nightly_light)
+    bias = _shrunk_slope(whitened_light, residual, nights.walk.scale)
+
+    # A squared normal has variance 2. Those beyond 3 sigma are capped, lest outliers decide.
+    squares = np.minimum((residual - bias * whitened_light) ** 2 / nights.walk.scale, 9.0)
+    relative_squares = squares / max(squares.mean(), 1e-9)
+    growth = _shrunk_slope(nightly_light - nightly_light.mean(), relative_squares, 2.0)
+    growth = min(max(growth, 0), 2)
+    return value - bias * nights.unit * light, error * np.exp(0.5 * growth * light)
 
 
 def _shrunk_slope(x: Floats, y: Floats, variance: float) -> float:
-    """A least-squares slope, less what noise alone would give: it is 0 within 1.4 errors of 0."""
-    product, square = float(x @ y), float(x @ x)
-    return max(1 - 2 * variance * square / product**2, 0.0) * product / square if product else 0.0
+    """Return the least-squares slope b, shrunk to b max(1 − 2 s²/b², 0) for its standard error s.
+
+    So a slope within 1.4 standard errors of zero is zero. `variance` is that of each y.
+    """
+    product = float(x @ y)
+    if not product:
+        return 0.0
+    square = float(x @ x)
+    shrinkage = max(1 - 2 * variance * square / product**2, 0.0)
+    return shrinkage * product / square

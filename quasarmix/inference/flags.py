@@ -63,7 +63,8 @@ EVIDENCE_OF_ERRORS = 6.0
 # A gain over white noise. benchmarks/estimate.py measures what it lets through and what it loses.
 EVIDENCE_TO_PASS_SCREEN = 1.5
 # Errors within these factors of the truth are left alone. A jitter takes up more.
-ERROR_FACTORS, LARGEST_FACTOR_WITH_JITTER = (2 / 3, 1.5), 2.5
+ERROR_FACTORS = (2 / 3, 1.5)
+LARGEST_FACTOR_WITH_JITTER = 2.5
 
 
 def flags_of(
@@ -86,6 +87,7 @@ def flags_of(
 
 
 def is_variable(row: Mapping[str, Any]) -> bool:
+    """Whether the evidence rules out a constant source."""
     # A constant with jitter is white noise, and is held to that threshold.
     needed = EVIDENCE_AGAINST_WHITE if "jitter" in row else EVIDENCE_AGAINST_CONSTANT
     return not row["evidence_constant"] < needed
@@ -98,12 +100,19 @@ def passes_screen(row: Mapping[str, Any]) -> bool:
 
 def departure_flags(row: Mapping[str, Any], has_jitter: bool) -> list[str]:
     """Return the flags of the `DEPARTURE_COLUMNS`. A period and a flare can mimic each other."""
-    periodic, flare = row["evidence_periodic"], row["evidence_flare"]
-    largest = LARGEST_FACTOR_WITH_JITTER if has_jitter else ERROR_FACTORS[1]
-    applies = {
-        "periodic": periodic > EVIDENCE_OF_PERIOD and not flare > periodic,
-        "flare": flare > EVIDENCE_OF_FLARE and not periodic >= max(flare, EVIDENCE_OF_PERIOD),
-        "errors_misstated": row["evidence_errors"] > EVIDENCE_OF_ERRORS
-        and not ERROR_FACTORS[0] <= row["error_factor"] <= largest,
-    }
-    return [flag for flag in applies if applies[flag]]
+    periodic = row["evidence_periodic"]
+    flare = row["evidence_flare"]
+    flags = []
+    # The comparisons are negated so that a test that could not be made, a NaN, vetoes nothing.
+    if periodic > EVIDENCE_OF_PERIOD and not flare > periodic:
+        flags.append("periodic")
+    if flare > EVIDENCE_OF_FLARE and not periodic >= max(flare, EVIDENCE_OF_PERIOD):
+        flags.append("flare")
+
+    smallest, largest = ERROR_FACTORS
+    if has_jitter:
+        largest = LARGEST_FACTOR_WITH_JITTER
+    is_plausible = smallest <= row["error_factor"] <= largest
+    if row["evidence_errors"] > EVIDENCE_OF_ERRORS and not is_plausible:
+        flags.append("errors_misstated")
+    return flags

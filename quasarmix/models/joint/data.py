@@ -33,6 +33,8 @@ _WELL_ABOVE_ZERO = 3.0
 
 
 class Band(NamedTuple):
+    """One band, on the scale of its standard series."""
+
     name: str
     unit: str
     #: The standard series' median, and the scatter that the prior of the amplitude refers to.
@@ -94,45 +96,71 @@ class JointData:
     def band_number(self, name: object) -> int:
         """Return the place in `bands` of the band that a user names."""
         names = [band.name for band in self.bands]
-        if not (found := matching(str(name), names, {})):
+        found = matching(str(name), names, {})
+        if not found:
             raise QuasarmixError(f"there is no band {name!r}; the bands are {listed(names)}")
         return names.index(found[0])
 
     @classmethod
     def of(cls, curves: Sequence[LightCurve], settings: JointSettings) -> "JointData":
         """Arrange curves that each have one band and instrument, on one time axis."""
-        bands = by_wavelength(curves)
-        groups = _grouped(curves, bands)
-        reference = bands.index(reference_band(curves, settings))
+        band_names = by_wavelength(curves)
+        groups = _grouped(curves, band_names)
+        reference = band_names.index(reference_band(curves, settings))
         members = [[curves[index] for index in group] for group in groups]
-        anchor, namer = max(curves, key=len), Namer(bands[reference])
-        band_names = [namer.of_band(band) for band in bands]
+        anchor = max(curves, key=len)
+        namer = Namer(band_names[reference])
+        # The bands are named first, so that they keep their names if an instrument's would clash.
+        parameter_names = [namer.of_band(name) for name in band_names]
+
         series = []
-        for number, own in enumerate(members):
-            band = bands.index(own[0].band)
-            series.append(_series(own, band, namer, is_standard=number < len(bands)))
-            if number >= len(bands):
-                series[-1] = _with_priors(series[-1], own[0], members[band][0], settings)
-        described = []
-        for number, name in enumerate(bands):
-            scale = centre_and_scatter(anchor)[1]
-            if anchor.is_flux:
-                pairs = zip(series, members, strict=True)
-                choices = [(lc, s.rough_gain) for s, own in pairs if s.band == number for lc in own]
-                longest, gain = max(choices, key=lambda choice: len(choice[0]))
-                scale = centre_and_scatter(longest)[1] / gain
+        for number, member_curves in enumerate(members):
+            band = band_names.index(member_curves[0].band)
+            is_standard = number < len(band_names)
+            new = _series(member_curves, band, namer, is_standard=is_standard)
+            if not is_standard:
+                new = _with_priors(new, member_curves[0], members[band][0], settings)
+            series.append(new)
+
+        bands = []
+        for number, name in enumerate(band_names):
             standard = series[number]
-            described.append(Band(name, standard.unit, standard.median, scale, band_names[number]))
-        arrays = [
-            np.concatenate([getattr(lc, name) for lc in curves])
-            for name in ("time", "value", "error", "rows")
-        ]
+            scale = _scale_of_band(number, anchor, series, members)
+            bands.append(Band(name, standard.unit, standard.median, scale, parameter_names[number]))
+
+        series_of_curve = np.empty(len(curves), dtype=np.int64)
+        for number, group in enumerate(groups):
+            series_of_curve[group] = number
         in_curve = np.repeat(np.arange(len(curves)), [len(lc) for lc in curves])
-        series_of = {index: number for number, group in enumerate(groups) for index in group}
-        arrays += [in_curve, np.array([series_of[index] for index in range(len(curves))])[in_curve]]
-        order = np.argsort(arrays[0], kind="stable")
-        in_order = (array[order] for array in arrays)
-        return cls(tuple(curves), tuple(described), tuple(series), reference, anchor, *in_order)
+        time = np.concatenate([lc.time for lc in curves])
+        order = np.argsort(time, kind="stable")
+        return cls(
+            curves=tuple(curves),
+            bands=tuple(bands),
+            series=tuple(series),
+            reference=reference,
+            anchor=anchor,
+            time=time[order],
+            value=np.concatenate([lc.value for lc in curves])[order],
+            error=np.concatenate([lc.error for lc in curves])[order],
+            rows=np.concatenate([lc.rows for lc in curves])[order],
+            in_curve=in_curve[order],
+            in_series=series_of_curve[in_curve[order]],
+        )
+
+
+def _scale_of_band(
+    band: int, anchor: LightCurve, series: list[Series], members: list[list[LightCurve]]
+) -> float:
+    """Return `Band.scale`. Bands in magnitudes share one, and each in flux has its own."""
+    if not anchor.is_flux:
+        return centre_and_scatter(anchor)[1]
+    candidates = []
+    for each, curves in zip(series, members, strict=True):
+        if each.band == band:
+            candidates += [(lc, each.rough_gain) for lc in curves]
+    longest, gain = max(candidates, key=lambda candidate: len(candidate[0]))
+    return centre_and_scatter(longest)[1] / gain
 
 
 def with_reference(settings: JointSettings, data: JointData) -> JointSettings:
@@ -145,10 +173,12 @@ def reference_band(curves: Sequence[LightCurve], settings: JointSettings) -> str
     epochs = dict.fromkeys(by_wavelength(curves), 0)
     for lc in curves:
         epochs[lc.band] += len(lc)
-    if (asked := settings.reference_band) is None:
+    asked = settings.reference_band
+    if asked is None:
         usual = [band for band in _USUAL_REFERENCES if epochs.get(band, 0) >= settings.min_epochs]
         return usual[0] if usual else max(epochs, key=epochs.__getitem__)
-    if not (found := matching(asked, list(epochs), {})):
+    found = matching(asked, list(epochs), {})
+    if not found:
         raise TooFewEpochsError(
             f"there are no usable epochs in the reference band {asked}; the bands are "
             f"{listed(filter(None, epochs)) or 'not named'}. Choose with "
@@ -170,7 +200,8 @@ def _grouped(curves: Sequence[LightCurve], bands: list[str]) -> list[list[int]]:
         )
     order = sorted(groups, key=lambda pair: (instruments.index(pair[1]), bands.index(pair[0])))
     standards = [next(pair for pair in order if pair[0] == band) for band in bands]
-    return [groups[pair] for pair in standards + [pair for pair in order if pair not in standards]]
+    others = [pair for pair in order if pair not in standards]
+    return [groups[pair] for pair in standards + others]
 
 
 def _how_to_have_fewer(lc: LightCurve, bands: list[str], instruments: list[str]) -> str:
@@ -188,6 +219,7 @@ def _how_to_have_fewer(lc: LightCurve, bands: list[str], instruments: list[str])
 
 
 def _series(curves: list[LightCurve], band: int, namer: Namer, *, is_standard: bool) -> Series:
+    """Describe the curves of one band and instrument, which must all be on one scale."""
     first = curves[0]
     for other in curves[1:]:
         if other.unit != first.unit or not (other.is_flux or share_zero(first, other)):
@@ -195,7 +227,8 @@ def _series(curves: list[LightCurve], band: int, namer: Namer, *, is_standard: b
                 f"{first.origin.source} and {other.origin.source} both have band {first.band} of "
                 f"{first.instrument}, on different scales; give the instruments different names"
             )
-    value, error = (np.concatenate([getattr(lc, n) for lc in curves]) for n in ("value", "error"))
+    value = np.concatenate([lc.value for lc in curves])
+    error = np.concatenate([lc.error for lc in curves])
     names = namer.of_series(first.band, first.instrument, is_standard=is_standard)
     return Series(
         band, first.instrument, first.unit, len(value), median(value), median(error), names
@@ -203,21 +236,29 @@ def _series(curves: list[LightCurve], band: int, namer: Namer, *, is_standard: b
 
 
 def _with_priors(
-    series: Series, own: LightCurve, standard: LightCurve, settings: JointSettings
+    series: Series, lc: LightCurve, standard: LightCurve, settings: JointSettings
 ) -> Series:
     """Give a series its priors against its band's standard. `offset_scale` carries over to flux."""
-    same_zero, same_unit = share_zero(own, standard), share_unit(own, standard)
-    magnitudes = settings.offset_magnitudes if same_zero else math.inf
-    if not own.is_flux:
-        return series._replace(offset_scale=magnitudes)
-    (level, scatter), (standard_level, standard_scatter) = map(centre_and_scatter, (own, standard))
-    gain = 1.0 if same_unit else scatter / standard_scatter
+    same_zero = share_zero(lc, standard)
+    same_unit = share_unit(lc, standard)
+    offset_magnitudes = settings.offset_magnitudes if same_zero else math.inf
+    if not lc.is_flux:
+        return series._replace(offset_scale=offset_magnitudes)
+
+    level, scatter = centre_and_scatter(lc)
+    standard_level, standard_scatter = centre_and_scatter(standard)
     if same_zero and min(level / scatter, standard_level / standard_scatter) > _WELL_ABOVE_ZERO:
         gain = level / standard_level
+    elif same_unit:
+        gain = 1.0
+    else:
+        gain = scatter / standard_scatter
+
+    if same_unit:
+        # The gain is then an error of calibration, as an offset in magnitudes would be.
+        ln_gain = (0.0, min(settings.offset_magnitudes / MAG_PER_LN_FLUX, 1.0))
+    else:
+        ln_gain = (math.log(gain), 1.0)
     flux_per_magnitude = max(abs(level) / MAG_PER_LN_FLUX, scatter / FLUX_SCATTER_IN_MAGNITUDES)
-    tied = (0.0, min(settings.offset_magnitudes / MAG_PER_LN_FLUX, 1.0))
-    return series._replace(
-        offset_scale=magnitudes * flux_per_magnitude,
-        rough_gain=gain,
-        ln_gain=tied if same_unit else (math.log(gain), 1.0),
-    )
+    offset_scale = offset_magnitudes * flux_per_magnitude
+    return series._replace(offset_scale=offset_scale, rough_gain=gain, ln_gain=ln_gain)

@@ -11,7 +11,7 @@ import numpy as np
 from quasarmix.core.arrays import Floats, median
 from quasarmix.core.chains import Posterior
 from quasarmix.inference import Weighing
-from quasarmix.processes import Curve, gaps_of
+from quasarmix.processes import SD_PER_MAD, Curve, gaps_of
 from quasarmix.processes.drw import favoured_draws
 from quasarmix.processes.drw.kernels.state import LN_SIGMA, LN_TAU
 from quasarmix.signals import LONGEST_NIGHT, Evidence, best_white_noise, weigh_evidence
@@ -25,11 +25,13 @@ _SHARE_OF_LONG_DRAWS = 0.05
 
 def visit_times(data: JointData) -> Floats:
     """Return when each epoch's visit began. One ends with the night, or when a series recurs."""
-    times, start = data.time.tolist(), -np.inf
+    times = data.time.tolist()
+    start = -np.inf
     seen: set[int] = set()
     for epoch, series in enumerate(data.in_series.tolist()):
         if series in seen or times[epoch] - start > LONGEST_NIGHT:
-            seen, start = set(), times[epoch]
+            seen = set()
+            start = times[epoch]
         seen.add(series)
         times[epoch] = start
     return np.array(times) if len(set(times)) >= _FEWEST_VISITS else data.time
@@ -64,7 +66,9 @@ def weigh_jointly(
 
 def _weighed(problem: JointProblem, visits: Floats, draws: Floats) -> tuple[Evidence, float]:
     """Weigh the curve at the medians of `draws`. Return the scale that standardised it, too."""
-    curve = problem.curve_of(np.sort(draws, axis=1)[:, [draws.shape[1] // 2]])
-    value, variance = curve.value[:, 0] - median(curve.value[:, 0]), curve.variance[:, 0]
-    scale = max(1.4826 * median(np.abs(value)), median(variance) ** 0.5)
+    medians = np.sort(draws, axis=1)[:, [draws.shape[1] // 2]]
+    curve = problem.curve_of(medians)
+    value = curve.value[:, 0] - median(curve.value[:, 0])
+    variance = curve.variance[:, 0]
+    scale = max(SD_PER_MAD * median(np.abs(value)), median(variance) ** 0.5)
     return weigh_evidence(Curve(gaps_of(visits), value / scale, variance / scale**2)), scale

@@ -21,11 +21,15 @@ Names = tuple[str, ...]
 
 
 class BandNames(NamedTuple):
+    """The names of a band's parameters."""
+
     mu: Names
     sigma: Names
 
 
 class SeriesNames(NamedTuple):
+    """The names of the parameters of one instrument in one band."""
+
     jitter: Names
     offset: Names
     gain: Names
@@ -61,7 +65,8 @@ class Namer:
             full = self._unique("jitter", instrument, band) if instrument or band else ()
             return SeriesNames(short + full, (), ())
         instrument = instrument or "unnamed"
-        offset, gain = (self._names(kind, instrument, band) for kind in ("offset", "scale"))
+        offset = self._names("offset", instrument, band)
+        gain = self._names("scale", instrument, band)
         return SeriesNames(self._unique("jitter", instrument, band), offset, gain)
 
     def _names(self, kind: str, instrument: str, band: str) -> Names:
@@ -69,7 +74,9 @@ class Namer:
         return short + (self._unique(kind, instrument, band) if band else ())
 
     def _unique(self, *words: str) -> Names:
-        name = base = column_name(*words)
+        """Return one name of these words, with a number if it is taken or would mislead."""
+        base = column_name(*words)
+        name = base
         numbers = count(2)
         while name in self._taken or name.endswith(_RESERVED_ENDINGS):
             name = f"{base}_{next(numbers)}"

@@ -49,8 +49,9 @@ class JointSettings(CurveSettings):
         if self.bands is not None:
             object.__setattr__(self, "bands", _band_names(self.bands))
         if self.reference_band is not None:
-            (name, *more) = _band_names(self.reference_band, "reference_band")
-            if more:
+            names = _band_names(self.reference_band, "reference_band")
+            name = names[0]
+            if len(names) > 1:
                 raise QuasarmixError(f"reference_band is one band, not {self.reference_band!r}")
             object.__setattr__(self, "reference_band", name)
             if self.bands and name.lower() not in map(str.lower, self.bands):
@@ -68,11 +69,11 @@ class JointSettings(CurveSettings):
 
 
 def _band_names(given: object, option: str = "bands") -> tuple[str, ...]:
+    """Return one band, several, or text with commas between them, as distinct names."""
     names = given.split(",") if isinstance(given, str) else given
     names = list(names) if isinstance(names, Iterable) else [names]
-    if not names or not all(
-        isinstance(name, str | Integral) and str(name).strip() for name in names
-    ):
+    are_names = all(isinstance(name, str | Integral) and str(name).strip() for name in names)
+    if not names or not are_names:
         raise QuasarmixError(f"{option} must name bands, such as 'g', not {given!r}")
     return tuple(dict.fromkeys(str(name).strip() for name in names))
 

@@ -13,6 +13,7 @@ from quasarmix.lightcurve import LightCurve
 from quasarmix.mixture import Noise, observed
 from quasarmix.processes.drw import latent_path
 
+# What a curve has if a dict of one of these options leaves it out.
 _NEUTRAL = {"offset": 0.0, "scale": 1.0, "jitter": 0.0, "outliers": ()}
 
 
@@ -58,27 +59,48 @@ def simulate_joint(
     [('g', 300), ('r', 300)]
     """
     pairs = _pairs(times)
-    options = {"mu": mu, "sigma": sigma, "offset": offset, "scale": scale, "error": error}
-    options |= {"jitter": jitter, "outliers": outliers}
+    options = {
+        "mu": mu,
+        "sigma": sigma,
+        "offset": offset,
+        "scale": scale,
+        "error": error,
+        "jitter": jitter,
+        "outliers": outliers,
+    }
     values = {name: _for_each(name, given, pairs) for name, given in options.items()}
     days = [as_days("times", each) for each in times.values()]
+
+    # One path with σ = 1 is drawn at every time, and each curve stretches its own part of it.
     rng = random_stream(seed_or_fresh(seed), "simulation")
     with np.errstate(over="ignore", invalid="ignore"):
         path = latent_path(rng, np.concatenate(days), 1.0, real_number("tau", tau, above=0))
+    paths = np.split(path, np.cumsum([len(each) for each in days[:-1]]))
+
     curves = []
-    for index, own_path in enumerate(np.split(path, np.cumsum([len(each) for each in days[:-1]]))):
-        own, (band, instrument) = {name: values[name][index] for name in values}, pairs[index]
-        gain = real_number("scale", own["scale"], above=0)
-        mean = real_number("offset", own["offset"]) + gain * real_number("mu", own["mu"])
-        planted = (own["outliers"], outlier_size)
-        noise = Noise(own["error"], errors, theta, nu, alpha, own["jitter"], *planted, unit)
-        amplitude = gain * not_negative("sigma", own["sigma"])
-        lc = observed(rng, days[index], mean, amplitude * own_path, noise)
+    for index, (band, instrument) in enumerate(pairs):
+        given = {name: values[name][index] for name in values}
+        gain = real_number("scale", given["scale"], above=0)
+        mean = real_number("offset", given["offset"]) + gain * real_number("mu", given["mu"])
+        amplitude = gain * not_negative("sigma", given["sigma"])
+        noise = Noise(
+            error=given["error"],
+            errors=errors,
+            theta=theta,
+            nu=nu,
+            alpha=alpha,
+            jitter=given["jitter"],
+            outliers=given["outliers"],
+            outlier_size=outlier_size,
+            unit=unit,
+        )
+        lc = observed(rng, days[index], mean, amplitude * paths[index], noise)
         curves.append(replaced(lc, band=band, instrument=instrument))
     return curves
 
 
 def _pairs(times: object) -> list[tuple[str, str]]:
+    """Return the band and the instrument of each key of `times`."""
     keys = list(times) if isinstance(times, Mapping) else []
     pairs = [key if isinstance(key, tuple) else (key, "") for key in keys]
     if not pairs or any(len(pair) != 2 for pair in pairs):
@@ -92,11 +114,13 @@ def _for_each(name: str, given: Any, pairs: list[tuple[str, str]]) -> list[Any]:
     """Return an option's value for each pair."""
     if not isinstance(given, Mapping):
         return [given] * len(pairs)
-    if unknown := [key for key in given if not any(key == pair or key in pair for pair in pairs)]:
+    unknown = [key for key in given if not any(key == pair or key in pair for pair in pairs)]
+    if unknown:
         raise QuasarmixError(f"{name} has the key {unknown[0]!r}, which times does not")
     values = []
     for pair in pairs:
-        found = [given[key] for key in (pair, pair[1], pair[0]) if key in given]
+        band, instrument = pair
+        found = [given[key] for key in (pair, instrument, band) if key in given]
         if not found and name not in _NEUTRAL:
             raise QuasarmixError(f"{name} has no value for {' '.join(pair).strip()}")
         values.append(found[0] if found else _NEUTRAL[name])
