@@ -2,7 +2,9 @@
 
 ``r:band``, ``lc.catflags`` and ``objectid_ztf`` mean what ``band``, ``catflags`` and ``objectid``
 do. But ``mag_g`` and ``host_id`` do not mean ``mag`` and ``id``, so an affix is removed only if the
-table shows that it names a table of origin.
+table shows that it names a table of origin: the table that the column was in before a join.
+
+What is left of a name without its affix is its stem. The columns that share an affix are a group.
 """
 
 import functools
@@ -23,7 +25,7 @@ from .usual_names import (
 )
 from .value_columns import candidate_pairs, is_brightness
 
-#: What is left of each name that has one affix, by the column's position.
+#: A group: the stem of each of its columns, by the column's position.
 Stems: TypeAlias = dict[int, str]
 
 _SEPARATOR = re.compile(r"[_.:/ -]+")
@@ -42,6 +44,7 @@ _MEANINGFUL_WORD = re.compile(
     r"|obs|exp(?:osure)?|frame|image|visit|night|run|field|ccd|chip|det|tel|pointing|cent(?:er|re)"
 )
 
+# The keys of the surveys' value and error columns.
 _MEASURED = {
     key(name)
     for survey in SURVEYS
@@ -51,18 +54,16 @@ _MEASURED = {
 _DECLARED_PAIRS = {
     (key(measure.value), key(measure.error)) for survey in SURVEYS for measure in survey.measures
 }
-_AS_DECLARED = {name for survey in SURVEYS for name in survey.columns()}
-_DECLARED = set(map(key, _AS_DECLARED))
-# Names that hardly any table has unless it comes from the survey that declares them.
+_DECLARED_NAMES = {name for survey in SURVEYS for name in survey.columns()}
+_DECLARED_KEYS = set(map(key, _DECLARED_NAMES))
+_COMMON_KEY = re.compile(
+    r"(?:mag|flux|countrate)(?:err|error)?|magnitude|uncert(?:ainty)?|counts|staterr|quality"
+    r"|camera|filter|passband|detected|source|starname|obstime|timedays|juliandate"
+)
+# Names that hardly any table has unless it comes from the survey that declares them. Short names
+# and common words can be anyone's.
 _DISTINCTIVE = {"hmjd"} | {
-    name
-    for name in _DECLARED
-    if len(name) > 5
-    and not re.fullmatch(
-        r"(?:mag|flux|countrate)(?:err|error)?|magnitude|uncert(?:ainty)?|counts|staterr|quality"
-        r"|camera|filter|passband|detected|source|starname|obstime|timedays|juliandate",
-        name,
-    )
+    name for name in _DECLARED_KEYS if len(name) > 5 and not _COMMON_KEY.fullmatch(name)
 }
 
 
@@ -100,20 +101,23 @@ def without_band(name: str) -> str:
 
 
 def _without_affixes(names: tuple[str, ...], chosen: tuple[int, ...]) -> tuple[str, ...]:
+    """Remove one layer of affixes."""
     groups = _groups(names)
     if not groups:
         return names
     affixed = {column for stems in groups.values() for column in stems}
-    plain = {column: name for column, name in enumerate(names) if column not in affixed}
-    own = _of_light_curve(list(groups.values()), plain, chosen)
+    unaffixed = {column: name for column, name in enumerate(names) if column not in affixed}
+    curve_group = _light_curve_group(list(groups.values()), unaffixed, chosen)
+
     bare = list(names)
-    for column in _displaced(names, own):
+    for column in _rival_columns(names, curve_group):
         if column not in chosen:
             bare[column] = ""
-    for column, stem in own.items():
+    for column, stem in curve_group.items():
         bare[column] = stem
-    settled = [bare[column] for column in (*plain, *own)]
-    for column, stem in _borrowed(groups, own, settled):
+
+    settled_names = [bare[column] for column in (*unaffixed, *curve_group)]
+    for column, stem in _borrowed_columns(groups, curve_group, settled_names):
         bare[column] = stem
     return tuple(bare)
 
@@ -125,21 +129,27 @@ def _splits(name: str) -> Iterator[tuple[Affix, str]]:
     text = split_unit(name)[0]
     unit = name[len(text) :]
     gaps = [gap for gap in _SEPARATOR.finditer(text) if gap.start() > 0 and gap.end() < len(text)]
-    table = ""
+
+    # After a table's name, such as "lc." or "r:", a name can have a suffix as well.
+    table_prefix = ""
     for gap in gaps:
-        before = text[: gap.end()]
-        after = text[gap.start() :]
-        yield Affix(before, ""), text.removeprefix(before) + unit
-        yield Affix("", after), text.removesuffix(after) + unit
-        if table:
-            yield Affix(table, after), text[len(table) : gap.start()] + unit
-        elif gap[0] in ".:":
-            table = before
+        prefix = text[: gap.end()]
+        suffix = text[gap.start() :]
+        yield Affix(prefix, ""), text.removeprefix(prefix) + unit
+        yield Affix("", suffix), text.removesuffix(suffix) + unit
+        if table_prefix:
+            yield Affix(table_prefix, suffix), text[len(table_prefix) : gap.start()] + unit
+        elif gap.group() in ".:":
+            table_prefix = prefix
 
 
 @functools.lru_cache(maxsize=4096)
 def _role(name: str) -> str:
-    """Return what a name says by itself, "declared" if only a survey knows it, or else ""."""
+    """Return the role that a name suggests by itself, or "" if it suggests none.
+
+    Besides the usual roles, "label" is a mere ``id`` or ``name``, which need not be an object's,
+    and "declared" is any other name that a survey declares.
+    """
     if time_columns([name]):
         return "time"
     if band_columns([name]):
@@ -151,12 +161,16 @@ def _role(name: str) -> str:
     # Not "star" or "source", since star_1 is a comparison star and source_x a pixel.
     if id_columns([name]) and key(name).endswith(("id", "name")):
         return "label" if key(name) in ("id", "name") else "id"
-    return "declared" if key(name) in _DECLARED else ""
+    return "declared" if key(name) in _DECLARED_KEYS else ""
 
 
 def _is_known_by_chance(name: str) -> bool:
-    """Whether a table's initial and a name spell another name, as f.psfFlux does FpsfFlux."""
-    return name[1:2] in (".", ":") and bool(_role(name[2:])) and name not in _AS_DECLARED
+    """Whether a name has a known key only because a one-letter prefix happens to complete it.
+
+    ``f.psfFlux`` is ``psfFlux`` of a table ``f``, but has the key of the declared ``FpsfFlux``.
+    """
+    has_one_letter_prefix = name[1:2] in (".", ":")
+    return has_one_letter_prefix and bool(_role(name[2:])) and name not in _DECLARED_NAMES
 
 
 def _groups(names: Sequence[str]) -> dict[Affix, Stems]:
@@ -169,15 +183,22 @@ def _groups(names: Sequence[str]) -> dict[Affix, Stems]:
         splits = list(_splits(name))
         for affix, stem in splits:
             groups[affix][column] = stem
-        if known := [(affix, stem) for affix, stem in splits if _role(stem)]:
-            affix, stem = max(known, key=lambda split: len(split[1]))
-            known_stems[affix].append(stem)
+
+        # Each column speaks for one affix: that which leaves its longest known stem.
+        affix_of_stem: dict[str, Affix] = {}
+        for affix, stem in splits:
+            if _role(stem):
+                affix_of_stem.setdefault(stem, affix)
+        if affix_of_stem:
+            longest = max(affix_of_stem, key=len)
+            known_stems[affix_of_stem[longest]].append(longest)
+
     has_time = bool(time_columns(names))
-    has_x = Affix("", "_x") in known_stems
+    has_x_suffix = Affix("", "_x") in known_stems
     return {
         affix: groups[affix]
         for affix, stems in known_stems.items()
-        if _names_table(affix, stems, has_time=has_time, has_x=has_x)
+        if _names_table(affix, stems, has_time=has_time, has_x_suffix=has_x_suffix)
     }
 
 
@@ -185,30 +206,43 @@ def _names_band(affix: Affix) -> bool:
     return is_band("_".join(affix.words))
 
 
-def _names_table(affix: Affix, stems: Collection[str], *, has_time: bool, has_x: bool) -> bool:
-    """Whether an affix that stands on these known names says only where they came from."""
+def _names_table(
+    affix: Affix, stems: Collection[str], *, has_time: bool, has_x_suffix: bool
+) -> bool:
+    """Whether an affix that stands on these known stems says only where they came from.
+
+    `has_time` says that the table has a time column as it stands, and `has_x_suffix` that some
+    known stem has the suffix ``_x``.
+    """
     if any(map(_MEANINGFUL_WORD.fullmatch, affix.words)):
         return False
     roles = set(map(_role, stems)) - {"declared", "label"}
     is_distinctive = not _DISTINCTIVE.isdisjoint(map(key, stems))
+    is_table_prefix = affix.prefix.endswith((":", "."))
+
+    # An affix that could be a band, as in mag_g, needs stronger evidence.
     if _names_band(affix) or any(map(is_band, affix.words)):
+        is_from_pandas_join = affix.suffix == "_y" and has_x_suffix
+        is_broker_prefix = affix.prefix.endswith(":") and (is_distinctive or "time" in roles)
         return (
             "band" in roles
-            or (affix.suffix == "_y" and has_x)
-            or (affix.prefix.endswith(":") and (is_distinctive or "time" in roles))
-            or (affix.prefix.endswith((":", ".")) and "id" in roles)
+            or is_from_pandas_join
+            or is_broker_prefix
+            or (is_table_prefix and "id" in roles)
         )
+
     return (
         is_distinctive
         or len(roles) > 1
         or ("time" in roles and not has_time)
-        or (affix.prefix.endswith((":", ".")) and bool(roles))
+        or (is_table_prefix and bool(roles))
         or _JOIN_SUFFIX.fullmatch(affix.suffix) is not None
         or any(map(_CATALOGUE_WORD.fullmatch, affix.words))
     )
 
 
 def _has_measurement(stems: Stems) -> bool:
+    """Whether a group has a value column together with its error."""
     names = list(stems.values())
     keys = set(map(key, names))
     if any(value in keys and error in keys for value, error in _DECLARED_PAIRS):
@@ -220,55 +254,72 @@ def _has_time(stems: Stems) -> bool:
     return bool(time_columns(list(stems.values())))
 
 
-def _of_light_curve(groups: list[Stems], plain: Stems, chosen: Sequence[int]) -> Stems:
-    """Return the group that holds the light curve; none if it has no affix or is in doubt."""
+def _light_curve_group(groups: list[Stems], unaffixed: Stems, chosen: Sequence[int]) -> Stems:
+    """Return the group that holds the light curve.
+
+    The result is empty if the light curve's columns have no affix, or if several groups could
+    hold it.
+    """
     for column in chosen:
         for stems in groups:
             if column in stems and (is_brightness(stems[column]) or _has_measurement(stems)):
                 return stems
-        if column in plain and is_brightness(plain[column]):
+        if column in unaffixed and is_brightness(unaffixed[column]):
             return {}
-    measured = [stems for stems in (plain, *groups) if _has_measurement(stems)]
-    measured = list(filter(_has_time, measured)) or measured
-    if len(measured) == 1 and measured[0] is not plain:
-        return measured[0]
+
+    with_measurement = [stems for stems in (unaffixed, *groups) if _has_measurement(stems)]
+    with_time_too = [stems for stems in with_measurement if _has_time(stems)]
+    candidates = with_time_too or with_measurement
+    if len(candidates) == 1 and candidates[0] is not unaffixed:
+        return candidates[0]
     return {}
 
 
-def _displaced(names: Sequence[str], own: Stems) -> Iterator[int]:
-    """Yield the other tables' columns that could be taken for the light curve's own."""
-    if not own:
+def _rival_columns(names: Sequence[str], curve_group: Stems) -> Iterator[int]:
+    """Yield the other tables' columns that could be mistaken for those of the light curve."""
+    if not curve_group:
         return
-    keys = set(map(key, own.values()))
-    roles = set(map(_role, own.values())) & {"time", "band"}
+    keys = set(map(key, curve_group.values()))
+    roles = set(map(_role, curve_group.values())) & {"time", "band"}
     for column, name in enumerate(names):
         if key(name) in keys or _role(name) in roles:
             yield column
-    if _has_measurement(own):
+    if _has_measurement(curve_group):
         yield from (pair.value for pair in candidate_pairs(names, set()))
 
 
-def _borrowed(
-    groups: dict[Affix, Stems], own: Stems, settled: Sequence[str]
+def _borrowed_columns(
+    groups: dict[Affix, Stems], curve_group: Stems, settled_names: Sequence[str]
 ) -> Iterator[tuple[int, str]]:
-    """Yield the other tables' IDs, bands and flags, where the light curve has none of its own."""
-    keys = set(map(key, settled))
-    filled = set(map(_role, settled)) - {"declared", "position"}
-    if id_columns(settled):
-        filled |= {"id", "label"}
-    elif any(_role(stem) == "id" for stems in groups.values() for stem in stems.values()):
-        filled.add("label")
+    """Yield the other tables' IDs, bands and flags, where the light curve has none of its own.
+
+    Each is yielded as its position and its stem.
+    """
+    settled_keys = set(map(key, settled_names))
+    filled_roles = set(map(_role, settled_names)) - {"declared", "position"}
+    if id_columns(settled_names):
+        filled_roles.update(("id", "label"))
+    elif any("id" in map(_role, stems.values()) for stems in groups.values()):
+        # An object's ID in any table is better than a mere "id" or "name".
+        filled_roles.add("label")
+
     for affix, stems in groups.items():
         is_other_curve = _has_time(stems) and _has_measurement(stems)
         for column, stem in stems.items():
             role = _role(stem)
-            if column in own or not role or role in filled or key(stem) in keys:
+            if column in curve_group or not role:
                 continue
-            if _is_borrowed(stem, affix, is_other_curve=is_other_curve):
+            if role in filled_roles or key(stem) in settled_keys:
+                continue
+            if _can_be_borrowed(stem, affix, is_other_curve=is_other_curve):
                 yield column, stem
 
 
-def _is_borrowed(stem: str, affix: Affix, *, is_other_curve: bool) -> bool:
+def _can_be_borrowed(stem: str, affix: Affix, *, is_other_curve: bool) -> bool:
+    """Whether a column of another table applies to the light curve too.
+
+    If that table is a light curve itself, only what describes the object does.
+    """
     role = _role(stem)
     if role == "label":
         return _JOIN_SUFFIX.fullmatch(affix.suffix) is not None

@@ -9,29 +9,41 @@ from quasarmix.tables import is_unit, key
 from ..options import ReadOptions
 from .affixes import bare_names
 from .error_columns import as_plain_errors
-from .layout import NoSuchColumnError, layout_of, object_id_column
+from .layout import layout_of, object_id_column
+from .lookup import NoSuchColumnError
 from .undecided import UndecidedError, refusal
 from .usual_names import id_columns, time_columns
 from .value_columns import candidate_pairs, is_brightness, mentions_error
 
 
 class SoughtPhotometry:
-    """The `Sought` of a light curve."""
+    """Tells the table readers whether some names are those of a light curve's columns.
 
-    subject, has_epochs = "photometry", True
+    It implements the protocol `tables.Sought`, which documents each attribute and method.
+    """
+
+    subject = "photometry"
+    has_epochs = True
 
     def __init__(self, options: ReadOptions) -> None:
-        self.options, self.table = options, options.table
-        named = (options.time_column, options.value_column, options.error_column)
-        self.known_names = [n for n in named if isinstance(n, str) and not n.isdecimal()]
+        self.options = options
+        self.table = options.table
+        given = (options.time_column, options.value_column, options.error_column)
+        self.known_names = [
+            name for name in given if isinstance(name, str) and not name.isdecimal()
+        ]
 
     def fault(self, names: Sequence[str]) -> str:
         try:
             layout_of(tuple(names), self.options)
-        except UndecidedError as error:  # too many candidates still make it photometry
+        except UndecidedError as error:
+            # A table with too many candidates for a role is still photometry.
             return "" if error.candidates else str(self._refusal(error, names))
-        except QuasarmixError as error:
-            return str(error) if isinstance(error, NoSuchColumnError) else ""
+        except NoSuchColumnError as error:
+            return str(error)
+        except QuasarmixError:
+            # It is photometry, and reading it will report what is wrong with it.
+            return ""
         return ""
 
     def _refusal(self, error: UndecidedError, names: Sequence[str]) -> QuasarmixError:
@@ -42,7 +54,7 @@ class SoughtPhotometry:
         return "forcedsource" in key(title)
 
     def is_header(self, names: Sequence[str], *, commented: bool) -> bool:
-        names = _plain(names)
+        names = _plain_names(names)
         if not time_columns(names):  # the cells may show which is the time
             return any(pair.errors for pair in candidate_pairs(names, set()))
         if not commented or mentions_error(names):
@@ -52,16 +64,16 @@ class SoughtPhotometry:
         return are_names and not all(map(is_unit, names))
 
     def is_surely_header(self, names: Sequence[str]) -> bool:
-        names = _plain(names)
+        names = _plain_names(names)
         return len(names) > 2 and bool(time_columns(names)) and mentions_error(names)
 
     def starts_with_id(self, names: Sequence[str]) -> bool:
         given = self.options.id_column
-        if given is not None:
-            return key(str(given)) in ("1", key(names[0])) and self.is_header(
-                names, commented=False
-            )
-        return id_columns(_plain(names)) == [0] and self.is_header(names, commented=False)
+        if given is None:
+            is_id_first = id_columns(_plain_names(names)) == [0]
+        else:
+            is_id_first = key(str(given)) in ("1", key(names[0]))
+        return is_id_first and self.is_header(names, commented=False)
 
     def leading_column(self, names: Sequence[str]) -> int:
         try:
@@ -74,5 +86,6 @@ class SoughtPhotometry:
             check_epoch_count(n_rows)
 
 
-def _plain(names: Sequence[str]) -> tuple[str, ...]:
+def _plain_names(names: Sequence[str]) -> tuple[str, ...]:
+    """Return the names without affixes, and with every kind of error named as a plain one."""
     return as_plain_errors(bare_names(tuple(names)))

@@ -7,14 +7,17 @@ from collections.abc import Mapping, Sequence
 
 from quasarmix.tables import DAY_NAMES, key
 
-_SCALE = r"(?:obs|mid|utc|tdb|tai|tt|tcb|days?|d|24\d{5,6})*"
+# The patterns of column names match a name's `key`: its letters and digits, in lower case.
+
+# What may follow "mjd" or "hjd": a time scale, a unit, or an offset such as 2450000.
+_DAY_SUFFIX = r"(?:obs|mid|utc|tdb|tai|tt|tcb|days?|d|24\d{5,6})*"
 _UNIT_SUFFIX = r"(?P<unit>d|days?|s|sec|seconds|min|minutes|h|hr|hours|yr|years?)"
 # From the most telling name to the least. Names that match the same pattern are equally likely.
 _TIME_PATTERNS = [
     re.compile(pattern)
     for pattern in (
-        rf"(?:obs|exp|mid|midpoint|time|t)?mjd{_SCALE}",
-        rf"(?:obs|exp|mid|time|t)?(?:{DAY_NAMES}){_SCALE}",
+        rf"(?:obs|exp|mid|midpoint|time|t)?mjd{_DAY_SUFFIX}",
+        rf"(?:obs|exp|mid|time|t)?(?:{DAY_NAMES}){_DAY_SUFFIX}",
         rf"(?:obs)?times?(?:obs|mid|utc)?{_UNIT_SUFFIX}?",
         r"t|tobs|days?|timebinstart|datetime|timestamp|(?:obs|ut|utc)?date(?:obs|utc?)?|utc",
         r"epochs?|(?:decimal)?(?P<unit>years?)",
@@ -26,15 +29,22 @@ _BAND_COLUMN = re.compile(
 _INSTRUMENT_COLUMN = re.compile(
     r"(?:survey|tel(?:escope?)?|inst(?:r|rume|rument)?|facility|observatory|mission)s?(?:name|id|code)?"
 )
-_ID_PATTERNS = [
+_OBJECT_ID_PATTERNS = [
     re.compile(pattern)
     for pattern in (
         r"obj(?:ect)?id",
         r"(?:dia)?(?:obj|object|target|quasar|qso|agn|star|galaxy|sn|lc)(?:id|name|no|number)?|dbid",
+    )
+]
+_OBJECT_OR_ROW_ID_PATTERNS = [
+    re.compile(pattern)
+    for pattern in (
         r"(?:source|src)(?:id|name)|oid|(?:sdss|ztf|gaia|kic|tic|epic)(?:id|name)|kic|tic|epic|designation",
         r"id|name|source|identifier",
     )
 ]
+_ID_PATTERNS = _OBJECT_ID_PATTERNS + _OBJECT_OR_ROW_ID_PATTERNS
+# This one matches the name as it is written, so that orig_id and origID count but "valid" does not.
 _ID_SUFFIX = re.compile(r".*(?:[_ ][iI][dD]|[a-z]I[dD])")
 _ID_OF_SOMETHING_ELSE = re.compile(
     r"obs|exp|im|frame|visit|night|run|prog|tel|inst|cam|ccd|chip|det|amp|field|site|survey|filt"
@@ -54,51 +64,55 @@ _BAND = re.compile(
 )
 
 
-def _best(patterns: Sequence[re.Pattern[str]], names: Sequence[str]) -> list[int]:
+def _best_matches(patterns: Sequence[re.Pattern[str]], names: Sequence[str]) -> list[int]:
+    """Return the columns that match the first of the patterns that any column matches."""
     keys = [key(name) for name in names]
     for pattern in patterns:
-        if found := [column for column, name in enumerate(keys) if pattern.fullmatch(name)]:
-            return found
+        columns = [column for column, name in enumerate(keys) if pattern.fullmatch(name)]
+        if columns:
+            return columns
     return []
 
 
 def time_columns(names: Sequence[str]) -> list[int]:
     """Return the columns that are most likely to be the time."""
-    return _best(_TIME_PATTERNS, names)
+    return _best_matches(_TIME_PATTERNS, names)
 
 
 def band_columns(names: Sequence[str]) -> list[int]:
     """Return the columns that may be the band."""
-    return _best([_BAND_COLUMN], names)
+    return _best_matches([_BAND_COLUMN], names)
 
 
 def instrument_columns(names: Sequence[str]) -> list[int]:
     """Return the columns that may name the survey or telescope."""
-    return _best([_INSTRUMENT_COLUMN], names)
+    return _best_matches([_INSTRUMENT_COLUMN], names)
 
 
 def id_columns(names: Sequence[str]) -> list[int]:
     """Return the columns that are most likely to name the object."""
-    return _best(_ID_PATTERNS, names)
+    return _best_matches(_ID_PATTERNS, names)
 
 
 @functools.lru_cache(maxsize=64)
 def position_columns(names: tuple[str, ...]) -> tuple[int, int] | None:
     """Return the columns of right ascension and declination, if the table has both."""
-    found = []
-    for pattern in (_RIGHT_ASCENSION, _DECLINATION):
-        columns = _best([pattern], names)
-        if not columns:
-            return None
-        # A plain ra is each detection's own, where objra is a mean.
-        found.append(min(columns, key=lambda column: len(key(names[column]))))
-    return found[0], found[1]
+    ra_columns = _best_matches([_RIGHT_ASCENSION], names)
+    dec_columns = _best_matches([_DECLINATION], names)
+    if not ra_columns or not dec_columns:
+        return None
+
+    def name_length(column: int) -> int:
+        return len(key(names[column]))
+
+    # The shortest name is best: a plain ra is each detection's own, whereas objra is a mean.
+    return min(ra_columns, key=name_length), min(dec_columns, key=name_length)
 
 
 @functools.lru_cache(maxsize=4096)
 def is_coordinate(name: str) -> bool:
     """Whether a name is that of a right ascension or a declination."""
-    return bool(_best([_RIGHT_ASCENSION, _DECLINATION], [name]))
+    return bool(_best_matches([_RIGHT_ASCENSION, _DECLINATION], [name]))
 
 
 def may_name_objects(name: str) -> bool:
@@ -109,14 +123,14 @@ def may_name_objects(name: str) -> bool:
 
 def may_number_rows(name: str) -> bool:
     """Whether a column of this name is as often a row's ID as an object's."""
-    return any(pattern.fullmatch(key(name)) for pattern in _ID_PATTERNS[2:])
+    return any(pattern.fullmatch(key(name)) for pattern in _OBJECT_OR_ROW_ID_PATTERNS)
 
 
 def time_unit_in(name: str) -> str:
     """Return the unit in a name such as ``time_s`` or ``year``."""
     for pattern in _TIME_PATTERNS:
-        if found := pattern.fullmatch(key(name)):
-            return found.groupdict().get("unit") or ""
+        if match := pattern.fullmatch(key(name)):
+            return match.groupdict().get("unit") or ""
     return ""
 
 
@@ -131,15 +145,18 @@ def is_band(name: str) -> bool:
 
 
 def band_spelling(label: str) -> str:
-    """Return a band's label without the marks of typing and saving it."""
+    """Return a band's label without ``b'...'`` or outer dots and spaces, and in plain Unicode."""
     label = re.sub(r"^b'(.*)'$", r"\1", label)  # bytes, as pandas writes them to CSV
     return label.strip(". ") if label.isascii() else unicodedata.normalize("NFKC", label)
 
 
 def plain_band(label: str, numbered: Mapping[str, str]) -> str:
-    """Return ``g`` for ``zg``, ``ZTF_g`` or a survey's number for it."""
+    """Return ``g`` for ``zg``, ``ZTF_g`` or a survey's number for it, as given in `numbered`."""
     label = band_spelling(label)
-    if known := numbered.get(label.removesuffix(".0")):
-        return known
-    found = _BAND.fullmatch(label)
-    return found["plain"] or found["ztf"].lower() if found else label
+    if band := numbered.get(label.removesuffix(".0")):
+        return band
+
+    match = _BAND.fullmatch(label)
+    if not match:
+        return label
+    return match["plain"] or match["ztf"].lower()
