@@ -1,4 +1,4 @@
-"""Where the common bands lie."""
+"""The wavelengths of the common bands."""
 
 import re
 from collections.abc import Collection
@@ -49,8 +49,8 @@ def wavelength_of(band: str, origin: str = "", beside: Collection[str] = ()) -> 
     columns) or the bands `beside` them show that they are Swift's.
     """
     name = _last_word(band)
-    if found := _SWIFT_FILTER.fullmatch(name):
-        name = found["short"].upper()
+    if match := _SWIFT_FILTER.fullmatch(name):
+        name = match["short"].upper()
         if _mission(band, origin, beside) == "Swift":
             name = f"UV{name}"
     return WAVELENGTHS.get(name)
@@ -66,11 +66,13 @@ def _last_word(band: str) -> str:
 
 
 def _mission(band: str, origin: str, beside: Collection[str]) -> str:
-    """Return the mission of a W1, M2 or W2 by the first sign that points to only one, or ""."""
+    """Return the mission, "Swift" or "WISE", of a band W1, M2 or W2; "" if nothing shows it."""
     name = _last_word(band).upper()
     if name not in ("W1", "W2"):
         return "Swift"
+
     others = {_last_word(other).upper() for other in beside}
+    # Pairs of a sign of Swift and a sign of WISE. The first pair with only one of them decides.
     signs = [
         (_SWIFT.search(band), _WISE.search(band)),
         (_SWIFT.search(origin), _WISE.search(origin)),

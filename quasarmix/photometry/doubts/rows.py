@@ -1,4 +1,4 @@
-"""Signs that rows were left out which are measurements, or kept which are not."""
+"""Signs that good measurements were dropped, or that failed ones were kept."""
 
 from collections.abc import Iterator
 
@@ -13,8 +13,9 @@ _ORDINARY_ERROR = 1.5
 # Their median is within this many of the others' standard deviations of the others' median.
 _ORDINARY_OFFSET = 2.0
 _FEWEST_DROPPED = 10
-# A failed fit's error is this many times below the typical one, with a gap above it.
+# A failed measurement's error is more than this many times below the typical one.
 _COLLAPSE = 100.0
+# The next larger error, and the typical flux, are more than this many times its own.
 _GAP = 30.0
 # An error that is this many times too small has collapsed, whatever the value beside it.
 _UTTER_COLLAPSE = 1e4
@@ -41,17 +42,22 @@ def collapsed_errors(lc: LightCurve, input_rows: Ints) -> Iterator[str]:
     """
     if lc.error.min() * _COLLAPSE > lc.error.max():
         return
+
     errors = np.sort(lc.error)
     typical = errors[len(errors) // 2]
-    is_below_gap = (errors[:-1] * _GAP < errors[1:]) & (errors[:-1] * _COLLAPSE < typical)
+    smaller = errors[:-1]
+    next_larger = errors[1:]
+    is_below_gap = (smaller * _GAP < next_larger) & (smaller * _COLLAPSE < typical)
     if not is_below_gap.any():
         return
-    is_small = lc.error <= errors[:-1][is_below_gap].max()
+
+    is_small = lc.error <= smaller[is_below_gap].max()
     # Small errors beside ordinary values may be those of a better telescope.
     has_no_flux = lc.is_flux & (np.abs(lc.value) * _GAP < np.median(np.abs(lc.value)))
     collapsed = is_small & (has_no_flux | (lc.error * _UTTER_COLLAPSE < typical))
     if not collapsed.any():
         return
+
     rows = np.sort(input_rows[collapsed]) + 1
     where = "data row" if len(rows) == 1 else f"{len(rows)} bins, data rows"
     what = "flux and error have" if has_no_flux[collapsed].all() else "error has"
