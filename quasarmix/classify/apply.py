@@ -1,6 +1,6 @@
 """A classifier applied to an archive."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.table import Table
@@ -11,14 +11,26 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.files import PathLike
 from .conditions import warn_of_mismatch
 from .ensemble import Ensemble
-from .inputs import inputs_of, with_class_prior
+from .inputs import inputs_of
 from .model import Classifier, load_classifier
 from .stream import NAMING_COLUMNS
-from .version_1 import mean_probability
+from .version_1 import mean_probability, with_class_prior
 
+#: The ``other_kind`` of a row that is unlike anything in the training set.
 UNFAMILIAR = "unfamiliar"
+
+
+class Classes(NamedTuple):
+    """A classifier's answers, as arrays with one element for each row."""
+
+    p_quasar: Floats
+    #: The name of the likeliest kind that is not a quasar.
+    other_kind: Any
+    p_other: Floats
+
+
 #: The columns that follow `NAMING_COLUMNS`.
-CLASS_COLUMNS = ("p_quasar", "other_kind", "p_other")
+CLASS_COLUMNS = Classes._fields
 
 
 def classify_archive(
@@ -69,30 +81,42 @@ def classify_archive(
     True
     """
     classifier = model if isinstance(model, Classifier) else load_classifier(model)
-    share = classifier.class_prior if class_prior is None else class_prior
-    share = real_number("class_prior", share, above=0, below=1)
+    predictor = classifier._predictor
+    if class_prior is None:
+        class_prior = classifier.class_prior
+    class_prior = real_number("class_prior", class_prior, above=0, below=1)
+
     with opened(archive) as source:
-        table, judge = source.read_summary(NAMING_COLUMNS), classifier._judge
+        table = source.read_summary(NAMING_COLUMNS)
         fitted = np.asarray(table["status"] == "ok")
-        warn_of_mismatch(source, classifier.trained_on, only_unit=isinstance(judge, Ensemble))
-        if not isinstance(judge, Ensemble):
-            table["p_quasar"] = with_class_prior(mean_probability(source, judge, fitted), share)
+        warn_of_mismatch(source, classifier.trained_on, only_unit=isinstance(predictor, Ensemble))
+        if not isinstance(predictor, Ensemble):  # format version 1
+            at_even_odds = mean_probability(source, predictor, fitted)
+            table["p_quasar"] = with_class_prior(at_even_odds, class_prior)
             return table
-        inputs = inputs_of(source, np.flatnonzero(fitted), judge.columns, catalog)
-    for name, column in zip(CLASS_COLUMNS, classes_of(judge, inputs, share), strict=True):
-        table[name] = np.full(len(table), np.nan if column.dtype.kind == "f" else "", column.dtype)
+        inputs = inputs_of(source, np.flatnonzero(fitted), predictor.columns, catalog)
+
+    classes = classes_of(predictor, inputs, class_prior)
+    for name, column in classes._asdict().items():
+        missing = np.nan if column.dtype.kind == "f" else ""
+        table[name] = np.full(len(table), missing, column.dtype)
         table[name][fitted] = column
     return table
 
 
-def classes_of(judge: Ensemble, inputs: Floats, class_prior: float) -> tuple[Any, Any, Any]:
-    """Return the `CLASS_COLUMNS`."""
-    probability, is_familiar = judge.judge(inputs)
-    probability *= np.append(class_prior, np.full(len(judge.kinds) - 1, 1 - class_prior))
+def classes_of(ensemble: Ensemble, inputs: Floats, class_prior: float) -> Classes:
+    """Classify rows of inputs, among which quasars are expected with the share `class_prior`."""
+    probability, is_familiar = ensemble.predict(inputs)
+
+    # Bayes' rule takes the probabilities from even odds of a quasar to the class prior.
+    other_kinds = np.array(ensemble.kinds[1:])
+    probability *= np.append(class_prior, np.full(len(other_kinds), 1 - class_prior))
     probability /= probability.sum(axis=1, keepdims=True)
-    kind = np.array(judge.kinds[1:])[probability[:, 1:].argmax(axis=1)]
-    return (
-        np.where(is_familiar, probability[:, 0], class_prior),
-        np.where(is_familiar, kind, UNFAMILIAR),
-        np.where(is_familiar, probability[:, 1:].max(axis=1), np.nan),
+
+    p_quasar = probability[:, 0]
+    p_others = probability[:, 1:]
+    return Classes(
+        p_quasar=np.where(is_familiar, p_quasar, class_prior),
+        other_kind=np.where(is_familiar, other_kinds[p_others.argmax(axis=1)], UNFAMILIAR),
+        p_other=np.where(is_familiar, p_others.max(axis=1), np.nan),
     )

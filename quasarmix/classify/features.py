@@ -10,15 +10,12 @@ from .stream import NAMING_COLUMNS, draws_in_pieces
 
 _PARAMETERS = ("sigma", "tau", "sf_inf")
 _EVIDENCE = ("evidence_constant", "evidence_white", "evidence_undamped")
-_MOMENTS = (
-    *(f"ln_{name}_{moment}" for moment in ("mean", "sd") for name in _PARAMETERS),
-    "correlation",
-)
-#: The columns that follow `NAMING_COLUMNS`.
-FEATURES = (
-    *(f"ln_{name}" for name in _PARAMETERS),
-    *(*_MOMENTS, *_EVIDENCE, "outlier_share", *EXPLANATIONS),
-)
+_MEDIANS = ("ln_sigma", "ln_tau", "ln_sf_inf")
+_MEANS = ("ln_sigma_mean", "ln_tau_mean", "ln_sf_inf_mean")
+_SDS = ("ln_sigma_sd", "ln_tau_sd", "ln_sf_inf_sd")
+_MOMENTS = (*_MEANS, *_SDS, "correlation")
+#: The columns that follow `NAMING_COLUMNS`. The last are the names of the flags.
+FEATURES = (*_MEDIANS, *_MOMENTS, *_EVIDENCE, "outlier_share", *EXPLANATIONS)
 
 
 def feature_table(archive: Sources) -> Table:
@@ -59,24 +56,37 @@ def feature_table(archive: Sources) -> Table:
         moments = np.full((len(_MOMENTS), len(table)), np.nan)
         for rows, sigma, tau in draws_in_pieces(source, fitted):
             moments[:, rows] = _moments(np.log(sigma), np.log(tau))
-    columns = {f"ln_{name}": np.log(summary[name]) for name in _PARAMETERS}
-    columns |= zip(_MOMENTS, moments, strict=True)
-    columns |= {name: summary[name] for name in _EVIDENCE}
-    share = summary["n_outliers"] / np.maximum(summary["n_used"], 1)
-    columns["outlier_share"] = np.where(fitted, share, np.nan)
+
+    ln_medians = [np.log(summary[name]) for name in _PARAMETERS]
+    evidence = [summary[name] for name in _EVIDENCE]
+    outlier_share = summary["n_outliers"] / np.maximum(summary["n_used"], 1)
+    outlier_share = np.where(fitted, outlier_share, np.nan)
     flags = np.asarray(table["flags"])
-    columns |= {flag: np.strings.find(flags, flag) >= 0 for flag in EXPLANATIONS}
-    table.add_columns([columns[name] for name in FEATURES], names=FEATURES, copy=False)
+    has_flag = [np.strings.find(flags, flag) >= 0 for flag in EXPLANATIONS]
+
+    columns = [*ln_medians, *moments, *evidence, outlier_share, *has_flag]
+    table.add_columns(columns, names=FEATURES, copy=False)
     return table
 
 
 def _moments(ln_sigma: Floats, ln_tau: Floats) -> list[Floats]:
     """Return the values of `_MOMENTS` from draws of shape (row, draw)."""
-    draws = (ln_sigma, ln_tau, ln_sigma + ln_tau / 2)
-    means = [each.mean(axis=1) for each in draws]
-    centred = [each - mean[:, None] for each, mean in zip(draws, means, strict=True)]
-    degrees = ln_sigma.shape[1] - 1
-    widths = [np.sqrt(np.vecdot(each, each) / degrees) for each in centred]
-    covariance = np.vecdot(centred[0], centred[1]) / degrees
+    ln_sf_inf = ln_sigma + ln_tau / 2
+    degrees_of_freedom = ln_sigma.shape[1] - 1
+
+    means = []
+    deviations = []
+    sds = []
+    for draws in (ln_sigma, ln_tau, ln_sf_inf):
+        mean = draws.mean(axis=1)
+        deviation = draws - mean[:, None]
+        means.append(mean)
+        deviations.append(deviation)
+        sds.append(np.sqrt(np.vecdot(deviation, deviation) / degrees_of_freedom))
+
+    sigma_deviation, tau_deviation, _ = deviations
+    sigma_sd, tau_sd, _ = sds
+    covariance = np.vecdot(sigma_deviation, tau_deviation) / degrees_of_freedom
     # A chain that never moved has no correlation, and NaN would stop scikit-learn.
-    return [*means, *widths, covariance / np.maximum(widths[0] * widths[1], 1e-20)]
+    correlation = covariance / np.maximum(sigma_sd * tau_sd, 1e-20)
+    return [*means, *sds, correlation]

@@ -12,8 +12,8 @@ from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import KEY, name_of, read_keyed_table, rows_in
 
-_PLACE = ("archive", "row")
 _USUAL_QUASAR_LABELS = ("quasar", "qso")
+# Where the labels are exactly one of these pairs, the one that says yes means a quasar.
 _YES_BY_PAIR = {("0", "1"): "1", ("false", "true"): "true"}
 
 
@@ -25,32 +25,44 @@ def labelled_rows(
     The columns are ``archive`` (its position), ``row``, ``object_id``, ``band``, ``label`` and
     ``is_quasar``.
     """
-    table = _read_labels(labels)
-    text = np.append(np.asarray(table["label"]), "")  # row −1 is for the objects it lacks
-    pieces = []
-    for number, archive in enumerate(archives):
-        piece = archive.read_summary([KEY, "band", "status"])
-        piece.add_columns([np.full(len(piece), number), np.arange(len(piece))], names=_PLACE)
-        piece["label"] = text[rows_in(table, piece[KEY])]
-        pieces.append(piece)
-    rows = vstack(pieces)
-    fitted, labelled = np.asarray(rows["status"] == "ok"), np.asarray(rows["label"] != "")
+    label_table = _read_labels(labels)
+    rows = _all_rows(archives, label_table)
+    fitted = np.asarray(rows["status"] == "ok")
+    labelled = np.asarray(rows["label"] != "")
     if not fitted.any():
-        raise QuasarmixError(f"nothing was fitted in {', '.join(str(a.path) for a in archives)}")
+        paths = ", ".join(str(archive.path) for archive in archives)
+        raise QuasarmixError(f"nothing was fitted in {paths}")
     if not (fitted & labelled).any():
         raise QuasarmixError(
             f"no fitted object has a label: the archives' IDs begin {rows[KEY][:3].tolist()}, "
-            f"and the label table's {table[KEY][:3].tolist()}"
+            f"and the label table's {label_table[KEY][:3].tolist()}"
         )
-    left_out = {
+
+    counts = {
         "rows not fitted": np.sum(~fitted),
         "rows without a label": np.sum(fitted & ~labelled),
-        "labels of objects in no archive": np.sum(~np.isin(table[KEY], rows[KEY])),
+        "labels of objects in no archive": np.sum(~np.isin(label_table[KEY], rows[KEY])),
     }
-    rows = rows[fitted & labelled][*_PLACE, KEY, "band", "label"]
-    names = np.unique(rows["label"]).tolist()
-    rows["is_quasar"] = np.isin(rows["label"], _quasar_names(names, quasar_labels))
-    return rows, {reason: int(count) for reason, count in left_out.items() if count}
+    left_out = {reason: int(count) for reason, count in counts.items() if count}
+
+    rows = rows[fitted & labelled]["archive", "row", KEY, "band", "label"]
+    labels_in_use = np.unique(rows["label"]).tolist()
+    rows["is_quasar"] = np.isin(rows["label"], _labels_of_quasars(labels_in_use, quasar_labels))
+    return rows, left_out
+
+
+def _all_rows(archives: Sequence[Archive], label_table: Table) -> Table:
+    """Return every row of the archives with its place and its label, which may be empty."""
+    # An object that the table lacks has the row −1, and so gets the appended "".
+    labels = np.append(np.asarray(label_table["label"]), "")
+    pieces = []
+    for number, archive in enumerate(archives):
+        piece = archive.read_summary([KEY, "band", "status"])
+        places = [np.full(len(piece), number), np.arange(len(piece))]
+        piece.add_columns(places, names=("archive", "row"))
+        piece["label"] = labels[rows_in(label_table, piece[KEY])]
+        pieces.append(piece)
+    return vstack(pieces)
 
 
 def _read_labels(source: Any) -> Table:
@@ -63,29 +75,39 @@ def _read_labels(source: Any) -> Table:
 
 
 def _as_text(label: Any) -> str:
-    """Return a label as text, empty if it is missing; 1.0 is "1", as pandas makes it of 1."""
+    """Return a label as text, or "" if it is missing.
+
+    1.0 becomes "1", because pandas turns a column of integers with gaps into floats.
+    """
     if isinstance(label, float):
         return "" if np.isnan(label) else f"{label:.15g}"
     return "" if label is None else str(label).strip()
 
 
-def _folded(label: str) -> str:
+def _normalised(label: str) -> str:
+    """Return the form in which labels are compared, so that "QSO." equals "qso"."""
     return unicodedata.normalize("NFKC", label).casefold().rstrip(".")
 
 
-def _quasar_names(names: list[str], asked: Any) -> list[str]:
-    """Return which of the labels in use mean a quasar."""
-    folded = tuple(sorted(set(map(_folded, names))))
-    if asked is None:
-        wanted = [_YES_BY_PAIR[folded]] if folded in _YES_BY_PAIR else list(_USUAL_QUASAR_LABELS)
-        absent = [] if set(wanted) & set(folded) else wanted
+def _labels_of_quasars(labels_in_use: list[str], quasar_labels: Any) -> list[str]:
+    """Return which of the labels in use mean a quasar, given the user's `quasar_labels` or None."""
+    present = tuple(sorted(set(map(_normalised, labels_in_use))))
+    if quasar_labels is not None:
+        are_several = isinstance(quasar_labels, Iterable) and not isinstance(quasar_labels, str)
+        given = quasar_labels if are_several else [quasar_labels]
+        wanted = [_normalised(_as_text(label)) for label in given]
+        absent = [label for label in wanted if label not in present]
+    elif present in _YES_BY_PAIR:
+        wanted = [_YES_BY_PAIR[present]]
+        absent = []
     else:
-        several = isinstance(asked, Iterable) and not isinstance(asked, str)
-        wanted = [_folded(_as_text(label)) for label in (asked if several else [asked])]
-        absent = [label for label in wanted if label not in folded]
+        # One of the usual labels is enough.
+        wanted = list(_USUAL_QUASAR_LABELS)
+        absent = wanted if set(wanted).isdisjoint(present) else []
+
     if absent:
         raise QuasarmixError(
             f"no fitted object has the label {' or '.join(map(repr, absent))}; say which of "
-            f"{listed(names)} mean a quasar (quasar_labels, --quasar-label)"
+            f"{listed(labels_in_use)} mean a quasar (quasar_labels, --quasar-label)"
         )
-    return [name for name in names if _folded(name) in wanted]
+    return [label for label in labels_in_use if _normalised(label) in wanted]

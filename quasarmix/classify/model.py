@@ -22,8 +22,10 @@ from .version_1 import INPUTS
 FORMAT = "quasarmix-classifier"
 FORMAT_VERSION = 2
 BUILT_IN = Path(__file__).with_name("built_in.json")
-# Far above any model, and it spares reading an archive that was given by mistake.
+# In bytes. No model comes near it, and an archive that was given by mistake is not read.
 _LARGEST_FILE = 20_000_000
+# A model's file names its format within this many bytes, so a truncated one can be recognised.
+_HEADER_BYTES = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +55,8 @@ class Classifier:
     ['mag']
     """
 
-    _judge: Ensemble | Network
+    # A single `Network` is a model of format version 1.
+    _predictor: Ensemble | Network
     class_prior: float
     trained_on: Conditions
     report: dict[str, Any]
@@ -62,32 +65,40 @@ class Classifier:
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns of your own that the model needs."""
-        return self._judge.columns if isinstance(self._judge, Ensemble) else ()
+        return self._predictor.columns if isinstance(self._predictor, Ensemble) else ()
 
     def save(self, path: PathLike) -> None:
         """Write the model as JSON. An earlier model at `path` is replaced; no other file is."""
-        version = FORMAT_VERSION if isinstance(self._judge, Ensemble) else 1
-        plain = {
+        version = FORMAT_VERSION if isinstance(self._predictor, Ensemble) else 1
+        predictor_key = "network" if version == 1 else "ensemble"
+        stored = {
             "format": FORMAT,
             "format_version": version,
             "quasarmix_version": __version__,
             "class_prior": self.class_prior,
             "trained_on": self.trained_on,
-            "inputs": _inputs_of(version),
-            "network" if version == 1 else "ensemble": self._judge.to_dict(),
+            "inputs": _input_names(version),
+            predictor_key: self._predictor.to_dict(),
             "report": self.report,
         }
+
+        # One line for each entry keeps the short ones readable beside the thousands of weights.
         lines = [
-            f' "{name}": {json.dumps(value, allow_nan=False)}' for name, value in plain.items()
+            f' "{name}": {json.dumps(value, allow_nan=False)}' for name, value in stored.items()
         ]
         with atomic_write(check_model_path(path)) as temporary:
             temporary.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
     def __repr__(self) -> str:
-        aspects = ["unit"] if isinstance(self._judge, Ensemble) else ASPECTS
-        fits = "; ".join(f"{ASPECTS[key]} {', '.join(self.trained_on[key])}" for key in aspects)
-        title = f"Quasar classifier with class prior {self.class_prior:g}, for fits with {fits}"
-        title += f" and the columns {', '.join(self.columns)}" * bool(self.columns)
+        aspects = ["unit"] if isinstance(self._predictor, Ensemble) else ASPECTS
+        conditions = "; ".join(
+            f"{ASPECTS[aspect]} {', '.join(self.trained_on[aspect])}" for aspect in aspects
+        )
+        title = (
+            f"Quasar classifier with class prior {self.class_prior:g}, for fits with {conditions}"
+        )
+        if self.columns:
+            title += f" and the columns {', '.join(self.columns)}"
         return "\n".join([title, *report_lines(self.report)])
 
 
@@ -110,13 +121,13 @@ def load_classifier(path: PathLike | None = None) -> Classifier:
     0.5
     """
     path = BUILT_IN if path is None else as_path("the model", path)
-    plain = _read_json(path)
+    stored = _read_json(path)
     try:
-        version = plain["format_version"]
+        version = stored["format_version"]
         if type(version) is not int or version < 1:
             raise ValueError(f"its format version is {version!r}")
         if version <= FORMAT_VERSION:
-            return _restored(plain, version)
+            return _restored(stored, version)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise QuasarmixError(f"the model {path} is damaged: {cause}") from error
@@ -141,6 +152,7 @@ def check_model_path(path: PathLike) -> Path:
 
 
 def _read_json(path: Path) -> dict[str, Any]:
+    """Return the content of a file that declares itself a classifier, and refuse any other."""
     try:
         if path.stat().st_size > _LARGEST_FILE:
             raise QuasarmixError(
@@ -151,40 +163,44 @@ def _read_json(path: Path) -> dict[str, Any]:
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise QuasarmixError(f"cannot read the model {path}: {cause}") from error
+
     try:
-        plain = parse_object(content)
+        stored = parse_object(content)
     except JSONLimitError as error:
         raise QuasarmixError(f"{path} is not a quasarmix classifier: {error}") from error
     except ValueError as error:
-        if f'"{FORMAT}"'.encode() in content[:200]:
+        if f'"{FORMAT}"'.encode() in content[:_HEADER_BYTES]:
             raise QuasarmixError(f"the model {path} is truncated or damaged: {error}") from error
-        plain = {}
-    if plain.get("format") != FORMAT:
+        stored = {}
+    if stored.get("format") != FORMAT:
         raise QuasarmixError(
             f"{path} is not a quasarmix classifier, which is a JSON file from `quasarmix train`"
         )
-    return plain
+    return stored
 
 
-def _inputs_of(version: int) -> list[str]:
+def _input_names(version: int) -> list[str]:
     from quasarmix.signals import TRAITS
 
     return list(INPUTS if version == 1 else TRAITS)
 
 
-def _restored(plain: dict[str, Any], version: int) -> Classifier:
-    if plain["inputs"] != (inputs := _inputs_of(version)):
-        raise ValueError(f"its inputs are not {', '.join(inputs)}")
-    trained_on = {key: plain["trained_on"][key] for key in ASPECTS}
+def _restored(stored: dict[str, Any], version: int) -> Classifier:
+    """Build a classifier from its file's content. The caller reports any error as damage."""
+    input_names = _input_names(version)
+    if stored["inputs"] != input_names:
+        raise ValueError(f"its inputs are not {', '.join(input_names)}")
+    trained_on = {aspect: stored["trained_on"][aspect] for aspect in ASPECTS}
     if not all(isinstance(texts, list) for texts in trained_on.values()):
         raise ValueError("trained_on does not hold lists")
-    model = Classifier(
-        Network.from_dict(plain["network"], len(inputs), 1)
-        if version == 1
-        else Ensemble.from_dict(plain["ensemble"], len(inputs)),
-        real_number("class_prior", plain["class_prior"], above=0, below=1),
-        trained_on,
-        plain["report"],
-    )
+
+    predictor: Ensemble | Network
+    if version == 1:
+        predictor = Network.from_dict(stored["network"], n_inputs=len(input_names), n_outputs=1)
+    else:
+        predictor = Ensemble.from_dict(stored["ensemble"], n_traits=len(input_names))
+    class_prior = real_number("class_prior", stored["class_prior"], above=0, below=1)
+
+    model = Classifier(predictor, class_prior, trained_on, stored["report"])
     repr(model)  # reads the descriptive parts, so that a fault in them shows now
     return model

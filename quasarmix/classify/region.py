@@ -49,18 +49,20 @@ def region_probability(
     [1.0]
     """
     given = {"sigma": sigma, "tau": tau, "sf_inf": sf_inf}
-    region = {name: _checked(name, pair) for name, pair in given.items() if pair is not None}
+    region = {name: _checked_limits(name, pair) for name, pair in given.items() if pair is not None}
     if not region:
         raise QuasarmixError("give limits for sigma, tau or sf_inf, such as tau=(100, None)")
+
     with opened(archive) as source:
         if set(region) != {"tau"}:
             warn_of_mixed_units(source)
         table = source.read_summary(NAMING_COLUMNS)
+        fitted = np.asarray(table["status"] == "ok")
         probability = np.full(len(table), np.nan)
-        for rows, *pair in draws_in_pieces(source, np.asarray(table["status"] == "ok")):
-            draws = dict(zip(("sigma", "tau"), pair, strict=True))
+        for rows, sigma_draws, tau_draws in draws_in_pieces(source, fitted):
+            draws = {"sigma": sigma_draws, "tau": tau_draws}
             if "sf_inf" in region:
-                draws |= derived_draws(draws, None)
+                draws.update(derived_draws(draws, None))
             inside = [
                 (lower <= draws[name]) & (draws[name] <= upper)
                 for name, (lower, upper) in region.items()
@@ -70,15 +72,16 @@ def region_probability(
     return table
 
 
-def _checked(name: str, pair: object) -> tuple[float, float]:
+def _checked_limits(name: str, pair: object) -> tuple[float, float]:
+    """Return the user's limits on one parameter as numbers, with ±∞ for an open end."""
     if not isinstance(pair, Collection) or isinstance(pair, str) or len(pair) != 2:
         raise QuasarmixError(
             f"{name} must be a pair (lower, upper), with None for an open end, not {pair!r}"
         )
-    lower, upper = (
-        open_end if end in (None, open_end) else real_number(f"a limit of {name}", end)
-        for end, open_end in zip(pair, (-math.inf, math.inf), strict=True)
-    )
+
+    given_lower, given_upper = pair
+    lower = _checked_end(name, given_lower, open_end=-math.inf)
+    upper = _checked_end(name, given_upper, open_end=math.inf)
     if any(-math.inf < end < 0 for end in (lower, upper)):
         raise QuasarmixError(
             f"the limits of {name} cannot be negative, as in {pair!r}: they are not logarithms"
@@ -86,3 +89,9 @@ def _checked(name: str, pair: object) -> tuple[float, float]:
     if max(lower, 0) >= upper:
         raise QuasarmixError(f"the limits of {name} must be (lower, upper), not {pair!r}")
     return lower, upper
+
+
+def _checked_end(name: str, end: object, *, open_end: float) -> float:
+    if end in (None, open_end):
+        return open_end
+    return real_number(f"a limit of {name}", end)

@@ -16,22 +16,25 @@ _DRAWS_AT_ONCE = 250_000
 def draws_in_pieces(archive: Archive, wanted: Bools) -> Iterator[tuple[Ints, Floats, Floats]]:
     """Yield the numbers of the wanted rows with their σ and τ, each of shape (row, draw).
 
-    Those of a row without chains come from its normal approximation.
+    The draws of a row without chains come from its normal approximation.
     """
-    draws = archive.settings.chains * archive.settings.draws
-    step = max(_DRAWS_AT_ONCE // draws, 1)
-    for start in range(0, len(archive), step):
-        rows = start + np.flatnonzero(wanted[start : start + step])
-        if len(rows):
-            span = slice(rows[0], rows[-1] + 1)
-            sigma, tau = (
-                archive.posterior(name, span).reshape(-1, draws)[wanted[span]]
-                for name in ("sigma", "tau")
-            )
-            if (estimated := np.isnan(sigma[:, 0])).any():
-                summary = archive.read_summary(APPROXIMATED_FROM, rows=span)[wanted[span]][
-                    estimated
-                ]
-                columns = {name: np.asarray(summary[name])[:, None] for name in APPROXIMATED_FROM}
-                sigma[estimated], tau[estimated] = approximate_draws(columns, (draws,)).values()
-            yield rows, sigma, tau
+    n_draws = archive.settings.chains * archive.settings.draws
+    rows_at_once = max(_DRAWS_AT_ONCE // n_draws, 1)
+    for start in range(0, len(archive), rows_at_once):
+        rows = start + np.flatnonzero(wanted[start : start + rows_at_once])
+        if not len(rows):
+            continue
+
+        span = slice(rows[0], rows[-1] + 1)
+        sigma = archive.posterior("sigma", span).reshape(-1, n_draws)[wanted[span]]
+        tau = archive.posterior("tau", span).reshape(-1, n_draws)[wanted[span]]
+
+        lacks_chains = np.isnan(sigma[:, 0])
+        if lacks_chains.any():
+            summary = archive.read_summary(APPROXIMATED_FROM, rows=span)[wanted[span]]
+            estimates = summary[lacks_chains]
+            columns = {name: np.asarray(estimates[name])[:, None] for name in APPROXIMATED_FROM}
+            approximate = approximate_draws(columns, (n_draws,))
+            sigma[lacks_chains] = approximate["sigma"]
+            tau[lacks_chains] = approximate["tau"]
+        yield rows, sigma, tau

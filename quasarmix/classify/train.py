@@ -81,76 +81,122 @@ def train_classifier(
     """
     import_extra("sklearn", extra="classify", requirement="scikit-learn")
     class_prior = real_number("class_prior", class_prior, above=0, below=1)
-    folds, seed = whole_number("folds", folds, minimum=2), seed_or_fresh(seed)
+    folds = whole_number("folds", folds, minimum=2)
+    seed = seed_or_fresh(seed)
     columns = listed_names("columns", columns)
+
     with ExitStack() as stack:
-        sources = [stack.enter_context(opened(source)) for source in _several(archives)]
+        sources = [stack.enter_context(opened(source)) for source in _as_list(archives)]
         paths = [os.fspath(source.path) for source in sources]
         if len({source.path.resolve() for source in sources}) < len(sources):
             raise QuasarmixError(f"an archive is given twice among {', '.join(paths)}")
         rows, left_out = labelled_rows(sources, labels, quasar_labels)
         trained_on = combined(map(conditions_of, sources))
-        rng = random_stream(seed, "classifier")
-        assign_folds(rows, folds, random_stream(seed))  # refuses too few before any work
-        own = (rows["row"][rows["archive"] == number] for number in range(len(sources)))
-        inputs = np.vstack(
-            [inputs_of(*each, columns, labels) for each in zip(sources, own, strict=True)]
-        )
-    if (is_short := np.isnan(inputs[:, 0])).any():
-        left_out["rows with too few nights"] = int(is_short.sum())
-        rows, inputs = rows[~is_short], inputs[~is_short]
+        # A trial assignment refuses too few objects before the slow work on the traits.
+        assign_folds(rows, folds, random_stream(seed))
+        inputs = _training_inputs(sources, rows, columns, catalog=labels)
+
+    lacks_traits = np.isnan(inputs[:, 0])
+    if lacks_traits.any():
+        left_out["rows with too few nights"] = int(lacks_traits.sum())
+        rows = rows[~lacks_traits]
+        inputs = inputs[~lacks_traits]
+
+    rng = random_stream(seed, "classifier")
     rows["fold"] = assign_folds(rows, folds, rng)
-    rows["kind"], rows["weight"] = _kinds(rows), 1.0
-    judge = cross_validated(rows, inputs, columns, class_prior, rng)
-    report = {"folds": folds, "seed": seed, "left_out": left_out} | measure(rows, class_prior)
-    report["unfamiliar"] = int(np.sum(rows["other_kind"] == UNFAMILIAR))
+    rows["kind"] = _kinds(rows)
+    rows["weight"] = 1.0
+    ensemble = cross_validated(rows, inputs, columns, class_prior, rng)
+
+    report = {
+        "folds": folds,
+        "seed": seed,
+        "left_out": left_out,
+        **measure(rows, class_prior),
+        "unfamiliar": int(np.sum(rows["other_kind"] == UNFAMILIAR)),
+    }
     rows["archive"] = np.array(paths)[rows["archive"]]
     rows.remove_columns(["row", "kind", "weight", "other_kind"])
-    return Classifier(judge, class_prior, trained_on, report, rows)
+    return Classifier(ensemble, class_prior, trained_on, report, held_out=rows)
+
+
+def _training_inputs(
+    archives: list[Archive], rows: Table, columns: list[str], catalog: Any
+) -> Floats:
+    """Return the inputs of the labelled rows, which are in the order of their archives."""
+    pieces = []
+    for number, archive in enumerate(archives):
+        rows_of_archive = rows["row"][rows["archive"] == number]
+        pieces.append(inputs_of(archive, rows_of_archive, columns, catalog))
+    return np.vstack(pieces)
 
 
 def assign_folds(rows: Table, folds: int, rng: np.random.Generator) -> Ints:
     """Deal the objects of each label out to the folds in turn, and return each row's fold."""
-    _, first, object_of_row = np.unique(rows["object_id"], return_index=True, return_inverse=True)
-    is_quasar, label = (np.asarray(rows[name])[first] for name in ("is_quasar", "label"))
-    quasars, others = int(is_quasar.sum()), int((~is_quasar).sum())
-    if min(quasars, others) < folds:
+    _, first_row, object_of_row = np.unique(
+        rows["object_id"], return_index=True, return_inverse=True
+    )
+    is_quasar = np.asarray(rows["is_quasar"])[first_row]
+    label = np.asarray(rows["label"])[first_row]
+
+    n_quasars = int(is_quasar.sum())
+    n_others = int((~is_quasar).sum())
+    if min(n_quasars, n_others) < folds:
         raise QuasarmixError(
             f"{folds} folds need at least {folds} fitted objects of each class, but the labels "
-            f"give {quasars:,} quasars and {others:,} others"
+            f"give {n_quasars:,} quasars and {n_others:,} others"
         )
-    order = np.lexsort((rng.permutation(len(first)), label, is_quasar))
-    return (np.argsort(order) % folds)[object_of_row]
+
+    # Sort the objects by class, then by label, and at random within a label.
+    order = np.lexsort((rng.permutation(len(first_row)), label, is_quasar))
+    fold_of_object = np.argsort(order) % folds
+    return fold_of_object[object_of_row]
 
 
 def cross_validated(
     rows: Table, inputs: Floats, columns: list[str], class_prior: float, rng: np.random.Generator
 ) -> Ensemble:
-    """Add each row's ``p_quasar`` and ``other_kind`` from a model that lacks its ``fold``.
+    """Classify each row with a model that did not see its fold, and return the model of all rows.
 
-    Return the model of all rows. They have a ``weight`` and, unless ``is_quasar``, a ``kind``.
+    `rows` needs the columns ``is_quasar``, ``kind`` (ignored for quasars), ``weight`` and
+    ``fold``. A row with a negative fold is never held out. The answers are added to `rows` as
+    ``p_quasar`` and ``other_kind``.
     """
-    others = np.unique(rows["kind"][~rows["is_quasar"]])
-    kind = np.where(rows["is_quasar"], 0, 1 + np.searchsorted(others, rows["kind"]))
-    names, weight = (["quasar", *others.tolist()], columns), np.asarray(rows["weight"])
-    rows["p_quasar"], rows["other_kind"] = np.nan, np.full(len(rows), "", object)
+    other_kinds = np.unique(rows["kind"][~rows["is_quasar"]])
+    kinds = ["quasar", *other_kinds.tolist()]
+    kind = np.where(rows["is_quasar"], 0, 1 + np.searchsorted(other_kinds, rows["kind"]))
+    weight = np.asarray(rows["weight"])
+
+    rows["p_quasar"] = np.nan
+    rows["other_kind"] = np.full(len(rows), "", object)
     for fold in np.unique(rows["fold"][rows["fold"] >= 0]):
-        held = np.asarray(rows["fold"] == fold)
-        judge = learn(inputs[~held], kind[~held], weight[~held], names, rng)
-        rows["p_quasar"][held], rows["other_kind"][held], _ = classes_of(
-            judge, inputs[held], class_prior
+        held_out = np.asarray(rows["fold"] == fold)
+        training = ~held_out
+        ensemble = learn(
+            inputs[training],
+            kind[training],
+            weight[training],
+            kinds=kinds,
+            columns=columns,
+            rng=rng,
         )
-    return learn(inputs, kind, weight, names, rng)
+        classes = classes_of(ensemble, inputs[held_out], class_prior)
+        rows["p_quasar"][held_out] = classes.p_quasar
+        rows["other_kind"][held_out] = classes.other_kind
+
+    return learn(inputs, kind, weight, kinds=kinds, columns=columns, rng=rng)
 
 
 def _kinds(rows: Table) -> Any:
+    """Return each row's label, or "other" unless that is among the commonest non-quasar labels."""
     names, counts = np.unique(rows["label"][~rows["is_quasar"]], return_counts=True)
     common = names[np.argsort(-counts, kind="stable")[:_MOST_KINDS]]
     return np.where(np.isin(rows["label"], common), rows["label"], "other")
 
 
-def _several(archives: Any) -> list[Source]:
+def _as_list(archives: Any) -> list[Source]:
     is_one = isinstance(archives, str | os.PathLike | Archive) or not np.iterable(archives)
-    if not (sources := [archives] if is_one else list(archives)):
+    sources = [archives] if is_one else list(archives)
+    if not sources:
         raise QuasarmixError("give at least one archive to train on")
     return sources

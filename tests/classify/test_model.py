@@ -50,7 +50,7 @@ def test_version_2_keeps_its_meaning():
     traits = dict(zip(TRAITS, traits_of(lc), strict=True))
     assert traits == pytest.approx(expected["traits"], abs=1e-4)
     model = qm.load_classifier(VERSION_2)
-    probability, _ = model._judge.judge(np.array([[*traits.values(), 0.3]]))
+    probability, _ = model._predictor.predict(np.array([[*traits.values(), 0.3]]))
     assert model.columns == ("colour",) and probability[0] == pytest.approx(expected["p"], abs=1e-4)
 
 
