@@ -1,7 +1,17 @@
 """Fits in HDF5: one layout for one fit and for millions, which docs/archive.md describes."""
 
 from .archive import Archive, Source, Sources, open_archive, opened, paths_of
-from .blocks import FORMAT, Block, Header, Ragged, StoredCheck, blank, common_columns, to_json
+from .blocks import (
+    FORMAT,
+    Block,
+    Header,
+    Ragged,
+    StoredCheck,
+    blank,
+    column_types,
+    common_columns,
+    to_json,
+)
 from .datasets import write_index, write_inputs
 from .folder import MANIFEST, Manifest, parts_folder
 from .parts import ChosenRows, Member, Parts

@@ -1,4 +1,4 @@
-"""The public face of an archive."""
+"""`open_archive` and `Archive`, through which users read stored fits."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -25,6 +25,10 @@ from .union import Listing, open_store, union_of
 
 if TYPE_CHECKING:
     from astropy.table import Table
+
+_ROWS_TALLIED_AT_ONCE = 100_000
+_BLOCK_BYTES_FOR_CHOSEN_ROWS = 2_000_000
+_IDS_SHOWN = 3
 
 
 class UnknownObjectError(QuasarmixError, KeyError):
@@ -78,11 +82,15 @@ class Archive(AbstractContextManager["Archive"]):
 
     def __init__(self, path: PathLike | Sequence[PathLike]) -> None:
         self._paths = paths_of(path)
-        self.path, more = self._paths[0], len(self._paths) - 1
-        self._name = f"{self.path}{f' and {more:,} more' * bool(more)}"
+        self.path = self._paths[0]
+        more = len(self._paths) - 1
+        self._name = f"{self.path} and {more:,} more" if more else str(self.path)
         #: Of several archives, the seed of each file.
         self._seeds: dict[Path, int] = {}
-        self._source: ArchiveFile | Parts | None = self._several() if more else self._single()
+        #: None once the archive is closed.
+        self._source: ArchiveFile | Parts | None = (
+            self._open_several() if more else self._open_one()
+        )
         try:
             self._header = self._store.header
             self.model = self._header.model
@@ -131,10 +139,14 @@ class Archive(AbstractContextManager["Archive"]):
         if columns is None:
             columns = list(self._store.columns)
         names = [columns] if isinstance(columns, str) else list(columns)
-        if unknown := [name for name in names if name not in self._store.columns]:
+        unknown = [name for name in names if name not in self._store.columns]
+        if unknown:
             known = ", ".join(self._store.columns)
             raise QuasarmixError(f"{self._name} has no column {unknown[0]!r}; it has {known}")
-        stored = self._store.summary(names, *self._span(rows))
+
+        start, stop = self._span(rows)
+        stored = self._store.summary(names, start, stop)
+        # Each stored column is let go as it is decoded, so that memory never holds all twice.
         return Table({name: decoded(stored.pop(name)) for name in list(stored)}, copy=False)
 
     def posterior(self, name: str, rows: slice = slice(None)) -> Floats:
@@ -172,20 +184,7 @@ class Archive(AbstractContextManager["Archive"]):
 
     def __getitem__(self, key: str | tuple[str, str]) -> Any:
         object_id, band = _split_key(key)
-        rows = self._rows_by_band(object_id)
-        if not rows:
-            first = self._store.summary(["object_id"], 0, min(len(self), 3))["object_id"]
-            raise UnknownObjectError(
-                f"{self._name} has no object {object_id!r}; its IDs begin {decoded(first).tolist()}"
-            )
-        bands = ", ".join(map(repr, rows))
-        if band is None and len(rows) > 1:
-            raise QuasarmixError(f"{self._name} has {object_id!r} in bands {bands}; choose one")
-        if band is not None and band not in rows:
-            raise UnknownObjectError(
-                f"{self._name} has {object_id!r} in no band {band!r}, only in {bands}"
-            )
-        row = next(iter(rows.values())) if band is None else rows[band]
+        row = self._row_of(object_id, band)
         record = self._record(self._store.block(row, row + 1), 0)
         if record.summary["status"] != "ok":
             raise QuasarmixError(
@@ -209,27 +208,31 @@ class Archive(AbstractContextManager["Archive"]):
     def __repr__(self) -> str:
         if self._is_closed:
             return f"<Archive {self._name}, closed>"
-        causes = [f"  {cause}" for cause in self._tally.causes]
-        heading = ["Commonest causes:"] * bool(causes)
-        return "\n".join([self._title(), *text_table(self._tally.rows), *heading, *causes])
+        tally = self._tally
+        lines = [self._title(), *text_table(tally.rows)]
+        if tally.causes:
+            lines.append("Commonest causes:")
+            lines += [f"  {cause}" for cause in tally.causes]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str | None:
         if self._is_closed:
             return None
         return html_card(self._title(), [("", "", "rows"), *self._tally.rows], self._tally.causes)
 
-    def _single(self) -> ArchiveFile | Parts:
+    def _open_one(self) -> ArchiveFile | Parts:
         store = open_store(self.path)
         if isinstance(store, ArchiveFolder) and store.manifest.parts is None:
             _warn_unfinished(self.path, store.rows)
         return store
 
-    def _several(self) -> Parts:
+    def _open_several(self) -> Parts:
         archives = list(map(Listing.of, self._paths))
-        for each in archives:
-            if not each.is_finished:
-                _warn_unfinished(each.path, sum(each.sizes))
-            self._seeds |= {member.path: each.header.settings["seed"] for member in each.members}
+        for archive in archives:
+            if not archive.is_finished:
+                _warn_unfinished(archive.path, sum(archive.sizes))
+            for member in archive.members:
+                self._seeds[member.path] = archive.header.settings["seed"]
         return union_of(archives)
 
     @property
@@ -252,10 +255,15 @@ class Archive(AbstractContextManager["Archive"]):
 
     @cached_property
     def _tally(self) -> Tally:
-        starts = range(0, len(self), 100_000)
-        names = [*COLUMNS, *["thin"] * getattr(self.settings, "screen", False)]
-        pieces = (self._store.summary(names, at, min(at + 100_000, len(self))) for at in starts)
-        return tally_of(pieces, len(self))
+        names = list(COLUMNS)
+        if getattr(self.settings, "screen", False):
+            names.append("thin")  # which tells the rows with chains from those without
+        total = len(self)
+        pieces = (
+            self._store.summary(names, start, min(start + _ROWS_TALLIED_AT_ONCE, total))
+            for start in range(0, total, _ROWS_TALLIED_AT_ONCE)
+        )
+        return tally_of(pieces, total)
 
     def _title(self) -> str:
         settings = self.settings
@@ -273,14 +281,17 @@ class Archive(AbstractContextManager["Archive"]):
             raise damaged(self.path, f"a row's text or details are invalid: {error}") from error
 
     def _fit(self, record: Record, row: int = 0) -> Any:
-        settings, store = self.settings, self._store
-        if own := record.details.get("settings"):
-            settings = self._model.settings_type.from_dict(own)
+        """Restore the fit of a record, which is that of the archive's `row`."""
+        settings = self.settings
+        store = self._store
+        if record.details.get("settings"):  # a saved fit whose settings are not the header's
+            settings = self._model.settings_type.from_dict(record.details["settings"])
         elif self._seeds and isinstance(store, Parts):
-            settings = replaced(
-                settings, seed=self._seeds[store.members[store.number_of(row)].path]
-            )
-        if not len(next(iter(record.data.values()), ())):
+            member = store.members[store.number_of(row)]
+            settings = replaced(settings, seed=self._seeds[member.path])
+
+        epoch_count = len(next(iter(record.data.values()), ()))
+        if not epoch_count:
             raise QuasarmixError(
                 f"{self._name} has only the summary row of {record.summary['object_id']!r}, as it "
                 "was made with keep_epochs=False (--no-epochs); fit that object from its input"
@@ -292,20 +303,43 @@ class Archive(AbstractContextManager["Archive"]):
         return map(self._fit, self._records_at(rows), np.unique(rows).tolist())
 
     def _records_at(self, rows: Any) -> Iterator[Record]:
-        wanted, first = set(np.asarray(rows).tolist()), 0
-        for block in self._store.blocks(size=2_000_000):
+        """Yield the records of some rows, in the archive's order."""
+        wanted = set(np.asarray(rows).tolist())
+        first = 0
+        for block in self._store.blocks(size=_BLOCK_BYTES_FOR_CHOSEN_ROWS):
             for row in range(len(block.fitted)):
                 if first + row in wanted:
                     yield self._record(block, row)
             first += len(block.fitted)
 
+    def _row_of(self, object_id: str, band: str | None) -> int:
+        """Return the row of an object and band. With None, the object must have only one band."""
+        rows = self._rows_by_band(object_id)
+        if not rows:
+            first = self._store.summary(["object_id"], 0, min(len(self), _IDS_SHOWN))["object_id"]
+            raise UnknownObjectError(
+                f"{self._name} has no object {object_id!r}; its IDs begin {decoded(first).tolist()}"
+            )
+
+        bands = ", ".join(map(repr, rows))
+        if band is None:
+            if len(rows) > 1:
+                raise QuasarmixError(f"{self._name} has {object_id!r} in bands {bands}; choose one")
+            return next(iter(rows.values()))
+        if band not in rows:
+            raise UnknownObjectError(
+                f"{self._name} has {object_id!r} in no band {band!r}, only in {bands}"
+            )
+        return rows[band]
+
     def _rows_by_band(self, object_id: str) -> dict[str, int]:
-        wanted, rows = utf8(object_id), {}
+        wanted = utf8(object_id)
+        rows = {}
         for row in self._store.rows_of(wanted):
-            # Not every file's index has a checksum.
-            is_there = 0 <= row < len(self)
-            key = self._store.summary(["object_id", "band"], row, row + 1) if is_there else {}
-            if not is_there or key["object_id"][0] != wanted:
+            # Not every file's index has a checksum, so each row is checked against the summary.
+            is_in_range = 0 <= row < len(self)
+            key = self._store.summary(["object_id", "band"], row, row + 1) if is_in_range else {}
+            if not is_in_range or key["object_id"][0] != wanted:
                 raise damaged(self.path, f"its index gives a wrong row for {object_id!r}")
             rows[key["band"][0].decode()] = row
         return rows
@@ -325,9 +359,8 @@ Sources: TypeAlias = Source | Sequence[Source]
 @contextmanager
 def opened(source: Sources) -> Iterator[Archive]:
     """Yield an archive of light curves. One that the caller opened stays open."""
-    with (
-        nullcontext(source) if isinstance(source, Archive) else Archive(paths_of(source)) as archive
-    ):
+    context = nullcontext(source) if isinstance(source, Archive) else Archive(paths_of(source))
+    with context as archive:
         if not isinstance(archive._model, CurveModel):
             raise QuasarmixError(
                 f"{archive.path} holds a {archive.model} fit, not fits of light curves"
@@ -340,11 +373,14 @@ def paths_of(given: Any) -> list[Path]:
     sources = given if isinstance(given, list | tuple) else [given]
     if not sources:
         raise QuasarmixError("the list of archives is empty")
-    return [
-        path
-        for each in sources
-        for path in (each._paths if isinstance(each, Archive) else [as_path("the archive", each)])
-    ]
+
+    paths = []
+    for source in sources:
+        if isinstance(source, Archive):
+            paths += source._paths
+        else:
+            paths.append(as_path("the archive", source))
+    return paths
 
 
 def _warn_unfinished(path: Path, rows: int) -> None:
@@ -352,7 +388,11 @@ def _warn_unfinished(path: Path, rows: int) -> None:
 
 
 def _split_key(key: Any) -> tuple[str, str | None]:
-    object_id, band = key if isinstance(key, tuple) and len(key) == 2 else (key, None)
+    """Return the ID and the band of ``archive[key]``. The band is None if it was left out."""
+    object_id = key
+    band = None
+    if isinstance(key, tuple) and len(key) == 2:
+        object_id, band = key
     if not isinstance(object_id, str | int | np.integer):
         raise QuasarmixError(f"give an object's ID, or its ID and band, not {key!r}")
     return str(object_id), None if band is None else str(band)

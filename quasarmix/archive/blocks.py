@@ -49,13 +49,17 @@ class StoredCheck:
 
 
 class Ragged(NamedTuple):
-    """Arrays of all rows end to end; row i has ``offset[i]:offset[i + 1]`` of each."""
+    """Rows of different lengths, stored end to end.
+
+    Row i has the elements ``offset[i]:offset[i + 1]`` of each of the `arrays`.
+    """
 
     offset: Ints
     arrays: Arrays
 
     @classmethod
     def of(cls, rows: Sequence[Mapping[str, Array]]) -> "Ragged":
+        """Join rows that each have the same arrays, or no arrays at all."""
         lengths = [len(next(iter(row.values()), ())) for row in rows]
         filled = [row for row in rows if row]
         names = filled[0] if filled else ()
@@ -67,20 +71,27 @@ class Ragged(NamedTuple):
         return {name: array[start:stop].copy() for name, array in self.arrays.items()}
 
     def take(self, rows: Ints) -> "Ragged":
+        """Return only these rows."""
         lengths = np.diff(self.offset)[rows]
         offset = np.concatenate([[0], np.cumsum(lengths)])
-        places = np.repeat(self.offset[rows] - offset[:-1], lengths) + np.arange(offset[-1])
-        return Ragged(offset, {name: array[places] for name, array in self.arrays.items()})
+        # All the elements of a row move by the same distance.
+        shifts = self.offset[rows] - offset[:-1]
+        elements = np.repeat(shifts, lengths) + np.arange(offset[-1])
+        return Ragged(offset, {name: array[elements] for name, array in self.arrays.items()})
 
     @classmethod
     def joined(cls, pieces: Sequence["Ragged"]) -> "Ragged":
         """Join one or more pieces that have the same arrays."""
         lengths = np.concatenate([[0], *(np.diff(piece.offset) for piece in pieces)])
-        arrays = {n: np.concatenate([each.arrays[n] for each in pieces]) for n in pieces[0].arrays}
+        arrays = {
+            name: np.concatenate([piece.arrays[name] for piece in pieces])
+            for name in pieces[0].arrays
+        }
         return cls(np.cumsum(lengths), arrays)
 
     @classmethod
     def of_texts(cls, texts: Sequence[bytes]) -> "Ragged":
+        """Return a row for each text, with its bytes in the one array ``json``."""
         offset = np.cumsum([0, *map(len, texts)], dtype=np.int64)
         return cls(offset, {"json": np.frombuffer(b"".join(texts), np.uint8)})
 
@@ -97,19 +108,24 @@ class Block(NamedTuple):
     summary: Arrays
     #: Of shape (row, chain, draw, ...); NaN in the rows that have no draws.
     posterior: Arrays
+    #: The epochs of each row.
     data: Ragged
+    #: The JSON text of each row.
     details: Ragged
 
     @classmethod
     def of(cls, records: Sequence[Record]) -> "Block":
         names = dict.fromkeys(name for record in records for name in record.summary)
-        summary = {name: _column([r.summary.get(name) for r in records]) for name in names}
+        summary = {}
+        for name in names:
+            summary[name] = _column([record.summary.get(name) for record in records])
         posterior: Arrays = {}
         for row, record in enumerate(records):
             for name, draws in record.posterior.items():
                 if name not in posterior:
                     posterior[name] = np.full((len(records), *draws.shape), np.nan)
                 posterior[name][row] = draws
+
         texts = [to_json(record.details).encode() if record.details else b"" for record in records]
         data = Ragged.of([record.data for record in records])
         return cls(summary, posterior, data, Ragged.of_texts(texts))
@@ -125,8 +141,11 @@ class Block(NamedTuple):
         return self.summary["status"] == b"ok"
 
     def record(self, row: int) -> Record:
-        cells = {name: column[row].item() for name, column in self.summary.items()}
-        summary = {name: v.decode() if isinstance(v, bytes) else v for name, v in cells.items()}
+        """Return one row. If it was not fitted, the record has only its summary."""
+        summary = {}
+        for name, column in self.summary.items():
+            cell = column[row].item()
+            summary[name] = cell.decode() if isinstance(cell, bytes) else cell
         if summary["status"] != "ok":
             return Record(summary)
         posterior = {name: draws[row].copy() for name, draws in self.posterior.items()}
@@ -144,8 +163,15 @@ def checksum_of(*values: Any) -> int:
     return zlib.crc32("\n".join(map(str, values)).encode(errors="replace"))
 
 
+def column_types(summary: Arrays) -> dict[str, np.dtype]:
+    return {name: column.dtype for name, column in summary.items()}
+
+
 def common_columns(tables: Sequence[Mapping[str, np.dtype]]) -> dict[str, np.dtype]:
-    """Return the types that hold the columns of all `tables`, with blanks where one lacks some."""
+    """Return, for each column of any of the `tables`, a type that holds its values in all of them.
+
+    A numeric column that some table lacks becomes a float, so that its blanks can be NaN.
+    """
     common: dict[str, np.dtype] = {}
     for table in tables:
         for name, dtype in table.items():
@@ -162,7 +188,9 @@ def blank(dtype: np.dtype, length: int) -> Array:
 
 
 def _column(cells: list[Any]) -> Array:
-    if isinstance(next((cell for cell in cells if cell is not None), None), str):
+    """Return cells as an array of UTF-8 text or of numbers. None stands for a missing cell."""
+    first_value = next((cell for cell in cells if cell is not None), None)
+    if isinstance(first_value, str):
         return encoded(cell or "" for cell in cells)
     column = np.array([np.nan if cell is None else cell for cell in cells])
     if column.dtype.kind not in "biuf" or column.ndim != 1:

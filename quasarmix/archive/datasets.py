@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from quasarmix.core.arrays import Array, Arrays
+from quasarmix.core.arrays import Array, Arrays, Bools
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.version import __version__
 from .blocks import CHECKED_ATTRIBUTES, Block, Header, Ragged, checksum_of, to_json
@@ -16,7 +16,10 @@ from .blocks import CHECKED_ATTRIBUTES, Block, Header, Ragged, checksum_of, to_j
 _DRAWS: dict[str, Any] = {"chunk_bytes": 8_000, "fillvalue": np.nan}
 _COMPRESSED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1}
 # HDF5 must describe a row's type within 64 kB.
-_LARGEST_TYPE_BYTES, _BYTES_PER_COLUMN = 64_000, 24
+_LARGEST_TYPE_BYTES = 64_000
+_BYTES_PER_COLUMN = 24
+# The index has small chunks, since each step of a search reads and checks a whole one.
+_INDEX_CHUNK_BYTES = 8_000
 
 
 class ArrayWriter:
@@ -34,21 +37,24 @@ class ArrayWriter:
         self._details = _Group(file.create_group("details"), **_COMPRESSED)
 
     def append(self, block: Block) -> None:
-        start, count = self.rows, len(block.fitted)
+        start = self.rows
+        count = len(block.fitted)
         if not count:
             return
         growth = None if self._expected_rows is None else self._expected_rows / count
+
         for name, draws in block.posterior.items():
+            # Rows without draws are not written, so that they take no room.
             has_draws = ~np.isnan(draws.reshape(count, -1)[:, 0])
-            runs = np.flatnonzero(np.diff(has_draws, prepend=False, append=False)).reshape(-1, 2)
             dataset = self._posterior.sized(name, start + count, draws, growth)
-            for first, last in runs.tolist():
+            for first, last in _runs_of_true(has_draws):
                 dataset[start + first : start + last] = draws[first:last]
         self._data.append_ragged(start, block.data, growth)
         self._details.append_ragged(start, block.details, growth)
         self.rows += count
 
     def finish(self) -> None:
+        """Give every dataset its full length, and name the dimensions of the draws."""
         if not self.rows:
             for group in (self._data, self._details):
                 group.append_ragged(0, Ragged.of([]), None)
@@ -58,15 +64,27 @@ class ArrayWriter:
             _name_dimensions(dataset, name, "object", "chain", "draw")
 
 
+def _runs_of_true(mask: Bools) -> list[list[int]]:
+    """Return the start and stop of each run of consecutive true values."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges.reshape(-1, 2).tolist()
+
+
 class _Group:
     """Datasets with the same storage options, each made when its first rows arrive."""
 
     def __init__(self, group: h5py.Group, **options: Any) -> None:
         self.datasets: dict[str, h5py.Dataset] = {}
-        self._group, self._options, self._end = group, options, 0
+        self._group = group
+        self._options = options
+        #: In a ragged group, the length of its arrays so far.
+        self._end = 0
 
     def sized(self, name: str, length: int, sample: Array, growth: float | None) -> h5py.Dataset:
-        """Return a dataset of `length` rows, which may come to `growth` times the `sample`."""
+        """Make or extend a dataset to `length` rows like those of `sample`, and return it.
+
+        A new dataset expects to end up `growth` times as long as `sample`. With None it is fixed.
+        """
         if name in self.datasets:
             self.datasets[name].resize(length, axis=0)
         else:
@@ -78,16 +96,20 @@ class _Group:
         return self.datasets[name]
 
     def append_ragged(self, row: int, ragged: Ragged, growth: float | None) -> None:
+        """Write ragged rows, of which the first becomes the archive's row number `row`."""
         offset = self._end + ragged.offset
-        self.sized("offset", row + len(offset), offset, growth)[row:] = offset
+        offset_dataset = self.sized("offset", row + len(offset), offset, growth)
+        offset_dataset[row:] = offset
         for name, array in ragged.arrays.items():
-            self.sized(name, self._end + len(array), array, growth)[self._end :] = array
+            dataset = self.sized(name, self._end + len(array), array, growth)
+            dataset[self._end :] = array
         self._end = int(offset[-1])
 
 
 def write_header(file: h5py.File, header: Header) -> None:
     texts = [__version__, header.model, to_json(header.settings)]
-    texts += [] if header.batch is None else [to_json(header.batch)]
+    if header.batch is not None:
+        texts.append(to_json(header.batch))
     file.attrs.update(zip(CHECKED_ATTRIBUTES, texts, strict=False))
     file.attrs.update(seed=header.settings["seed"], checksum=checksum_of(*texts))
 
@@ -102,14 +124,17 @@ def write_summary(
             "HDF5 holds in one table; give the objects' bands and instruments the same names, or "
             "write to a folder"
         )
-    dtype = np.dtype([(name, _stored(kind)) for name, kind in columns.items()])
-    summary, start = _chunked(file, "summary", (rows,), dtype, **_COMPRESSED), 0
+
+    dtype = np.dtype([(name, _hdf5_type(kind)) for name, kind in columns.items()])
+    summary = _chunked(file, "summary", (rows,), dtype, **_COMPRESSED)
+    start = 0
     for piece in pieces:
         table = np.empty(len(piece["object_id"]), dtype)
         for name in columns:
             table[name] = piece[name]
         summary[start : start + len(table)] = table
         start += len(table)
+
     # xarray warns unless a scale has the summary's length; attaching it would upset astropy.
     _scale(file, "object", rows)
 
@@ -117,19 +142,23 @@ def write_summary(
 def write_index(file: h5py.File, object_ids: Array) -> None:
     """Write the IDs in sorted order with their rows, for a binary search on disk."""
     order = np.argsort(object_ids, kind="stable")
-    ids = object_ids[order].view(_stored(object_ids.dtype))
+    ids = object_ids[order].view(_hdf5_type(object_ids.dtype))
     for name, column in {"object_id": ids, "row": order.astype(np.int64)}.items():
-        # Small chunks, since each step of a search reads and checks a whole one.
-        _chunked(file, f"index/{name}", column.shape, column.dtype, chunk_bytes=8_000)[:] = column
+        dataset = _chunked(
+            file, f"index/{name}", column.shape, column.dtype, chunk_bytes=_INDEX_CHUNK_BYTES
+        )
+        dataset[:] = column
 
 
 def write_inputs(file: h5py.File, inputs: Array) -> None:
     """Write the table of a batch's inputs, by which a later run knows whether they changed."""
-    dtype = np.dtype([(name, _stored(inputs.dtype[name])) for name in inputs.dtype.names or ()])
-    _chunked(file, "batch/inputs", inputs.shape, dtype, **_COMPRESSED)[:] = inputs.view(dtype)
+    dtype = np.dtype([(name, _hdf5_type(inputs.dtype[name])) for name in inputs.dtype.names or ()])
+    dataset = _chunked(file, "batch/inputs", inputs.shape, dtype, **_COMPRESSED)
+    dataset[:] = inputs.view(dtype)
 
 
 def write_check(file: h5py.File, check: Any) -> None:
+    """Write the summary and the draws of a cross-check."""
     group = file.create_group("crosscheck", track_order=True)
     summary = to_json(check.summary())
     group.attrs.update(summary=summary, checksum=checksum_of(summary))
@@ -138,7 +167,8 @@ def write_check(file: h5py.File, check: Any) -> None:
         _name_dimensions(dataset, name, "walker", "step")
 
 
-def _stored(dtype: np.dtype) -> np.dtype:
+def _hdf5_type(dtype: np.dtype) -> np.dtype:
+    """Return the type in which to store a column, which marks any text as UTF-8."""
     return h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
 
 
@@ -155,13 +185,15 @@ def _chunked(
     """Create a dataset in checksummed chunks of whole rows. With `expected` rows it can grow."""
     length = shape[0]
     if expected is not None:
-        length, options["maxshape"] = max(expected, 1), (None, *shape[1:])
-    elif 0 in shape:
+        length = max(expected, 1)
+        options["maxshape"] = (None, *shape[1:])
+    elif 0 in shape:  # an empty dataset of fixed size cannot have chunks
         return group.create_dataset(name, shape, dtype)
     row_bytes = np.dtype(dtype).itemsize * math.prod(shape[1:])
-    # Equal chunks, since the last one takes its full room on disk.
-    count = math.ceil(length / max(chunk_bytes // row_bytes, 1))
-    chunks = (math.ceil(length / count), *shape[1:])
+    most_rows_in_chunk = max(chunk_bytes // row_bytes, 1)
+    # The rows are shared out evenly, since even a nearly empty last chunk takes its full room.
+    chunk_count = math.ceil(length / most_rows_in_chunk)
+    chunks = (math.ceil(length / chunk_count), *shape[1:])
     return group.create_dataset(name, shape, dtype, chunks=chunks, fletcher32=True, **options)
 
 
@@ -174,6 +206,7 @@ def _name_dimensions(dataset: h5py.Dataset, name: str, *leading: str) -> None:
 
 
 def _scale(group: h5py.Group, name: str, length: int) -> h5py.Dataset:
+    """Return a group's dimension scale of this name, which is made if it is not there yet."""
     if name not in group:
         group.create_dataset(name, data=np.arange(length, dtype=np.int64)).make_scale(name)
     return group[name]

@@ -14,7 +14,7 @@ from .parts import Member, Parts
 from .read import ArchiveFile, OwnFile, check_format
 
 MANIFEST = "archive.json"
-_TYPES: dict[str, Any] = {
+_MANIFEST_TYPES: dict[str, Any] = {
     "model": str,
     "settings": dict,
     "batch": dict | None,
@@ -34,7 +34,8 @@ class Manifest:
     """Says which files of a folder make up the archive."""
 
     header: Header
-    #: In the name of each file of one run, so that a run can be replaced in a single step.
+    #: A tag in the name of each file of the run. Two runs can thus share a folder, and writing
+    #: the manifest replaces one by the other in a single step.
     run: str
     #: The rows of each part by its name, once the run is complete.
     parts: dict[str, int] | None = None
@@ -44,24 +45,31 @@ class Manifest:
     @classmethod
     def read(cls, path: Path) -> "Manifest":
         try:
-            plain = read_object(path)
-            check_format(path, plain, "a JSON file")
-            if plain.pop("checksum", None) not in (None, checksum_of(to_json(plain))):
+            content = read_object(path)
+            check_format(path, content, "a JSON file")
+            checksum = content.pop("checksum", None)
+            if checksum is not None and checksum != checksum_of(to_json(content)):
                 raise ValueError("it does not match its checksum")
-            _check_types(plain)
-            header = Header(plain["model"], plain["settings"], plain["batch"])
-            return cls(header, plain["run"], plain["parts"], plain["plan"])
+            _check_types(content)
+            header = Header(content["model"], content["settings"], content["batch"])
+            return cls(header, content["run"], content["parts"], content["plan"])
         except QuasarmixError:
             raise
         except (OSError, ValueError) as error:
             raise QuasarmixError(f"{path} is damaged and cannot be read: {error}") from error
 
     def write(self, path: Path) -> None:
-        plain = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self.header)}
-        plain |= {"run": self.run, "plan": self.plan, "parts": self.parts}
-        plain["checksum"] = checksum_of(to_json(plain))
+        content = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            **asdict(self.header),
+            "run": self.run,
+            "plan": self.plan,
+            "parts": self.parts,
+        }
+        content["checksum"] = checksum_of(to_json(content))
         with atomic_write(path) as temporary:
-            temporary.write_text(json.dumps(plain, indent=1))
+            temporary.write_text(json.dumps(content, indent=1))
 
     def part_name(self, number: int) -> str:
         return f"part-{self.run}-{number:08d}.h5"
@@ -79,11 +87,11 @@ class Manifest:
         return sorted(path.name for path in folder.glob(f"part-{self.run}-*.h5"))
 
 
-def _check_types(plain: dict[str, Any]) -> None:
-    for key, kind in _TYPES.items():
-        if key not in plain or not isinstance(plain[key], kind):
+def _check_types(content: dict[str, Any]) -> None:
+    for key, kind in _MANIFEST_TYPES.items():
+        if key not in content or not isinstance(content[key], kind):
             raise ValueError(f"its {key!r} is missing or of the wrong type")
-    if not all(isinstance(rows, int) and rows >= 0 for rows in (plain["parts"] or {}).values()):
+    if not all(isinstance(rows, int) and rows >= 0 for rows in (content["parts"] or {}).values()):
         raise ValueError("its 'parts' are not counts of rows")
 
 
@@ -94,7 +102,9 @@ class ArchiveFolder(Parts):
         if not (path / MANIFEST).is_file():
             raise QuasarmixError(f"{path} is a folder with no {MANIFEST}, not a quasarmix archive")
         self.manifest = Manifest.read(path / MANIFEST)
-        self._folder, sizes = path.absolute(), self.manifest.parts
+        self._folder = path.absolute()
+
+        sizes = self.manifest.parts
         if sizes is None:  # until a run has finished, it may write a part again
             members = [Member.as_it_is(path / name) for name in self.manifest.written(path)]
         else:
@@ -104,7 +114,7 @@ class ArchiveFolder(Parts):
     def rows_of(self, object_id: bytes) -> list[int]:
         if self.manifest.parts is None:
             return super().rows_of(object_id)
-        with OwnFile(self._present(self.manifest.index_name)) as index:
+        with OwnFile(self._existing_path(self.manifest.index_name)) as index:
             return index.rows_of(object_id)
 
     def inputs(self) -> Array:
@@ -112,11 +122,13 @@ class ArchiveFolder(Parts):
             return file.inputs()
 
     def _opened(self, number: int) -> ArchiveFile:
-        self._present(self.members[number].path.name)
+        self._existing_path(self.members[number].path.name)
         return super()._opened(number)
 
-    def _present(self, name: str) -> Path:
-        if not (path := self._folder / name).exists():
+    def _existing_path(self, name: str) -> Path:
+        """Return the path of one of the folder's files, or explain that it is missing."""
+        path = self._folder / name
+        if not path.exists():
             raise QuasarmixError(
                 f"{self.path} lacks its part {name}. If a batch or a merge has written it since "
                 "you opened it, open it again; otherwise run the batch again to restore the part"

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import accumulate
 from pathlib import Path
 from typing import NamedTuple
@@ -12,11 +12,18 @@ import numpy as np
 from quasarmix.core.arrays import Array, Arrays, Bools, Ints
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.registry import registered_models
-from .blocks import Block, Header, Ragged, blank, common_columns
+from .blocks import Block, Header, Ragged, blank, column_types, common_columns
 from .read import BLOCK_BYTES, ArchiveFile
 
-# Chosen rows are read with their neighbours, which is faster than one by one, but only so many.
-_WINDOW = 256
+# Chosen rows are read together with their neighbours, which is faster than one by one. This is the
+# most that one such read may span.
+_WINDOW_ROWS = 256
+
+
+def split_by_window(rows: Ints, size: int) -> list[Ints]:
+    """Split ascending row numbers into groups, one for each window of `size` rows that has any."""
+    window_numbers = rows // size
+    return np.split(rows, np.flatnonzero(np.diff(window_numbers)) + 1)
 
 
 class ChosenRows(ArchiveFile):
@@ -24,34 +31,40 @@ class ChosenRows(ArchiveFile):
 
     def __init__(self, path: Path, chosen: Ints) -> None:
         super().__init__(path)
-        self.chosen, self.rows = chosen, len(chosen)
+        self.chosen = chosen
+        self.rows = len(chosen)
 
     def summary(self, names: Sequence[str], start: int, stop: int) -> Arrays:
-        read = partial(ArchiveFile.summary, self, names)
-        pieces = [
-            {name: column[rows] for name, column in read(*span).items()}
-            for span, rows in self._windows(start, stop)
-        ]
-        return {name: np.concatenate([each[name] for each in pieces]) for name in pieces[0]}
+        pieces = []
+        for first, last, wanted in self._windows(start, stop):
+            window = super().summary(names, first, last)
+            pieces.append({name: column[wanted] for name, column in window.items()})
+        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
     def posterior(self, name: str, start: int, stop: int) -> Array:
-        draws, done = np.empty((stop - start, *self.draw_shapes[name])), 0
-        for span, rows in self._windows(start, stop):
+        draws = np.empty((stop - start, *self.draw_shapes[name]))
+        done = 0
+        for first, last, wanted in self._windows(start, stop):
+            window = super().posterior(name, first, last)
             # "clip" spares numpy a buffer.
-            super().posterior(name, *span).take(rows, 0, draws[done : done + len(rows)], "clip")
-            done += len(rows)
+            window.take(wanted, axis=0, out=draws[done : done + len(wanted)], mode="clip")
+            done += len(wanted)
         return draws
 
     def ragged(self, group: str, start: int, stop: int) -> Ragged:
-        read = partial(ArchiveFile.ragged, self, group)
-        return Ragged.joined([read(*span).take(rows) for span, rows in self._windows(start, stop)])
+        pieces = []
+        for first, last, wanted in self._windows(start, stop):
+            pieces.append(super().ragged(group, first, last).take(wanted))
+        return Ragged.joined(pieces)
 
-    def _windows(self, start: int, stop: int) -> Iterator[tuple[tuple[int, int], Ints]]:
-        """Yield ranges of the file's own rows, each with the places in it that are wanted."""
-        wanted = self.chosen[start:stop]
-        for rows in np.split(wanted, np.flatnonzero(np.diff(wanted // _WINDOW)) + 1):
-            first, last = (int(rows[0]), int(rows[-1]) + 1) if len(rows) else (0, 0)
-            yield (first, last), rows - first
+    def _windows(self, start: int, stop: int) -> Iterator[tuple[int, int, Ints]]:
+        """Yield the start and stop of each range of stored rows to read, and which to keep."""
+        for rows in split_by_window(self.chosen[start:stop], _WINDOW_ROWS):
+            if len(rows):
+                first = int(rows[0])
+                yield first, int(rows[-1]) + 1, rows - first
+            else:
+                yield 0, 0, rows
 
 
 class Member(NamedTuple):
@@ -60,6 +73,7 @@ class Member(NamedTuple):
     path: Path
     #: The rows to show, or None for all.
     chosen: Ints | None = None
+    #: Opens the file if rows are chosen.
     view: Callable[[Path, Ints], ArchiveFile] = ChosenRows
     #: The file's size and time of modification when its rows were counted, if it may be replaced.
     stamp: tuple[int, int] | None = None
@@ -86,7 +100,10 @@ def _stamp_of(path: Path) -> tuple[int, int] | None:
 
 
 class Parts:
-    """Files with the same model and settings. At most one is open at a time."""
+    """Files with the same model and settings, read as one. At most one is open at a time.
+
+    `sizes` are the numbers of rows of the members. Giving them spares opening each to count.
+    """
 
     def __init__(
         self,
@@ -95,54 +112,74 @@ class Parts:
         members: Sequence[Member],
         sizes: Iterable[int] | None = None,
     ) -> None:
-        self.path, self.header, self.members = path, header, members
-        self._open: tuple[int, ArchiveFile] | None = None
-        sizes = [rows for rows, _ in self._tables] if sizes is None else sizes
+        self.path = path
+        self.header = header
+        self.members = members
+        self._open_part: ArchiveFile | None = None
+        self._open_number = -1
+
+        if sizes is None:
+            sizes = [rows for rows, _ in self._tables]
+        #: The row at which each part begins, and then the number of rows.
         self.starts = [0, *accumulate(sizes)]
         self.rows = self.starts[-1]
 
     def keeping(self, is_kept: Bools) -> list[Member]:
-        """Return the members that show only these rows. Those left with none are left out."""
+        """Return members that show only the rows where `is_kept`. None of them is empty."""
         members = []
         for number, member in enumerate(self.members):
-            own = is_kept[self.starts[number] : self.starts[number + 1]]
-            rows = np.arange(len(own)) if member.chosen is None else member.chosen
-            if own.any():
-                members.append(member if own.all() else member._replace(chosen=rows[own]))
+            is_kept_here = is_kept[self.starts[number] : self.starts[number + 1]]
+            if not is_kept_here.any():
+                continue
+            if not is_kept_here.all():
+                rows = np.arange(len(is_kept_here)) if member.chosen is None else member.chosen
+                member = member._replace(chosen=rows[is_kept_here])
+            members.append(member)
         return members
 
     @cached_property
     def columns(self) -> dict[str, np.dtype]:
-        always = dict.fromkeys(("object_id", "band", "status", "message", "flags"), np.dtype("S1"))
+        fallback = dict.fromkeys(
+            ("object_id", "band", "status", "message", "flags"), np.dtype("S1")
+        )
         # A file without rows would only make blanks seem to be needed.
         tables = [columns for rows, columns in self._tables if rows or not self.rows]
-        return common_columns(tables) or always
+        return common_columns(tables) or fallback
 
     @cached_property
     def draw_shapes(self) -> dict[str, tuple[int, ...]]:
-        shapes = (self.part(number).draw_shapes for number in range(len(self.members)))
+        """The shape of one row's draws, for each parameter."""
         model = registered_models().get(self.header.model)
-        if getattr(model, "own_prefixes", ()):  # which differ by part
-            return {name: shape for each in shapes for name, shape in each.items()}
-        return next(filter(None, shapes), {})
+        parameters_vary = getattr(model, "own_prefixes", ())  # from object to object
+        shapes: dict[str, tuple[int, ...]] = {}
+        for number in range(len(self.members)):
+            shapes.update(self.part(number).draw_shapes)
+            if shapes and not parameters_vary:
+                break
+        return shapes
 
     def rows_of(self, object_id: bytes) -> list[int]:
         return np.flatnonzero(self.object_ids == object_id).tolist()
 
     def summary(self, names: Sequence[str], start: int, stop: int) -> Arrays:
-        spans = [
-            (part.summary(names, first, last), last - first)
-            for part, first, last in self._spans(start, stop)
-        ]
-        if not spans:
+        """Return the named columns, with blanks in the rows of any part that lacks one."""
+        pieces = []
+        lengths = []
+        for part, first, last in self._spans(start, stop):
+            pieces.append(part.summary(names, first, last))
+            lengths.append(last - first)
+        if not pieces:
             return {name: blank(self.columns[name], 0) for name in names}
-        types = common_columns([{n: c.dtype for n, c in found.items()} for found, _ in spans])
+
+        types = common_columns([column_types(piece) for piece in pieces])
         joined = {}
         for name in names:
             dtype = types[name] if name in types else self.columns[name]
-            joined[name] = np.concatenate(
-                [found[name] if name in found else blank(dtype, rows) for found, rows in spans]
-            )
+            columns = [
+                piece[name] if name in piece else blank(dtype, length)
+                for piece, length in zip(pieces, lengths, strict=True)
+            ]
+            joined[name] = np.concatenate(columns)
         return joined
 
     def posterior(self, name: str, start: int, stop: int) -> Array:
@@ -172,15 +209,18 @@ class Parts:
         return bisect_right(self.starts, row) - 1
 
     def part(self, number: int) -> ArchiveFile:
-        if self._open is None or self._open[0] != number:
+        """Return an open part. It stays open until another is asked for."""
+        if self._open_part is None or self._open_number != number:
             self.close()
-            self._open = number, self._opened(number)
-        return self._open[1]
+            self._open_part = self._opened(number)
+            self._open_number = number
+        return self._open_part
 
     def close(self) -> None:
-        if self._open is not None:
-            self._open[1].close()
-            self._open = None
+        """Close the open part. Reading can go on afterwards, and opens parts again."""
+        if self._open_part is not None:
+            self._open_part.close()
+            self._open_part = None
 
     @cached_property
     def keys(self) -> Arrays:
@@ -203,6 +243,7 @@ class Parts:
         """Yield each part that holds some of the rows, with its own range of them."""
         while start < stop:
             number = self.number_of(start)
-            origin, end = self.starts[number], min(self.starts[number + 1], stop)
-            yield self.part(number), start - origin, end - origin
+            part_start = self.starts[number]
+            end = min(self.starts[number + 1], stop)
+            yield self.part(number), start - part_start, end - part_start
             start = end

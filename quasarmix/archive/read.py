@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import h5py
 import numpy as np
@@ -32,6 +32,8 @@ BLOCK_BYTES = 32_000_000
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SUMMARY_ROWS_AT_ONCE = 16_384
 _IDS_PER_PAGE = 1024
+_MOST_ROWS_IN_BLOCK = 1024
+_BYTES_PER_DRAW = 8
 _AXES = ("object", "chain", "draw")
 
 
@@ -48,19 +50,32 @@ def damaged(path: Path, cause: object) -> DamagedError:
 
 
 class _Table:
-    """A compound dataset. h5py's own slicing translates its type anew each time, in 0.5 ms."""
+    """Reads rows of a compound dataset through h5py's low-level interface.
+
+    h5py's own slicing translates the dataset's type anew each time, which takes 0.5 ms.
+    """
 
     def __init__(self, dataset: h5py.Dataset) -> None:
-        self.dtype, self.length = dataset.dtype, len(dataset)
-        self._id, self._type = dataset.id, h5py.h5t.py_create(self.dtype)
+        self.dtype = dataset.dtype
+        self.length = len(dataset)
+        self._id = dataset.id
+        self._type = h5py.h5t.py_create(self.dtype)
 
     def rows(self, start: int, stop: int) -> Array:
-        table = np.zeros(max(min(stop, self.length) - start, 0), self.dtype)
+        count = max(min(stop, self.length) - start, 0)
+        table = np.zeros(count, self.dtype)
         if len(table):
             selection = self._id.get_space()
             selection.select_hyperslab((start,), table.shape)
             self._id.read(h5py.h5s.create_simple(table.shape), selection, table, self._type)
         return table
+
+
+class _RaggedGroup(NamedTuple):
+    """The datasets that store a `Ragged`."""
+
+    offset: h5py.Dataset
+    arrays: dict[str, h5py.Dataset]
 
 
 class OwnFile:
@@ -85,14 +100,16 @@ class OwnFile:
             ids, id_rows = self._index
             # A read costs the same for one ID or a page, so only the pages are searched on disk.
             later_pages = range(_IDS_PER_PAGE, len(ids), _IDS_PER_PAGE)
-            first = _IDS_PER_PAGE * bisect_left(later_pages, object_id, key=ids.__getitem__)
+            first_page = bisect_left(later_pages, object_id, key=ids.__getitem__)
+
             rows: list[int] = []
-            for start in range(first, len(ids), _IDS_PER_PAGE):
+            for start in range(first_page * _IDS_PER_PAGE, len(ids), _IDS_PER_PAGE):
                 page = ids[start : start + _IDS_PER_PAGE].tolist()
-                low, high = bisect_left(page, object_id), bisect_right(page, object_id)
+                low = bisect_left(page, object_id)
+                high = bisect_right(page, object_id)
                 if low < high:
                     rows += id_rows[start + low : start + high].tolist()
-                if high < len(page):
+                if high < len(page):  # otherwise the ID may go on in the next page
                     break
             return rows
 
@@ -107,6 +124,7 @@ class OwnFile:
         self._file.close()
 
     def release(self) -> None:
+        """Close the file so that it can be replaced or removed, and remember why."""
         if self._file:
             self.is_released = True
             self.close()
@@ -123,6 +141,7 @@ class OwnFile:
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Refuse to read a closed file, and report any error of h5py as damage."""
         if self.is_released:
             raise QuasarmixError(
                 f"{self.path} was closed so that it could be replaced, which this system does not "
@@ -167,6 +186,7 @@ class ArchiveFile(OwnFile):
             name: [] for name in names if name in self._stored_columns
         }
         with self._reading():
+            # Even an empty range is read once, to give the columns their types.
             for first in range(start, max(stop, start + 1), _SUMMARY_ROWS_AT_ONCE):
                 table = self._summary.rows(first, min(first + _SUMMARY_ROWS_AT_ONCE, stop))
                 for name, column in pieces.items():
@@ -180,11 +200,12 @@ class ArchiveFile(OwnFile):
 
     def ragged(self, group: str, start: int, stop: int) -> Ragged:
         """Return some rows of ``data`` or ``details``."""
-        offset, datasets = self.stored_offsets(group, start, stop), self._flat[group][1]
+        offset = self.stored_offsets(group, start, stop)
+        datasets = self._ragged_groups[group].arrays
         with self._reading():
             if group == "details":  # which are compressed, so a small file can hold huge ones
                 check_size(np.diff(offset).max(initial=0))
-            arrays = {name: item[offset[0] : offset[-1]] for name, item in datasets.items()}
+            arrays = {name: dataset[offset[0] : offset[-1]] for name, dataset in datasets.items()}
             ragged = Ragged(offset - offset[0], arrays)
             if group == "details" and arrays:
                 for text in ragged.texts():
@@ -192,21 +213,23 @@ class ArchiveFile(OwnFile):
         return ragged
 
     def stored_offsets(self, group: str, start: int, stop: int) -> Array:
-        """Return where some of the file's own rows begin in a ragged group, and the last ends."""
-        offsets, _ = self._flat[group]
+        """Return where some stored rows begin in a ragged group, and where the last one ends."""
+        offsets = self._ragged_groups[group].offset
         with self._reading():
             return offsets[start : stop + 1]
 
     def block(self, start: int, stop: int) -> Block:
         summary = self.summary(list(self.columns), start, stop)
         posterior = {name: self.posterior(name, start, stop) for name in self._posterior}
-        ragged = [self.ragged(group, start, stop) for group in ("data", "details")]
-        return Block(summary, posterior, *ragged)
+        data = self.ragged("data", start, stop)
+        details = self.ragged("details", start, stop)
+        return Block(summary, posterior, data, details)
 
     def blocks(self, size: int = BLOCK_BYTES) -> Iterator[Block]:
         """Yield the whole file in blocks of about `size` bytes of draws."""
-        row_bytes = 8 * sum(map(math.prod, self.draw_shapes.values()))
-        step = min(max(size // max(row_bytes, 1), 1), 1024)
+        row_bytes = _BYTES_PER_DRAW * sum(map(math.prod, self.draw_shapes.values()))
+        rows_in_size = size // max(row_bytes, 1)
+        step = min(max(rows_in_size, 1), _MOST_ROWS_IN_BLOCK)
         for start in range(0, self.rows, step):
             yield self.block(start, min(start + step, self.rows))
 
@@ -220,7 +243,10 @@ class ArchiveFile(OwnFile):
             return StoredCheck(draws, parse_object(summary))
 
     def _checked(self, group: h5py.Group, names: Sequence[str], what: str) -> dict[str, str]:
-        """Return those of the text attributes that a group has. HDF5 has no checksum for text."""
+        """Return those of the named text attributes that a group has.
+
+        HDF5 has no checksum for text, so they are compared with ours. `what` names them in errors.
+        """
         attrs = group.attrs
         texts = {name: attrs[name] for name in names if name in attrs}
         if not all(isinstance(text, str | bytes) for text in texts.values()):
@@ -243,24 +269,27 @@ class ArchiveFile(OwnFile):
     def _posterior(self) -> dict[str, h5py.Dataset]:
         with self._reading():
             group = self._file["posterior"]
-            names = [name for name in group if name not in _AXES]  # opening each takes time
-            return {name: item for name in names if (item := group[name]).ndim > 1}
+            # Datasets of one dimension are scales. Opening takes time, so the usual ones are
+            # passed over by name.
+            datasets = {name: group[name] for name in group if name not in _AXES}
+            return {name: dataset for name, dataset in datasets.items() if dataset.ndim > 1}
 
     @cached_property
-    def _flat(self) -> dict[str, tuple[h5py.Dataset, dict[str, h5py.Dataset]]]:
-        """The offsets and the arrays of each ragged group."""
-        flat = {}
+    def _ragged_groups(self) -> dict[str, _RaggedGroup]:
+        groups = {}
         with self._reading():
             for name in ("data", "details"):
                 group = self._file[name]
                 arrays = {member: group[member] for member in group}
-                flat[name] = arrays.pop("offset"), arrays
-        return flat
+                offset = arrays.pop("offset")
+                groups[name] = _RaggedGroup(offset, arrays)
+        return groups
 
 
 def check_format(path: Path, attributes: Mapping[str, Any], what: str) -> None:
     """Refuse what another program wrote, or a later quasarmix in a format unknown to this one."""
-    name, version = attributes.get("format"), attributes.get("format_version")
+    name = attributes.get("format")
+    version = attributes.get("format_version")
     if not (isinstance(name, str) and name == FORMAT and isinstance(version, int | np.integer)):
         raise QuasarmixError(f"{path} is {what}, but not a quasarmix archive")
     if version > FORMAT_VERSION:
@@ -280,12 +309,14 @@ def is_readable(path: Path) -> bool:
 
 
 def _open_hdf5(path: Path) -> h5py.File:
+    """Open a file, or say whether it is missing, empty, of another kind or damaged."""
     try:
         with path.open("rb") as stream:
             start = stream.read(len(_HDF5_SIGNATURE))
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise QuasarmixError(f"cannot open {path}: {cause}") from error
+
     try:
         return open_hdf5(path)
     except OSError as error:

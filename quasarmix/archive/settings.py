@@ -19,8 +19,8 @@ class Difference(NamedTuple):
     other: str
 
     @classmethod
-    def of(cls, name: str, *values: Any) -> "Difference":
-        return cls(name, *("not set" if value is None else repr(value) for value in values))
+    def of(cls, name: str, one: Any, other: Any) -> "Difference":
+        return cls(name, _shown(one), _shown(other))
 
 
 def setting_differences(one: Header, other: Header) -> list[Difference]:
@@ -32,12 +32,18 @@ def setting_differences(one: Header, other: Header) -> list[Difference]:
 
 def reading_differences(one: Header, other: Header) -> list[Difference]:
     """Compare the options with which two batches read their inputs."""
-    usual = ReadOptions().to_dict()
-    return list(_differences(*(usual | h.of_batch("reading", {}) for h in (one, other))))
+    defaults = ReadOptions().to_dict()
+    one_reading = defaults | one.of_batch("reading", {})
+    other_reading = defaults | other.of_batch("reading", {})
+    return list(_differences(one_reading, other_reading))
+
+
+def _shown(value: Any) -> str:
+    return "not set" if value is None else repr(value)
 
 
 def _settings_of(header: Header) -> dict[str, Any]:
-    """Return all that decides the fits. An option newer than the archive had its default in it."""
+    """Return the settings as plain data, with defaults for options newer than the archive."""
     settings = header.settings
     # Settings that this version cannot restore are compared as they stand.
     with suppress(QuasarmixError, TypeError, KeyError):
@@ -47,14 +53,21 @@ def _settings_of(header: Header) -> dict[str, Any]:
 
 
 def _differences(
-    old: Mapping[str, Any], new: Mapping[str, Any], within: str = ""
+    old: Mapping[str, Any], new: Mapping[str, Any], prefix: str = ""
 ) -> Iterator[Difference]:
+    """Yield the options that differ.
+
+    Nested options, such as two priors, are compared field by field if they have the same
+    ``name``, and otherwise by that name alone.
+    """
     for name in {**old, **new}:
-        was, now = old.get(name), new.get(name)
+        was = old.get(name)
+        now = new.get(name)
         if isinstance(was, dict) and isinstance(now, dict):
             if was.get("name") == now.get("name"):
-                yield from _differences(was, now, f"{name} ")
+                yield from _differences(was, now, prefix=f"{name} ")
                 continue
-            was, now = was.get("name"), now.get("name")
+            was = was.get("name")
+            now = now.get("name")
         if was != now:
-            yield Difference.of(within + name, was, now)
+            yield Difference.of(prefix + name, was, now)

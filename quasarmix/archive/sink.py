@@ -11,20 +11,24 @@ _BUFFER_BYTES = 2**20
 
 
 class _FailingLater(io.FileIO):
-    """Keeps a failed write from HDF5, which cannot close the file after one and may crash."""
+    """A file that records a failed write in `failure` instead of raising it.
+
+    HDF5 must not see the failure, since it cannot close the file after one, and may crash.
+    """
 
     failure: OSError | None = None
 
     def write(self, data: Any) -> int:
-        left = memoryview(data).cast("B")
-        size = len(left)
+        unwritten = memoryview(data).cast("B")
+        size = len(unwritten)
         try:
-            while left and not self.failure:
-                left = left[super().write(left) :]
+            while unwritten and not self.failure:
+                written = super().write(unwritten)
+                unwritten = unwritten[written:]
         except OSError as error:
             self.failure = error.with_traceback(None)
-        if left:
-            self.seek(len(left), os.SEEK_CUR)  # the buffer above counts on having moved
+        if unwritten:
+            self.seek(len(unwritten), os.SEEK_CUR)  # `Sink` expects the position to move
         return size
 
     def truncate(self, size: int | None = None) -> int:

@@ -13,7 +13,7 @@ from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, warn
 from .blocks import Header, checksum_of
 from .folder import MANIFEST, ArchiveFolder, parts_folder
-from .parts import Member, Parts
+from .parts import Member, Parts, split_by_window
 from .read import ArchiveFile
 from .settings import Difference, setting_differences
 
@@ -38,6 +38,7 @@ class Listing(NamedTuple):
     path: Path
     header: Header
     members: Sequence[Member]
+    #: The number of rows of each member.
     sizes: list[int]
     is_finished: bool
 
@@ -46,8 +47,9 @@ class Listing(NamedTuple):
         member = Member.as_it_is(path)  # first, in case it is replaced while we read it
         with closing(open_store(path)) as store:
             if isinstance(store, ArchiveFile):
-                return cls(path, store.header, [member], [store.rows], True)
-            sizes, is_finished = np.diff(store.starts).tolist(), store.manifest.parts is not None
+                return cls(path, store.header, [member], [store.rows], is_finished=True)
+            sizes = np.diff(store.starts).tolist()
+            is_finished = store.manifest.parts is not None
             return cls(path, store.header, store.members, sizes, is_finished)
 
     def parts(self) -> Parts:
@@ -59,9 +61,12 @@ class Listing(NamedTuple):
 
 
 def refuse_differences(one: Listing, other: Listing, differences: Iterable[Difference]) -> None:
-    if phrases := [
-        f"{d.name} is {d.one} in the first and {d.other} in the second" for d in differences
-    ]:
+    """Raise an error that lists the differences between two archives, if there are any."""
+    phrases = [
+        f"{name} is {in_first} in the first and {in_second} in the second"
+        for name, in_first, in_second in differences
+    ]
+    if phrases:
         raise QuasarmixError(
             f"{one.path} and {other.path} cannot be joined, as their settings differ: "
             + "; ".join(phrases)
@@ -76,83 +81,117 @@ def union_of(archives: Sequence[Listing]) -> Parts:
     first = archives[0]
     for other in archives[1:]:
         differences = setting_differences(first.header, other.header)
-        refuse_differences(first, other, (each for each in differences if each.name != "seed"))
-    _warn_of_shards(archives)
-    members = [member for each in archives for member in each.members]
-    sizes = [size for each in archives for size in each.sizes]
-    with closing(Parts(first.path, first.header, members, sizes)) as whole:
-        later, original = repeats_in(whole.keys)
-        if not len(later):
-            return whole
-        _refuse_conflicts(archives, whole, later, original)
-        is_kept = np.ones(whole.rows, dtype=bool)
-        is_kept[later] = False
-        return Parts(first.path, first.header, whole.keeping(is_kept))
+        beyond_seed = [difference for difference in differences if difference.name != "seed"]
+        refuse_differences(first, other, beyond_seed)
+    _warn_of_missing_shards(archives)
+    _warn_of_different_inputs(archives)
+
+    members = [member for archive in archives for member in archive.members]
+    sizes = [size for archive in archives for size in archive.sizes]
+    with closing(Parts(first.path, first.header, members, sizes)) as all_rows:
+        repeats, originals = repeats_in(all_rows.keys)
+        if not len(repeats):
+            return all_rows
+        _refuse_conflicts(archives, all_rows, repeats, originals)
+        is_kept = np.ones(all_rows.rows, dtype=bool)
+        is_kept[repeats] = False
+        return Parts(first.path, first.header, all_rows.keeping(is_kept))
 
 
 def repeats_in(keys: Arrays) -> tuple[Ints, Ints]:
-    """Return the rows that repeat an earlier ID and band, and the first row of each."""
-    both = np.strings.add(np.strings.add(keys["object_id"], b"\xff"), keys["band"])
-    _, firsts, groups = np.unique(both, return_index=True, return_inverse=True)
-    later = np.flatnonzero(firsts[groups] != np.arange(len(both)))
-    return later, firsts[groups[later]]
+    """Return the rows that repeat an earlier ID and band, and for each the row that it repeats."""
+    separator = b"\xff"  # which never occurs in UTF-8
+    joined = np.strings.add(np.strings.add(keys["object_id"], separator), keys["band"])
+    _, first_of_group, group_of_row = np.unique(joined, return_index=True, return_inverse=True)
+    originals = first_of_group[group_of_row]
+    repeats = np.flatnonzero(originals != np.arange(len(joined)))
+    return repeats, originals[repeats]
 
 
 def shards_in(archives: Sequence[Listing]) -> list[str]:
     """Return the shards, as I/N, that these archives are or were merged from."""
-    headers = (each.header for each in archives)
-    shards = (shard for h in headers for shard in h.of_batch("shards", [h.of_batch("shard")]))
+    shards = []
+    for archive in archives:
+        header = archive.header
+        # A merged archive lists its "shards", and any other has at most one "shard".
+        shards += header.of_batch("shards", [header.of_batch("shard")])
     return list(dict.fromkeys(filter(None, shards)))
 
 
-def _warn_of_shards(archives: Sequence[Listing]) -> None:
+def _warn_of_missing_shards(archives: Sequence[Listing]) -> None:
     given = shards_in(archives)
-    counts = sorted({int(shard.partition("/")[2]) for shard in given})
-    every = (f"{number + 1}/{count}" for count in counts for number in range(count))
-    if missing := [shard for shard in every if shard not in given]:
+    totals = sorted({int(shard.partition("/")[2]) for shard in given})
+    expected = (f"{number}/{total}" for total in totals for number in range(1, total + 1))
+    missing = [shard for shard in expected if shard not in given]
+    if missing:
         warn(f"these archives are not the whole batch: they lack shard {listed(missing)}")
-    # A job whose update was killed leaves a sound archive of the earlier inputs.
-    alike: dict[int, list[str]] = defaultdict(list)
-    for each in archives:
-        if each.header.of_batch("shard"):
-            inputs = each.inputs()[["name", "size", "stamp"]]
-            alike[checksum_of(inputs.tolist())].append(str(each.path))
-    if len(alike) > 1:
-        one, other, *_ = sorted(alike.values(), key=len)
-        warn(
-            f"the shards were not all made from the same inputs: those of {one[0]}"
-            + f" and {len(one) - 1:,} more" * (len(one) > 1)
-            + f" differ from those of {other[0]}. Update every shard, or the merged archive"
-        )
 
 
-def _refuse_conflicts(
-    archives: Sequence[Listing], whole: Parts, later: Ints, original: Ints
-) -> None:
-    """Rows that agree in every digit of their quantiles and diagnostics are the same fit."""
-    rows = np.union1d(later, original)
-    marks = _marks(whole, rows)
-    differ = marks[np.searchsorted(rows, later)] != marks[np.searchsorted(rows, original)]
-    if not differ.any():
+def _warn_of_different_inputs(archives: Sequence[Listing]) -> None:
+    """Warn if the shards had different inputs, as when the update of one was killed."""
+    paths_by_inputs: dict[int, list[str]] = defaultdict(list)
+    for archive in archives:
+        if archive.header.of_batch("shard"):
+            inputs = archive.inputs()[["name", "size", "stamp"]]
+            paths_by_inputs[checksum_of(inputs.tolist())].append(str(archive.path))
+    if len(paths_by_inputs) <= 1:
         return
-    ends = np.cumsum([sum(each.sizes) for each in archives])
-    pair = np.searchsorted(ends, [original[differ][0], later[differ][0]], side="right")
-    ids, bands = (whole.keys[name][later[differ]].tolist() for name in ("object_id", "band"))
-    names = [
-        (b"%s (%s)" % key if key[1] else key[0]).decode() for key in zip(ids, bands, strict=True)
-    ]
-    raise QuasarmixError(
-        f"{archives[pair[0]].path} and {archives[pair[1]].path} have different rows for {names[0]}"
-        + f", and {len(names):,} objects conflict in all: {listed(names)}" * (len(names) > 1)
-        + ". To join the epochs of one object, use `quasarmix batch --update`"
+
+    fewest, others, *_ = sorted(paths_by_inputs.values(), key=len)
+    names = fewest[0]
+    if len(fewest) > 1:
+        names += f" and {len(fewest) - 1:,} more"
+    warn(
+        f"the shards were not all made from the same inputs: those of {names} differ from those "
+        f"of {others[0]}. Update every shard, or the merged archive"
     )
 
 
-def _marks(whole: Parts, rows: Ints) -> Array:
-    """Return a checksum of each of the sorted rows of the summary."""
-    marks = []
-    for own in np.split(rows, np.flatnonzero(np.diff(rows // _ROWS_AT_ONCE)) + 1):
-        summary = whole.summary(list(whole.columns), own[0], own[-1] + 1)
-        cells = (summary[n][own - own[0]].astype(t).tolist() for n, t in whole.columns.items())
-        marks += [checksum_of(*row) for row in zip(*cells, strict=True)]
-    return np.array(marks)
+def _refuse_conflicts(
+    archives: Sequence[Listing], all_rows: Parts, repeats: Ints, originals: Ints
+) -> None:
+    """Refuse any repeated row that differs from its original.
+
+    Rows that agree in every digit of their quantiles and diagnostics are the same fit.
+    """
+    rows = np.union1d(repeats, originals)
+    checksums = _row_checksums(all_rows, rows)
+    of_repeats = checksums[np.searchsorted(rows, repeats)]
+    of_originals = checksums[np.searchsorted(rows, originals)]
+    differs = of_repeats != of_originals
+    if not differs.any():
+        return
+
+    conflicts = repeats[differs]
+    ends = np.cumsum([sum(archive.sizes) for archive in archives])
+    one = archives[np.searchsorted(ends, originals[differs][0], side="right")]
+    other = archives[np.searchsorted(ends, conflicts[0], side="right")]
+
+    ids = all_rows.keys["object_id"][conflicts].tolist()
+    bands = all_rows.keys["band"][conflicts].tolist()
+    names = list(map(_row_name, ids, bands))
+    message = f"{one.path} and {other.path} have different rows for {names[0]}"
+    if len(names) > 1:
+        message += f", and {len(names):,} objects conflict in all: {listed(names)}"
+    raise QuasarmixError(
+        f"{message}. To join the epochs of one object, use `quasarmix batch --update`"
+    )
+
+
+def _row_name(object_id: bytes, band: bytes) -> str:
+    return f"{object_id.decode()} ({band.decode()})" if band else object_id.decode()
+
+
+def _row_checksums(parts: Parts, rows: Ints) -> Array:
+    """Return a checksum of the summary of each of the sorted `rows`."""
+    checksums = []
+    for window in split_by_window(rows, _ROWS_AT_ONCE):
+        first = window[0]
+        summary = parts.summary(list(parts.columns), first, window[-1] + 1)
+        # The common types make equal rows of different parts print alike.
+        columns = [
+            summary[name][window - first].astype(dtype).tolist()
+            for name, dtype in parts.columns.items()
+        ]
+        checksums += [checksum_of(*cells) for cells in zip(*columns, strict=True)]
+    return np.array(checksums)

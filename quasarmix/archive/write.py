@@ -14,7 +14,7 @@ from quasarmix.core.files import PathLike, as_path, atomic_write, check_writable
 from quasarmix.core.fit import Fit
 from quasarmix.core.interrupt import interruptible, signals_held
 from quasarmix.core.registry import model_of
-from .blocks import FORMAT, FORMAT_VERSION, Block, Header
+from .blocks import FORMAT, FORMAT_VERSION, Block, Header, column_types
 from .datasets import (
     ArrayWriter,
     write_check,
@@ -36,20 +36,28 @@ def save_fits(
         raise QuasarmixError(f"there are no fits to save in {path}")
     if check is not None and (isinstance(check, Fit) or not hasattr(check, "posterior")):
         raise QuasarmixError(f"check must be the result of cross_check, not {type(check).__name__}")
-    if len({(*s.parameters, s.chains, s.draws) for s in (fit.settings for fit in fits)}) > 1:
+    layouts = {(*fit.settings.parameters, fit.settings.chains, fit.settings.draws) for fit in fits}
+    if len(layouts) > 1:
         raise QuasarmixError(f"the fits in {path} must share their parameters, chains and draws")
-    shared, records = fits[0].settings, {}
-    model = model_of(shared)
+
+    # The header has the first fit's settings. A fit with others keeps them in its details.
+    settings = fits[0].settings
+    model = model_of(settings)
+    records = {}
     for fit in fits:
         record = model.to_record(fit)
-        if (key := (record.summary["object_id"], record.summary["band"])) in records:
+        key = (record.summary["object_id"], record.summary["band"])
+        if key in records:
             raise QuasarmixError(f"{path} cannot hold two fits of {fit._observations.name}")
-        own = {} if fit.settings == shared else {"settings": fit.settings.to_dict()}
-        records[key] = record._replace(details={**record.details, **own})
+        details = dict(record.details)
+        if fit.settings != settings:
+            details["settings"] = fit.settings.to_dict()
+        records[key] = record._replace(details=details)
+
     path = as_path("the output", path)
     check_replaceable(path, overwrite=overwrite)
-    block = Block.of([*records.values()])
-    write_block(path, Header(model.stored_name, shared.to_dict()), block, check=check)
+    block = Block.of(list(records.values()))
+    write_block(path, Header(model.stored_name, settings.to_dict()), block, check=check)
 
 
 def check_replaceable(path: Path, *, overwrite: bool = True) -> None:
@@ -109,17 +117,17 @@ def _fill(file: h5py.File, header: Header, block: Block) -> None:
     arrays = ArrayWriter(file)
     arrays.append(block)
     arrays.finish()
-    columns = {name: column.dtype for name, column in block.summary.items()}
-    write_summary(file, arrays.rows, columns, [block.summary])
+    write_summary(file, arrays.rows, column_types(block.summary), [block.summary])
     write_index(file, block.summary["object_id"])
 
 
 class Draft:
-    """A file in the making, with the arrays of a folder's first `parts` parts."""
+    """A merged archive while parts are still being copied into it."""
 
     def __init__(self, path: Path, expected_rows: int) -> None:
+        #: How many parts have been copied.
         self.parts = 0
-        #: Of those parts, in bytes; the file itself lags behind by its buffers.
+        #: The size of those parts in bytes. The draft's own file lags behind, as it is buffered.
         self.size = 0
         with ExitStack() as opened:
             self._sink = opened.enter_context(new_sink(path))
@@ -128,6 +136,7 @@ class Draft:
             self.close = opened.pop_all().close
 
     def append(self, part: ArchiveFile) -> None:
+        """Copy the draws, data and details of the next part."""
         for block in interruptible(part.blocks()):
             self.arrays.append(block)
             self._sink.raise_failure()
