@@ -1,4 +1,4 @@
-"""The public face of a batch."""
+"""`fit_batch`, the public function that gathers the options of a batch and runs it."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -139,10 +139,12 @@ quality_cuts
     unknown = sorted(set(model_options) - fitting_options())
     if unknown:
         raise TypeError(f"fit_batch() got an unexpected keyword argument {unknown[0]!r}")
-    share = Shard.of(shard)
+
+    parsed_shard = Shard.of(shard)
     any_seed = seed is None
     if any_seed and shard is not None:
         seed = 0  # shards can be merged only if they have one seed
+
     fitting = CurveOptions(
         recipe=recipe,
         errors=errors,
@@ -172,6 +174,7 @@ quality_cuts
         instrument_column=instrument_column,
     )
     choice = choose({**fitting, **model_options})
+
     reading = ReadOptions(
         band=band,
         time_column=time_column,
@@ -186,10 +189,11 @@ quality_cuts
         keeps_instruments=choice.model.fits_whole_objects,
         **choice.reading,
     )
+
     batch = Batch(
         settings=choice.settings,
         reading=reading,
-        shard=share,
+        shard=parsed_shard,
         any_seed=any_seed,
         catalog=catalog,
         workers=workers,

@@ -1,4 +1,4 @@
-"""Several archives written as one."""
+"""`merge_archives`, which writes the rows of several archives as one."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -68,6 +68,7 @@ def merge_archives(
     """
     listings = list(map(Listing.of, paths_of(archives)))
     _check_alike(listings)
+
     target = Output(output)
     with target.held(), closing(union_of(listings)) as union:
         if target.is_taken() and not overwrite:
@@ -77,10 +78,13 @@ def merge_archives(
         finished, unfinished = target.earlier_runs(overwrite=overwrite)
         if not overwrite:
             target.refuse_to_lose(unfinished, finished)
+
         inputs = input_table(_inputs_of(listings))
         target.begin_replacing(Identity(_header_of(listings), inputs), None)
         try:
-            target.expect([], union.keeping(np.ones(union.rows, dtype=bool)) or union.members[:1])
+            with_rows = union.keeping(np.ones(union.rows, dtype=bool))
+            # If no member has rows, an empty one still gives the archive its columns.
+            target.expect([], with_rows or union.members[:1])
             with deferred_interrupt():
                 target.finish(0, inputs, shown=progress)
         except BaseException:
@@ -90,43 +94,63 @@ def merge_archives(
 
 
 def _check_alike(archives: Sequence[Listing]) -> None:
+    """Refuse archives that are unfinished, or differ in an option other than the band."""
     first = archives[0]
     for other in archives:
         if not other.is_finished:
             raise QuasarmixError(f"the batch in {other.path} has not finished; run it again first")
-        reading = [d for d in reading_differences(first.header, other.header) if d.name != "band"]
-        refuse_differences(first, other, setting_differences(first.header, other.header) + reading)
+        differences = setting_differences(first.header, other.header)
+        for difference in reading_differences(first.header, other.header):
+            if difference.name != "band":
+                differences.append(difference)
+        refuse_differences(first, other, differences)
+
     with opened(first.path):  # which refuses all but fits of light curves
         pass
 
 
 def _header_of(archives: Sequence[Listing]) -> Header:
+    """Return the header of the merged archive."""
     first = archives[0].header
-    reading = first.of_batch("reading", {}) | ({} if _have_one_band(archives) else {"band": None})
+    reading = dict(first.of_batch("reading", {}))
+    if not _have_one_band(archives):
+        reading["band"] = None
+
     batch = {"reading": reading, "version": first.of_batch("version"), MADE_BY: "merge"}
-    shards = {"shards": found} if (found := shards_in(archives)) else {}
-    return replace(first, batch=batch | shards)
+    shards = shards_in(archives)
+    if shards:
+        batch["shards"] = shards
+    return replace(first, batch=batch)
 
 
 def _have_one_band(archives: Sequence[Listing]) -> bool:
-    return len({each.header.of_batch("reading", {}).get("band") for each in archives}) == 1
+    """Whether all the archives were made with the same `band` option."""
+    bands = {archive.header.of_batch("reading", {}).get("band") for archive in archives}
+    return len(bands) == 1
 
 
 def _inputs_of(archives: Sequence[Listing]) -> list[Described]:
-    """Return every input, with its stamps only if the archives hold all of it in one state.
+    """Return the inputs of all the archives, for the merged archive to record.
 
-    An update reads any input that lacks them, and so fits what a missing shard would have.
+    An input keeps its stamps only if the archives hold all of its objects, and all saw it in the
+    same state. An update reads any input without stamps, and so fits what a missing shard had.
     """
     states: dict[str, set[Described]] = defaultdict(set)
     shards: dict[str, set[Shard]] = defaultdict(set)
-    for each in archives:
-        shard = Shard.of(each.header.of_batch("shard"))
-        for described in [_SAVED_FITS] if each.header.batch is None else inputs_in(each.inputs()):
+    for archive in archives:
+        shard = Shard.of(archive.header.of_batch("shard"))
+        is_batch = archive.header.batch is not None
+        for described in inputs_in(archive.inputs()) if is_batch else [_SAVED_FITS]:
             states[described.name].add(described)
             shards[described.name].add(shard)
-    is_one_band, found = _have_one_band(archives), []
-    for name, seen in states.items():
-        is_covered = {len(shards[name])} == {shard.total for shard in shards[name]}
-        is_known = is_one_band and is_covered and len(seen) == 1
-        found.append(min(seen) if is_known else min(seen)._replace(stamp="", changed=0))
-    return found
+
+    is_one_band = _have_one_band(archives)
+    inputs = []
+    for name, seen_states in states.items():
+        totals = {shard.total for shard in shards[name]}
+        has_every_shard = totals == {len(shards[name])}
+        described = min(seen_states)
+        if not (is_one_band and has_every_shard and len(seen_states) == 1):
+            described = described._replace(stamp="", changed=0)
+        inputs.append(described)
+    return inputs

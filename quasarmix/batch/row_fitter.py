@@ -1,4 +1,4 @@
-"""One row of a nested table to one summary row, for nested-pandas and LSDB."""
+"""Fits one row of a nested table and returns its summary row, for nested-pandas and LSDB."""
 
 import math
 from collections import defaultdict
@@ -18,7 +18,11 @@ from .planning.pieces import entries_of
 from .running.fitter import BATCH_DRAWS, Fitter
 
 _SOURCE = "the row"
-_READING = {field.name for field in fields(ReadOptions)} - {"object_id", "keeps_instruments"}
+_MOST_CURVES_NAMED = 8
+_READING_OPTIONS = {field.name for field in fields(ReadOptions)} - {
+    "object_id",
+    "keeps_instruments",
+}
 
 
 class RowFitter:
@@ -56,13 +60,7 @@ class RowFitter:
     def __init__(
         self, *, band: str | None = None, redshift_column: str | None = None, **options: Any
     ) -> None:
-        of_fitting = fitting_options()
-        unknown = sorted(set(options) - of_fitting - _READING)
-        if unknown:
-            raise QuasarmixError(f"RowFitter has no option {', '.join(unknown)}")
-        options |= {name: _field(options[name]) for name in options if name.endswith("_column")}
-        fitting = {name: value for name, value in options.items() if name in of_fitting}
-        reading = {name: value for name, value in options.items() if name not in of_fitting}
+        fitting, reading = _divided_options(options)
         choice = choose({"draws": BATCH_DRAWS} | fitting)
         read_options = ReadOptions(
             band=band,
@@ -91,12 +89,15 @@ class RowFitter:
             raise QuasarmixError(
                 f"the rows have no column {self._redshift_column!r}; they have {', '.join(row)}"
             )
-        found = self._fitter.record(self._job(row)).summary
+
+        record = self._fitter.record(self._job(row))
         # Every row must have the columns of `meta`, whatever the object's own bands.
-        summary = {name: found[name] for name in self._fitter.model.columns(self.settings)}
+        columns = self._fitter.model.columns(self.settings)
+        summary = {name: record.summary[name] for name in columns}
         return self._with_redshift(summary, row.get(self._redshift_column or ""))
 
     def _job(self, row: Mapping[str, Any]) -> Job | Rejected:
+        """Return the one job that a row holds, or the reason why it cannot be fitted."""
         options = self._fitter.reading
 
         def rejected(status: str, message: str) -> Rejected:
@@ -104,15 +105,19 @@ class RowFitter:
 
         def read() -> Any:
             with naming(_SOURCE):
-                table, own = _one_row_table(row, options), replace(options, table=None)
-            return curves_from_table(table, own, source=_SOURCE, default_id="")
+                table = _one_row_table(row, options)
+                table_options = replace(options, table=None)  # the nest is chosen already
+            return curves_from_table(table, table_options, source=_SOURCE, default_id="")
 
-        found = list(self._fitter.model.jobs(entries_of(read, rejected), self.settings))
-        jobs = [job for job in found if isinstance(job, Job)]
+        entries = entries_of(read, rejected)
+        candidates = list(self._fitter.model.jobs(entries, self.settings))
+        jobs = [job for job in candidates if isinstance(job, Job)]
         if len(jobs) > 1:
-            names = ", ".join(f"{job.object_id} {job.band}".strip() for job in jobs[:8])
+            names = ", ".join(
+                f"{job.object_id} {job.band}".strip() for job in jobs[:_MOST_CURVES_NAMED]
+            )
             return rejected("unreadable", f"the row has several curves ({names}); choose a band=")
-        return (jobs or found)[0]
+        return jobs[0] if jobs else candidates[0]
 
     def _with_redshift(self, row: Row, given: Any) -> Row:
         if self._redshift_column is None:
@@ -125,25 +130,55 @@ class RowFitter:
         return row | self._fitter.model.rest_frame(row, redshift)
 
 
+def _divided_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the options of fitting and those of reading, and refuse any other."""
+    fitting_names = fitting_options()
+    unknown = sorted(set(options) - fitting_names - _READING_OPTIONS)
+    if unknown:
+        raise QuasarmixError(f"RowFitter has no option {', '.join(unknown)}")
+
+    fitting = {}
+    reading = {}
+    for name, value in options.items():
+        if name.endswith("_column"):
+            value = _field(value)
+        if name in fitting_names:
+            fitting[name] = value
+        else:
+            reading[name] = value
+    return fitting, reading
+
+
 def _field(name: Any) -> Any:
     """Return ``mjd`` for ``lc.mjd``, as nested-pandas names a field of a nested column."""
     return name.split(".", 1)[-1] if isinstance(name, str) else name
 
 
 def _one_row_table(row: Mapping[str, Any], options: ReadOptions) -> dict[str, Any]:
-    """Return the row's own values, and the fields of the nest that a file's reader would take."""
-    scalars = {n: [cell] for n, cell in row.items() if "." not in n and np.ndim(cell) == 0}
+    """Return a table of one row, with the row's scalars and the lists of one nested column.
+
+    Of several nested columns ("nests"), it takes the one that a file's reader would take.
+    """
+    scalars = {}
     nests: dict[str, dict[str, Any]] = defaultdict(dict)
-    for name, cells in row.items():
-        if name not in scalars:
-            # A missing list comes as one value.
-            lists = np.asanyarray(cells if np.ndim(cells) else [])[np.newaxis]
-            nests[name.partition(".")[0] if "." in name else "the lists"][_field(name)] = lists
-    names = {nest: [*scalars | own] for nest, own in nests.items()}
-    return scalars | nests[pick_table(names, SoughtPhotometry(options))] if nests else scalars
+    for name, cell in row.items():
+        is_scalar = np.ndim(cell) == 0
+        if is_scalar and "." not in name:
+            scalars[name] = [cell]
+            continue
+        nest = name.partition(".")[0] if "." in name else "the lists"
+        values = np.asanyarray([] if is_scalar else cell)  # a missing list comes as one value
+        nests[nest][_field(name)] = values[np.newaxis]
+    if not nests:
+        return scalars
+
+    column_names = {nest: list(scalars | lists) for nest, lists in nests.items()}
+    chosen = pick_table(column_names, SoughtPhotometry(options))
+    return scalars | nests[chosen]
 
 
 def _object_id(row: Mapping[str, Any], options: ReadOptions) -> str:
+    """Return the ID of a row that could not be read, or "" if even that cannot be found."""
     try:
         name = object_id_column([name for name in row if "." not in name], options)
         return "" if name is None else parse_labels([row[name]]).names[0]

@@ -1,4 +1,7 @@
-"""A batch from start to end."""
+"""A batch from start to end: list the inputs, plan the pieces, fit them and write the archive.
+
+docs/contributing.md defines the terms, such as piece, part and identity.
+"""
 
 import hashlib
 import os
@@ -26,7 +29,7 @@ from .output.destination import Output
 from .output.identity import MADE_BY, Identity
 from .planning.by_object import by_object, may_share_objects
 from .planning.inputs import Inputs, input_table, inputs_in
-from .planning.pieces import Curves, Packer, Planned
+from .planning.pieces import LoadedJobs, Packer, Planned
 from .planning.plan import plan
 from .planning.shard import WHOLE, Shard
 from .running.crew import Crew
@@ -37,6 +40,7 @@ from .updating.update import Update, following
 
 _SLOW_TO_PLAN_BYTES = 100_000_000
 _MOST_WARNINGS = 10
+_PLAN_DIGEST_LENGTH = 16
 _HOW_TO_RETRY = (
     "Some rows failed for a reason that may have passed; add --update (update=True) to try again"
 )
@@ -48,6 +52,7 @@ class Batch:
 
     settings: RobustSettings
     reading: ReadOptions = field(default_factory=ReadOptions)
+    #: True if the user gave no seed, so that the seed of an earlier run may replace ours.
     any_seed: bool = False
     catalog: Any = None
     workers: int | None = None
@@ -62,16 +67,13 @@ class Batch:
         return model_of(self.settings)
 
     def run(self, inputs: Any, output: PathLike) -> Archive:
-        if self.workers is not None:
-            self.workers = whole_number("workers", self.workers, minimum=1)
-            if self.scheduler is not None:
-                raise QuasarmixError("give workers or a scheduler, not both: a cluster has its own")
-        if self.update and self.overwrite:
-            raise QuasarmixError(
-                "give update or overwrite, not both: an update keeps what is there"
-            )
-        self._output, self._is_resumable, self._warned = Output(output), False, 0
+        """Start, resume or update the run in `output`, and return its open archive."""
+        self._check_options()
+        self._output = Output(output)
+        self._is_resumable = False
+        self._warning_count = 0
         self._catalog = None if self.catalog is None else Catalog(self.catalog, self.settings)
+
         with self._explaining_stops(), self._output.held(), ExitStack() as resources:
             self._crew = Crew(
                 workers=self.workers,
@@ -81,10 +83,23 @@ class Batch:
                 shown=self.progress,
             )
             resources.callback(self._crew.close)
-            wanted = self._list(inputs)
-            if not (self._update(wanted, resources) if self.update else self._fit_all(wanted)):
+
+            self._list_inputs(inputs)
+            wanted = self._identity()
+            had_work = self._update(wanted, resources) if self.update else self._fit_all(wanted)
+            if not had_work:
                 self._say_why_idle()
             return Archive(self._output.path)
+
+    def _check_options(self) -> None:
+        if self.workers is not None:
+            self.workers = whole_number("workers", self.workers, minimum=1)
+            if self.scheduler is not None:
+                raise QuasarmixError("give workers or a scheduler, not both: a cluster has its own")
+        if self.update and self.overwrite:
+            raise QuasarmixError(
+                "give update or overwrite, not both: an update keeps what is there"
+            )
 
     def _say_why_idle(self) -> None:
         path = self._output.path
@@ -97,16 +112,28 @@ class Batch:
                 if inputs_to_retry(archive):
                     say(_HOW_TO_RETRY, shown=True)
 
-    def _list(self, given: Any) -> Identity:
-        """List the inputs, and return the run that is asked for."""
+    def _list_inputs(self, given: Any) -> None:
+        """Find the input files, and put any curves that were given in memory aside on disk."""
         output = self._output
         self._packer = Packer(self.settings, output.scratch, self.shard)
-        own = output.own_files() + [self.catalog] * isinstance(self.catalog, str | os.PathLike)
-        self._inputs = Inputs(given, self.reading, self._packer, output=output.path, skipped=own)
-        described = self._inputs.described(self._catalog.digest() if self._catalog else None)
+
+        not_inputs: list[Any] = output.own_files()
+        if isinstance(self.catalog, str | os.PathLike):
+            not_inputs.append(self.catalog)
+        self._inputs = Inputs(
+            given, self.reading, self._packer, output=output.path, skipped=not_inputs
+        )
+
+    def _identity(self) -> Identity:
+        """Return the identity of the run that is asked for."""
+        catalog_digest = self._catalog.digest() if self._catalog else None
+        described = self._inputs.described(catalog_digest)
+
         batch: dict[str, Any] = {"reading": self.reading.to_dict(), "version": __version__}
-        batch |= {} if self.shard.is_whole else {"shard": str(self.shard)}
-        batch |= {MADE_BY: "update"} if self.update else {}
+        if not self.shard.is_whole:
+            batch["shard"] = str(self.shard)
+        if self.update:
+            batch[MADE_BY] = "update"
         header = Header(self.model.name, self.settings.to_dict(), batch)
         return Identity(header, input_table(described), self.any_seed)
 
@@ -114,15 +141,20 @@ class Batch:
         """Fit every object, or those that a stopped run left. Return whether there were any."""
         if not self._output.begin(wanted, overwrite=self.overwrite):
             return False
-        if (size := sum(file.size for file in self._inputs.files)) > _SLOW_TO_PLAN_BYTES:
+
+        size = sum(file.size for file in self._inputs.files)
+        if size > _SLOW_TO_PLAN_BYTES:
             say(f"Dividing {size / 1e6:,.0f} MB of input into pieces", shown=self.progress)
-        pieces = plan(self._inputs.items, self.reading, self._packer)
-        if self.model.fits_whole_objects and may_share_objects(
-            self._inputs.items, pieces, self.reading
-        ):
+        items = self._inputs.items
+        pieces = plan(items, self.reading, self._packer)
+
+        if self.model.fits_whole_objects and may_share_objects(items, pieces, self.reading):
+            # All of an object's curves must be in one piece, whichever inputs they come from.
             entries = self._crew.read(pieces, Fitter(self.settings, self.reading), self._pass_on)
-            regrouping = Packer(self.settings, self._output.scratch)
-            pieces, self._packer = by_object(entries, regrouping), regrouping
+            packer = Packer(self.settings, self._output.scratch)
+            pieces = by_object(entries, packer)
+            self._packer = packer
+
         self._complete(wanted, pieces)
         return True
 
@@ -131,12 +163,12 @@ class Batch:
         output = self._output
         finished, unfinished = output.earlier_runs(overwrite=False)
         output.refuse_to_lose(unfinished, finished)
-        archive = Parts(output.path, wanted.header, [])
-        if finished is not None:
-            wanted, archive = (
-                following(finished, wanted, output.path),
-                Listing.of(output.path).parts(),
-            )
+        if finished is None:
+            archive = Parts(output.path, wanted.header, [])
+        else:
+            wanted = following(finished, wanted, output.path)
+            archive = Listing.of(output.path).parts()
+
         update = Update(
             archive=resources.enter_context(closing(archive)),
             earlier=inputs_in(finished.inputs) if finished else [],
@@ -148,15 +180,18 @@ class Batch:
             pass_on=self._pass_on,
             crew=self._crew,
         )
-        regrouping = Packer(self.settings, output.scratch)
-        pieces, self._packer = update.pieces(self._inputs, regrouping), regrouping
+        packer = Packer(self.settings, output.scratch)
+        pieces = update.pieces(self._inputs, packer)
+        self._packer = packer
         archive.close()
-        is_same = finished is not None and not wanted.differences(finished, finished=True)
+
+        is_same_run = finished is not None and not wanted.differences(finished, finished=True)
         # The archives of a merge may not all have had the catalogue.
-        lacks_catalog = self._catalog and finished and finished.made_by == "merge"
-        if is_same and not lacks_catalog and update.keeps_all and not pieces:
+        may_lack_catalog = self._catalog and finished and finished.made_by == "merge"
+        if is_same_run and not may_lack_catalog and update.keeps_all and not pieces:
             output.clear_pending()
             return False
+
         if finished is not None:
             say(f"Updating {output.path}: {update}", shown=self.progress)
         output.begin_replacing(wanted, unfinished)
@@ -166,29 +201,31 @@ class Batch:
     def _complete(
         self, wanted: Identity, pieces: Sequence[Planned], update: Update | None = None
     ) -> None:
+        """Fit the pieces that have no part yet, and make the archive of all the parts."""
         output = self._output
         kept = update.kept() if update else []
-        digest = update.digest() if update else b""
+        update_digest = update.digest() if update else b""
         self._safeguard = update.safeguard if update and update.safeguard.is_needed else None
-        header = output.manifest.header
-        settings = replace(self.settings, seed=header.settings["seed"])
-        # The workers have neither the catalogue, which may be large, nor the earlier fits.
-        is_finished_here = self._catalog or self._safeguard
-        self._fitter = Fitter(settings, self.reading, None if is_finished_here else header)
+        self._fitter = self._new_fitter()
+
         if not (pieces or kept):  # a shard without objects still has its columns
-            pieces = [Planned.of(0, Curves([]))]
+            pieces = [Planned.of(0, LoadedJobs([]))]
         counts = [piece.count for piece in pieces]
-        output.settle(hashlib.sha256(repr(counts).encode() + digest).hexdigest()[:16])
+        plan_digest = hashlib.sha256(repr(counts).encode() + update_digest).hexdigest()
+        output.record_plan(plan_digest[:_PLAN_DIGEST_LENGTH])
         output.expect(counts, kept)
+
         try:
             self._fit_the_rest(pieces)
         except (OSError, WriteError) as error:
-            # A quota shows only when a write fails, and the fits matter more than an early merge.
+            # A quota shows only when a write fails. The fits matter more than an early merge, so
+            # the draft of the archive is given up to make room for them.
             cause = error.__cause__ if isinstance(error, WriteError) else error
             if not (cause and is_out_of_room(cause) and output.make_room()):
                 raise
             self._fit_the_rest(pieces)
         self._is_resumable = True
+
         if update:
             update.warn_of_losses()
         with deferred_interrupt():
@@ -196,9 +233,19 @@ class Batch:
         if self._catalog:
             self._catalog.warn_of_unmatched(object_ids)
 
+    def _new_fitter(self) -> Fitter:
+        """Return the fitter of the run that has begun, whose seed may be an earlier run's."""
+        header = self._output.manifest.header
+        settings = replace(self.settings, seed=header.settings["seed"])
+        if self._catalog or self._safeguard:
+            # The workers have neither the catalogue, which may be large, nor the earlier fits.
+            # Without a header they return bare rows, which this process completes and encodes.
+            return Fitter(settings, self.reading)
+        return Fitter(settings, self.reading, header)
+
     @contextmanager
     def _explaining_stops(self) -> Iterator[None]:
-        """Say, of whatever stops the run, what has become of the work done."""
+        """Add to any error or interrupt where the fits so far are kept, and how to resume."""
         try:
             yield
         except KeyboardInterrupt as interrupt:
@@ -206,15 +253,18 @@ class Batch:
                 interrupt.add_note(self._how_to_resume().strip())
             raise
         except QuasarmixError as error:
-            error.args = (f"{error}{'.' * self._is_resumable}{self._how_to_resume()}",)
+            message = str(error)
+            if self._is_resumable:
+                message += f".{self._how_to_resume()}"
+            error.args = (message,)
             raise
         except OSError as error:
-            if not error.errno or not self._is_ours(error):
+            if not error.errno or not self._is_write_failure(error):
                 raise
             cause = f"cannot write in {self._output.folder}: {os.strerror(error.errno)}"
             raise WriteError(f"{cause}.{self._how_to_resume()}") from error
 
-    def _is_ours(self, error: OSError) -> bool:
+    def _is_write_failure(self, error: OSError) -> bool:
         """Whether writing failed, rather than the caller's own iterable of inputs."""
         return is_out_of_room(error) or self._output.folder.name in str(error.filename)
 
@@ -224,46 +274,60 @@ class Batch:
         return f" The fits so far are kept in {self._output.folder}; run the same again to resume."
 
     def _fit_the_rest(self, pieces: Sequence[Planned]) -> None:
-        if left := {n: piece for n, piece in enumerate(pieces) if not self._output.has_part(n)}:
+        remaining = {
+            number: piece
+            for number, piece in enumerate(pieces)
+            if not self._output.has_part(number)
+        }
+        if remaining:
             with closing(self._crew):
-                self._fit(pieces, left)
+                self._fit(pieces, remaining)
 
     def _shared_paths(self) -> list[str]:
+        """Return the files by which to test that a cluster's workers share our file system."""
         paths = [file.path for file in self._inputs.files[:1] if os.access(file.path, os.R_OK)]
         return paths + self._packer.scratch_files
 
-    def _finished(self, part: Block | bytes) -> bytes:
-        if isinstance(part, bytes):
+    def _encoded(self, part: Block | bytes) -> bytes:
+        """Return the content of a part's file, with the catalogue's columns if there is one."""
+        if isinstance(part, bytes):  # the worker has encoded it
             return part
-        summary = self._catalog.joined(part.summary) if self._catalog else part.summary
-        return archive_bytes(self._output.manifest.header, part._replace(summary=summary))
+        if self._catalog:
+            part = part._replace(summary=self._catalog.joined(part.summary))
+        return archive_bytes(self._output.manifest.header, part)
 
-    def _fit(self, pieces: Sequence[Planned], left: dict[int, Planned]) -> None:
+    def _fit(self, pieces: Sequence[Planned], remaining: dict[int, Planned]) -> None:
+        """Fit the `remaining` pieces, given by number, and write each part as it arrives."""
         starts = [0, *accumulate(piece.count for piece in pieces)]
         total = starts[-1]
-        done = total - sum(piece.count for piece in left.values())
+        done = total - sum(piece.count for piece in remaining.values())
         if done:
             self._is_resumable = True
             say(f"Resuming: {done:,} of {total:,} objects are done", shown=self.progress)
-        engine = self._crew.ready_to_fit(self._fitter, len(left), self._packer.work)
+
+        engine = self._crew.ready_to_fit(self._fitter, len(remaining), self._packer.work)
         with (
             deferred_interrupt(),
             Progress("Fitting", total, done=done, shown=self.progress) as progress,
         ):
-            finished = outcomes(engine, self._fitter, left, when_idle=self._output.work_ahead)
+            finished = outcomes(engine, self._fitter, remaining, when_idle=self._output.work_ahead)
             for number, (part, statuses, messages) in finished:
                 if self._safeguard and isinstance(part, Block):
                     fit = partial(fit_alone, engine, self._fitter)
                     part = self._safeguard.reviewed(starts[number], part, fit)
                     statuses = Counter(part.summary["status"].astype(str).tolist())
-                self._output.write_part(number, self._finished(part))
+                self._output.write_part(number, self._encoded(part))
                 self._is_resumable = True
                 self._pass_on(messages)
-                progress.advance(left[number].count, statuses)
-        if self._warned > _MOST_WARNINGS:
-            warn(f"{self._warned - _MOST_WARNINGS:,} more warnings are only in the rows' message")
+                progress.advance(remaining[number].count, statuses)
+
+        not_shown = self._warning_count - _MOST_WARNINGS
+        if not_shown > 0:
+            warn(f"{not_shown:,} more warnings are only in the rows' message")
 
     def _pass_on(self, messages: list[str]) -> None:
-        for message in messages[: max(_MOST_WARNINGS - self._warned, 0)]:
+        """Show the user the first few warnings of the run, and count the others."""
+        room = max(_MOST_WARNINGS - self._warning_count, 0)
+        for message in messages[:room]:
             warn(message)
-        self._warned += len(messages)
+        self._warning_count += len(messages)

@@ -6,7 +6,7 @@ from concurrent.futures import Future
 import pytest
 
 import quasarmix as qm
-from quasarmix.batch.planning.pieces import Curves, Files, Planned
+from quasarmix.batch.planning.pieces import Files, LoadedJobs, Planned
 from quasarmix.batch.running.dispatch import outcomes
 from quasarmix.batch.running.engines import WorkerLostError
 from quasarmix.batch.running.fitter import Fitter
@@ -95,7 +95,7 @@ class FragileEngine:
 
 
 def piece_of(*lcs):
-    return Curves(list(FITTER.model.jobs(lcs, FITTER.settings)))
+    return LoadedJobs(list(FITTER.model.jobs(lcs, FITTER.settings)))
 
 
 def statuses(engine, pieces):

@@ -16,18 +16,22 @@ from quasarmix.tables import KEY, read_keyed_table, rows_in
 _REDSHIFT = "redshift"
 # A row of HDF5's summary type must be described within 64 kB.
 _MOST_COLUMNS = 500
+# From here on, a float64 cannot hold every integer.
+_INEXACT_INTEGER = 2**53
 
 
 class Catalog:
-    """A keyed table in the archive's types."""
+    """The user's table of objects, with its columns converted to the types that archives store."""
 
     def __init__(self, source: Any, settings: RobustSettings) -> None:
         self._model = model_of(settings)
         row = self._model.columns(settings)
-        self._own = row
-        taken = self._taken = row | self._model.rest_frame(row, 0)
+        #: The names of the model's columns, without and with those that a redshift adds.
+        self._model_names = set(row)
+        self._reserved_names = set(row | self._model.rest_frame(row, 0))
         self._table = read_keyed_table(source, numbers=[_REDSHIFT])
         self._columns: Arrays = {}
+        #: For each column, which of its cells are empty.
         self._missing: Arrays = {}
         names = [name for name in self._table.colnames if name != KEY]
         if len(names) > _MOST_COLUMNS:
@@ -35,10 +39,7 @@ class Catalog:
                 f"the catalogue has {len(names)} columns; keep at most {_MOST_COLUMNS} of them"
             )
         for name in names:
-            is_taken = name.lower() in taken or name.startswith(self._model.own_prefixes)
-            self._add(
-                f"catalog_{name}" if is_taken and name != _REDSHIFT else name, self._table[name]
-            )
+            self._add(self._name_in_summary(name), self._table[name])
         if _REDSHIFT in self._columns:
             self._check_redshifts()
         elif "z" in map(str.lower, names):
@@ -49,14 +50,17 @@ class Catalog:
         self._table.keep_columns([KEY])
 
     def digest(self) -> str:
-        """Return what changes with the content."""
+        """Return a hash of the content, by which a later run knows whether it has changed."""
         digest = hashlib.sha256(np.asarray(self._table[KEY]).tobytes())
         for name, column in self._columns.items():
             digest.update(name.encode() + column.tobytes() + self._missing[name].tobytes())
         return digest.hexdigest()[:16]
 
     def joined(self, summary: Arrays) -> Arrays:
-        """Return `summary` with our columns. A light curve's own redshift fills any gap in ours."""
+        """Return `summary` with the catalogue's columns added.
+
+        Where the catalogue has no redshift, that of the light curve is used.
+        """
         rows = rows_in(self._table, summary[KEY])
         added = {name: self._cells(name, rows) for name in self._columns}
         if _REDSHIFT not in added:
@@ -65,20 +69,22 @@ class Catalog:
         redshift = np.where(np.isnan(redshift), summary.get(_REDSHIFT, np.nan), redshift)
         return summary | self._model.rest_frame(summary, redshift) | added
 
-    def stripped(self, summary: Arrays, own_redshift: Array | None) -> Arrays:
+    def stripped(self, summary: Arrays, curve_redshifts: Array | None) -> Arrays:
         """Return stored rows without the columns of an earlier catalogue.
 
-        `own_redshift` is that of the light curves, or None if the summary's is.
+        `curve_redshifts` are those that came with the light curves. None says that the summary's
+        redshifts are the curves' own, so that its rest-frame columns can stay.
         """
-        names = self._taken if own_redshift is None else self._own
+        kept_names = self._reserved_names if curve_redshifts is None else self._model_names
         prefixes = self._model.own_prefixes
-        bare = {
-            name: column
-            for name, column in summary.items()
-            if name in names or (name.startswith(prefixes) and name not in self._taken)
-        }
-        if own_redshift is not None and not np.isnan(own_redshift).all():
-            bare |= self._model.rest_frame(bare, own_redshift)
+        bare = {}
+        for name, column in summary.items():
+            is_optional_column = name.startswith(prefixes) and name not in self._reserved_names
+            if name in kept_names or is_optional_column:
+                bare[name] = column
+
+        if curve_redshifts is not None and not np.isnan(curve_redshifts).all():
+            bare |= self._model.rest_frame(bare, curve_redshifts)
         return bare
 
     def warn_of_unmatched(self, object_ids: Array) -> None:
@@ -90,22 +96,37 @@ class Catalog:
                 f"{self._table[KEY][:2].tolist()}; its columns are empty for them"
             )
 
+    def _name_in_summary(self, name: str) -> str:
+        """Return a column's name, with a prefix if it could clash with one of the model's."""
+        if name == _REDSHIFT:
+            return name
+        clashes = name.lower() in self._reserved_names or name.startswith(self._model.own_prefixes)
+        return f"catalog_{name}" if clashes else name
+
     def _add(self, name: str, column: Any) -> None:
+        """Keep a column as text, booleans, float64 or int64."""
         if name in self._columns:
             raise QuasarmixError(f"the catalogue has two columns that would be named {name}")
-        values, missing = np.asarray(column), np.ma.getmaskarray(column)
-        # NaN for a missing entry would round a long identifier.
-        is_long = values.dtype.kind in "iu" and (np.abs(values[~missing] * 1.0) >= 2**53).any()
-        if values.dtype.kind == "U" or is_long:
+        values = np.asarray(column)
+        missing = np.ma.getmaskarray(column)
+        kind = values.dtype.kind
+
+        # Integers become floats where a cell is missing, which would round a long identifier.
+        is_long = (
+            kind in "iu" and (np.abs(values[~missing].astype(float)) >= _INEXACT_INTEGER).any()
+        )
+        if kind == "U" or is_long:
             values = encoded(map(str, values.tolist()))
-        elif values.dtype.kind != "b":
-            values = values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
-        self._columns[name], self._missing[name] = values, missing
+        elif kind != "b":
+            values = values.astype(np.float64 if kind == "f" else np.int64)
+        self._columns[name] = values
+        self._missing[name] = missing
 
     def _check_redshifts(self) -> None:
         if self._columns[_REDSHIFT].dtype.kind not in "if":
             raise QuasarmixError("the catalogue's redshifts must be numbers, or left empty")
-        redshift = self._columns[_REDSHIFT] = self._columns[_REDSHIFT].astype(np.float64)
+        redshift = self._columns[_REDSHIFT].astype(np.float64)
+        self._columns[_REDSHIFT] = redshift
         impossible = ~is_redshift(redshift) & ~self._missing[_REDSHIFT]
         if impossible.any():
             warn(
@@ -115,7 +136,9 @@ class Catalog:
             redshift[impossible] = np.nan
 
     def _cells(self, name: str, rows: Array) -> Array:
-        column, present = self._columns[name], rows >= 0
+        """Return a column's cells at `rows`, with blanks for empty cells and negative rows."""
+        column = self._columns[name]
+        present = rows >= 0
         present[present] = ~self._missing[name][rows[present]]
         if present.all():
             return column[rows]

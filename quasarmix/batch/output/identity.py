@@ -16,7 +16,7 @@ _UPDATE_OR_AFRESH = (
     "--overwrite (overwrite=True)"
 )
 _MOST_LISTED = 5
-_COMPARED = ("name", "size", "stamp")
+_COMPARED_COLUMNS = ("name", "size", "stamp")
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Identity:
 
     header: Header
     inputs: Array
-    #: A seed that the user did not choose gives way to that of the run to resume.
+    #: True if the user chose no seed, so that an earlier run's seed counts as no difference.
     any_seed: bool = False
 
     @property
@@ -38,43 +38,55 @@ class Identity:
         return [*options, *_input_changes(earlier.inputs, self.inputs)]
 
     def option_differences(self, earlier: "Identity", *, finished: bool) -> list[str]:
-        old, new = earlier.header, self.header
-        names = {"shard": "shard"}
+        """As `differences`, but leaving out the inputs. `finished` says whether `earlier` is."""
+        old = earlier.header
+        new = self.header
+        differences = setting_differences(old, new) + reading_differences(old, new)
+
+        labels = {"shard": "shard"}
         # Parts must come from one version of the sampler; a finished archive has no more to come.
-        names |= {} if finished else {"version": "quasarmix version", MADE_BY: "the kind of run"}
-        found = setting_differences(old, new) + reading_differences(old, new)
-        for key, name in names.items():
-            was, now = old.of_batch(key), new.of_batch(key)
-            found += [Difference.of(name, was, now)] * (was != now)
+        if not finished:
+            labels["version"] = "quasarmix version"
+            labels[MADE_BY] = "the kind of run"
+        for key, label in labels.items():
+            was = old.of_batch(key)
+            now = new.of_batch(key)
+            if was != now:
+                differences.append(Difference.of(label, was, now))
+
         return [
             f"{name} was {was} and is now {now}"
-            for name, was, now in found
+            for name, was, now in differences
             if not (self.any_seed and name == "seed")
         ]
 
     def refuse_unless_same(
         self, earlier: "Identity", where: str, *, finished: bool = False
     ) -> None:
-        is_of_inputs = finished and not self.option_differences(earlier, finished=True)
-        remedy = _UPDATE_OR_AFRESH if is_of_inputs else AFRESH
+        can_update = finished and not self.option_differences(earlier, finished=True)
+        remedy = _UPDATE_OR_AFRESH if can_update else AFRESH
         refuse_any(self.differences(earlier, finished=finished), where, remedy)
 
 
 def refuse_any(differences: list[str], where: str, remedy: str) -> None:
-    if differences:
-        more = len(differences) - _MOST_LISTED
-        listed = differences[:_MOST_LISTED] + [f"and {more:,} more"] * (more > 0)
-        raise QuasarmixError(f"{where} that differs from this one: {'; '.join(listed)}. {remedy}")
+    """Raise an error that lists the first few differences, if there are any."""
+    if not differences:
+        return
+    listed = differences[:_MOST_LISTED]
+    if len(differences) > _MOST_LISTED:
+        listed.append(f"and {len(differences) - _MOST_LISTED:,} more")
+    raise QuasarmixError(f"{where} that differs from this one: {'; '.join(listed)}. {remedy}")
 
 
 def _input_changes(old: Array, new: Array) -> list[str]:
-    names = [name for name in _COMPARED if name in (old.dtype.names or ())]
-    if len(old) == len(new) and all(np.array_equal(old[name], new[name]) for name in names):
+    """Return a phrase for each difference between two tables of inputs."""
+    columns = [column for column in _COMPARED_COLUMNS if column in (old.dtype.names or ())]
+    if len(old) == len(new) and all(np.array_equal(old[column], new[column]) for column in columns):
         return []
-    was, now = (
-        {name.decode(): rest for name, *rest in each[names].tolist()} for each in (old, new)
-    )
+
+    was = {name.decode(): state for name, *state in old[columns].tolist()}
+    now = {name.decode(): state for name, *state in new[columns].tolist()}
     changes = [f"{name} is no longer an input" for name in was if name not in now]
     changes += [f"{name} is a new input" for name in now if name not in was]
-    changes += [f"{name} has changed" for name in now if was.get(name, now[name]) != now[name]]
+    changes += [f"{name} has changed" for name in now if name in was and was[name] != now[name]]
     return changes or ["the inputs are in another order"]

@@ -1,4 +1,4 @@
-"""One run at a time in a folder. The system drops the lock however its process ends."""
+"""Allows one run at a time in a folder. The system drops the lock however the process ends."""
 
 import errno
 import os
@@ -14,8 +14,12 @@ LOCK = ".quasarmix-lock"
 
 @contextmanager
 def locked(folder: Path, output: Path) -> Iterator[None]:
-    """Make `folder` and hold it; remove it afterwards if it was new and stayed empty."""
-    path, is_new = folder / LOCK, not folder.exists()
+    """Make `folder` if need be, and lock it for the run that writes `output`.
+
+    Afterwards the folder is removed if it is empty, unless it is an output that was there before.
+    """
+    path = folder / LOCK
+    is_new = not folder.exists()
     descriptor = _acquire(path, output)
     try:
         yield
@@ -27,6 +31,7 @@ def locked(folder: Path, output: Path) -> Iterator[None]:
 
 
 def _acquire(path: Path, output: Path) -> int:
+    """Lock the file at `path`, and return its descriptor."""
     while True:
         path.parent.mkdir(exist_ok=True)
         try:
@@ -42,7 +47,9 @@ def _acquire(path: Path, output: Path) -> int:
                     f"another run is writing {output}; wait for it, or choose another output"
                 ) from None
             warn(f"the file system of {output} has no locks, so start only one run on it")
-        with suppress(FileNotFoundError):  # or it took the file, and ours guards nothing
+
+        # A run that was just ending may have removed the file. Our lock then guards nothing.
+        with suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(descriptor), path.stat()):
                 return descriptor
         os.close(descriptor)

@@ -1,4 +1,4 @@
-"""The parts of a batch copied into one file, as far as can be while later ones are fitted."""
+"""Copies the parts of a batch into one file, beginning while later pieces are still fitted."""
 
 import shutil
 from collections.abc import Iterator, Sequence
@@ -13,12 +13,12 @@ from quasarmix.core.files import atomic_write
 from quasarmix.core.interrupt import interruptible, signals_held
 from quasarmix.core.progress import Progress
 
-# More than one, to catch up after a resumption; few, since finished fits wait meanwhile.
+# More than one, so that a resumed run catches up, but few, since finished fits wait meanwhile.
 _PARTS_AT_A_TIME = 4
 
 
 class Merge:
-    """Builds the archive in `scratch`. Only the parts are kept for a run that resumes.
+    """Builds the archive as a draft in `scratch`. A resumed run starts a new draft from the parts.
 
     The summary waits until the end, since any part can widen its columns or repeat an ID.
     """
@@ -26,9 +26,11 @@ class Merge:
     def __init__(
         self, folder: Path, manifest: Manifest, scratch: Path, counts: Sequence[int]
     ) -> None:
-        self._folder, self._manifest = folder, manifest
-        #: The objects before each part, and in all. Each gives a row for each of its bands.
-        self._objects = [0, *accumulate(counts)]
+        self._folder = folder
+        self._manifest = manifest
+        #: The number of objects before each part, and then their total. There may be more rows,
+        #: as an object has one for each band.
+        self._objects_before = [0, *accumulate(counts)]
         self._path = scratch / "merged.h5"
         self._draft: Draft | None = None
         self._works_ahead = True
@@ -42,7 +44,7 @@ class Merge:
         if not self._works_ahead:
             return
         with suppress(QuasarmixError, OSError), signals_held():
-            draft = self._started(self._objects[-1])
+            draft = self._started(self._objects_before[-1])
             for _ in range(_PARTS_AT_A_TIME):
                 path = self._folder / self._manifest.part_name(draft.parts)
                 if not is_readable(path):
@@ -55,7 +57,8 @@ class Merge:
 
     def give_way(self) -> bool:
         """Stop working ahead and free the room that it took. Return whether it took any."""
-        had_draft, self._works_ahead = self._draft is not None, False
+        had_draft = self._draft is not None
+        self._works_ahead = False
         self.close()
         return had_draft
 
@@ -69,7 +72,8 @@ class Merge:
             draft = self._started(parts.rows)
             with Progress("Merging", parts.rows, done=draft.arrays.rows, shown=shown) as progress:
                 for number in range(draft.parts, len(parts.members)):
-                    draft.append(part := parts.part(number))
+                    part = parts.part(number)
+                    draft.append(part)
                     progress.advance(part.rows)
             draft.finish(parts, _summaries(parts, shown=shown), inputs)
             parts.close()  # one of them may be the file that is replaced
@@ -77,7 +81,8 @@ class Merge:
 
     def close(self) -> None:
         """Drop an unfinished file."""
-        draft, self._draft = self._draft, None
+        draft = self._draft
+        self._draft = None
         if draft is not None:
             with signals_held(), suppress(OSError):
                 draft.close()
@@ -85,17 +90,20 @@ class Merge:
             self._path.unlink()
 
     def _started(self, expected_rows: int) -> Draft:
-        self._draft = self._draft or Draft(self._path, expected_rows)
+        if self._draft is None:
+            self._draft = Draft(self._path, expected_rows)
         return self._draft
 
     def _leaves_room(self, draft: Draft) -> bool:
-        """Whether the disk can hold the rest twice: as parts, and in the draft."""
-        copied, total = self._objects[draft.parts], self._objects[-1]
-        rest = draft.size * (total - copied) / copied if copied else 0
-        return 2 * rest <= shutil.disk_usage(self._folder).free
+        """Whether the disk can hold the remaining objects twice: as parts, and in the draft."""
+        copied = self._objects_before[draft.parts]
+        total = self._objects_before[-1]
+        remaining_bytes = draft.size * (total - copied) / copied if copied else 0
+        return 2 * remaining_bytes <= shutil.disk_usage(self._folder).free
 
 
 def _summaries(parts: Parts, *, shown: bool) -> Iterator[Arrays]:
+    """Yield the summary of each part, with the columns of all the parts."""
     with Progress("Writing the summary", parts.rows, shown=shown) as progress:
         for number in interruptible(range(len(parts.members))):
             start, stop = parts.starts[number : number + 2]

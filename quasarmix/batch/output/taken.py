@@ -1,4 +1,4 @@
-"""Rows that an update or a merge takes from an archive, as parts of an output that is a folder."""
+"""Writes the rows that an update or a merge takes from archives as parts of an output folder."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,13 +16,13 @@ _MOST_ROWS_IN_PART = 1024
 
 
 def in_part_sizes(member: Member) -> list[Member]:
-    """Return a file's rows in pieces that are each small enough for one part."""
+    """Divide a member into members that are each small enough for one part."""
     with member.open() as file:
         rows = np.arange(file.rows) if member.chosen is None else member.chosen
     if len(rows) <= _MOST_ROWS_IN_PART:
         return [member]
     starts = range(0, len(rows), _MOST_ROWS_IN_PART)
-    return [member._replace(chosen=rows[at : at + _MOST_ROWS_IN_PART]) for at in starts]
+    return [member._replace(chosen=rows[start : start + _MOST_ROWS_IN_PART]) for start in starts]
 
 
 def as_parts(
@@ -45,7 +45,10 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def _linked(member: Member, path: Path) -> bool:
-    """Give a part of this folder that stays as it is a second name, if the file system can."""
+    """Try to make a part by a hard link instead of a copy, and return whether that worked.
+
+    It can only if the member is a whole part of the same folder.
+    """
     if member.chosen is not None or member.path.parent != path.absolute().parent:
         return False
     remove_file(path)

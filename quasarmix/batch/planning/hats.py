@@ -8,13 +8,14 @@ import os
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-#: "copy" is a partition of a margin cache or the like, and "about" any other file of a catalogue.
-Role: TypeAlias = Literal["input", "copy", "about"]
+#: "copy" is a partition of a margin cache or the like. "metadata" is a file of a catalogue that is
+#: no partition. Every other file is an "input".
+Role: TypeAlias = Literal["input", "copy", "metadata"]
 
 _CATALOGUE_FILES = ("hats.properties", "properties")
 _COLLECTION_FILE = "collection.properties"
 _PRIMARY_KINDS = ("object", "source")
-# catalogue/dataset/Norder=1/Dir=0/Npix=6/part.parquet
+# How far up a catalogue's root may be, as in catalogue/dataset/Norder=1/Dir=0/Npix=6/part.parquet
 _DEEPEST = 5
 
 
@@ -32,18 +33,23 @@ class Catalogues:
     def _role_of_folder(self, name: str) -> Role:
         folder = Path(name)
         if self._properties(folder, _COLLECTION_FILE):
-            return "about"
+            return "metadata"
+
         for root in [folder, *folder.parents][:_DEEPEST]:
-            if kind := self._properties(root, *_CATALOGUE_FILES).get("dataproduct_type"):
-                if not any(part.startswith("Norder=") for part in folder.relative_to(root).parts):
-                    return "about"
-                collection = self._properties(root.parent, _COLLECTION_FILE)
-                primary = Path(collection.get("hats_primary_table_url", root.name)).name
-                return "input" if kind in _PRIMARY_KINDS and primary == root.name else "copy"
+            kind = self._properties(root, *_CATALOGUE_FILES).get("dataproduct_type")
+            if not kind:
+                continue
+            if not any(part.startswith("Norder=") for part in folder.relative_to(root).parts):
+                return "metadata"
+            collection = self._properties(root.parent, _COLLECTION_FILE)
+            primary = Path(collection.get("hats_primary_table_url", root.name)).name
+            is_primary = kind in _PRIMARY_KINDS and primary == root.name
+            return "input" if is_primary else "copy"
         return "input"
 
 
 def _properties(folder: Path, *names: str) -> dict[str, str]:
+    """Return the ``key=value`` lines of the first of the named files that can be read."""
     for name in names:
         try:
             lines = (folder / name).read_text(encoding="utf-8", errors="replace").splitlines()

@@ -1,4 +1,9 @@
-"""A large table to pieces that each hold whole objects."""
+"""Divides a large table into pieces that each hold whole objects.
+
+A first pass over the IDs finds where each object's rows are. If every piece is then a run of
+consecutive rows, workers read their ranges from the table itself. Otherwise a second pass writes a
+copy of the table that is sorted by piece.
+"""
 
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,21 +22,27 @@ from quasarmix.tables import SAMPLED_ROWS, Columns, Labels, LargeTable, id_from_
 from .pieces import Files, Packer, Planned, entries_of
 from .shard import id_hash
 
-_PIECE, _ROW = "quasarmix piece", "quasarmix row"
+# The columns that a sorted copy adds: each row's piece, and its number in the table.
+_PIECE = "quasarmix piece"
+_ROW = "quasarmix row"
+# A key is an ID's `id_hash` read as an integer. This is the key of rows that have no ID.
 _NO_ID = 0
+_KEY_BYTES = 8
+# The piece number of the objects that this shard leaves to the others.
 _OF_ANOTHER_SHARD = -1
 
 
-class Sorted(NamedTuple):
+class SortedCopy(NamedTuple):
     """A scratch file of Arrow streams, one for each chunk of a table and sorted by piece."""
 
     path: str
     offsets: Sequence[int]
 
-    def cargo_of(self, piece: int) -> Any:
+    def rows_of(self, piece: int) -> Any:
+        """Return the rows of one piece, from all the chunks, as an Arrow table."""
         import pyarrow as pa
 
-        found = []
+        selections = []
         with pa.memory_map(self.path) as file:
             for offset in self.offsets:
                 file.seek(offset)
@@ -39,8 +50,15 @@ class Sorted(NamedTuple):
                 bounds = np.array([piece, piece + 1], dtype=np.int64)
                 start, stop = np.searchsorted(chunk[_PIECE].to_numpy(), bounds)
                 if stop > start:
-                    found.append(chunk.take(np.arange(start, stop)))
-        return joined(found)
+                    selections.append(chunk.take(np.arange(start, stop)))
+        return joined(selections)
+
+
+class SortedPiece(NamedTuple):
+    """One piece of a sorted copy."""
+
+    copy: SortedCopy
+    number: int
 
 
 @dataclass
@@ -61,7 +79,7 @@ class TablePiece:
 
     table: LargeTable
     id_column: str | None
-    where: range | tuple[Sorted, int]
+    where: range | SortedPiece
 
     def read(self, options: ReadOptions) -> list[Entry]:
         return entries_of(partial(self._curves, options), partial(self.rejected, options=options))
@@ -70,13 +88,17 @@ class TablePiece:
         return []
 
     def rejected(self, status: str, message: str, options: ReadOptions) -> Rejected:
-        source, where = self.table.source, self.where
-        part = f"rows {where[0]}-{where[-1]}" if isinstance(where, range) else f"piece {where[1]}"
-        name = f"{id_from_path(source)} {part}"
+        source = self.table.source
+        if isinstance(self.where, range):
+            place = f"rows {self.where[0]}-{self.where[-1]}"
+        else:
+            place = f"piece {self.where.number}"
+        name = f"{id_from_path(source)} {place}"
         return Rejected(name, options.band or "", status, f"{source}: {message}", source)
 
     def _curves(self, options: ReadOptions) -> list[Entry]:
-        source, name = self.table.source, id_from_path(self.table.source)
+        source = self.table.source
+        name = id_from_path(source)
         with naming(source):
             columns, rows = self._columns()
             if self.id_column is None:
@@ -87,51 +109,58 @@ class TablePiece:
             return curves_of(excerpt, options, source, name)
 
     def _columns(self) -> tuple[Columns, Ints]:
+        """Return the piece's columns, and the number of each of its rows in the table."""
         if isinstance(self.where, range):
-            start, stop = self.where.start, self.where.stop
+            start = self.where.start
+            stop = self.where.stop
             return self.table.rows(start, stop), np.arange(start, stop)
-        cargo = self.where[0].cargo_of(self.where[1])
-        rows = np.array(cargo[_ROW])
-        return self.table.unpacked(cargo.drop_columns([_PIECE, _ROW]), rows), rows
+
+        copied = self.where.copy.rows_of(self.where.number)
+        rows = np.array(copied[_ROW])
+        return self.table.unpacked(copied.drop_columns([_PIECE, _ROW]), rows), rows
 
 
 def _numbered(columns: Columns, names: list[str]) -> Columns:
     """Add the IDs that the reader would give to the rows of the whole nested table."""
     labels = Labels(np.repeat(np.arange(len(names)), columns.lengths), names)  # type: ignore[arg-type]
-    fetch, last = columns.fetch, len(columns.names)
+    fetch = columns.fetch
+    id_position = len(columns.names)
     return replace(
         columns,
         names=(*columns.names, "object_id"),
-        fetch=lambda position: labels if position == last else fetch(position),
+        fetch=lambda position: labels if position == id_position else fetch(position),
     )
 
 
-class Objects(NamedTuple):
-    """Where each object's rows are, in the order of `key`, a hash of its ID."""
+class ObjectRows(NamedTuple):
+    """Where the rows of each object are in a table. Each array has one element per object."""
 
     key: Ints
-    first: Ints
-    last: Ints
-    rows: Ints
+    first_row: Ints
+    last_row: Ints
+    row_count: Ints
 
     @classmethod
-    def merged(cls, parts: Sequence["Objects"]) -> "Objects":
-        key, first, last, rows = (np.concatenate(column) for column in zip(*parts, strict=True))
-        order = np.argsort(key, kind="stable")
-        key, starts = np.unique(key[order], return_index=True)
-        first, last = (
-            np.minimum.reduceat(first[order], starts),
-            np.maximum.reduceat(last[order], starts),
+    def merged(cls, groups: Sequence["ObjectRows"]) -> "ObjectRows":
+        """Combine all elements that have the same key, and return them sorted by key."""
+        stacked = cls(*(np.concatenate(arrays) for arrays in zip(*groups, strict=True)))
+        order = np.argsort(stacked.key, kind="stable")
+        key, starts = np.unique(stacked.key[order], return_index=True)
+        return cls(
+            key=key,
+            first_row=np.minimum.reduceat(stacked.first_row[order], starts),
+            last_row=np.maximum.reduceat(stacked.last_row[order], starts),
+            row_count=np.add.reduceat(stacked.row_count[order], starts),
         )
-        return cls(key, first, last, np.add.reduceat(rows[order], starts))
 
 
 def has_many_objects(sample: Columns, options: ReadOptions) -> bool:
     """Whether the first rows of a table show that it may hold more than one object."""
     if object_id_column(sample.names, options) is not None:
         return True
-    is_long_list = sample.lengths is not None and len(sample.lengths) == SAMPLED_ROWS
-    return is_long_list and options.id_column is None
+    # Without IDs, each row of a nested table is an object.
+    has_many_nested_rows = sample.lengths is not None and len(sample.lengths) == SAMPLED_ROWS
+    return has_many_nested_rows and options.id_column is None
 
 
 def split(table: LargeTable, options: ReadOptions, packer: Packer) -> list[Planned] | None:
@@ -146,92 +175,120 @@ def split(table: LargeTable, options: ReadOptions, packer: Packer) -> list[Plann
     id_column = object_id_column(sample.names, options)
     if id_column is not None and not table.has_column(id_column):
         raise QuasarmixError("the IDs are inside the lists")
-    with tempfile.TemporaryFile(dir=packer.scratch) as keys:
-        objects = _objects(_keys(table, id_column), keys)
-        return _pieces(table, id_column, sample, objects, keys, packer)
 
+    with tempfile.TemporaryFile(dir=packer.scratch) as key_file:
+        objects = _locate_objects(_keys(table, id_column), key_file)
+        order = np.argsort(objects.first_row)
+        order = order[objects.key[order] != _NO_ID]
+        if len(order) < 2:
+            return None
+        if sample.lengths is None and objects.row_count[order].max() == 1:
+            return None  # every ID has one row, so the column may number the epochs
 
-def _pieces(
-    table: LargeTable,
-    id_column: str | None,
-    sample: Columns,
-    objects: Objects,
-    keys: IO[bytes],
-    packer: Packer,
-) -> list[Planned] | None:
-    """Cut the objects, in order of first appearance, and sort the rows if they do not follow."""
-    order = np.argsort(objects.first)
-    order = order[objects.key[order] != _NO_ID]
-    if len(order) < 2 or (sample.lengths is None and objects.rows[order].max() == 1):
-        return None  # the column may number the epochs
-    # Rows without an ID go with the first object, since alone they would pass for an object.
-    piece_of = np.full(
-        len(objects.key), 0 if packer.shard.has_key(objects.key[order[0]]) else _OF_ANOTHER_SHARD
-    )
-    piece_of[order] = _OF_ANOTHER_SHARD
-    order = order[packer.shard.has_key(objects.key[order])]
-    epochs = objects.rows * (1 if sample.lengths is None else sample.lengths.mean())
-    counts = [len(pack) for pack in packer.pack(epochs[order], float)]
-    piece_of[order] = np.repeat(np.arange(len(counts)), counts)
-    spans = Objects.merged([objects._replace(key=piece_of)])
-    pieces: list[TablePiece]
-    are_runs = np.array_equal(spans.last - spans.first + 1, spans.rows)
-    if table.seekable() and are_runs and packer.shard.is_whole:
-        ranges = map(range, spans.first.tolist(), (spans.last + 1).tolist())
-        pieces = [TablePiece(table.within(r.start, r.stop), id_column, r) for r in ranges]
-    else:
-
-        def next_pieces(rows: int) -> Ints:
-            return piece_of[
-                np.searchsorted(objects.key, np.frombuffer(keys.read(8 * rows), np.int64))
+        epochs_per_row = 1 if sample.lengths is None else sample.lengths.mean()
+        piece_of, counts = _assign_pieces(objects, order, epochs_per_row, packer)
+        ranges = _row_ranges(objects, piece_of)
+        if table.seekable() and ranges is not None and packer.shard.is_whole:
+            pieces = [
+                TablePiece(table.within(rows.start, rows.stop), id_column, rows) for rows in ranges
             ]
-
-        keys.seek(0)
-        copy = _sorted_copy(table.cargo(), next_pieces, packer.new_scratch_file())
-        bare = table.within(0, 0)
-        pieces = [TablePiece(bare, id_column, (copy, number)) for number in range(len(counts))]
+        else:
+            key_file.seek(0)
+            next_pieces = partial(_next_pieces, key_file, objects, piece_of)
+            copy = _sorted_copy(table.cargo(), next_pieces, packer.new_scratch_file())
+            empty_table = table.within(0, 0)
+            pieces = [
+                TablePiece(empty_table, id_column, SortedPiece(copy, number))
+                for number in range(len(counts))
+            ]
     return list(map(Planned.of, counts, pieces))
 
 
+def _assign_pieces(
+    objects: ObjectRows, order: Ints, epochs_per_row: float, packer: Packer
+) -> tuple[Ints, list[int]]:
+    """Return the piece of each object, and the number of objects in each piece.
+
+    `order` lists the objects that have an ID, in order of first appearance.
+    """
+    is_in_shard = packer.shard.has_key(objects.key[order])
+    # Rows without an ID go with the first object, since alone they would pass for an object.
+    piece_without_id = 0 if is_in_shard[0] else _OF_ANOTHER_SHARD
+    piece_of = np.full(len(objects.key), piece_without_id)
+    piece_of[order] = _OF_ANOTHER_SHARD
+
+    in_shard = order[is_in_shard]
+    epochs = objects.row_count[in_shard] * epochs_per_row
+    counts = [len(pack) for pack in packer.pack(epochs, float)]
+    piece_of[in_shard] = np.repeat(np.arange(len(counts)), counts)
+    return piece_of, counts
+
+
+def _row_ranges(objects: ObjectRows, piece_of: Ints) -> list[range] | None:
+    """Return the rows of each piece, or None if those of some piece are not consecutive."""
+    pieces = ObjectRows.merged([objects._replace(key=piece_of)])
+    stops = pieces.last_row + 1
+    if not np.array_equal(stops - pieces.first_row, pieces.row_count):
+        return None
+    return list(map(range, pieces.first_row.tolist(), stops.tolist()))
+
+
+def _next_pieces(key_file: IO[bytes], objects: ObjectRows, piece_of: Ints, rows: int) -> Ints:
+    """Return the piece of each of the table's next `rows` rows, by reading on in their keys."""
+    keys = np.frombuffer(key_file.read(_KEY_BYTES * rows), np.int64)
+    return piece_of[np.searchsorted(objects.key, keys)]
+
+
 def _keys(table: LargeTable, id_column: str | None) -> Iterator[Ints]:
-    """Yield a hash of each row's ID, which takes far less memory than the ID as a string."""
-    start = 1
+    """Yield each row's key, chunk by chunk. Keys take far less memory than IDs as strings."""
+    next_key = _NO_ID + 1
     for ids in table.ids(id_column):
-        if isinstance(ids, int):
-            yield np.arange(start, start + ids)
-            start += ids
+        if isinstance(ids, int):  # a number of rows, each of which is an object
+            yield np.arange(next_key, next_key + ids)
+            next_key += ids
         else:
-            yield np.frombuffer(b"".join(map(id_hash, ids.names)), "<i8")[ids.codes]
+            distinct_keys = np.frombuffer(b"".join(map(id_hash, ids.names)), "<i8")
+            yield distinct_keys[ids.codes]
 
 
-def _objects(chunks: Iterable[Ints], record: IO[bytes]) -> Objects:
-    """Sum up the keys by object, and keep them in `record` in case the rows need sorting."""
-    parts, start = [], 0
+def _locate_objects(chunks: Iterable[Ints], key_file: IO[bytes]) -> ObjectRows:
+    """Find each object's rows. The keys are saved in `key_file`, in case the rows need sorting."""
+    groups = []
+    start = 0
     for keys in chunks:
-        record.write(keys.tobytes())
+        key_file.write(keys.tobytes())
         rows = np.arange(start, start + len(keys))
-        parts.append(Objects.merged([Objects(keys, rows, rows, np.ones_like(rows))]))
+        single_rows = ObjectRows(keys, first_row=rows, last_row=rows, row_count=np.ones_like(rows))
+        groups.append(ObjectRows.merged([single_rows]))
         start += len(keys)
-        if sum(len(part.key) for part in parts[1:]) > len(parts[0].key):
-            parts = [Objects.merged(parts)]
-    return Objects.merged(parts)
+
+        # Merging only when the new groups outgrow the merged one bounds both time and memory.
+        if sum(len(group.key) for group in groups[1:]) > len(groups[0].key):
+            groups = [ObjectRows.merged(groups)]
+    return ObjectRows.merged(groups)
 
 
-def _sorted_copy(cargo: Iterable[Any], next_pieces: Callable[[int], Ints], path: Path) -> Sorted:
+def _sorted_copy(
+    chunks: Iterable[Any], next_pieces: Callable[[int], Ints], path: Path
+) -> SortedCopy:
+    """Write this shard's rows of each Arrow chunk to `path`, sorted by piece."""
     import pyarrow as pa
 
-    offsets, start = [], 0
+    offsets = []
+    rows_seen = 0
     with path.open("wb") as stream:
-        for chunk in cargo:
+        for chunk in chunks:
+            first_row = rows_seen
+            rows_seen += len(chunk)
             pieces = next_pieces(len(chunk))
             order = np.argsort(pieces, kind="stable")
             order = order[pieces[order] != _OF_ANOTHER_SHARD]
-            first, start = start, start + len(chunk)
             if not len(order):
                 continue
+
             chunk = chunk.take(order).append_column(_PIECE, [pieces[order]])
-            chunk = chunk.append_column(_ROW, [first + order]).combine_chunks()
+            chunk = chunk.append_column(_ROW, [first_row + order]).combine_chunks()
             offsets.append(stream.tell())
             with pa.ipc.new_stream(stream, chunk.schema) as writer:
                 writer.write_table(chunk)
-    return Sorted(str(path), offsets)
+    return SortedCopy(str(path), offsets)

@@ -1,4 +1,4 @@
-"""The units of work. Each becomes one task and one part of the archive."""
+"""Pieces, the units of work. Each becomes one task for a worker and one part of the archive."""
 
 import pickle
 import threading
@@ -30,26 +30,29 @@ _OBJECTS_PER_PIECE = 256
 _EPOCHS_PER_PIECE = 32_000
 # The first pieces grow from this share of a full one, so that a small run uses several workers.
 _FIRST_SHARE = 1 / 32
+_SHARE_GROWTH = 2**0.5
 _FILES_SAMPLED = 5
 # The warning filters are shared by a process's threads.
-_CATCHING = threading.Lock()
+_WARNINGS_LOCK = threading.Lock()
 
 
 class Piece(Protocol):
+    """Some input that a worker can read: `Files`, `LoadedJobs` or a `TablePiece`."""
+
     def read(self, options: ReadOptions) -> list[Entry]:
-        """Return the light curves, and what stands for those that cannot be read."""
+        """Return the light curves, with a `Rejected` for each that cannot be read."""
 
     def halves(self) -> Sequence["Piece"]:
-        """Return two pieces that give the same entries, or none if that takes reading."""
+        """Return two pieces that together give the same entries, or none if it cannot be halved."""
 
     def rejected(self, status: str, message: str, options: ReadOptions) -> Rejected:
-        """Return the row for a piece that cannot be halved, and of which nothing is to be had."""
+        """Return the one row that reports the failure of a piece that cannot be halved."""
 
 
 class Planned(NamedTuple):
     """A piece, which may wait on disk until it is needed."""
 
-    #: Its files, or the objects that it has from a table, or its jobs.
+    #: How many files, objects of a table or jobs it has.
     count: int  # type: ignore[assignment]
     load: Callable[[], Piece]
 
@@ -60,24 +63,27 @@ class Planned(NamedTuple):
 
 def read_quietly(piece: Piece, options: ReadOptions) -> tuple[list[Entry], list[str]]:
     """Return a piece's entries, and what the reader would have warned of."""
-    with _CATCHING, warnings.catch_warnings(record=True) as caught:
+    with _WARNINGS_LOCK, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", QuasarmixWarning)
         entries = piece.read(options)
-    return entries, [str(each.message) for each in caught if each.category is QuasarmixWarning]
+    messages = [str(warning.message) for warning in caught if warning.category is QuasarmixWarning]
+    return entries, messages
 
 
 def entries_of(
-    reader: Callable[[], list[Entry]], whole: Callable[[str, str], Rejected]
+    reader: Callable[[], list[Entry]], rejected: Callable[[str, str], Rejected]
 ) -> list[Entry]:
-    """Read without raising. ``whole(status, message)`` is the row of the source as a whole."""
+    """Return what `reader` reads. If it raises, return one ``rejected(status, message)``."""
     try:
         return reader()
     except QuasarmixError as error:
         status = "too_few_points" if isinstance(error, TooFewEpochsError) else "unreadable"
-        # The error names the source already.
-        return [whole(status, "")._replace(message=str(error), is_passing=is_passing(error))]
+        # `rejected` would put the source before the message, but the error names it already.
+        row = rejected(status, "")
+        return [row._replace(message=str(error), is_passing=is_passing(error))]
     except Exception as error:
-        return [whole("unreadable", f"{type(error).__name__}: {error}")._replace(is_passing=True)]
+        row = rejected("unreadable", f"{type(error).__name__}: {error}")
+        return [row._replace(is_passing=True)]
 
 
 @dataclass(frozen=True)
@@ -85,15 +91,16 @@ class Files:
     """Files that a worker reads whole."""
 
     paths: Sequence[str]
-    #: Whose objects are wanted of them.
+    #: Only the objects of this shard are kept.
     shard: Shard = WHOLE
 
     def read(self, options: ReadOptions) -> list[Entry]:
         entries = []
         for path in interruptible(self.paths):
-            whole = partial(Files([path]).rejected, options=options)
-            entries += entries_of(partial(curves_from_file, path, options), whole)
-        return [each for each in entries if self.shard.has(each.object_id)]
+            reader = partial(curves_from_file, path, options)
+            rejected = partial(Files([path]).rejected, options=options)
+            entries += entries_of(reader, rejected)
+        return [entry for entry in entries if self.shard.has(entry.object_id)]
 
     def halves(self) -> list["Files"]:
         return [Files(half, self.shard) for half in _halves(self.paths)]
@@ -104,28 +111,33 @@ class Files:
 
 
 def are_named_after_objects(paths: Sequence[str], options: ReadOptions) -> bool:
-    """Whether each of a few of the files holds only the object of its own name."""
-    sample = Files(paths[:: len(paths) // _FILES_SAMPLED + 1])
+    """Whether each file holds only the object that it is named after, judging by a few."""
+    step = len(paths) // _FILES_SAMPLED + 1
+    entries, _ = read_quietly(Files(paths[::step]), options)
     return all(
-        isinstance(each, Rejected) or each.object_id == id_from_path(each.origin.source)
-        for each in read_quietly(sample, options)[0]
+        isinstance(entry, Rejected) or entry.object_id == id_from_path(entry.origin.source)
+        for entry in entries
     )
 
 
 @dataclass(frozen=True)
-class Curves:
-    """Light curves that are read already, as jobs so that halving never splits one."""
+class LoadedJobs:
+    """Light curves that are in memory. They are held as jobs, so that halving never splits one."""
 
     jobs: Sequence[Job | Rejected]
 
     def read(self, options: ReadOptions) -> list[Entry]:
         entries: list[Entry] = []
         for job in self.jobs:
-            entries += [*job.curves, *job.left_out] if isinstance(job, Job) else [job]
+            if isinstance(job, Job):
+                entries += job.curves
+                entries += job.left_out
+            else:
+                entries.append(job)
         return entries
 
-    def halves(self) -> list["Curves"]:
-        return [Curves(half) for half in _halves(self.jobs)]
+    def halves(self) -> list["LoadedJobs"]:
+        return [LoadedJobs(half) for half in _halves(self.jobs)]
 
     def rejected(self, status: str, message: str, options: ReadOptions) -> Rejected:
         (job,) = self.jobs
@@ -139,15 +151,20 @@ def _halves(items: Sequence[Item]) -> list[Sequence[Item]]:
 
 
 class Packer:
-    """Cuts inputs into pieces by a rule that knows nothing of the workers, so any can resume."""
+    """Cuts inputs into pieces.
+
+    The cuts do not depend on the workers, so that any machine can resume a run.
+    """
 
     def __init__(self, settings: RobustSettings, scratch: Path, shard: Shard = WHOLE) -> None:
-        self.scratch, self.shard, self._settings = scratch, shard, settings
+        self.scratch = scratch
+        self.shard = shard
+        self._settings = settings
         #: Files that workers must be able to read.
         self.scratch_files: list[str] = []
         self._effort = settings.effort
         self._share = _FIRST_SHARE
-        #: All that has been packed, in full pieces.
+        #: The work packed so far, in units of one full piece.
         self.work = 0.0
 
     def pack(
@@ -157,31 +174,40 @@ class Packer:
 
         `fitted` is the share of them that will be fitted and not only read.
         """
-        pack, start, effort = [], self.work, self._effort * fitted
+        effort = self._effort * fitted
+        pack = []
+        work_before = self.work
         for item in items:
             pack.append(item)
             self.work += effort * max(1 / _OBJECTS_PER_PIECE, epochs(item) / _EPOCHS_PER_PIECE)
-            if self.work - start >= self._share:
-                self._share = min(self._share * 2**0.5, 1.0)
+            if self.work - work_before >= self._share:
+                self._share = min(self._share * _SHARE_GROWTH, 1.0)
                 yield pack
-                pack, start = [], self.work
+                pack = []
+                work_before = self.work
         if pack:
             yield pack
 
     def new_scratch_file(self) -> Path:
-        self.scratch_files.append(str(self.scratch / f"table-{len(self.scratch_files)}"))
-        return Path(self.scratch_files[-1])
+        """Return the path for a new file that workers will read."""
+        path = self.scratch / f"table-{len(self.scratch_files)}"
+        self.scratch_files.append(str(path))
+        return path
 
     def spool(self, entries: Iterable[Entry]) -> list[Planned]:
-        """Put curves aside on disk, so that memory does not grow with their number."""
-        own = (each for each in entries if self.shard.has(each.object_id))
-        return self.spool_jobs(model_of(self._settings).jobs(own, self._settings))
+        """Make jobs of this shard's entries, and return them as pieces that wait on disk."""
+        in_shard = (entry for entry in entries if self.shard.has(entry.object_id))
+        jobs = model_of(self._settings).jobs(in_shard, self._settings)
+        return self.spool_jobs(jobs)
 
     def spool_jobs(self, jobs: Iterable[Job | Rejected]) -> list[Planned]:
-        planned, path = [], self.scratch / "curves"
+        """Return pieces that wait on disk, so that memory does not grow with the number of jobs."""
+        path = self.scratch / "curves"
+        planned = []
         with path.open("ab") as stream:
             for pack in self.pack(jobs, epochs_of):
-                planned.append(Planned(len(pack), partial(_unspool, path, stream.tell())))
+                load = partial(_unspool, path, stream.tell())
+                planned.append(Planned(len(pack), load))
                 pickle.dump(pack, stream, pickle.HIGHEST_PROTOCOL)
         return planned
 
@@ -190,7 +216,7 @@ def epochs_of(job: Job | Rejected) -> int:
     return sum(map(len, job.curves)) if isinstance(job, Job) else 0
 
 
-def _unspool(path: Path, offset: int) -> Curves:
+def _unspool(path: Path, offset: int) -> LoadedJobs:
     with path.open("rb") as stream:
         stream.seek(offset)
-        return Curves(pickle.load(stream))
+        return LoadedJobs(pickle.load(stream))

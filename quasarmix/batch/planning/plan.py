@@ -27,11 +27,16 @@ from .large_tables import has_many_objects, split
 from .pieces import Files, Packer, Planned, are_named_after_objects, entries_of
 from .shard import WHOLE
 
+# Rough figures by which to guess a file's work from its size.
 _BYTES_PER_EPOCH = 40
+_COMPRESSION_RATIO = 4
 _COMPRESSED = (".gz", ".bz2", ".xz")
 _PARQUET = (".parquet", ".parq", ".pq")
 # A smaller file goes to one worker whole; among many, looking inside each would gain nothing.
-_SMALL_BYTES, _SMALL_BYTES_AMONG_MANY, _MANY_FILES = 64_000, 1_000_000, 64
+_SMALL_BYTES = 64_000
+_SMALL_BYTES_AMONG_MANY = 1_000_000
+_MANY_FILES = 64
+# A larger text table is read in chunks, and a smaller one whole.
 _STREAMED_TEXT_BYTES = 8_000_000
 
 
@@ -39,27 +44,35 @@ def plan(
     items: Sequence[InputFile | Planned], options: ReadOptions, packer: Packer
 ) -> list[Planned]:
     """Return the pieces in the order of the inputs."""
+    named_folders = set() if packer.shard.is_whole else _folders_of_named_files(items, options)
+    files_and_pieces: Iterator[Any] = _with_tables_split(items, options, packer)
+
     pieces: list[Planned] = []
-    named = set() if packer.shard.is_whole else _folders_of_named_files(items, options)
-    opened: Iterator[Any] = _opened(items, options, packer)
-    for kind, group in groupby(opened, type):
+    for kind, group in groupby(files_and_pieces, type):
         if kind is Planned:
             pieces += group
         else:
-            for is_named, files in groupby(group, lambda file: _parent(file) in named):
+            for is_named, files in groupby(group, lambda file: _parent(file) in named_folders):
                 pieces += _whole_files(files, packer, is_named=is_named)
     return pieces
 
 
 def _whole_files(files: Iterable[InputFile], packer: Packer, *, is_named: bool) -> list[Planned]:
-    """A shard takes files by their names where those are the IDs, and must read all the others."""
+    """Return pieces of files that are each read whole.
+
+    If the files are named after their objects, a shard picks its own by name. Otherwise it must
+    read them all, and keep only its own objects.
+    """
     shard = packer.shard
     if is_named:
-        files, shard = (file for file in files if packer.shard.has(id_from_path(file.path))), WHOLE
-    packs = packer.pack(
-        files, lambda file: _content_bytes(file) / _BYTES_PER_EPOCH, fitted=1 / shard.total
-    )
-    return [Planned.of(len(pack), Files([file.path for file in pack], shard)) for pack in packs]
+        files = (file for file in files if packer.shard.has(id_from_path(file.path)))
+        shard = WHOLE
+
+    pieces = []
+    for pack in packer.pack(files, _guessed_epochs, fitted=1 / shard.total):
+        paths = [file.path for file in pack]
+        pieces.append(Planned.of(len(paths), Files(paths, shard)))
+    return pieces
 
 
 def _folders_of_named_files(items: Sequence[InputFile | Planned], options: ReadOptions) -> set[str]:
@@ -80,29 +93,44 @@ def _parent(file: InputFile) -> str:
 
 
 def _content_bytes(file: InputFile) -> int:
-    return file.size * (4 if file.path.lower().endswith(_COMPRESSED + _PARQUET) else 1)
+    """Guess the size of a file's content once it is decompressed."""
+    is_compressed = file.path.lower().endswith(_COMPRESSED + _PARQUET)
+    return file.size * _COMPRESSION_RATIO if is_compressed else file.size
 
 
-def _opened(
+def _guessed_epochs(file: InputFile) -> float:
+    return _content_bytes(file) / _BYTES_PER_EPOCH
+
+
+def _with_tables_split(
     items: Sequence[InputFile | Planned], options: ReadOptions, packer: Packer
 ) -> Iterator[InputFile | Planned]:
-    """Replace each table of many objects by its pieces."""
-    small = _SMALL_BYTES_AMONG_MANY if len(items) > _MANY_FILES else _SMALL_BYTES
+    """Yield the items, with each table of many objects replaced by its pieces."""
+    small_bytes = _SMALL_BYTES_AMONG_MANY if len(items) > _MANY_FILES else _SMALL_BYTES
     tables = _partitioned_tables(items)
-    covered: set[str] = set()
+    split_partitions: set[str] = set()
     for item in items:
         if isinstance(item, Planned):
             yield item
             continue
-        if partitions := tables.get(item.path):
+
+        partitions = tables.get(item.path)
+        if partitions:
             with _unless_unreadable():
                 table = ParquetTable.of(item.folder, partitions, SoughtPhotometry(options))
-                if (pieces := split(table, options, packer)) is not None:
-                    covered.update(partition.path for partition in partitions)
+                pieces = split(table, options, packer)
+                if pieces is not None:
+                    split_partitions.update(partition.path for partition in partitions)
                     yield from pieces
-        if item.path not in covered:
-            pieces = _pieces_of(item, options, packer) if _content_bytes(item) > small else None
-            yield from [item] if pieces is None else pieces
+        if item.path in split_partitions:
+            continue
+
+        is_small = _content_bytes(item) <= small_bytes
+        pieces = None if is_small else _pieces_of(item, options, packer)
+        if pieces is None:
+            yield item
+        else:
+            yield from pieces
 
 
 def may_be_partition(file: InputFile) -> bool:
@@ -115,7 +143,10 @@ def is_parquet(path: str) -> bool:
 
 
 def _partitioned_tables(items: Sequence[InputFile | Planned]) -> dict[str, list[Partition]]:
-    """Return each folder's Parquet files that have the same columns, by the first one's path."""
+    """Return the partitions of each partitioned table, under the path of its first partition.
+
+    The Parquet files of one folder that have the same columns count as one table.
+    """
     tables = defaultdict(list)
     for item in items:
         if isinstance(item, InputFile) and may_be_partition(item):
@@ -131,7 +162,8 @@ def _partitioned_tables(items: Sequence[InputFile | Planned]) -> dict[str, list[
 
 def _pieces_of(file: InputFile, options: ReadOptions, packer: Packer) -> list[Planned] | None:
     """Return the pieces of a file, or None to leave all of it to one worker."""
-    path, sought = file.path, SoughtPhotometry(options)
+    path = file.path
+    sought = SoughtPhotometry(options)
     with _unless_unreadable() as causes:
         head, is_compressed = head_of(path)
         container = container_in(head)
@@ -146,7 +178,8 @@ def _pieces_of(file: InputFile, options: ReadOptions, packer: Packer) -> list[Pl
             if _content_bytes(file) > _STREAMED_TEXT_BYTES:
                 return split(table, options, packer)
 
-    def whole() -> list[Entry]:
+    # The file was not split, so this process reads all of it and divides the curves.
+    def read_whole() -> list[Entry]:
         try:
             return curves_from_file(path, options)
         except TooLargeError as error:
@@ -154,12 +187,16 @@ def _pieces_of(file: InputFile, options: ReadOptions, packer: Packer) -> list[Pl
                 raise QuasarmixError(f"{path}: cannot be read in pieces: {causes[0]}") from error
             raise
 
-    return packer.spool(entries_of(whole, partial(Files([path]).rejected, options=options)))
+    rejected = partial(Files([path]).rejected, options=options)
+    return packer.spool(entries_of(read_whole, rejected))
 
 
 @contextmanager
 def _unless_unreadable() -> Iterator[list[Exception]]:
-    """Give up on a table that cannot be streamed: reading it whole then says what is wrong."""
+    """Suppress the failure to stream a table, and add it to the list that is yielded.
+
+    The caller then reads the table whole, which says better what is wrong with it.
+    """
     causes: list[Exception] = []
     try:
         yield causes

@@ -1,4 +1,4 @@
-"""One of several independent jobs that divide a batch's objects by a hash of their IDs."""
+"""Shards: independent runs that divide a batch's objects among them by a hash of the IDs."""
 
 import hashlib
 import re
@@ -9,12 +9,12 @@ from quasarmix.core.exceptions import QuasarmixError
 
 
 def id_hash(object_id: str) -> bytes:
-    """Return eight bytes, all zero for no ID. Shards are made by this, so it can never change."""
+    """Hash an ID to eight bytes, all zero for no ID. Shards rely on it, so it must not change."""
     return hashlib.blake2b(utf8(object_id), digest_size=8).digest() if object_id else bytes(8)
 
 
 class Shard(NamedTuple):
-    """Job `number` of `total`, counting from 1. The default is the whole batch."""
+    """Shard `number` of `total`, counting from 1. The default is the whole batch."""
 
     number: int = 1
     total: int = 1
@@ -25,12 +25,12 @@ class Shard(NamedTuple):
         if given is None:
             return cls()
         text = "/".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
-        found = re.fullmatch(r"\s*([0-9]{1,6})\s*/\s*([0-9]{1,6})\s*", text)
-        if not found or not 1 <= int(found[1]) <= int(found[2]):
-            raise QuasarmixError(
-                f"shard must be I/N with I from 1 to N, such as 1/8, not {given!r}"
-            )
-        return cls(int(found[1]), int(found[2]))
+        match = re.fullmatch(r"\s*([0-9]{1,6})\s*/\s*([0-9]{1,6})\s*", text)
+        if match:
+            number, total = map(int, match.groups())
+            if 1 <= number <= total:
+                return cls(number, total)
+        raise QuasarmixError(f"shard must be I/N with I from 1 to N, such as 1/8, not {given!r}")
 
     def __str__(self) -> str:
         return f"{self.number}/{self.total}"
@@ -40,12 +40,14 @@ class Shard(NamedTuple):
         return self.total == 1
 
     def has(self, object_id: str) -> bool:
-        return self.is_whole or self.has_key(
-            int.from_bytes(id_hash(object_id), "little", signed=True)
-        )
+        """Whether an object belongs to this shard."""
+        if self.is_whole:
+            return True
+        key = int.from_bytes(id_hash(object_id), "little", signed=True)
+        return self.has_key(key)
 
     def has_key(self, key: Any) -> Any:
-        """Tell by `id_hash` as a whole number, or by an array of them."""
+        """As `has`, for a key (an `id_hash` read as an integer) or an array of keys."""
         return key % self.total == self.number - 1
 
 

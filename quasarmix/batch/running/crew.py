@@ -1,4 +1,4 @@
-"""The workers of one run: started when first needed, and kept from its reading to its fitting."""
+"""The pool of workers of one run, which reads its inputs and fits its pieces."""
 
 import multiprocessing
 from collections import deque
@@ -14,9 +14,9 @@ from quasarmix.core.progress import Progress
 from quasarmix.core.records import Entry
 from quasarmix.core.version import __version__
 from quasarmix.photometry import ReadOptions
-from ..planning.pieces import Curves, Planned, read_quietly
+from ..planning.pieces import LoadedJobs, Planned, read_quietly
 from .dispatch import awaited, run_alone
-from .engines import DaskCluster, Engine, InProcess, LocalWorkers, WorkerLostError
+from .engines import TASKS_PER_WORKER, DaskCluster, Engine, InProcess, LocalWorkers, WorkerLostError
 from .fitter import Fitter
 
 # For fewer files or objects, starting workers and sending curves back costs more than it gains.
@@ -25,26 +25,40 @@ _FEWEST_READ_BY_WORKERS = 20_000
 
 @dataclass(kw_only=True)
 class Crew:
+    """Chooses an engine, starts it when it is first needed, and keeps it until `close`.
+
+    A run that reads its inputs before it fits them thus starts its workers only once.
+    """
+
+    #: The number of local processes, or None to choose it from the cores and the work.
     workers: int | None
+    #: A Dask scheduler to use in place of local processes, or None.
     scheduler: Any
     scratch: Path
-    #: Files that a cluster's workers must be able to read.
+    #: Returns the files that a cluster's workers must be able to read.
     shared_paths: Callable[[], list[str]]
+    #: Whether to report progress.
     shown: bool
     _engine: Engine | None = None
 
     def ready_to_fit(self, fitter: Fitter, pieces: int, work: float) -> Engine:
-        """Return the engine for so many pieces, which amount to `work` full ones."""
+        """Return an engine for a number of `pieces`, with the model compiled.
+
+        `work` is the size of all the pieces together, in units of one full piece.
+        """
         # Less than one full piece is done before workers would have started.
-        engine = self._started(pieces, is_much=work > 1)
+        engine = self._started(pieces, is_worth_workers=work > 1)
         if isinstance(engine, DaskCluster):
             self._check_cluster(engine, fitter)
-        else:
-            for _ in range(engine.capacity() // 2 - 1):  # the others start up meanwhile
-                engine.submit(fitter.model.load)
-            # In a worker, to spare this process the loading of numba. Deaths are judged later.
-            with suppress(WorkerLostError):
-                run_alone(engine, fitter.compile)
+            return engine
+
+        # One worker compiles, which spares this process the loading of numba. The others start up
+        # meanwhile.
+        worker_count = engine.capacity() // TASKS_PER_WORKER
+        for _ in range(worker_count - 1):
+            engine.submit(fitter.model.load)
+        with suppress(WorkerLostError):  # if workers keep dying, the fitting will report it
+            run_alone(engine, fitter.compile)
         return engine
 
     def read(
@@ -55,28 +69,36 @@ class Crew:
         `pass_on` takes the reader's warnings.
         """
         total = sum(piece.count for piece in pieces)
-        is_much = total >= _FEWEST_READ_BY_WORKERS
-        engine = self._started(len(pieces), is_much=True) if is_much else InProcess()
+        engine: Engine = InProcess()
+        if total >= _FEWEST_READ_BY_WORKERS:
+            engine = self._started(len(pieces), is_worth_workers=True)
         if isinstance(engine, DaskCluster):
             self._check_cluster(engine, fitter)
+
         with Progress("Reading", total, shown=self.shown) as progress:
-            for planned, (entries, messages) in zip(
-                pieces, _read(engine, pieces, fitter.reading), strict=True
-            ):
+            results = _read(engine, pieces, fitter.reading)
+            for planned, (entries, messages) in zip(pieces, results, strict=True):
                 pass_on(messages)
                 yield from entries
                 progress.advance(planned.count)
 
     def close(self) -> None:
-        engine, self._engine = self._engine, None
+        engine = self._engine
+        self._engine = None
         if engine is not None:
             engine.close()
 
-    def _started(self, pieces: int, *, is_much: bool) -> Engine:
-        if self._engine is None and self.scheduler is not None:
+    def _started(self, pieces: int, *, is_worth_workers: bool) -> Engine:
+        """Return the running engine, or start one that suits so many pieces."""
+        if self._engine is not None:
+            return self._engine
+
+        if self.scheduler is not None:
             self._engine = DaskCluster(self.scheduler, shown=self.shown)
-        if self._engine is None:
-            workers = min(self._local_workers(), pieces) if is_much or self.workers else 1
+        else:
+            workers = 1
+            if is_worth_workers or self.workers:
+                workers = min(self._local_workers(), pieces)
             self._engine = LocalWorkers(workers, self.scratch) if workers > 1 else InProcess()
         return self._engine
 
@@ -99,11 +121,14 @@ class Crew:
 def _read(
     engine: Engine, pieces: Sequence[Planned], options: ReadOptions
 ) -> Iterator[tuple[list[Entry], list[str]]]:
-    """Yield what each piece gives. This process reads any that is in memory, or lost its worker."""
-    flying: deque[tuple[Any, Any]] = deque()
+    """Yield the entries and warnings of each piece, in order.
 
-    def first() -> tuple[list[Entry], list[str]]:
-        piece, future = flying.popleft()
+    This process reads a piece itself if it is in memory already, or if its worker died.
+    """
+    in_flight: deque[tuple[Any, Any]] = deque()
+
+    def oldest_result() -> tuple[list[Entry], list[str]]:
+        piece, future = in_flight.popleft()
         if future is not None:
             with suppress(WorkerLostError):
                 return awaited(engine, future)
@@ -111,9 +136,10 @@ def _read(
 
     for planned in interruptible(pieces):
         piece = planned.load()
-        is_read = isinstance(piece, Curves)
-        flying.append((piece, None if is_read else engine.submit(read_quietly, piece, options)))
-        while flying and len(flying) >= engine.capacity():
-            yield first()
-    while flying:
-        yield first()
+        is_in_memory = isinstance(piece, LoadedJobs)
+        future = None if is_in_memory else engine.submit(read_quietly, piece, options)
+        in_flight.append((piece, future))
+        while in_flight and len(in_flight) >= engine.capacity():
+            yield oldest_result()
+    while in_flight:
+        yield oldest_result()

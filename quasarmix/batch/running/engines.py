@@ -20,9 +20,13 @@ from quasarmix.core.extras import import_extra
 from quasarmix.core.interrupt import checkpoint, children_ignoring_interrupt
 from quasarmix.core.progress import say
 
+#: One task runs while the next waits, so that a worker is never idle between them.
+TASKS_PER_WORKER = 2
+
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SECONDS_BETWEEN_COUNTS = 2.0
 _SECONDS_FOR_RESULT = 1.0
+_SECONDS_BETWEEN_PARENT_CHECKS = 0.5
 
 
 class WorkerLostError(Exception):
@@ -30,6 +34,8 @@ class WorkerLostError(Exception):
 
 
 class Engine(Protocol):
+    """Something that runs tasks, each of which is a function and its arguments."""
+
     def capacity(self) -> int:
         """How many tasks to keep in flight."""
 
@@ -44,6 +50,8 @@ class Engine(Protocol):
 
 
 class InProcess:
+    """Runs each task at once, in this process."""
+
     def capacity(self) -> int:
         return 1
 
@@ -60,33 +68,35 @@ class InProcess:
 
 
 class LocalWorkers:
-    """loky's processes, which need no ``__main__`` guard.
+    """Runs tasks in loky's worker processes, which need no ``__main__`` guard.
 
-    Tasks and results travel as files in the private folder `scratch`: a worker that is killed
-    half way through a long message would leave the other end of the pipe waiting for ever.
+    Tasks and results travel as files in the private folder `scratch`, not through a pipe. A worker
+    that is killed half way through a long message would leave the pipe's reader waiting for ever.
     """
 
     def __init__(self, workers: int, scratch: Path) -> None:
-        self._workers, self._scratch, self._numbers = workers, scratch, count()
+        self._workers = workers
+        self._scratch = scratch
+        self._task_numbers = count()
         self._executor = self._new_executor()
 
     def capacity(self) -> int:
-        return 2 * self._workers
+        return TASKS_PER_WORKER * self._workers
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Path]:
-        message = self._scratch / f"task-{next(self._numbers)}"
-        _dump((function, arguments), message)
+        task_file = self._scratch / f"task-{next(self._task_numbers)}"
+        _dump((function, arguments), task_file)
         with children_ignoring_interrupt():
             try:
-                return self._executor.submit(_answer, message)
-            except BrokenExecutor:
+                return self._executor.submit(_run_task_file, task_file)
+            except BrokenExecutor:  # a worker died, which ends all of them
                 self.close()
                 self._executor = self._new_executor()
-                return self._executor.submit(_answer, message)
+                return self._executor.submit(_run_task_file, task_file)
 
     def result(self, future: Future[Path]) -> Any:
         try:
-            return _take(future.result())
+            return _load_and_remove(future.result())
         except BrokenExecutor as error:
             raise WorkerLostError(str(error)) from error
 
@@ -99,15 +109,15 @@ class LocalWorkers:
         _let_loky_kill_workers()
         initargs = (os.getpid(), self._scratch)
         return ProcessPoolExecutor(
-            self._workers, initializer=_serve, initargs=initargs, env=_ONE_THREAD
+            self._workers, initializer=_set_up_worker, initargs=initargs, env=_ONE_THREAD
         )
 
 
 def _let_loky_kill_workers() -> None:
-    """Mend loky where it has neither psutil nor pgrep, as in a slim container.
+    """Let loky kill workers where there is neither psutil nor pgrep, as in a slim container.
 
-    It needs one of them to find a worker's children, and otherwise fails and leaves the workers
-    running. It kills them all when one dies, so doing it ourselves in `close` is not enough.
+    loky needs one of the two to find a worker's children, and otherwise fails and leaves the
+    workers running. It also kills all workers when one dies, so `close` cannot do this for it.
     """
     from loky import process_executor
     from loky.backend import utils
@@ -125,24 +135,25 @@ def _kill(worker: Any) -> None:
     worker.join()
 
 
-def _serve(parent: int, scratch: Path) -> None:
+def _set_up_worker(parent: int, scratch: Path) -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
 
-    def watch() -> None:
+    def watch_parent() -> None:
         while os.getppid() == parent:
-            time.sleep(0.5)
+            time.sleep(_SECONDS_BETWEEN_PARENT_CHECKS)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     share_notices(scratch)
     if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+        threading.Thread(target=watch_parent, daemon=True).start()
 
 
-def _answer(message: Path) -> Path:
-    function, arguments = _take(message)
-    _dump(function(*arguments), message)
-    return message
+def _run_task_file(path: Path) -> Path:
+    """In a worker, run the task in a file, and leave its result in a file of the same name."""
+    function, arguments = _load_and_remove(path)
+    _dump(function(*arguments), path)
+    return path
 
 
 def _dump(content: Any, path: Path) -> None:
@@ -150,7 +161,7 @@ def _dump(content: Any, path: Path) -> None:
         pickle.dump(content, stream, pickle.HIGHEST_PROTOCOL)
 
 
-def _take(path: Path) -> Any:
+def _load_and_remove(path: Path) -> Any:
     with path.open("rb") as stream:
         content = pickle.load(stream)
     path.unlink()
@@ -158,13 +169,15 @@ def _take(path: Path) -> Any:
 
 
 class DaskCluster:
-    """A dask.distributed scheduler, which itself runs again what a dead worker had."""
+    """Runs tasks on a dask.distributed scheduler, which itself repeats those of a dead worker."""
 
     def __init__(self, scheduler: Any, *, shown: bool) -> None:
         self._dask = import_extra("distributed", extra="dask", requirement="dask[distributed]")
         self._shown = shown
         self._futures: set[Any] = set()
-        self._threads, self._counted = -1, -_SECONDS_BETWEEN_COUNTS
+        # The cluster's threads and when they were counted, set so that a count is due at once.
+        self._threads = -1
+        self._counted_at = -_SECONDS_BETWEEN_COUNTS
         self._owns_client = not isinstance(scheduler, self._dask.Client)
         self._client = self._connect(scheduler) if self._owns_client else scheduler
         if self._client.status != "running":
@@ -173,18 +186,22 @@ class DaskCluster:
 
     def capacity(self) -> int:
         """Follow the cluster as it grows and shrinks."""
-        if time.monotonic() - self._counted >= _SECONDS_BETWEEN_COUNTS:
-            threads = sum(self._asking(self._client.nthreads).values())
+        if time.monotonic() - self._counted_at >= _SECONDS_BETWEEN_COUNTS:
+            threads = sum(self._ask_scheduler(self._client.nthreads).values())
             if threads == 0 and self._threads != 0:
                 say(f"Waiting for workers to join {self._address}", shown=self._shown)
-            self._threads, self._counted = threads, time.monotonic()
-        return 2 * self._threads + 2
+            self._threads = threads
+            self._counted_at = time.monotonic()
+        # One more, so that even a cluster without workers is given tasks.
+        return TASKS_PER_WORKER * (self._threads + 1)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         # As bytes, or Dask would search the arguments for its own objects and rebuild them.
         message = pickle.dumps((function, arguments), pickle.HIGHEST_PROTOCOL)
         key = f"quasarmix-{os.urandom(16).hex()}"
-        future = self._asking(lambda: self._client.submit(_call, message, key=key))
+        future = self._ask_scheduler(
+            lambda: self._client.submit(_run_pickled_task, message, key=key)
+        )
         self._futures.add(future)
         return future
 
@@ -205,13 +222,14 @@ class DaskCluster:
             if future.status == "finished":  # fetching it takes longer than we allowed
                 seconds *= 2
             checkpoint()
-            self.capacity()
+            self.capacity()  # notices a cluster that has gone
 
     def close(self) -> None:
         if self._owns_client:
             # Closing a client that has lost its scheduler logs a traceback of no use to anyone.
             log = logging.getLogger("distributed.client")
-            was_disabled, log.disabled = log.disabled, True
+            was_disabled = log.disabled
+            log.disabled = True
             try:
                 self._client.close()
             finally:
@@ -221,9 +239,9 @@ class DaskCluster:
                 self._client.cancel(list(self._futures))
 
     def _connect(self, scheduler: Any) -> Any:
-        if not (isinstance(scheduler, str) and scheduler) and not hasattr(
-            scheduler, "scheduler_address"
-        ):
+        is_address = isinstance(scheduler, str) and scheduler != ""
+        is_cluster = hasattr(scheduler, "scheduler_address")
+        if not (is_address or is_cluster):
             raise QuasarmixError(
                 f"scheduler must be an address, a Dask Client or a cluster, not {scheduler!r}"
             )
@@ -234,7 +252,7 @@ class DaskCluster:
                 f"cannot reach a Dask scheduler at {scheduler}: {error}"
             ) from error
 
-    def _asking(self, request: Callable[[], Any]) -> Any:
+    def _ask_scheduler(self, request: Callable[[], Any]) -> Any:
         try:
             return request()
         except Exception as error:  # which kind depends on how far the client is in closing
@@ -244,6 +262,6 @@ class DaskCluster:
         return QuasarmixError(f"lost the Dask scheduler at {self._address} ({error})")
 
 
-def _call(message: bytes) -> Any:
+def _run_pickled_task(message: bytes) -> Any:
     function, arguments = pickle.loads(message)
     return function(*arguments)

@@ -26,6 +26,8 @@ _LONGEST_MESSAGE = 500
 
 
 class Outcome(NamedTuple):
+    """What a worker returns for one piece."""
+
     #: The rows, or the finished file if the fitter has a header.
     part: Block | bytes
     statuses: Counter[str]
@@ -39,7 +41,7 @@ class Fitter:
 
     settings: RobustSettings
     reading: ReadOptions
-    #: Lets workers encode their parts, so that one process can write for hundreds of them.
+    #: If given, workers encode their parts as HDF5, so that one process can write for hundreds.
     header: Header | None = None
 
     @property
@@ -47,16 +49,19 @@ class Fitter:
         return model_of(self.settings)
 
     def fit(self, piece: Piece) -> Outcome:
+        """Read a piece and fit all its jobs."""
         entries, messages = read_quietly(piece, self.reading)
         jobs = self.model.jobs(entries, self.settings)
         records = [self.record(job) for job in interruptible(jobs)]
         return self.outcome(records, messages)
 
     def outcome(self, records: list[Record], messages: list[str]) -> Outcome:
+        """Return a piece's records in the form in which they travel back."""
         # A shard may have none of a piece's objects.
         block = Block.of(records) if records else Block.empty(self.model.columns(self.settings))
         part = block if self.header is None else archive_bytes(self.header, block)
-        return Outcome(part, Counter(record.summary["status"] for record in records), messages)
+        statuses = Counter(record.summary["status"] for record in records)
+        return Outcome(part, statuses, messages)
 
     def jobs(self, piece: Piece) -> list[Job | Rejected]:
         return list(self.model.jobs(piece.read(self.reading), self.settings))
@@ -65,30 +70,37 @@ class Fitter:
         return [self.record(job) for job in self.jobs(piece)]
 
     def record(self, job: Job | Rejected) -> Record:
-        """Fit one job with random numbers of its own, or say why not."""
-        model, settings = self.model, self.settings
-        # Seeding a generator would be a tenth of an estimate's time.
-        rng: Any = settings.is_random and random_stream(settings.seed, job.object_id, job.band)
-        source = provenance_of(job, is_whole_object=self.model.fits_whole_objects)
+        """Fit one job with its own random stream. If that fails, the record says why."""
+        model = self.model
+        settings = self.settings
+        rng: Any = False
+        if settings.is_random:  # seeding a generator would be a tenth of an estimate's time
+            rng = random_stream(settings.seed, job.object_id, job.band)
+        provenance = provenance_of(job, is_whole_object=model.fits_whole_objects)
+
         has_crashed = False
         try:
-            if isinstance(result := model.fit_or_row(job, settings, rng), Fit):
+            result = model.fit_or_row(job, settings, rng)
+            if isinstance(result, Fit):
                 record = model.to_record(result)
                 summary = {**record.summary, "message": abridged(record.summary["message"])}
-                details = {**source, **record.details, **retry_of(job, "ok", has_crashed=False)}
+                retry = retry_of(job, "ok", has_crashed=False)
+                details = {**provenance, **record.details, **retry}
                 return record._replace(summary=summary, details=details)
         except Exception as error:  # even a fault of ours must not stop the other objects
             has_crashed = True
             result = model.unfitted_row(settings, job, "failed", f"{type(error).__name__}: {error}")
-        details = source | retry_of(job, result["status"], has_crashed=has_crashed)
-        return Record(result | {"message": abridged(result["message"])}, details=details)
+
+        summary = result | {"message": abridged(result["message"])}
+        retry = retry_of(job, result["status"], has_crashed=has_crashed)
+        return Record(summary, details=provenance | retry)
 
     def compile(self) -> None:
         with suppress(Exception):  # if it matters, the rows will say so
             self.model.compile(self.settings)
 
     def prepare_cluster(self, version: str, paths: list[str]) -> None:
-        """On one worker of a cluster, look for the two usual mistakes, then compile."""
+        """Check that a cluster's worker has our version and can read `paths`, then compile."""
         if version != __version__:
             raise QuasarmixError(f"the workers have quasarmix {__version__}, but this is {version}")
         for path in paths:
@@ -102,5 +114,9 @@ class Fitter:
 
 def abridged(message: str) -> str:
     """Return a message on one line, and short enough for the summary."""
-    message, half = message.replace("\n", " "), _LONGEST_MESSAGE // 2 - 3
-    return f"{message[:half]} ... {message[-half:]}" if len(message) > _LONGEST_MESSAGE else message
+    message = message.replace("\n", " ")
+    if len(message) <= _LONGEST_MESSAGE:
+        return message
+    gap = " ... "
+    half = (_LONGEST_MESSAGE - len(gap)) // 2
+    return message[:half] + gap + message[-half:]

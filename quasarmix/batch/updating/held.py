@@ -10,7 +10,7 @@ import numpy as np
 from quasarmix.archive import ArchiveFile, Parts
 from quasarmix.core.interrupt import interruptible
 from quasarmix.photometry import is_relative
-from ..output.duplicates import own_id
+from ..output.duplicates import original_id
 from ..provenance import RETRY, SET_ASIDE, epochs_digest, sources_in
 
 _COLUMNS = ("object_id", "band", "status", "message", "n_used", "unit")
@@ -19,7 +19,7 @@ _FAULTS = ("failed", "unreadable")
 
 
 class Held(NamedTuple):
-    """One row of the archive."""
+    """What an update needs to know of one row that the archive holds."""
 
     row: int
     #: As the input gave it, without a suffix such as ``#2``.
@@ -27,12 +27,14 @@ class Held(NamedTuple):
     band: str
     status: str
     has_message: bool
+    #: The number of epochs that the fit used.
     n_used: int
     #: The unit, or None if the stored values are relative to their median.
     scale: str | None
     sources: list[str]
     #: The start of its job's digest, or None if nothing is known of its content.
     digest: str | None
+    #: Whether the archive stores the epochs themselves.
     has_epochs: bool
     #: The first and last time of its job. Not every archive has them.
     span: list[float] | None
@@ -57,30 +59,33 @@ class Held(NamedTuple):
 
 def held_rows(archive: Parts, ids: Container[str], sources: set[str]) -> dict[str, list[Held]]:
     """Return, by object, the rows that have one of these IDs or sources."""
-    found = defaultdict(list)
-    for part, start, stop, origin in _ranges(archive):
-        for held in _rows(part, start, stop, origin):
+    by_object = defaultdict(list)
+    for part, start, stop, part_start in _ranges(archive):
+        for held in _rows(part, start, stop, part_start):
             if held.object_id in ids or held.depends_on(sources):
-                found[held.object_id].append(held)
-    return found
+                by_object[held.object_id].append(held)
+    return by_object
 
 
 def inputs_to_retry(archive: Parts) -> set[str]:
     """Return the inputs of which something failed for a reason that may have passed."""
-    found = set()
-    mark = json.dumps(RETRY).encode()
+    inputs = set()
+    retry_key = json.dumps(RETRY).encode()
     for part, start, stop, _ in _ranges(archive):
         statuses = part.summary(["status"], start, stop)["status"].astype(str).tolist()
         texts = part.ragged("details", start, stop).texts()
         for status, text in zip(statuses, texts, strict=True):
-            if status in _FAULTS or mark in text:  # which spares the parsing of most rows
-                found.update(_to_retry(status, json.loads(text)))
-    return found
+            if status in _FAULTS or retry_key in text:  # which spares the parsing of most rows
+                inputs.update(_to_retry(status, json.loads(text)))
+    return inputs
 
 
 def _to_retry(status: str, details: Mapping[str, Any]) -> list[str]:
-    """A faulty row that does not say whether its fault will last gets one more try."""
-    return details.get(RETRY, sources_in(details) if status in _FAULTS else [])
+    """Return the inputs of one row that should be read again."""
+    if RETRY in details:
+        return details[RETRY]
+    # A faulty row that does not say whether its fault will last gets one more try.
+    return sources_in(details) if status in _FAULTS else []
 
 
 def _ranges(archive: Parts) -> Iterator[tuple[ArchiveFile, int, int, int]]:
@@ -91,33 +96,39 @@ def _ranges(archive: Parts) -> Iterator[tuple[ArchiveFile, int, int, int]]:
             yield part, start, min(start + _ROWS_AT_ONCE, part.rows), archive.starts[number]
 
 
-def _rows(part: ArchiveFile, start: int, stop: int, origin: int) -> Iterator[Held]:
+def _rows(part: ArchiveFile, start: int, stop: int, part_start: int) -> Iterator[Held]:
+    """Yield a range of the rows of a part, which begins at the archive's row `part_start`."""
     summary = part.summary(_COLUMNS, start, stop)
-    cells = zip(*(summary[name].tolist() for name in _COLUMNS), strict=True)
-    details = list(map(json.loads, part.ragged("details", start, stop).texts()))
-    have_epochs = (np.diff(part.stored_offsets("data", start, stop)) > 0).tolist()
+    summary_rows = zip(*(summary[name].tolist() for name in _COLUMNS), strict=True)
+    all_details = list(map(json.loads, part.ragged("details", start, stop).texts()))
+    epoch_counts = np.diff(part.stored_offsets("data", start, stop)).tolist()
     # The epochs themselves are needed only for rows that have no digest.
-    data = None if all("digest" in said for said in details) else part.ragged("data", start, stop)
-    for at, (own, said, has_epochs) in enumerate(zip(cells, details, have_epochs, strict=True)):
-        object_id, band, status, message, n_used, unit = own
-        digest = said.get("digest")
+    have_digests = all("digest" in details for details in all_details)
+    data = None if have_digests else part.ragged("data", start, stop)
+
+    for index, (object_id, band, status, message, n_used, unit) in enumerate(summary_rows):
+        details = all_details[index]
+        has_epochs = epoch_counts[index] > 0
+        digest = details.get("digest")
         if digest is None and has_epochs and data is not None:
-            epochs = data.row(at)
+            epochs = data.row(index)
             digest = epochs_digest(epochs["time"], epochs["value"], epochs["error"])
-        curves = said.get("curves", [said])
-        has_own_zero = any(is_relative(curve.get("notes", ())) for curve in curves)
+
+        # The row of a whole object has details for each of its curves.
+        curves = details.get("curves", [details])
+        has_relative_values = any(is_relative(curve.get("notes", ())) for curve in curves)
         yield Held(
-            row=origin + start + at,
-            object_id=own_id(object_id.decode(), message.decode()),
+            row=part_start + start + index,
+            object_id=original_id(object_id.decode(), message.decode()),
             band=band.decode(),
             status=status.decode(),
             has_message=bool(message),
             n_used=n_used,
-            scale=None if has_own_zero else unit.decode(),
-            sources=sources_in(said),
+            scale=None if has_relative_values else unit.decode(),
+            sources=sources_in(details),
             digest=digest,
             has_epochs=has_epochs,
-            span=said.get("span"),
-            set_aside=said.get(SET_ASIDE, {}),
-            retry=_to_retry(status.decode(), said),
+            span=details.get("span"),
+            set_aside=details.get(SET_ASIDE, {}),
+            retry=_to_retry(status.decode(), details),
         )

@@ -4,12 +4,21 @@ import json
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from quasarmix.archive import ChosenRows, Member, Parts, Ragged, common_columns, to_json
+from quasarmix.archive import (
+    ChosenRows,
+    Member,
+    Parts,
+    Ragged,
+    column_types,
+    common_columns,
+    to_json,
+)
 from quasarmix.core.arrays import Arrays, Ints
 from ..output.catalog import Catalog
 from ..provenance import PROVENANCE
@@ -18,14 +27,21 @@ _ROWS_AT_ONCE = 16_384
 
 
 class Kept:
-    """Which rows stay, and where the inputs now have the epochs of those that were read again."""
+    """Records which rows stay, and where the inputs now have their epochs.
+
+    A row can stay although its input changed, as when other objects were added to the file. Its
+    epochs may then be in other rows of that input. Such notes wait in the scratch file `stream`.
+    """
 
     def __init__(
         self, archive: Parts, stream: IO[bytes], catalog: Catalog | None, *, had_catalog: bool
     ) -> None:
-        self._archive, self._stream = archive, stream
-        self.catalog, self.had_catalog = catalog, had_catalog
+        self._archive = archive
+        self._stream = stream
+        self.catalog = catalog
+        self.had_catalog = had_catalog
         self.is_kept = np.ones(archive.rows, dtype=bool)
+        #: Where each row's note is in the stream, or -1 if it has none.
         self._offsets = np.full(archive.rows, -1)
 
     def relocate(self, row: int, provenance: dict[str, Any], input_rows: Ints | None) -> None:
@@ -35,49 +51,64 @@ class Kept:
         pickle.dump((provenance, rows), self._stream, pickle.HIGHEST_PROTOCOL)
 
     def locations(self, rows: Ints) -> Iterator[tuple[int, dict[str, Any], Ints]]:
-        """Yield the place in `rows` of each one that was relocated, with what was noted."""
-        for at in np.flatnonzero(self._offsets[rows] >= 0).tolist():
-            self._stream.seek(self._offsets[rows[at]])
+        """Yield the index in `rows` of each relocated row, with its provenance and input rows."""
+        for index in np.flatnonzero(self._offsets[rows] >= 0).tolist():
+            self._stream.seek(self._offsets[rows[index]])
             provenance, input_rows = pickle.load(self._stream)
-            yield at, provenance, np.frombuffer(input_rows, np.int64)
+            yield index, provenance, np.frombuffer(input_rows, np.int64)
 
     def without_catalog(self, summary: Arrays, details: Callable[[], list[bytes]]) -> Arrays:
         """Return stored rows ready for the present catalogue. `details` gives their JSON."""
         if self.catalog is None:
             return summary
-        own = None
+        curve_redshifts = None
         if self.had_catalog:  # whose redshifts must not pass for the light curves' own
-            said = (json.loads(text if b'"redshift"' in text else b"{}") for text in details())
-            own = np.array([each.get("redshift", np.nan) for each in said], dtype=float)
-        return self.catalog.stripped(summary, own)
+            curve_redshifts = np.array([_redshift_in(text) for text in details()], dtype=float)
+        return self.catalog.stripped(summary, curve_redshifts)
 
     def members(self) -> list[Member]:
+        """Return the kept rows, as members for the new archive to copy."""
         members = []
-        starts = self._archive.starts
-        for member, start, stop in zip(self._archive.members, starts, starts[1:], strict=False):
+        bounds = pairwise(self._archive.starts)
+        for member, (start, stop) in zip(self._archive.members, bounds, strict=False):
             chosen = np.flatnonzero(self.is_kept[start:stop])
+            if not len(chosen):
+                continue
             is_revised = self.catalog is not None or (self._offsets[start:stop] >= 0).any()
             if is_revised or len(chosen) < stop - start:
-                member = Member(member.path, chosen, partial(_Revised, kept=self, origin=start))
-            members += [member] * bool(len(chosen))
+                view = partial(_Revised, kept=self, part_start=start)
+                member = Member(member.path, chosen, view)
+            members.append(member)
         return members
+
+
+def _redshift_in(details: bytes) -> float:
+    """Return the redshift in a row's JSON details, or NaN."""
+    if b'"redshift"' not in details:  # which spares the parsing of most rows
+        return np.nan
+    return json.loads(details).get("redshift", np.nan)
 
 
 class _Revised(ChosenRows):
     """Kept rows with the present catalogue's columns, and their present places in the inputs."""
 
-    def __init__(self, path: Path, chosen: Ints, *, kept: Kept, origin: int) -> None:
+    def __init__(self, path: Path, chosen: Ints, *, kept: Kept, part_start: int) -> None:
         super().__init__(path, chosen)
-        self._kept, self._origin = kept, origin
+        self._kept = kept
+        #: The archive's row at which this file begins.
+        self._part_start = part_start
 
     @cached_property
     def columns(self) -> dict[str, np.dtype]:
         if self._kept.catalog is None:
             return self._stored_columns
-        # Their types depend on which objects the catalogue lacks.
-        starts = range(0, self.rows, _ROWS_AT_ONCE)
-        pieces = (self._rejoined(at, min(at + _ROWS_AT_ONCE, self.rows)) for at in starts)
-        return common_columns([{n: c.dtype for n, c in each.items()} for each in pieces])
+
+        # The types of the catalogue's columns depend on which objects it lacks.
+        types = []
+        for start in range(0, self.rows, _ROWS_AT_ONCE):
+            summary = self._rejoined(start, min(start + _ROWS_AT_ONCE, self.rows))
+            types.append(column_types(summary))
+        return common_columns(types)
 
     def summary(self, names: Sequence[str], start: int, stop: int) -> Arrays:
         if self._kept.catalog is None or set(names) <= {"object_id", "band"}:
@@ -86,6 +117,7 @@ class _Revised(ChosenRows):
         return {name: summary[name] for name in names if name in summary}
 
     def _rejoined(self, start: int, stop: int) -> Arrays:
+        """Return the summary, with the present catalogue in place of the earlier one."""
         stored = super().summary(list(self._stored_columns), start, stop)
         if self._kept.catalog is None:
             return stored
@@ -96,15 +128,18 @@ class _Revised(ChosenRows):
 
     def ragged(self, group: str, start: int, stop: int) -> Ragged:
         stored = super().ragged(group, start, stop)
-        moved = self._kept.locations(self._origin + self.chosen[start:stop])
+        relocated = self._kept.locations(self._part_start + self.chosen[start:stop])
         if group == "data":
-            for at, _, input_rows in moved:
+            for index, _, input_rows in relocated:
                 if len(input_rows):
-                    stored.arrays["row"][stored.offset[at] : stored.offset[at + 1]] = input_rows
+                    epochs = slice(stored.offset[index], stored.offset[index + 1])
+                    stored.arrays["row"][epochs] = input_rows
             return stored
+
         texts = stored.texts()
-        for at, provenance, _ in moved:
+        for index, provenance, _ in relocated:
             if provenance:
-                details = {n: v for n, v in json.loads(texts[at]).items() if n not in PROVENANCE}
-                texts[at] = to_json(details | provenance).encode()
+                details = json.loads(texts[index])
+                others = {key: value for key, value in details.items() if key not in PROVENANCE}
+                texts[index] = to_json(others | provenance).encode()
         return Ragged.of_texts(texts)

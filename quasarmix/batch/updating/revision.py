@@ -1,9 +1,9 @@
-"""For one object, which rows stay and which jobs replace the others."""
+"""Decides, for one object of an update, which rows stay and which jobs replace the others."""
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from quasarmix.core.records import Entry, Job, Rejected
 from quasarmix.core.registry import model_of
@@ -34,13 +34,16 @@ class Revision(NamedTuple):
 
 @dataclass
 class Reviser:
-    """Judges one object after another, and keeps count."""
+    """Compares the slots of one object after another with their rows, and counts the outcomes."""
 
     assembler: Assembler
     kept: Kept
     pass_on: Callable[[list[str]], None]
+    #: The number of rows that are "new", "changed" and "removed".
     tally: Counter[str] = field(default_factory=Counter)
-    #: The rows that get no job though an input no longer gives their epochs, and what befell them.
+    #: Rows to warn of, since an input no longer gives their epochs. Each comes after a word for
+    #: what happened: "spoilt" (the input now gives an error), "absent" (it no longer has the
+    #: object) or "lost" (the row is removed, and its earlier epochs could not be recovered).
     notable: list[tuple[str, Held]] = field(default_factory=list)
 
     def revisions(self, slots: Sequence[Slot], unchanged: Sequence[Entry]) -> Iterator[Revision]:
@@ -49,6 +52,7 @@ class Reviser:
             held = slot.held
             if held is not None and self._is_left_alone(held, slot):
                 continue
+
             assembled = self.assembler.assembled(slot, unchanged)
             self.pass_on(assembled.warnings)
             new_jobs = assembled.jobs
@@ -66,8 +70,11 @@ class Reviser:
 
     def _replacement(self, held: Held, assembled: Assembled) -> Iterator[Revision]:
         """Yield the job that replaces a row, unless the row stays or goes without one."""
-        if assembled.jobs and self._stays(held, assembled):
-            return
+        if assembled.jobs:
+            provenance = self._provenance_if_unchanged(held, assembled)
+            if provenance is not None:
+                self._relocate(held, assembled.jobs[0], provenance)
+                return
         self.kept.is_kept[held.row] = False
         if assembled.jobs or held.is_fit:
             self.tally["changed"] += 1
@@ -78,13 +85,17 @@ class Reviser:
                 self.notable.append(("lost", held))
 
     def _revision(self, held: Held, assembled: Assembled) -> Revision:
-        has_fewer = not assembled.jobs or epochs_of(assembled.jobs[0]) < held.n_used
-        if held.is_fit and has_fewer and not assembled.is_whole:
-            # This fails as it stands, and so the fit is kept until those epochs are back.
-            job = Rejected(held.object_id, held.band, "failed", _NO_EARLIER_EPOCHS, held.sources[0])
-            return Revision(job, held, assembled.set_aside)
-        loss = loss_of(self.assembler.archive, held, assembled.jobs[0], is_whole=assembled.is_whole)
-        return Revision(assembled.jobs[0], held, assembled.set_aside, loss)
+        has_fewer_epochs = not assembled.jobs or epochs_of(assembled.jobs[0]) < held.n_used
+        if held.is_fit and has_fewer_epochs and not assembled.is_whole:
+            # The safeguard answers this failure by keeping the fit, until those epochs are back.
+            failure = Rejected(
+                held.object_id, held.band, "failed", _NO_EARLIER_EPOCHS, held.sources[0]
+            )
+            return Revision(failure, held, assembled.set_aside)
+
+        job = assembled.jobs[0]
+        loss = loss_of(self.assembler.archive, held, job, is_whole=assembled.is_whole)
+        return Revision(job, held, assembled.set_aside, loss)
 
     def _is_left_alone(self, held: Held, slot: Slot) -> bool:
         """Whether a row's epochs are kept because no input now gives any in their place."""
@@ -99,18 +110,25 @@ class Reviser:
             return True
         return False
 
-    def _stays(self, held: Held, assembled: Assembled) -> bool:
-        """Whether a row is that of its slot's job. If so, note where its epochs are now."""
+    def _provenance_if_unchanged(self, held: Held, assembled: Assembled) -> dict[str, Any] | None:
+        """Return the provenance of the slot's job if it would give the same row, else None."""
         job = assembled.jobs[0]
         fails_again = isinstance(job, Rejected) and job.is_passing
-        if (held.retry and not fails_again) or assembled.set_aside != held.set_aside:
-            return False
+        needs_retry = held.retry and not fails_again
+        if needs_retry or assembled.set_aside != held.set_aside:
+            return None
+
         provenance = provenance_of(job, is_whole_object=self.assembler.model.fits_whole_objects)
         if held.digest is None or not provenance["digest"].startswith(held.digest):
-            return False
+            return None
+        return provenance
+
+    def _relocate(self, held: Held, job: Job | Rejected, provenance: dict[str, Any]) -> None:
+        """Note where the inputs now have the epochs of a row that stays."""
         is_as_stored = provenance["digest"] == held.digest and held.sources == [job.source]
         if is_as_stored and len(job.sources) == 1:
-            provenance = {}
+            provenance = {}  # the stored details need no change
+
         input_rows = None
         if isinstance(job, Job) and held.has_epochs:
             settings = self.assembler.settings
@@ -118,4 +136,3 @@ class Reviser:
             if provenance:
                 provenance |= details
         self.kept.relocate(held.row, provenance, input_rows)
-        return True

@@ -1,4 +1,4 @@
-"""A fit is never replaced by a failure: the inputs at fault are set aside instead."""
+"""Keeps an update from replacing a fit with a failure, by setting aside the inputs at fault."""
 
 import json
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -32,9 +32,9 @@ class Safeguard:
     #: Returns what would replace a row if some of those had not been read.
     without: Callable[[Held, Collection[str]], Revision]
     pass_on: Callable[[list[str]], None]
-    #: By row of the archive, those that are to lose epochs and how, as `loss_of` says it.
+    #: The rows that will lose epochs, by their number in the archive, with the word of `loss_of`.
     losses: dict[int, tuple[str, Held]] = field(default_factory=dict)
-    #: By job, the fit that it is to replace, and what is set aside even if it succeeds.
+    #: By a job's number, the fit that it replaces and the inputs set aside even if it succeeds.
     _at_stake: dict[int, tuple[Held, dict[str, str] | None]] = field(default_factory=dict)
 
     def expect(self, number: int, revision: Revision) -> None:
@@ -50,23 +50,32 @@ class Safeguard:
     def is_needed(self) -> bool:
         return bool(self._at_stake)
 
-    def reviewed(self, first: int, block: Block, fit: FitOne) -> Block:
-        """Return the rows of the jobs from number `first` on, with no failure in place of a fit."""
+    def reviewed(self, first_job: int, block: Block, fit: FitOne) -> Block:
+        """Return `block`, mended so that no failure takes the place of a fit.
+
+        Its rows are those of the jobs from number `first_job` on. `fit` fits any further jobs.
+        """
         mended = {}
         try:
-            for at, is_fitted in enumerate(block.fitted.tolist()):
-                held, set_aside = self._at_stake.get(first + at, (None, None))
-                if held is not None and (set_aside or not is_fitted):
-                    mended[at] = self._mended(held, _record(block, at), set_aside or {}, fit)
+            for row, is_fitted in enumerate(block.fitted.tolist()):
+                if first_job + row not in self._at_stake:
+                    continue
+                held, set_aside = self._at_stake[first_job + row]
+                if set_aside or not is_fitted:
+                    mended[row] = self._mended(held, _record(block, row), set_aside or {}, fit)
         finally:
             self.archive.close()  # it is about to be replaced
+
         if not mended:
             return block
-        return Block.of([mended.get(at) or _record(block, at) for at in range(len(block.fitted))])
+        return Block.of(
+            [mended.get(row) or _record(block, row) for row in range(len(block.fitted))]
+        )
 
     def _mended(
         self, held: Held, outcome: Record, set_aside: dict[str, str], fit: FitOne
     ) -> Record:
+        """Return the best fit that a row can have, with a note of the inputs that it lacks."""
         old = self._stored(held)
         failures: dict[str, Record] = {}
         if outcome.summary["status"] != "ok":
@@ -75,28 +84,38 @@ class Safeguard:
             outcome = best or old
         if _has_same_epochs(outcome, old):
             outcome = old
-        reasons = set_aside | {name: each.summary["message"] for name, each in failures.items()}
-        reasons = {name: _cause(why, [*held.sources, name]) for name, why in reasons.items()}
-        retry = [name for name in set_aside if name in held.retry]
-        retry += [name for name, each in failures.items() if each.details.get(RETRY)]
+
+        messages = dict(set_aside)
+        retry = [source for source in set_aside if source in held.retry]
+        for source, failure in failures.items():
+            messages[source] = failure.summary["message"]
+            if failure.details.get(RETRY):
+                retry.append(source)
         if outcome is not old:
             retry += outcome.details.get(RETRY, [])
+        reasons = {
+            source: _cause(message, [*held.sources, source]) for source, message in messages.items()
+        }
+
+        # An earlier update has warned of the inputs that have not changed since.
         changed = self.changed_inputs(held)
-        news = {name: reason for name, reason in reasons.items() if name in changed}
-        self.pass_on(_warnings(held, news, retry, is_kept=outcome is old))
+        new_reasons = {source: reason for source, reason in reasons.items() if source in changed}
+        self.pass_on(_warnings(held, new_reasons, retry, is_kept=outcome is old))
         return _with_set_aside(outcome, reasons, retry)
 
     def _best_without_faults(
         self, held: Held, failure: Record, fit: FitOne
     ) -> tuple[Record | None, dict[str, Record]]:
-        """Return the fit with all the changed inputs that allow one, and the failure of each other.
+        """Fit with as many of the changed inputs as possible, after a fit with all has failed.
 
-        The inputs are tried in ever smaller halves, so that one bad night does not keep out the
-        good ones that came with it.
+        Return that fit, or None if no input could be added, and the failure of each input that is
+        left out. The inputs are tried in ever smaller halves, so that one bad night does not keep
+        out the good ones that came with it.
         """
         changed = self.changed_inputs(held)
         if len(changed) <= 1 or failure.details.get(RETRY):
             return None, dict.fromkeys(changed, failure)
+
         best = None
         failures = {}
         left_out = set(changed)
@@ -110,7 +129,7 @@ class Safeguard:
                 left_out.difference_update(group)
                 self._note_loss(held, revision.loss)
             elif len(group) > 1:
-                untried[:0] = _halves(group)
+                untried = _halves(group) + untried
             else:
                 failures[group[0]] = outcome
         return best, failures
@@ -150,10 +169,11 @@ def _has_same_epochs(new: Record, old: Record) -> bool:
 
 
 def _with_set_aside(record: Record, reasons: Mapping[str, str], retry: list[str]) -> Record:
-    """Return a fit whose message and details say which inputs it lacks, and why."""
-    own_message = record.summary["message"].partition(_MARK)[0].removesuffix("; ")
-    remarks = [f"{_MARK}{_named(name)}: {why}" for name, why in reasons.items()]
-    message = abridged("; ".join(filter(None, [own_message, *remarks])))
+    """Return a fit whose message and details say which inputs it lacks, and reason."""
+    fit_message = record.summary["message"].partition(_MARK)[0].removesuffix("; ")
+    remarks = [f"{_MARK}{_named(name)}: {reason}" for name, reason in reasons.items()]
+    message = abridged("; ".join(filter(None, [fit_message, *remarks])))
+
     details: dict[str, Any] = {
         key: value for key, value in record.details.items() if key not in (SET_ASIDE, RETRY)
     }
@@ -196,6 +216,6 @@ def _cause(message: str, sources: Iterable[str]) -> str:
     That is the first input of the whole curve, which is seldom the one at fault.
     """
     for source in sources:
-        for separator in (": ", ", "):  # a joint fit lists its inputs
+        for separator in (": ", ", "):  # a whole object's message lists its inputs
             message = message.removeprefix(source + separator)
     return message
