@@ -143,18 +143,14 @@ def write_index(file: h5py.File, object_ids: Array) -> None:
     """Write the IDs in sorted order with their rows, for a binary search on disk."""
     order = np.argsort(object_ids, kind="stable")
     ids = object_ids[order].view(_hdf5_type(object_ids.dtype))
-    for name, column in {"object_id": ids, "row": order.astype(np.int64)}.items():
-        dataset = _chunked(
-            file, f"index/{name}", column.shape, column.dtype, chunk_bytes=_INDEX_CHUNK_BYTES
-        )
-        dataset[:] = column
+    _write_array(file, "index/object_id", ids, chunk_bytes=_INDEX_CHUNK_BYTES)
+    _write_array(file, "index/row", order.astype(np.int64), chunk_bytes=_INDEX_CHUNK_BYTES)
 
 
 def write_inputs(file: h5py.File, inputs: Array) -> None:
     """Write the table of a batch's inputs, by which a later run knows whether they changed."""
     dtype = np.dtype([(name, _hdf5_type(inputs.dtype[name])) for name in inputs.dtype.names or ()])
-    dataset = _chunked(file, "batch/inputs", inputs.shape, dtype, **_COMPRESSED)
-    dataset[:] = inputs.view(dtype)
+    _write_array(file, "batch/inputs", inputs.view(dtype), **_COMPRESSED)
 
 
 def write_check(file: h5py.File, check: Any) -> None:
@@ -170,6 +166,12 @@ def write_check(file: h5py.File, check: Any) -> None:
 def _hdf5_type(dtype: np.dtype) -> np.dtype:
     """Return the type in which to store a column, which marks any text as UTF-8."""
     return h5py.string_dtype("utf-8", dtype.itemsize) if dtype.kind == "S" else dtype
+
+
+def _write_array(file: h5py.File, name: str, array: Array, **options: Any) -> None:
+    """Write a whole array as a dataset in checksummed chunks."""
+    dataset = _chunked(file, name, array.shape, array.dtype, **options)
+    dataset[:] = array
 
 
 def _chunked(
