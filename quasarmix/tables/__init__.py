@@ -1,4 +1,8 @@
-"""Any file or frame to named columns, and tables back to files."""
+"""Read any file or data frame into named columns, and write tables back to files.
+
+`read_file` and `columns_of` return `Columns` for the kind of table that a `Sought` describes.
+`read_table` and `read_keyed_table` build on them to give astropy Tables, as for catalogues.
+"""
 
 from .cells import (
     LIMIT_WORDS,

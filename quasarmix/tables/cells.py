@@ -1,4 +1,4 @@
-"""Cells as people write them, to numbers, dates and labels."""
+"""Turn cells, as people write them, into numbers, dates and labels."""
 
 import math
 import re
@@ -13,30 +13,30 @@ from quasarmix.core.arrays import Bools, Floats, Ints
 from quasarmix.core.exceptions import QuasarmixError
 
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!")
-MISSING = frozenset(
-    [
-        *("", "nan", "null", "none", "na", "n/a", "<na>", "nat", "indef", "masked", "\\n"),
-        *("-", "--", "---", "...", "…", "–", "—", "?", ".", "*"),
-        *map(str.lower, SPREADSHEET_ERRORS),
-    ]
-)
+_MISSING_WORDS = ("", "nan", "null", "none", "na", "n/a", "<na>", "nat", "indef", "masked", "\\n")
+_MISSING_SIGNS = ("-", "--", "---", "...", "…", "–", "—", "?", ".", "*")
+#: The ways to write that a cell has no value, in lower case.
+MISSING = frozenset(cell.lower() for cell in _MISSING_WORDS + _MISSING_SIGNS + SPREADSHEET_ERRORS)
 #: Matches, in lower case, the words with which people mark an upper limit.
 LIMIT_WORDS = (
     r"u\.?l\.?|(?:up(?:per)?|lower)?[ _-]?lim(?:it)?s?|upper|(?:non?|un)[ _-]?det(?:ect(?:ion|ed))?"
     r"|not detected|fainter[ _-]?than"
 )
-_TRUTH = {
-    **dict.fromkeys(["true", "t", "yes", "y", "positive", "+"], 1.0),
-    **dict.fromkeys(["false", "f", "no", "n", "negative"], 0.0),
-}
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "’": "'"})
+_TRUE_WORDS = ("true", "t", "yes", "y", "positive", "+")
+_FALSE_WORDS = ("false", "f", "no", "n", "negative")
+_VALUE_OF_FLAG = dict.fromkeys(_TRUE_WORDS, 1.0) | dict.fromkeys(_FALSE_WORDS, 0.0)
+# Typographic minus signs and apostrophes, and Fortran's exponent.
+_PLAIN_SPELLINGS = str.maketrans({"−": "-", "–": "-", "d": "e", "’": "'"})
+# A number whose thousands may be grouped, as in 1,234.5 or 1 234,5. It captures the group mark.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _DECIMAL_COMMA = re.compile(r"[-+−]?[\d. ]*,\d+(?:[eEdD][-+−]?\d+)?")
-_ONE_COMMA_GROUP = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+# In 1,234 the comma could be either kind of mark.
+_AMBIGUOUS_COMMA = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 _NUMBER_OR_DATE = re.compile(
     r"[-+−–<>]?(?:\d[\d.,'\xa0\u202f]*|[.,]\d+)(?:[eEdD][-+−]?\d+)?"
     r"|[-+]?[iI]nf(?:inity)?|\d{1,4}[-/]\w{1,3}[-/]\d{1,4}(?:[ T.][\d:.+\-Z ]+)?"
 )
+# The year, month and day, then a fraction of the day or a clock time.
 _YEAR_FIRST = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(\.\d+)?(.*?)(?: ?UTC?)?")
 _FLOAT_NOTATION = re.compile(r"\d[.,]\d+[eE]\+\d\d")
 _LIMIT = re.compile(rf"[<>≤≥≲≳].*|[-+\d.,e]+ ?(?:[<>]|\(?ul\)?)|{LIMIT_WORDS}")
@@ -55,7 +55,10 @@ class Numbers(NamedTuple):
 
 
 class Labels(NamedTuple):
-    """A column as its distinct texts, and each row's index. Once tidied, "" is missing."""
+    """A column of text, in which row i holds ``names[codes[i]]``.
+
+    After `tidy_labels`, the names are distinct and "" stands for every missing cell.
+    """
 
     codes: Ints
     names: list[str]
@@ -69,23 +72,27 @@ def is_number_like(cell: str) -> bool:
 def shows_decimal_comma(cells: Iterable[str]) -> bool:
     """Whether some cell has a comma that cannot be a thousands separator."""
     return any(
-        _DECIMAL_COMMA.fullmatch(cell) and not _ONE_COMMA_GROUP.fullmatch(cell)
+        _DECIMAL_COMMA.fullmatch(cell) and not _AMBIGUOUS_COMMA.fullmatch(cell)
         for cell in cells
         if "," in cell
     )
 
 
 def parse_numbers(cells: Sequence[Any], *, decimal_comma: bool = False) -> Numbers:
-    """Read text or mixed objects as numbers; dates become MJD, and true and false 1 and 0."""
+    """Read text or mixed objects as numbers. Dates become MJD, and True and False 1 and 0."""
     if not decimal_comma:
+        # Most columns hold only plain numbers, which need no look at each cell.
         try:
             return Numbers(np.fromiter(map(float, cells), np.float64, len(cells)))
         except (TypeError, ValueError):
             pass
+
     texts = [_text(cell).lower() for cell in cells]
     decimal_comma = decimal_comma or shows_decimal_comma(texts)
     values = np.full(len(texts), np.nan)
-    limits, unreadable, dates = np.zeros((3, len(texts)), dtype=bool)
+    limits = np.zeros(len(texts), dtype=bool)
+    unreadable = np.zeros(len(texts), dtype=bool)
+    dates = np.zeros(len(texts), dtype=bool)
     for row, text in enumerate(texts):
         if text in MISSING:
             continue
@@ -95,16 +102,19 @@ def parse_numbers(cells: Sequence[Any], *, decimal_comma: bool = False) -> Numbe
             if _LIMIT.fullmatch(text):
                 limits[row] = True
             elif (mjd := _date(text)) is not None:
-                values[row], dates[row] = mjd, True
+                values[row] = mjd
+                dates[row] = True
             else:
                 unreadable[row] = True
-    if dates.any():  # a bare number among dates is on an unknown scale
+
+    are_dates = bool(dates.any())
+    if are_dates:  # a bare number among dates is on an unknown scale
         unreadable |= ~dates & np.isfinite(values)
     return Numbers(
-        values,
-        limits if limits.any() else None,
-        unreadable if unreadable.any() else None,
-        bool(dates.any()),
+        values=values,
+        limits=limits if limits.any() else None,
+        unreadable=unreadable if unreadable.any() else None,
+        are_dates=are_dates,
     )
 
 
@@ -118,24 +128,28 @@ def unreadable_cell(column: str, cell: str, row: int, wanted: str = "a number") 
 
 def parse_flags(labels: Labels) -> Floats:
     """Read a column of flags, which may be spelled as true and false."""
-    spelled_out = [_TRUTH.get(name.lower(), name) for name in labels.names]
-    return parse_numbers(spelled_out).values[labels.codes]
+    cells = [_VALUE_OF_FLAG.get(name.lower(), name) for name in labels.names]
+    return parse_numbers(cells).values[labels.codes]
 
 
 def _number(text: str, decimal_comma: bool) -> float:
-    text = unicodedata.normalize("NFKC", text).translate(_SPELLINGS)
+    """Read a number with any usual decimal and thousands marks, or raise ValueError."""
+    text = unicodedata.normalize("NFKC", text).translate(_PLAIN_SPELLINGS)
     if grouped := _GROUPED.fullmatch(text):
         mark = grouped[1]
-        if mark in " '" or sum(map(text.count, ".,")) > 1:
+        surely_groups_thousands = mark in " '" or text.count(".") + text.count(",") > 1
+        if surely_groups_thousands:
             return float(text.replace(mark, "").replace(",", "."))
-        if decimal_comma != (mark == ","):
+        decimal_mark = "," if decimal_comma else "."
+        if mark != decimal_mark:
             raise ValueError("the mark may be a decimal point or may group thousands")
     return float(text.replace(",", "."))
 
 
 def _date(text: str) -> float | None:
     """Return the MJD of a date that starts with its year; other orders are ambiguous."""
-    if not (parts := _YEAR_FIRST.fullmatch(text.upper())):
+    parts = _YEAR_FIRST.fullmatch(text.upper())
+    if not parts:
         return None
     year, month, day, fraction, clock = parts.groups()
     try:
@@ -159,17 +173,23 @@ def parse_labels(cells: Any) -> Labels:
         distinct, inverse = np.unique(np.asarray(cells)[present], return_inverse=True)
         codes = np.full(len(cells), len(distinct))
         codes[present] = inverse
-        return tidy_labels(codes, [*distinct, *[None] * (not present.all())])
+        distinct_cells = list(distinct)
+        if not present.all():
+            distinct_cells.append(None)  # the last code, which the masked rows have
+        return tidy_labels(codes, distinct_cells)
+
     cells = cells.tolist() if isinstance(cells, np.ndarray) else cells
     code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
-    return tidy_labels(np.fromiter(map(code_of.get, cells), np.int64, len(cells)), list(code_of))
+    codes = np.fromiter(map(code_of.get, cells), np.int64, len(cells))
+    return tidy_labels(codes, list(code_of))
 
 
 def tidy_labels(codes: Ints, distinct: Sequence[Any]) -> Labels:
     """Write each distinct cell as text, and merge those that then agree."""
     code_of: dict[str, int] = {}
-    merged = [code_of.setdefault(label_of(cell), len(code_of)) for cell in distinct]
-    return Labels(np.array(merged, dtype=np.int64)[codes], list(code_of))
+    # A text that has not been seen gets the next free code.
+    new_codes = [code_of.setdefault(label_of(cell), len(code_of)) for cell in distinct]
+    return Labels(np.array(new_codes, dtype=np.int64)[codes], list(code_of))
 
 
 def label_of(cell: Any) -> str:
@@ -177,15 +197,16 @@ def label_of(cell: Any) -> str:
     if type(cell) is str and cell.isascii():
         text = cell.strip()
     elif isinstance(cell, float | np.floating) and math.isfinite(cell) and cell == int(cell):
-        # Whole floats that may have lost digits keep their exponent, for `refuse_rounded_ids`.
-        return str(int(cell)) if np.abs(np.spacing(cell)) <= 1 else f"{cell:.16e}"
+        # A float that may have lost digits keeps its exponent, so `refuse_rounded_ids` sees it.
+        has_every_digit = np.abs(np.spacing(cell)) <= 1
+        return str(int(cell)) if has_every_digit else f"{cell:.16e}"
     else:
         text = unicodedata.normalize("NFC", _text(cell))
     return "" if text.lower() in MISSING else text
 
 
 def refuse_rounded_ids(column: str, names: Iterable[str]) -> None:
-    """Stop at IDs that were stored as floats, since neighbours may have become equal."""
+    """Refuse IDs that were stored as floats, since rounding may have made different ones equal."""
     for name in names:
         if "+" in name and _FLOAT_NOTATION.fullmatch(name):
             raise QuasarmixError(

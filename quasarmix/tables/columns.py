@@ -1,4 +1,4 @@
-"""The one form in which every container hands over its table."""
+"""`Columns`, the form in which every reader returns its table."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -22,6 +22,16 @@ from .names import split_unit
 
 _SAMPLED_CELLS = 50
 _SAMPLED_FOR_REPEATS = 1000
+# A column repeats its cells if fewer than this share of them are distinct.
+_MOST_DISTINCT_SHARE = 0.7
+# In fewer rows than this, even a column of bands need not repeat.
+_FEWEST_ROWS_TO_SHOW_REPEATS = 10
+
+# NumPy's codes for the kinds of dtype.
+_TIME_KINDS = "mM"
+_NUMBER_KINDS = "iufc"
+_FLAG_KINDS = "iufb"
+_TEXT_KINDS = "OSUT"
 
 
 @dataclass
@@ -30,17 +40,19 @@ class Columns:
 
     names: tuple[str, ...]
     n_rows: int
-    #: Returns a list, an array (perhaps masked), `Labels` or a `Time`.
+    #: Takes a column's position. Returns a list, an array (perhaps masked), `Labels` or a `Time`.
     fetch: Callable[[int], Any]
     units: dict[int, str] = field(default_factory=dict)
     has_header: bool = True
     decimal_comma: bool = False
-    #: What the file says of itself outside the table.
+    #: The object and the band, if the file names them outside the table.
     object_id: str = ""
     band: str = ""
     #: The keywords of a FITS header or a table's ``meta``, by their `key`.
     meta: Mapping[str, Any] = field(default_factory=dict)
+    #: For text, the lines above the header.
     preamble: tuple[str, ...] = ()
+    #: Warnings for the user, such as which lines were ignored.
     notes: tuple[str, ...] = ()
     #: For a nested table, the number of epochs in each of its rows.
     lengths: Ints | None = None
@@ -51,18 +63,21 @@ class Columns:
 
     @cached_property
     def _groups(self) -> dict[int, Labels | None]:
+        """The results of `groups` so far. It is no field, so that `replace` does not copy it."""
         return {}
 
     def numbers(self, column: int, rows: Ints | None = None) -> Numbers:
         """Return a column, or some of its rows, as floats."""
-        cells, name = self.fetch(column), f"column {self.names[column]!r}"
+        cells = self.fetch(column)
         if isinstance(cells, Labels):
             cells = np.array(cells.names, dtype=object)[cells.codes]
         if rows is not None:
             cells = [cells[row] for row in rows] if isinstance(cells, list) else cells[rows]
-        if hasattr(cells, "jd1") or _kind(cells) in "mM":
+
+        name = f"column {self.names[column]!r}"
+        if is_astropy_time(cells) or _kind(cells) in _TIME_KINDS:
             return Numbers(as_days(name, cells), are_dates=True)
-        if _kind(cells) in "iufc":
+        if _kind(cells) in _NUMBER_KINDS:
             return Numbers(as_floats(name, cells))
         cells = cells if isinstance(cells, list) else cells.tolist()
         return parse_numbers(cells, decimal_comma=self.decimal_comma)
@@ -75,7 +90,7 @@ class Columns:
     def flags(self, column: int) -> Floats:
         """Return a column of flags as floats, with 1 for true."""
         cells = self.fetch(column)
-        if _kind(cells) in "iufb":
+        if _kind(cells) in _FLAG_KINDS:
             return as_floats(self.names[column], cells)
         return parse_flags(self.labels(column))
 
@@ -84,48 +99,46 @@ class Columns:
         cells = self.fetch(column)
         if isinstance(cells, Labels):
             cells = [cells.names[code] for code in cells.codes[:count]]
-        elif hasattr(cells, "jd1"):
+        elif is_astropy_time(cells):
             cells = as_days("time", cells[:count])
         start = cells[:count]
         return list(map(label_of, start.tolist() if hasattr(start, "mask") else start))
 
     def holds_text(self, column: int) -> bool:
         """Whether the first cell that is filled, near the top, is text and no number."""
-        cells = self.fetch(column)
-        if not isinstance(cells, Labels | list) and _kind(cells) not in "OSUT":
+        if not _may_be_text(self.fetch(column)):
             return False
-        first = self.first_cells(column, 1)
-        first = first if any(first) else list(filter(None, self.first_cells(column)))[:1]
-        return parse_numbers(first).unreadable is not None
+        first_filled = self.first_cells(column, 1)
+        if not any(first_filled):
+            first_filled = [cell for cell in self.first_cells(column) if cell][:1]
+        return parse_numbers(first_filled).unreadable is not None
 
     def words(self, column: int) -> Labels | None:
         """Return a column as text, or None if it has only numbers or hardly any repeats."""
-        cells = self.fetch(column)
-        if not isinstance(cells, Labels | list) and _kind(cells) not in "OSUT":
+        if not _may_be_text(self.fetch(column)):
             return None
         labels = self.groups(column)
-        return (
-            labels if labels and not all(map(is_number_like, filter(None, labels.names))) else None
-        )
+        if labels is None or all(is_number_like(name) for name in labels.names if name):
+            return None
+        return labels
 
     def groups(self, column: int) -> Labels | None:
-        """Return a column as text, or None if its cells hardly repeat, as measurements do not."""
+        """Return a column as text if its cells repeat, as bands and IDs do, and otherwise None."""
         if column not in self._groups:
-            cells = self.fetch(column)
-            sample = cells.codes if isinstance(cells, Labels) else cells
-            sample = [] if hasattr(cells, "jd1") else sample[:_SAMPLED_FOR_REPEATS]
-            distinct = set(sample if isinstance(sample, list) else sample.tolist())
-            has_repeats = len(distinct) < 0.7 * len(sample) or len(sample) in range(1, 10)
+            has_repeats = _has_repeats(self.fetch(column))
             self._groups[column] = self.labels(column) if has_repeats else None
         return self._groups[column]
 
     def unit(self, column: int) -> str:
         """Return the unit that the file gives for a column, or that stands in its name."""
-        unit = self.units.get(column) or split_unit(self.names[column])[1]
+        unit = self.units.get(column)
+        if not unit:
+            _name, unit = split_unit(self.names[column])
         return "" if unit.lower() in ("none", "null", "-", "--", "---") else unit
 
     def is_empty(self, column: int) -> bool:
         """Whether there are rows, and this column is missing in all of them."""
+        # The first cells nearly always settle it, which spares converting the whole column.
         if not self.n_rows or any(self.first_cells(column, 1)) or any(self.first_cells(column)):
             return False
         return not any(self.labels(column).names)
@@ -141,7 +154,7 @@ class Columns:
         return labels.names[labels.codes[row]]
 
     def rows_agree(self, rows: Ints, others: Ints) -> Bools:
-        """Return which of a few rows equal their partner among `others` in every column."""
+        """Return whether ``rows[i]`` equals ``others[i]`` in every column. It is for a few rows."""
         agree = np.ones(len(rows), dtype=bool)
         for cells in map(self.fetch, range(len(self.names))):
             cells = cells.codes if isinstance(cells, Labels) else cells
@@ -153,8 +166,32 @@ class Columns:
         rows = np.arange(self.n_rows)
         if self.lengths is None:
             return rows
-        return rows - np.repeat(np.cumsum(self.lengths) - self.lengths, self.lengths)
+        list_starts = np.cumsum(self.lengths) - self.lengths
+        return rows - np.repeat(list_starts, self.lengths)
+
+
+def is_astropy_time(cells: Any) -> bool:
+    """Whether a column is an astropy `Time`, which is found out without importing astropy."""
+    return hasattr(cells, "jd1")
 
 
 def _kind(cells: Any) -> str:
-    return getattr(getattr(cells, "dtype", None), "kind", "O")
+    """Return NumPy's code for the kind of a column's dtype, or "O" (objects) if it has none."""
+    dtype = getattr(cells, "dtype", None)
+    return getattr(dtype, "kind", "O")
+
+
+def _may_be_text(cells: Any) -> bool:
+    return isinstance(cells, Labels | list) or _kind(cells) in _TEXT_KINDS
+
+
+def _has_repeats(cells: Any) -> bool:
+    """Whether the first cells of a column repeat, or are too few to tell."""
+    if is_astropy_time(cells):
+        return False
+    if isinstance(cells, Labels):
+        cells = cells.codes
+    sample = cells[:_SAMPLED_FOR_REPEATS]
+    distinct = set(sample if isinstance(sample, list) else sample.tolist())
+    are_too_few = 0 < len(sample) < _FEWEST_ROWS_TO_SHOW_REPEATS
+    return are_too_few or len(distinct) < _MOST_DISTINCT_SHARE * len(sample)

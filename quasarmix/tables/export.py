@@ -1,4 +1,4 @@
-"""Tables of results to files that other programs read."""
+"""Write tables of results to files that other programs read."""
 
 import csv
 from collections.abc import Callable
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROWS_AT_ONCE = 10_000
+# NumPy stores text as UTF-32.
+_BYTES_PER_CHARACTER = 4
 
 
 def check_table_path(path: PathLike) -> Path:
@@ -35,7 +37,8 @@ def write_table(table: "Table", path: PathLike) -> None:
 
 def _write_ecsv(table: "Table", path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as stream:
-        # astropy's own rows lose outer spaces, and an ID that starts with # becomes a comment.
+        # astropy writes only the header. In its rows, text would lose its outer spaces, and an ID
+        # that starts with # would become a comment.
         table[:0].write(stream, format="ascii.ecsv")
         writer = csv.writer(
             stream, delimiter=" ", quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
@@ -46,23 +49,21 @@ def _write_ecsv(table: "Table", path: Path) -> None:
 def _write_csv(table: "Table", path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream)
-        writer.writerow(map(_inert, table.colnames))
-        _write_rows(writer, table, _inert)
+        writer.writerow(map(_escape_formula, table.colnames))
+        _write_rows(writer, table, _escape_formula)
 
 
 def _write_rows(writer: Any, table: "Table", as_text: Callable[[str], str]) -> None:
     for start in range(0, len(table), _ROWS_AT_ONCE):
         columns = [column[start : start + _ROWS_AT_ONCE].tolist() for column in table.itercols()]
-        writer.writerows(
-            [as_text(cell) if isinstance(cell, str) else cell for cell in row]
-            for row in zip(*columns, strict=True)
-        )
+        for row in zip(*columns, strict=True):
+            writer.writerow([as_text(cell) if isinstance(cell, str) else cell for cell in row])
 
 
-def _inert(text: str) -> str:
+def _escape_formula(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    runs = text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\r"))
-    return "'" + text if runs else text
+    is_formula = text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\r"))
+    return "'" + text if is_formula else text
 
 
 def _write_fits(table: "Table", path: Path) -> None:
@@ -83,14 +84,13 @@ def _write_parquet(table: "Table", path: Path) -> None:
         name: pa.array(np.asarray(column), mask=np.ma.getmaskarray(column))
         for name, column in table.columns.items()
     }
-    # Without these astropy reads the text too, but warns.
-    widths = {
-        f"table::len::{name}": str(column.dtype.itemsize // 4)
-        for name, column in table.columns.items()
-        if column.dtype.kind == "U"
-    }
-    origin = {"origin": table.meta["origin"]} if "origin" in table.meta else {}
-    parquet.write_table(pa.table(columns, metadata=widths | origin), path)
+    metadata = {}
+    for name, column in table.columns.items():
+        if column.dtype.kind == "U":  # astropy warns when it reads text of no stated width
+            metadata[f"table::len::{name}"] = str(column.dtype.itemsize // _BYTES_PER_CHARACTER)
+    if "origin" in table.meta:
+        metadata["origin"] = table.meta["origin"]
+    parquet.write_table(pa.table(columns, metadata=metadata), path)
 
 
 _WRITERS: dict[str, Callable[["Table", Path], None]] = {

@@ -1,4 +1,4 @@
-"""Tables in memory to `Columns`: astropy, pandas, polars, Arrow and dicts of arrays."""
+"""Turn tables in memory into `Columns`: astropy, pandas, polars, Arrow and dicts of arrays."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,72 +9,92 @@ import numpy as np
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, check_same_order
 from quasarmix.core.exceptions import QuasarmixError
 from .cells import parse_labels
-from .columns import Columns
+from .columns import Columns, is_astropy_time
 from .names import key
 from .nested import Field, flattened, is_arrow
 from .sought import Sought
 
 
 def columns_of(table: Any, sought: Sought, *, meta: Mapping[str, Any] | None = None) -> Columns:
-    """Return any kind of table as flat columns."""
-    flat = flattened(_rejoined(_listed_columns(_unless_polars(table), sought)), sought)
-    given = meta or getattr(table, "meta", None)
-    said = {key(str(name)): given[name] for name in given} if isinstance(given, Mapping) else {}
+    """Return any kind of table as flat columns. If given, `meta` replaces the table's metadata."""
+    fields = _fields_of(_polars_to_arrow(table), sought)
+    flat = flattened(_rejoin_split_columns(fields), sought)
+
+    meta = meta or getattr(table, "meta", None)
+    keywords = {}
+    if isinstance(meta, Mapping):
+        keywords = {key(str(name)): meta[name] for name in meta}
     return replace(
         flat,
-        object_id=_first_text(said, "objectid", "object"),
-        band=_first_text(said, "band", "filter"),
-        meta=said,
+        object_id=_first_text(keywords, "objectid", "object"),
+        band=_first_text(keywords, "band", "filter"),
+        meta=keywords,
     )
 
 
-def _unless_polars(data: Any) -> Any:
+def _polars_to_arrow(data: Any) -> Any:
     """Return a polars frame or series as Arrow, and anything else as it is."""
     if type(data).__module__.partition(".")[0] != "polars":
         return data
-    return (data.collect() if hasattr(data, "collect") else data).to_arrow()
+    if hasattr(data, "collect"):  # a lazy frame
+        data = data.collect()
+    return data.to_arrow()
 
 
 def _first_text(meta: Mapping[str, Any], *names: str) -> str:
+    """Return the first of these keywords that holds text or a whole number, as text."""
     values = [meta[name] for name in names if isinstance(meta.get(name), str | int | np.integer)]
     return next(filter(None, parse_labels(values).names), "")
 
 
-def _listed_columns(table: Any, sought: Sought) -> list[Field]:
+def _fields_of(table: Any, sought: Sought) -> list[Field]:
+    """Return a table's columns. Its attributes tell its kind, so that no library is imported."""
     if hasattr(table, "schema") and hasattr(table, "column_names"):
-        units = _astropy_units(table.schema.metadata or {})
-        return [
-            Field(
-                field.name,
-                data,
-                units.get(field.name) or (field.metadata or {}).get(b"unit", b"").decode(),
-            )
-            for field, data in zip(table.schema, table.columns, strict=True)
-        ]
+        return _fields_of_arrow(table)
     if hasattr(table, "dtypes") and hasattr(table, "columns") and hasattr(table, "index"):
-        pairs = [(str(name), data) for name, data in table.items()]
-        for level, name in enumerate(table.index.names):
-            index = table.index.get_level_values(level)
-            if name not in table.columns and (name is not None or index.dtype.kind == "M"):
-                pairs.append(("datetime" if name is None else str(name), index.to_series()))
-        return [Field(name, _from_pandas(data)) for name, data in pairs]
-    names = getattr(table, "colnames", None) or getattr(
-        getattr(table, "dtype", None), "names", None
-    )
-    if names is None and not isinstance(table, Mapping):
-        raise QuasarmixError(
-            f"cannot read a {type(table).__name__}: give a path, an astropy Table, a DataFrame or "
-            "a dict of columns"
-            + ", or pass arrays to LightCurve(time, value, error)"
-            * sought.has_epochs
-        )
+        return _fields_of_pandas(table)
+
+    names = getattr(table, "colnames", None)  # an astropy Table
+    if not names:
+        dtype = getattr(table, "dtype", None)  # a structured array
+        names = getattr(dtype, "names", None)
     if names is None:
+        if not isinstance(table, Mapping):
+            advice = "give a path, an astropy Table, a DataFrame or a dict of columns"
+            if sought.has_epochs:
+                advice += ", or pass arrays to LightCurve(time, value, error)"
+            raise QuasarmixError(f"cannot read a {type(table).__name__}: {advice}")
         check_same_order(table)
-    return [_from_array(str(name), _unless_polars(table[name])) for name in names or table]
+    return [_from_array(str(name), _polars_to_arrow(table[name])) for name in names or table]
 
 
-def _rejoined(columns: list[Field]) -> list[Field]:
-    """Put together the masks and times that astropy stores in two columns."""
+def _fields_of_arrow(table: Any) -> list[Field]:
+    astropy_units = _astropy_units(table.schema.metadata or {})
+    fields = []
+    for column, data in zip(table.schema, table.columns, strict=True):
+        metadata = column.metadata or {}
+        unit = astropy_units.get(column.name) or metadata.get(b"unit", b"").decode()
+        fields.append(Field(column.name, data, unit))
+    return fields
+
+
+def _fields_of_pandas(frame: Any) -> list[Field]:
+    """Return a DataFrame's columns, and the levels of its index that have a name or hold dates."""
+    fields = [Field(str(name), _from_pandas(series)) for name, series in frame.items()]
+    for level, name in enumerate(frame.index.names):
+        index = frame.index.get_level_values(level)
+        holds_dates = index.dtype.kind == "M"
+        if name not in frame.columns and (name is not None or holds_dates):
+            column_name = "datetime" if name is None else str(name)
+            fields.append(Field(column_name, _from_pandas(index.to_series())))
+    return fields
+
+
+def _rejoin_split_columns(columns: list[Field]) -> list[Field]:
+    """Put together the columns that astropy writes in two parts.
+
+    A masked column becomes "name" and "name.mask", and a Time becomes "name.jd1" and "name.jd2".
+    """
     if not any(column.name.endswith((".mask", ".jd2")) for column in columns):
         return columns
     by_name = {column.name: column for column in columns}
@@ -83,13 +103,15 @@ def _rejoined(columns: list[Field]) -> list[Field]:
         data = by_name.pop(name).data
         return np.asarray(data) if is_arrow(data) else data
 
-    for stem, _, part in (column.name.rpartition(".") for column in columns):
+    for column in columns:
+        stem, _, part = column.name.rpartition(".")
         if part == "jd2" and f"{stem}.jd1" in by_name:
-            by_name[stem] = Field(stem, take(f"{stem}.jd1") - JD_OF_MJD_ZERO + take(f"{stem}.jd2"))
+            mjd = take(f"{stem}.jd1") - JD_OF_MJD_ZERO + take(f"{stem}.jd2")
+            by_name[stem] = Field(stem, mjd)
         elif part == "mask" and stem in by_name:
-            whole = by_name[stem]
-            masked = np.ma.array(np.asarray(whole.data), mask=take(f"{stem}.mask"))
-            by_name[stem] = whole._replace(data=masked)
+            unmasked = by_name[stem]
+            masked = np.ma.array(np.asarray(unmasked.data), mask=take(f"{stem}.mask"))
+            by_name[stem] = unmasked._replace(data=masked)
     return list(by_name.values())
 
 
@@ -104,6 +126,7 @@ def _astropy_units(metadata: Mapping[bytes, bytes]) -> dict[str, str]:
 
 
 def _from_pandas(series: Any) -> Any:
+    """Return a Series as a NumPy or Arrow array, without turning whole numbers into floats."""
     if isinstance(series.dtype, np.dtype) and series.dtype.kind != "O":
         return series.to_numpy()
     if hasattr(series.array, "__arrow_array__"):
@@ -112,15 +135,19 @@ def _from_pandas(series: Any) -> Any:
 
 
 def _from_array(name: str, data: Any) -> Field:
-    if hasattr(data, "iloc"):
+    """Return one column of an astropy Table, a structured array or a dict."""
+    if hasattr(data, "iloc"):  # a pandas Series
         return Field(name, _from_pandas(data))
-    if hasattr(data, "jd1") or is_arrow(data):
+    if is_astropy_time(data) or is_arrow(data):
         return Field(name, data)
     unit = str(getattr(data, "unit", None) or "")
     if isinstance(data, list | tuple):  # as objects, or one None would turn IDs into floats
         return Field(name, np.fromiter(data, dtype=object, count=len(data)))
+
     array = np.asarray(getattr(data, "unmasked", data))
     if not array.ndim:
         raise QuasarmixError(f"column {name!r} is one value, not an array")
     mask = getattr(data, "mask", False)
-    return Field(name, np.ma.array(array, mask=mask) if np.any(mask) else array, unit)
+    if np.any(mask):
+        array = np.ma.array(array, mask=mask)
+    return Field(name, array, unit)

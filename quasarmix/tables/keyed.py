@@ -17,33 +17,41 @@ if TYPE_CHECKING:
 def read_keyed_table(
     source: Any, *, what: str = "catalogue", texts: Sequence[str] = (), numbers: Sequence[str] = ()
 ) -> "Table":
-    """Return what `read_table` does, sorted by its ``object_id``, which is text and unique.
+    """Read a table as `read_table` does, and sort it by ``object_id``.
 
-    Rows that repeat in every column count once.
+    The IDs are text, and must be unique. Rows that repeat in every column count once.
     """
     table = read_table(source, what=what, texts=[KEY, *texts], numbers=numbers)
     name = name_of(source, what)
     if KEY not in table.colnames:
         raise QuasarmixError(f"{name} has no column {KEY}; it has {listed(table.colnames)}")
-    if len(lacking := np.flatnonzero(np.ma.getmaskarray(table[KEY]))):
+
+    rows_without_id = np.flatnonzero(np.ma.getmaskarray(table[KEY]))
+    if len(rows_without_id):
         raise QuasarmixError(
-            f"{name} has no {KEY} in {len(lacking)} of its rows, the first being data row "
-            f"{lacking[0] + 1}"
+            f"{name} has no {KEY} in {len(rows_without_id)} of its rows, the first being data row "
+            f"{rows_without_id[0] + 1}"
         )
-    return _without_repeats(table[np.argsort(np.asarray(table[KEY]), kind="stable")], name)
+
+    order = np.argsort(np.asarray(table[KEY]), kind="stable")
+    return _without_repeats(table[order], name)
 
 
 def rows_in(table: "Table", object_ids: Any) -> Ints:
     """Return the row of each ID in a table from `read_keyed_table`, or -1 where it has none."""
-    keys, wanted = np.asarray(table[KEY]), decoded(np.asarray(object_ids))
+    keys = np.asarray(table[KEY])
+    wanted = decoded(np.asarray(object_ids))
     if not len(keys):
         return np.full(len(wanted), -1)
-    # In the keys' own type, or numpy would convert all of them at each call.
-    rows = np.minimum(np.searchsorted(keys, wanted.astype(keys.dtype)), len(keys) - 1)
+
+    # Search in the keys' dtype, or NumPy would convert all the keys at each call.
+    places = np.searchsorted(keys, wanted.astype(keys.dtype))
+    rows = np.minimum(places, len(keys) - 1)
     return np.where(keys[rows] == wanted, rows, -1)
 
 
 def _without_repeats(table: "Table", name: str) -> "Table":
+    """Remove repeated rows from a sorted table, and refuse different rows that share an ID."""
     ids = np.asarray(table[KEY])
     repeats = np.flatnonzero(ids[1:] == ids[:-1]) + 1
     for row in repeats:

@@ -1,8 +1,9 @@
-"""How much a file may ask of the memory. docs/formats.md states these limits."""
+"""Limits on the memory that reading a file may take. docs/formats.md states them."""
 
 from quasarmix.core.exceptions import QuasarmixError, TooLargeError
 
 MIB = 2**20
+GIB = 2**30
 #: As many as a sheet of Excel has.
 MAX_COLUMNS = 16_384
 MAX_LINE_BYTES = MIB
@@ -27,7 +28,10 @@ def check_expansion(
     *,
     always_allowed: int = _ALWAYS_UNPACKED_BYTES,
 ) -> None:
-    """Refuse a small file that would fill the memory. `what` is the part of it that unpacks."""
+    """Refuse a small file that would fill the memory once unpacked.
+
+    `what` names the part of it that unpacks. Up to `always_allowed` bytes pass for any file.
+    """
     limit = max(_MOST_EXPANSION * file_bytes, always_allowed)
     if unpacked_bytes > limit:
         raise QuasarmixError(
@@ -46,7 +50,10 @@ def check_column_count(count: int) -> None:
 
 
 def check_line_lengths(text: str) -> None:
-    """Refuse an overlong line, looking at only one line ending in each stretch of the text."""
+    """Refuse a text that has an overlong line.
+
+    To be fast, this jumps from newline to newline in steps of up to the longest line allowed.
+    """
     start = 0
     while len(text) - start > MAX_LINE_BYTES:
         end = text.rfind("\n", start, start + MAX_LINE_BYTES + 1)

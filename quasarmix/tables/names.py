@@ -1,4 +1,4 @@
-"""How the names of columns are compared, and the units that stand in or below them."""
+"""Compare the names of columns, and recognise the units in or below those names."""
 
 import functools
 import re
@@ -6,21 +6,20 @@ import re
 #: Matches a unit in brackets, which may hold brackets of its own: "[erg/(cm2 s)]".
 IN_BRACKETS = r"[(\[](?:[^()\[\]]++|[(\[][^()\[\]]*+[)\]])*+[)\]]"
 _BRACKETED_UNIT = re.compile(rf"(.+?)({IN_BRACKETS})")
-# Any line above a table is tried as its header, and pairing names takes the square of their length.
+# Any line above a table is tried as its header, so a name may be very long. Matching a value's name
+# to its error's takes a time that grows as the square of their length.
 _MOST_CHARACTERS_COMPARED = 500
 #: Matches MJD, HJD, BTJD and their kin.
 DAY_NAMES = r"[bhgr]?m?[bh]?[tk]?jd|mhjd|julian(?:date|day)|modifiedjuliandate"
-_DAYS_PER_UNIT = {
-    name: days
-    for names, days in {
-        "d day days": 1.0,
-        "h hr hrs hour hours": 1 / 24,
-        "min minute minutes": 1 / 1440,
-        "s sec secs second seconds": 1 / 86400,
-        "a yr yrs year years": 365.25,
-    }.items()
-    for name in names.split()
+_SPELLINGS_OF_TIME_UNIT = {
+    1.0: ("d", "day", "days"),
+    1 / 24: ("h", "hr", "hrs", "hour", "hours"),
+    1 / 1440: ("min", "minute", "minutes"),
+    1 / 86400: ("s", "sec", "secs", "second", "seconds"),
+    365.25: ("a", "yr", "yrs", "year", "years"),
 }
+_DAYS_PER_UNIT = {unit: days for days, units in _SPELLINGS_OF_TIME_UNIT.items() for unit in units}
+# What people give as the unit of a time that is in days: a time system, a date format or an offset.
 _DAY_SYSTEM = re.compile(
     r".*(?:jd|julian|days?\b).*|utc?|tdb|tai|tt|iso.*|date|y+-m+-d+.*|[\d.+ -]+"
 )
@@ -34,13 +33,17 @@ _UNIT = re.compile(
 def split_unit(name: str) -> tuple[str, str]:
     """Split ``"flux (mJy)"`` into a name and a unit."""
     parts = _BRACKETED_UNIT.fullmatch(name)
-    return (parts[1].rstrip(), parts[2][1:-1].strip()) if parts else (name, "")
+    if not parts:
+        return name, ""
+    bare_name, bracketed_unit = parts.groups()
+    return bare_name.rstrip(), bracketed_unit[1:-1].strip()
 
 
 @functools.lru_cache(maxsize=4096)
 def squeezed(name: str) -> str:
     """Return a name's letters and digits, without its unit."""
-    bare = split_unit(name.strip())[0][:_MOST_CHARACTERS_COMPARED]
+    bare, _unit = split_unit(name.strip())
+    bare = bare[:_MOST_CHARACTERS_COMPARED]
     return re.sub(r"[\W_]+", "", bare.replace("σ", "sigma"))
 
 

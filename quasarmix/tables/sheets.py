@@ -1,9 +1,13 @@
-"""Excel workbooks. A sheet is read as its text, since it has the same titles and blank rows."""
+"""Tables in Excel workbooks.
+
+A sheet may have the same titles, footers and blank rows as a text file. So it is written out as
+text between tabs, and that is given to the text parser.
+"""
 
 import csv
 import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 from quasarmix.core.exceptions import QuasarmixError
@@ -32,31 +36,46 @@ def read_workbook(stream: IO[bytes], sought: Sought, file_bytes: int) -> Columns
 
     _check_size(stream, file_bytes)
     book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-    named = [sheet for sheet in book.worksheets if key(sheet.title) == key(sought.table or "")]
-    sheets: dict[str, Columns | QuasarmixError] = {}
-    n_characters = 0
-    for sheet in named if sought.table and named else book.worksheets:
-        what = f"the text in sheet {sheet.title}"
-        rows = []
-        for number, values in _filled_rows(sheet):
-            # The file stores a text once, however many cells hold it.
-            n_characters += sum(len(each) for each in values.values() if isinstance(each, str))
-            check_expansion(what, n_characters, file_bytes, _ADVICE)
-            rows.append((number, values))
-        if rows:
-            text = _text_of(rows, sheet.title)
-            del rows  # to make room for the table
-            try:
-                sheets[sheet.title] = read_text(text, sought)
-            except QuasarmixError as error:  # perhaps only a sheet of notes
-                sheets[sheet.title] = QuasarmixError(f"sheet {sheet.title}: {error}")
-    names = {title: each.names for title, each in sheets.items() if isinstance(each, Columns)}
+    worksheets = book.worksheets
+    if sought.table:
+        named = [sheet for sheet in worksheets if key(sheet.title) == key(sought.table)]
+        worksheets = named or worksheets
+    outcomes = _read_sheets(worksheets, sought, file_bytes)
+
+    names = {title: table.names for title, table in outcomes.items() if isinstance(table, Columns)}
     if sought.table is not None or not names:
-        names = {title: names.get(title, ()) for title in sheets}
-    chosen = sheets[pick_table(names, sought)]
+        # Let a sheet that could not be read be picked too, so that the user sees its error.
+        names = {title: names.get(title, ()) for title in outcomes}
+    chosen = outcomes[pick_table(names, sought)]
     if isinstance(chosen, QuasarmixError):
         raise chosen
     return chosen
+
+
+def _read_sheets(
+    worksheets: Sequence[Any], sought: Sought, file_bytes: int
+) -> dict[str, Columns | QuasarmixError]:
+    """Return the table in each sheet that is not empty, or the error that says why it has none."""
+    outcomes: dict[str, Columns | QuasarmixError] = {}
+    n_characters = 0
+    for sheet in worksheets:
+        what = f"the text in sheet {sheet.title}"
+        rows = []
+        for number, row in _filled_rows(sheet):
+            # The file stores a text only once, so its size does not limit the text in its cells.
+            n_characters += sum(len(cell) for cell in row.values() if isinstance(cell, str))
+            check_expansion(what, n_characters, file_bytes, _ADVICE)
+            rows.append((number, row))
+        if not rows:
+            continue
+
+        text = _text_of(rows, sheet.title)
+        del rows  # to make room for the table
+        try:
+            outcomes[sheet.title] = read_text(text, sought)
+        except QuasarmixError as error:  # perhaps only a sheet of notes
+            outcomes[sheet.title] = QuasarmixError(f"sheet {sheet.title}: {error}")
+    return outcomes
 
 
 def _check_size(stream: IO[bytes], file_bytes: int) -> None:
@@ -78,7 +97,7 @@ def _filled_rows(sheet: Any) -> Iterator[tuple[int, _Row]]:
     """Yield the rows that hold anything, each with its number.
 
     openpyxl's `iter_rows` makes up every empty cell, so that one formatted cell in a far corner
-    costs as much as a full sheet. This is the parser beneath it.
+    costs as much as a full sheet. So this uses the private parser beneath it.
     """
     from openpyxl.worksheet._reader import WorkSheetParser
 
@@ -106,25 +125,30 @@ def _is_filled(value: Any) -> bool:
 
 
 def _text_of(rows: list[tuple[int, _Row]], title: str) -> str:
-    """Return the rows between tabs, each on the line of its number, without the empty columns."""
+    """Return a sheet as text between tabs, without its empty columns.
+
+    Blank rows are kept, so that the line numbers in messages are the sheet's row numbers.
+    """
     columns = sorted({column for _, row in rows for column in row})
     if len(rows) * len(columns) > _MOST_CELLS:
         raise QuasarmixError(
             f"sheet {title} has {len(rows):,} rows and {len(columns):,} columns in use, more than "
             f"the limit of {_MOST_CELLS:,} cells; {_ADVICE}"
         )
+
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     n_lines = 0
     for number, row in rows:
-        n_blank = max(min(number, _LAST_ROW_OF_EXCEL) - n_lines - 1, 0)
+        line_number = min(number, _LAST_ROW_OF_EXCEL)
+        n_blank = max(line_number - n_lines - 1, 0)
         text.write("\n" * n_blank)
-        writer.writerow([_written(row.get(column)) for column in columns])
+        writer.writerow([_cell_text(row.get(column)) for column in columns])
         n_lines += n_blank + 1
     return text.getvalue()
 
 
-def _written(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
     if isinstance(cell, int | float) and abs(cell) >= _LARGEST_EXACT:
-        return f"{cell:.16e}"  # the form by which a rounded ID is known
+        return f"{cell:.16e}"  # the form that `refuse_rounded_ids` looks for
     return "" if cell is None else " ".join(str(cell).splitlines()).strip()
