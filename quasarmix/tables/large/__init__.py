@@ -1,1 +1,1 @@
-"""Tables of many objects that are too large to hold: one process plans, and workers read."""
+"""Tables of many objects that are too large for the memory, and so are read in chunks."""

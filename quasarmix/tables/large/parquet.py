@@ -1,64 +1,94 @@
-"""Parquet files and folders of partitions."""
+"""Large tables in a Parquet file, or in a folder of Parquet files called partitions."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
-
-import numpy as np
 
 from quasarmix.core.arrays import Ints
 from quasarmix.core.exceptions import QuasarmixError
 from ..cells import Labels
 from ..columns import Columns
-from ..damage import reading_as
+from ..content import reading_as
 from ..frames import columns_of
+from ..limits import MIB
 from ..sought import Sought
-from .table import MOST_ROWS_IN_CHUNK, SAMPLED_ROWS, gathered, joined, labels_of, rows_per_chunk
+from .table import (
+    MOST_ROWS_IN_CHUNK,
+    SAMPLED_ROWS,
+    joined,
+    joined_into_chunks,
+    labels_of,
+    rows_per_chunk,
+)
+
+# How a folder's name spells a missing value.
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+_FEWEST_ROWS_IN_BATCH = 1024
+_MOST_CHUNKS_IN_SEEKABLE_GROUP = 5
 
 
 class Partition(NamedTuple):
     """One Parquet file of a table."""
 
     path: str
+    #: The number of its first row in the whole table, which `ParquetTable.of` fills in.
     start: int
     length: int
-    #: The columns that folders such as ``band=g`` stand for.
+    #: The columns that folders such as ``band=g`` stand for, with their values.
     keys: dict[str, str]
     names: tuple[str, ...]
+    #: The number of rows in its longest row group.
     longest_group: int
 
     @classmethod
     def of(cls, path: str, folder: str) -> "Partition":
+        """Describe a file of the table in `folder`, which is "" if the file is the whole table."""
         with _open_parquet(path) as file:
             names = file.schema_arrow.names
-            meta = file.metadata
-        folders = Path(path).parent.relative_to(folder).parts if folder else ()
-        pairs = (name.split("=", 1) for name in folders if "=" in name)
-        keys = {
-            name: "" if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value)
-            for name, value in pairs
-            if name not in names
-        }
-        groups = (meta.row_group(group).num_rows for group in range(meta.num_row_groups))
-        return cls(path, 0, meta.num_rows, keys, (*names, *keys), max(groups, default=0))
+            metadata = file.metadata
+
+        keys = {}
+        subfolders = Path(path).parent.relative_to(folder).parts if folder else ()
+        for subfolder in subfolders:
+            name, equals_sign, value = subfolder.partition("=")
+            if equals_sign and name not in names:
+                keys[name] = "" if value == _HIVE_NULL else unquote(value)
+
+        groups = map(metadata.row_group, range(metadata.num_row_groups))
+        return cls(
+            path=path,
+            start=0,
+            length=metadata.num_rows,
+            keys=keys,
+            names=(*names, *keys),
+            longest_group=max((group.num_rows for group in groups), default=0),
+        )
 
     def batches(self, size: int, name: str | None = None, start: int = 0) -> Iterator[Any]:
-        """Yield the rows from `start` on as Arrow tables, of all columns or of one."""
+        """Yield the rows from `start` on as Arrow tables, of all columns or only of `name`."""
         import pyarrow as pa
 
         with _open_parquet(self.path) as file:
+            # Whole row groups can be skipped without being decoded.
+            rows_to_skip = start
             groups = list(range(file.num_row_groups))
-            while groups and start >= (length := file.metadata.row_group(groups[0]).num_rows):
-                start -= length
+            while groups:
+                group_length = file.metadata.row_group(groups[0]).num_rows
+                if rows_to_skip < group_length:
+                    break
+                rows_to_skip -= group_length
                 del groups[0]
-            stored = None if name is None or name in self.keys else [name]
-            for batch in file.iter_batches(size, groups, stored, use_threads=False):
-                table = pa.Table.from_batches([batch]).slice(min(start, len(batch)))
-                start = max(start - len(batch), 0)
+
+            columns = None if name is None or name in self.keys else [name]
+            for batch in file.iter_batches(size, groups, columns, use_threads=False):
+                n_skipped = min(rows_to_skip, len(batch))
+                rows_to_skip -= n_skipped
+                table = pa.Table.from_batches([batch]).slice(n_skipped)
                 for key, value in self.keys.items():
                     table = table.append_column(key, pa.repeat(value, len(table)))
                 if len(table):
@@ -71,14 +101,14 @@ def _open_parquet(path: str) -> Iterator[Any]:
 
     with (
         reading_as("parquet"),
-        parquet.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file,
+        parquet.ParquetFile(path, buffer_size=MIB, pre_buffer=False) as file,
     ):
         yield file
 
 
 @dataclass(frozen=True)
 class ParquetTable:
-    """One Parquet file, or the partitions in a folder end to end."""
+    """A `LargeTable` that is one Parquet file, or the partitions in a folder end to end."""
 
     source: str
     partitions: Sequence[Partition]
@@ -87,14 +117,21 @@ class ParquetTable:
 
     @classmethod
     def of(cls, source: str, partitions: Sequence[Partition], sought: Sought) -> "ParquetTable":
-        starts = np.cumsum([0, *(each.length for each in partitions)]).tolist()
-        placed = [p._replace(start=s) for p, s in zip(partitions, starts, strict=False) if p.length]
+        """Put the partitions that have rows end to end, and choose the size of a chunk."""
+        placed = []
+        start = 0
+        for partition in partitions:
+            if partition.length:
+                placed.append(partition._replace(start=start))
+            start += partition.length
         if not placed:
             raise QuasarmixError("there are no rows")
+
         sample = next(placed[0].batches(SAMPLED_ROWS), None)
         if sample is None:
             raise QuasarmixError(f"{placed[0].path} is damaged: it lacks the rows that it declares")
-        return cls(source, placed, rows_per_chunk(sample.nbytes / len(sample)), sought)
+        chunk_rows = rows_per_chunk(sample.nbytes / len(sample))
+        return cls(source, placed, chunk_rows, sought)
 
     def has_column(self, name: str) -> bool:
         return name in self.partitions[0].names
@@ -110,26 +147,29 @@ class ParquetTable:
                     yield labels
 
     def cargo(self) -> Iterator[Any]:
-        return gathered(
-            table for each in self.partitions for table in each.batches(self.chunk_rows)
-        )
+        batches = (partition.batches(self.chunk_rows) for partition in self.partitions)
+        return joined_into_chunks(chain.from_iterable(batches))
 
     def seekable(self) -> bool:
         # A row group can only be decoded from its start.
-        return max(each.longest_group for each in self.partitions) <= 5 * self.chunk_rows
+        longest_group = max(partition.longest_group for partition in self.partitions)
+        return longest_group <= _MOST_CHUNKS_IN_SEEKABLE_GROUP * self.chunk_rows
 
     def within(self, start: int, stop: int) -> "ParquetTable":
-        first = bisect_right(self.partitions, start, key=lambda each: each.start) - 1
-        last = bisect_left(self.partitions, stop, key=lambda each: each.start)
+        first = bisect_right(self.partitions, start, key=lambda partition: partition.start) - 1
+        last = bisect_left(self.partitions, stop, key=lambda partition: partition.start)
         return replace(self, partitions=self.partitions[first:last])
 
     def rows(self, start: int, stop: int) -> Columns:
-        tables, size = [], min(self.chunk_rows, max(stop - start, 1024))
+        batch_rows = min(self.chunk_rows, max(stop - start, _FEWEST_ROWS_IN_BATCH))
+        tables = []
+        next_row = start
         for partition in self.within(start, stop).partitions:
-            for table in partition.batches(size, start=start - partition.start):
-                tables.append(table.slice(0, stop - start))
-                start += len(tables[-1])
-                if start == stop:
+            for batch in partition.batches(batch_rows, start=next_row - partition.start):
+                wanted = batch.slice(0, stop - next_row)
+                tables.append(wanted)
+                next_row += len(wanted)
+                if next_row == stop:
                     break
         with reading_as("parquet"):
             return columns_of(joined(tables), self.sought)

@@ -1,4 +1,9 @@
-"""What planning and reading need of a large table, whatever its container."""
+"""What a batch needs of a large table, whatever its file format.
+
+If each object's rows are together and the table is `seekable`, a worker reads them with `rows`.
+Otherwise the planner writes a copy of the table's `cargo`, sorted by object, and a worker turns its
+share of that copy into columns with `unpacked`.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Protocol
@@ -16,7 +21,7 @@ SAMPLED_ROWS = 64
 
 
 class LargeTable(Protocol):
-    """A table that one process plans and others read, so it holds nothing open."""
+    """A table that is read in chunks. It is sent between processes, so it holds no open file."""
 
     @property
     def source(self) -> str:
@@ -29,7 +34,11 @@ class LargeTable(Protocol):
         """Yield the labels of one column chunk by chunk; without a name, the number of rows."""
 
     def cargo(self) -> Iterator[Any]:
-        """Yield Arrow tables with a row for each row, from which `unpacked` restores any."""
+        """Yield, chunk by chunk, what `unpacked` needs to restore each row, as Arrow tables.
+
+        That is the row itself for Parquet, its line for text, and nothing for FITS, where a row's
+        number is enough.
+        """
 
     def seekable(self) -> bool:
         """Whether `rows` is cheap wherever it starts."""
@@ -41,16 +50,18 @@ class LargeTable(Protocol):
         """Return a range of rows."""
 
     def unpacked(self, cargo: Any, rows: Ints) -> Columns:
-        """Return the rows with these numbers, given their cargo."""
+        """Return the rows with these numbers, given what `cargo` yielded for them."""
 
 
 def labels_of(table: Any, sought: Sought) -> Labels:
-    """Return a table's one column as the reader names objects."""
+    """Return a table's only column as text, spelled as IDs are when a file is read whole."""
     return columns_of(table, sought).labels(0)
 
 
 def rows_per_chunk(bytes_per_row: float) -> int:
-    return int(min(max(_CHUNK_BYTES / max(bytes_per_row, 1), 1), MOST_ROWS_IN_CHUNK))
+    """Return how many rows of this size fit in the memory of one chunk."""
+    n_rows = _CHUNK_BYTES / max(bytes_per_row, 1)
+    return int(min(max(n_rows, 1), MOST_ROWS_IN_CHUNK))
 
 
 def joined(tables: Sequence[Any]) -> Any:
@@ -60,14 +71,16 @@ def joined(tables: Sequence[Any]) -> Any:
     return pa.concat_tables(tables, promote_options="permissive")
 
 
-def gathered(tables: Iterable[Any]) -> Iterator[Any]:
-    """Join consecutive Arrow tables into chunks."""
-    waiting, size = [], 0
+def joined_into_chunks(tables: Iterable[Any]) -> Iterator[Any]:
+    """Join consecutive Arrow tables until each fills the memory of one chunk."""
+    waiting = []
+    waiting_bytes = 0
     for table in tables:
         waiting.append(table)
-        size += table.nbytes
-        if size >= _CHUNK_BYTES:
+        waiting_bytes += table.nbytes
+        if waiting_bytes >= _CHUNK_BYTES:
             yield joined(waiting)
-            waiting, size = [], 0
+            waiting = []
+            waiting_bytes = 0
     if waiting:
         yield joined(waiting)

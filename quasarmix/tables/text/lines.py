@@ -1,4 +1,7 @@
-"""Single lines of delimited text."""
+"""Single lines of delimited text: their cells, and whether they are blank or comments.
+
+Throughout this package, a delimiter of None stands for any white space.
+"""
 
 import csv
 import re
@@ -9,25 +12,27 @@ from ..cells import SPREADSHEET_ERRORS, is_number_like
 
 COMMENT_MARKS = "#%!\\"
 DELIMITERS = "\t;|,"
-# All that `str.split` takes for white space, of which the last is U+3000.
+# Every character that `str.split` takes for white space. The last of them is U+3000.
 _SPACES = "".join(filter(str.isspace, map(chr, range(0x3001))))
-#: A line with nothing else is blank, or a rule.
+#: A line that has only these characters is blank, or a rule such as "-----".
 FILLER = ',;|"-=+:`\x1a' + _SPACES
 SUMMARY_ROW = re.compile(r"\W*(?:totals?|sum|mean|average|median)\W", re.IGNORECASE)
-_WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\d{4}-\d\d-\d\d \d\d:\S+|\S+)""")
+# A cell between spaces is a text in quotes, a date with its clock time, or one word.
+_SPACED_CELL = re.compile(r""""([^"]*)"|'([^']*)'|(\d{4}-\d\d-\d\d \d\d:\S+|\S+)""")
 
 
-def needs_care(text: str, delimiter: str | None) -> bool:
+def needs_careful_split(text: str, delimiter: str | None) -> bool:
     """Whether `str.split` could cut within a cell: inside quotes, or before a clock time."""
     return '"' in text or "'" in text or (delimiter is None and ":" in text)
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
-    """Return a line's cells without spaces or quotes. None stands for white space."""
+    """Return a line's cells, without the spaces or quotes around them."""
     if delimiter is None:
-        if needs_care(line, None):
-            return ["".join(groups) for groups in _WORD.findall(line)]
+        if needs_careful_split(line, None):
+            return ["".join(groups) for groups in _SPACED_CELL.findall(line)]
         return line.split()
+
     if '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
@@ -39,21 +44,34 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def split_all(lines: Sequence[str], delimiter: str | None, joined: str) -> list[list[str]]:
-    """Split many lines that need care, in one pass where they have only double quotes."""
+    """Split many lines that need a careful split. `joined` is all of them as one text.
+
+    If they have no single quotes, the `csv` module splits them all in one pass.
+    """
     if delimiter and "'" not in joined:
         with suppress(csv.Error):
             rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-            if len(rows) == len(lines):  # a stray quote would join lines
+            if len(rows) == len(lines):  # an unclosed quote would join lines
                 return rows
     return [split(line, delimiter) for line in lines]
 
 
 def count_numbers(cells: Sequence[str]) -> int:
-    """Count the cells that look like data."""
+    """Count the cells that look like data: numbers, limits and dates."""
     return sum(map(is_number_like, cells))
 
 
 def is_comment(line: str) -> bool:
-    """Whether a line that is not blank is a comment. Spreadsheets write #N/A for missing."""
+    """Whether a line, which must not be blank, is a comment.
+
+    A line that starts with #N/A is not: that is how a spreadsheet writes a missing cell.
+    """
     bare = line.strip(FILLER)
     return bare[0] in COMMENT_MARKS and not bare.startswith(SPREADSHEET_ERRORS)
+
+
+def without_comment_mark(line: str) -> str:
+    """Return a comment without the marks that start it, and any other line as it is."""
+    if is_comment(line):
+        return line.lstrip(" ").lstrip(COMMENT_MARKS)
+    return line
