@@ -26,6 +26,7 @@ from quasarmix.tables import (
     head_of,
     read_keyed_table,
 )
+from quasarmix.tables.fits_files import FITS_BLOCK_BYTES
 from tests.photometry.samples import PLAIN, assert_is_sample, csv
 from tests.tables.capped import read_under_a_memory_cap
 
@@ -54,6 +55,7 @@ READERS = [qm.read_light_curves, stream, read_keyed_table]
 
 @functools.cache
 def written(form):
+    """Return the bytes of the sample in a format, or those of the test file of this name."""
     if form == "npy":
         content = io.BytesIO()
         np.save(content, TABLE.as_array())
@@ -66,16 +68,19 @@ def written(form):
         return gzip.compress(written("ascii.csv"), mtime=0)
     if (FILES / form).exists():
         return (FILES / form).read_bytes()
-    content = io.StringIO() if form.startswith("ascii") else io.BytesIO()
+    if form.startswith("ascii"):
+        text = io.StringIO()
+        TABLE.write(text, format=form)
+        return text.getvalue().encode()
+    content = io.BytesIO()
     TABLE.write(content, format=form)
-    return content.getvalue().encode() if form.startswith("ascii") else content.getvalue()
+    return content.getvalue()
 
 
-FORMS = [
-    *("ascii.csv", "ascii.commented_header", "ascii.rdb", "ascii.ecsv", "ascii.ipac"),
-    *("fits", "votable", "parquet", "npy", "gzip"),
-    *("xrt_modes.qdp", "blocks_mica.txt", "col.npz", "row2e9.xlsx"),
-]
+TEXT_FORMS = ["ascii.csv", "ascii.commented_header", "ascii.rdb", "ascii.ecsv", "ascii.ipac"]
+OTHER_FORMS = ["fits", "votable", "parquet", "npy", "gzip"]
+TEST_FILES = ["xrt_modes.qdp", "blocks_mica.txt", "col.npz", "row2e9.xlsx"]
+FORMS = TEXT_FORMS + OTHER_FORMS + TEST_FILES
 WORDS = [b"", b"-1", b"9" * 18, b"nan", b"NO", b'"', b"#", b"\n", b"\n\x0c\n", b",", b"(", b"\xff"]
 
 
@@ -129,8 +134,8 @@ def test_numbers_of_thousands_of_digits(saved):
 
 
 def test_a_very_long_name_costs_no_memory(saved):
-    (said,) = read_under_a_memory_cap(saved(csv(PLAIN | {"err" * 20_000: 1})))
-    assert said == "12 epochs"
+    (outcome,) = read_under_a_memory_cap(saved(csv(PLAIN | {"err" * 20_000: 1})))
+    assert outcome == "12 epochs"
 
 
 def test_one_long_cell_in_a_long_catalogue_is_named(saved):
@@ -145,7 +150,8 @@ def with_card(keyword, value):
     """Return the FITS sample with another value in the last card that has this keyword."""
     content = written("fits")
     start = content.rindex(f"{keyword:8}=".encode())
-    return content[:start] + f"{keyword:8}= {value:>20}".encode() + content[start + 30 :]
+    card = f"{keyword:8}= {value:>20}".encode()
+    return content[:start] + card + content[start + len(card) :]
 
 
 @pytest.mark.parametrize("reader", READERS)
@@ -164,9 +170,9 @@ def test_rows_that_a_streamed_fits_file_lacks(saved):
 
 def test_a_list_that_reaches_beyond_a_streamed_fits_file(saved):
     content = io.BytesIO()
-    lists = {name: np.array([each[:5], each[5:]], dtype=object) for name, each in PLAIN.items()}
+    lists = {name: np.array([cells[:5], cells[5:]], dtype=object) for name, cells in PLAIN.items()}
     Table(lists).write(content, format="fits")
-    first_count = 2 * 2880
+    first_count = 2 * FITS_BLOCK_BYTES  # the first cell, after two headers of one block each
     content.seek(first_count)
     content.write(b"\x7f\xff\xff\xff")
     with pytest.raises(qm.QuasarmixError, match="beyond the end of the file"):

@@ -13,7 +13,8 @@ VECTORS = {name: column[:, None] for name, column in COLUMNS.items()}
 
 
 def with_header(tmp_path, header):
-    np.savetxt(tmp_path / "lc.dat", np.c_[TIME, TIME * 0 + 15, MAG, ERR], header=header)
+    bin_width = np.full(len(TIME), 15)
+    np.savetxt(tmp_path / "lc.dat", np.c_[TIME, bin_width, MAG, ERR], header=header)
     return tmp_path / "lc.dat"
 
 
@@ -53,7 +54,7 @@ def save_datasets(file):
 SAVERS = {
     "one vector among plain arrays": lambda file: np.savez(file, **COLUMNS | {"mag": MAG[:, None]}),
     "unnamed columns": lambda file: np.savez(file, *VECTORS.values()),
-    "unnamed rows": lambda file: np.savez(file, *(each.T for each in VECTORS.values())),
+    "unnamed rows": lambda file: np.savez(file, *(vector.T for vector in VECTORS.values())),
     "stacked": lambda file: np.save(file, list(VECTORS.values())),
     "beside a single value": lambda file: np.savez(file, **VECTORS, redshift=[[1.2]]),
     "structured": lambda file: np.save(file, Table(COLUMNS).as_array()[:, None]),

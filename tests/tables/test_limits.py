@@ -55,6 +55,7 @@ def workbook(rows="", after="", size="A1:C13", strings=""):
 
 
 def rows_of(cell, count):
+    """Return XML for rows below the sample. `cell` makes a row's cells from its number."""
     return "".join(f'<row r="{row}">{cell(row)}</row>' for row in range(20, 20 + count))
 
 
@@ -89,6 +90,7 @@ def unwritten_hdf5():
 
 NOTE = '<c r="XFD2000000000" t="inlineStr"><is><t>checked</t></is></c>'
 UNPACKS = "would unpack to more than the limit of [0-9]+ MiB"
+# Each case has a function that makes a file, and a pattern for the outcome of reading it.
 CASES = {
     "whole sheet declared": (lambda: workbook(size="A1:XFD1048576"), "^12 epochs$"),
     "whole sheet merged": (
@@ -147,16 +149,17 @@ CASES = {
 @pytest.fixture(scope="module")
 def outcomes(tmp_path_factory):
     folder = tmp_path_factory.mktemp("limits")
-    for name, (content, _) in CASES.items():
-        (folder / name).write_bytes(content())
-    said = read_under_a_memory_cap(*(folder / name for name in CASES))
-    return dict(zip(CASES, said, strict=True))
+    for name, (make_content, _) in CASES.items():
+        (folder / name).write_bytes(make_content())
+    results = read_under_a_memory_cap(*(folder / name for name in CASES))
+    return dict(zip(CASES, results, strict=True))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_under_a_cap_on_memory(outcomes, name):
-    assert re.search(CASES[name][1], outcomes[name])
+    _, expected = CASES[name]
+    assert re.search(expected, outcomes[name])
 
 
 @pytest.mark.slow
@@ -165,8 +168,8 @@ def test_under_a_cap_on_memory(outcomes, name):
 )
 def test_catalogues_and_streamed_text_are_held_to_the_limits(tmp_path, reader, cause):
     (tmp_path / "t.csv.xz").write_bytes(padded(lzma.compress, b"object_id,mjd,mag,magerr\n"))
-    (said,) = read_under_a_memory_cap(tmp_path / "t.csv.xz", reader=reader)
-    assert re.search(cause, said)
+    (outcome,) = read_under_a_memory_cap(tmp_path / "t.csv.xz", reader=reader)
+    assert re.search(cause, outcome)
 
 
 def test_parquet_of_endless_equal_values_is_refused(tmp_path):

@@ -117,11 +117,10 @@ def test_a_lone_no_is_a_missing_cell(read):
 
 
 def test_the_groups_of_a_hardness_file_are_never_merged(read):
-    groups = [
-        f"! {mode} -- {band} data\n" + rows(part, rate=RATE * scale)
-        for mode, part in (("WT", slice(6)), ("PC", slice(6, None)))
-        for band, scale in (("hard", 1), ("soft", 2))
-    ]
+    groups = []
+    for mode, part in (("WT", slice(6)), ("PC", slice(6, None))):
+        groups.append(f"! {mode} -- hard data\n" + rows(part))
+        groups.append(f"! {mode} -- soft data\n" + rows(part, rate=2 * RATE))
     hard, soft = read(READ + NO.join(groups))
     assert (hard.band, soft.band) == ("hard", "soft")
     assert_is_sample([hard])
