@@ -26,6 +26,8 @@ _TARGETS: dict[str, Callable[[Any], Target]] = {
     "hierarchical": HierarchicalTarget,
     "population": PopulationTarget,
 }
+# An `ess` or a `max_steps` of this size is never reached.
+_UNREACHABLE = 10**9
 
 
 def cross_check(
@@ -73,11 +75,15 @@ def cross_check(
     model = model_of(with_chains(fit).settings).name
     if model not in _TARGETS:
         raise QuasarmixError(f"there is no cross-check of the {model} model")
-    target, subject = _TARGETS[model](fit), f"{fit._observations.name}, {fit.settings.assumptions}"
+    target = _TARGETS[model](fit)
+    subject = f"{fit._observations.name}, {fit.settings.assumptions}"
+
     seed = seed_or_fresh(seed)
     max_steps = whole_number("max_steps", max_steps, minimum=TUNING_STEPS + FEWEST_TIMES)
-    # Either may be huge to leave the end to the other, but with both the run would have none.
-    ess = whole_number("ess", ess, minimum=1, below=10**9 if max_steps >= 10**9 else 10**300)
+    # One of the two limits may be unreachable, but if both were, the run would never end.
+    ess_limit = _UNREACHABLE if max_steps >= _UNREACHABLE else 10**300
+    ess = whole_number("ess", ess, minimum=1, below=ess_limit)
+
     flat = {name: draws.ravel() for name, draws in fit.posterior.items()}
     with np.errstate(all="ignore"):
         starts = target.coordinates(flat)
@@ -85,6 +91,7 @@ def cross_check(
         raise QuasarmixError(
             f"{subject}: the fit has draws that are not finite, or not positive where they must be"
         )
+
     rng = random_stream(seed, "cross-check")
     run = run_ensemble(target, starts, rng, ess=ess, max_steps=max_steps, progress=progress)
     return CrossCheck(fit, run, title=f"Gibbs against emcee for {subject}", seed=seed)

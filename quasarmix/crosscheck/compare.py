@@ -48,68 +48,88 @@ class Comparison(NamedTuple):
 
 def compared_draws(posterior: Posterior) -> Posterior:
     """Return each parameter's draws on the scale on which they are compared."""
-    return dict(
-        (f"ln_{name}", np.log(draws))
-        if name.partition("_")[0] in _COMPARED_AS_LOGARITHMS
-        else (name, draws)
-        for name, draws in posterior.items()
-    )
+    compared = {}
+    for name, draws in posterior.items():
+        quantity, _, _ = name.partition("_")
+        if quantity in _COMPARED_AS_LOGARITHMS:
+            compared[f"ln_{name}"] = np.log(draws)
+        else:
+            compared[name] = draws
+    return compared
 
 
 def autocorrelation_time(draws: Floats) -> float:
-    """Return the steps per independent draw of chains (chain, step), for the mean or the width."""
+    """Return the steps per independent draw, of chains of shape (chain, step).
+
+    It is the longer of the times for estimating the mean and for estimating the width.
+    """
     (clipped,) = _clipped(draws)
-    return max(_time(clipped), _time(np.square(clipped - clipped.mean())))
+    squared_deviations = np.square(clipped - clipped.mean())
+    return max(_integrated_time(clipped), _integrated_time(squared_deviations))
 
 
 def compare(gibbs: Floats, emcee: Floats) -> Comparison:
     """Compare the means and widths of two samplers' chains of one parameter."""
     gibbs, emcee = _clipped(gibbs, emcee)
-    means, widths = (gibbs.mean(), emcee.mean()), (gibbs.std(), emcee.std())
-    width = widths[1] or math.inf
-    # In units of the width, so that fourth powers of a flux neither overflow nor vanish.
-    gibbs, emcee = (gibbs - means[0]) / width, (emcee - means[1]) / width
+    gibbs_mean = gibbs.mean()
+    emcee_mean = emcee.mean()
+    gibbs_width = gibbs.std()
+    emcee_width = emcee.std()
+
+    # Work in units of the width, so that fourth powers of a flux neither overflow nor vanish.
+    unit = emcee_width or math.inf
+    gibbs = (gibbs - gibbs_mean) / unit
+    emcee = (emcee - emcee_mean) / unit
     mean_error, gibbs_ess, emcee_ess = _error_of_difference(gibbs, emcee)
-    variance_error = _error_of_difference(gibbs**2, emcee**2)[0]
-    shift = (means[0] - means[1]) / width
-    numbers = (
-        *means,
-        *widths,
-        gibbs_ess,
-        emcee_ess,
-        shift / mean_error,
-        shift,
-        (gibbs.var() - emcee.var()) / variance_error,
-        (widths[0] - widths[1]) / width,
+    variance_error, _, _ = _error_of_difference(gibbs**2, emcee**2)
+    mean_difference = (gibbs_mean - emcee_mean) / unit
+
+    return Comparison(
+        gibbs_mean=float(gibbs_mean),
+        emcee_mean=float(emcee_mean),
+        gibbs_width=float(gibbs_width),
+        emcee_width=float(emcee_width),
+        gibbs_ess=float(gibbs_ess),
+        emcee_ess=float(emcee_ess),
+        mean_difference_in_errors=float(mean_difference / mean_error),
+        mean_difference_in_widths=float(mean_difference),
+        width_difference_in_errors=float((gibbs.var() - emcee.var()) / variance_error),
+        width_difference_in_widths=float((gibbs_width - emcee_width) / unit),
     )
-    return Comparison(*map(float, numbers))
 
 
 def _clipped(*samples: Floats) -> list[Floats]:
-    """Clip all to the widest of their own central ranges."""
+    """Clip all samples to one range, which holds the central range of each."""
     ends = np.array([np.quantile(draws, [_CLIPPED_SHARE, 1 - _CLIPPED_SHARE]) for draws in samples])
     return [np.clip(draws, ends.min(), ends.max()) for draws in samples]
 
 
 def _error_of_difference(gibbs: Floats, emcee: Floats) -> tuple[float, float, float]:
     """Return the Monte Carlo error of the difference of the means, and each effective size."""
-    # Gibbs chains that differ from each other must not excuse themselves by a larger error.
-    gibbs_ess = gibbs.size / _time(gibbs - gibbs.mean(axis=1, keepdims=True))
-    emcee_ess = emcee.size / _time(emcee)
+    # Each Gibbs chain is centred. Otherwise chains that disagree with each other would get a
+    # larger error, and so pass the check.
+    gibbs_ess = gibbs.size / _integrated_time(gibbs - gibbs.mean(axis=1, keepdims=True))
+    emcee_ess = emcee.size / _integrated_time(emcee)
     # If the two agree they share one variance. A sample that happens to miss a tail understates it.
     variance = max(gibbs.var(), emcee.var(), 1e-300)
     return math.sqrt(variance * (1 / gibbs_ess + 1 / emcee_ess)), gibbs_ess, emcee_ess
 
 
-def _time(draws: Floats) -> float:
-    """The larger of emcee's estimate and that from batch means, which notices a stuck walker."""
+def _integrated_time(draws: Floats) -> float:
+    """Return the integrated autocorrelation time of the chains, laid end to end.
+
+    It is the larger of emcee's estimate and that from batch means, which notices a stuck walker.
+    """
     from emcee.autocorr import integrated_time
 
     series = draws.ravel() - draws.mean()
     if not np.ptp(series) > 0:
         return float(series.size)
     series /= np.abs(series).max()
-    length = max(len(series) // _BATCHES, 1)
-    batch_means = series[: len(series) // length * length].reshape(-1, length).mean(axis=1)
-    from_batches = length * batch_means.var(ddof=1) / series.var()
-    return float(max(1.0, from_batches, integrated_time(series, tol=0)[0]))
+
+    batch_length = max(len(series) // _BATCHES, 1)
+    in_whole_batches = len(series) // batch_length * batch_length
+    batch_means = series[:in_whole_batches].reshape(-1, batch_length).mean(axis=1)
+    from_batches = batch_length * batch_means.var(ddof=1) / series.var()
+    from_emcee = integrated_time(series, tol=0)[0]
+    return float(max(1.0, from_batches, from_emcee))

@@ -1,4 +1,4 @@
-"""Run emcee until its own autocorrelation time says enough."""
+"""Run emcee until its chains are long enough for their autocorrelation time."""
 
 import math
 from functools import partial
@@ -14,12 +14,21 @@ from .target import Target
 
 #: emcee's rule: only a chain this many autocorrelation times long can estimate that time.
 FEWEST_TIMES = 50
-#: The first steps only tune the moves and the likelihood, in rounds of this length.
-TUNING_STEPS, _TUNING_ROUND = 120, 40
+#: The first steps only tune the moves and the likelihood.
+TUNING_STEPS = 120
+_STEPS_PER_TUNING_ROUND = 40
 _FIRST_KEPT_STEPS = 180
+# A run that is too short is lengthened by a factor between these.
+_LEAST_GROWTH = 1.2
+_MOST_GROWTH = 1.6
+
 _FEWEST_WALKERS = 32
-_MOST_PLAIN_AXES = 6
+_WALKERS_PER_AXIS = 4
+# With more coordinates than this, proposals come from a `WarpedMixture`.
+_MOST_UNWARPED_AXES = 6
 _FINENESSES = (1.0, 1.5, 2.0)
+# This is well below the difference that the verdict lets pass.
+_TOLERATED_LIKELIHOOD_ERROR = 0.7 * MOST_WIDTHS
 
 
 class EnsembleRun(NamedTuple):
@@ -38,9 +47,11 @@ class _Ensemble:
     """Walkers with their history, whose moves are tuned anew for each round."""
 
     def __init__(self, target: Target, start: Floats, rng: np.random.Generator) -> None:
-        self._target, self._rng = target, rng
+        self._target = target
+        self._rng = rng
         self._fineness = _FINENESSES[0]
         self._points = start
+        #: The points so far, of shape (step, walker, axis).
         self.history = np.empty((0, *start.shape))
 
     def _log_posterior(self, points: Floats) -> Floats:
@@ -51,24 +62,32 @@ class _Ensemble:
         return density
 
     def _moves(self) -> list[tuple[Any, float]]:
-        """Local steps; leaps that find other modes; draws from a fit to the walkers' own past."""
+        """Return emcee's moves, each with the share of the steps that use it.
+
+        Differential evolution takes local steps, and leaps find other modes. Once there is a
+        history, most steps redraw the whole point from a density fitted to it.
+        """
         from emcee.moves import DEMove, MHMove
 
         leap = MHMove(partial(self._target.leaps.propose, axes=self._target.leap_axes))
-        if not len(self.history):
+        steps, _, axes = self.history.shape
+        if not steps:
             return [(DEMove(), 0.6), (leap, 0.4)]
-        past = self.history[len(self.history) // 3 :].reshape(-1, self.history.shape[2])
-        fitted = WarpedMixture if past.shape[1] > _MOST_PLAIN_AXES else StudentMixture.fitted
-        redraw = MHMove(partial(fitted(past, self._rng).propose, axes=slice(None)))
-        others = 0.25 if len(self.history) < TUNING_STEPS else 0.08
-        return [(DEMove(), others), (leap, others), (redraw, 1 - 2 * others)]
+
+        past = self.history[steps // 3 :].reshape(-1, axes)
+        fit_density = WarpedMixture if axes > _MOST_UNWARPED_AXES else StudentMixture.fitted
+        density = fit_density(past, self._rng)
+        redraw = MHMove(partial(density.propose, axes=slice(None)))
+        share = 0.25 if steps < TUNING_STEPS else 0.08
+        return [(DEMove(), share), (leap, share), (redraw, 1 - 2 * share)]
 
     def advance(self, steps: int, bar: Any) -> None:
         """Take one round of steps."""
         import emcee
 
+        walkers, axes = self._points.shape
         sampler = emcee.EnsembleSampler(
-            *self._points.shape, self._log_posterior, moves=self._moves(), vectorize=True
+            walkers, axes, self._log_posterior, moves=self._moves(), vectorize=True
         )
         random = np.random.RandomState(self._rng.integers(2**32))
         state = emcee.State(self._points, random_state=random.get_state())
@@ -81,22 +100,24 @@ class _Ensemble:
 
     def likelihood_error(self) -> float:
         """Return the scatter over the walkers of ln L less its value at twice the fineness."""
-        used, finer = (
-            self._target.log_likelihood(self._points, factor * self._fineness) for factor in (1, 2)
-        )
+        used = self._target.log_likelihood(self._points, self._fineness)
+        finer = self._target.log_likelihood(self._points, 2 * self._fineness)
         return float(np.std(used - finer))
 
     def refine_likelihood(self) -> None:
-        """Take the least fineness whose error is well below what the verdict lets pass."""
-        for self._fineness in _FINENESSES:
-            if self.likelihood_error() <= 0.7 * MOST_WIDTHS:
+        """Take the least fineness whose error is tolerable, or else the greatest."""
+        for fineness in _FINENESSES:
+            self._fineness = fineness
+            if self.likelihood_error() <= _TOLERATED_LIKELIHOOD_ERROR:
                 return
 
     def posterior(self) -> Posterior:
         """Return the draws after warm-up, which is at least the first third."""
-        kept = self.history[max(TUNING_STEPS, len(self.history) // 3) :].swapaxes(0, 1)
-        draws = self._target.parameters(kept.reshape(-1, kept.shape[2]))
-        return {name: flat.reshape(kept.shape[:2]) for name, flat in draws.items()}
+        warmup = max(TUNING_STEPS, len(self.history) // 3)
+        kept = self.history[warmup:].swapaxes(0, 1)
+        walkers, steps, axes = kept.shape
+        draws = self._target.parameters(kept.reshape(-1, axes))
+        return {name: flat.reshape(walkers, steps) for name, flat in draws.items()}
 
 
 def run_ensemble(
@@ -111,22 +132,35 @@ def run_ensemble(
     """Start walkers at some of the points `starts`, and run until `ess` or `max_steps` is met."""
     from tqdm import tqdm
 
-    walkers = max(_FEWEST_WALKERS, 4 * starts.shape[1])
+    walkers = max(_FEWEST_WALKERS, _WALKERS_PER_AXIS * starts.shape[1])
     start = rng.choice(starts, walkers)
     # Walkers that coincide would never part by differential evolution.
     ensemble = _Ensemble(target, start + rng.normal(0, 1e-3, start.shape), rng)
+
     steps = min(TUNING_STEPS + _FIRST_KEPT_STEPS, max_steps)
     with tqdm(total=steps, desc="emcee", unit="step", leave=False, disable=not progress) as bar:
-        for _ in range(TUNING_STEPS // _TUNING_ROUND):
-            ensemble.advance(_TUNING_ROUND, bar)
+        for _ in range(TUNING_STEPS // _STEPS_PER_TUNING_ROUND):
+            ensemble.advance(_STEPS_PER_TUNING_ROUND, bar)
         ensemble.refine_likelihood()
+
         while True:
             ensemble.advance(steps - len(ensemble.history), bar)
             posterior = ensemble.posterior()
-            scalars = list(compared_draws(posterior).values())
-            time = max(map(autocorrelation_time, scalars))
-            shortfall = time * max(FEWEST_TIMES, ess / walkers) / scalars[0].shape[1]
-            if shortfall <= 1 or steps == max_steps:
-                error = ensemble.likelihood_error()
-                return EnsembleRun(posterior, steps, time, shortfall <= 1, error)
-            steps = bar.total = min(math.ceil(steps * min(max(shortfall, 1.2), 1.6)), max_steps)
+            chains = list(compared_draws(posterior).values())
+            time = max(map(autocorrelation_time, chains))
+            needed_steps = time * max(FEWEST_TIMES, ess / walkers)
+            kept_steps = chains[0].shape[1]
+            shortfall = needed_steps / kept_steps
+            converged = shortfall <= 1
+            if converged or steps == max_steps:
+                return EnsembleRun(
+                    posterior=posterior,
+                    steps=steps,
+                    autocorrelation_time=time,
+                    converged=converged,
+                    likelihood_error=ensemble.likelihood_error(),
+                )
+
+            growth = min(max(shortfall, _LEAST_GROWTH), _MOST_GROWTH)
+            steps = min(math.ceil(steps * growth), max_steps)
+            bar.total = steps

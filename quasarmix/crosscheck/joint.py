@@ -1,4 +1,4 @@
-"""The posterior of a joint fit's parameters alone."""
+"""The posterior of a joint fit's parameters, with the latent variables integrated out."""
 
 import math
 from collections.abc import Iterator
@@ -13,117 +13,149 @@ from quasarmix.inference import CurveFit, dataset_of
 from quasarmix.models.joint import WIDEST_LN_GAIN, JointData
 from quasarmix.processes import centre_and_scatter
 from quasarmix.processes.drw import in_data_units
-from .drw import DRWTarget, log10_normal
+from .drw import SIGMA_AXIS, TAU_AXIS, DRWTarget, log10_normal
 
 # The coordinates of the bands and instruments follow μ, ln σ and ln τ.
-_FIRST = 3
+_FIRST_BAND_AXIS = TAU_AXIS + 1
 
 
 class JointTarget(DRWTarget):
-    """The reference band's `DRWTarget`, with the other parameters inserted after ln τ.
+    """The reference band's `DRWTarget`, with these coordinates inserted after ln τ:
 
-    Another band's σ is measured against the reference band's, and its μ against the value that
-    the reference band's μ implies. An offset is measured where the band's epochs lie. All these
-    changes of variable have a constant Jacobian.
+    1. For each other band, ln of its σ over the reference band's, and then its μ less the value
+       that the reference band's μ implies.
+    2. Each ln gain.
+    3. Each offset, measured at the level where the band's epochs lie.
+    4. Each ln jitter.
+
+    All these changes of variable have a constant Jacobian. A series is the epochs of one
+    instrument in one band. Of a parameter's names, the first is the one used here.
     """
 
     def __init__(self, fit: CurveFit) -> None:
         data: JointData = dataset_of(fit).data
         settings: Any = fit.settings
         super().__init__(fit.light_curve, replace(settings, jitter=False))
-        self._data, self._settings = data, settings
+        self._data = data
+        self._settings = settings
         self._prior = in_data_units(settings.prior, data.anchor)
         self._reference = data.bands[data.reference]
-        self._others = [band for band in data.bands if band is not self._reference]
-        self._offsets = data.series[len(data.bands) :]
-        self._gains = self._offsets if data.has_gains else ()
-        self._jitters = data.series if settings.jitter else ()
+        self._other_bands = [band for band in data.bands if band is not self._reference]
+        # Each band's first instrument comes first, and has neither offset nor gain.
+        self._series_with_offset = data.series[len(data.bands) :]
+        self._series_with_gain = self._series_with_offset if data.has_gains else ()
+        self._series_with_jitter = data.series if settings.jitter else ()
 
     def coordinates(self, draws: Posterior) -> Floats:
         columns = []
-        for band in self._others:
+        for band in self._other_bands:
             ratio = draws[band.names.sigma[0]] / draws["sigma"]
-            implied = band.centre + ratio * (draws["mu"] - self._reference.centre)
-            columns += [np.log(ratio), (draws[band.names.mu[0]] - implied) / band.scale]
-        columns += [np.log(draws[series.names.gain[0]]) for series in self._gains]
-        for series in self._offsets:
-            band, gain = self._data.bands[series.band], draws.get(series.names.gain[0], 1.0)
+            implied_mu = band.centre + ratio * (draws["mu"] - self._reference.centre)
+            columns.append(np.log(ratio))
+            columns.append((draws[band.names.mu[0]] - implied_mu) / band.scale)
+        for series in self._series_with_gain:
+            columns.append(np.log(draws[series.names.gain[0]]))
+        for series in self._series_with_offset:
+            band = self._data.bands[series.band]
+            gain = draws.get(series.names.gain[0], 1.0)
             level = draws[series.names.offset[0]] + gain * band.centre - series.median
             columns.append(level / (band.scale * series.rough_gain))
-        columns += [np.log(draws[series.names.jitter[0]]) for series in self._jitters]
-        own = super().coordinates(draws)
-        return np.column_stack([own[:, :_FIRST], *columns, own[:, _FIRST:]])
+        for series in self._series_with_jitter:
+            columns.append(np.log(draws[series.names.jitter[0]]))
+
+        of_reference = super().coordinates(draws)
+        of_walk = of_reference[:, :_FIRST_BAND_AXIS]
+        of_errors = of_reference[:, _FIRST_BAND_AXIS:]
+        return np.column_stack([of_walk, *columns, of_errors])
 
     def parameters(self, points: Floats) -> Posterior:
-        draws, columns = super().parameters(points), iter(points[:, _FIRST:].T)
-        for band in self._others:
+        draws = super().parameters(points)
+        columns = iter(points[:, _FIRST_BAND_AXIS:].T)
+        for band in self._other_bands:
             ratio = np.exp(next(columns))
-            implied = band.centre + ratio * (draws["mu"] - self._reference.centre)
-            draws[band.names.mu[0]] = implied + band.scale * next(columns)
+            implied_mu = band.centre + ratio * (draws["mu"] - self._reference.centre)
+            draws[band.names.mu[0]] = implied_mu + band.scale * next(columns)
             draws[band.names.sigma[0]] = ratio * draws["sigma"]
-        draws |= {series.names.gain[0]: np.exp(next(columns)) for series in self._gains}
-        for series in self._offsets:
-            band, gain = self._data.bands[series.band], draws.get(series.names.gain[0], 1.0)
+        for series in self._series_with_gain:
+            draws[series.names.gain[0]] = np.exp(next(columns))
+        for series in self._series_with_offset:
+            band = self._data.bands[series.band]
+            gain = draws.get(series.names.gain[0], 1.0)
             level = next(columns) * band.scale * series.rough_gain
             draws[series.names.offset[0]] = level + series.median - gain * band.centre
-        return draws | {series.names.jitter[0]: np.exp(next(columns)) for series in self._jitters}
+        for series in self._series_with_jitter:
+            draws[series.names.jitter[0]] = np.exp(next(columns))
+        return draws
 
     def _log_amplitudes(self, points: Floats) -> Floats:
-        """Return ln(σ / scale) of the reference band, and then of each other."""
-        log_ratios = points[:, _FIRST : _FIRST + 2 * len(self._others) : 2]
-        log_sigmas = points[:, [1]] + np.column_stack([np.zeros(len(points)), log_ratios])
-        return log_sigmas - np.log([band.scale for band in (self._reference, *self._others)])
+        """Return ln(σ / scale) of the reference band, and then of each other band."""
+        end_of_bands = _FIRST_BAND_AXIS + 2 * len(self._other_bands)
+        log_ratios = points[:, _FIRST_BAND_AXIS:end_of_bands:2]
+        log_sigmas = points[:, [SIGMA_AXIS]] + np.column_stack([np.zeros(len(points)), log_ratios])
+        scales = [band.scale for band in (self._reference, *self._other_bands)]
+        return log_sigmas - np.log(scales)
 
     def _log_sigma_of_prior(self, points: Floats) -> Floats:
-        scatter = centre_and_scatter(self._data.anchor)[1]
+        _, scatter = centre_and_scatter(self._data.anchor)
         return self._log_amplitudes(points).mean(axis=1) + math.log(scatter)
 
     def log_prior(self, points: Floats) -> Floats:
-        return super().log_prior(points) + sum(self._own_log_priors(points))
+        return super().log_prior(points) + sum(self._inserted_log_priors(points))
 
-    def _own_log_priors(self, points: Floats) -> Iterator[Floats]:
-        draws, prior, (lower, upper) = self.parameters(points), self._prior, self._mu_bounds
+    def _inserted_log_priors(self, points: Floats) -> Iterator[Floats]:
+        """Yield the terms of the log prior that belong to the bands and instruments."""
+        draws = self.parameters(points)
+        prior = self._prior
+
+        # The bands' log amplitudes are normal about their mean.
         amplitudes = self._log_amplitudes(points)
         spread = self._settings.amplitude_spread
         yield -0.5 * amplitudes.shape[1] * amplitudes.var(axis=1) / spread**2
-        for band in self._others:
-            mu = draws[band.names.mu[0]]
-            yield np.where((lower <= mu) & (mu <= upper), 0.0, -math.inf)
-        for series in self._offsets:
+        for band in self._other_bands:
+            yield np.where(self._is_within_mu_bounds(draws[band.names.mu[0]]), 0.0, -math.inf)
+
+        # Offsets and ln gains have Cauchy priors.
+        for series in self._series_with_offset:
             yield -np.log1p(np.square(draws[series.names.offset[0]] / series.offset_scale))
-        for series in self._gains:
-            log_gain, (centre, scale) = np.log(draws[series.names.gain[0]]), series.ln_gain
+        for series in self._series_with_gain:
+            log_gain = np.log(draws[series.names.gain[0]])
+            centre, scale = series.ln_gain
             is_near = np.abs(log_gain - math.log(series.rough_gain)) < WIDEST_LN_GAIN
             yield np.where(is_near, -np.log1p(np.square((log_gain - centre) / scale)), -math.inf)
-        for series in self._jitters:
+
+        for series in self._series_with_jitter:
             relative = np.log(draws[series.names.jitter[0]] / series.median_error)
             yield log10_normal(relative, prior.log10_jitter_mean, prior.log10_jitter_sd)
 
     def log_likelihood(self, points: Floats, fineness: float) -> Floats:
-        """Each epoch is put on the reference band's scale, and pays that stretch's Jacobian."""
-        data, draws = self._data, self.parameters(points)
+        """Return ln L, by putting every epoch on the reference band's scale.
 
-        def by_epoch(names: list[tuple[str, ...]], otherwise: float) -> Floats:
-            absent = np.full(len(points), otherwise)
-            columns = [draws.get(each[0], absent) if each else absent for each in names]
+        Dividing an epoch by its unit adds that division's Jacobian, −ln unit.
+        """
+        data = self._data
+        draws = self.parameters(points)
+
+        def by_epoch(names_by_series: list[tuple[str, ...]], default: float) -> Floats:
+            """Return a parameter as (point, epoch), with `default` where a series lacks it."""
+            absent = np.full(len(points), default)
+            columns = [
+                draws.get(names[0], absent) if names else absent for names in names_by_series
+            ]
             return np.column_stack(columns)[:, data.in_series]
 
-        bands = [data.bands[series.band].names for series in data.series]
-        own = [series.names for series in data.series]
-        gain = by_epoch([names.gain for names in own], 1.0)
-        mean = by_epoch([names.offset for names in own], 0.0)
-        mean += gain * by_epoch([names.mu for names in bands], math.nan)
-        ratio = by_epoch([names.sigma for names in bands], math.nan) / draws["sigma"][:, None]
+        band_names = [data.bands[series.band].names for series in data.series]
+        mu = by_epoch([names.mu for names in band_names], math.nan)
+        sigma = by_epoch([names.sigma for names in band_names], math.nan)
+        gain = by_epoch([series.names.gain for series in data.series], 1.0)
+        offset = by_epoch([series.names.offset for series in data.series], 0.0)
+        jitter = by_epoch([series.names.jitter for series in data.series], 0.0)
+
+        mean = offset + gain * mu
+        ratio = sigma / draws["sigma"][:, None]
         unit = gain * ratio * self._unit
-        noise = np.hypot(data.error, by_epoch([names.jitter for names in own], 0.0)) / unit
-        series = (
-            self._series(0.0, sigma, tau, 0.0)._replace(residual=residual, noise=variance)
-            for sigma, tau, residual, variance in zip(
-                draws["sigma"],
-                draws["tau"],
-                np.ascontiguousarray((data.value - mean) / unit),
-                np.ascontiguousarray(noise**2),
-                strict=True,
-            )
-        )
-        return self._errors.log_likelihood(points, series, fineness) - np.log(unit).sum(axis=1)
+        error = np.hypot(data.error, jitter) / unit
+        residuals = np.ascontiguousarray((data.value - mean) / unit)
+        noises = np.ascontiguousarray(error**2)
+
+        walks = map(self._with_walk, residuals, noises, draws["sigma"], draws["tau"])
+        return self._errors.log_likelihood(points, walks, fineness) - np.log(unit).sum(axis=1)

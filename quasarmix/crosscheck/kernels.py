@@ -1,216 +1,72 @@
 """The likelihood with the latent values, z and α integrated out, by a Gaussian-sum filter.
 
-The model is rᵢ = xᵢ + εᵢ with xᵢ ~ N(aᵢxᵢ₋₁, Qᵢ). The error's law is written as a sum of normal
-densities, Σₖ wₖ N(0, αₖVᵢ), so the law of xᵢ given the past is a sum of normal densities too. Each
-datum splits every one of them by scale; those that then nearly coincide are merged, keeping their
-mass, mean and variance. Nothing here is shared with the Gibbs samplers, which it is to check.
+The model is rᵢ = xᵢ + εᵢ with xᵢ ~ N(aᵢxᵢ₋₁, Qᵢ). The module `scales` writes the density of εᵢ as a
+sum of normal densities, Σₖ wₖ N(0, αₖVᵢ). The density of xᵢ given the past is then also such a
+sum, Σⱼ πⱼ N(mⱼ, Pⱼ), whose terms are called components.
 
-`fineness` shrinks both the spacing of the scales and the distance within which components merge.
+Each datum splits every component into one for each scale αₖ. Those that nearly coincide are merged
+again, keeping their mass, mean and variance. A larger `fineness` shrinks both the spacing of the
+scales and the distance within which components merge.
+
+Nothing here may be shared with the Gibbs samplers, since its purpose is to check them.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import inlined, kernel, part
+from .scales import (
+    SCALE_ROWS,
+    fill_gaussian_scales,
+    fill_laplace_scales,
+    fill_student_scales,
+    last_laplace_scale,
+    scale_at,
+    student_scales_above_one,
+    student_scales_below_one,
+    student_spacing,
+)
 
-# Rows of the table of scales. The TAIL rows stand in for all scales from that column on.
-_ALPHA, _LOG_WEIGHT, _TAIL_ALPHA, _TAIL_LOG_WEIGHT = range(4)
-# Columns of a list of components. While they are gathered, the last two hold weighted sums of the
-# members' offsets from MEAN and of their second moments about it.
-_WEIGHT, _MEAN, _VARIANCE, _OFFSETS, _SQUARES = range(5)
+# The columns of a table of components. The last two are used only while components are merged
+# into a group: they are the weighted sums of the members' offsets from _MEAN, and of their second
+# moments about it.
+_WEIGHT = 0
+_MEAN = 1
+_VARIANCE = 2
+_OFFSET_SUM = 3
+_SQUARE_SUM = 4
+_COMPONENT_COLUMNS = 5
 
 # Components merge within this many spacings of the scales. A fixed distance would merge all the
 # scales of a large ν, and lose the tail that tells it from a normal density.
 _MERGING_DISTANCE = 0.3
 _SPACING_WITHOUT_NU = 0.6
 _MOST_COMPONENTS = 256
-_NEGLIGIBLE_SHARE = 1e-9
-_SCALES_BEYOND_RESIDUAL = 3
-# The table always reaches an α at which IG(α) is a power law.
+_NEGLIGIBLE_WEIGHT = 1e-9
+# The table of scales always reaches an α at which the inverse gamma density is a power law.
 _START_OF_POWER_LAW = 1e4
-_LAPLACE_SPACING, _LAPLACE_MARGIN, _MOST_LAPLACE_SCALES = 0.7, 3.5, 4000.0
+# Data that need a larger α than this would overflow, and are given no likelihood.
+_LARGEST_SCALE = 1e200
 
 
-@inlined
-def _log_sum(first: float, second: float) -> float:
-    return max(first, second) + math.log1p(math.exp(-abs(first - second)))
+class _Datum(NamedTuple):
+    residual: float  # r
+    noise: float  # V
 
 
-@part
-def _spacing(nu: float, fineness: float) -> float:
-    """The step in ln α at which the trapezoid rule gives the t density to 10⁻³, at fineness 1."""
-    return 2.0 * math.pi / (fineness * math.sqrt(28.0 + 8.0 * nu))
+class _Transition(NamedTuple):
+    decay: float  # a
+    step_variance: float  # Q
 
 
-@part
-def _scales_below_one(nu: float, fineness: float) -> int:
-    """How many steps below α = 1 still have a weight that matters."""
-    spacing, steps = _spacing(nu, fineness), 1
-    while 0.5 * nu * (math.expm1(steps * spacing) - steps * spacing) < 9.0 * fineness:
-        steps += 1
-    return steps - 1
-
-
-@inlined
-def _scales_above_one(nu: float, fineness: float, squared_residual: float) -> int:
-    """How many steps above α = 1 a residual needs, in units of V, before the rest can be lumped."""
-    reach = math.log(1.0 + squared_residual / nu) / _spacing(nu, fineness)
-    return int(reach + _SCALES_BEYOND_RESIDUAL * fineness)
-
-
-@part
-def _fill_student_scales(scales: Floats, theta: float, nu: float, fineness: float) -> None:
-    """Tabulate (1 − θ) δ(α − 1) + θ IG(α; ν/2, ν/2) at equal steps of ln α.
-
-    A lumped tail keeps the mass and the mean of 1/√α of the scales it replaces, which is all that
-    matters of scales that dwarf the residual.
-    """
-    spacing, one, half = _spacing(nu, fineness), _scales_below_one(nu, fineness), 0.5 * nu
-    last = scales.shape[1] - 1
-    mass = 0.0
-    for column in range(last + 1):
-        log_alpha = (column - one) * spacing
-        log_weight = -half * (log_alpha + math.expm1(-log_alpha))
-        scales[_ALPHA, column], scales[_LOG_WEIGHT, column] = math.exp(log_alpha), log_weight
-        mass += math.exp(log_weight)
-    # Beyond the table the weights are a geometric series.
-    log_mass = log_weight - math.log(math.expm1(half * spacing))
-    log_height = log_weight - math.log(math.expm1((half + 0.5) * spacing)) - 0.5 * log_alpha
-    constant = math.log(theta / (mass + math.exp(log_mass)))
-    log_mass, log_height = log_mass + constant, log_height + constant
-    for column in range(last, -1, -1):
-        log_weight = scales[_LOG_WEIGHT, column] + constant
-        if column == one:
-            log_weight = _log_sum(log_weight, math.log1p(-theta))
-        log_mass = _log_sum(log_mass, log_weight)
-        log_height = _log_sum(log_height, log_weight - 0.5 * (column - one) * spacing)
-        scales[_LOG_WEIGHT, column], scales[_TAIL_LOG_WEIGHT, column] = log_weight, log_mass
-        scales[_TAIL_ALPHA, column] = math.exp(2.0 * (log_mass - log_height))
-
-
-@inlined
-def _last_laplace_scale(mean: float, fineness: float, squared_residual: float) -> int:
-    """The column beyond which no scale matters to a residual, in units of V."""
-    reach = (2.0 * squared_residual / mean) ** 0.25 + 2.0 * (_LAPLACE_MARGIN + fineness)
-    return int(min(reach * fineness / _LAPLACE_SPACING, _MOST_LAPLACE_SCALES))
-
-
-@part
-def _fill_laplace_scales(scales: Floats, theta: float, mean: float, fineness: float) -> None:
-    """Tabulate (1 − θ) δ(α − 1) + θ Exponential(α; mean), at equal steps of u.
-
-    With √(2α/mean) = ln(1 + eᵘ), a residual of any size picks out about the same range of u.
-    """
-    spacing = _LAPLACE_SPACING / fineness
-    scales[_ALPHA, 0], scales[_LOG_WEIGHT, 0] = 1.0, math.log1p(-theta)
-    for column in range(1, scales.shape[1]):
-        u = (column - 1) * spacing - _LAPLACE_MARGIN - fineness
-        root = _log_sum(0.0, u)
-        log_weight = math.log(theta * spacing * root) - 0.5 * root * root - _log_sum(0.0, -u)
-        scales[_ALPHA, column] = scales[_TAIL_ALPHA, column] = 0.5 * mean * root * root
-        scales[_LOG_WEIGHT, column] = scales[_TAIL_LOG_WEIGHT, column] = log_weight
-
-
-@inlined
-def _scale(scales: Floats, column: int, last: int) -> tuple[float, float]:
-    """Return α and ln w of one of the columns up to `last`, which stands for the whole tail."""
-    if column == last:
-        return scales[_TAIL_ALPHA, column], scales[_TAIL_LOG_WEIGHT, column]
-    return scales[_ALPHA, column], scales[_LOG_WEIGHT, column]
-
-
-@part
-def _weigh(
-    weights: Floats, components: Floats, scales: Floats, last: int, residual: float, noise: float
-) -> float:
-    """Set `weights` to P(component, scale | datum), and return ln p(datum | past) + ½ ln 2π."""
-    largest = -math.inf
-    for row in range(len(components)):
-        half_square = 0.5 * (residual - components[row, _MEAN]) ** 2
-        for column in range(last + 1):
-            alpha, log_weight = _scale(scales, column, last)
-            exponent = log_weight - half_square / (components[row, _VARIANCE] + alpha * noise)
-            weights[row, column] = exponent
-            largest = max(largest, exponent)
-    total = 0.0
-    for row in range(len(components)):
-        for column in range(last + 1):
-            variance = components[row, _VARIANCE] + _scale(scales, column, last)[0] * noise
-            height = components[row, _WEIGHT] / math.sqrt(variance)
-            weights[row, column] = height * math.exp(weights[row, column] - largest)
-            total += weights[row, column]
-    for row in range(len(components)):
-        for column in range(last + 1):
-            weights[row, column] *= 1.0 / total
-    return largest + math.log(total)
-
-
-@inlined
-def _squared_distance(groups: Floats, group: int, mean: float, variance: float) -> float:
-    """Between two normal densities; to second order, their Kullback-Leibler divergence."""
-    inverse = 1.0 / (variance + groups[group, _VARIANCE])
-    in_variance = (variance - groups[group, _VARIANCE]) * inverse
-    return (mean - groups[group, _MEAN]) ** 2 * inverse + in_variance**2
-
-
-@inlined
-def _group_for(groups: Floats, count: int, mean: float, variance: float, limit: float) -> int:
-    """Return the nearest of `count` groups, or `count` if it is too far and there is room."""
-    nearest, least = count, limit if count < len(groups) else math.inf
-    for group in range(count):
-        distance = _squared_distance(groups, group, mean, variance)
-        if distance < least:
-            nearest, least = group, distance
-    return min(nearest, len(groups) - 1)
-
-
-@part
-def _advance(
-    groups: Floats,
-    components: Floats,
-    weights: Floats,
-    scales: Floats,
-    last: int,
-    datum: tuple[float, float],
-    transition: tuple[float, float],
-    tolerances: tuple[float, float],
-) -> int:
-    """Kalman-update each component under each scale, predict, and merge the results in `groups`.
-
-    `tolerances` are the squared distance within which results merge, and the weight below which
-    they are dropped. Returns how many groups there are.
-    """
-    (residual, noise), (decay, step_variance) = datum, transition
-    limit, negligible = tolerances
-    count = group = 0
-    for row in range(len(components)):
-        prior_mean, prior_variance = components[row, _MEAN], components[row, _VARIANCE]
-        for column in range(last + 1):
-            weight = weights[row, column]
-            if not weight > negligible:
-                continue
-            inflated = _scale(scales, column, last)[0] * noise
-            gain = prior_variance / (prior_variance + inflated)
-            mean = decay * (prior_mean + gain * (residual - prior_mean))
-            variance = decay * decay * gain * inflated + step_variance
-            # Neighbouring scales mostly end in the same group, which spares the search.
-            if count == 0 or _squared_distance(groups, group, mean, variance) > limit:
-                group = _group_for(groups, count, mean, variance, limit)
-            if group == count:
-                groups[group, _MEAN], groups[group, _VARIANCE] = mean, variance
-                groups[group, _WEIGHT] = groups[group, _OFFSETS] = groups[group, _SQUARES] = 0.0
-                count += 1
-            offset = mean - groups[group, _MEAN]
-            groups[group, _WEIGHT] += weight
-            groups[group, _OFFSETS] += weight * offset
-            groups[group, _SQUARES] += weight * (variance + offset * offset)
-    for group in range(count):
-        offset = groups[group, _OFFSETS] / groups[group, _WEIGHT]
-        groups[group, _MEAN] += offset
-        groups[group, _VARIANCE] = groups[group, _SQUARES] / groups[group, _WEIGHT] - offset**2
-    return count
+class _Tolerances(NamedTuple):
+    #: Components merge if they are within this `_squared_distance`.
+    squared_distance: float
+    #: A component with no more weight than this is dropped.
+    weight: float
 
 
 @kernel
@@ -225,58 +81,229 @@ def filter_log_likelihood(
     fineness: float,
     is_laplace: bool = False,
 ) -> float:
-    """Return ln p(r), where a share θ of the errors have their variance `noise` inflated.
+    """Return ln p(r) = Σᵢ ln p(rᵢ | r₁ … rᵢ₋₁).
 
-    The inflation is IG(ν/2, ν/2), or if ν is NaN the fixed `alpha`, or exponential with that
-    mean. `decay` and `step_variance` are aᵢ and Qᵢ, with x₀ = 0.
+    The four arrays are rᵢ, Vᵢ, aᵢ and Qᵢ, and x₀ = 0. A share θ of the errors have their variance
+    multiplied by a scale, which is:
+
+    - inverse gamma, IG(ν/2, ν/2), unless ν is NaN;
+    - otherwise exponential with the mean `alpha`, if `is_laplace`;
+    - otherwise `alpha` itself.
     """
-    is_student = theta > 0.0 and not math.isnan(nu)
-    is_laplace, span, least_noise, latent = is_laplace and theta > 0.0, 0.0, math.inf, 0.0
+    has_student_tail = theta > 0.0 and not math.isnan(nu)
+    has_laplace_tail = is_laplace and theta > 0.0
+    has_many_scales = has_student_tail or has_laplace_tail
+    largest_scale = _largest_scale_needed(residual, noise, step_variance)
+    if has_many_scales and not largest_scale < _LARGEST_SCALE:
+        return -math.inf
+
+    column_of_one = 0
+    spacing = _SPACING_WITHOUT_NU / fineness
+    if has_student_tail:
+        spacing = student_spacing(nu, fineness)
+        column_of_one = student_scales_below_one(nu, fineness)
+        columns = column_of_one + student_scales_above_one(nu, fineness, largest_scale) + 1
+        scales = np.empty((SCALE_ROWS, columns))
+        fill_student_scales(scales, theta, nu, fineness)
+    elif has_laplace_tail:
+        columns = last_laplace_scale(alpha, fineness, largest_scale) + 1
+        scales = np.empty((SCALE_ROWS, columns))
+        fill_laplace_scales(scales, theta, alpha, fineness)
+    else:
+        columns = 2 if theta > 0.0 else 1
+        scales = np.empty((SCALE_ROWS, columns))
+        fill_gaussian_scales(scales, theta, alpha)
+
+    tolerances = _Tolerances(
+        squared_distance=(_MERGING_DISTANCE * spacing) ** 2, weight=_NEGLIGIBLE_WEIGHT**fineness
+    )
+    capacity = int(_MOST_COMPONENTS * fineness**2)
+    components = np.empty((capacity, _COMPONENT_COLUMNS))
+    groups = np.empty((capacity, _COMPONENT_COLUMNS))
+    weights = np.empty((capacity, columns))
+
+    components[0, _WEIGHT] = 1.0
+    components[0, _MEAN] = 0.0
+    components[0, _VARIANCE] = step_variance[0]
+    count = 1
+    log_likelihood = -0.5 * math.log(2.0 * math.pi) * len(residual)
+
+    for epoch in range(len(residual)):
+        datum = _Datum(residual[epoch], noise[epoch])
+        current = components[:count]
+
+        # Use only as many scales as this datum needs.
+        last = columns - 1
+        if has_many_scales:
+            square = _largest_squared_residual(current, datum)
+            if has_student_tail:
+                last = min(last, column_of_one + student_scales_above_one(nu, fineness, square))
+            else:
+                last = min(last, last_laplace_scale(alpha, fineness, square))
+
+        log_likelihood += _weigh(weights, current, scales, last, datum)
+        if not math.isfinite(log_likelihood):
+            return -math.inf
+
+        if epoch + 1 < len(residual):
+            transition = _Transition(decay[epoch + 1], step_variance[epoch + 1])
+            count = _advance(groups, current, weights, scales, last, datum, transition, tolerances)
+            components, groups = groups, components
+    return log_likelihood
+
+
+@inlined
+def _largest_scale_needed(residual: Floats, noise: Floats, step_variance: Floats) -> float:
+    """Return the α that the table must reach: ((2 max |r|)² + Σ Q) / min V, and a margin."""
+    span = 0.0
+    least_noise = math.inf
+    latent_variance = 0.0
     for epoch in range(len(residual)):
         span = max(span, 2.0 * abs(residual[epoch]))
         least_noise = min(least_noise, noise[epoch])
-        latent += step_variance[epoch]
-    one, widest = 0, (span * span + latent) / least_noise + _START_OF_POWER_LAW
-    if (is_student or is_laplace) and not widest < 1e200:
-        return -math.inf
-    if is_student:
-        one = _scales_below_one(nu, fineness)
-        scales = np.empty((4, one + _scales_above_one(nu, fineness, widest) + 1))
-        _fill_student_scales(scales, theta, nu, fineness)
-    elif is_laplace:
-        scales = np.empty((4, _last_laplace_scale(alpha, fineness, widest) + 1))
-        _fill_laplace_scales(scales, theta, alpha, fineness)
-    else:
-        scales = np.empty((4, 2 if theta > 0.0 else 1))
-        scales[_TAIL_ALPHA, -1] = alpha if theta > 0.0 else 1.0
-        scales[_TAIL_LOG_WEIGHT, -1] = math.log(theta) if theta > 0.0 else 0.0
-        scales[_ALPHA, 0], scales[_LOG_WEIGHT, 0] = 1.0, math.log1p(-theta)
+        latent_variance += step_variance[epoch]
+    return (span * span + latent_variance) / least_noise + _START_OF_POWER_LAW
 
-    spacing = _spacing(nu, fineness) if is_student else _SPACING_WITHOUT_NU / fineness
-    tolerances = ((_MERGING_DISTANCE * spacing) ** 2, _NEGLIGIBLE_SHARE**fineness)
-    room = int(_MOST_COMPONENTS * fineness**2)
-    components, groups = np.empty((room, 5)), np.empty((room, 5))
-    weights = np.empty((room, scales.shape[1]))
-    components[0, _WEIGHT], components[0, _MEAN] = 1.0, 0.0
-    components[0, _VARIANCE] = step_variance[0]
-    count, total = 1, -0.5 * math.log(2.0 * math.pi) * len(residual)
-    for epoch in range(len(residual)):
-        last = scales.shape[1] - 1
-        if is_student or is_laplace:
-            farthest = 0.0
-            for row in range(count):
-                square = (residual[epoch] - components[row, _MEAN]) ** 2
-                farthest = max(farthest, square + components[row, _VARIANCE])
-            if is_student:
-                last = min(last, one + _scales_above_one(nu, fineness, farthest / noise[epoch]))
-            else:
-                last = min(last, _last_laplace_scale(alpha, fineness, farthest / noise[epoch]))
-        datum, current = (residual[epoch], noise[epoch]), components[:count]
-        total += _weigh(weights, current, scales, last, *datum)
-        if not math.isfinite(total):
-            return -math.inf
-        if epoch + 1 < len(residual):
-            transition = (decay[epoch + 1], step_variance[epoch + 1])
-            count = _advance(groups, current, weights, scales, last, datum, transition, tolerances)
-            components, groups = groups, components
-    return total
+
+@inlined
+def _largest_squared_residual(components: Floats, datum: _Datum) -> float:
+    """Return the largest expected ε²/V under any component, maxⱼ ((r − mⱼ)² + Pⱼ) / V."""
+    largest = 0.0
+    for row in range(len(components)):
+        square = (datum.residual - components[row, _MEAN]) ** 2
+        largest = max(largest, square + components[row, _VARIANCE])
+    return largest / datum.noise
+
+
+@part
+def _weigh(weights: Floats, components: Floats, scales: Floats, last: int, datum: _Datum) -> float:
+    """Set `weights` to P(component j, scale k | r), and return ln p(r | past) + ½ ln 2π.
+
+    p(r | past) = Σⱼₖ πⱼ wₖ N(r; mⱼ, Pⱼ + αₖV), and each weight is one term's share of that sum.
+    """
+    # The exponents come first, so that the largest can be taken out before any underflows.
+    largest_exponent = -math.inf
+    for row in range(len(components)):
+        half_square = 0.5 * (datum.residual - components[row, _MEAN]) ** 2
+        for column in range(last + 1):
+            alpha, log_weight = scale_at(scales, column, last)
+            variance = components[row, _VARIANCE] + alpha * datum.noise
+            exponent = log_weight - half_square / variance
+            weights[row, column] = exponent
+            largest_exponent = max(largest_exponent, exponent)
+
+    total = 0.0
+    for row in range(len(components)):
+        for column in range(last + 1):
+            alpha, _ = scale_at(scales, column, last)
+            variance = components[row, _VARIANCE] + alpha * datum.noise
+            height = components[row, _WEIGHT] / math.sqrt(variance)
+            weights[row, column] = height * math.exp(weights[row, column] - largest_exponent)
+            total += weights[row, column]
+
+    for row in range(len(components)):
+        for column in range(last + 1):
+            weights[row, column] *= 1.0 / total
+    return largest_exponent + math.log(total)
+
+
+@part
+def _advance(
+    groups: Floats,
+    components: Floats,
+    weights: Floats,
+    scales: Floats,
+    last: int,
+    datum: _Datum,
+    transition: _Transition,
+    tolerances: _Tolerances,
+) -> int:
+    """Put the next epoch's components in `groups`, and return how many there are.
+
+    Each component takes one Kalman step under each scale, and results that are close are merged:
+
+        K = P / (P + αV),    m′ = a (m + K (r − m)),    P′ = a² K αV + Q
+    """
+    decay = transition.decay
+    limit = tolerances.squared_distance
+    count = 0
+    group = 0
+    for row in range(len(components)):
+        prior_mean = components[row, _MEAN]
+        prior_variance = components[row, _VARIANCE]
+        for column in range(last + 1):
+            weight = weights[row, column]
+            if not weight > tolerances.weight:
+                continue
+
+            alpha, _ = scale_at(scales, column, last)
+            scaled_noise = alpha * datum.noise
+            gain = prior_variance / (prior_variance + scaled_noise)
+            mean = decay * (prior_mean + gain * (datum.residual - prior_mean))
+            variance = decay * decay * gain * scaled_noise + transition.step_variance
+
+            # Neighbouring scales mostly end in the same group, which spares the search.
+            if count == 0 or _squared_distance(groups, group, mean, variance) > limit:
+                group = _nearest_group(groups, count, mean, variance, limit)
+            if group == count:
+                _start_group(groups, group, mean, variance)
+                count += 1
+            _add_to_group(groups, group, weight, mean, variance)
+
+    for group in range(count):
+        _finish_group(groups, group)
+    return count
+
+
+@inlined
+def _squared_distance(groups: Floats, group: int, mean: float, variance: float) -> float:
+    """Return Δm²/S + (ΔP/S)² between N(mean, variance) and a group, where S sums their variances.
+
+    To second order, it is the Kullback-Leibler divergence of the two normal densities.
+    """
+    inverse_sum = 1.0 / (variance + groups[group, _VARIANCE])
+    variance_difference = (variance - groups[group, _VARIANCE]) * inverse_sum
+    return (mean - groups[group, _MEAN]) ** 2 * inverse_sum + variance_difference**2
+
+
+@inlined
+def _nearest_group(groups: Floats, count: int, mean: float, variance: float, limit: float) -> int:
+    """Return the nearest of the first `count` groups.
+
+    If none is within `limit` and there is room for a new group, return `count`.
+    """
+    nearest = count
+    least_distance = limit if count < len(groups) else math.inf
+    for group in range(count):
+        distance = _squared_distance(groups, group, mean, variance)
+        if distance < least_distance:
+            nearest = group
+            least_distance = distance
+    return min(nearest, len(groups) - 1)
+
+
+@inlined
+def _start_group(groups: Floats, group: int, mean: float, variance: float) -> None:
+    """Place an empty group at N(mean, variance)."""
+    groups[group, _MEAN] = mean
+    groups[group, _VARIANCE] = variance
+    groups[group, _WEIGHT] = 0.0
+    groups[group, _OFFSET_SUM] = 0.0
+    groups[group, _SQUARE_SUM] = 0.0
+
+
+@inlined
+def _add_to_group(groups: Floats, group: int, weight: float, mean: float, variance: float) -> None:
+    """Add to the sums Σ π, Σ π d and Σ π (P + d²), where d is m less the group's mean."""
+    offset = mean - groups[group, _MEAN]
+    groups[group, _WEIGHT] += weight
+    groups[group, _OFFSET_SUM] += weight * offset
+    groups[group, _SQUARE_SUM] += weight * (variance + offset * offset)
+
+
+@inlined
+def _finish_group(groups: Floats, group: int) -> None:
+    """Give a group its members' moments: move its mean by ⟨d⟩, and set P = ⟨P + d²⟩ − ⟨d⟩²."""
+    offset = groups[group, _OFFSET_SUM] / groups[group, _WEIGHT]
+    groups[group, _MEAN] += offset
+    groups[group, _VARIANCE] = groups[group, _SQUARE_SUM] / groups[group, _WEIGHT] - offset**2

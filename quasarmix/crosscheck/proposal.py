@@ -14,8 +14,11 @@ _POINTS_PER_COMPONENT_AND_AXIS = 60
 _EM_ROUNDS = 20
 # A walker sticks in a tail that is proposed too rarely, so each axis gets a component that is
 # stretched along it.
-_WIDE_SHARE, _WIDENING = 0.25, 6.0
-_KNOTS, _LAST_SCORE = 17, 2.8
+_WIDE_SHARE = 0.25
+_WIDENING = 6.0
+# A warp is linear between this many knots, which are evenly spaced in normal scores (z-values).
+_KNOTS = 17
+_LAST_SCORE = 2.8
 
 
 class StudentMixture:
@@ -28,12 +31,13 @@ class StudentMixture:
         scales: Any,
         degrees_of_freedom: float = _DEGREES_OF_FREEDOM,
     ) -> None:
-        self._freedom = degrees_of_freedom
+        self._degrees = degrees_of_freedom
         self._weights = np.asarray(weights) / np.sum(weights)
         self._centres = np.asarray(centres)
-        self._roots = np.linalg.cholesky(scales)
-        self._whiteners = np.linalg.inv(self._roots).transpose(0, 2, 1)
-        self._log_heights = np.log(self._weights) - np.linalg.slogdet(self._roots)[1]
+        self._cholesky = np.linalg.cholesky(scales)
+        self._whiteners = np.linalg.inv(self._cholesky).transpose(0, 2, 1)
+        _, log_determinants = np.linalg.slogdet(self._cholesky)
+        self._log_heights = np.log(self._weights) - log_determinants
 
     @classmethod
     def uncorrelated(cls, centres: Any, widths: Any) -> "StudentMixture":
@@ -50,71 +54,89 @@ class StudentMixture:
         """Fit a chain's points by expectation-maximisation, erring on the wide side."""
         points = rng.permutation(points)[:_MOST_POINTS]
         count, axes = points.shape
-        size = int(np.clip(count // (_POINTS_PER_COMPONENT_AND_AXIS * axes), 1, _MOST_COMPONENTS))
+        affordable = count // (_POINTS_PER_COMPONENT_AND_AXIS * axes)
+        components = int(np.clip(affordable, 1, _MOST_COMPONENTS))
+        mean = points.mean(axis=0)
         spread = np.diag(points.var(axis=0) + 1e-12)
-        mixture = cls(np.ones(size), points[:size], [spread] * size)
+
+        mixture = cls(np.ones(components), points[:components], [spread] * components)
         for _ in range(_EM_ROUNDS):
             terms = mixture._log_terms(points)
-            shares = np.exp(terms - np.logaddexp.reduce(terms, axis=0))
+            responsibilities = np.exp(terms - np.logaddexp.reduce(terms, axis=0))
             # One pseudo-point of the whole spread keeps a component from shrinking onto a walker.
-            weights = shares.sum(axis=1) + 1.0
-            centres = (shares @ points + points.mean(axis=0)) / weights[:, None]
+            weights = responsibilities.sum(axis=1) + 1.0
+            centres = (responsibilities @ points + mean) / weights[:, None]
             offsets = points - centres[:, None]
-            scatter = (offsets * shares[..., None]).transpose(0, 2, 1) @ offsets
+            scatter = (offsets * responsibilities[..., None]).transpose(0, 2, 1) @ offsets
             scales = (scatter + spread) / weights[:, None, None]
             mixture = cls(weights, centres, scales)
-        whole = np.cov(points.T) + 0.01 * spread
-        wide = [whole + _WIDENING * np.outer(row, row) / row[at] for at, row in enumerate(whole)]
-        return cls(
-            [*weights, *[_WIDE_SHARE * count / axes] * axes],
-            [*centres, *[points.mean(axis=0)] * axes],
-            [*scales, *wide],
-            degrees_of_freedom,
-        )
+
+        all_weights = list(weights)
+        all_centres = list(centres)
+        all_scales = list(scales)
+        covariance = np.cov(points.T) + 0.01 * spread
+        for axis, row in enumerate(covariance):
+            all_weights.append(_WIDE_SHARE * count / axes)
+            all_centres.append(mean)
+            all_scales.append(covariance + _WIDENING * np.outer(row, row) / row[axis])
+        return cls(all_weights, all_centres, all_scales, degrees_of_freedom)
 
     def _log_terms(self, points: Floats) -> Floats:
-        squares = np.square((points - self._centres[:, None]) @ self._whiteners).sum(axis=-1)
-        power = (self._freedom + points.shape[1]) / 2
-        return self._log_heights[:, None] - power * np.log1p(squares / self._freedom)
+        """Return ln(weight × density) of shape (component, point), up to a constant."""
+        whitened = (points - self._centres[:, None]) @ self._whiteners
+        squares = np.square(whitened).sum(axis=-1)
+        power = (self._degrees + points.shape[1]) / 2
+        return self._log_heights[:, None] - power * np.log1p(squares / self._degrees)
 
     def propose(self, points: Floats, random: Any, *, axes: slice) -> tuple[Floats, Floats]:
         """Redraw the coordinates `axes`; also return ln q(old)/q(new), as `emcee.moves` wants."""
-        count, old = len(points), points[:, axes]
+        count = len(points)
+        old = points[:, axes]
         chosen = random.choice(len(self._weights), size=count, p=self._weights)
-        steps = (self._roots[chosen] @ random.standard_normal((*old.shape, 1)))[..., 0]
-        stretch = np.sqrt(self._freedom / random.chisquare(self._freedom, (count, 1)))
+        normals = random.standard_normal((*old.shape, 1))
+        steps = (self._cholesky[chosen] @ normals)[..., 0]
+        stretch = np.sqrt(self._degrees / random.chisquare(self._degrees, (count, 1)))
+        new = self._centres[chosen] + stretch * steps
+
         proposed = points.copy()
-        proposed[:, axes] = new = self._centres[chosen] + stretch * steps
-        density = np.logaddexp.reduce(self._log_terms(np.concatenate([old, new])), axis=0)
-        return proposed, density[:count] - density[count:]
+        proposed[:, axes] = new
+        log_density = np.logaddexp.reduce(self._log_terms(np.concatenate([old, new])), axis=0)
+        return proposed, log_density[:count] - log_density[count:]
 
 
 class WarpedMixture:
-    """A `StudentMixture` of coordinates that are first stretched until each alone is normal.
+    """A `StudentMixture` of coordinates that are first warped until each alone is normal.
 
-    A mixture needs a component for every combination of skewed axes, such as a joint fit's jitters.
+    Without the warp, a mixture would need a component for every combination of skewed axes, such
+    as a joint fit's jitters.
     """
 
     def __init__(self, points: Floats, rng: np.random.Generator) -> None:
         scores = np.linspace(-_LAST_SCORE, _LAST_SCORE, _KNOTS)
         # The ramp keeps knots apart where a walker has stuck.
-        knots = np.quantile(points, ndtr(scores), axis=0) + np.outer(
-            scores, 0.01 * points.std(axis=0)
-        )
-        self._knots, self._scores = knots.T, np.broadcast_to(scores, knots.T.shape)
-        warped = _stretched(points, self._knots, self._scores)[0]
+        ramp = np.outer(scores, 0.01 * points.std(axis=0))
+        knots = np.quantile(points, ndtr(scores), axis=0) + ramp
+        self._knots = knots.T
+        self._scores = np.broadcast_to(scores, self._knots.shape)
+
+        warped, _ = _warped(points, self._knots, self._scores)
         self._mixture = StudentMixture.fitted(warped, rng, degrees_of_freedom=3 * points.shape[1])
 
     def propose(self, points: Floats, random: Any, *, axes: slice) -> tuple[Floats, Floats]:
         """As `StudentMixture.propose`."""
-        old, log_stretch = _stretched(points, self._knots, self._scores)
+        old, log_jacobian = _warped(points, self._knots, self._scores)
         new, log_ratio = self._mixture.propose(old, random, axes=axes)
-        proposed, log_shrinkage = _stretched(new, self._scores, self._knots)
-        return proposed, log_ratio + log_stretch + log_shrinkage
+        proposed, log_jacobian_back = _warped(new, self._scores, self._knots)
+        return proposed, log_ratio + log_jacobian + log_jacobian_back
 
 
-def _stretched(points: Floats, knots: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """Map each axis linearly between and beyond its knots. Return the ln Jacobians too."""
-    piece, axis = (points[..., None] > knots[:, 1:-1]).sum(axis=-1), np.arange(len(knots))
+def _warped(points: Floats, knots: Floats, targets: Floats) -> tuple[Floats, Floats]:
+    """Return the points under a piecewise linear map, and its ln Jacobian at each.
+
+    The map takes `knots` to `targets`, both of shape (axis, knot). Its end pieces go on for ever.
+    """
+    axis = np.arange(len(knots))
+    piece = (points[..., None] > knots[:, 1:-1]).sum(axis=-1)
     slope = (np.diff(targets) / np.diff(knots))[axis, piece]
-    return targets[axis, piece] + slope * (points - knots[axis, piece]), np.log(slope).sum(axis=1)
+    warped = targets[axis, piece] + slope * (points - knots[axis, piece])
+    return warped, np.log(slope).sum(axis=1)

@@ -5,7 +5,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from quasarmix.core.display import html_card, text_card
-from .compare import MOST_ERRORS, MOST_WIDTHS, compare, compared_draws
+from .compare import MOST_ERRORS, MOST_WIDTHS, Comparison, compare, compared_draws
 from .ensemble import FEWEST_TIMES, EnsembleRun
 
 if TYPE_CHECKING:
@@ -29,7 +29,10 @@ class CrossCheck:
     def __init__(self, fit: Any, run: EnsembleRun, *, title: str, seed: int) -> None:
         self.fit = fit
         self.posterior = run.posterior
-        self._run, self._title, self._seed = run, title, seed
+        self._run = run
+        self._title = title
+        self._seed = seed
+
         gibbs = compared_draws({name: fit.posterior[name] for name in run.posterior})
         self._comparisons = {
             name: compare(gibbs[name], draws)
@@ -39,10 +42,13 @@ class CrossCheck:
     @property
     def agrees(self) -> bool:
         """Whether the two posteriors were found the same. False too if the check cannot tell."""
-        return self._verdict()[0] == "agree"
+        verdict, _ = self._verdict()
+        return verdict == "agree"
 
     def _verdict(self) -> tuple[str, str]:
-        run, comparisons = self._run, self._comparisons
+        """Return the verdict, and a message that says why."""
+        run = self._run
+        comparisons = self._comparisons
         if not run.converged:
             return "inconclusive", (
                 f"emcee has not converged in {run.steps} steps, with an autocorrelation time of "
@@ -53,16 +59,20 @@ class CrossCheck:
                 f"emcee's likelihood is uncertain by {run.likelihood_error:.2f} in ln L on these "
                 "data, too much to judge the fit by"
             )
-        if differing := [name for name, pair in comparisons.items() if not pair.agrees]:
+
+        differing = [name for name, comparison in comparisons.items() if not comparison.agrees]
+        if differing:
             return "disagree", (
                 f"the posteriors of {', '.join(differing)} differ by more than {MOST_ERRORS} Monte "
                 f"Carlo errors and {MOST_WIDTHS} widths; do not rely on this fit, and see whether "
                 "a longer one (thin, --thin) agrees"
             )
-        name = min(comparisons, key=lambda name: comparisons[name].gibbs_ess)
-        if (ess := comparisons[name].gibbs_ess) < FEWEST_TIMES:
+
+        slowest = min(comparisons, key=lambda name: comparisons[name].gibbs_ess)
+        ess = comparisons[slowest].gibbs_ess
+        if ess < FEWEST_TIMES:
             return "inconclusive", (
-                f"the fit has only {ess:.0f} effective draws of {name}, too few to show a "
+                f"the fit has only {ess:.0f} effective draws of {slowest}, too few to show a "
                 "difference; fit again with more draws or thin (--draws, --thin)"
             )
         return "agree", (
@@ -91,8 +101,8 @@ class CrossCheck:
             "likelihood_error": self._run.likelihood_error,
             "seed": self._seed,
             "parameters": {
-                name: pair._asdict() | {"agrees": pair.agrees}
-                for name, pair in self._comparisons.items()
+                name: comparison._asdict() | {"agrees": comparison.agrees}
+                for name, comparison in self._comparisons.items()
             },
         }
 
@@ -110,18 +120,8 @@ class CrossCheck:
         rows: list[tuple[str, ...]] = [
             ("", "Gibbs", "emcee", "Δ mean: errors, widths", "Δ width: errors, widths", "")
         ]
-        for name, pair in self._comparisons.items():
-            rows.append(
-                (
-                    name.replace("ln_", "ln "),
-                    _plus_minus(pair.gibbs_mean, pair.gibbs_width, pair.emcee_width),
-                    _plus_minus(pair.emcee_mean, pair.emcee_width, pair.emcee_width),
-                    f"{pair.mean_difference_in_errors:+.1f}, {pair.mean_difference_in_widths:+.2f}",
-                    f"{pair.width_difference_in_errors:+.1f}, "
-                    f"{pair.width_difference_in_widths:+.2f}",
-                    "" if pair.agrees else "differs",
-                )
-            )
+        for name, comparison in self._comparisons.items():
+            rows.append(_table_row(name, comparison))
         return rows
 
     def _notes(self) -> list[str]:
@@ -138,6 +138,20 @@ class CrossCheck:
 
     def _repr_html_(self) -> str:
         return html_card(self._title, self._table(), self._notes())
+
+
+def _table_row(name: str, comparison: Comparison) -> tuple[str, ...]:
+    resolution = comparison.emcee_width
+    mean_in_errors = comparison.mean_difference_in_errors
+    width_in_errors = comparison.width_difference_in_errors
+    return (
+        name.replace("ln_", "ln "),
+        _plus_minus(comparison.gibbs_mean, comparison.gibbs_width, resolution),
+        _plus_minus(comparison.emcee_mean, comparison.emcee_width, resolution),
+        f"{mean_in_errors:+.1f}, {comparison.mean_difference_in_widths:+.2f}",
+        f"{width_in_errors:+.1f}, {comparison.width_difference_in_widths:+.2f}",
+        "" if comparison.agrees else "differs",
+    )
 
 
 def _plus_minus(mean: float, width: float, resolution: float) -> str:

@@ -1,6 +1,6 @@
-"""What emcee needs of a model, and the error model's part of that.
+"""The interface of a posterior that emcee can sample, and the part that all error models share.
 
-A point is one row of an array of unbounded coordinates, with a row for each walker.
+emcee works in unbounded coordinates. `points` is an array of them, with one row for each walker.
 """
 
 import math
@@ -25,7 +25,8 @@ _MARGIN = 1e-9
 class Target(Protocol):
     """A posterior density."""
 
-    #: A broad density over the coordinates `leap_axes` that covers every mode the model can have.
+    #: A broad density that covers every mode the model can have. A leap is a proposal drawn from
+    #: it, which lets a walker change mode. It redraws only the coordinates `leap_axes`.
     leaps: StudentMixture
     leap_axes: slice
 
@@ -36,14 +37,18 @@ class Target(Protocol):
         """Reverse `coordinates`."""
 
     def log_prior(self, points: Floats) -> Floats:
-        """Return the prior density of the coordinates, up to a constant."""
+        """Return the log prior density of the coordinates, up to a constant."""
 
     def log_likelihood(self, points: Floats, fineness: float) -> Floats:
-        """Return the likelihood, up to a constant; it becomes exact as `fineness` rises from 1."""
+        """Return ln L, up to a constant. It becomes exact as `fineness` rises from 1."""
 
 
 class Series(NamedTuple):
-    """Data less their mean, rᵢ = xᵢ + εᵢ, where xᵢ ~ N(decayᵢ xᵢ₋₁, step_varianceᵢ) and x₀ = 0."""
+    """The arrays that the filter takes, for one point.
+
+    The residuals are the data less their mean. They are modelled as rᵢ = xᵢ + εᵢ, where
+    xᵢ ~ N(decayᵢ xᵢ₋₁, step_varianceᵢ) and x₀ = 0.
+    """
 
     residual: Floats
     noise: Floats  # the variance of an εᵢ that is no outlier
@@ -56,9 +61,12 @@ class ErrorCoordinates:
 
     def __init__(self, law: ErrorLaw) -> None:
         self._law = law
-        self._names = ("theta",) * law.has_theta + ("nu",) * law.has_nu
+        # ν is the last coordinate, and θ comes before it.
+        self._nu_axis = -1
+        self._theta_axis = -2 if law.has_nu else -1
         self._log_nu_range = math.log(law.nu_upper / law.nu_lower)
-        # With a < 1, logit θ has a long lower tail; that of logit θᵃ is short.
+        # Under a Beta(a, b) prior with a < 1, logit θ has a long lower tail. That of logit θᵖ is
+        # short if the power p is a.
         self._theta_power = min(law.theta_a, 1.0)
 
     def coordinates(self, draws: Posterior) -> list[Floats]:
@@ -67,8 +75,8 @@ class ErrorCoordinates:
         if self._law.has_theta:
             shares.append(np.maximum(draws["theta"], 0) ** self._theta_power)
         if self._law.has_nu:
-            shares.append(np.log(np.maximum(draws["nu"] / self._law.nu_lower, 1)))
-            shares[-1] /= self._log_nu_range
+            log_nu_above_lower = np.log(np.maximum(draws["nu"] / self._law.nu_lower, 1))
+            shares.append(log_nu_above_lower / self._log_nu_range)
         return [logit(np.clip(share, _MARGIN, 1 - _MARGIN)) for share in shares]
 
     def parameters(self, points: Floats) -> Posterior:
@@ -77,32 +85,36 @@ class ErrorCoordinates:
         if self._law.has_theta:
             draws["theta"] = np.exp(self._log_theta(points))
         if self._law.has_nu:
-            draws["nu"] = self._law.nu_lower * np.exp(self._log_nu_range * expit(points[:, -1]))
+            share = expit(points[:, self._nu_axis])
+            draws["nu"] = self._law.nu_lower * np.exp(self._log_nu_range * share)
         return draws
 
     def _log_theta(self, points: Floats) -> Floats:
-        return log_expit(points[:, -len(self._names)]) / self._theta_power
+        return log_expit(points[:, self._theta_axis]) / self._theta_power
 
     def log_prior(self, points: Floats) -> Floats:
-        """Return the density of the coordinates under θ ~ Beta(a, b) and a uniform ν."""
+        """Return the log density of the coordinates under θ ~ Beta(a, b) and a uniform ν."""
         density = np.zeros(len(points))
         if self._law.has_theta:
             log_theta = self._log_theta(points)
-            density += self._law.theta_a * log_theta + log_expit(-points[:, -len(self._names)])
+            density += self._law.theta_a * log_theta + log_expit(-points[:, self._theta_axis])
             density += (self._law.theta_b - 1) * np.log(-np.expm1(log_theta))
         if self._law.has_nu:
-            last = points[:, -1]
-            density += self._log_nu_range * expit(last) + log_expit(last) + log_expit(-last)
+            logit_nu = points[:, self._nu_axis]
+            log_nu_above_lower = self._log_nu_range * expit(logit_nu)
+            density += log_nu_above_lower + log_expit(logit_nu) + log_expit(-logit_nu)
         return density
 
     def log_likelihood(self, points: Floats, series: Iterable[Series], fineness: float) -> Floats:
-        """Return the likelihood of each point's series under that point's θ and ν."""
-        draws, law = self.parameters(points), self._law
-        thetas = draws.get("theta", np.full(len(points), float(law.all_outliers)))
+        """Return ln L of each point's series under that point's θ and ν."""
+        law = self._law
+        draws = self.parameters(points)
+        fixed_theta = 1.0 if law.all_outliers else 0.0
+        thetas = draws.get("theta", np.full(len(points), fixed_theta))
         nus = draws.get("nu", np.full(len(points), math.nan))
-        return np.array(
-            [
-                filter_log_likelihood(*arrays, theta, nu, law.alpha, fineness, law.is_laplace)
-                for arrays, theta, nu in zip(series, thetas, nus, strict=True)
-            ]
-        )
+
+        log_likelihoods = [
+            filter_log_likelihood(*arrays, theta, nu, law.alpha, fineness, law.is_laplace)
+            for arrays, theta, nu in zip(series, thetas, nus, strict=True)
+        ]
+        return np.array(log_likelihoods)
