@@ -33,14 +33,23 @@ def panels(
     cells: Sequence[Any],
     **grid_options: Any,
 ) -> list[Axes]:
-    """Replace `one_panel` by an Axes for each of the `cells`, which index a grid of `shape`."""
+    """Divide the place of `one_panel` into a grid of `shape`; return an Axes for each cell."""
     ax = one_panel(ax, size, title)
-    figure, place = ax.figure, ax.get_subplotspec()
+    figure = ax.figure
+    place = ax.get_subplotspec()
     if place is None:
         raise QuasarmixError("this plot has several panels, so ax must be a subplot to divide")
+
     ax.remove()
     grid = place.subgridspec(*shape, **grid_options)
     return [figure.add_subplot(grid[cell]) for cell in cells]
+
+
+def stacked_panels(
+    ax: Axes | None, size: tuple[float, float], title: str, count: int
+) -> list[Axes]:
+    """Return `count` equal panels, one above the other."""
+    return panels(ax, size, title, shape=(count, 1), cells=range(count))
 
 
 def wrapped_panels(ax: Axes | None, count: int, title: str) -> list[Axes]:
@@ -48,7 +57,7 @@ def wrapped_panels(ax: Axes | None, count: int, title: str) -> list[Axes]:
     rows = math.ceil(count / _MOST_COLUMNS)
     columns = math.ceil(count / rows)
     size = (max(3.3 * columns, 7.5), 2.6 * rows + 0.6)
-    return panels(ax, size, title, (rows, columns), range(count))
+    return panels(ax, size, title, shape=(rows, columns), cells=range(count))
 
 
 def finished(ax: Axes) -> Figure:

@@ -14,8 +14,11 @@ from .style import label_axes, log_scale, plain_ticks
 
 # The share at either end that is out of view: the tails of τ and μ can be very long.
 _TAIL = 0.002
+# A linear axis also ends within this many widths of the 68% interval from that interval.
+_MOST_WIDTHS = 4
 _BINS = 300
-
+# The interquartile range of a standard normal density.
+_NORMAL_IQR = 1.34
 _FEWEST_FOR_CONTOURS = 5
 
 
@@ -24,23 +27,34 @@ def extent(values: Floats, is_log: bool) -> tuple[float, float]:
     scaled = np.log10(values) if is_log else values
     low, lower, upper, high = np.quantile(scaled, [_TAIL, 0.16, 0.84, 1 - _TAIL])
     if not is_log and upper > lower:
-        low, high = max(low, lower - 4 * (upper - lower)), min(high, upper + 4 * (upper - lower))
+        reach = _MOST_WIDTHS * (upper - lower)
+        low = max(low, lower - reach)
+        high = min(high, upper + reach)
     if low == high:
-        low, high = low + 0.01 * (abs(low) or 1) * np.array([-1, 1])
+        margin = 0.01 * (abs(low) or 1)
+        low -= margin
+        high += margin
     return (10**low, 10**high) if is_log else (low, high)
 
 
 def draw_density(ax: Axes, parameter: Parameter, **style: Any) -> Line2D:
     """Draw a kernel estimate of the posterior density, per dex on a logarithmic axis."""
-    values, limits = parameter.draws.ravel(), np.array(extent(parameter.draws, parameter.is_log))
+    values = parameter.draws.ravel()
+    limits = np.array(extent(parameter.draws, parameter.is_log))
     if parameter.is_log:
-        values, limits = np.log10(values), np.log10(limits)
+        values = np.log10(values)
+        limits = np.log10(limits)
+
     counts, edges = np.histogram(values, _BINS, tuple(limits))
-    step, x = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
-    spread = min(values.std(), np.ptp(np.quantile(values, [0.25, 0.75])) / 1.34)
-    # Silverman's bandwidth. Reflection keeps the height at a bound, such as ν = 1.
-    bandwidth = max(0.9 * spread * len(values) ** -0.2 / step, 1)
-    density = gaussian_filter1d(counts / (len(values) * step), bandwidth, mode="reflect")
+    bin_width = edges[1] - edges[0]
+    x = (edges[1:] + edges[:-1]) / 2
+
+    # Silverman's bandwidth, in bins. Reflection keeps the height at a bound, such as ν = 1.
+    interquartile_range = np.ptp(np.quantile(values, [0.25, 0.75]))
+    spread = min(values.std(), interquartile_range / _NORMAL_IQR)
+    bandwidth = max(0.9 * spread * len(values) ** -0.2 / bin_width, 1)
+    density = gaussian_filter1d(counts / (len(values) * bin_width), bandwidth, mode="reflect")
+
     (line,) = ax.plot(10**x if parameter.is_log else x, density, **style)
     return line
 
@@ -73,12 +87,13 @@ def draw_contours(
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
         from corner import hist2d
 
+    x_is_log, y_is_log = is_log
     hist2d(
         x,
         y,
         ax=ax,
         bins=bins,
-        range=[extent(x, is_log[0]), extent(y, is_log[1])],
+        range=[extent(x, x_is_log), extent(y, y_is_log)],
         axes_scale=["log" if log else "linear" for log in is_log],
         levels=(0.68, 0.95),
         smooth=1.0,

@@ -10,31 +10,30 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from scipy import stats
 
+from quasarmix.core.arrays import Floats
 from quasarmix.core.diagnostics import autocorrelation
 from quasarmix.inference import CurveFit, Residuals, as_sampled
-from quasarmix.models.joint import JointFit
 from .bands import draw_bands
-from .canvas import finished, one_panel, panels
-from .latent import brightness, draw_latent, frame_epochs, mark_flare
-from .points import OUTLIER, error_bars, fit_heights
+from .canvas import finished, one_panel, panels, stacked_panels
+from .latent import brightness_label, draw_latent, frame_epochs, mark_flare
+from .points import OUTLIER, dot_style, error_bars, fit_heights
 from .style import (
     BLUE,
-    CROWD,
     GREY,
     LITERAL,
     ORANGE,
     SKY,
     TIME,
+    LegendEntry,
     caption,
     label_axes,
     legend_above,
-    marker_size,
     plain_ticks,
 )
-from .subject import outliers_of, require_curve_fit, title_of
+from .subject import bands_of, outliers_of, require_curve_fit, title_of
 
 _MOST_LAGS = 30
-# It grows lighter all the way, so the order survives in greyscale.
+# These colours grow steadily lighter, so that their order survives in greyscale.
 _PROBABILITY_COLOURS = ListedColormap(colormaps["inferno"](np.linspace(0.1, 0.85, 128)))
 
 
@@ -62,39 +61,57 @@ def light_curve(fit: CurveFit, *, paths: int = 0, ax: Axes | None = None) -> Fig
     True
     """
     require_curve_fit(fit)
-    if isinstance(fit, JointFit):
-        count = len(fit.bands)
-        axes = panels(ax, (9, 2.3 + 1.4 * count), title_of(fit), (count, 1), range(count))
-        draw_bands(axes, fit, paths)
-        return finished(axes[0])
-    lc, ax = fit.light_curve, one_panel(ax, (9, 4), title_of(fit))
+    band_count = len(bands_of(fit))
+    if band_count:
+        axes = stacked_panels(ax, (9, 2.3 + 1.4 * band_count), title_of(fit), band_count)
+        draw_bands(axes, fit, paths=paths)
+    else:
+        axes = [one_panel(ax, (9, 4), title_of(fit))]
+        _draw_one_curve(axes[0], fit, paths)
+    return finished(axes[0])
+
+
+def _draw_one_curve(ax: Axes, fit: CurveFit, paths: int) -> None:
+    lc = fit.light_curve
     latent, entries = draw_latent(ax, lc, partial(fit.predict, paths=paths))
     error_bars(ax, lc.time, lc.value, lc.error)
-    entries += _coloured_epochs(ax, fit)
-    entries += frame_epochs(ax, lc, latent) + mark_flare(ax, fit)
-    label_axes(ax, TIME, brightness(lc))
+    entries += _draw_coloured_epochs(ax, fit)
+    entries += frame_epochs(ax, lc, latent)
+    entries += mark_flare(ax, fit)
+    label_axes(ax, TIME, brightness_label(lc))
     legend_above(ax, entries)
-    return finished(ax)
 
 
-def _coloured_epochs(ax: Axes, fit: CurveFit) -> list[tuple[Any, str]]:
-    lc, probability, outliers = fit.light_curve, fit.outlier_probability, outliers_of(fit)
-    dots: dict[str, Any] = {"s": marker_size(len(lc)) ** 2, "linewidths": 0, "zorder": 2}
-    dots |= {"rasterized": len(lc) > CROWD, "gid": "epochs"}
+def _draw_coloured_epochs(ax: Axes, fit: CurveFit) -> list[LegendEntry]:
+    """Draw the epochs in the colours of their outlier probabilities, with a colour bar."""
+    lc = fit.light_curve
+    style = dot_style(len(lc), gid="epochs")
     if "theta" not in fit.posterior:  # every epoch has the same probability, by definition
-        return [(ax.scatter(lc.time, lc.value, color="0.1", **dots), "epochs")]
-    scale: dict[str, Any] = {"cmap": _PROBABILITY_COLOURS, "norm": Normalize(0, 1)}
-    usual = ax.scatter(lc.time[~outliers], lc.value[~outliers], c=probability[~outliers], **dots)
-    usual.set(**scale)
-    bar = ax.figure.colorbar(usual, cax=ax.inset_axes((1.012, 0, 0.018, 1)))
+        dots = ax.scatter(lc.time, lc.value, color="0.1", **style)
+        return [(dots, "epochs")]
+
+    probability = fit.outlier_probability
+    outliers = outliers_of(fit)
+    colours: dict[str, Any] = {"cmap": _PROBABILITY_COLOURS, "norm": Normalize(0, 1)}
+    dots = ax.scatter(lc.time[~outliers], lc.value[~outliers], c=probability[~outliers], **style)
+    dots.set(**colours)
+    bar = ax.figure.colorbar(dots, cax=ax.inset_axes((1.012, 0, 0.018, 1)))
     bar.set_label("outlier probability", **LITERAL)
-    entries: list[tuple[Any, str]] = [(usual, "epochs")]
+    entries: list[LegendEntry] = [(dots, "epochs")]
+
     if outliers.any():
-        style: dict[str, Any] = OUTLIER | scale | {"zorder": 4, "gid": "outliers"}
-        marked = ax.scatter(lc.time[outliers], lc.value[outliers], c=probability[outliers], **style)
-        marked.update_scalarmappable()  # or the legend would not have its colour
-        entries.append((marked, f"outliers ({outliers.sum():,})"))
-    usual.update_scalarmappable()
+        diamonds = ax.scatter(
+            lc.time[outliers],
+            lc.value[outliers],
+            c=probability[outliers],
+            zorder=4,
+            gid="outliers",
+            **OUTLIER,
+            **colours,
+        )
+        entries.append((diamonds, f"outliers ({outliers.sum():,})"))
+    for points, _ in entries:
+        points.update_scalarmappable()  # or the legend would not have their colour
     return entries
 
 
@@ -118,47 +135,50 @@ def residuals(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     3
     """
     require_curve_fit(fit)
-    found = fit.residuals()
+    one_step = fit.residuals()
     cells = [np.s_[0, :], (1, 0), (1, 1)]
-    series, quantiles, lags = panels(ax, (8, 6), title_of(fit), (2, 2), cells)
-    draw_residual_series(series, fit, found)
+    time_panel, quantile_panel, lag_panel = panels(
+        ax, (8, 6), title_of(fit), shape=(2, 2), cells=cells
+    )
+    draw_residual_series(time_panel, fit, one_step)
 
-    count = len(found.standardised)
-    scores = stats.norm.ppf(stats.rankdata(found.standardised) / (count + 1))
-    quantiles.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="dashed")
-    _residual_points(quantiles, fit, scores, found)
-    label_axes(quantiles, "standard normal quantile", "residual (sd)")
+    count = len(one_step.standardised)
+    normal_scores = stats.norm.ppf(stats.rankdata(one_step.standardised) / (count + 1))
+    quantile_panel.axline((0, 0), slope=1, color=GREY, lw=0.8, ls="dashed")
+    _draw_residual_points(quantile_panel, fit, normal_scores, one_step.standardised)
+    label_axes(quantile_panel, "standard normal quantile", "residual (sd)")
 
     lag = np.arange(1, min(_MOST_LAGS, count - 1) + 1)
-    bound = 1.96 / np.sqrt(count)
-    lags.axhspan(-bound, bound, color=SKY, alpha=0.3, lw=0)
-    lags.bar(lag, autocorrelation(scores)[lag], color=BLUE, width=0.5)
-    label_axes(lags, "lag (epochs)", "autocorrelation")
-    caption(lags, f"Ljung-Box p = {found.p_value:.2g}; shaded: 95% of white noise")
-    return finished(series)
+    white_noise_bound = 1.96 / np.sqrt(count)
+    lag_panel.axhspan(-white_noise_bound, white_noise_bound, color=SKY, alpha=0.3, lw=0)
+    lag_panel.bar(lag, autocorrelation(normal_scores)[lag], color=BLUE, width=0.5)
+    label_axes(lag_panel, "lag (epochs)", "autocorrelation")
+    caption(lag_panel, f"Ljung-Box p = {one_step.p_value:.2g}; shaded: 95% of white noise")
+    return finished(time_panel)
 
 
-def draw_residual_series(ax: Axes, fit: CurveFit, found: Residuals) -> None:
-    """Draw the residuals against time."""
+def draw_residual_series(ax: Axes, fit: CurveFit, one_step: Residuals) -> None:
+    """Draw the residuals against time, the same way up as the light curve."""
     band = ax.axhspan(-2, 2, color=SKY, alpha=0.3, lw=0)
     ax.axhline(0, color=GREY, lw=0.8)
-    # The same way up as the light curve.
-    points = _residual_points(ax, fit, found.time, found, inverted=not fit.light_curve.is_flux)
-    legend_above(ax, [(band, "±2 sd"), *points])
+    inverted = not fit.light_curve.is_flux
+    entries = _draw_residual_points(
+        ax, fit, one_step.time, one_step.standardised, inverted=inverted
+    )
+    legend_above(ax, [(band, "±2 sd"), *entries])
     plain_ticks(ax.xaxis)
     label_axes(ax, TIME, "residual (sd)")
 
 
-def _residual_points(
-    ax: Axes, fit: CurveFit, x: Any, found: Residuals, *, inverted: bool = False
-) -> list[tuple[Any, str]]:
-    y, outliers = found.standardised, outliers_of(as_sampled(fit))
-    dots: dict[str, Any] = {"s": marker_size(len(y)) ** 2, "linewidths": 0, "zorder": 2}
-    dots |= {"rasterized": len(y) > CROWD, "gid": "residuals"}
-    ax.scatter(x[~outliers], y[~outliers], color="0.1", **dots)
-    entries: list[tuple[Any, str]] = []
+def _draw_residual_points(
+    ax: Axes, fit: CurveFit, x: Floats, y: Floats, *, inverted: bool = False
+) -> list[LegendEntry]:
+    outliers = outliers_of(as_sampled(fit))
+    ax.scatter(x[~outliers], y[~outliers], color="0.1", **dot_style(len(y), gid="residuals"))
+    entries: list[LegendEntry] = []
     if outliers.any():
-        marked = ax.scatter(x[outliers], y[outliers], color=ORANGE, zorder=4, **OUTLIER)
-        entries.append((marked, "outliers"))
+        diamonds = ax.scatter(x[outliers], y[outliers], color=ORANGE, zorder=4, **OUTLIER)
+        entries.append((diamonds, "outliers"))
+
     core = np.append(np.quantile(y, [0.1, 0.9]), [-3, 3])
     return entries + fit_heights(ax, x, y, core, inverted=inverted)

@@ -1,4 +1,4 @@
-"""One mark for each datum of any fit: its outlier probability."""
+"""The outlier probability of each datum, for any kind of fit."""
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,21 +29,26 @@ def outlier_probability(fit: Fit, *, ax: Axes | None = None) -> Figure:
     'P(outlier)'
     """
     ax = one_panel(ax, (9, 3.2), title_of(checked_fit(fit)))
-    if (time := fit._observations.time) is not None:
-        x, x_label = time, TIME
+    time = fit._observations.time
+    if time is not None:
+        x = time
+        x_label = TIME
         plain_ticks(ax.xaxis)
     else:
         x, x_label = in_order(ax, fit)
-    probability, outliers = fit.outlier_probability, outliers_of(fit)
+
+    probability = fit.outlier_probability
+    outliers = outliers_of(fit)
     width = 4 if len(x) <= MOST_NAMED else 1.2
     ax.vlines(x, 0, probability, color=BLUE, lw=width, rasterized=len(x) > CROWD, gid="bars")
     if "theta" in fit.posterior:
         threshold = outlier_threshold(fit.posterior)
         line = ax.axhline(threshold, color=GREY, lw=0.8, ls="dashed", gid="threshold")
-        marked = ax.scatter(x[outliers], probability[outliers], color=ORANGE, zorder=3, **OUTLIER)
-        legend_above(ax, [(line, "threshold"), (marked, f"outliers ({outliers.sum():,})")])
+        diamonds = ax.scatter(x[outliers], probability[outliers], color=ORANGE, zorder=3, **OUTLIER)
+        legend_above(ax, [(line, "threshold"), (diamonds, f"outliers ({outliers.sum():,})")])
     else:
         caption(ax, f"Under {fit.settings.errors} errors it is {probability[0]:g} by definition")
+
     ax.set_ylim(0, 1.08)
     label_axes(ax, x_label, "P(outlier)")
     return finished(ax)

@@ -1,6 +1,6 @@
-"""One page on one fit."""
+"""The overview: the main plots of a light curve's fit, on one page."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,14 +10,24 @@ from quasarmix.core.chains import posterior_interval
 from quasarmix.core.display import with_interval
 from quasarmix.core.fit import Parameter, has_chains
 from quasarmix.inference import CurveFit
-from quasarmix.models.joint import JointFit
 from .bands import amplitudes, draw_bands
 from .canvas import finished, panels
 from .chains import draw_trace
 from .epochs import draw_residual_series, light_curve
 from .style import BLUE, GREY, label_axes, legend_above, log_scale
-from .subject import parameters, require_curve_fit, title_of
+from .subject import bands_of, parameters, require_curve_fit, title_of
 from .variability import structure_function
+
+
+class _Page(NamedTuple):
+    """The panels of an overview, from the top."""
+
+    curves: list[Axes]
+    residuals: Axes
+    sigma_tau: Axes
+    variability: Axes
+    #: Those of σ and τ, or none for a fit without chains.
+    traces: list[Axes]
 
 
 def overview(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
@@ -41,47 +51,76 @@ def overview(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     """
     require_curve_fit(fit)
     shown = parameters(fit)
-    sigma, tau = shown["sigma"], shown["tau"]
-    title = f"{title_of(fit)}\n{_estimate(sigma)};   {_estimate(tau)}"
-    bands = len(fit.bands) if isinstance(fit, JointFit) else 1
-    cells: list[Any] = [np.s_[row, :] for row in range(bands + 1)]
-    heights = [*[1 + 2 / bands] * bands, 1.2, 2.6, *[1] * has_chains(fit)]
-    cells += [(row, column) for row in range(bands + 1, len(heights)) for column in (0, 1)]
-    size = (9.5, 7.9 + 1.1 * bands + 1.5 * has_chains(fit))
-    axes = panels(ax, size, title, (len(heights), 2), cells, height_ratios=heights)
-    curve, residuals, joint, structure, *traces = axes[bands - 1 :]
-    if isinstance(fit, JointFit):
-        draw_bands(axes[:bands], fit, 0)
+    sigma = shown["sigma"]
+    tau = shown["tau"]
+    band_count = len(bands_of(fit))
+    title = f"{title_of(fit)}\n{_estimate_text(sigma)};   {_estimate_text(tau)}"
+    page = _lay_out(ax, title, curve_count=max(band_count, 1), with_traces=has_chains(fit))
+
+    if band_count:
+        draw_bands(page.curves, fit)
     else:
-        light_curve(fit, ax=curve)
-    draw_residual_series(residuals, fit, fit.residuals())
-    residuals.set_xlim(curve.get_xlim())
-    residuals.sharex(curve)
-    curve.set_xlabel("")
-    _joint_posterior(joint, sigma, tau, fit.light_curve.baseline)
-    if isinstance(fit, JointFit) and bands > 1:
-        amplitudes(fit, ax=structure)
+        light_curve(fit, ax=page.curves[0])
+    lowest_curve = page.curves[-1]
+    draw_residual_series(page.residuals, fit, fit.residuals())
+    page.residuals.set_xlim(lowest_curve.get_xlim())
+    page.residuals.sharex(lowest_curve)
+    lowest_curve.set_xlabel("")
+
+    _draw_sigma_against_tau(page.sigma_tau, sigma, tau, fit.light_curve.baseline)
+    if band_count > 1:
+        amplitudes(fit, ax=page.variability)
     else:
-        structure_function(fit, ax=structure)
-    for panel, parameter in zip(traces, (sigma, tau), strict=False):
+        structure_function(fit, ax=page.variability)
+    for panel, parameter in zip(page.traces, (sigma, tau), strict=False):
         draw_trace(panel, parameter)
-    return finished(curve)
+    return finished(lowest_curve)
 
 
-def _estimate(parameter: Parameter) -> str:
-    middle, interval = with_interval(*posterior_interval("", parameter.draws).values())
-    return f"{parameter.symbol} = {middle} ({interval}) {parameter.unit}"
+def _lay_out(ax: Axes | None, title: str, *, curve_count: int, with_traces: bool) -> _Page:
+    """Give each curve and the residuals a whole row, and put the other panels in pairs."""
+    whole_rows = curve_count + 1
+    row_heights = [1 + 2 / curve_count] * curve_count + [1.2, 2.6]
+    page_height = 7.9 + 1.1 * curve_count
+    if with_traces:
+        row_heights.append(1)
+        page_height += 1.5
+
+    cells: list[Any] = [np.s_[row, :] for row in range(whole_rows)]
+    for row in range(whole_rows, len(row_heights)):
+        cells += [(row, 0), (row, 1)]
+    shape = (len(row_heights), 2)
+    axes = panels(ax, (9.5, page_height), title, shape, cells, height_ratios=row_heights)
+    residuals, sigma_tau, variability, *traces = axes[curve_count:]
+    return _Page(axes[:curve_count], residuals, sigma_tau, variability, traces)
 
 
-def _joint_posterior(ax: Axes, sigma: Parameter, tau: Parameter, baseline: float) -> None:
+def _estimate_text(parameter: Parameter) -> str:
+    median, lower, upper = posterior_interval("", parameter.draws).values()
+    value, interval = with_interval(median, lower, upper)
+    return f"{parameter.symbol} = {value} ({interval}) {parameter.unit}"
+
+
+def _draw_sigma_against_tau(ax: Axes, sigma: Parameter, tau: Parameter, baseline: float) -> None:
     log_scale(ax, "xy")
     alpha = float(np.clip(1000 / tau.draws.size, 0.02, 1))
     dots = ax.scatter(tau.draws, sigma.draws, s=4, color=BLUE, alpha=alpha, lw=0, rasterized=True)
-    (x, *x_ends), (y, *y_ends) = (posterior_interval("", p.draws).values() for p in (tau, sigma))
-    x_bar, y_bar = np.abs(np.subtract([x_ends, y_ends], [[x], [y]]))[..., np.newaxis]
-    cross = ax.errorbar(x, y, y_bar, x_bar, fmt="o", color="black", mfc="white", ms=4, lw=1.2)
+
+    x, x_bar = _median_and_error_bar(tau)
+    y, y_bar = _median_and_error_bar(sigma)
+    cross = ax.errorbar(
+        x, y, xerr=x_bar, yerr=y_bar, fmt="o", color="black", mfc="white", ms=4, lw=1.2
+    )
+
     entries = [(dots, "posterior draws"), (cross, "median, 68%")]
     if tau.draws.max() > baseline:
-        entries.append((ax.axvline(baseline, color=GREY, ls="dotted"), "baseline"))
+        line = ax.axvline(baseline, color=GREY, ls="dotted")
+        entries.append((line, "baseline"))
     label_axes(ax, tau.label, sigma.label)
     legend_above(ax, entries)
+
+
+def _median_and_error_bar(parameter: Parameter) -> tuple[float, list[list[float]]]:
+    """Return the median, and its distances to the 68% limits as ``errorbar`` takes them."""
+    median, lower, upper = posterior_interval("", parameter.draws).values()
+    return median, [[abs(lower - median)], [abs(upper - median)]]

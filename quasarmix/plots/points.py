@@ -1,4 +1,4 @@
-"""Data points with their errors, among which a gross outlier must not set the scale."""
+"""Data points and their error bars, on axes whose scale no gross outlier can set."""
 
 from typing import Any
 
@@ -7,12 +7,26 @@ from matplotlib.axes import Axes
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.fit import Fit
-from .style import CROWD, LITERAL, VERMILION
+from .style import CROWD, LITERAL, VERMILION, LegendEntry, marker_size
 
 #: With no more data than this, each is named on the axis.
 MOST_NAMED = 50
 #: How a datum that counts as an outlier is marked in every plot.
 OUTLIER: dict[str, Any] = {"marker": "D", "s": 36, "edgecolors": "black", "linewidths": 0.8}
+
+# Names that take more characters than this, side by side, are turned upright.
+_CHARACTERS_PER_AXIS = 80
+
+
+def dot_style(count: int, gid: str) -> dict[str, Any]:
+    """Return the options of ``scatter`` for a panel of `count` ordinary data points."""
+    return {
+        "s": marker_size(count) ** 2,
+        "linewidths": 0,
+        "zorder": 2,
+        "rasterized": count > CROWD,
+        "gid": gid,
+    }
 
 
 def error_bars(ax: Axes, x: Floats, y: Floats, error: Floats, *, color: str = "0.65") -> None:
@@ -20,38 +34,53 @@ def error_bars(ax: Axes, x: Floats, y: Floats, error: Floats, *, color: str = "0
     if len(y) > 10 * CROWD:  # they would merge into one blot
         return
     heights = np.column_stack([y - error, y + error, np.full(len(y), np.nan)])
-    crowded = len(y) > CROWD
-    style: dict[str, Any] = {"color": color, "lw": 0.2 if crowded else 0.7, "zorder": 1.5}
-    ax.plot(x.repeat(3), heights.ravel(), rasterized=crowded, gid="errors", **style)
+    is_crowded = len(y) > CROWD
+    ax.plot(
+        x.repeat(3),
+        heights.ravel(),
+        color=color,
+        lw=0.2 if is_crowded else 0.7,
+        zorder=1.5,
+        rasterized=is_crowded,
+        gid="errors",
+    )
 
 
 def fit_heights(
     ax: Axes, x: Floats, y: Floats, core: Floats, *, inverted: bool = False, reach: float = 1.5
-) -> list[tuple[Any, str]]:
-    """Set the limits to hold `core` and the data near it, and point at the rest from the edge.
+) -> list[LegendEntry]:
+    """Set the y limits to hold the values `core` and the data near them.
 
-    Near is within `reach` times the core's height. Returns the legend's entry for the rest, if any.
+    A datum is near if it is within `reach` times the core's height of the core. The others are
+    drawn as arrows at the edge. Returns the legend's entry for those, if there are any.
     """
-    low, high = core.min(), core.max()
-    near = np.abs(y - (low + high) / 2) <= (0.5 + reach) * (high - low)
-    low, high = y.min(initial=low, where=near), y.max(initial=high, where=near)
+    core_low = core.min()
+    core_high = core.max()
+    is_near = np.abs(y - (core_low + core_high) / 2) <= (0.5 + reach) * (core_high - core_low)
+    low = y.min(initial=core_low, where=is_near)
+    high = y.max(initial=core_high, where=is_near)
+
     margin = 0.07 * (high - low)
-    limits = (low - margin, high + margin)
-    ax.set_ylim(limits[::-1] if inverted else limits)
-    entries = []
-    for beyond, edge, marker in (
-        (y < low, low - margin / 2, "^" if inverted else "v"),
-        (y > high, high + margin / 2, "v" if inverted else "^"),
-    ):
-        if beyond.any():
-            style: dict[str, Any] = OUTLIER | {
-                "marker": marker,
-                "color": VERMILION,
-                "gid": "off scale",
-            }
-            arrows = ax.scatter(x[beyond], np.full(beyond.sum(), edge), zorder=5, **style)
-            entries = [(arrows, f"off scale ({np.count_nonzero(~near):,})")]
-    return entries
+    if inverted:
+        ax.set_ylim(high + margin, low - margin)
+    else:
+        ax.set_ylim(low - margin, high + margin)
+
+    arrows = None
+    if (y < low).any():
+        arrows = _draw_arrows(ax, x[y < low], low - margin / 2, "^" if inverted else "v")
+    if (y > high).any():
+        arrows = _draw_arrows(ax, x[y > high], high + margin / 2, "v" if inverted else "^")
+    if arrows is None:
+        return []
+    return [(arrows, f"off scale ({np.count_nonzero(~is_near):,})")]
+
+
+def _draw_arrows(ax: Axes, x: Floats, height: float, marker: str) -> Any:
+    style: dict[str, Any] = OUTLIER | {"marker": marker}
+    return ax.scatter(
+        x, np.full(len(x), height), color=VERMILION, zorder=5, gid="off scale", **style
+    )
 
 
 def in_order(ax: Axes, fit: Fit) -> tuple[Floats, str]:
@@ -60,7 +89,9 @@ def in_order(ax: Axes, fit: Fit) -> tuple[Floats, str]:
     x = np.arange(len(data.labels), dtype=np.float64)
     if len(x) > MOST_NAMED:
         return x, f"{data.noun} (row)"
+
     names = [str(name) for name in data.labels]
-    rotation = 90 if len(names) * max(map(len, names)) > 80 else 0
+    characters = len(names) * max(map(len, names))
+    rotation = 90 if characters > _CHARACTERS_PER_AXIS else 0
     ax.set_xticks(x, names, rotation=rotation, fontsize="small", **LITERAL)
     return x, data.noun

@@ -1,12 +1,14 @@
-"""What is being plotted, as far as the fit interface says."""
+"""What the plots ask of a fit. They ask through its interface, and know no model by name."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from quasarmix.core.arrays import Bools
 from quasarmix.core.chains import outlier_mask
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import Fit, Parameter, checked_fit, has_chains
-from quasarmix.inference import CurveFit
+from quasarmix.core.registry import model_of
+from quasarmix.inference import CurveFit, dataset_of
 
 
 def require(result: Any, *kinds: type) -> None:
@@ -22,11 +24,24 @@ def require_curve_fit(result: Any) -> None:
         raise QuasarmixError(f"this plot needs a DRWFit, not {type(result).__name__}")
 
 
+def bands_of(fit: CurveFit) -> Sequence[Any]:
+    """Return the bands that each get a panel and an amplitude, or none for a fit of one curve.
+
+    A model says that it has such bands by listing "amplitudes" among its plots.
+    """
+    if "amplitudes" not in model_of(fit.settings).plots:
+        return ()
+    return dataset_of(fit).data.bands
+
+
 def parameters(fit: Fit, *, with_details: bool = False) -> dict[str, Parameter]:
-    """Return the sampled parameters of any fit."""
-    draws = checked_fit(fit).posterior
-    shown = [p for p in fit._parameters() if p.name in draws and (with_details or not p.is_detail)]
-    return {p.name: p._replace(draws=draws[p.name]) for p in shown}
+    """Return the sampled parameters of any fit by name, each with its draws."""
+    posterior = checked_fit(fit).posterior
+    shown = {}
+    for parameter in fit._parameters():
+        if parameter.name in posterior and (with_details or not parameter.is_detail):
+            shown[parameter.name] = parameter._replace(draws=posterior[parameter.name])
+    return shown
 
 
 def title_of(fit: Fit) -> str:

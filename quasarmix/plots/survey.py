@@ -17,16 +17,19 @@ from quasarmix.inference import EXPLANATIONS
 from quasarmix.tables import KEY, read_keyed_table, read_table, rows_in
 from .canvas import finished, one_panel
 from .density import draw_contours
-from .style import CROWD, label_axes, legend, line_style, log_scale, marker_of, marker_size
+from .style import CROWD, counted, label_axes, legend, line_style, log_scale, marker_of, marker_size
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
 _COLUMNS = ("object_id", "band", "status", "flags", "unit", "sigma", "tau")
-# They get the most distinct styles, and are drawn under the rest.
+# These flags get the most distinct styles, and are drawn under the rest.
 _COMMONEST_FLAGS = ("tau_unconstrained", "tau_below_cadence", "prior_dominated", "not_variable")
-_UNFLAGGED, _UNCLASSIFIED = "no flag", "not classified"
-_QUASAR, _OTHER = "quasar, p ≥ 0.5", "other, p < 0.5"
+_UNFLAGGED = "no flag"
+_UNCLASSIFIED = "not classified"
+_QUASAR = "quasar, p ≥ 0.5"
+_OTHER = "other, p < 0.5"
+_MOST_BANDS_IN_TITLE = 8
 _MOST_CLASSES = 12
 _FEWEST_FOR_CONTOURS = 500
 
@@ -62,13 +65,16 @@ def sigma_tau(
     """
     rows, title = _fitted_rows(archive, band)
     groups = _by_flag(rows) if classes is None else _by_class(rows, classes)
-    tau, sigma = as_floats("tau", rows["tau"]), as_floats("sigma", rows["sigma"])
+    tau = as_floats("tau", rows["tau"])
+    sigma = as_floats("sigma", rows["sigma"])
+
     ax = one_panel(ax, (8, 5.2), title)
-    entries = [
-        (_draw_group(ax, tau, sigma, members, style), f"{name} ({members.sum():,})")
-        for style, (name, members) in enumerate(groups.items())
-        if members.any()
-    ]
+    entries = []
+    for number, (name, members) in enumerate(groups.items()):
+        if members.any():
+            key = _draw_group(ax, tau[members], sigma[members], number=number, total=len(rows))
+            entries.append((key, f"{name} ({members.sum():,})"))
+
     log_scale(ax, "xy")
     ax.set(xlim=_with_margins(tau), ylim=_with_margins(sigma))
     label_axes(ax, "τ (days)", f"σ ({rows['unit'][0]}/√day)")
@@ -86,9 +92,12 @@ def _fitted_rows(archive: Any, band: str | None) -> tuple["Table", str]:
         if band not in bands:
             raise QuasarmixError(f"{path} has no band {band!r}, only {', '.join(map(repr, bands))}")
         rows = rows[rows["band"] == band]
-    total, rows = len(rows), rows[rows["status"] == "ok"]
+
+    total = len(rows)
+    rows = rows[rows["status"] == "ok"]
     if not len(rows):
         raise QuasarmixError(f"{path} has no fitted light curve to draw")
+
     units = Counter(rows["unit"].tolist())
     unit, count = units.most_common(1)[0]
     if count < len(rows):
@@ -97,41 +106,40 @@ def _fitted_rows(archive: Any, band: str | None) -> tuple["Table", str]:
             f"{unit} are drawn"
         )
         rows = rows[rows["unit"] == unit]
-    names = [name for name in np.unique(rows["band"]).tolist() if name]
-    where = f", band{'s' * (len(names) > 1)} {', '.join(names)}" if 0 < len(names) <= 8 else ""
-    share = f"{count:,}" if count == total else f"{count:,} of {total:,}"
-    return rows, f"{path.name}{where}: {share} light curve{'s' * (total > 1)}"
+    return rows, _title(path.name, rows, total)
+
+
+def _title(file_name: str, rows: "Table", total: int) -> str:
+    """Return a title such as "run.h5, bands g, r: 90 of 100 light curves"."""
+    subject = file_name
+    bands = [band for band in np.unique(rows["band"]).tolist() if band]
+    if 0 < len(bands) <= _MOST_BANDS_IN_TITLE:
+        noun = "bands" if len(bands) > 1 else "band"
+        subject += f", {noun} {', '.join(bands)}"
+
+    curves = counted(total, "light curve")
+    if len(rows) < total:
+        curves = f"{len(rows):,} of {curves}"
+    return f"{subject}: {curves}"
 
 
 def _by_flag(rows: "Table") -> dict[str, Bools]:
-    first = np.array([flags.partition(",")[0] or _UNFLAGGED for flags in rows["flags"].tolist()])
-    names = [_UNFLAGGED, *_COMMONEST_FLAGS, *EXPLANATIONS, *np.unique(first).tolist()]
-    return {name: first == name for name in names}
+    """Return the members of each group, in the order of their styles."""
+    first_flags = np.array([flags.split(",")[0] or _UNFLAGGED for flags in rows["flags"].tolist()])
+    names = [_UNFLAGGED, *_COMMONEST_FLAGS, *EXPLANATIONS, *np.unique(first_flags).tolist()]
+    return {name: first_flags == name for name in names}
 
 
 def _by_class(rows: "Table", classes: Any) -> dict[str, Bools]:
+    """Return the members of each class, in the order of their styles."""
     table = read_table(
         classes, what="table of classes", texts=[KEY, "band", "label"], numbers=["p_quasar"]
     )
     source = f"{classes}" if isinstance(classes, str | PathLike) else "the table of classes"
-    if "p_quasar" in table.colnames:
-        probability = as_floats("p_quasar", table["p_quasar"])
-        names = np.select([probability > 0.5, probability < 0.5], [_QUASAR, _OTHER], _UNCLASSIFIED)
-    elif "label" in table.colnames:
-        names = np.where(np.ma.getmaskarray(table["label"]), _UNCLASSIFIED, _text(table["label"]))
-    else:
-        raise QuasarmixError(
-            f"{source} has no column p_quasar or label; it has {', '.join(table.colnames)}"
-        )
-    table["label"] = names
-    found = np.full(len(rows), _UNCLASSIFIED, dtype=object)
-    for band in np.unique(rows["band"]):
-        part = table[_text(table["band"]) == band] if "band" in table.colnames else table
-        keyed = read_keyed_table(part, what="table of classes")
-        members = rows["band"] == band
-        positions = rows_in(keyed, rows["object_id"][members])
-        found[members] = np.append(keyed["label"], _UNCLASSIFIED)[positions]
-    order = [name for name, _ in Counter(found.tolist()).most_common() if name != _UNCLASSIFIED]
+    table["label"] = _class_names(table, source)
+    labels = _labels_of_rows(rows, table)
+
+    order = [name for name, _ in Counter(labels.tolist()).most_common() if name != _UNCLASSIFIED]
     if not order:
         raise QuasarmixError(f"{source} has a class for none of the archive's objects")
     if len(order) > _MOST_CLASSES:
@@ -140,41 +148,86 @@ def _by_class(rows: "Table", classes: Any) -> dict[str, Bools]:
         )
     if "p_quasar" in table.colnames:
         order = [_QUASAR, _OTHER]
-    return {name: found == name for name in [*order, _UNCLASSIFIED]}
+    return {name: labels == name for name in [*order, _UNCLASSIFIED]}
+
+
+def _class_names(table: "Table", source: str) -> Any:
+    """Return the class of each row of a table of classes."""
+    if "p_quasar" in table.colnames:
+        probability = as_floats("p_quasar", table["p_quasar"])
+        return np.select([probability > 0.5, probability < 0.5], [_QUASAR, _OTHER], _UNCLASSIFIED)
+    if "label" in table.colnames:
+        return np.where(np.ma.getmaskarray(table["label"]), _UNCLASSIFIED, _text(table["label"]))
+    raise QuasarmixError(
+        f"{source} has no column p_quasar or label; it has {', '.join(table.colnames)}"
+    )
+
+
+def _labels_of_rows(rows: "Table", table: "Table") -> Any:
+    """Look up the archive's rows in the table of classes, by ID and, if it has one, by band."""
+    labels = np.full(len(rows), _UNCLASSIFIED, dtype=object)
+    for band in np.unique(rows["band"]):
+        of_band = table[_text(table["band"]) == band] if "band" in table.colnames else table
+        keyed = read_keyed_table(of_band, what="table of classes")
+        members = rows["band"] == band
+        positions = rows_in(keyed, rows["object_id"][members])
+        # An object that the table lacks has the position -1, and so gets the appended label.
+        labels[members] = np.append(keyed["label"], _UNCLASSIFIED)[positions]
+    return labels
 
 
 def _text(column: Any) -> Any:
     return np.where(np.ma.getmaskarray(column), "", np.asarray(column).astype(np.str_))
 
 
-def _draw_group(ax: Axes, tau: Floats, sigma: Floats, members: Bools, style: int) -> Line2D:
-    """Draw one group, and return its key for the legend."""
-    x, y, line, marker = tau[members], sigma[members], line_style(style), marker_of(style)
-    is_cloud = len(tau) > CROWD and len(x) >= _FEWEST_FOR_CONTOURS
-    size = marker_size(len(x) if is_cloud else min(len(tau), CROWD // 4)) * 1.2
-    dots: dict[str, Any] = {"marker": marker, "ls": "none", "color": line["color"]}
-    if style:  # hollow, so that the first group stands out in greyscale too
-        dots["mfc"] = "none"
+def _draw_group(ax: Axes, tau: Floats, sigma: Floats, *, number: int, total: int) -> Line2D:
+    """Draw the `number`-th group of a plot of `total` objects, and return its legend's key."""
+    count = len(tau)
+    line = line_style(number)
+    style: dict[str, Any] = {"marker": marker_of(number), "ls": "none", "color": line["color"]}
+    if number > 0:  # hollow, so that the first group stands out in greyscale too
+        style["mfc"] = "none"
+
+    has_contours = total > CROWD and count >= _FEWEST_FOR_CONTOURS
+    if has_contours:
+        size = 1.2 * marker_size(count)
+        alpha = float(np.clip(15 / count**0.5, 0.06, 0.5))
+    else:
+        size = 1.2 * marker_size(min(total, CROWD // 4))
+        alpha = 0.9
     ax.plot(
-        x,
-        y,
+        tau,
+        sigma,
         ms=size,
         mew=size / 6,
-        alpha=float(np.clip(15 / len(x) ** 0.5, 0.06, 0.5)) if is_cloud else 0.9,
-        zorder=2 - len(x) / len(tau),  # small groups on top
-        rasterized=len(tau) > CROWD,
+        alpha=alpha,
+        zorder=2 - count / total,  # small groups on top
+        rasterized=total > CROWD,
         gid="objects",
-        **dots,
+        **style,
     )
-    if is_cloud:
-        before = len(ax.collections)
-        contours = {"linestyles": [line["linestyle"]], "linewidths": 1.4, "zorder": 3}
-        options = {"color": line["color"], "no_fill_contours": True, "contour_kwargs": contours}
-        draw_contours(ax, x, y, (True, True), bins=min(int(len(x) ** 0.4), 40), **options)
-        for drawn in ax.collections[before:]:
-            drawn.set_path_effects([withStroke(linewidth=3, foreground="white")])
-        dots["ls"] = line["linestyle"]
-    return Line2D([], [], ms=5, **dots)
+
+    if has_contours:
+        _draw_outlined_contours(ax, tau, sigma, line)
+        style["ls"] = line["linestyle"]
+    return Line2D([], [], ms=5, **style)
+
+
+def _draw_outlined_contours(ax: Axes, tau: Floats, sigma: Floats, line: dict[str, Any]) -> None:
+    """Draw contours with a white edge, which sets them off from the points."""
+    drawn_before = len(ax.collections)
+    draw_contours(
+        ax,
+        tau,
+        sigma,
+        is_log=(True, True),
+        bins=min(int(len(tau) ** 0.4), 40),
+        color=line["color"],
+        no_fill_contours=True,
+        contour_kwargs={"linestyles": [line["linestyle"]], "linewidths": 1.4, "zorder": 3},
+    )
+    for contours in ax.collections[drawn_before:]:
+        contours.set_path_effects([withStroke(linewidth=3, foreground="white")])
 
 
 def _with_margins(values: Floats) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """Variability against timescale: the structure function and the power spectrum."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,11 +10,23 @@ from matplotlib.figure import Figure
 from quasarmix.core.arrays import Bools, Floats
 from quasarmix.core.chains import Posterior
 from quasarmix.inference import CurveFit, as_sampled, dataset_of
+from quasarmix.lightcurve import LightCurve
 from quasarmix.signals import cadence
 from .canvas import finished, one_panel
-from .style import BLUE, GREY, SKY, VERMILION, label_axes, legend_above, log_scale
+from .style import (
+    BLUE,
+    GREY,
+    SKY,
+    VERMILION,
+    LegendEntry,
+    counted,
+    label_axes,
+    legend_above,
+    log_scale,
+)
 from .subject import outliers_of, require_curve_fit, title_of
 
+_FEWEST_BINS = 3
 _MOST_BINS = 20
 _MOST_DECADES = 6
 _FEWEST_PAIRS = 5
@@ -55,15 +67,14 @@ def structure_function(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     'structure function (mag)'
     """
     require_curve_fit(fit)
-    basis = as_sampled(fit)
-    lc, outlying, variance = basis.light_curve, _outlying(basis), _noise_variance(basis)
+    sampled = as_sampled(fit)
+    lc = sampled.light_curve
+    outlying = _outlying(sampled)
+    variance = _noise_variance(sampled)
     imprecise = ~outlying & (variance > _MOST_MEDIAN_ERRORS**2 * np.median(variance))
     kept = ~(outlying | imprecise)
-    gaps = np.diff(lc.time)
-    shortest = max(gaps[gaps > 0].min(), lc.baseline / 10**_MOST_DECADES)
-    count = min(max(len(lc) // 2, 3), _MOST_BINS)
-    edges = np.geomspace(0.99 * shortest, 1.01 * lc.baseline, count + 1)
-    bins = binned_pairs(lc.time[kept], lc.value[kept], variance[kept], edges)
+    bins = binned_pairs(lc.time[kept], lc.value[kept], variance[kept], _lag_edges(lc))
+
     process = fit.settings.process
     draws = _some_draws(fit)
 
@@ -72,44 +83,67 @@ def structure_function(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
 
     ax = one_panel(ax, (6.4, 4.8), title_of(fit))
     log_scale(ax, "xy")
-    lag = np.geomspace(bins.lag.min(initial=lc.baseline / 10) / 1.5, 1.5 * lc.baseline, 100)
-    entries = [_median_and_band(ax, lag, model(lag), process.label)]
+    shortest_lag = bins.lag.min(initial=lc.baseline / 10)
+    lag = np.geomspace(shortest_lag / 1.5, 1.5 * lc.baseline, 100)
+    entries = [_draw_median_and_band(ax, lag, model(lag), process.label)]
+
     expected = np.sqrt(np.median(model(bins.lag), axis=0) ** 2 + bins.noise_variance)
-    (noisy,) = ax.plot(bins.lag, expected, color=VERMILION, ls="dashed", gid="with noise")
+    (dashes,) = ax.plot(bins.lag, expected, color=VERMILION, ls="dashed", gid="with noise")
+    entries.append((dashes, "with noise"))
+
     observed = np.sqrt(bins.squared_difference)
     (dots,) = ax.plot(bins.lag, observed, "o", color="0.1", ms=4, gid="data")
-    entries += [(noisy, "with noise"), (dots, _data_label(outlying, imprecise))]
+    entries.append((dots, _data_label(outlying, imprecise)))
+
     ax.set_xlim(lag[0], lag[-1])
     # Lags of minutes would add decades in which there is nothing but the model's straight line.
     lowest = observed.min(initial=np.median(model(lag[-1:])), where=observed > 0)
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], lowest / 10))
+    bottom, _ = ax.get_ylim()
+    ax.set_ylim(bottom=max(bottom, lowest / 10))
     label_axes(ax, "lag (days)", f"structure function ({lc.unit})")
     legend_above(ax, entries)
     return finished(ax)
 
 
+def _lag_edges(lc: LightCurve) -> Floats:
+    """Return the edges of logarithmic bins, from the shortest gap to the baseline."""
+    gaps = np.diff(lc.time)
+    shortest = max(gaps[gaps > 0].min(), lc.baseline / 10**_MOST_DECADES)
+    count = min(max(len(lc) // 2, _FEWEST_BINS), _MOST_BINS)
+    return np.geomspace(0.99 * shortest, 1.01 * lc.baseline, count + 1)
+
+
 def binned_pairs(time: Floats, value: Floats, variance: Floats, edges: Floats) -> LagBins:
     """Average over all pairs with a lag in each [edge, next edge); sparse bins are left out.
 
-    An epoch's partners in a bin are consecutive, so running totals give their sums.
+    The n partners j that epoch i has in a bin are consecutive, so running totals give their sums:
+
+        Σⱼ (yⱼ − yᵢ)² = Σⱼ yⱼ² − 2 yᵢ Σⱼ yⱼ + n yᵢ²
     """
+    fields = len(LagBins._fields)
     if len(time) < 2:
-        return LagBins(*np.empty((3, 0)))
-    time, value = time - time[0], value - np.median(value)
+        return LagBins(*np.empty((fields, 0)))
+    time = time - time[0]
+    value = value - np.median(value)
     terms = np.stack([np.ones_like(time), time, value, value**2, variance])
     totals = np.pad(terms.cumsum(axis=1), ((0, 0), (1, 0)))
+
     rows = []
     start = np.searchsorted(time, time + edges[0])
     for edge in edges[1:]:
         stop = np.searchsorted(time, time + edge)
-        partners, times, values, squares, variances = totals[:, stop] - totals[:, start]
+        partners, time_sum, value_sum, square_sum, variance_sum = totals[:, stop] - totals[:, start]
         start = stop
-        if (pairs := partners.sum()) >= _FEWEST_PAIRS:
-            lag = times - partners * time
-            difference = squares - 2 * value * values + partners * value**2
-            rows.append(np.sum([lag, difference, variances + partners * variance], axis=1) / pairs)
-    # Rounding can take a mean square of zero below it.
-    return LagBins(*np.maximum(np.reshape(rows, (-1, 3)), 0).T)
+        pairs = partners.sum()
+        if pairs >= _FEWEST_PAIRS:
+            lag = time_sum - partners * time
+            squared_difference = square_sum - 2 * value * value_sum + partners * value**2
+            noise_variance = variance_sum + partners * variance
+            rows.append(np.sum([lag, squared_difference, noise_variance], axis=1) / pairs)
+
+    # Rounding can make a mean square of zero slightly negative.
+    means = np.maximum(np.reshape(rows, (-1, fields)), 0)
+    return LagBins(*means.T)
 
 
 def power_spectrum(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
@@ -143,12 +177,17 @@ def power_spectrum(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
 
     ax = one_panel(ax, (6.4, 4.8), title_of(fit))
     log_scale(ax, "xy")
-    entries = [_median_and_band(ax, frequency, power, process.label)]
-    entries.append((ax.axhline(noise, color=VERMILION, ls="dashed", gid="noise"), "noise"))
-    if frequency[0] < (bend := 1 / (2 * math.pi * float(np.median(draws["tau"])))) < frequency[-1]:
-        entries.append((ax.axvline(bend, color=GREY, ls="dotted", gid="bend"), "1/(2πτ)"))
-    unseen = ax.axvspan(frequency[0], 1 / lc.baseline, fc="none", ec="0.8", hatch="//", zorder=0)
-    entries.append((unseen, "beyond the baseline"))
+    entries = [_draw_median_and_band(ax, frequency, power, process.label)]
+    noise_line = ax.axhline(noise, color=VERMILION, ls="dashed", gid="noise")
+    entries.append((noise_line, "noise"))
+
+    bend = 1 / (2 * math.pi * float(np.median(draws["tau"])))
+    if frequency[0] < bend < frequency[-1]:
+        bend_line = ax.axvline(bend, color=GREY, ls="dotted", gid="bend")
+        entries.append((bend_line, "1/(2πτ)"))
+    hatching = ax.axvspan(frequency[0], 1 / lc.baseline, fc="none", ec="0.8", hatch="//", zorder=0)
+    entries.append((hatching, "beyond the baseline"))
+
     ax.set_xlim(frequency[0], frequency[-1])
     unit = lc.unit if lc.unit.isalpha() else f"({lc.unit})"
     label_axes(ax, "frequency (1/day)", f"power ({unit}² day)")
@@ -157,10 +196,12 @@ def power_spectrum(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
 
 
 def _data_label(outlying: Bools, imprecise: Bools) -> str:
-    outliers, noisy = np.count_nonzero(outlying), np.count_nonzero(imprecise)
-    if noisy:  # the overview has no room for both counts
-        return f"data less {outliers + noisy:,} poor epoch{'s' * int(outliers + noisy > 1)}"
-    return f"data less {outliers:,} outlier{'s' * int(outliers > 1)}" if outliers else "data"
+    left_out = int(np.count_nonzero(outlying | imprecise))
+    if not left_out:
+        return "data"
+    # The overview has no room for two counts.
+    noun = "poor epoch" if imprecise.any() else "outlier"
+    return f"data less {counted(left_out, noun)}"
 
 
 def _outlying(fit: CurveFit) -> Bools:
@@ -175,12 +216,12 @@ def _noise_variance(fit: CurveFit) -> Floats:
 
 def _some_draws(fit: CurveFit) -> Posterior:
     """Return a column of each parameter of the process, thinned to as many as a band needs."""
-    every = math.ceil(fit.posterior["tau"].size / _MOST_DRAWS)
+    stride = math.ceil(fit.posterior["tau"].size / _MOST_DRAWS)
     names = fit.settings.process.names
-    return {name: fit.posterior[name].reshape(-1, 1)[::every] for name in names}
+    return {name: fit.posterior[name].reshape(-1, 1)[::stride] for name in names}
 
 
-def _median_and_band(ax: Axes, x: Floats, curves: Floats, name: str) -> tuple[Any, str]:
+def _draw_median_and_band(ax: Axes, x: Floats, curves: Floats, name: str) -> LegendEntry:
     lower, middle, upper = np.quantile(curves, [0.16, 0.5, 0.84], axis=0)
     band = ax.fill_between(x, lower, upper, color=SKY, alpha=0.4, lw=0)
     (line,) = ax.plot(x, middle, color=BLUE, gid="model")
