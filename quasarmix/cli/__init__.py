@@ -14,10 +14,21 @@ from .models import place_in_help
 
 __all__ = ["main"]
 
-# Command `name` is the function `name` of the module `name`. Listed in the order of use.
+# The commands, in the order of use. Each is the function of that name in the module of that name.
+# `quasarmix --help` imports all these modules, so they import numpy and models only in functions.
 _COMMANDS = (
-    *("demo", "fit", "batch", "summary", "classify", "plot", "population"),
-    *("merge", "verify", "check", "train", "simulate"),
+    "demo",
+    "fit",
+    "batch",
+    "summary",
+    "classify",
+    "plot",
+    "population",
+    "merge",
+    "verify",
+    "check",
+    "train",
+    "simulate",
 )
 # Other names of commands, which the help does not list.
 _ALIASES = {"hierarchical": "population"}
@@ -56,9 +67,13 @@ class _Commands(click.Group):
             except OSError as error:
                 if error.errno == errno.EPIPE:  # click ends quietly, as for `| head`
                     raise
-                named = error.filename and error.strerror
-                message = f"{error.filename}: {error.strerror}" if named else str(error)
-                raise click.ClickException(message) from error
+                raise click.ClickException(_describe(error)) from error
+
+
+def _describe(error: OSError) -> str:
+    if error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)
 
 
 def _show_warning(message: Warning | str, *details: Any, **named_details: Any) -> None:

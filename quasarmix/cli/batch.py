@@ -13,6 +13,7 @@ from .models import FittingCommand
 from .options import fit_options, method_option, option, quiet_option, read_options
 from .outputs import check_distinct, check_outputs
 
+# The exit status that shells give to a command stopped by Ctrl-C.
 _INTERRUPTED = 130
 
 
@@ -84,8 +85,10 @@ def batch(
     try:
         archive = qm.fit_batch(inputs, output, progress=not quiet, **running, **fitting, **reading)
     except KeyboardInterrupt as interrupt:
-        click.echo(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]), err=True)
+        notes = getattr(interrupt, "__notes__", ())
+        click.echo(" ".join(["Interrupted.", *notes]), err=True)
         raise click.exceptions.Exit(_INTERRUPTED) from None
+
     with archive:
         click.echo(archive)
         _refuse_total_failure(archive)
@@ -104,6 +107,7 @@ def _refuse_total_failure(archive: "qm.Archive") -> None:
         )
 
 
+# --object-id comes with the options of reading. It is parsed only to be refused with advice.
 for _option in batch.params:
     if isinstance(_option, click.Option) and _option.name == "object_id":
         _option.hidden = True

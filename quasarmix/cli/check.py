@@ -8,13 +8,13 @@ import click
 
 import quasarmix as qm
 from quasarmix.core.exceptions import QuasarmixError
-from .curves import fits_or_rows, jobs_of, named, read_curves
+from .curves import fits_or_rows, input_name, jobs_of, read_curves
 from .figures import check_plot_kind, plot_options, save_plot
 from .json import echo_json
 from .kinds import FIGURE, saved_fits
 from .models import FittingCommand
 from .options import PATH, fit_options, json_option, option, read_options
-from .outputs import check_outputs, file_identity, overwrite_option, replacing
+from .outputs import check_outputs, file_identity, overwrite_option, save_output
 from .plot import only_object
 
 # click itself ends with 1 for an error and 2 for wrong usage.
@@ -45,8 +45,9 @@ def check(
 ) -> None:
     """Sample a posterior by Gibbs and by emcee, and say whether the two agree.
 
-    FILE is a light curve, whose bands are fitted in turn or, with --joint, together; or an archive,
-    whose stored fit is checked. The exit status is 3 if a check disagrees or is inconclusive.
+    FILE is a light curve or an archive. A light curve's bands are fitted in turn, or together with
+    --model joint (or --joint). For an archive, the stored fit is checked. The exit status is 3 if a
+    check disagrees or is inconclusive.
     """
     from quasarmix.core.registry import model_of
 
@@ -60,6 +61,7 @@ def check(
         inputs=[] if in_place else files,
         overwrite=overwrite,
     )
+
     if is_archive:
         fits = [_stored_fit(file, reading | fitting, only_one=in_place and not overwrite)]
         seed = fitting.get("seed")
@@ -67,28 +69,40 @@ def check(
         fits = _new_fits(files, reading, fitting, only_one=bool(output or plot_path))
         seed = fits[0].settings.seed
     check_plot_kind(plot_kind, "cross-check", model_of(fits[0].settings).subject)
-    options: Any = {name: value for name, value in limits.items() if value is not None}
+
+    given_limits: Any = {name: value for name, value in limits.items() if value is not None}
     all_agree = True
-    for fit in fits:
-        result = qm.cross_check(fit, seed=seed, progress=sys.stderr.isatty(), **options)
-        all_agree &= result.agrees
+    for number, fit in enumerate(fits):
+        result = qm.cross_check(fit, seed=seed, progress=sys.stderr.isatty(), **given_limits)
+        if not result.agrees:
+            all_agree = False
         if as_json:
-            names = {name: fit.summary().get(name, "") for name in ("object_id", "band", "flags")}
-            echo_json(names | {"errors": fit.settings.errors} | result.summary())
+            echo_json(_json_row(result))
         else:
-            click.echo("\n" * (fit is not fits[0]) + repr(result))
+            if number > 0:
+                click.echo()
+            click.echo(repr(result))
         if output:
-            with replacing(output, overwrite=overwrite) as path:
-                result.save(path)
-            click.echo(f"Wrote {output}", err=True)
+            save_output(result.save, output, overwrite=overwrite)
         if plot_path:
             save_plot(result, plot_kind, plot_path)
     if not all_agree:
         sys.exit(_NO_AGREEMENT)
 
 
+def _json_row(result: "qm.CrossCheck") -> dict[str, Any]:
+    """Return a check's summary, after the columns that say which fit it is of."""
+    summary = result.fit.summary()
+    row = {name: summary.get(name, "") for name in ("object_id", "band", "flags")}
+    row["errors"] = result.fit.settings.errors
+    return row | result.summary()
+
+
 def _is_archive(file: Path) -> bool:
-    """Whether `file` is ours, not an HDF5 table of photometry. `open_archive` explains damage."""
+    """Return whether `file` is an archive, rather than photometry, which may be HDF5 too.
+
+    A damaged HDF5 file counts as an archive, so that `open_archive` explains the damage.
+    """
     import h5py
 
     from quasarmix.archive import FORMAT
@@ -111,25 +125,34 @@ def _new_fits(
 
     choice = choose(fitting)
     settings = choice.settings
-    file = named(files)
+    source = input_name(files)
     jobs = jobs_of(read_curves(files, reading, choice), settings)
-    if (count := len({job.object_id for job in jobs})) > 1:
+    object_count = len({job.object_id for job in jobs})
+    if object_count > 1:
         raise QuasarmixError(
-            f"{file} has {count:,} objects; choose one, as in --object-id {jobs[0].object_id}"
+            f"{source} has {object_count:,} objects; "
+            f"choose one, as in --object-id {jobs[0].object_id}"
         )
     if only_one and len(jobs) > 1:
         bands = ", ".join(job.band for job in jobs)
-        raise QuasarmixError(f"{file} has bands {bands}; give --band with -o or --plot")
-    results = list(fits_or_rows(jobs, settings))
-    faults = [result["message"] for result in results if isinstance(result, dict)]
-    if len(faults) == len(results):
-        raise QuasarmixError("; ".join(faults) or f"{file} has no light curve")
-    for fault in faults:
-        click.echo(f"Not fitted: {fault}", err=True)
-    return [result for result in results if not isinstance(result, dict)]
+        raise QuasarmixError(f"{source} has bands {bands}; give --band with -o or --plot")
+
+    fits = []
+    failures = []
+    for result in fits_or_rows(jobs, settings):
+        if isinstance(result, dict):
+            failures.append(result["message"])
+        else:
+            fits.append(result)
+    if not fits:
+        raise QuasarmixError("; ".join(failures) or f"{source} has no light curve")
+    for message in failures:
+        click.echo(f"Not fitted: {message}", err=True)
+    return fits
 
 
 def _stored_fit(file: Path, given: dict[str, Any], *, only_one: bool) -> Any:
+    """Return the archive's fit that the options name. With `only_one`, it may hold no other."""
     if set(given) - set(_ARCHIVE_OPTIONS):
         raise click.UsageError(
             f"{file} is an archive, whose fit is checked as it was made; of the options for "
@@ -143,6 +166,11 @@ def _stored_fit(file: Path, given: dict[str, Any], *, only_one: bool) -> Any:
         object_id = given["object_id"] if "object_id" in given else only_object(archive)
         if object_id is None:
             ids = archive.read_summary(["object_id"], rows=slice(1))["object_id"]
-            choose = f"several objects; choose one, as in --object-id {''.join(ids)}"
-            raise QuasarmixError(f"{archive.path} has {choose if len(ids) else 'no fits'}")
-        return archive[(object_id, given["band"]) if "band" in given else object_id]
+            if not len(ids):
+                raise QuasarmixError(f"{archive.path} has no fits")
+            raise QuasarmixError(
+                f"{archive.path} has several objects; choose one, as in --object-id {ids[0]}"
+            )
+        if "band" in given:
+            return archive[object_id, given["band"]]
+        return archive[object_id]

@@ -76,58 +76,76 @@ def classify(
     if features and not (output or as_json):
         raise click.UsageError("--features needs -o FILE or --json, as they are too many to show")
     check_outputs((output, CLASSES), inputs=[*paths, model, catalog], overwrite=overwrite)
+
+    tables = []
     with qm.open_archive(paths) as archive:
-        region = [qm.region_probability(archive, **limits)] if has_region else []
-        tables = (
-            []
-            if no_model
-            else [
-                qm.classify_archive(archive, model=model, class_prior=class_prior, catalog=catalog)
-            ]
-        )
-        tables += region + ([qm.feature_table(archive)] if features else [])
+        # The region is computed first, so that bad limits are refused before the slower work.
+        region = qm.region_probability(archive, **limits) if has_region else None
+        if not no_model:
+            classes = qm.classify_archive(
+                archive, model=model, class_prior=class_prior, catalog=catalog
+            )
+            tables.append(classes)
+        if region is not None:
+            tables.append(region)
+        if features:
+            tables.append(qm.feature_table(archive))
     table = tables[0]
     for other in tables[1:]:
         table.update(other, copy=False)
+
     if output:
         write_table(table, output)
         click.echo(f"Wrote {len(table):,} rows to {output}", err=True)
     if as_json:
         echo_json_rows(table)
-    else:
-        click.echo("\n".join([*([] if output else _preview(table)), _tally(table)]))
+        return
+    if not output:
+        click.echo("\n".join(_preview(table)))
+        click.echo()
+    click.echo(_tally(table))
 
 
-def _probabilities(table: Any) -> list[str]:
+def _probability_columns(table: Any) -> list[str]:
     return [name for name in ("p_quasar", "p_region") if name in table.colnames]
 
 
 def _preview(table: Any) -> list[str]:
-    names = _probabilities(table)
-    why = ["other_kind"] * ("other_kind" in table.colnames)
-    rows = [
-        [
-            *(row["object_id"], row["band"]),
-            *(f"{row[name]:.3f}" if row["status"] == "ok" else "" for name in names),
-            *(row[name] if row["p_quasar"] <= 0.5 else "" for name in why),
-            row["flags"] if row["status"] == "ok" else f"not fitted: {row['status']}",
-        ]
-        for row in table[:_ROWS_SHOWN]
-    ]
-    more = len(table) - len(rows)
-    return [
-        *text_table([["object_id", "band", *names, *why, "flags"], *rows]),
-        *[f"  ... and {more:,} more; -o FILE writes them all"] * bool(more),
-        "",
-    ]
+    """Return the lines that show the first rows."""
+    probabilities = _probability_columns(table)
+    has_other_kind = "other_kind" in table.colnames
+    header = ["object_id", "band", *probabilities]
+    if has_other_kind:
+        header.append("other_kind")
+    header.append("flags")
+
+    rows = []
+    for row in table[:_ROWS_SHOWN]:
+        is_fitted = row["status"] == "ok"
+        cells = [row["object_id"], row["band"]]
+        for name in probabilities:
+            cells.append(f"{row[name]:.3f}" if is_fitted else "")
+        if has_other_kind:
+            cells.append(row["other_kind"] if row["p_quasar"] <= 0.5 else "")
+        cells.append(row["flags"] if is_fitted else f"not fitted: {row['status']}")
+        rows.append(cells)
+
+    lines = list(text_table([header, *rows]))
+    if len(table) > len(rows):
+        lines.append(f"  ... and {len(table) - len(rows):,} more; -o FILE writes them all")
+    return lines
 
 
 def _tally(table: Any) -> str:
+    """Return a line such as "90 fitted, 60 with p_quasar > 0.5, 10 not fitted"."""
     fitted = int((table["status"] == "ok").sum())
-    counts = [f"{(table[name] > 0.5).sum():,} with {name} > 0.5" for name in _probabilities(table)]
-    if "other_kind" in table.colnames and (
-        unfamiliar := (table["other_kind"] == "unfamiliar").sum()
-    ):
-        counts.append(f"{unfamiliar:,} unfamiliar")
-    unfitted = [f"{len(table) - fitted:,} not fitted"] * (fitted < len(table))
-    return ", ".join([f"{fitted:,} fitted", *counts, *unfitted])
+    counts = [f"{fitted:,} fitted"]
+    for name in _probability_columns(table):
+        counts.append(f"{(table[name] > 0.5).sum():,} with {name} > 0.5")
+    if "other_kind" in table.colnames:
+        unfamiliar = (table["other_kind"] == "unfamiliar").sum()
+        if unfamiliar:
+            counts.append(f"{unfamiliar:,} unfamiliar")
+    if fitted < len(table):
+        counts.append(f"{len(table) - fitted:,} not fitted")
+    return ", ".join(counts)

@@ -12,16 +12,15 @@ if TYPE_CHECKING:
     from quasarmix.core.records import Entry, Job, Rejected, Row
 
 
-def named(files: Sequence[Path]) -> str:
+def input_name(files: Sequence[Path]) -> str:
     """Name the input in a message."""
     return " + ".join(map(str, files))
 
 
 def read_curves(files: Sequence[Path], reading: dict[str, Any], choice: "Choice") -> "list[Entry]":
-    """Read the files, with each object's curves together. Files of one object each are of one."""
+    """Read the files, and return their curves with those of each object together."""
     from quasarmix.core.choice import flags_choosing
-    from quasarmix.core.exceptions import warn
-    from quasarmix.photometry import ReadOptions, as_one_object, curves_from_file, without_stray_ids
+    from quasarmix.photometry import ReadOptions, curves_from_file
 
     is_whole_object = choice.model.fits_whole_objects
     if len(files) > 1 and not is_whole_object:
@@ -30,36 +29,54 @@ def read_curves(files: Sequence[Path], reading: dict[str, Any], choice: "Choice"
             "object; `quasarmix batch` fits each"
         )
     options = ReadOptions(**reading, **choice.reading, keeps_instruments=is_whole_object)
-    found = [curves_from_file(file, options) for file in files]
+    entries_by_file = [curves_from_file(file, options) for file in files]
     if len(files) == 1:
-        return found[0]
-    cleaned = without_stray_ids(found)
-    entries = [entry for each in cleaned for entry in each]
-    ids_of_files = [{entry.object_id for entry in each} for each in cleaned]
-    if all(len(own) == 1 for own in ids_of_files):
+        return entries_by_file[0]
+    return _joined(files, entries_by_file)
+
+
+def _joined(files: Sequence[Path], entries_by_file: "list[list[Entry]]") -> "list[Entry]":
+    """Join the curves of several files by their IDs.
+
+    If every file holds just one object, all are taken to be the same object, whatever its IDs.
+    """
+    from quasarmix.core.exceptions import warn
+    from quasarmix.photometry import as_one_object, without_stray_ids
+
+    entries: list[Entry] = []
+    ids_by_file = []
+    for of_file in without_stray_ids(entries_by_file):
+        entries += of_file
+        ids_by_file.append({entry.object_id for entry in of_file})
+    if all(len(ids) == 1 for ids in ids_by_file):
         return as_one_object(entries)
-    ids = dict.fromkeys(entry.object_id for entry in entries)
+
     for number, file in enumerate(files):
-        of_others = set().union(*ids_of_files[:number], *ids_of_files[number + 1 :])
-        if ids_of_files[number].isdisjoint(of_others):
+        of_other_files = ids_by_file[:number] + ids_by_file[number + 1 :]
+        if all(ids_by_file[number].isdisjoint(ids) for ids in of_other_files):
             warn(
                 f"{file} is joined to no other file: some of the files hold several objects, so "
                 "they are matched by ID, and no other has its IDs. If all rows are of one object, "
                 "add --id-column none"
             )
-    order = {object_id: number for number, object_id in enumerate(ids)}
-    return sorted(entries, key=lambda entry: order[entry.object_id])
+
+    ids_in_order = dict.fromkeys(entry.object_id for entry in entries)
+    position = {object_id: number for number, object_id in enumerate(ids_in_order)}
+    return sorted(entries, key=lambda entry: position[entry.object_id])
 
 
 def jobs_of(curves: "list[Entry]", settings: Any) -> "list[Job | Rejected]":
-    """Return what will each give one row."""
+    """Group the curves into the model's jobs, each of which gives one row of results."""
     from quasarmix.core.registry import model_of
 
     return list(model_of(settings).jobs(curves, settings))
 
 
 def fits_or_rows(jobs: "list[Job | Rejected]", settings: Any) -> "Iterator[Fit | Row]":
-    """Fit the jobs in turn, each with the random numbers that it would have alone."""
+    """Fit the jobs in turn, each with the random numbers that it would have alone.
+
+    A job that cannot be fitted yields its summary row, a dict whose message says why.
+    """
     from quasarmix.core.chains import random_stream
     from quasarmix.core.registry import model_of
 

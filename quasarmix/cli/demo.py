@@ -52,87 +52,122 @@ def demo(folder: Path, overwrite: bool) -> None:
     from quasarmix.tables import read_keyed_table
 
     folder = folder.expanduser()
-    with _claimed(folder, overwrite=overwrite):
+    with _demo_folder(folder, overwrite=overwrite):
         for name in _COPIED:
             if not (folder / name).exists():
                 shutil.copyfile(example_path(name), folder / name)
         truth = read_keyed_table(folder / "survey_truth.csv")
-        _one_quasar(folder)
-        click.echo("2. A whole survey, into one archive\n")
-        # Workers would take longer to start than the fits do.
-        running: dict[str, Any] = {"workers": 1, "progress": False, "overwrite": overwrite}
-        with qm.fit_batch(
-            folder / "survey.csv", folder / "run.h5", **running, **_FITTING
-        ) as archive:
+
+        _fit_one_quasar(folder)
+        with _fit_survey(folder, overwrite=overwrite) as archive:
             click.echo(f"{archive}\n")
-            _classes(folder, archive, truth)
-            _population(folder, archive, truth)
-    click.echo("\n".join(["", f"The results are in {folder}", "", *text_table([*_FILES.items()])]))
-    quasar, survey, masses = (shlex.quote(str(folder / name)) for name in _COPIED)
-    click.echo(
-        "\nTo do it yourself, on these files or on your own:\n\n"
-        f"  quasarmix fit {quasar} --recipe survey --plot fit.png\n"
-        f"  quasarmix batch {survey} --recipe survey -o run.h5\n"
-        "  quasarmix classify run.h5 -o classes.ecsv\n"
-        f"  quasarmix hierarchical run.h5 --catalog {masses} --parameter tau_rest "
-        "--covariate log_mass"
-    )
+            _classify(folder, archive, truth)
+            _fit_population(folder, archive, truth)
+    _echo_next_steps(folder)
 
 
-def _one_quasar(folder: Path) -> None:
+def _fit_one_quasar(folder: Path) -> None:
     click.echo("1. One quasar, simulated with sigma 0.02, tau 120 and six bad epochs\n")
     fit = qm.fit_drw(qm.read_light_curve(folder / "quasar.csv"), **_FITTING)
     click.echo(f"{fit}\n")
     save_plot(fit, None, folder / "quasar.png")
 
 
-def _classes(folder: Path, archive: "qm.Archive", truth: Any) -> None:
+def _fit_survey(folder: Path, *, overwrite: bool) -> "qm.Archive":
+    click.echo("2. A whole survey, into one archive\n")
+    # Workers would take longer to start than the fits do.
+    return qm.fit_batch(
+        folder / "survey.csv",
+        folder / "run.h5",
+        workers=1,
+        progress=False,
+        overwrite=overwrite,
+        **_FITTING,
+    )
+
+
+def _classify(folder: Path, archive: "qm.Archive", truth: Any) -> None:
     from quasarmix.tables import rows_in, write_table
 
     click.echo("3. Quasar candidates, from a model that has not seen these labels\n")
     classes = qm.classify_archive(archive)
     write_table(classes, folder / "classes.ecsv")
+
     labels = truth["label"][rows_in(truth, classes["object_id"])]
     rows = [("simulated as", "objects", "p_quasar > 0.5")]
     for label in sorted(set(labels.tolist()), reverse=True):
         probability = classes["p_quasar"][labels == label]
         rows.append((label, str(len(probability)), str((probability > 0.5).sum())))
-    click.echo("\n".join([*text_table(rows), ""]))
+    click.echo("\n".join(text_table(rows)))
+    click.echo()
     save_plot(archive, None, folder / "sigma_tau.png", classes=classes)
 
 
-def _population(folder: Path, archive: "qm.Archive", truth: Any) -> None:
+def _fit_population(folder: Path, archive: "qm.Archive", truth: Any) -> None:
     from quasarmix.core.chains import posterior_interval
 
     click.echo("4. The quasars together: how ln tau and ln sigma change per dex of mass\n")
-    options: dict[str, Any] = {"covariates": "log_mass", "catalog": truth, "seed": _FITTING["seed"]}
-    fit = qm.fit_population(archive, "tau_rest", progress=False, **options)
+    fit = qm.fit_population(
+        archive,
+        "tau_rest",
+        covariates="log_mass",
+        catalog=truth,
+        seed=_FITTING["seed"],
+        progress=False,
+    )
+
+    draws = fit.posterior | fit.derived
     rows = [("slope of", "median", "68% interval", "simulated")]
     for name, simulated in _SIMULATED_SLOPES.items():
-        draws = (fit.posterior | fit.derived)[f"ln_{name}_beta_log_mass"]
-        slope = posterior_interval("", draws)
-        rows.append((f"ln {name}", *with_interval(*slope.values()), str(simulated)))
-    click.echo("\n".join([*text_table(rows), ""]))
+        median, lower, upper = posterior_interval("", draws[f"ln_{name}_beta_log_mass"]).values()
+        value, interval = with_interval(median, lower, upper)
+        rows.append((f"ln {name}", value, interval, str(simulated)))
+    click.echo("\n".join(text_table(rows)))
+    click.echo()
     save_plot(fit, None, folder / "population.png")
 
 
+def _echo_next_steps(folder: Path) -> None:
+    click.echo(f"\nThe results are in {folder}\n")
+    click.echo("\n".join(text_table(list(_FILES.items()))))
+    quasar, survey, masses = (shlex.quote(str(folder / name)) for name in _COPIED)
+    click.echo(
+        "\nTo do it yourself, on these files or on your own:\n\n"
+        f"  quasarmix fit {quasar} --recipe survey --plot fit.png\n"
+        f"  quasarmix batch {survey} --recipe survey -o run.h5\n"
+        "  quasarmix classify run.h5 -o classes.ecsv\n"
+        f"  quasarmix population run.h5 --catalog {masses} --parameter tau_rest "
+        "--covariate log_mass"
+    )
+
+
 @contextmanager
-def _claimed(folder: Path, *, overwrite: bool) -> Iterator[None]:
+def _demo_folder(folder: Path, *, overwrite: bool) -> Iterator[None]:
     """Clear an earlier demo's results away, and afterwards record the new ones."""
-    receipt, paths = folder / _RECEIPT, [folder / name for name in _FILES]
-    earlier = receipt.read_text(errors="replace").split() if receipt.is_file() else []
-    copies = {folder / name: _checksum(example_path(name)) for name in _COPIED}
-    result = Kind("as a demo left it", lambda path: _checksum(path) in (*earlier, copies.get(path)))
-    checksums = Kind(result.description, lambda _: all(map(_CHECKSUM.fullmatch, earlier)))
+    receipt = folder / _RECEIPT
+    paths = [folder / name for name in _FILES]
+    earlier_checksums = receipt.read_text(errors="replace").split() if receipt.is_file() else []
+    example_checksums = {folder / name: _checksum(example_path(name)) for name in _COPIED}
+
+    def is_unchanged_example(path: Path) -> bool:
+        return _checksum(path) == example_checksums.get(path)
+
+    def is_result(path: Path) -> bool:
+        return _checksum(path) in earlier_checksums or is_unchanged_example(path)
+
+    def is_receipt(path: Path) -> bool:
+        return all(_CHECKSUM.fullmatch(word) for word in earlier_checksums)
+
+    description = "as a demo left it"
+    outputs = [(path, Kind(description, is_result)) for path in paths]
+    outputs.append((receipt, Kind(description, is_receipt)))
     folder.mkdir(parents=True, exist_ok=True)
     check_outputs(
-        *((path, result) for path in paths),
-        (receipt, checksums),
-        overwrite=overwrite,
-        remedy="choose another folder with -o, or add --overwrite",
+        *outputs, overwrite=overwrite, remedy="choose another folder with -o, or add --overwrite"
     )
+
     for path in paths:
-        if path.exists() and _checksum(path) != copies.get(path):
+        if path.exists() and not is_unchanged_example(path):
             path.unlink()
     try:
         yield

@@ -1,6 +1,8 @@
 """``--plot`` and ``--plot-kind``: which figure a result gets, and writing it to a file."""
 
 import functools
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,7 @@ _EXIF_SOFTWARE = 0x0131
 
 
 def kinds_by_subject() -> dict[str, tuple[str, ...]]:
-    """Return the kinds of plot of each subject, the natural one first."""
+    """Return the kinds of plot of each subject, such as "joint fit". The default is first."""
     from quasarmix.core.registry import registered_models
 
     kinds = {model.subject: model.plots for model in registered_models().values()}
@@ -28,17 +30,21 @@ def kinds_by_subject() -> dict[str, tuple[str, ...]]:
 
 def plot_kinds() -> list[str]:
     """Return every kind of plot. Each names a function of `quasarmix.plots`."""
-    return list(dict.fromkeys(kind for kinds in kinds_by_subject().values() for kind in kinds))
+    return _without_repeats(kinds_by_subject().values())
+
+
+def _without_repeats(groups: Iterable[Iterable[str]]) -> list[str]:
+    return list(dict.fromkeys(chain.from_iterable(groups)))
 
 
 def plot_options(command: Command) -> Command:
     """Add ``--plot`` and ``--plot-kind``, which the command gets as `plot_path` and `plot_kind`."""
-    other = "Another figure than the usual one; `quasarmix plot --help` lists them."
+    kind_help = "Another figure than the usual one; `quasarmix plot --help` lists them."
 
     @option(
         "--plot plot_path", PATH, "Draw a figure in this .png, .pdf or .svg file.", metavar="FILE"
     )
-    @option("--plot-kind", LateChoice(plot_kinds), other, metavar="KIND")
+    @option("--plot-kind", LateChoice(plot_kinds), kind_help, metavar="KIND")
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> Any:
         if arguments["plot_kind"] and not arguments["plot_path"]:
@@ -49,9 +55,9 @@ def plot_options(command: Command) -> Command:
 
 
 def check_plot_kind(kind: str | None, *subjects: str) -> str:
-    """Return `kind`, or for None the natural one, if it suits one of these subjects."""
+    """Refuse a `kind` that suits none of these subjects. Return it, or for None the default."""
     kinds_of = kinds_by_subject()
-    kinds = list(dict.fromkeys(each for subject in subjects for each in kinds_of[subject]))
+    kinds = _without_repeats(kinds_of[subject] for subject in subjects)
     if kind is not None and kind not in kinds:
         needs = " or a ".join(subject for subject in kinds_of if kind in kinds_of[subject])
         raise QuasarmixError(
@@ -66,9 +72,10 @@ def save_plot(result: Any, kind: str | None, path: Path, **options: Any) -> None
     from matplotlib import pyplot as plt
 
     extension = path.suffix[1:].lower()
-    kind, subject = _kind_and_subject(result, kind)
+    kind, argument = _kind_and_argument(result, kind)
     plt.switch_backend("agg")  # the user's own may need a display
-    figure = getattr(qm.plots, kind.replace("-", "_"))(subject, **options)
+    draw = getattr(qm.plots, kind.replace("-", "_"))
+    figure = draw(argument, **options)
     try:
         with atomic_write(path) as temporary:
             figure.savefig(temporary, format=extension, dpi=_DOTS_PER_INCH, **_mark(extension))
@@ -81,14 +88,17 @@ def _mark(extension: str) -> dict[str, Any]:
     """Return the options of ``savefig`` that let a later command know the figure as ours."""
     from PIL import Image  # with which matplotlib writes these formats
 
-    if extension in ("png", "pdf", "svg"):
-        return {"metadata": {"Software" if extension == "png" else "Creator": FIGURE_MARK}}
+    if extension == "png":
+        return {"metadata": {"Software": FIGURE_MARK}}
+    if extension in ("pdf", "svg"):
+        return {"metadata": {"Creator": FIGURE_MARK}}
     exif = Image.Exif()
     exif[_EXIF_SOFTWARE] = FIGURE_MARK
     return {"pil_kwargs": {"exif": exif.tobytes()}}
 
 
-def _kind_and_subject(result: Any, kind: str | None) -> tuple[str, Any]:
+def _kind_and_argument(result: Any, kind: str | None) -> tuple[str, Any]:
+    """Return the kind of plot to draw, and what its function must be given."""
     from quasarmix.archive import StoredCheck
     from quasarmix.core.registry import model_of
 
@@ -96,12 +106,18 @@ def _kind_and_subject(result: Any, kind: str | None) -> tuple[str, Any]:
         return check_plot_kind(kind, "batch"), result
     if isinstance(result, StoredCheck):
         return check_plot_kind(kind, "cross-check"), result
-    is_check = isinstance(result, qm.CrossCheck)
-    fit = result.fit if is_check else result
-    if kind is None and not is_check:
-        kind = model_of(fit.settings).plots[0]
-    kind = check_plot_kind(kind, *["cross-check"] * is_check, model_of(fit.settings).subject)
+
+    if isinstance(result, qm.CrossCheck):
+        fit = result.fit
+        kind = check_plot_kind(kind, "cross-check", model_of(fit.settings).subject)
+    else:
+        fit = result
+        model = model_of(fit.settings)
+        kind = check_plot_kind(kind or model.plots[0], model.subject)
+
+    if kind == "cross-check":
+        return kind, result
     if kind == "error-models":
-        own = fit.settings.errors
-        return kind, [fit if name == own else fit._refit(errors=name) for name in ERROR_MODELS]
-    return kind, result if kind == "cross-check" else fit
+        fitted = fit.settings.errors
+        return kind, [fit if name == fitted else fit._refit(errors=name) for name in ERROR_MODELS]
+    return kind, fit

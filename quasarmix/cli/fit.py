@@ -1,5 +1,7 @@
 """``quasarmix fit``."""
 
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,19 +10,22 @@ import click
 from quasarmix.core.arguments import real_number
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import as_path
-from .curves import fits_or_rows, jobs_of, named, read_curves
+from .curves import fits_or_rows, input_name, jobs_of, read_curves
 from .figures import check_plot_kind, plot_options, save_plot
 from .json import echo_json
 from .kinds import FIGURE, INTERCALIBRATED, saved_fits
 from .models import FittingCommand
-from .names import figure_paths
+from .names import NameParts, figure_paths
 from .options import PATH, fit_options, json_option, method_option, option, read_options
-from .outputs import check_outputs, overwrite_option, replacing
+from .outputs import check_outputs, overwrite_option, save_output
 
 if TYPE_CHECKING:
     from quasarmix.core.fit import Fit
+    from quasarmix.core.records import Job, Rejected
 
 _MANY_CURVES = 20
+# The position of mag or flux in a table of intercalibrated epochs.
+_VALUE_COLUMN = 3
 
 
 @click.command(
@@ -51,98 +56,117 @@ def fit(
 ) -> None:
     """Fit a damped random walk to each band in FILE, or to the one that --band names.
 
-    The survey and its columns are recognised from the file. Bands are never merged. With --joint
-    they are fitted together, and so are several files of one object.
+    The survey and its columns are recognised from the file. Bands are never merged. With --model
+    joint (or --joint) they are fitted together, and so are several files of one object.
     """
     from quasarmix.core.choice import choose, flags_choosing
-    from quasarmix.core.records import Job
     from quasarmix.lightcurve import LightCurve
 
     choice = choose(fitting | {"method": method})
     settings = choice.settings
-    file = named(files)
+    source = input_name(files)
     if export and not choice.model.intercalibrates:
         raise click.UsageError(f"--export needs {flags_choosing('intercalibrates')}")
     if redshift is not None:
         real_number("--redshift", redshift, above=-1)
     check_plot_kind(plot_kind, choice.model.subject)
+
     curves = read_curves(files, reading, choice)
     for curve in curves:
         if redshift is not None and isinstance(curve, LightCurve):
             curve.redshift = redshift
-
     jobs = jobs_of(curves, settings)
     if len(jobs) > _MANY_CURVES:
-        click.echo(f"{file} has {len(curves):,} curves; `quasarmix batch` uses all cores", err=True)
-    every = [(job.object_id, job.band) for job in jobs]
+        click.echo(
+            f"{source} has {len(curves):,} curves; `quasarmix batch` uses all cores", err=True
+        )
+    all_names = [(job.object_id, job.band) for job in jobs]
 
-    def checked_plots(fitted: list[tuple[str, str]]) -> list[Path]:
-        plots = _plot_paths(plot_path, fitted, every) if plot_path else []
+    def check_outputs_of(fitted: list[NameParts]) -> list[Path]:
+        """Check the outputs of the fits with these IDs and bands; return the figures' paths."""
+        figures = _plot_paths(plot_path, fitted, all_names) if plot_path else []
         outputs = [(output, saved_fits(of_curves=True)), (export, INTERCALIBRATED)]
-        outputs += [(path, FIGURE) for path in plots]
+        outputs += [(path, FIGURE) for path in figures]
         check_outputs(*outputs, inputs=files, overwrite=overwrite)
-        return plots
+        return figures
 
-    min_epochs = getattr(settings, "min_epochs", 0)
     # The figures' names depend on which fits succeed, so they are foreseen now and checked again.
-    checked_plots(
-        [
-            (job.object_id, job.band)
-            for job in jobs
-            if isinstance(job, Job) and sum(map(len, job.curves)) >= min_epochs
-        ]
-    )
-    fits: list[Fit] = []
-    for result in fits_or_rows(jobs, settings):
-        row = result if isinstance(result, dict) else result.summary()
-        if isinstance(result, dict) and len(jobs) == 1:
-            raise QuasarmixError(row["message"])
-        if as_json:
-            echo_json(row)
-        if isinstance(result, dict):
-            click.echo(f"Not fitted ({row['object_id']} {row['band']}): {row['message']}", err=True)
-            continue
-        if not as_json:
-            click.echo("\n" * bool(fits) + repr(result))
-        fits.append(result)
+    check_outputs_of(_likely_fitted(jobs, settings))
+    fits = _fit_and_print(jobs, settings, as_json=as_json)
     if not fits:
-        raise QuasarmixError(f"none of the {len(jobs)} light curves in {file} could be fitted")
-    plots = checked_plots([(row["object_id"], row["band"]) for row in (f.summary() for f in fits)])
+        raise QuasarmixError(f"none of the {len(jobs)} light curves in {source} could be fitted")
+    rows = [result.summary() for result in fits]
+    figures = check_outputs_of([(row["object_id"], row["band"]) for row in rows])
+
     if output:
         from quasarmix.archive import save_fits
 
-        with replacing(output, overwrite=overwrite) as path:
-            save_fits(fits, path)
-        click.echo(f"Wrote {output}", err=True)
+        save_output(partial(save_fits, fits), output, overwrite=overwrite)
     if export:
         _export(fits, export)
     if plot_path:
-        for result, path in zip(fits, plots, strict=True):
+        for result, path in zip(fits, figures, strict=True):
             save_plot(result, plot_kind, path)
 
 
+def _likely_fitted(jobs: "list[Job | Rejected]", settings: Any) -> list[NameParts]:
+    """Return the ID and band of each job that has enough epochs."""
+    from quasarmix.core.records import Job
+
+    min_epochs = getattr(settings, "min_epochs", 0)
+    return [
+        (job.object_id, job.band)
+        for job in jobs
+        if isinstance(job, Job) and sum(map(len, job.curves)) >= min_epochs
+    ]
+
+
+def _fit_and_print(jobs: "list[Job | Rejected]", settings: Any, *, as_json: bool) -> "list[Fit]":
+    """Print each job's result as it comes, and return the fits that succeeded."""
+    fits: list[Fit] = []
+    for result in fits_or_rows(jobs, settings):
+        if isinstance(result, dict):
+            if len(jobs) == 1:
+                raise QuasarmixError(result["message"])
+            if as_json:
+                echo_json(result)
+            name = f"{result['object_id']} {result['band']}"
+            click.echo(f"Not fitted ({name}): {result['message']}", err=True)
+            continue
+
+        if as_json:
+            echo_json(result.summary())
+        else:
+            if fits:
+                click.echo()
+            click.echo(repr(result))
+        fits.append(result)
+    return fits
+
+
 def _export(fits: list[Any], path: Path) -> None:
+    """Write the intercalibrated epochs of all the fits as one table."""
     from astropy.table import vstack
 
     from quasarmix.tables import write_table
 
-    tables = [each.intercalibrated() for each in fits]
-    if len({(*table.colnames, table.columns[3].unit) for table in tables}) > 1:
+    tables = [result.intercalibrated() for result in fits]
+    layouts = {(tuple(table.colnames), table.columns[_VALUE_COLUMN].unit) for table in tables}
+    if len(layouts) > 1:
         raise QuasarmixError(f"{path} cannot hold objects in different units; give --object-id")
-    for table, each in zip(tables, fits, strict=True):
-        table.add_column(each.light_curve.object_id, name="object_id", index=0)
+
+    for table, result in zip(tables, fits, strict=True):
+        table.add_column(result.light_curve.object_id, name="object_id", index=0)
     write_table(vstack(tables), path)
     click.echo(f"Wrote {path}", err=True)
 
 
-def _plot_paths(
-    path: Path, fitted: list[tuple[str, str]], every: list[tuple[str, str]]
-) -> list[Path]:
+def _plot_paths(path: Path, fitted: list[NameParts], all_names: Sequence[NameParts]) -> list[Path]:
     """Return `path` for one fit; for several, names that add the band and, if need be, the ID."""
     if len(fitted) <= 1:
         return [path]
     path = as_path("the plot", path)
     FIGURE.check_name(path)
     if len({object_id for object_id, _ in fitted}) > 1:
-        return figure_paths(path, "_", fitted, every)
+        return figure_paths(path, "_", fitted, all_names)
     return figure_paths(path, "_", [("", band) for _, band in fitted])

@@ -10,34 +10,55 @@ from typing import Any, NamedTuple
 from quasarmix.core.exceptions import QuasarmixError
 
 #: What the metadata of a figure and of a simulated table say of their origin.
-FIGURE_MARK, SIMULATION_MARK = "drawn by quasarmix", "simulated by quasarmix"
+FIGURE_MARK = "drawn by quasarmix"
+SIMULATION_MARK = "simulated by quasarmix"
+
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 _FIGURE_STARTS = (
-    *(b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"RIFF"),
-    # As matplotlib begins them, since a document that includes a figure also includes its mark.
+    b"\x89PNG",
+    b"\xff\xd8\xff",  # JPEG
+    b"II*\0",  # little-endian TIFF
+    b"MM\0*",  # big-endian TIFF
+    b"RIFF",  # WebP
+    # PDF and SVG exactly as matplotlib begins them. Any other start may be that of a document which
+    # includes one of our figures, and so its mark.
     b"%PDF-1.4\n%\xac\xdc \xab\xba\n",
     b'<?xml version="1.0" encoding="utf-8" standalone="no"?>',
 )
 _LONGEST_HEADER = 2**20
+
+# The columns by which our tables are recognised.
 _HELD_OUT = {"archive", "object_id", "band", "label", "is_quasar", "fold", "p_quasar"}
+_SIMULATED = {"object_id", "mjd", "mag", "magerr", "band"}
+# These follow object_id, time, band, instrument, and the value and its error.
 _INTERCALIBRATED_ENDING = [
-    *("jitter", "calibration_sd", "outlier_probability", "input_file", "input_row")
+    "jitter",
+    "calibration_sd",
+    "outlier_probability",
+    "input_file",
+    "input_row",
 ]
+_INTERCALIBRATED_ENDING_START = 6
 _EFFECTS = [
-    *("label", "y", "error", "outlier_probability"),
-    *("random_effects", "random_effects_sd", "shrinkage"),
+    "label",
+    "y",
+    "error",
+    "outlier_probability",
+    "random_effects",
+    "random_effects_sd",
+    "shrinkage",
 ]
 _GIVEN_POPULATION = [
-    quantity + end
+    quantity + suffix
     for quantity in ("sigma", "tau", "sf_inf", "sigma_rest", "tau_rest")
-    for end in ("", "_lo", "_hi")
+    for suffix in ("", "_lo", "_hi")
 ]
 
 
 class Kind(NamedTuple):
     """One kind of output."""
 
-    #: It follows "is not" in a message.
+    #: The words that complete the message "FILE exists and is not ...".
     description: str
     #: Whether a file is of this kind. It may raise if not.
     matches: Callable[[Path], bool]
@@ -46,7 +67,10 @@ class Kind(NamedTuple):
 
 
 def saved_fits(*, of_curves: bool | None) -> Kind:
-    """Return the kind of saved fits of light curves, of a population, or for None of either."""
+    """Return the kind of an archive that ``save`` wrote, rather than a batch.
+
+    `of_curves` is true for fits of light curves, false for hierarchical fits, and None for either.
+    """
 
     def matches(path: Path) -> bool:
         from quasarmix.archive import ArchiveFile
@@ -62,7 +86,7 @@ def saved_fits(*, of_curves: bool | None) -> Kind:
 
 
 def summary_table(columns: Collection[str]) -> Kind:
-    """Return the kind of a summary, which may hold those of a catalogue's `columns`."""
+    """Return the kind of a summary table. Any catalogue columns in it must be among `columns`."""
 
     def matches(names: list[str], meta: Mapping[str, Any]) -> bool:
         from quasarmix.core.records import first_columns
@@ -78,12 +102,13 @@ def summary_table(columns: Collection[str]) -> Kind:
 
 def effects_table(covariates: Collection[str]) -> Kind:
     """Return the kind of a table of random effects, which may hold these covariates."""
-    known = [*_EFFECTS, *covariates, *(f"covariate_{name}" for name in covariates)]
-    known += ["object_id", "band", *_GIVEN_POPULATION]
-    return _table(
-        "a table of random effects, or has columns that the new one lacks",
-        lambda names, meta: names[: len(_EFFECTS)] == _EFFECTS and _among(names, known),
-    )
+    prefixed = [f"covariate_{name}" for name in covariates]
+    known = [*_EFFECTS, *covariates, *prefixed, "object_id", "band", *_GIVEN_POPULATION]
+
+    def matches(names: list[str], meta: Mapping[str, Any]) -> bool:
+        return names[: len(_EFFECTS)] == _EFFECTS and _among(names, known)
+
+    return _table("a table of random effects, or has columns that the new one lacks", matches)
 
 
 def check_figure_name(path: Path) -> None:
@@ -110,27 +135,43 @@ def _is_classifier(path: Path) -> bool:
 def _are_classes(names: list[str], meta: Mapping[str, Any]) -> bool:
     from quasarmix.classify import CLASS_COLUMNS, FEATURES, NAMING_COLUMNS
 
-    first, results = tuple(names[: len(NAMING_COLUMNS)]), set(names[len(NAMING_COLUMNS) :])
-    return first == NAMING_COLUMNS and set() < results <= {*CLASS_COLUMNS, "p_region", *FEATURES}
+    first = tuple(names[: len(NAMING_COLUMNS)])
+    results = set(names[len(NAMING_COLUMNS) :])
+    known = {*CLASS_COLUMNS, "p_region", *FEATURES}
+    return first == NAMING_COLUMNS and bool(results) and results <= known
+
+
+def _are_held_out(names: list[str], meta: Mapping[str, Any]) -> bool:
+    return set(names) == _HELD_OUT
+
+
+def _are_intercalibrated(names: list[str], meta: Mapping[str, Any]) -> bool:
+    return names[_INTERCALIBRATED_ENDING_START:] == _INTERCALIBRATED_ENDING
 
 
 def _is_simulation(names: list[str], meta: Mapping[str, Any]) -> bool:
     # The columns alone are those of anyone's photometry. FITS has its keywords in upper case.
     is_marked = SIMULATION_MARK in (meta.get("origin"), meta.get("ORIGIN"))
-    return is_marked and set(names) <= {"object_id", "mjd", "mag", "magerr", "band"}
+    return is_marked and set(names) <= _SIMULATED
 
 
 def _table(description: str, matches: Callable[[list[str], Mapping[str, Any]], bool]) -> Kind:
+    """Return a kind of table, which `matches` recognises by its column names and metadata."""
+
+    def matches_file(path: Path) -> bool:
+        names, meta = _header(path)
+        return matches(names, meta)
+
     def check_name(path: Path) -> None:
         from quasarmix.tables import check_table_path
 
         check_table_path(path)
 
-    return Kind(description, lambda path: matches(*_header(path)), check_name)
+    return Kind(description, matches_file, check_name)
 
 
 def _among(names: Collection[str], known: Collection[str]) -> bool:
-    """Compare names less the escapes that writing CSV or FITS gives them."""
+    """Return whether all `names` are known, ignoring the escapes that CSV and FITS files add."""
 
     def bare(name: str) -> bytes:
         return name.lstrip("'").encode("ascii", "backslashreplace")
@@ -146,7 +187,8 @@ def _header(path: Path) -> tuple[list[str], Mapping[str, Any]]:
         from pyarrow import parquet
 
         schema = parquet.read_schema(path)
-        return schema.names, {"origin": (schema.metadata or {}).get(b"origin", b"").decode()}
+        metadata = schema.metadata or {}
+        return schema.names, {"origin": metadata.get(b"origin", b"").decode()}
     if head.startswith(b"SIMPLE"):
         from astropy.io import fits
 
@@ -166,8 +208,6 @@ def _header(path: Path) -> tuple[list[str], Mapping[str, Any]]:
 FIGURE = Kind("marked as a figure that quasarmix drew", _is_figure, check_figure_name)
 CLASSIFIER = Kind("a classifier", _is_classifier)
 CLASSES = _table("a table from `quasarmix classify`", _are_classes)
-HELD_OUT = _table("a table of held-out classes", lambda names, meta: set(names) == _HELD_OUT)
+HELD_OUT = _table("a table of held-out classes", _are_held_out)
 SIMULATION = _table("marked as a simulation", _is_simulation)
-INTERCALIBRATED = _table(
-    "a table of intercalibrated epochs", lambda names, meta: names[6:] == _INTERCALIBRATED_ENDING
-)
+INTERCALIBRATED = _table("a table of intercalibrated epochs", _are_intercalibrated)

@@ -14,8 +14,18 @@ if TYPE_CHECKING:
 
 # The options that most users need, which every command's help lists first.
 _FIRST_OPTIONS = (
-    *("--recipe", "--band", "--object-id", "--output", "--plot", "--json"),
-    *("--catalog", "--redshift", "--model", "--joint", "--update", "--shard"),
+    "--recipe",
+    "--band",
+    "--object-id",
+    "--output",
+    "--plot",
+    "--json",
+    "--catalog",
+    "--redshift",
+    "--model",
+    "--joint",
+    "--update",
+    "--shard",
 )
 
 
@@ -36,16 +46,18 @@ class FittingCommand(click.Command):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self._of_models: dict[str, click.Option] = {}
+        self._model_options: dict[str, click.Option] = {}
 
     def get_params(self, ctx: click.Context) -> list[click.Parameter]:
         # click tells parameters apart by identity, so each is made only once.
         for name, declared in model_options().items():
-            if name not in self._of_models:
-                self._of_models[name] = declared
+            if name not in self._model_options:
+                self._model_options[name] = declared
+
+        # The models' options go just before --set-prior.
         parameters = list(super().get_params(ctx))
-        place = [each.name for each in parameters].index("prior_numbers")
-        parameters[place:place] = self._of_models.values()
+        place = [parameter.name for parameter in parameters].index("prior_numbers")
+        parameters[place:place] = self._model_options.values()
         return sorted(parameters, key=place_in_help)
 
 
@@ -54,25 +66,27 @@ def model_options() -> dict[str, click.Option]:
     from quasarmix.core.registry import curve_models, default_model
 
     meaning = f"The model to fit.  [default: {default_model().name}]"
-    found = {"model": click.Option(["--model"], type=LateChoice(curve_models), help=meaning)}
+    options = {"model": click.Option(["--model"], type=LateChoice(curve_models), help=meaning)}
     for model in curve_models().values():
         if model.switch:
             switch = model.switch
-            found[switch.name] = click.Option(
+            options[switch.name] = click.Option(
                 [_flag(switch)], is_flag=True, default=None, help=switch.help
             )
         for option in model.options:
             if not option.is_of_prior:
-                found[option.name] = click.Option(
+                options[option.name] = click.Option(
                     [_flag(option)], type=option.parse, help=option.help, metavar=option.metavar
                 )
-    return found
+    return options
 
 
 def place_in_help(parameter: click.Parameter) -> int:
     """Return a key that sorts the options that most users need before the others."""
-    places = (place for place, flag in enumerate(_FIRST_OPTIONS) if flag in parameter.opts)
-    return next(places, len(_FIRST_OPTIONS))
+    for place, flag in enumerate(_FIRST_OPTIONS):
+        if flag in parameter.opts:
+            return place
+    return len(_FIRST_OPTIONS)
 
 
 def _flag(option: "Option") -> str:

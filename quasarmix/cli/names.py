@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import TypeAlias
 
 #: An ID, a band and so on, each empty if it is left out.
-Parts: TypeAlias = tuple[str, ...]
+NameParts: TypeAlias = tuple[str, ...]
 
 _LONGEST_NAME = 255
-_DIGITS = 16
+_DIGEST_LENGTH = 16
 
 
 def safe(text: str) -> str:
@@ -23,35 +23,63 @@ def safe(text: str) -> str:
 
 
 def figure_paths(
-    base: Path, separator: str, wanted: Sequence[Parts], others: Iterable[Parts] = ()
+    base: Path, separator: str, wanted: Sequence[NameParts], others: Iterable[NameParts] = ()
 ) -> list[Path]:
-    """Return `base` with each of `wanted` added to its stem, under a name that is its alone.
+    """Return a distinct path for each of `wanted`, by adding its parts to the stem of `base`.
 
-    A name ends in ``~`` and a digest of its parts if they had to be altered, or if it belongs to
-    a file in another letter case, or to one of `wanted` and `others` that has the better claim.
+    `others` are figures that another command might write, whose names must be left free. Names
+    are compared without regard to case, as some file systems do.
+
+    A name ends in ``~`` and a digest of its parts if its plain form is unsafe, exists in another
+    letter case, or belongs to another of `wanted` and `others`.
     """
-
-    def plain(parts: Parts) -> str:
-        return separator.join([base.stem, *filter(None, parts)]) + base.suffix
-
-    claims, present = defaultdict(list), defaultdict(list)
+    claimants = defaultdict(list)
     for parts in {*wanted, *others}:
-        claims[plain(parts).lower()].append(parts)
-    with suppress(OSError):
-        for file in base.parent.iterdir():
-            present[file.name.lower()].append(file.name)
+        claimants[_plain_name(base, separator, parts).lower()].append(parts)
+    existing = _existing_names(base.parent)
+
     paths = []
     for parts in wanted:
-        name, text = plain(parts), "".join(parts)
-        # Lower case comes first, and so does the shorter of two IDs.
-        owner = min(claims[name.lower()], key=lambda rival: [part.swapcase() for part in rival])
-        is_free = parts == owner and name in present.get(name.lower(), [name])
-        # File systems differ on which letters beyond ASCII are the same.
-        is_safe = text.isascii() and safe(text) == text and len(os.fsencode(name)) <= _LONGEST_NAME
-        if not (is_free and is_safe):
-            digest = hashlib.sha256(json.dumps([base.stem, *parts]).encode()).hexdigest()
-            ending = f"~{digest[:_DIGITS]}{base.suffix}"
-            stem = os.fsencode(plain(tuple(map(safe, parts))).removesuffix(base.suffix))
-            name = stem[: _LONGEST_NAME - len(ending)].decode(errors="ignore") + ending
+        name = _plain_name(base, separator, parts)
+        is_owner = parts == min(claimants[name.lower()], key=_precedence)
+        spellings = existing.get(name.lower(), [])
+        exists_in_other_case = bool(spellings) and name not in spellings
+        if not is_owner or exists_in_other_case or not _is_portable(name, parts):
+            name = _name_with_digest(base, separator, parts)
         paths.append(base.with_name(name))
     return paths
+
+
+def _plain_name(base: Path, separator: str, parts: NameParts) -> str:
+    given = [part for part in parts if part]
+    return separator.join([base.stem, *given]) + base.suffix
+
+
+def _existing_names(folder: Path) -> dict[str, list[str]]:
+    """Return the names of the files in a folder, grouped by their lower-case form."""
+    names = defaultdict(list)
+    with suppress(OSError):
+        for file in folder.iterdir():
+            names[file.name.lower()].append(file.name)
+    return names
+
+
+def _precedence(parts: NameParts) -> list[str]:
+    """Return a key that sorts lower case first, and the shorter of two IDs first."""
+    return [part.swapcase() for part in parts]
+
+
+def _is_portable(name: str, parts: NameParts) -> bool:
+    text = "".join(parts)
+    # File systems differ on which letters beyond ASCII are the same.
+    return text.isascii() and safe(text) == text and len(os.fsencode(name)) <= _LONGEST_NAME
+
+
+def _name_with_digest(base: Path, separator: str, parts: NameParts) -> str:
+    digest = hashlib.sha256(json.dumps([base.stem, *parts]).encode()).hexdigest()
+    ending = f"~{digest[:_DIGEST_LENGTH]}{base.suffix}"
+    safe_parts = tuple(safe(part) for part in parts)
+    stem = _plain_name(base, separator, safe_parts).removesuffix(base.suffix)
+    # The limit is in bytes, so the cut may fall within a character, which is then dropped.
+    shortened = os.fsencode(stem)[: _LONGEST_NAME - len(ending)]
+    return shortened.decode(errors="ignore") + ending

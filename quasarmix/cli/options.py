@@ -35,8 +35,10 @@ archives_argument = click.argument(
 quiet_option = option("-q --quiet", bool, "Show no progress.")
 json_option = option("--json as_json", bool, "Print one JSON object per line, and nothing else.")
 seed_option = option("--seed", int, "Makes the result repeatable.  [default: a new one]")
-_errors = option("--errors", ERRORS, "The error model.  [default: mixture, Gaussian + Student's t]")
-_SAMPLING = (
+_errors_option = option(
+    "--errors", ERRORS, "The error model.  [default: mixture, Gaussian + Student's t]"
+)
+_SAMPLING_OPTIONS = (
     option(
         "--set-prior prior_numbers",
         str,
@@ -51,22 +53,22 @@ _SAMPLING = (
     option("--thin", int, "Sweeps per kept draw.  [default: raised until converged]"),
     option("--max-sweeps", int, "Sweeps per chain that end the thinning.  [default: 100000]"),
 )
-_recipe = option(
+_recipe_option = option(
     "--recipe",
     click.Choice(["survey"]),
     "Set the priors and the noise that real survey data need. Other options override it.",
 )
 _PRIORS = click.Choice(["tak2019", "survey"])
-_OF_CURVES = (
+_CURVE_OPTIONS = (
     option(
         "--prior",
         _PRIORS,
-        "The prior of sigma and tau.  [default: tak2019, the paper's; survey with --joint]",
+        "The prior of sigma and tau.  [default: tak2019, the paper's; survey with --model joint]",
     ),
     option(
         "--jitter/--no-jitter",
         bool,
-        "Fit extra noise beyond the stated errors.  [default: with --joint or --nightly]",
+        "Fit extra noise beyond the stated errors.  [default: with --model joint or --nightly]",
         default=None,
     ),
     option(
@@ -86,7 +88,7 @@ _OF_CURVES = (
 
 
 _UNITS = click.Choice(["d", "h", "min", "s", "yr"])
-_READING = (
+_READING_OPTIONS = (
     option("--band", str, "The band, by its plain name such as g.  [default: each]"),
     option("--object-id", str, "The object, where a table has several."),
     option("--flux", bool, "Fit the values as flux, not as magnitudes.", default=None),
@@ -110,7 +112,7 @@ _READING = (
 
 def read_options(command: Command) -> Command:
     """Add the options of `read_light_curve`; the command gets those given as `reading`."""
-    return _gathered(command, "reading", _READING, dict)
+    return _gathered(command, "reading", _READING_OPTIONS, finish=dict)
 
 
 def fit_options(command: Command) -> Command:
@@ -120,13 +122,16 @@ def fit_options(command: Command) -> Command:
         from quasarmix.core.choice import choose, chosen_model
 
         model = chosen_model(given)
-        base = choose(
-            {"model": model.name, "prior": given.get("prior"), "recipe": given.get("recipe")}
-        )
-        own_options = [option.name for option in model.options if option.is_of_prior]
-        return _with_priors(given, base.settings.prior, base.settings.outlier_prior, own_options)
+        prior_choice = {
+            "model": model.name,
+            "prior": given.get("prior"),
+            "recipe": given.get("recipe"),
+        }
+        defaults = choose(prior_choice).settings
+        model_numbers = [option.name for option in model.options if option.is_of_prior]
+        return _with_priors(given, defaults.prior, defaults.outlier_prior, model_numbers)
 
-    options = (_recipe, _errors, *_OF_CURVES, *_SAMPLING)
+    options = (_recipe_option, _errors_option, *_CURVE_OPTIONS, *_SAMPLING_OPTIONS)
     return _gathered(command, "fitting", options, finish, with_models=True)
 
 
@@ -139,14 +144,12 @@ method_option = option(
 
 
 def hierarchical_options(command: Command) -> Command:
-    """Add the sampling options of `fit_hierarchical`, likewise."""
-    options = (_errors, *_SAMPLING)
-    return _gathered(
-        command,
-        "fitting",
-        options,
-        lambda x: _with_priors(x, qm.HierarchicalPrior(), qm.OutlierPrior()),
-    )
+    """Add the sampling options of `fit_hierarchical`; the command gets those given as `fitting`."""
+
+    def finish(given: dict[str, Any]) -> dict[str, Any]:
+        return _with_priors(given, qm.HierarchicalPrior(), qm.OutlierPrior())
+
+    return _gathered(command, "fitting", (_errors_option, *_SAMPLING_OPTIONS), finish)
 
 
 def _gathered(
@@ -157,34 +160,54 @@ def _gathered(
     *,
     with_models: bool = False,
 ) -> Command:
-    """Add `options`, and pass those that were given, through `finish`, as the dict `argument`.
+    """Add `options` to a command, which then gets their values together as one `argument`.
 
+    Those that the user gave are put in a dict, and the command gets what `finish` makes of it.
     `with_models` gathers the options that `FittingCommand` adds as well.
     """
-    own_names = [add(click.Command(None)).params[0].name for add in options]
+    option_names = [_parameter_name(add_option) for add_option in options]
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> Any:
-        names = [*own_names, *model_options()] if with_models else own_names
+        names = [*option_names, *model_options()] if with_models else option_names
         values = {name: arguments.pop(name) for name in names}
         given = {name: value for name, value in values.items() if value is not None}
-        return command(**{argument: finish(given)}, **arguments)
+        arguments[argument] = finish(given)
+        return command(**arguments)
 
-    return functools.reduce(lambda decorated, add: add(decorated), reversed(options), wrapper)
+    decorated: Command = wrapper
+    for add_option in reversed(options):
+        decorated = add_option(decorated)
+    return decorated
+
+
+def _parameter_name(add_option: Any) -> str:
+    """Return the name that click gives to an option, by adding it to an empty command."""
+    (parameter,) = add_option(click.Command(None)).params
+    return parameter.name
 
 
 def _with_priors(
-    given: dict[str, Any], prior: Any, outlier_prior: Any, own_options: Sequence[str] = ()
+    given: dict[str, Any], prior: Any, outlier_prior: Any, model_numbers: Sequence[str] = ()
 ) -> dict[str, Any]:
-    """Turn each ``--set-prior NAME=VALUE`` into a prior's number, or one of `own_options`."""
-    numbers = dict(map(_parse_assignment, given.pop("prior_numbers")))
-    given |= {name: numbers.pop(name) for name in own_options if name in numbers}
-    known = list(own_options)
-    for argument, base in (("prior", prior), ("outlier_prior", outlier_prior)):
-        names = [field.name for field in fields(base)] if base else []
+    """Apply each ``--set-prior NAME=VALUE`` to the options `given`, and return them.
+
+    NAME is a field of `prior` or `outlier_prior`, or one of `model_numbers`, which are options
+    of the model itself.
+    """
+    numbers = dict(_parse_assignment(text) for text in given.pop("prior_numbers"))
+    for name in model_numbers:
+        if name in numbers:
+            given[name] = numbers.pop(name)
+
+    known = list(model_numbers)
+    for argument, default in (("prior", prior), ("outlier_prior", outlier_prior)):
+        names = [field.name for field in fields(default)] if default else []
         known += names
-        if own := {name: numbers.pop(name) for name in names if name in numbers}:
-            given[argument] = replace(base, **own)
+        changes = {name: numbers.pop(name) for name in names if name in numbers}
+        if changes:
+            given[argument] = replace(default, **changes)
+
     if numbers:
         raise click.BadParameter(
             f"this prior has no {', '.join(numbers)}; it has {', '.join(known)}",
@@ -199,4 +222,6 @@ def _parse_assignment(text: str) -> tuple[str, Any]:
         numbers = [float(number) for number in value.split(",")]
     except ValueError:
         raise click.BadParameter(f"{text!r} is not NAME=NUMBER", param_hint="--set-prior") from None
-    return name.strip(), numbers[0] if len(numbers) == 1 else numbers
+    if len(numbers) == 1:
+        return name.strip(), numbers[0]
+    return name.strip(), numbers

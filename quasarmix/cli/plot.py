@@ -1,6 +1,7 @@
 """``quasarmix plot``: figures from an archive."""
 
 import os
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from .figures import plot_kinds, save_plot
 from .kinds import FIGURE
 from .models import LateChoice
-from .names import figure_paths, safe
+from .names import NameParts, figure_paths, safe
 from .options import PATH, option
 from .outputs import check_outputs, overwrite_option
 
@@ -61,60 +62,85 @@ def plot(
     """
     paths, object_id = _archives_and_object(arguments)
     with qm.open_archive(paths) as archive:
-        output = output or _default_path(archive, (object_id or "", band or "", kind or ""))
+        if output is None:
+            output = _default_path(archive, (object_id or "", band or "", kind or ""))
         check_outputs((output, FIGURE), inputs=[*paths, classes], overwrite=overwrite)
-        only = None if object_id is not None else only_object(archive)
-        if object_id is None and (kind == "sigma-tau" or (kind is None and (classes or not only))):
-            save_plot(archive, kind, output, classes=classes, band=band)
-        elif classes:
+
+        if object_id is None:
+            object_id = only_object(archive)
+            suggests_all = bool(classes) or not object_id
+            if kind == "sigma-tau" or (kind is None and suggests_all):
+                save_plot(archive, kind, output, classes=classes, band=band)
+                return
+            object_id = object_id or None  # an empty ID names no object
+
+        if classes:
             raise click.UsageError("--classes is only for the sigma-tau plot of a whole archive")
-        elif (chosen := only or object_id) is None:
+        if object_id is None:
             raise QuasarmixError(
                 f"{archive._name} holds {len(archive):,} rows; name the OBJECT to draw"
             )
-        else:
-            _save_fit(archive, archive[chosen if band is None else (chosen, band)], kind, output)
+        fit = archive[object_id] if band is None else archive[object_id, band]
+        _draw_fit(archive, fit, kind, output)
 
 
 def _archives_and_object(arguments: tuple[str, ...]) -> tuple[tuple[str, ...], str | None]:
-    """The last of several arguments names an object, unless it is an archive or named like one."""
+    """Split the arguments into the archives and the object, if there is one.
+
+    The last of several arguments names an object, unless it is an archive or is named like one.
+    """
     from quasarmix.archive import MANIFEST, is_readable
 
     last = Path(arguments[-1])
     is_archive = last.suffix == ".h5" or os.path.lexists(last / MANIFEST) or is_readable(last)
-    return (
-        (arguments, None) if len(arguments) == 1 or is_archive else (arguments[:-1], arguments[-1])
-    )
+    if len(arguments) == 1 or is_archive:
+        return arguments, None
+    return arguments[:-1], arguments[-1]
 
 
 def only_object(archive: "qm.Archive") -> str | None:
-    """Return the ID that all rows share, as those of one file's bands do."""
+    """Return the archive's one ID, or None if it has several or none."""
     ids = archive.read_summary(["object_id"])["object_id"]
     return str(ids[0]) if len(ids) and (ids == ids[0]).all() else None
 
 
-def _default_path(archive: "qm.Archive", parts: tuple[str, str, str]) -> Path:
-    """Name the figure of an ID, band and kind apart from every other figure of the archive."""
+def _default_path(archive: "qm.Archive", parts: NameParts) -> Path:
+    """Return the path for the figure of an ID, band and kind. No other figure has the same one."""
+    base = Path(f"{safe(archive.path.resolve().stem)}.png")
+    (path,) = figure_paths(base, "-", [parts], _rival_figures(archive, parts))
+    return path
+
+
+def _rival_figures(archive: "qm.Archive", parts: NameParts) -> list[NameParts]:
+    """Return the ID, band and kind of each figure that might get the same name as `parts`."""
     import numpy as np
 
     rows = archive.read_summary(["object_id", "band"])
-    ids, bands = (np.asarray(column) for column in rows.itercols())
-    name = "-".join(filter(None, parts)).lower()
-    # Only an ID with which the name begins can have the same name. No ID is the whole archive.
-    alike = np.strings.startswith(name, np.strings.lower(ids))
-    figures = {*zip(ids[alike].tolist(), bands[alike].tolist(), strict=True)}
+    ids = np.asarray(rows["object_id"])
+    bands = np.asarray(rows["band"])
+    rivals: list[NameParts] = []
+
+    # An object's figure can have the same name only if that name begins with its ID.
+    name = "-".join(part for part in parts if part).lower()
+    is_prefix = np.strings.startswith(name, np.strings.lower(ids))
     kinds = ["", *plot_kinds()]
-    others = [(i, b, kind) for i, own in figures for b in ("", own) for kind in kinds]
-    others += [("", b, kind) for b in {"", *bands.tolist()} for kind in ("", "sigma-tau")]
-    return figure_paths(Path(f"{safe(archive.path.resolve().stem)}.png"), "-", [parts], others)[0]
+    for object_id, band in set(
+        zip(ids[is_prefix].tolist(), bands[is_prefix].tolist(), strict=True)
+    ):
+        rivals += product([object_id], ["", band], kinds)
+
+    # The figures of the whole archive have no ID.
+    rivals += product([""], {"", *bands.tolist()}, ["", "sigma-tau"])
+    return rivals
 
 
-def _save_fit(archive: "qm.Archive", fit: Any, kind: str | None, output: Path) -> None:
+def _draw_fit(archive: "qm.Archive", fit: Any, kind: str | None, output: Path) -> None:
     if kind != "cross-check":
         save_plot(fit, kind, output)
-    elif check := archive.cross_check:
-        save_plot(check, kind, output, fit=fit)
-    else:
+        return
+    check = archive.cross_check
+    if not check:
         raise QuasarmixError(
             f"{archive.path} holds no cross-check; save one with `quasarmix check FILE -o ARCHIVE`"
         )
+    save_plot(check, kind, output, fit=fit)

@@ -10,7 +10,7 @@ from .figures import check_plot_kind, plot_options, save_plot
 from .json import echo_json
 from .kinds import FIGURE, effects_table, saved_fits
 from .options import PATH, hierarchical_options, json_option, option
-from .outputs import check_outputs, overwrite_option, replacing
+from .outputs import check_outputs, overwrite_option, save_output
 
 _TABLE_OPTIONS = ("y", "error", "variance", "label")
 _ARCHIVE_OPTIONS = ("parameter", "catalog", "band", "covariate_error", "method", "allow_flag")
@@ -99,26 +99,27 @@ def population(
         inputs=[*files, reading["catalog"]],
         overwrite=overwrite,
     )
+
     file = files[0]
     is_archive = len(files) > 1 or file.is_dir() or h5py.is_hdf5(file)
     model = registered_models()["population" if is_archive else "hierarchical"]
     check_plot_kind(plot_kind, model.subject)
+
     if is_archive:
-        given = _archive_options(_given(reading, _ARCHIVE_OPTIONS, f"{file} is an archive"))
-        fit = qm.fit_population(files, covariates=covariates, **given, **fitting)
+        given = _given_options(reading, _ARCHIVE_OPTIONS, reason=f"{file} is an archive")
+        fit = qm.fit_population(files, covariates=covariates, **_archive_options(given), **fitting)
     else:
-        given = _given(reading, _TABLE_OPTIONS, f"{file} is not an archive")
+        given = _given_options(reading, _TABLE_OPTIONS, reason=f"{file} is not an archive")
         if "error" in given and "variance" in given:
             raise click.UsageError("give --error or --variance, not both")
         fit = fit_table(file, given, covariates, fitting)
+
     if as_json:
         echo_json(fit.summary())
     else:
         click.echo(fit)
     if output:
-        with replacing(output, overwrite=overwrite) as path:
-            fit.save(path)
-        click.echo(f"Wrote {output}", err=True)
+        save_output(fit.save, output, overwrite=overwrite)
     if effects:
         write_table(fit.table(), effects)
         click.echo(f"Wrote {effects}", err=True)
@@ -126,7 +127,10 @@ def population(
         save_plot(fit, plot_kind, plot_path)
 
 
-def _given(reading: dict[str, Any], valid: tuple[str, ...], reason: str) -> dict[str, Any]:
+def _given_options(
+    reading: dict[str, Any], valid: tuple[str, ...], *, reason: str
+) -> dict[str, Any]:
+    """Return the options that the user gave. Refuse any that is not `valid`, for this `reason`."""
     given = {name: value for name, value in reading.items() if value not in (None, ())}
     for name in given:
         if name not in valid:
@@ -136,8 +140,18 @@ def _given(reading: dict[str, Any], valid: tuple[str, ...], reason: str) -> dict
 
 def _archive_options(given: dict[str, Any]) -> dict[str, Any]:
     """Return the options as `fit_population` takes them."""
+    options = dict(given)
+    options["covariate_errors"] = _covariate_errors(options.pop("covariate_error", ()))
+    options["allow_flags"] = options.pop("allow_flag", ())
+    if "band" in options:
+        options["band"] = options["band"].split(",")
+    return options
+
+
+def _covariate_errors(assignments: tuple[str, ...]) -> dict[str, float | str]:
+    """Parse each NAME=VALUE, where a value that is not a number is the name of a column."""
     errors: dict[str, float | str] = {}
-    for text in given.pop("covariate_error", ()):
+    for text in assignments:
         name, _, error = text.partition("=")
         if not error:
             raise click.BadParameter(f"{text!r} is not NAME=VALUE", param_hint="--covariate-error")
@@ -145,7 +159,4 @@ def _archive_options(given: dict[str, Any]) -> dict[str, Any]:
             errors[name] = float(error)
         except ValueError:
             errors[name] = error
-    if "band" in given:
-        given["band"] = given["band"].split(",")
-    flags = given.pop("allow_flag", ())
-    return given | {"allow_flags": flags, "covariate_errors": errors}
+    return errors

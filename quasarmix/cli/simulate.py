@@ -1,7 +1,6 @@
 """``quasarmix simulate``."""
 
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,14 @@ from quasarmix.core.exceptions import QuasarmixError
 from .kinds import SIMULATION, SIMULATION_MARK
 from .options import ERRORS, PATH, option, seed_option
 from .outputs import check_outputs, overwrite_option
+
+_DEFAULT_ERROR = 0.05
+_DEFAULT_EPOCHS = 200
+_DEFAULT_BASELINE = 3000.0
+_FIRST_MJD = 60000
+# The memory that a curve takes by itself, and for each epoch in its arrays and in the table.
+_BYTES_PER_CURVE = 500
+_BYTES_PER_EPOCH = 64
 
 
 def _number(name: str, default: float, meaning: str) -> Any:
@@ -74,58 +81,88 @@ def _simulated_table(
     seed: int | None,
     **model: Any,
 ) -> Any:
-    import numpy as np
-    from astropy.table import Table
-
+    """Simulate the curves. `model` has the options that go straight to `simulate_drw`."""
     from quasarmix.core.chains import random_stream
-    from quasarmix.lightcurve import MAX_EPOCHS
 
     if like and (epochs is not None or baseline is not None):
         raise QuasarmixError("--like sets the times, so leave out --epochs and --baseline")
     template = qm.read_light_curve(like, band=band) if like else None
     if template is not None and template.is_flux and error is None:
         raise QuasarmixError(f"{like} is in flux and the output is in magnitudes; give --error")
-    count = (epochs or 200) if template is None else len(template)
-    if count > MAX_EPOCHS:
-        raise QuasarmixError(f"--epochs is above the limit of {MAX_EPOCHS:,} per light curve")
-    if outliers > count:
-        raise QuasarmixError(f"--outliers is {outliers}, but there are only {count} epochs")
-    whole_number("--objects", objects, minimum=1, below=10**9)
-    # Bytes: a curve's own, and for each epoch the curve's four arrays and the table's columns.
+
+    if template is None:
+        epochs = epochs or _DEFAULT_EPOCHS
+        model["error"] = _DEFAULT_ERROR if error is None else error
+    else:
+        epochs = len(template)
+        model["error"] = template.error if error is None else error
+    _check_counts(epochs=epochs, outliers=outliers, objects=objects)
+
     sigmas = _sigma_by_band(bands, model.pop("sigma")) if bands else {}
-    size = objects * max(len(sigmas), 1) * (500 + 64 * count)
-    check_memory(f"{objects:,} objects of {count:,} epochs", size)
-    span = real_number("--baseline", 3000.0 if baseline is None else baseline, above=0)
-    stated = error if error is not None else 0.05 if template is None else template.error
-    seed, curves = seed_or_fresh(seed), []
+    band_names = list(sigmas) or [""]
+    size = objects * len(band_names) * (_BYTES_PER_CURVE + _BYTES_PER_EPOCH * epochs)
+    check_memory(f"{objects:,} objects of {epochs:,} epochs", size)
+    span = real_number("--baseline", _DEFAULT_BASELINE if baseline is None else baseline, above=0)
+
+    seed = seed_or_fresh(seed)
     rng = random_stream(seed, "catalogue")
-
-    def some_times() -> Any:
-        return 60000 + span * rng.random(count) if template is None else template.time
-
+    curves: list[qm.LightCurve] = []
     for _ in range(objects):
-        times = {name: some_times() for name in sigmas or [""]}
-        planted = {name: rng.choice(count, outliers, replace=False) for name in times}
-        model |= {"error": stated, "seed": int(rng.integers(2**63))}
-        if sigmas:
-            curves += qm.simulate_joint(times, sigma=sigmas, outliers=planted, **model)
+        if template is None:
+            times = {name: _FIRST_MJD + span * rng.random(epochs) for name in band_names}
         else:
-            curves.append(qm.simulate_drw(times[""], outliers=planted[""], **model))
+            times = dict.fromkeys(band_names, template.time)
+        displaced = {name: rng.choice(epochs, outliers, replace=False) for name in band_names}
+        model["seed"] = int(rng.integers(2**63))
+        if sigmas:
+            curves += qm.simulate_joint(times, sigma=sigmas, outliers=displaced, **model)
+        else:
+            curves.append(qm.simulate_drw(times[""], outliers=displaced[""], **model))
+    return _as_table(curves, objects=objects, epochs=epochs, band=band, seed=seed)
+
+
+def _check_counts(*, epochs: int, outliers: int, objects: int) -> None:
+    from quasarmix.lightcurve import MAX_EPOCHS
+
+    if epochs > MAX_EPOCHS:
+        raise QuasarmixError(f"--epochs is above the limit of {MAX_EPOCHS:,} per light curve")
+    if outliers > epochs:
+        raise QuasarmixError(f"--outliers is {outliers}, but there are only {epochs} epochs")
+    whole_number("--objects", objects, minimum=1, below=10**9)
+
+
+def _as_table(
+    curves: "list[qm.LightCurve]", *, objects: int, epochs: int, band: str | None, seed: int
+) -> Any:
+    """Stack the curves, which come object by object. `band` is that of curves that have none."""
+    import numpy as np
+    from astropy.table import Table
+
     table = Table(meta={"origin": SIMULATION_MARK, "seed": seed})
     if objects > 1:
-        names = [f"sim{number:0{len(str(objects))}d}" for number in range(1, objects + 1)]
-        table["object_id"] = np.repeat(names, count * len(curves) // objects)
-    for column, attribute in {"mjd": "time", "mag": "value", "magerr": "error"}.items():
-        table[column] = np.concatenate([getattr(lc, attribute) for lc in curves])
-    if band or sigmas:
-        table["band"] = np.repeat([lc.band or band for lc in curves], count)
+        digits = len(str(objects))
+        names = [f"sim{number:0{digits}d}" for number in range(1, objects + 1)]
+        table["object_id"] = np.repeat(names, epochs * len(curves) // objects)
+    table["mjd"] = np.concatenate([lc.time for lc in curves])
+    table["mag"] = np.concatenate([lc.value for lc in curves])
+    table["magerr"] = np.concatenate([lc.error for lc in curves])
+    bands = [lc.band or band or "" for lc in curves]
+    if any(bands):
+        table["band"] = np.repeat(bands, epochs)
     return table
 
 
 def _sigma_by_band(bands: str, default: float) -> dict[str, float]:
-    pairs = [[word.strip() for word in each.split("=")] for each in bands.split(",")]
-    with suppress(ValueError):
-        sigmas = {name: float("=".join(sigma)) if sigma else default for name, *sigma in pairs}
-        if all(sigmas) and len(sigmas) == len(pairs):
-            return sigmas
-    raise QuasarmixError(f"--bands must name each band once, as in g=0.02,r; not {bands!r}")
+    """Parse ``--bands g=0.02,r``, in which a band without a number has the `default` σ."""
+    refusal = f"--bands must name each band once, as in g=0.02,r; not {bands!r}"
+    sigmas = {}
+    for item in bands.split(","):
+        name, equals_sign, number = item.partition("=")
+        name = name.strip()
+        if not name or name in sigmas:
+            raise QuasarmixError(refusal)
+        try:
+            sigmas[name] = float(number) if equals_sign else default
+        except ValueError:
+            raise QuasarmixError(refusal) from None
+    return sigmas

@@ -42,27 +42,30 @@ def summary(
         if output is not None:
             kind = summary_table(archive.read_summary(rows=slice(0)).colnames)
             check_outputs((output, kind), inputs=paths, overwrite=overwrite)
-        whole = _with_departures(archive) if departures else None
+        tested = _with_departures(archive) if departures else None
 
-        def table(span: slice) -> Any:
-            return archive.read_summary(rows=span) if whole is None else whole[span]
+        def read_rows(span: slice) -> Any:
+            return archive.read_summary(rows=span) if tested is None else tested[span]
 
         if output is not None:
-            write_table(table(slice(None)), output)
+            write_table(read_rows(slice(None)), output)
             click.echo(f"Wrote {len(archive):,} rows to {output}", err=True)
         if as_json:
             for start in range(0, len(archive), _ROWS_AT_ONCE):
-                echo_json_rows(table(slice(start, start + _ROWS_AT_ONCE)))
+                echo_json_rows(read_rows(slice(start, start + _ROWS_AT_ONCE)))
             return
+
         click.echo(archive)
         if output is None and rows and len(archive):
-            click.echo("\n".join(["", *_preview(table(slice(rows)))]))
+            first_rows = read_rows(slice(rows))
+            click.echo()
+            click.echo("\n".join(_preview(first_rows)))
             if len(archive) > rows:
                 click.echo(f"  ... and {len(archive) - rows:,} more; -o FILE writes them all")
 
 
 def _with_departures(archive: Any) -> Any:
-    """Return the summary with each fit's `departures`, in the places that a new archive has."""
+    """Return the summary with each fit's `departures`, in the columns where a new run has them."""
     import numpy as np
 
     from quasarmix.archive import opened
@@ -72,8 +75,11 @@ def _with_departures(archive: Any) -> Any:
         table = archive.read_summary()
         if not archive.settings.keep_epochs:  # every such archive has the columns already
             return table
+
+        # A column of fixed width would cut off the flags that are added.
         table["flags"] = table["flags"].astype(object)
-        for row, fit in zip(np.flatnonzero(table["status"] == "ok"), archive, strict=True):
+        fitted_rows = np.flatnonzero(table["status"] == "ok")
+        for row, fit in zip(fitted_rows, archive, strict=True):
             for name, value in fit.departures().items():
                 if name not in table.colnames:
                     table.add_column(np.nan, name=name, index=table.colnames.index("thin"))
@@ -89,16 +95,18 @@ def _preview(table: Any) -> list[str]:
         names = [name for name in _SHOWN if name in table.colnames]
     else:
         names = [name for name in table.colnames if not name.endswith(("_lo", "_hi"))]
+
     lines = [names]
     for row in table:
         cells = {name: _cell(row[name]) for name in names}
-        lines.append(
-            list((cells | ({} if row["status"] == "ok" else {"flags": row["message"]})).values())
-        )
+        if row["status"] != "ok":
+            cells["flags"] = row["message"]
+        lines.append(list(cells.values()))
     return text_table(lines)
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.4g}".replace("nan", "")
-    return str(value) if str(value).isprintable() else repr(str(value))
+    text = str(value)
+    return text if text.isprintable() else repr(text)

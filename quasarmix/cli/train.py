@@ -9,7 +9,7 @@ import quasarmix as qm
 from .json import echo_json
 from .kinds import CLASSIFIER, HELD_OUT
 from .options import PATH, SHARE, json_option, option, seed_option
-from .outputs import check_outputs, overwrite_option, replacing
+from .outputs import check_outputs, overwrite_option, save_output
 
 
 @click.command(short_help="Train a classifier on archives and labels.")
@@ -70,9 +70,8 @@ def train(
         (output, CLASSIFIER), (held_out, HELD_OUT), inputs=[*archives, labels], overwrite=overwrite
     )
     model = qm.train_classifier(archives, labels, quasar_labels=quasar_labels or None, **training)
-    with replacing(output, overwrite=overwrite) as path:
-        model.save(path)
-    click.echo(f"Wrote {output}", err=True)
+
+    save_output(model.save, output, overwrite=overwrite)
     if held_out:
         write_table(model.held_out, held_out)
         click.echo(f"Wrote {held_out}", err=True)

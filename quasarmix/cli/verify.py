@@ -19,7 +19,10 @@ def verify(paths: tuple[Path, ...], quiet: bool) -> None:
     is_sound = True
     for path in paths:
         faults = qm.verify_archive(path, progress=not quiet)
-        click.echo("\n".join(faults) or f"{path} is sound")
-        is_sound &= not faults
+        if faults:
+            click.echo("\n".join(faults))
+            is_sound = False
+        else:
+            click.echo(f"{path} is sound")
     if not is_sound:
         raise click.exceptions.Exit(1)

@@ -28,6 +28,15 @@ def test_help_imports_nothing_heavy():
     assert {"click", "numpy", "astropy", "numba"} & imported_by("--help") == {"click"}
 
 
+def test_help_imports_no_model():
+    code = (
+        "import sys; from quasarmix.cli import main;"
+        "main(['--help'], standalone_mode=False);"
+        "print([name for name in sys.modules if name.startswith('quasarmix.models')])"
+    )
+    assert run("-c", code).stdout.splitlines()[-1] == "[]"
+
+
 def test_a_fit_of_a_text_file_imports_only_what_it_uses():
     heavy = {"numba", "astropy", "matplotlib", "emcee", "h5py", "pyarrow", "scipy.stats"}
     assert heavy & imported_by("fit", qm.example_path("quasar.csv")) == {"numba"}

@@ -15,7 +15,7 @@ import quasarmix as qm
 from quasarmix import plots
 from quasarmix.archive import save_fits
 from quasarmix.cli import main
-from quasarmix.cli.figures import _kind_and_subject, plot_kinds, save_plot
+from quasarmix.cli.figures import _kind_and_argument, plot_kinds, save_plot
 from .conftest import TIMES
 from .drawn import legend_texts
 
@@ -141,7 +141,7 @@ def test_mistakes_get_a_message_and_no_file(run, line, message):
 def test_refits_change_nothing_but_the_error_model():
     lc = qm.simulate_drw(TIMES[::4], seed=1)
     options = {"prior": "survey", "jitter": True, "draws": 20, "thin": 1, "seed": 5}
-    fits = _kind_and_subject(qm.fit_drw(lc, **options), "error-models")[1]
+    fits = _kind_and_argument(qm.fit_drw(lc, **options), "error-models")[1]
     assert len({fit.settings.errors for fit in fits}) == 5
     direct = qm.fit_drw(lc, errors="gaussian", **options)
     np.testing.assert_equal(fits[0].posterior, direct.posterior)
