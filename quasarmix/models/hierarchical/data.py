@@ -38,57 +38,51 @@ class Measurements(NamedTuple):
 
 def checked_measurements(y: Any, error: Any, covariates: Any, labels: Any) -> Measurements:
     """Return the caller's data as locked arrays. Nothing is dropped: a bad value is an error."""
-    given = {f"covariate {name}": x for name, x in _named(covariates).items()}
-    check_same_order({"y": y, "error": error, "labels": labels} | given)
+    given_covariates = _covariates_by_name(covariates)
+    # The keys of `given` and `columns` are what messages call each column.
+    given = {f"covariate {name}": column for name, column in given_covariates.items()}
+    check_same_order({"y": y, "error": error, "labels": labels, **given})
+
     values = as_floats("y", y)
     count = len(values)
     error = in_unit_of(y, error)
-    stated = as_floats("error", error if np.iterable(error) else np.repeat(error, count))
-    columns = {name: as_floats(f"covariate {name}", x) for name, x in _named(covariates).items()}
-    names = np.arange(count).astype(str) if labels is None else _as_text(labels)
-    described = {"y": values, "error": stated} | {f"covariate {n}": x for n, x in columns.items()}
-    for name, column in (described | {"labels": names}).items():
-        if len(column) != count:
-            raise QuasarmixError(f"y has {count} values but {name} has {len(column)}")
-    if count < len(columns) + 3:
-        raise QuasarmixError(
-            f"{count} measurements are too few: with {len(columns)} covariates the fit needs "
-            f"at least {len(columns) + 3}"
-        )
-    where = None if labels is None else names
-    for name, column in described.items():
-        _refuse(~np.isfinite(column), f"{name} is missing or not finite", where)
-        _refuse(np.abs(column) > _LARGEST_SIZE, f"{name} exceeds {_LARGEST_SIZE:g}", where)
-    _refuse(stated <= 0, "error is not positive", where)
-    _refuse(stated < 1 / _LARGEST_SIZE, f"error is below {1 / _LARGEST_SIZE:g}", where)
-    _refuse(
-        stated * _LARGEST_RATIO < max(np.ptp(values), stated.max()),
-        f"error is over {_LARGEST_RATIO:g} times smaller than the range of y or another error",
-        where,
-    )
-    matrix = np.array(list(columns.values())).reshape(len(columns), count).T.copy()
-    _check_independent(matrix, list(columns))
+    errors = as_floats("error", error if np.iterable(error) else np.repeat(error, count))
+    covariate_columns = {name: as_floats(name, column) for name, column in given.items()}
+    label_texts = np.arange(count).astype(str) if labels is None else _as_text(labels)
+
+    columns = {"y": values, "error": errors, **covariate_columns}
+    _check_lengths({**columns, "labels": label_texts}, len(given))
+    _check_values(columns, None if labels is None else label_texts)
+
+    matrix = np.array(list(covariate_columns.values())).reshape(len(given), count).T.copy()
+    _check_independent(matrix, list(given_covariates))
     return Measurements(
-        read_only(values), read_only(stated), read_only(matrix), tuple(columns), read_only(names)
+        y=read_only(values),
+        error=read_only(errors),
+        covariates=read_only(matrix),
+        covariate_names=tuple(given_covariates),
+        labels=read_only(label_texts),
     )
 
 
 def in_unit_of(y: Any, error: Any) -> Any:
     """Convert `error` to the unit of `y`, where both have one."""
-    unit, own = getattr(y, "unit", None), getattr(error, "unit", None)
-    if unit is None or own is None or unit == own:
+    y_unit = getattr(y, "unit", None)
+    error_unit = getattr(error, "unit", None)
+    if y_unit is None or error_unit is None or y_unit == error_unit:
         return error
     try:
-        return error * float(own.to(unit))
+        return error * float(error_unit.to(y_unit))
     except (TypeError, ValueError) as cause:
-        raise QuasarmixError(f"y is in {unit} but error is in {own}") from cause
+        raise QuasarmixError(f"y is in {y_unit} but error is in {error_unit}") from cause
 
 
-def _named(covariates: Any) -> dict[str, Any]:
+def _covariates_by_name(covariates: Any) -> dict[str, Any]:
     """Return the columns of a mapping, table, DataFrame or array by name."""
     if covariates is None:
         return {}
-    fields = getattr(getattr(covariates, "dtype", None), "names", None)
+    dtype = getattr(covariates, "dtype", None)
+    fields = getattr(dtype, "names", None)
     if isinstance(covariates, Mapping) or fields or hasattr(covariates, "columns"):
         keys = list(fields or getattr(covariates, "columns", covariates))
         columns = {str(key): covariates[key] for key in keys}
@@ -96,6 +90,7 @@ def _named(covariates: Any) -> dict[str, Any]:
             raise QuasarmixError(f"covariates must have distinct names, not {keys}")
     else:
         columns = _array_columns(covariates)
+
     for name in columns:
         # These would clash in the summary row, or name a group in an HDF5 file.
         if not name or re.search(r"(^|_)(lo|hi)$|/", name):
@@ -107,12 +102,14 @@ def _named(covariates: Any) -> dict[str, Any]:
 
 
 def _array_columns(covariates: Any) -> dict[str, Any]:
+    """Name the columns of an array x1, x2 and so on. One alone keeps its own name, or is x."""
     try:
         array = np.asanyarray(covariates)
     except ValueError:
-        array = np.empty(())
+        array = np.empty(())  # ragged rows, which are refused below
     if array.ndim == 1:
-        return {str(getattr(covariates, "name", None) or "x"): covariates}
+        name = getattr(covariates, "name", None) or "x"
+        return {str(name): covariates}
     if array.ndim != 2:
         raise QuasarmixError(
             "covariates must be a dict or table of columns, or an array with one row per value"
@@ -127,23 +124,57 @@ def _as_text(labels: Any) -> NDArray[np.str_]:
     return np.char.decode(names, "utf-8") if names.dtype.kind == "S" else names.astype(str)
 
 
-def _refuse(bad: Bools, fault: str, labels: NDArray[np.str_] | None) -> None:
-    positions = np.flatnonzero(bad)
-    if len(positions):
-        first = positions[:_MOST_POSITIONS_LISTED]
-        listed = ", ".join(map(str, first if labels is None else labels[first]))
-        more = ", ..." if len(positions) > len(first) else ""
-        kind = "0-based rows" if labels is None else "labels"
-        raise QuasarmixError(f"{fault} in {len(positions)} of {len(bad)} ({kind}: {listed}{more})")
+def _check_lengths(columns: Mapping[str, Any], covariate_count: int) -> None:
+    count = len(columns["y"])
+    for name, column in columns.items():
+        if len(column) != count:
+            raise QuasarmixError(f"y has {count} values but {name} has {len(column)}")
+    fewest = covariate_count + 3
+    if count < fewest:
+        raise QuasarmixError(
+            f"{count} measurements are too few: with {covariate_count} covariates the fit needs "
+            f"at least {fewest}"
+        )
+
+
+def _check_values(columns: Mapping[str, Floats], labels: NDArray[np.str_] | None) -> None:
+    for name, column in columns.items():
+        _refuse(~np.isfinite(column), f"{name} is missing or not finite", labels)
+        _refuse(np.abs(column) > _LARGEST_SIZE, f"{name} exceeds {_LARGEST_SIZE:g}", labels)
+
+    error = columns["error"]
+    _refuse(error <= 0, "error is not positive", labels)
+    _refuse(error < 1 / _LARGEST_SIZE, f"error is below {1 / _LARGEST_SIZE:g}", labels)
+    largest_scale = max(np.ptp(columns["y"]), error.max())
+    _refuse(
+        error * _LARGEST_RATIO < largest_scale,
+        f"error is over {_LARGEST_RATIO:g} times smaller than the range of y or another error",
+        labels,
+    )
+
+
+def _refuse(is_bad: Bools, fault: str, labels: NDArray[np.str_] | None) -> None:
+    """Raise an error if any row is bad. It names the first few, by label if there are labels."""
+    positions = np.flatnonzero(is_bad)
+    if len(positions) == 0:
+        return
+    first = positions[:_MOST_POSITIONS_LISTED]
+    listed = ", ".join(map(str, first if labels is None else labels[first]))
+    if len(positions) > len(first):
+        listed += ", ..."
+    kind = "0-based rows" if labels is None else "labels"
+    raise QuasarmixError(f"{fault} in {len(positions)} of {len(is_bad)} ({kind}: {listed})")
 
 
 def _check_independent(matrix: Floats, names: list[str]) -> None:
+    """Refuse the first covariate that adds nothing to the intercept and those before it."""
     for number, name in enumerate(names):
         if np.ptp(matrix[:, number]) < 1 / _LARGEST_SIZE:
             raise QuasarmixError(
                 f"covariate {name} is constant; the model already has an intercept"
             )
-        centred = matrix[:, : number + 1] - matrix[:, : number + 1].mean(axis=0)
+        so_far = matrix[:, : number + 1]
+        centred = so_far - so_far.mean(axis=0)
         if np.linalg.matrix_rank(centred / centred.std(axis=0), rtol=1e-9) <= number:
             raise QuasarmixError(
                 f"covariate {name} is a linear combination of {', '.join(names[:number])}"

@@ -86,19 +86,23 @@ def fit_measurements(data: Measurements, settings: HierarchicalSettings) -> Hier
     """Fit data and options that are already checked."""
     from .alpha import likeliest_alpha
     from .problem import standardise
-    from .sampler import Sampler, robust_coefficients
+    from .sampler import HierarchicalSampler, robust_coefficients
 
     prior = in_data_units(settings.prior, data)
     problem = standardise(data, prior)
-    law, alpha = settings.law(len(data.y)), None
+    law = settings.law(len(data.y))
+    alpha = None
     if law.has_fixed_alpha:
-        alpha = settings.outlier_prior.alpha or likeliest_alpha(
-            problem.model, robust_coefficients(problem.model)
-        )
+        alpha = settings.outlier_prior.alpha
+        if not alpha:
+            alpha = likeliest_alpha(problem.regression, robust_coefficients(problem.regression))
         law = law._replace(alpha=alpha)
-    sampler = Sampler(problem, data.coefficients, law, settings, random_stream(settings.seed))
+
+    rng = random_stream(settings.seed)
+    sampler = HierarchicalSampler(problem, data.coefficients, law, settings, rng)
     run = run_until_converged(sampler.sample, (*data.coefficients, "A"), settings)
     effects = sampler.effects()
-    flags = ["prior_matters"] * prior_matters(data, prior, run.posterior)
+
+    flags = ["prior_matters"] if prior_matters(data, prior, run.posterior) else []
     row = summary_row(flags, alpha, run, effects.outlier_probability)
     return HierarchicalFit(data, settings, run.posterior, effects, row)

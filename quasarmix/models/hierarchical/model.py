@@ -20,20 +20,35 @@ class HierarchicalModel(Model):
     plots: ClassVar[tuple[str, ...]] = ("shrinkage", *GENERAL_PLOTS)
 
     def to_record(self, fit: HierarchicalFit) -> Record:
-        data = {"y": fit.y, "error": fit.error} | fit._effects._asdict()
+        data = {"y": fit.y, "error": fit.error, **fit._effects._asdict()}
         if fit.covariate_names:
             data["covariates"] = fit.covariates
         details = {"covariate_names": fit.covariate_names, "labels": fit.labels}
         return Record(fit.summary(), fit.posterior, data, details)
 
     def from_record(self, record: Record, settings: HierarchicalSettings) -> HierarchicalFit:
-        summary, posterior, stored, details = record
-        data = Measurements(
-            y=read_only(stored["y"]),
-            error=read_only(stored["error"]),
-            covariates=read_only(stored.get("covariates", np.empty((len(stored["y"]), 0)))),
-            covariate_names=tuple(details["covariate_names"]),
-            labels=read_only(np.array(details["labels"], dtype=np.str_)),
+        return HierarchicalFit(
+            data=stored_measurements(record),
+            settings=settings,
+            posterior=dict(record.posterior),
+            effects=stored_effects(record),
+            summary=dict(record.summary),
         )
-        effects = Effects(*(stored[name] for name in Effects._fields))
-        return HierarchicalFit(data, settings, dict(posterior), effects, dict(summary))
+
+
+def stored_measurements(record: Record) -> Measurements:
+    """Return the measurements that `HierarchicalModel.to_record` stored."""
+    y = record.data["y"]
+    no_covariates = np.empty((len(y), 0))
+    return Measurements(
+        y=read_only(y),
+        error=read_only(record.data["error"]),
+        covariates=read_only(record.data.get("covariates", no_covariates)),
+        covariate_names=tuple(record.details["covariate_names"]),
+        labels=read_only(np.array(record.details["labels"], dtype=np.str_)),
+    )
+
+
+def stored_effects(record: Record) -> Effects:
+    """Return the summaries of each measurement that `HierarchicalModel.to_record` stored."""
+    return Effects._make(record.data[name] for name in Effects._fields)

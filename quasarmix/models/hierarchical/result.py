@@ -62,13 +62,18 @@ class HierarchicalFit(Fit):
         summary: Row,
     ) -> None:
         super().__init__(settings, posterior, effects.outlier_probability, summary)
-        self.y, self.error, self.covariates, self.covariate_names, self.labels = data
+        self.y = data.y
+        self.error = data.error
+        self.covariates = data.covariates
+        self.covariate_names = data.covariate_names
+        self.labels = data.labels
         self.random_effects = effects.random_effects
         self.random_effects_sd = effects.random_effects_sd
         self.shrinkage = effects.shrinkage
         self.prior = in_data_units(settings.prior, data)
         self.alpha = None if math.isnan(summary["alpha"]) else float(summary["alpha"])
-        self._data, self._effects = data, effects
+        self._data = data
+        self._effects = effects
 
     @property
     def derived(self) -> Posterior:
@@ -80,9 +85,10 @@ class HierarchicalFit(Fit):
         from astropy.table import Table
 
         columns = {"label": self.labels, "y": self.y, "error": self.error}
-        columns |= self._effects._asdict()
+        columns.update(self._effects._asdict())
         for name, values in zip(self.covariate_names, self.covariates.T, strict=True):
-            columns[f"covariate_{name}" if name in columns else name] = values
+            heading = f"covariate_{name}" if name in columns else name
+            columns[heading] = values
         return Table(columns)
 
     def draw_random_effects(self, rows: Any = None, *, seed: int | None = 0) -> Floats:
@@ -112,18 +118,24 @@ class HierarchicalFit(Fit):
         effects = {"mu": self.draw_random_effects()} if random_effects else {}
         if log_likelihood is None:
             log_likelihood = self.posterior["A"].size * len(self.y) <= _MOST_VALUES_BY_DEFAULT
-        pointwise = self._log_likelihood() if log_likelihood else None
-        return inference_data(self, effects, pointwise)
+        log_densities = self._log_likelihood() if log_likelihood else None
+        return inference_data(self, effects, log_densities)
 
     def _log_likelihood(self) -> Floats:
         return pointwise.log_likelihood(self)
 
     @property
     def _observations(self) -> Observations:
-        names = [f"covariate_{name}" for name in self.covariate_names]
-        constants = {"error": self.error} | dict(zip(names, self.covariates.T, strict=True))
-        name = f"{len(self.y):,} measurements"
-        return Observations(name, "measurement", {"y": self.y}, constants, labels=self.labels)
+        constants = {"error": self.error}
+        for name, values in zip(self.covariate_names, self.covariates.T, strict=True):
+            constants[f"covariate_{name}"] = values
+        return Observations(
+            name=f"{len(self.y):,} measurements",
+            noun="measurement",
+            observed={"y": self.y},
+            constants=constants,
+            labels=self.labels,
+        )
 
     def _parameters(self) -> list[Parameter]:
         return hierarchical_parameters(self._data)
@@ -139,6 +151,7 @@ class HierarchicalFit(Fit):
 
 def with_origin(fit: HierarchicalFit, columns: str, dropped: dict[str, int]) -> HierarchicalFit:
     """Record what was read as the data, and how many rows were left out for each reason."""
-    fit._summary |= {"columns": columns, "n_dropped": sum(dropped.values())}
+    fit._summary["columns"] = columns
+    fit._summary["n_dropped"] = sum(dropped.values())
     fit._summary["dropped"] = describe_dropped(dropped)
     return fit

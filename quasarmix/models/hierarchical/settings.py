@@ -12,7 +12,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.mixture import RobustSettings
 from .data import Measurements
 
-# The paper's number, for data of order one.
+# The paper's prior variance of β, and its scale of A, for data of order one.
 _DIFFUSE_VARIANCE = 1e5
 
 
@@ -47,41 +47,49 @@ class HierarchicalPrior:
     A_scale: float | None = None
 
     def __post_init__(self) -> None:
-        for name, above in (("beta_mean", -math.inf), ("beta_variance", 0), ("A_scale", 0)):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, real_number(name, value, above=above))
+        lower_bounds = {"beta_mean": -math.inf, "beta_variance": 0, "A_scale": 0}
+        for name, bound in lower_bounds.items():
+            value = getattr(self, name)
+            if value is not None:
+                object.__setattr__(self, name, real_number(name, value, above=bound))
+
         slopes: Any = self.slope_variance
         if isinstance(slopes, list | tuple | np.ndarray):
-            slopes = tuple(real_number("slope_variance", each, above=0) for each in slopes)
+            slopes = tuple(real_number("slope_variance", value, above=0) for value in slopes)
         elif slopes is not None:
             slopes = real_number("slope_variance", slopes, above=0)
         object.__setattr__(self, "slope_variance", slopes)
 
 
 def in_data_units(prior: HierarchicalPrior, data: Measurements) -> HierarchicalPrior:
-    """Return the prior with every number settled, and one slope variance per covariate."""
+    """Return the prior with every number filled in, and one slope variance per covariate."""
     # Not a robust scale: the prior must stay diffuse where outliers are taken at face value.
-    diffuse = _DIFFUSE_VARIANCE * max(float(data.y.var()), float(np.median(data.error)) ** 2)
-    spread = data.covariates.var(axis=0)
-    slopes = diffuse / spread if prior.slope_variance is None else prior.slope_variance
-    if isinstance(slopes, tuple) and len(slopes) != len(spread):
+    y_variance = max(float(data.y.var()), float(np.median(data.error)) ** 2)
+    diffuse = _DIFFUSE_VARIANCE * y_variance
+
+    x_variance = data.covariates.var(axis=0)
+    slopes = diffuse / x_variance if prior.slope_variance is None else prior.slope_variance
+    if isinstance(slopes, tuple) and len(slopes) != len(x_variance):
         raise QuasarmixError(
-            f"slope_variance has {len(slopes)} numbers for {len(spread)} covariates"
+            f"slope_variance has {len(slopes)} numbers for {len(x_variance)} covariates"
         )
+
     # The intercept lies at x = 0, which may be far from the data.
-    leverage = 1 + float(np.sum(data.covariates.mean(axis=0) ** 2 / spread))
+    leverage = 1 + float(np.sum(data.covariates.mean(axis=0) ** 2 / x_variance))
     return HierarchicalPrior(
         beta_mean=float(np.median(data.y)) if prior.beta_mean is None else prior.beta_mean,
         beta_variance=prior.beta_variance or diffuse * leverage,
-        slope_variance=tuple(np.broadcast_to(slopes, spread.shape)),
+        slope_variance=tuple(np.broadcast_to(slopes, x_variance.shape)),
         A_scale=prior.A_scale or diffuse,
     )
 
 
-def coefficient_prior(settled: HierarchicalPrior) -> tuple[Any, Any]:
-    """Return the prior means and variances of the intercept and slopes."""
-    variance = np.append(settled.beta_variance, settled.slope_variance)  # type: ignore[arg-type]
-    return np.array([settled.beta_mean] + [0.0] * (len(variance) - 1)), variance
+def coefficient_prior(prior: HierarchicalPrior) -> tuple[Any, Any]:
+    """Return the means and variances of the intercept and slopes, under a filled-in prior."""
+    variance = np.append(prior.beta_variance, prior.slope_variance)  # type: ignore[arg-type]
+    mean = np.zeros(len(variance))
+    mean[0] = prior.beta_mean
+    return mean, variance
 
 
 @dataclass(frozen=True, kw_only=True)

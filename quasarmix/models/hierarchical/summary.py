@@ -1,4 +1,4 @@
-"""What is said of a hierarchical fit: its summary row, its flags and its report's wording."""
+"""The summary row of a hierarchical fit, its flags, and the wording of its report."""
 
 import math
 from typing import NamedTuple
@@ -12,6 +12,9 @@ from quasarmix.core.records import Row, first_columns
 from quasarmix.mixture import ERROR_PARAMETERS
 from .data import Measurements
 from .settings import HierarchicalPrior, coefficient_prior
+
+# The prior matters if its logarithm varies by more than this over 95% of the posterior.
+_LARGEST_CHANGE_OF_LOG_PRIOR = 0.1
 
 EXPLANATIONS = {
     "not_converged": (
@@ -38,45 +41,66 @@ def summary_row(
     flags: list[str], alpha: float | None, run: Run, outlier_probability: Floats
 ) -> Row:
     """Return the flags, counts and diagnostics, and each parameter's median and 68% interval."""
-    flags = ["not_converged"] * (not run.converged) + flags
+    if not run.converged:
+        flags = ["not_converged", *flags]
+
     row = first_columns("population", "")
-    row |= {"flags": ",".join(flags), "n_used": len(outlier_probability), "n_dropped": 0}
-    row |= run.columns(outlier_probability)
-    for name, draws in (run.posterior | {"scatter": np.sqrt(run.posterior["A"])}).items():
-        row |= posterior_interval(name, draws)
-    return row | {"alpha": alpha or math.nan, "thin": run.thin, "columns": "", "dropped": ""}
+    row["flags"] = ",".join(flags)
+    row["n_used"] = len(outlier_probability)
+    row["n_dropped"] = 0
+    row.update(run.columns(outlier_probability))
+    for name, draws in run.posterior.items():
+        row.update(posterior_interval(name, draws))
+    row.update(posterior_interval("scatter", np.sqrt(run.posterior["A"])))
+    row["alpha"] = alpha or math.nan
+    row["thin"] = run.thin
+    # `with_origin` fills these in, and n_dropped too, if the data came from a file.
+    row["columns"] = ""
+    row["dropped"] = ""
+    return row
 
 
 def prior_matters(data: Measurements, prior: HierarchicalPrior, posterior: Posterior) -> bool:
-    """Whether the log prior of A or of a coefficient varies across the bulk of its posterior."""
-    changes = [2 * np.log1p(posterior["A"] / prior.A_scale)]  # type: ignore[operator]
-    for name, mean, variance in zip(data.coefficients, *coefficient_prior(prior), strict=True):
-        changes.append(0.5 * (posterior[name] - mean) ** 2 / variance)
-    # A prior that holds A far above its scale falls as A⁻², so this catches that case too.
-    return any(np.ptp(np.quantile(change, [0.025, 0.975])) > 0.1 for change in changes)
+    """Return whether the log prior of A or of a coefficient varies across its posterior."""
+    # Far above its scale the prior falls as A⁻², so a scale that is too small is caught too.
+    minus_log_priors = [2 * np.log1p(posterior["A"] / prior.A_scale)]  # type: ignore[operator]
+    means, variances = coefficient_prior(prior)
+    for name, mean, variance in zip(data.coefficients, means, variances, strict=True):
+        minus_log_priors.append(0.5 * (posterior[name] - mean) ** 2 / variance)
+
+    changes = [np.ptp(np.quantile(draws, [0.025, 0.975])) for draws in minus_log_priors]
+    return any(change > _LARGEST_CHANGE_OF_LOG_PRIOR for change in changes)
 
 
 def hierarchical_parameters(data: Measurements) -> list[Parameter]:
     """List the parameters of a fit of `data`."""
-    names = data.covariate_names
-    return [
-        Parameter("beta", "β", "unit of y", False, "intercept" if names else "population mean"),
-        *(Parameter(f"beta_{x}", "slope", f"y per {x}", False, f"slope on {x}") for x in names),
-        Parameter("scatter", "√A", "unit of y", True, "intrinsic standard deviation, √A"),
-        Parameter("A", "A", "unit of y, squared", True, "intrinsic variance"),
-        *ERROR_PARAMETERS,
+    meaning = "intercept" if data.covariate_names else "population mean"
+    intercept = Parameter("beta", "β", "unit of y", is_log=False, meaning=meaning)
+    slopes = [
+        Parameter(f"beta_{x}", "slope", f"y per {x}", is_log=False, meaning=f"slope on {x}")
+        for x in data.covariate_names
     ]
+    scatter = Parameter(
+        "scatter", "√A", "unit of y", is_log=True, meaning="intrinsic standard deviation, √A"
+    )
+    variance = Parameter("A", "A", "unit of y, squared", is_log=True, meaning="intrinsic variance")
+    return [intercept, *slopes, scatter, variance, *ERROR_PARAMETERS]
 
 
 def hierarchical_wording(data: Measurements, noise: str, alpha: float | None, row: Row) -> Wording:
-    """Return what is printed of a fit, beyond what is printed of any."""
+    """Return the parts of a printed report that are particular to a hierarchical fit."""
     title = f"Hierarchical fit of {len(data.y)} measurements; {noise}"
-    title += f" with alpha = {alpha:.4g}" if alpha else ""
+    if alpha:
+        title += f" with alpha = {alpha:.4g}"
     estimates = [parameter.name for parameter in hierarchical_parameters(data)]
     return Wording(title, estimates, EXPLANATIONS, provenance=provenance_of(row))
 
 
 def provenance_of(row: Row) -> list[str]:
-    """Say what was read, and what was left out."""
-    notes = [f"Read: {row['columns']}"] if row["columns"] else []
-    return notes + [f"Left out {row['n_dropped']} ({row['dropped']})"] * bool(row["n_dropped"])
+    """Return notes on what was read, and on what was left out."""
+    notes = []
+    if row["columns"]:
+        notes.append(f"Read: {row['columns']}")
+    if row["n_dropped"]:
+        notes.append(f"Left out {row['n_dropped']} ({row['dropped']})")
+    return notes

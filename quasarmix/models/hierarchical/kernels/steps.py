@@ -15,158 +15,220 @@ from quasarmix.mixture.kernels import (
     update_inflation,
     update_nu,
 )
-from .state import FAR, LOG_A, NU, THETA, Model, State, log_a_prior, log_normal, set_residuals
+from .state import (
+    FAR,
+    LOG_A,
+    NU,
+    THETA,
+    ChainState,
+    Regression,
+    log_a_prior,
+    log_normal,
+    set_residuals,
+)
 
 _MOST_SLICE_STEPS = 50
+_NARROWEST_SLICE = 1e-12
 
 
 @part
-def _log_a_density(model: Model, state: State, log_a: float) -> float:
-    """ln p(ln A | coefficients, inflations), up to a constant."""
+def _log_a_density(regression: Regression, state: ChainState, log_a: float) -> float:
+    """Return ln p(ln A | coefficients, inflations), up to a constant.
+
+    It is ln p(ln A) − ½ Σ (rᵢ² / Tᵢ + ln Tᵢ), where Tᵢ = A + αᶻVᵢ.
+    """
     a = math.exp(log_a)
-    deviance, product = 0.0, 1.0
-    for i in range(len(model.y)):
-        total = a + state.inflation[i] * model.variance[i]
-        deviance += state.residual[i] ** 2 / total
-        product *= total
-        if not 1e-100 < product < 1e100:  # one logarithm serves many data
+    deviance = 0.0
+    # The variances are multiplied until they near overflow, so that one logarithm serves many.
+    product = 1.0
+    for i in range(len(regression.y)):
+        total_variance = a + state.inflation[i] * regression.variance[i]
+        deviance += state.residual[i] ** 2 / total_variance
+        product *= total_variance
+        if not 1e-100 < product < 1e100:
             deviance += math.log(product)
             product = 1.0
-    return log_a_prior(model, log_a) - 0.5 * (deviance + math.log(product))
+    return log_a_prior(regression, log_a) - 0.5 * (deviance + math.log(product))
 
 
 @part
-def update_log_a(rng: Generator, model: Model, state: State, width: float) -> None:
-    """Slice-sample ln A (Neal 2003). Given the random effects, as in the paper, it would crawl."""
+def update_log_a(rng: Generator, regression: Regression, state: ChainState, width: float) -> None:
+    """Slice-sample ln A (Neal 2003), with the random effects integrated out.
+
+    The paper draws A given the random effects, which mixes slowly.
+    """
     current = state.point[LOG_A]
-    level = _log_a_density(model, state, current) - rng.standard_exponential()
+    level = _log_a_density(regression, state, current) - rng.standard_exponential()
+
+    # Step out until both ends are below the level.
     lower = current - width * rng.random()
     upper = lower + width
     steps_down = int(_MOST_SLICE_STEPS * rng.random())
     for _ in range(steps_down):
-        if not _log_a_density(model, state, lower) > level:
+        if not _log_a_density(regression, state, lower) > level:
             break
         lower -= width
     for _ in range(_MOST_SLICE_STEPS - 1 - steps_down):
-        if not _log_a_density(model, state, upper) > level:
+        if not _log_a_density(regression, state, upper) > level:
             break
         upper += width
-    while upper - lower > 1e-12:
+
+    # Shrink the interval until a draw from it is above the level.
+    while upper - lower > _NARROWEST_SLICE:
         proposed = lower + (upper - lower) * rng.random()
-        if _log_a_density(model, state, proposed) >= level:
+        if _log_a_density(regression, state, proposed) >= level:
             state.point[LOG_A] = proposed
             return
-        lower, upper = (proposed, upper) if proposed < current else (lower, proposed)
+        if proposed < current:
+            lower = proposed
+        else:
+            upper = proposed
 
 
 @part
 def _absorb_row(triangle: Floats, weight: float) -> None:
-    """Fold the equation in the last row into the least-squares system of the rows above.
+    """Add the equation in the last row, with its weight, to the least-squares system above it.
 
-    These are Gentleman's rotations: row j holds a precision on the diagonal, then a unit upper
-    triangle and its right-hand side. Unlike normal equations they survive very unequal weights.
+    The system is XᵀWX = UᵀDU with U unit upper triangular, and its solution obeys U c = t. Row j
+    holds Dⱼ on the diagonal, then the rest of U's row, then tⱼ. The update is by Gentleman's
+    rotations, which survive very unequal weights where the normal equations would not.
     """
     size = len(triangle) - 1
     for j in range(size):
-        lead = triangle[size, j]
-        precision = triangle[j, j] + weight * lead * lead
+        leading = triangle[size, j]
+        precision = triangle[j, j] + weight * leading * leading
         if precision == 0.0:
             continue
-        kept, taken = triangle[j, j] / precision, weight * lead / precision
+        old_share = triangle[j, j] / precision
+        gain = weight * leading / precision
         triangle[j, j] = precision
-        weight *= kept
+        weight *= old_share
         for k in range(j + 1, size + 1):
             entry = triangle[size, k]
-            triangle[size, k] = entry - lead * triangle[j, k]
-            triangle[j, k] = kept * triangle[j, k] + taken * entry
+            triangle[size, k] = entry - leading * triangle[j, k]
+            triangle[j, k] = old_share * triangle[j, k] + gain * entry
 
 
 @part
-def draw_coefficients(rng: Generator, model: Model, state: State, triangle: Floats) -> None:
-    """Draw the coefficients from their normal conditional: a weighted regression."""
-    size, a = len(model.design), math.exp(state.point[LOG_A])
+def draw_coefficients(
+    rng: Generator, regression: Regression, state: ChainState, triangle: Floats
+) -> None:
+    """Draw the coefficients c from their normal conditional, a regression with weights 1/(A + αᶻV).
+
+    In the terms of `_absorb_row`, the draw solves U c = t + ε / √D for standard normal ε.
+    """
+    size = len(regression.design)
+    a = math.exp(state.point[LOG_A])
     for j in range(size):
         for k in range(size + 1):
             triangle[j, k] = 0.0
-    for i in range(len(model.y)):
+
+    for i in range(len(regression.y)):
         for j in range(size):
-            triangle[size, j] = model.design[j, i]
-        triangle[size, size] = model.y[i]
-        _absorb_row(triangle, 1.0 / (a + state.inflation[i] * model.variance[i]))
+            triangle[size, j] = regression.design[j, i]
+        triangle[size, size] = regression.y[i]
+        _absorb_row(triangle, 1.0 / (a + state.inflation[i] * regression.variance[i]))
+
     for i in range(size):
         for j in range(size):
-            triangle[size, j] = model.prior_rows[i, j]
-        triangle[size, size] = model.prior_targets[i]
+            triangle[size, j] = regression.prior_rows[i, j]
+        triangle[size, size] = regression.prior_targets[i]
         _absorb_row(triangle, 1.0)
+
     for j in range(size - 1, -1, -1):
-        value = triangle[j, size] + rng.standard_normal() / math.sqrt(triangle[j, j])
+        coefficient = triangle[j, size] + rng.standard_normal() / math.sqrt(triangle[j, j])
         for k in range(j + 1, size):
-            value -= triangle[j, k] * state.point[k]
-        state.point[j] = value
-    set_residuals(model, state)
+            coefficient -= triangle[j, k] * state.point[k]
+        state.point[j] = coefficient
+    set_residuals(regression, state)
 
 
 @part
-def update_errors(rng: Generator, model: Model, law: ErrorLaw, state: State) -> None:
-    """Update each datum's z and α, then θ and ν."""
-    a, theta, nu = math.exp(state.point[LOG_A]), state.point[THETA], state.point[NU]
+def update_errors(rng: Generator, regression: Regression, law: ErrorLaw, state: ChainState) -> None:
+    """Update each datum's z and α given rᵢ ~ N(0, A + αᶻVᵢ), and then θ and ν given those."""
+    a = math.exp(state.point[LOG_A])
+    theta = state.point[THETA]
+    nu = state.point[NU]
     tail = Tail(theta / (1.0 - theta), nu, log_t_height(nu))
-    # A datum near the line has a probability of about θ, so most attempts on it would be wasted.
-    rare_attempt = min(0.01 + 2.0 * tail.odds, 1.0)
-    outliers, alpha_statistic = 0.0, 0.0
-    for i in range(len(model.y)):
-        square, variance, inflation = state.residual[i] ** 2, model.variance[i], state.inflation[i]
-        attempt = 1.0 if square > FAR * (a + variance) else rare_attempt
+    # A datum near the line is an outlier with a probability of about θ, so it is seldom tried.
+    attempt_if_near = min(0.01 + 2.0 * tail.odds, 1.0)
+
+    outliers = 0.0
+    alpha_statistic = 0.0  # Σ (ln α + 1/α) over the outliers
+    for i in range(len(regression.y)):
+        squared_residual = state.residual[i] ** 2
+        variance = regression.variance[i]
+        inflation = state.inflation[i]
+        attempt = 1.0 if squared_residual > FAR * (a + variance) else attempt_if_near
         if inflation != 1.0 or rng.random() < attempt:
-            inflation = state.inflation[i] = update_inflation(
-                rng, law, tail, inflation, square / variance, a / variance, attempt
+            inflation = update_inflation(
+                rng, law, tail, inflation, squared_residual / variance, a / variance, attempt
             )
+            state.inflation[i] = inflation
         if inflation != 1.0 or law.all_outliers:
             outliers += 1.0
             alpha_statistic += math.log(inflation) + 1.0 / inflation
-    state.point[THETA] = draw_theta(rng, law, outliers, len(model.y))
+
+    state.point[THETA] = draw_theta(rng, law, outliers, len(regression.y))
     if law.has_nu:
-        # These cost little beside the loop above, and against a bound of ν most are refused.
+        # These cost little beside the loop above, and near a bound of ν most are rejected.
         for _ in range(1 + int(math.sqrt(outliers))):
             nu = update_nu(rng, law, nu, outliers, alpha_statistic)
         state.point[NU] = nu
 
 
 @part
-def shift_nu(rng: Generator, model: Model, law: ErrorLaw, state: State, moved: Floats) -> None:
-    """Move ν together with the α that the data say little about.
+def shift_nu(
+    rng: Generator, regression: Regression, law: ErrorLaw, state: ChainState, new_alpha: Floats
+) -> None:
+    """Move ν together with the α that the data say little about. `new_alpha` is scratch space.
 
-    Thousands of such α pin ν to its last value. By Wilson and Hilferty's approximation α^(−1/3)
-    is N(1 − 2/9ν, 2/9ν), so keeping its standard score nearly keeps its prior quantile.
+    Thousands of such α would pin ν to its last value. By Wilson and Hilferty's approximation,
+    α^(−1/3) is N(1 − 2/9ν, 2/9ν). So each α nearly keeps its quantile of the prior under
+
+        α′^(−1/3) = 1 − 2/9ν′ + (α^(−1/3) − 1 + 2/9ν) √(ν/ν′).
     """
-    a, nu = math.exp(state.point[LOG_A]), state.point[NU]
-    change = math.exp(-3.0 * rng.random()) * rng.standard_normal()
-    # Gross outliers fix their own α, and would refuse the move; mere far residuals would not.
-    reach = FAR if rng.random() < 0.5 else 6.0 * FAR
-    proposed, stretch = nu * math.exp(change), math.exp(-0.5 * change)
-    if not law.nu_lower < proposed < law.nu_upper:
+    a = math.exp(state.point[LOG_A])
+    nu = state.point[NU]
+    log_step = math.exp(-3.0 * rng.random()) * rng.standard_normal()
+    # A gross outlier fixes its own α, so moving that would get the proposal rejected. Residuals
+    # that are only far do not, and half of the proposals move their α too.
+    farthest_moved = FAR if rng.random() < 0.5 else 6.0 * FAR
+    new_nu = nu * math.exp(log_step)
+    stretch = math.exp(-0.5 * log_step)
+    if not law.nu_lower < new_nu < law.nu_upper:
         return
-    outliers, statistic, moved_statistic = 0.0, 0.0, 0.0
-    for i in range(len(model.y)):
-        alpha = moved[i] = state.inflation[i]
+
+    log_ratio = log_step  # the Jacobian of a step in ln ν
+    outliers = 0.0
+    statistic = 0.0
+    new_statistic = 0.0
+    for i in range(len(regression.y)):
+        alpha = state.inflation[i]
+        new_alpha[i] = alpha
         if alpha == 1.0:
             continue
-        square, variance = state.residual[i] ** 2, model.variance[i]
-        log_alpha = log_moved = math.log(alpha)
-        if square <= reach * (a + variance):
+        squared_residual = state.residual[i] ** 2
+        variance = regression.variance[i]
+        log_alpha = math.log(alpha)
+        log_new_alpha = log_alpha
+        if squared_residual <= farthest_moved * (a + variance):
             root = math.exp(-log_alpha / 3.0)
-            moved_root = 1.0 - 2.0 / (9.0 * proposed) + (root - 1.0 + 2.0 / (9.0 * nu)) * stretch
-            if moved_root <= 0.0:
+            new_root = 1.0 - 2.0 / (9.0 * new_nu) + (root - 1.0 + 2.0 / (9.0 * nu)) * stretch
+            if new_root <= 0.0:
                 return
-            moved[i], log_moved = 1.0 / moved_root**3, -3.0 * math.log(moved_root)
-            change += math.log(stretch * root / moved_root)  # the Jacobian in ln α
-            change += log_normal(square, a + moved[i] * variance)
-            change -= log_normal(square, a + alpha * variance)
+            new_alpha[i] = 1.0 / new_root**3
+            log_new_alpha = -3.0 * math.log(new_root)
+            log_ratio += math.log(stretch * root / new_root)  # the Jacobian in ln α
+            log_ratio += log_normal(squared_residual, a + new_alpha[i] * variance)
+            log_ratio -= log_normal(squared_residual, a + alpha * variance)
         outliers += 1.0
         statistic += log_alpha + 1.0 / alpha
-        moved_statistic += log_moved + 1.0 / moved[i]
-    change += log_alpha_density(proposed, outliers, moved_statistic)
-    if -rng.standard_exponential() < change - log_alpha_density(nu, outliers, statistic):
-        state.point[NU] = proposed
-        for i in range(len(model.y)):
-            state.inflation[i] = moved[i]
+        new_statistic += log_new_alpha + 1.0 / new_alpha[i]
+    log_ratio += log_alpha_density(new_nu, outliers, new_statistic)
+    log_ratio -= log_alpha_density(nu, outliers, statistic)
+
+    if -rng.standard_exponential() < log_ratio:
+        state.point[NU] = new_nu
+        for i in range(len(regression.y)):
+            state.inflation[i] = new_alpha[i]

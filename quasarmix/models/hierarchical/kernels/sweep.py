@@ -1,4 +1,4 @@
-"""One chain's sweeps."""
+"""The sweeps of one chain, and the running sums that summarise each datum."""
 
 import math
 from typing import NamedTuple
@@ -9,72 +9,81 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import kernel, part
 from quasarmix.mixture import ErrorLaw
 from .jump import jump
-from .state import LOG_A, Model, Modes, State, set_residuals
+from .state import LOG_A, ChainState, Modes, Regression, set_residuals
 from .steps import draw_coefficients, shift_nu, update_errors, update_log_a
 
 
-class Tuning(NamedTuple):
+class SweepTuning(NamedTuple):
     """What the pilot runs settle, and scratch space."""
 
+    #: The step of the slice sampler of ln A.
     slice_width: float
+    #: The share of sweeps that try a `jump`, and the modes that it jumps to.
     jump_rate: float
     modes: Modes
-    trial: State
+    #: Scratch space for proposals, and for the regression of `draw_coefficients`.
+    trial: ChainState
     triangle: Floats
 
 
-class Totals(NamedTuple):
-    """Sums over the kept draws, one per datum, so that no draws × data array is needed.
-
-    Given a draw, a random effect is N(y − B r, B A), with shrinkage B = αᶻV / (αᶻV + A).
-    """
+class EffectSums(NamedTuple):
+    """Sums over the kept draws, one per datum, so that no draws × data array is needed."""
 
     outlier: Floats
     shrinkage: Floats
-    effect: Floats  # measured from `origin`, lest the variance be lost to rounding
-    effect_square: Floats
+    #: The random effect and its square, both measured from `origin`.
+    effect: Floats
+    squared_effect: Floats
+    #: The effect in the first draw. About zero, the variance could be lost to rounding.
     origin: Floats
 
 
 @part
-def _add_draw(model: Model, state: State, totals: Totals) -> None:
+def _add_draw(regression: Regression, state: ChainState, sums: EffectSums) -> None:
+    """Add the moments of each random effect given this draw, μᵢ ~ N(yᵢ − Bᵢrᵢ, BᵢA).
+
+    The shrinkage is Bᵢ = αᶻVᵢ / (αᶻVᵢ + A).
+    """
     a = math.exp(state.point[LOG_A])
-    for i in range(len(model.y)):
-        variance = state.inflation[i] * model.variance[i]
+    for i in range(len(regression.y)):
+        variance = state.inflation[i] * regression.variance[i]
         shrinkage = variance / (variance + a)
-        effect = model.y[i] - shrinkage * state.residual[i]
-        if totals.shrinkage[i] == 0.0:
-            totals.origin[i] = effect
-        effect -= totals.origin[i]
-        totals.outlier[i] += state.inflation[i] != 1.0
-        totals.shrinkage[i] += shrinkage
-        totals.effect[i] += effect
-        totals.effect_square[i] += effect * effect + shrinkage * a
+        effect = regression.y[i] - shrinkage * state.residual[i]
+        is_first_draw = sums.shrinkage[i] == 0.0
+        if is_first_draw:
+            sums.origin[i] = effect
+        effect -= sums.origin[i]
+
+        sums.outlier[i] += state.inflation[i] != 1.0
+        sums.shrinkage[i] += shrinkage
+        sums.effect[i] += effect
+        sums.squared_effect[i] += effect * effect + shrinkage * a
 
 
 @kernel
 def run_chain(
     rng: Generator,
-    model: Model,
+    regression: Regression,
     law: ErrorLaw,
-    tuning: Tuning,
-    state: State,
+    tuning: SweepTuning,
+    state: ChainState,
     thin: int,
     points: Floats,
-    totals: Totals,
+    sums: EffectSums,
 ) -> None:
     """Advance `state`, keeping every `thin`-th point in the rows of `points`."""
-    set_residuals(model, state)
+    set_residuals(regression, state)
     for draw in range(len(points)):
         for _ in range(thin):
             if law.has_outliers:
                 if rng.random() < tuning.jump_rate:
-                    jump(rng, model, law, tuning.modes, state, tuning.trial)
-                update_errors(rng, model, law, state)
+                    jump(rng, regression, law, tuning.modes, state, tuning.trial)
+                update_errors(rng, regression, law, state)
                 if law.has_nu:
-                    shift_nu(rng, model, law, state, tuning.trial.inflation)
-            draw_coefficients(rng, model, state, tuning.triangle)
-            update_log_a(rng, model, state, tuning.slice_width)
+                    shift_nu(rng, regression, law, state, tuning.trial.inflation)
+            draw_coefficients(rng, regression, state, tuning.triangle)
+            update_log_a(rng, regression, state, tuning.slice_width)
+
         for j in range(len(state.point)):
             points[draw, j] = state.point[j]
-        _add_draw(model, state, totals)
+        _add_draw(regression, state, sums)
