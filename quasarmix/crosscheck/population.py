@@ -10,10 +10,11 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
-from quasarmix.models.population import PopulationFit
+from quasarmix.models.population import PopulationFit, marginal_likelihood_of
 from .proposal import StudentMixture
 
-# No coordinate of any weight lies beyond this, and the correlation would round to ±1.
+# The coordinates of the scatters and the correlation are kept within this. The posterior has no
+# weight beyond it, and the correlation would round to ±1.
 _FARTHEST = 15.0
 
 
@@ -21,10 +22,15 @@ class PopulationTarget:
     """A `Target` in the fit's own coordinates."""
 
     def __init__(self, fit: PopulationFit) -> None:
-        self._space, self._marginal = fit._space, fit._marginal
-        # Distant objects either do not belong, or widen the population.
-        self.leap_axes = fit._space.scatters
-        self.leaps = StudentMixture.uncorrelated([[-1.5, -1.0], [0.0, 0.5]], [[0.5, 1.0]] * 2)
+        self._marginal = marginal_likelihood_of(fit)
+        self._space = self._marginal.space
+
+        # Distant objects either do not belong, or widen the population. So the leaps cover both
+        # small and large values of the two log scatters.
+        self.leap_axes = self._space.scatters
+        centres = [[-1.5, -1.0], [0.0, 0.5]]
+        widths = [[0.5, 1.0], [0.5, 1.0]]
+        self.leaps = StudentMixture.uncorrelated(centres, widths)
 
     def coordinates(self, draws: Posterior) -> Floats:
         return self._space.points(draws)
@@ -33,10 +39,12 @@ class PopulationTarget:
         return self._space.posterior(points)
 
     def log_likelihood(self, points: Floats, fineness: float) -> Floats:
-        return self._marginal.log_likelihood(points, fineness) if len(points) else np.empty(0)
+        if len(points) == 0:
+            return np.empty(0)
+        return self._marginal.log_likelihood(points, fineness)
 
     def log_prior(self, points: Floats) -> Floats:
-        shape = points[:, self.leap_axes.start : self.leap_axes.stop + 1]
-        return np.where(
-            np.abs(shape).max(axis=1) < _FARTHEST, self._space.log_prior(points), -math.inf
-        )
+        scatters = self._space.scatters
+        scatters_and_correlation = points[:, scatters.start : scatters.stop + 1]
+        is_inside = np.abs(scatters_and_correlation).max(axis=1) < _FARTHEST
+        return np.where(is_inside, self._space.log_prior(points), -math.inf)

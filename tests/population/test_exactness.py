@@ -10,8 +10,9 @@ from scipy.special import logsumexp
 from scipy.stats import beta, multivariate_normal, norm
 
 import quasarmix as qm
-from quasarmix.models.population.expected import expected
-from quasarmix.models.population.kernels.quadrature import MOMENTS, empty_nodes, write_moments
+from quasarmix.models.population.expected import expected_of_members
+from quasarmix.models.population.kernels.layout import MOMENTS
+from quasarmix.models.population.kernels.quadrature import empty_nodes, write_moments
 from quasarmix.models.population.surface import tabulate_likelihood
 from quasarmix.models.population.surrogate import Surrogate
 from ..mixture.monte_carlo import assert_mean
@@ -204,7 +205,7 @@ def test_the_samplers_gradient_is_that_of_its_density_which_is_near_the_quadratu
 def test_noisy_covariates_are_integrated_out_of_the_regression(noisy):
     sample, point, rng = noisy._sample, noisy._points[:1], np.random.default_rng(1)
     whole, row = noisy._space.population(point), 7
-    known = expected(whole, sample)
+    known = expected_of_members(whole, sample)
     mean, covariance = whole.coefficients[0, 2:] @ sample.design[row], whole.covariance[0, 2:, 2:]
     true = rng.multivariate_normal(mean, covariance, 400_000)
     weight = norm.pdf(sample.standardised[row, [0, 2]], true, np.sqrt(sample.noise[row])).prod(

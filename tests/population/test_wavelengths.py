@@ -8,7 +8,7 @@ import quasarmix as qm
 from quasarmix.archive import opened
 from quasarmix.core.arguments import replaced
 from quasarmix.lightcurve import Origin
-from quasarmix.models.population.selection import Request, select
+from quasarmix.models.population.selection import RowRequest, select_rows
 
 pytestmark = pytest.mark.filterwarnings("error::quasarmix.QuasarmixWarning")
 
@@ -28,7 +28,8 @@ def wavelengths(path, bands, **labels):
     qm.fit_batch(curves, path / "run.h5", method="map", workers=1, progress=False).close()
     catalog = Table({"object_id": list("0123"), "redshift": np.ones(4)})
     with opened(path / "run.h5") as archive:
-        chosen = select([archive], catalog, Request("sigma", ["ln_wavelength"], [], None, []))
+        request = RowRequest("sigma", ["ln_wavelength"], [], None, [])
+        chosen = select_rows([archive], catalog, request)
     observed = 2 * 400 * np.exp(chosen.columns["ln_wavelength"])
     return dict(zip(chosen.summary["band"], observed, strict=True))
 

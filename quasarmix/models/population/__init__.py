@@ -1,4 +1,9 @@
-"""A joint population of ln σ and ln τ, fitted to the objects' whole likelihoods."""
+"""A joint population of ln σ and ln τ, fitted to the objects' whole likelihoods.
+
+An object is either a member, whose ln σ and ln τ scatter normally about a linear relation with the
+covariates, or an outsider, from a fixed broad distribution. θ is the share of outsiders.
+A point is one value of all the population's parameters, in the coordinates of `space`.
+"""
 
 import lazy_loader
 

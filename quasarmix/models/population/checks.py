@@ -1,106 +1,174 @@
 """How far a population fit can be trusted: the error of its tables, and its fit to the data."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from quasarmix.core.arrays import Array, Floats
-from .marginal import Marginal, Terms
+from .kernels.layout import COVARIANCE, CROSS_MOMENT, MASS, PURE_MOMENTS, VARIANCES
+from .marginal import Components, MarginalLikelihood
+from .sample import PopulationSample
 
-# Halving the spacing of a cubic's nodes divides its error by 16.
+# Halving the spacing of a cubic's nodes divides its error by 16. So the coarse and fine tables
+# differ by 15 times the error of the fine one.
 _COARSE_TO_FINE = 15.0
 # The tests rely on sums being normal.
 _FEWEST_OBJECTS_PER_SCORE = 5
+# The variances of the third and fourth Hermite polynomials of a standard normal: 3! and 4!.
+_VARIANCE_OF_SKEWNESS = 6
+_VARIANCE_OF_KURTOSIS = 24
 
 
-class _FromHalfTheDraws(Marginal):
+class _FromHalfTheDraws(MarginalLikelihood):
     def tables(self, rows: slice) -> Array:
         return super().tables(rows) + self.sample.curves.half_excess[rows]
 
 
-class _FromHalfTheNodes(Marginal):
+class _FromHalfTheNodes(MarginalLikelihood):
     def tables(self, rows: slice) -> Array:
         return np.ascontiguousarray(super().tables(rows)[:, ::2, ::2])
 
 
-def table_errors(marginal: Marginal, points: Floats) -> Floats:
-    """Return how ln L's error scatters over the posterior: from noise, its bias, and the grid.
+class _ResidualMoments(NamedTuple):
+    """Each curve's posterior means of functions of its standardised residuals r as a member.
 
-    Such a scatter bounds the shift of any posterior mean, in posterior standard deviations.
+    A function counts as zero where the curve is an outsider. The four Hermite polynomials have the
+    shape (2, curve), with a row for ln σ and one for ln τ.
     """
-    space, weight, whole = marginal.space, marginal.sample.weight, marginal.pointwise(points)
-    # The two halves err by this much in opposite ways, and their mean by as much again.
-    noise = np.expm1(_FromHalfTheDraws(space).pointwise(points) - whole).clip(-1, 1)
-    grid = (_FromHalfTheNodes(space).pointwise(points) - whole) / _COARSE_TO_FINE
-    return np.array([np.std(weight @ error) for error in (noise, 0.5 * noise**2, grid)])
+
+    membership: Floats  # 1
+    mean: Floats  # r
+    variance: Floats  # r² − 1
+    skewness: Floats  # r³ − 3r
+    kurtosis: Floats  # r⁴ − 6r² + 3
+    correlation: Floats  # the product of the two r, less its expected value
 
 
-def misfits(marginal: Marginal, point: Floats) -> dict[str, float]:
+def table_errors(marginal: MarginalLikelihood, points: Floats) -> Floats:
+    """Return how much each of three errors of ln L scatters over the posterior.
+
+    They are the tables' Monte Carlo noise, the bias that it gives a logarithm, and the error of
+    interpolation. Such a scatter bounds the shift of any posterior mean, in standard deviations.
+    """
+    best = marginal.pointwise(points)
+    from_half_the_draws = _FromHalfTheDraws(marginal.space).pointwise(points)
+    from_half_the_nodes = _FromHalfTheNodes(marginal.space).pointwise(points)
+
+    # The two halves differ from their mean by about as much as that mean errs.
+    noise = np.expm1(from_half_the_draws - best).clip(-1, 1)
+    bias = 0.5 * noise**2
+    interpolation = (from_half_the_nodes - best) / _COARSE_TO_FINE
+    weight = marginal.sample.weight
+    return np.array([np.std(weight @ error) for error in (noise, bias, interpolation)])
+
+
+def misfits(marginal: MarginalLikelihood, point: Floats) -> dict[str, float]:
     """Return score tests of the members' distribution, each N(0, 1) if the model is right.
 
     A test is a function of the members' residuals whose mean should be zero. Its posterior mean is
     found for each object, and what the fitted parameters could absorb is regressed out.
     """
     sample = marginal.sample
-    pieces = [_residual_moments(marginal, terms) for terms in marginal.all_terms(point[None])]
-    inside, *moments = np.concatenate(pieces).T
-    x, names = sample.standardised.T, sample.measurements.covariate_names
-    fitted, least = [inside - inside.mean(), moments.pop()], {}
+    moments = _residual_moments(marginal, point)
+    covariates = sample.standardised.T
+
+    # Each list or dict entry has a value for each curve. `scores` are those of fitted parameters.
+    scores = [moments.membership - moments.membership.mean(), moments.correlation]
     tests: dict[str, Floats] = {}
-    for at, quantity in enumerate(("ln sigma", "ln tau")):
-        mean, variance, skewness, kurtosis = moments[at::2]
-        fitted += [mean, variance, *(mean * x)]
-        tests |= {f"skewness of {quantity}": skewness, f"tails of {quantity}": kurtosis}
+    least_variances = {}
+    for row, quantity in enumerate(("ln sigma", "ln tau")):
+        mean = moments.mean[row]
+        variance = moments.variance[row]
+        scores.extend([mean, variance])
+        scores.extend(mean * covariates)
+
         # Higher moments understate their own noise, so take at least that of normal errors.
-        learned = (mean**2 / np.maximum(inside, 1e-9) - variance).clip(0, 1)
-        least[f"skewness of {quantity}"] = 6 * sample.weight @ learned**3
-        least[f"tails of {quantity}"] = 24 * sample.weight @ learned**4
-        for name, column in zip(names, x, strict=True):
+        # `reliability` is the share of the population's variance that a curve's data resolve.
+        reliability = (mean**2 / np.maximum(moments.membership, 1e-9) - variance).clip(0, 1)
+        name = f"skewness of {quantity}"
+        tests[name] = moments.skewness[row]
+        least_variances[name] = _VARIANCE_OF_SKEWNESS * sample.weight @ reliability**3
+        name = f"tails of {quantity}"
+        tests[name] = moments.kurtosis[row]
+        least_variances[name] = _VARIANCE_OF_KURTOSIS * sample.weight @ reliability**4
+
+        for name, column in zip(sample.measurements.covariate_names, covariates, strict=True):
             tests[f"curvature of {quantity} in {name}"] = mean * column**2
             tests[f"scatter of {quantity} against {name}"] = variance * column
-    if sample.object_count < _FEWEST_OBJECTS_PER_SCORE * len(fitted):
+
+    if sample.object_count < _FEWEST_OBJECTS_PER_SCORE * len(scores):
         return dict.fromkeys(tests, math.nan)
-    scores, own = (
-        np.transpose([np.bincount(sample.objects, sample.weight * each) for each in columns])
-        for columns in (fitted, tests.values())
+    statistics = _standardised_sums(
+        tests=_by_object(sample, list(tests.values())),
+        scores=_by_object(sample, scores),
+        least_variances=[least_variances.get(name, 0.0) for name in tests],
     )
-    left = own - scores @ np.linalg.lstsq(scores, own, rcond=1e-9)[0]
-    # A covariate with two values has no curvature to test.
-    size = np.hypot(np.linalg.norm(left, axis=0), 1e-6 * np.linalg.norm(own, axis=0) + 1e-300)
-    size = np.maximum(size, np.sqrt([least.get(name, 0.0) for name in tests]))
-    return dict(zip(tests, (left.sum(axis=0) / size).tolist(), strict=True))
+    return dict(zip(tests, statistics.tolist(), strict=True))
 
 
-def _residual_moments(marginal: Marginal, terms: Terms) -> Floats:
-    """Return, by curve, P(member), Hermite polynomials of the two residuals, and their product."""
+def _by_object(sample: PopulationSample, columns: list[Floats]) -> Floats:
+    """Average each column over the curves of each object. The result has a row for each object."""
+    return np.transpose([np.bincount(sample.objects, sample.weight * column) for column in columns])
+
+
+def _standardised_sums(tests: Floats, scores: Floats, least_variances: list[float]) -> Floats:
+    """Regress the scores out of each test, and return its sum over its standard deviation."""
+    residual = tests - scores @ np.linalg.lstsq(scores, tests, rcond=1e-9)[0]
+    # Only rounding is left of some tests, such as the curvature in a covariate with two values.
+    rounding = 1e-6 * np.linalg.norm(tests, axis=0) + 1e-300
+    sd = np.hypot(np.linalg.norm(residual, axis=0), rounding)
+    return residual.sum(axis=0) / np.maximum(sd, np.sqrt(least_variances))
+
+
+def _residual_moments(marginal: MarginalLikelihood, point: Floats) -> _ResidualMoments:
+    blocks = [_hermite_means(marginal, block) for block in marginal.all_components(point[None])]
+    rows = np.concatenate(blocks).T
+    mean, variance, skewness, kurtosis = np.split(rows[1:-1], 4)
+    return _ResidualMoments(rows[0], mean, variance, skewness, kurtosis, rows[-1])
+
+
+def _hermite_means(marginal: MarginalLikelihood, components: Components) -> Floats:
+    """Return the fields of `_ResidualMoments` side by side, with a row for each curve."""
+    only_point = 0
     members = slice(len(marginal.space.member_scales))
-    moments = terms.moments[:, 0, members] / terms.likelihood[..., None]
-    normals = terms.normals[:, 0, members]
-    mass, sd = moments[..., :1], np.sqrt(normals[..., [2, 4]])
+    moments = components.moments[:, only_point, members] / components.likelihood[..., None]
+    normals = components.normals[:, only_point, members]
+    sd = np.sqrt(normals[..., VARIANCES])
+
+    mass = moments[..., MASS, None]
     first, second, third, fourth = (
-        moments[..., at] / sd**power
-        for power, at in enumerate(([1, 2], [3, 5], [6, 7], [8, 9]), start=1)
+        moments[..., positions] / sd**power for power, positions in PURE_MOMENTS.items()
     )
-    product = (moments[..., 4:5] - mass * normals[..., 3:4]) / sd.prod(axis=-1, keepdims=True)
     hermite = [first, second - mass, third - 3 * first, fourth - 6 * second + 3 * mass]
-    return np.concatenate([mass, *hermite, product], axis=-1).sum(axis=1)
+    excess_covariance = moments[..., CROSS_MOMENT, None] - mass * normals[..., COVARIANCE, None]
+    correlation = excess_covariance / sd.prod(axis=-1, keepdims=True)
+    return np.concatenate([mass, *hermite, correlation], axis=-1).sum(axis=1)
 
 
 def residual_draws(
-    marginal: Marginal, points: Floats, rng: np.random.Generator
+    marginal: MarginalLikelihood, points: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Return draws of each curve's two standardised residuals as a member, and their weights.
 
     If the model is right, they follow the population's own distribution.
     """
-    sample, members, residuals, weights = marginal.sample, len(marginal.space.member_scales), [], []
-    for terms in marginal.all_terms(points):
-        share = terms.moments[:, :, :members, 0].sum(axis=-1) / terms.likelihood
-        terms.moments[:, :, members:] = 0.0
-        draws = marginal.draws(terms, 1, rng)[:, :, 0] + sample.curves.frame_shift[terms.rows, None]
-        sd = np.sqrt(np.diagonal(terms.known.covariance, axis1=-2, axis2=-1))
-        residuals.append(
-            (draws.swapaxes(0, 1) - terms.known.mean).swapaxes(0, 1) / sd.swapaxes(0, 1)
-        )
-        weights.append(share * sample.weight[terms.rows, None])
+    sample = marginal.sample
+    member_count = len(marginal.space.member_scales)
+    residuals = []
+    weights = []
+    for components in marginal.all_components(points):
+        as_member = components.moments[:, :, :member_count, MASS].sum(axis=-1)
+        membership = as_member / components.likelihood
+        weights.append(membership * sample.weight[components.rows, None])
+
+        # With the outsiders' components emptied, every draw is that of a member.
+        components.moments[:, :, member_count:] = 0.0
+        draws = marginal.draws(components, 1, rng)[:, :, 0]
+        observed = draws + sample.curves.frame_shift[components.rows, None]
+
+        # The expected values have their axes in the order (point, curve).
+        mean = components.expected.mean.swapaxes(0, 1)
+        variance = np.diagonal(components.expected.covariance, axis1=-2, axis2=-1).swapaxes(0, 1)
+        residuals.append((observed - mean) / np.sqrt(variance))
     return np.concatenate(residuals).reshape(-1, 2), np.concatenate(weights).ravel()

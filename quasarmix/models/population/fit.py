@@ -5,40 +5,54 @@ import math
 import numpy as np
 
 from quasarmix.core.chains import posterior_interval, random_stream, run_until_converged
-from quasarmix.models.hierarchical import HierarchicalSettings, summary_row
+from quasarmix.models.hierarchical import summary_row
 from .checks import misfits, table_errors
-from .marginal import Marginal
+from .marginal import MarginalLikelihood
 from .mode import with_star_shares
 from .objects import given_population
 from .result import PopulationFit
-from .sample import Sample
-from .sampler import Sampler, a_few
+from .sample import PopulationSample
+from .sampler import PopulationSampler, evenly_spaced
+from .settings import PopulationSettings
 from .space import space_of
 from .summary import findings, flags_of, weakly_measured
 
-_OBJECT_DRAWS, _MOST_DRAWS = 20_000, 500
+# The names of the parameters that must converge begin with one of these.
+_MONITORED = ("beta", "A", "ln_", "correlation")
+# Each curve's posterior is averaged over some points. A small sample leaves the population
+# uncertain, and needs more of them: the aim is this many in all, up to a limit for each curve.
+_POINTS_FOR_ALL_CURVES = 20_000
+_MOST_POINTS_PER_CURVE = 500
 
 
-def fit_sample(sample: Sample, settings: HierarchicalSettings, progress: bool) -> PopulationFit:
+def fit_sample(
+    sample: PopulationSample, settings: PopulationSettings, progress: bool
+) -> PopulationFit:
     """Fit data and options that are already checked."""
     sample = with_star_shares(sample, settings)
-    space, rng = space_of(sample, settings), random_stream(settings.seed)
-    marginal = Marginal(space)
-    sampler = Sampler(marginal, settings, rng, progress)
+    space = space_of(sample, settings)
+    marginal = MarginalLikelihood(space)
+    rng = random_stream(settings.seed)
+    sampler = PopulationSampler(marginal, settings, rng, progress)
     names = space.posterior(space.start()[None])
-    monitored = [name for name in names if name.startswith(("beta", "A", "ln_", "correlation"))]
+    monitored = [name for name in names if name.startswith(_MONITORED)]
     run = run_until_converged(sampler.sample, monitored, settings)
-    points, few = sampler.points.reshape(-1, space.size), a_few(sampler.points)
-    error = math.hypot(sampler.surrogate_error(), *table_errors(marginal, few))
+
+    points = sampler.points.reshape(-1, space.size)
+    few_points = evenly_spaced(points)
+    likelihood_error = math.hypot(sampler.surrogate_error(), *table_errors(marginal, few_points))
     tests = misfits(marginal, np.median(points, axis=0))
-    found = findings(weakly_measured(space, points), error, tests)
-    # A small sample leaves the population uncertain, so each object needs more of its draws.
-    more = a_few(points, min(max(_OBJECT_DRAWS // len(sample), len(few)), _MOST_DRAWS))
-    objects, law = given_population(marginal, more, rng), space.law
-    alpha = law.alpha if law.has_fixed_alpha else None
-    row = summary_row(flags_of(found), alpha, run, objects.effects.outlier_probability)
-    row |= {"n_objects": sample.object_count} | found
+    diagnostics = findings(weakly_measured(space, points), likelihood_error, tests)
+
+    count = max(_POINTS_FOR_ALL_CURVES // len(sample), len(few_points))
+    count = min(count, _MOST_POINTS_PER_CURVE)
+    objects = given_population(marginal, evenly_spaced(points, count), rng)
+
+    alpha = space.law.alpha if space.law.has_fixed_alpha else None
+    row = summary_row(flags_of(diagnostics), alpha, run, objects.effects.outlier_probability)
+    row["n_objects"] = sample.object_count
+    row.update(diagnostics)
     fit = PopulationFit(sample, settings, run.posterior, objects, tests, row)
     for name, draws in fit.derived.items():
-        fit._summary |= posterior_interval(name, draws)
+        fit._summary.update(posterior_interval(name, draws))
     return fit

@@ -18,12 +18,15 @@ from quasarmix.models.hierarchical import (
     fit_hierarchical,
     with_origin,
 )
-from .likelihoods import tabulated
-from .sample import POWERS, Curves, Sample
-from .selection import Request, Selection, select
+from .kernels.layout import FIRST_LN_AMPLITUDE, LAST_LN_AMPLITUDE, LN_SIGMA
+from .likelihoods import tabulate_likelihoods
+from .sample import POWERS, CurveArrays, PopulationSample
+from .selection import RowRequest, SelectedRows, select_rows
 from .settings import PopulationSettings
 
 _PARAMETERS = ("sigma", "tau", "sf_inf", "sigma_rest", "tau_rest")
+# The observed σ and τ are those of the rest frame times these powers of 1 + z.
+_REDSHIFT_POWERS = (-0.5, 1.0)
 
 
 def fit_population(
@@ -93,51 +96,85 @@ def fit_population(
     """
     one_of("parameter", parameter, _PARAMETERS)
     by_summary = one_of("method", method, ("likelihood", "summary")) == "summary"
-    allowed = [
-        one_of("allow_flags", f, EXPLANATIONS) for f in listed_names("allow_flags", allow_flags)
-    ]
+    allowed_flags = listed_names("allow_flags", allow_flags)
+    for flag in allowed_flags:
+        one_of("allow_flags", flag, EXPLANATIONS)
     names = listed_names("covariates", covariates)
     errors = _checked_errors(covariate_errors, names, by_summary)
+    # This raises Python's usual TypeError for an option that `fit_hierarchical` does not take.
     inspect.signature(fit_hierarchical).bind(None, None, covariates=None, labels=None, **options)
     settings = PopulationSettings(**options)
-    request = Request(
-        parameter,
-        names,
-        [error for error in errors.values() if isinstance(error, str)],
-        None if band is None else listed_names("band", band),
-        [flag for flag in EXPLANATIONS if by_summary and flag not in allowed],
+
+    other_flags = [flag for flag in EXPLANATIONS if flag not in allowed_flags]
+    request = RowRequest(
+        parameter=parameter,
+        covariates=names,
+        error_columns=[error for error in errors.values() if isinstance(error, str)],
+        bands=None if band is None else listed_names("band", band),
+        excluding_flags=other_flags if by_summary else [],
     )
     with ExitStack() as stack:
         sources = archive if isinstance(archive, list | tuple) and archive else [archive]
         archives = [stack.enter_context(opened(source)) for source in sources]  # type: ignore[arg-type]
-        chosen = select(archives, catalog, request)
-        _check_units(chosen, archives, is_needed=not parameter.startswith("tau"))
-        shift, data = _measured(chosen, parameter, names)
+        rows = select_rows(archives, catalog, request)
+        if not parameter.startswith("tau"):
+            _check_one_unit(rows, archives)
         if by_summary:
-            ids, counts = np.unique(data["labels"], return_counts=True)
-            if counts.max() > 1:
-                raise QuasarmixError(
-                    "the summary method takes one light curve of each object, but "
-                    f"{ids[counts.argmax()]} has {counts.max()}; choose one band with "
-                    + spelled("band")
-                )
-            fit = fit_hierarchical(**data, **options)
+            fit = _fit_summaries(rows, request, options)
         else:
-            from .fit import fit_sample
+            fit = _fit_likelihoods(archives, rows, request, errors, settings, progress)
+    return with_origin(fit, f"y=ln {parameter}", rows.dropped)
 
-            measurements, summary = checked_measurements(**data), chosen.summary
-            noise = _error_columns(errors, chosen, names)
-            alone = np.log(np.column_stack([summary["sigma"], summary["tau"]])) - shift
-            surfaces, outliers = tabulated(archives, summary, settings.seed, progress)
-            curves = _in_one_unit(Curves._make([*surfaces, alone, shift, noise]), summary["unit"])
-            sample = Sample(parameter, measurements, np.asarray(summary["band"]), curves)
-            fit = fit_sample(sample, settings, progress)
-            is_mixture = any("theta" in each.parameters for each in archives)
-            fit._summary["outlying_epochs"] = outliers * is_mixture
-    return with_origin(fit, f"y=ln {parameter}", chosen.dropped)
+
+def _fit_summaries(
+    rows: SelectedRows, request: RowRequest, options: dict[str, Any]
+) -> HierarchicalFit:
+    """Fit each object's median and interval as a Gaussian measurement."""
+    data = _own_estimates(rows, request)
+    ids, counts = np.unique(data["labels"], return_counts=True)
+    if counts.max() > 1:
+        raise QuasarmixError(
+            "the summary method takes one light curve of each object, but "
+            f"{ids[counts.argmax()]} has {counts.max()}; choose one band with {spelled('band')}"
+        )
+    return fit_hierarchical(**data, **options)
+
+
+def _fit_likelihoods(
+    archives: Sequence[Archive],
+    rows: SelectedRows,
+    request: RowRequest,
+    errors: dict[str, float | str],
+    settings: PopulationSettings,
+    progress: bool,
+) -> HierarchicalFit:
+    """Tabulate each curve's likelihood, and fit the population to the tables."""
+    from .fit import fit_sample
+
+    summary = rows.summary
+    measurements = checked_measurements(**_own_estimates(rows, request))
+    covariate_errors = _error_columns(errors, rows, request.covariates)
+    frame_shift = _frame_shift(rows, request.parameter)
+    observed = np.log(np.column_stack([summary["sigma"], summary["tau"]]))
+
+    surfaces, outlier_law = tabulate_likelihoods(archives, summary, settings.seed, progress)
+    curves = CurveArrays(
+        **surfaces._asdict(),
+        alone=observed - frame_shift,
+        frame_shift=frame_shift,
+        covariate_errors=covariate_errors,
+    )
+    _rescale_to_one_unit(curves, summary["unit"])
+
+    sample = PopulationSample(request.parameter, measurements, np.asarray(summary["band"]), curves)
+    fit = fit_sample(sample, settings, progress)
+    is_mixture = any("theta" in archive.parameters for archive in archives)
+    fit._summary["outlying_epochs"] = outlier_law if is_mixture else ""
+    return fit
 
 
 def _checked_errors(given: Any, names: list[str], by_summary: bool) -> dict[str, float | str]:
+    """Return the option ``covariate_errors``, for the covariates `names`."""
     if given is not None and not isinstance(given, Mapping):
         raise QuasarmixError(f"covariate_errors must map covariates to errors, not {given!r}")
     if given and by_summary:
@@ -151,11 +188,11 @@ def _checked_errors(given: Any, names: list[str], by_summary: bool) -> dict[str,
     return errors
 
 
-def _check_units(chosen: Selection, archives: Sequence[Archive], *, is_needed: bool) -> None:
-    units, first_rows = np.unique(chosen.summary["unit"], return_index=True)
-    if is_needed and len(units) > 1:
+def _check_one_unit(rows: SelectedRows, archives: Sequence[Archive]) -> None:
+    units, first_rows = np.unique(rows.summary["unit"], return_index=True)
+    if len(units) > 1:
         source = ", ".join(str(archive.path) for archive in archives)
-        examples = chosen.summary["object_id"][first_rows]
+        examples = rows.summary["object_id"][first_rows]
         raise QuasarmixError(
             f"{source} has sigma in different units: {', '.join(units)} "
             f"(as in the objects {', '.join(examples)}); "
@@ -163,52 +200,66 @@ def _check_units(chosen: Selection, archives: Sequence[Archive], *, is_needed: b
         )
 
 
-def _in_one_unit(curves: Curves, units: Any) -> Curves:
-    """Rescale σ so that its median is the same in every unit, which leaves τ as it is."""
-    names, groups, counts = np.unique(units, return_inverse=True, return_counts=True)
-    if len(names) > 1:
-        medians = np.array([np.median(curves.estimate[groups == g, 0]) for g in range(len(names))])
-        shift = (medians[counts.argmax()] - medians)[groups]
-        for column in (*curves.box.T[2:4], curves.estimate[:, 0], curves.alone[:, 0]):
-            column += shift
-        warn(
-            f"sigma has the units {', '.join(names)}; each was scaled to the median in "
-            f"{names[counts.argmax()]}, so use only the results for tau"
-        )
-    return curves
+def _rescale_to_one_unit(curves: CurveArrays, units: Any) -> None:
+    """Rescale σ in place so that its median is the same in every unit. τ is not affected."""
+    names, unit_of_curve, counts = np.unique(units, return_inverse=True, return_counts=True)
+    if len(names) <= 1:
+        return
+    ln_sigma = curves.estimate[:, LN_SIGMA]
+    medians = np.array([np.median(ln_sigma[unit_of_curve == unit]) for unit in range(len(names))])
+    commonest = counts.argmax()
+    shift = (medians[commonest] - medians)[unit_of_curve]
 
-
-def _measured(chosen: Selection, parameter: str, names: list[str]) -> tuple[Floats, dict[str, Any]]:
-    """Return `Curves.frame_shift`, and the objects' own estimates as `fit_hierarchical`'s data."""
-    summary, observed = chosen.summary, parameter.removesuffix("_rest")
-    redshift = chosen.columns["redshift"] if observed != parameter else np.zeros(len(summary))
-    shift = np.outer(np.log1p(redshift), [-0.5, 1.0])
-    lower, middle, upper = (
-        np.log(np.asarray(summary[observed + end])) for end in ("_lo", "", "_hi")
+    curves.box[:, FIRST_LN_AMPLITUDE] += shift
+    curves.box[:, LAST_LN_AMPLITUDE] += shift
+    curves.estimate[:, LN_SIGMA] += shift
+    curves.alone[:, LN_SIGMA] += shift
+    warn(
+        f"sigma has the units {', '.join(names)}; each was scaled to the median in "
+        f"{names[commonest]}, so use only the results for tau"
     )
-    return shift, {
-        "y": middle - shift @ POWERS[observed],
+
+
+def _frame_shift(rows: SelectedRows, parameter: str) -> Floats:
+    """Return each curve's observed ln σ and ln τ, less those in the frame of the fit."""
+    is_rest_frame = parameter.endswith("_rest")
+    redshift = rows.columns["redshift"] if is_rest_frame else np.zeros(len(rows.summary))
+    return np.outer(np.log1p(redshift), _REDSHIFT_POWERS)
+
+
+def _own_estimates(rows: SelectedRows, request: RowRequest) -> dict[str, Any]:
+    """Return the archives' estimates of the parameter's logarithm, as `fit_hierarchical`'s data."""
+    quantity = request.parameter.removesuffix("_rest")
+    lower = np.log(np.asarray(rows.summary[f"{quantity}_lo"]))
+    median = np.log(np.asarray(rows.summary[quantity]))
+    upper = np.log(np.asarray(rows.summary[f"{quantity}_hi"]))
+    return {
+        "y": median - _frame_shift(rows, request.parameter) @ POWERS[quantity],
         "error": (upper - lower) / 2,
-        "covariates": {name: chosen.columns[name] for name in names},
-        "labels": summary["object_id"],
+        "covariates": {name: rows.columns[name] for name in request.covariates},
+        "labels": rows.summary["object_id"],
     }
 
 
-def _error_columns(errors: dict[str, Any], chosen: Selection, names: list[str]) -> Floats:
-    """Return every covariate's errors, if the covariates vary by more than those explain."""
-    noise = np.zeros((len(chosen.summary), len(names)))
+def _error_columns(errors: dict[str, float | str], rows: SelectedRows, names: list[str]) -> Floats:
+    """Return the errors of the covariates `names`, of shape (curve, covariate)."""
+    columns = np.zeros((len(rows.summary), len(names)))
     for name, error in errors.items():
-        noise[:, names.index(name)] = chosen.columns.get(error, error)
-    for name in errors:
-        others = [chosen.columns[other] for other in names if other != name]
-        design = np.column_stack([np.ones(len(noise)), *others])
-        left = chosen.columns[name] - design @ np.linalg.lstsq(design, chosen.columns[name])[0]
-        error = noise[:, names.index(name)]
-        if error.all() and np.mean((left / error) ** 2) <= 1:
-            raise QuasarmixError(
-                f"{name} scatters by only {left.std():.2g}"
-                f"{' about the other covariates' * bool(others)}, no more than its error of "
-                f"{np.median(error):.2g}, so its true slope cannot be measured; leave out a "
-                "covariate, or check the error"
-            )
-    return noise
+        position = names.index(name)
+        columns[:, position] = rows.columns[error] if isinstance(error, str) else error
+        others = [rows.columns[other] for other in names if other != name]
+        _check_true_scatter(name, rows.columns[name], columns[:, position], others)
+    return columns
+
+
+def _check_true_scatter(name: str, values: Floats, error: Floats, others: list[Floats]) -> None:
+    """Refuse a covariate whose errors explain all of its scatter about the other covariates."""
+    design = np.column_stack([np.ones(len(values)), *others])
+    residual = values - design @ np.linalg.lstsq(design, values)[0]
+    if error.all() and np.mean((residual / error) ** 2) <= 1:
+        about = " about the other covariates" if others else ""
+        raise QuasarmixError(
+            f"{name} scatters by only {residual.std():.2g}{about}, no more than its error of "
+            f"{np.median(error):.2g}, so its true slope cannot be measured; leave out a "
+            "covariate, or check the error"
+        )

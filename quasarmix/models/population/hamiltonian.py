@@ -2,70 +2,114 @@
 
 import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from quasarmix.core.arrays import Floats
 
-#: Points to their log densities and gradients.
+#: Takes points to their log densities and gradients.
 Density: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
-_ACCEPTANCE, _MOST_STEPS = 0.85, 48
-# In standard deviations. A quarter of an orbit, π/2, gives independent draws of a normal.
-_LENGTHS = (1.0, 2.6)
+_TARGET_ACCEPTANCE = 0.85
+_MOST_STEPS = 48
+# Steps and paths are measured in standard deviations of the posterior.
+_FIRST_STEP = 0.4
+_SHORTEST_STEP = 1e-4
+_LONGEST_STEP = 1.0
+# A quarter of an orbit, π/2, gives independent draws of a normal.
+_SHORTEST_PATH = 1.0
+_LONGEST_PATH = 2.6
 # Beyond this change in energy a path has left the posterior.
 _DIVERGENT = 50.0
 
 
-class Hamiltonian:
-    """`root` is the Cholesky factor of the posterior's covariance, as far as that is known.
+class _PathEnds(NamedTuple):
+    """Where each chain's leapfrog steps end."""
 
-    If `exact` is set, it decides whether a path is accepted, and `density` only steers.
+    points: Floats
+    log_density: Floats
+    gradient: Floats
+    #: Minus the change in energy along the path.
+    log_acceptance: Floats
+
+
+class Hamiltonian:
+    """Chains that follow the gradient of `density`.
+
+    `root` is a square root of the posterior's covariance, as far as that is known. If `exact` is
+    set, that log density decides whether a path is accepted, and `density` only steers.
     """
 
     def __init__(
         self, density: Density, points: Floats, root: Floats, rng: np.random.Generator
     ) -> None:
-        self.points, self.root, self._density, self._rng = points, root, density, rng
+        self.points = points
+        self.root = root
         self.exact: Callable[[Floats], Floats] | None = None
-        self._step = 0.4
+        self._density = density
+        self._rng = rng
+        self._step = _FIRST_STEP
 
-    def run(self, count: int, thin: int, tick: Callable[[], None], *, tuning: bool) -> Floats:
-        """Return draws of shape (chain, draw, coordinate)."""
-        draws = np.empty((len(self.points), count, self.points.shape[1]))
-        steered, gradient = self._density(self.points)
-        excess = self.exact(self.points) - steered if self.exact else np.zeros(len(steered))
+    def run(self, count: int, thin: int, on_sweep: Callable[[], None], *, tuning: bool) -> Floats:
+        """Return draws of shape (chain, draw, coordinate). If `tuning`, the step adapts."""
+        chains, size = self.points.shape
+        draws = np.empty((chains, count, size))
+        log_density, gradient = self._density(self.points)
+        # What the exact log density adds to the one that steers.
+        correction = self.exact(self.points) - log_density if self.exact else np.zeros(chains)
+
         for sweep in range(count * thin):
             with np.errstate(all="ignore"):
-                ends, end_density, end_gradient, gain = self._path(steered, gradient)
+                ends = self._leapfrog(log_density, gradient)
             if tuning:
-                acceptance = np.exp(np.minimum(gain, 0)).mean()
-                self._step *= math.exp((acceptance - _ACCEPTANCE) / math.sqrt(sweep + 2))
-                self._step = min(max(self._step, 1e-4), 1.0)
-            end_excess, is_near = excess.copy(), np.abs(gain) < _DIVERGENT
-            if self.exact and is_near.any():
-                end_excess[is_near] = self.exact(ends[is_near]) - end_density[is_near]
-            moves = -self._rng.exponential(size=len(gain)) < gain + end_excess - excess
-            moves &= is_near | (tuning and not self.exact)
-            self.points = np.where(moves[:, None], ends, self.points)
-            gradient = np.where(moves[:, None], end_gradient, gradient)
-            steered, excess = np.where(moves, [end_density, end_excess], [steered, excess])
+                self._adapt_step(ends.log_acceptance, sweep)
+
+            is_stable = np.abs(ends.log_acceptance) < _DIVERGENT
+            end_correction = correction.copy()
+            if self.exact and is_stable.any():
+                exact = self.exact(ends.points[is_stable])
+                end_correction[is_stable] = exact - ends.log_density[is_stable]
+
+            log_acceptance = ends.log_acceptance + end_correction - correction
+            is_accepted = -self._rng.exponential(size=chains) < log_acceptance
+            # In warm-up, a chain that starts far out may gain any amount.
+            if self.exact or not tuning:
+                is_accepted &= is_stable
+
+            self.points = np.where(is_accepted[:, None], ends.points, self.points)
+            gradient = np.where(is_accepted[:, None], ends.gradient, gradient)
+            log_density = np.where(is_accepted, ends.log_density, log_density)
+            correction = np.where(is_accepted, end_correction, correction)
             draws[:, sweep // thin] = self.points
-            tick()
+            on_sweep()
         return draws
 
-    def _path(self, density: Floats, gradient: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return where leapfrog steps end, the density and gradient there, and the log odds."""
-        points, root, rng = self.points, self.root, self._rng
-        momentum = rng.standard_normal(points.shape)
-        before = density - 0.5 * np.square(momentum).sum(axis=1)
+    def _adapt_step(self, log_acceptance: Floats, sweep: int) -> None:
+        """Move the step towards the target acceptance, by less as the sweeps go on."""
+        acceptance = np.exp(np.minimum(log_acceptance, 0)).mean()
+        self._step *= math.exp((acceptance - _TARGET_ACCEPTANCE) / math.sqrt(sweep + 2))
+        self._step = min(max(self._step, _SHORTEST_STEP), _LONGEST_STEP)
+
+    def _leapfrog(self, log_density: Floats, gradient: Floats) -> _PathEnds:
+        """Follow a path of random length from each chain's point, with a fresh momentum."""
+        points = self.points
+        momentum = self._rng.standard_normal(points.shape)
+        start_energy = _energy(log_density, momentum)
+
         # An occasional short step lets a chain out of a narrow corner.
-        step = self._step * np.minimum(rng.uniform(0.15, 3.0, (len(points), 1)), 1.0)
-        for _ in range(min(math.ceil(rng.uniform(*_LENGTHS) / self._step), _MOST_STEPS)):
-            momentum += 0.5 * step * (gradient @ root)
-            points = points + step * (momentum @ root.T)
-            density, gradient = self._density(points)
-            momentum += 0.5 * step * (gradient @ root)
-        gain = density - 0.5 * np.square(momentum).sum(axis=1) - before
-        return points, density, gradient, np.where(np.isfinite(gain), gain, -math.inf)
+        step = self._step * np.minimum(self._rng.uniform(0.15, 3.0, (len(points), 1)), 1.0)
+        length = self._rng.uniform(_SHORTEST_PATH, _LONGEST_PATH)
+        for _ in range(min(math.ceil(length / self._step), _MOST_STEPS)):
+            momentum += 0.5 * step * (gradient @ self.root)
+            points = points + step * (momentum @ self.root.T)
+            log_density, gradient = self._density(points)
+            momentum += 0.5 * step * (gradient @ self.root)
+
+        log_acceptance = start_energy - _energy(log_density, momentum)
+        log_acceptance = np.where(np.isfinite(log_acceptance), log_acceptance, -math.inf)
+        return _PathEnds(points, log_density, gradient, log_acceptance)
+
+
+def _energy(log_density: Floats, momentum: Floats) -> Floats:
+    return 0.5 * np.square(momentum).sum(axis=1) - log_density

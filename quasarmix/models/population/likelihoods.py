@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from astropy.table import Table
@@ -15,47 +15,65 @@ from quasarmix.core.arrays import Array
 from quasarmix.core.exceptions import naming
 from quasarmix.core.progress import Progress
 from quasarmix.core.threads import thread_count
+from quasarmix.mixture import OutlierPrior
 
-_FITS_AT_ONCE, _CURVES_FOR_OUTLIERS = 64, 400
+if TYPE_CHECKING:
+    from .surface import Surface
+
+# So many fits are in memory at a time.
+_FITS_AT_ONCE = 64
+# The law of the outlying epochs is learned from at most this many curves.
+_CURVES_FOR_OUTLIERS = 400
 
 
-def tabulated(
-    archives: Sequence[Archive], summary: Table, seed: Any, shown: bool
-) -> tuple[list[Array], str]:
-    """Return the fields of each row's `Surface` as arrays, and the law of outliers in words."""
+def tabulate_likelihoods(
+    archives: Sequence[Archive], summary: Table, seed: Any, progress: bool
+) -> tuple["Surface", str]:
+    """Return the rows' surfaces, stacked along a first axis, and their outliers' law in words."""
     from .shared_outliers import outlier_log_likelihood, shared_outliers
-    from .surface import tabulate_likelihood
+    from .surface import Surface, tabulate_likelihood
 
-    some = summary[:: math.ceil(len(summary) / _CURVES_FOR_OUTLIERS)]
-    work = partial(outlier_log_likelihood, seed=seed)
-    outliers = shared_outliers(list(_each(work, _fits(archives, some))))
+    stride = math.ceil(len(summary) / _CURVES_FOR_OUTLIERS)
+    weigh_laws = partial(outlier_log_likelihood, seed=seed)
+    outliers = shared_outliers(list(_map_fits(weigh_laws, archives, summary[::stride])))
+
     tabulate = partial(tabulate_likelihood, outliers=outliers, seed=seed)
-    arrays: list[Array] = []
-    with Progress("likelihoods", len(summary), shown=shown) as bar:
-        for row, surface in enumerate(_each(tabulate, _fits(archives, summary))):
-            arrays = arrays or [np.empty((len(summary), *a.shape), a.dtype) for a in surface]
-            for array, own in zip(arrays, surface, strict=True):
-                array[row] = own
+    stacks: list[Array] = []
+    with Progress("likelihoods", len(summary), shown=progress) as bar:
+        for row, surface in enumerate(_map_fits(tabulate, archives, summary)):
+            if row == 0:
+                stacks = [np.empty((len(summary), *field.shape), field.dtype) for field in surface]
+            for stack, field in zip(stacks, surface, strict=True):
+                stack[row] = field
             bar.advance(1)
-    prior = outliers["outlier_prior"]
-    law = "Student's t with nu from {:g} to {:g}".format(*prior.nu_bounds)
-    return arrays, f"{prior.m:.1%}, " + (
-        f"normal with alpha = {prior.alpha:g}" if prior.alpha else law
-    )
+    return Surface._make(stacks), _describe(outliers["outlier_prior"])
 
 
-def _each(work: Callable[[Any], Any], fits: Iterator[tuple[str, Any]]) -> Iterator[Any]:
-    def named(source_and_fit: tuple[str, Any]) -> Any:
+def _describe(prior: OutlierPrior) -> str:
+    if prior.alpha:
+        return f"{prior.m:.1%}, normal with alpha = {prior.alpha:g}"
+    lower, upper = prior.nu_bounds
+    return f"{prior.m:.1%}, Student's t with nu from {lower:g} to {upper:g}"
+
+
+def _map_fits(
+    work: Callable[[Any], Any], archives: Sequence[Archive], summary: Table
+) -> Iterator[Any]:
+    """Yield `work` of each row's fit, in order. It runs in threads, and errors name the object."""
+
+    def work_on(source_and_fit: tuple[str, Any]) -> Any:
         source, fit = source_and_fit
         with naming(f"{source}, {fit._observations.name}"):
             return work(fit)
 
+    fits = _read_fits(archives, summary)
     with ThreadPoolExecutor(thread_count()) as pool:
-        while some := list(islice(fits, _FITS_AT_ONCE)):
-            yield from pool.map(named, some)
+        while block := list(islice(fits, _FITS_AT_ONCE)):
+            yield from pool.map(work_on, block)
 
 
-def _fits(archives: Sequence[Archive], summary: Table) -> Iterator[tuple[str, Any]]:
+def _read_fits(archives: Sequence[Archive], summary: Table) -> Iterator[tuple[str, Any]]:
     for number, archive in enumerate(archives):
-        for fit in archive._fits_at(summary["_row"][summary["_archive"] == number]):
+        rows = summary["_row"][summary["_archive"] == number]
+        for fit in archive._fits_at(rows):
             yield str(archive.path), fit

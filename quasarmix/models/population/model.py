@@ -4,9 +4,9 @@ import numpy as np
 
 from quasarmix.core.model import GENERAL_PLOTS, Model, StoredAs
 from quasarmix.core.records import Record
-from quasarmix.models.hierarchical import HierarchicalModel
+from quasarmix.models.hierarchical import HierarchicalModel, stored_effects, stored_measurements
 from .result import PopulationFit
-from .sample import Curves, Objects, Sample
+from .sample import CurveArrays, ObjectPosteriors, PopulationSample
 from .settings import PopulationSettings
 
 
@@ -22,7 +22,9 @@ class PopulationModel(Model):
         record = HierarchicalModel().to_record(fit)
         sample = fit._sample
         data = dict(record.data)
-        data |= {name: array for name, array in sample.curves._asdict().items() if array.size}
+        for name, array in sample.curves._asdict().items():
+            if array.size:
+                data[name] = array
         data["quantiles"] = fit._quantiles
         details = {
             **record.details,
@@ -34,17 +36,24 @@ class PopulationModel(Model):
         return record._replace(data=data, details=details)
 
     def from_record(self, record: Record, settings: PopulationSettings) -> PopulationFit:
-        fit = HierarchicalModel().from_record(record, settings)
-        details = record.details
+        measurements = stored_measurements(record)
         # An array is missing only if it has a column for each covariate, and there are none.
-        curves = Curves(*(record.data.get(name, fit.covariates) for name in Curves._fields))
-        sample = Sample(
-            details["parameter"],
-            fit._data,
-            np.array(details["bands"], str),
-            curves,
-            tuple(details["star_shares"]),
+        no_columns = measurements.covariates
+        curves = CurveArrays._make(
+            record.data.get(name, no_columns) for name in CurveArrays._fields
         )
-        objects = Objects(fit._effects, record.data["quantiles"])
-        summary = dict(record.summary)
-        return PopulationFit(sample, settings, fit.posterior, objects, details["misfit"], summary)
+        sample = PopulationSample(
+            parameter=record.details["parameter"],
+            measurements=measurements,
+            bands=np.array(record.details["bands"], str),
+            curves=curves,
+            star_shares=tuple(record.details["star_shares"]),
+        )
+        return PopulationFit(
+            sample=sample,
+            settings=settings,
+            posterior=dict(record.posterior),
+            objects=ObjectPosteriors(stored_effects(record), record.data["quantiles"]),
+            misfit=record.details["misfit"],
+            summary=dict(record.summary),
+        )

@@ -1,8 +1,8 @@
-"""The result of a population fit."""
+"""The result of a population fit, and what its plot and cross-check need of it."""
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,14 +11,19 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior, random_stream
 from quasarmix.core.fit import Observations, Parameter, Wording
 from quasarmix.core.records import Row
-from quasarmix.models.hierarchical import HierarchicalFit, HierarchicalSettings, chosen_rows
-from .sample import LEVELS, POWERS, Objects, Sample
+from quasarmix.models.hierarchical import HierarchicalFit, chosen_rows
+from .priors import priors_of
+from .sample import LEVELS, POWERS, ObjectPosteriors, PopulationSample
+from .settings import PopulationSettings
 from .summary import population_parameters, population_wording
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
-    from .marginal import Marginal
+    from .marginal import MarginalLikelihood
+
+# With more curves than this, a quarter of the usual points give enough residuals to plot.
+_MANY_CURVES = 500
 
 
 class PopulationFit(HierarchicalFit):
@@ -39,20 +44,24 @@ class PopulationFit(HierarchicalFit):
         model is right, and NaN if there are too few objects.
     """
 
+    settings: PopulationSettings
+
     def __init__(
         self,
-        sample: Sample,
-        settings: HierarchicalSettings,
+        sample: PopulationSample,
+        settings: PopulationSettings,
         posterior: Posterior,
-        objects: Objects,
+        objects: ObjectPosteriors,
         misfit: dict[str, float],
         summary: Row,
     ) -> None:
-        from .space import priors_of, space_of
+        from .space import space_of
 
         super().__init__(sample.measurements, settings, posterior, objects.effects, summary)
-        self.prior, self.misfit = priors_of(sample, settings.prior)[1], misfit
-        self._sample, self._space = sample, space_of(sample, settings)
+        _, self.prior = priors_of(sample, settings.prior)
+        self.misfit = misfit
+        self._sample = sample
+        self._space = space_of(sample, settings)
         self._quantiles = objects.quantiles
 
     @property
@@ -62,9 +71,10 @@ class PopulationFit(HierarchicalFit):
         With `posterior` it has ``beta``, the slopes, ``A`` and ``scatter`` under each of the
         beginnings ``ln_sigma_``, ``ln_tau_`` and ``ln_sf_inf_``.
         """
-        draws, points = super().derived, self._points
+        draws = super().derived
+        points = self._points
         for quantity in POWERS:
-            draws |= self._space.relation_of(quantity, points, f"ln_{quantity}_")
+            draws.update(self._space.relation_of(quantity, points, f"ln_{quantity}_"))
             draws[f"ln_{quantity}_scatter"] = np.sqrt(draws[f"ln_{quantity}_A"])
         shape = self.posterior["A"].shape
         return {name: draws[name].reshape(shape) for name in draws if name not in self.posterior}
@@ -77,8 +87,12 @@ class PopulationFit(HierarchicalFit):
         """
         columns = {"object_id": self.labels, "band": self._sample.bands}
         for quantity, quantiles in zip(POWERS, self._quantiles.transpose(1, 2, 0), strict=True):
-            name = quantity + self._sample.frame * (quantity != "sf_inf")
-            columns |= {name + end: np.exp(q) for end, q in zip(LEVELS, quantiles, strict=True)}
+            # SF∞ is the same in every frame.
+            has_suffix = self._sample.is_rest_frame and quantity != "sf_inf"
+            name = f"{quantity}_rest" if has_suffix else quantity
+            for ending, ln_values in zip(LEVELS, quantiles, strict=True):
+                columns[name + ending] = np.exp(ln_values)
+
         table = super().table()
         for name in set(columns) & set(table.colnames):
             table.rename_column(name, f"covariate_{name}")
@@ -86,12 +100,14 @@ class PopulationFit(HierarchicalFit):
         return table
 
     def draw_random_effects(self, rows: Any = None, *, seed: int | None = 0) -> Floats:
-        rng, points = random_stream(seed_or_fresh(seed), "random effects"), self._points
-        chosen, marginal = chosen_rows(rows, len(self.y)), self._marginal
+        rng = random_stream(seed_or_fresh(seed), "random effects")
+        points = self._points
+        chosen = chosen_rows(rows, len(self.y))
         draws = np.empty((len(points), len(chosen)))
-        for at, row in enumerate(chosen):
-            terms = marginal.terms(points, slice(row, row + 1))
-            draws[:, at] = marginal.draws(terms, 1, rng)[0, :, 0] @ POWERS[self._sample.lead]
+        for column, row in enumerate(chosen):
+            components = self._marginal.components(points, slice(row, row + 1))
+            ln_sigma_and_tau = self._marginal.draws(components, 1, rng)[0, :, 0]
+            draws[:, column] = ln_sigma_and_tau @ POWERS[self._sample.quantity]
         return draws.reshape(*self.posterior["A"].shape, len(chosen))
 
     @property
@@ -99,24 +115,10 @@ class PopulationFit(HierarchicalFit):
         return self._space.points(self.posterior)
 
     @cached_property
-    def _marginal(self) -> "Marginal":
-        from .marginal import Marginal
+    def _marginal(self) -> "MarginalLikelihood":
+        from .marginal import MarginalLikelihood
 
-        return Marginal(self._space)
-
-    def _residuals(self, grid: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return `residual_draws`, and the density that they should have at the values `grid`."""
-        from .checks import residual_draws
-        from .sampler import a_few
-
-        points, scales = (
-            a_few(self._points)[:: 4 if len(self.y) > 500 else 1],
-            self._space.member_scales,
-        )
-        shares = self._space.population(points).members.mean(axis=0)
-        normals = np.exp(-0.5 * grid[:, None] ** 2 / scales) / np.sqrt(2 * np.pi * scales)
-        draws = residual_draws(self._marginal, points, random_stream(0))
-        return *draws, normals @ shares / shares.sum()
+        return MarginalLikelihood(self._space)
 
     def _log_likelihood(self) -> Floats:
         pointwise = self._marginal.pointwise(self._points).T * self._sample.weight
@@ -124,15 +126,15 @@ class PopulationFit(HierarchicalFit):
 
     @property
     def _observations(self) -> Observations:
-        sample, labels = self._sample, self.labels
+        sample = self._sample
+        labels = self.labels
         if len(sample) > sample.object_count:
             labels = np.strings.add(labels, np.strings.add("/", sample.bands))
-        return super()._observations._replace(
-            name=f"{sample.object_count:,} objects", labels=labels
-        )
+        name = f"{sample.object_count:,} objects"
+        return super()._observations._replace(name=name, labels=labels)
 
     def _parameters(self) -> list[Parameter]:
-        return list(population_parameters(self._sample))
+        return population_parameters(self._sample)
 
     def _wording(self) -> Wording:
         return population_wording(self._sample, self.settings.noise, self.posterior, self._summary)
@@ -140,4 +142,47 @@ class PopulationFit(HierarchicalFit):
     def _refit(self, **changes: Any) -> "PopulationFit":
         from .fit import fit_sample
 
-        return fit_sample(self._sample, replace(self.settings, **changes), False)
+        return fit_sample(self._sample, replace(self.settings, **changes), progress=False)
+
+
+class MemberResiduals(NamedTuple):
+    """Draws of the members' residuals, in units of the scatter, and how they should be spread."""
+
+    #: Of shape (draw, 2), for ln σ and ln τ.
+    draws: Floats
+    weights: Floats
+    #: The model's density of either residual, on the grid that was asked for.
+    model_density: Floats
+
+
+def member_residuals(fit: PopulationFit, grid: Floats) -> MemberResiduals:
+    """Return what is needed to compare the members with the shape of the fitted population."""
+    from .checks import residual_draws
+    from .sampler import evenly_spaced
+
+    points = evenly_spaced(fit._points)
+    if len(fit.y) > _MANY_CURVES:
+        points = points[::4]
+    draws, weights = residual_draws(fit._marginal, points, random_stream(0))
+
+    scales = fit._space.member_scales
+    shares = fit._space.population(points).member_shares.mean(axis=0)
+    normals = np.exp(-0.5 * grid[:, None] ** 2 / scales) / np.sqrt(2 * np.pi * scales)
+    return MemberResiduals(draws, weights, normals @ shares / shares.sum())
+
+
+def ln_estimates(fit: PopulationFit, quantity: str) -> tuple[Floats, Floats]:
+    """Return each curve's ln ``"sigma"`` or ln ``"tau"``: alone, and given the population."""
+    alone = fit._sample.curves.alone @ POWERS[quantity]
+    median = list(LEVELS).index("")
+    return alone, fit._quantiles[:, list(POWERS).index(quantity), median]
+
+
+def is_rest_frame(fit: PopulationFit) -> bool:
+    """Return whether the fit's σ and τ are in the objects' rest frames."""
+    return fit._sample.is_rest_frame
+
+
+def marginal_likelihood_of(fit: PopulationFit) -> "MarginalLikelihood":
+    """Return the fit's likelihood by quadrature. Its `space` has the coordinates and the prior."""
+    return fit._marginal

@@ -9,28 +9,29 @@ import numpy as np
 from quasarmix.core.arrays import Array, Floats
 from quasarmix.models.hierarchical import Effects, Measurements
 
-#: Each quantity's logarithm, as a sum of ln σ and ln τ.
+#: Each quantity is proportional to a product of these powers of σ and τ.
 POWERS = {"sigma": (1.0, 0.0), "tau": (0.0, 1.0), "sf_inf": (1.0, 0.5)}
 #: The median and the ends of the 68% interval, by the endings of their names.
 LEVELS = {"": 0.5, "_lo": 0.16, "_hi": 0.84}
 
 
-class Objects(NamedTuple):
-    """What the population says of each curve."""
+class ObjectPosteriors(NamedTuple):
+    """Summaries of each curve's posterior, given the population."""
 
     effects: Effects
     #: Of the logarithms, in the shape (curve, one of `POWERS`, one of `LEVELS`).
     quantiles: Floats
 
 
-class Curves(NamedTuple):
-    """Arrays with a row for each light curve. Those before `alone` are a `Surface`'s."""
+class CurveArrays(NamedTuple):
+    """Arrays with a row for each light curve. Archives store them under these names."""
 
+    #: These four are the fields of each curve's `Surface`.
     box: Floats
     log_likelihood: Array
     half_excess: Array
     estimate: Floats
-    #: ln σ and ln τ as the archive has them.
+    #: ln σ and ln τ from the archive's own fit of the curve, moved to the frame of this fit.
     alone: Floats
     #: The observed ln σ and ln τ less those in the frame of the fit.
     frame_shift: Floats
@@ -39,7 +40,7 @@ class Curves(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class PopulationSample:
     """All the data of one fit."""
 
     #: What was asked for, such as ``"tau_rest"``.
@@ -47,7 +48,7 @@ class Sample:
     #: Each curve's own estimate of that, the covariates and the objects' IDs.
     measurements: Measurements
     bands: Any
-    curves: Curves
+    curves: CurveArrays
     #: The shares of the outsiders that are in each of `STELLAR_NORMALS`, if any are.
     star_shares: tuple[float, ...] = ()
 
@@ -55,18 +56,21 @@ class Sample:
         return len(self.bands)
 
     @property
-    def lead(self) -> str:
+    def quantity(self) -> str:
         """The key of `parameter` in `POWERS`."""
         return self.parameter.removesuffix("_rest")
 
     @property
-    def frame(self) -> str:
-        """The ending of the names of σ and τ."""
-        return self.parameter.removeprefix(self.lead)
+    def is_rest_frame(self) -> bool:
+        return self.parameter != self.quantity
+
+    def prefix_of(self, quantity: str) -> str:
+        """Return how the posterior's names for a quantity begin. The one asked for has none."""
+        return "" if quantity == self.quantity else f"ln_{quantity}_"
 
     @cached_property
     def objects(self) -> Any:
-        """The number of each curve's object."""
+        """The index of each curve's object."""
         return np.unique(self.measurements.labels, return_inverse=True)[1]
 
     @cached_property
@@ -90,15 +94,17 @@ class Sample:
 
     @cached_property
     def origin(self) -> Floats:
-        """The covariates are sampled about this, in units of `spread`."""
+        """The means of the covariates."""
         return self.measurements.covariates.mean(axis=0)
 
     @cached_property
     def spread(self) -> Floats:
+        """The standard deviations of the covariates."""
         return self.measurements.covariates.std(axis=0)
 
     @cached_property
     def standardised(self) -> Floats:
+        """The covariates as the sampler sees them, with mean 0 and variance 1."""
         return (self.measurements.covariates - self.origin) / self.spread
 
     @cached_property

@@ -6,80 +6,112 @@ import numpy as np
 
 from quasarmix.core.arguments import check_memory
 from quasarmix.core.arrays import Floats
-from quasarmix.core.chains import ChainSettings, Posterior
+from quasarmix.core.chains import Posterior
 from quasarmix.core.progress import Progress
 from .hamiltonian import Hamiltonian
-from .marginal import Marginal
+from .marginal import MarginalLikelihood
 from .mode import normal_approximation
+from .settings import PopulationSettings
 from .surrogate import Surrogate
 
 _DEFAULT_WARMUP = 300
-# Shares of the warm-up. All but the last end by refitting the slices and the covariance.
+# Shares of the warm-up. All but the last end by refitting the surrogate and the covariance.
 _STAGES = (0.2, 0.25, 0.35, 0.2)
-#: Enough draws to stand for the posterior, where each takes a pass over all the curves.
-FEW_DRAWS = 48
-# If the stand-in's error in ln L scatters by more, quadrature decides every move.
+# Enough draws to stand for the posterior, where each takes a pass over all the curves.
+_FEW_DRAWS = 48
+# If the surrogate's error in ln L scatters by more than this, quadrature decides every move.
 _LARGEST_ERROR = 0.3
+# Each point takes memory for every curve, so the surrogate is given no more than this at once.
+_POINTS_AT_ONCE = 4
+# The chains start this many of the normal approximation's standard deviations from the mode.
+_START_SPREAD = 0.7
 
 
-def a_few(points: Floats, count: int = FEW_DRAWS) -> Floats:
-    """Return some evenly spaced points of any array of them."""
+def evenly_spaced(points: Floats, count: int = _FEW_DRAWS) -> Floats:
+    """Return up to `count` evenly spaced points, from an array of any shape."""
     flat = points.reshape(-1, points.shape[-1])
-    return flat[np.linspace(0, len(flat) - 1, min(count, len(flat))).astype(int)]
+    positions = np.linspace(0, len(flat) - 1, min(count, len(flat))).astype(int)
+    return flat[positions]
 
 
-class Sampler:
-    """Chains that carry on from one call of `sample` to the next."""
+class PopulationSampler:
+    """Chains that carry on from one call of `sample` to the next.
+
+    `points` holds the latest draws, of shape (chain, draw, coordinate).
+    """
 
     def __init__(
-        self, marginal: Marginal, settings: ChainSettings, rng: np.random.Generator, shown: bool
+        self,
+        marginal: MarginalLikelihood,
+        settings: PopulationSettings,
+        rng: np.random.Generator,
+        progress: bool,
     ) -> None:
-        self._marginal, self._space, self._settings = marginal, marginal.space, settings
-        self._surrogate, self._shown = Surrogate(marginal), shown
-        numbers = 50 * len(marginal.sample) + 3 * self._space.size * settings.draws
-        check_memory("so many chains or draws", 8 * settings.chains * numbers)
+        self._marginal = marginal
+        self._space = marginal.space
+        self._settings = settings
+        self._progress = progress
+        self._surrogate = Surrogate(marginal)
+
+        numbers_per_chain = 50 * len(marginal.sample) + 3 * self._space.size * settings.draws
+        check_memory("so many chains or draws", 8 * settings.chains * numbers_per_chain)
+
+        # The surrogate is rough at first, so the mode is sought again once it is focused.
         mode = self._space.start()
         for _ in range(2):
             mode, root = normal_approximation(self._surrogate, len(marginal.sample), mode)
-            self._surrogate.focus(mode + 0.7 * rng.standard_normal((FEW_DRAWS, len(mode))) @ root.T)
-        starts = mode + 0.7 * rng.standard_normal((settings.chains, len(mode))) @ root.T
+            self._surrogate.focus(_points_near(mode, root, _FEW_DRAWS, rng))
+
+        starts = _points_near(mode, root, settings.chains, rng)
         self._chains = Hamiltonian(self._surrogate, starts, root, rng)
         self.points = self._warm_up(_DEFAULT_WARMUP if settings.warmup is None else settings.warmup)
 
     def sample(self, thin: int) -> Posterior:
         """Return new draws, `thin` sweeps apart."""
-        settings = self._settings
         if self.points.size and self.surrogate_error() > _LARGEST_ERROR:
-            self._chains.exact = self._exact
-        total = thin * settings.draws
-        with Progress("sampling", total, shown=self._shown, unit="sweeps") as bar:
-            self.points = self._chains.run(
-                settings.draws, thin, lambda: bar.advance(1), tuning=False
-            )
-        draws = self._space.posterior(self.points.reshape(-1, self._space.size))
-        return {name: each.reshape(self.points.shape[:2]) for name, each in draws.items()}
+            self._chains.exact = self._exact_log_density
+
+        count = self._settings.draws
+        with Progress("sampling", thin * count, shown=self._progress, unit="sweeps") as bar:
+            self.points = self._chains.run(count, thin, lambda: bar.advance(1), tuning=False)
+
+        posterior = self._space.posterior(self.points.reshape(-1, self._space.size))
+        return {name: draws.reshape(self.points.shape[:2]) for name, draws in posterior.items()}
 
     def surrogate_error(self) -> float:
-        """Return the scatter over the last draws of the error in the density that they follow."""
+        """Return how much the error of the sampled log density scatters over the latest draws."""
         if self._chains.exact:
             return 0.0
-        # A few at a time, as each point takes memory for every curve.
-        groups = np.array_split(points := a_few(self.points), math.ceil(len(points) / 4))
-        steered = np.concatenate([self._surrogate(group)[0] for group in groups])
-        return float(np.std(self._exact(points) - steered))
+        points = evenly_spaced(self.points)
+        approximate = []
+        for group in np.array_split(points, math.ceil(len(points) / _POINTS_AT_ONCE)):
+            log_density, _ = self._surrogate(group)
+            approximate.append(log_density)
+        return float(np.std(self._exact_log_density(points) - np.concatenate(approximate)))
 
-    def _exact(self, points: Floats) -> Floats:
+    def _exact_log_density(self, points: Floats) -> Floats:
         return self._marginal.log_likelihood(points) + self._space.log_prior(points)
 
     def _warm_up(self, sweeps: int) -> Floats:
-        chains, counts = self._chains, [round(share * sweeps) for share in _STAGES]
-        with Progress("warm-up", sum(counts), shown=self._shown, unit="sweeps") as bar:
-            for stage, count in enumerate(counts):
-                draws = chains.run(count, 1, lambda: bar.advance(1), tuning=True)
-                flat = draws[:, count // 5 :].reshape(-1, self._space.size)
-                if stage < len(counts) - 1 and len(flat) >= FEW_DRAWS:
-                    self._surrogate.focus(a_few(flat))
-                    trust = len(flat) / (len(flat) + 4 * self._space.size)
-                    covariance = trust * np.cov(flat.T) + (1 - trust) * chains.root @ chains.root.T
-                    chains.root = np.linalg.cholesky(covariance).astype(np.float64)
+        """Tune the chains in stages, and return the draws of the last stage."""
+        counts = [round(share * sweeps) for share in _STAGES]
+        with Progress("warm-up", sum(counts), shown=self._progress, unit="sweeps") as bar:
+            for stage, count in enumerate(counts, start=1):
+                draws = self._chains.run(count, 1, lambda: bar.advance(1), tuning=True)
+                burn_in = count // 5
+                points = draws[:, burn_in:].reshape(-1, self._space.size)
+                if stage < len(counts) and len(points) >= _FEW_DRAWS:
+                    self._adapt_to(points)
         return draws
+
+    def _adapt_to(self, points: Floats) -> None:
+        """Focus the surrogate on the points, and blend their covariance into the chains' own."""
+        self._surrogate.focus(evenly_spaced(points))
+        root = self._chains.root
+        weight = len(points) / (len(points) + 4 * self._space.size)
+        covariance = weight * np.cov(points.T) + (1 - weight) * root @ root.T
+        self._chains.root = np.linalg.cholesky(covariance).astype(np.float64)
+
+
+def _points_near(mode: Floats, root: Floats, count: int, rng: np.random.Generator) -> Floats:
+    return mode + _START_SPREAD * rng.standard_normal((count, len(mode))) @ root.T

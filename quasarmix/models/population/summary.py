@@ -1,7 +1,7 @@
-"""What is said of a population fit: its parameters, its flags and its report's wording."""
+"""The parameters of a population fit, its flags, and the wording of its report."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,15 +12,21 @@ from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row
 from quasarmix.mixture import ERROR_PARAMETERS
 from quasarmix.models.hierarchical import EXPLANATIONS, hierarchical_parameters, provenance_of
-from .sample import Sample
+from .priors import quantities_with_priors
+from .sample import PopulationSample
 
 if TYPE_CHECKING:
-    from .space import Space
+    from .space import ParameterSpace
 
-LARGEST_LIKELIHOOD_ERROR, LARGEST_MISFIT = 0.5, 4.0
-# The prior matters if the posterior keeps this share of its width. That of ln A is logistic.
-_LARGEST_SHARE_OF_PRIOR, _PRIOR_WIDTH_OF_LN_A = 0.5, math.log(0.84 / 0.16)
+# Both are in standard deviations.
+LARGEST_LIKELIHOOD_ERROR = 0.5
+LARGEST_MISFIT = 4.0
+# The prior matters if the posterior keeps more than this share of its width.
+_LARGEST_SHARE_OF_PRIOR = 0.5
 _LARGEST_SHARE_FOR_A_MEAN = 0.2
+# Half of the 68% interval of the prior of ln A, which is logistic.
+_PRIOR_WIDTH_OF_LN_A = math.log(0.84 / 0.16)
+
 _SYMBOLS = {"sigma": "ln σ", "tau": "ln τ", "sf_inf": "ln SF∞"}
 _EXPLANATIONS = EXPLANATIONS | {
     "prior_matters": (
@@ -39,41 +45,55 @@ _EXPLANATIONS = EXPLANATIONS | {
 }
 
 
-def population_parameters(sample: Sample) -> Iterator[Parameter]:
+def population_parameters(sample: PopulationSample) -> list[Parameter]:
     """List the parameter that was asked for, then σ, τ and SF∞ under their own names."""
-    own = [each for each in hierarchical_parameters(sample.measurements) if not each.is_noise]
-    for quantity, prefix in [(sample.lead, ""), *((name, f"ln_{name}_") for name in _SYMBOLS)]:
-        symbol = _SYMBOLS[quantity]
-        for each in own:
-            unit = each.unit.replace("unit of y", "y").replace("y", symbol, 1)
-            meaning = each.meaning.removeprefix("intrinsic ").replace(
-                "standard deviation", "scatter"
-            )
-            meaning = f"{symbol}: {meaning.removesuffix(', √A')}"
-            yield each._replace(name=prefix + each.name, unit=unit, meaning=meaning)
-    yield Parameter("correlation", "ρ", "correlation", False, "of ln σ and ln τ about their means")
+    parameters = _parameters_of_relation(sample, sample.quantity, prefix="")
+    for quantity in _SYMBOLS:
+        parameters.extend(_parameters_of_relation(sample, quantity, prefix=f"ln_{quantity}_"))
+
+    meaning = "of ln σ and ln τ about their means"
+    correlation = Parameter("correlation", "ρ", "correlation", is_log=False, meaning=meaning)
     theta, nu = ERROR_PARAMETERS
-    yield theta._replace(meaning="share of objects that do not belong")
-    yield nu
+    theta = theta._replace(meaning="share of objects that do not belong")
+    return [*parameters, correlation, theta, nu]
 
 
-def weakly_measured(space: "Space", points: Floats) -> list[str]:
+def _parameters_of_relation(
+    sample: PopulationSample, quantity: str, prefix: str
+) -> list[Parameter]:
+    """Reword a hierarchical fit's coefficients, scatter and A, with the quantity in place of y."""
+    symbol = _SYMBOLS[quantity]
+    parameters = []
+    for parameter in hierarchical_parameters(sample.measurements):
+        if parameter.is_noise:
+            continue
+        unit = parameter.unit.replace("unit of y", "y").replace("y", symbol, 1)
+        meaning = parameter.meaning.removeprefix("intrinsic ")
+        meaning = meaning.replace("standard deviation", "scatter").removesuffix(", √A")
+        name = prefix + parameter.name
+        parameters.append(parameter._replace(name=name, unit=unit, meaning=f"{symbol}: {meaning}"))
+    return parameters
+
+
+def weakly_measured(space: "ParameterSpace", points: Floats) -> list[str]:
     """Name the parameters whose posterior is not much narrower than their prior."""
-    sample, priors, names = space.sample, space.priors, []
-    first = "sf_inf" if sample.lead == "sf_inf" else "sigma"
-    for row, quantity in enumerate((first, "tau")):
-        prefix = "" if quantity == sample.lead else f"ln_{quantity}_"
-        draws = space.relation_of(quantity, points, prefix)
+    priors = space.priors
+    names = []
+    for row, quantity in enumerate(quantities_with_priors(space.sample)):
+        draws = space.relation_of(quantity, points, space.sample.prefix_of(quantity))
         intercept, *slopes, variance = draws.values()
-        level = intercept + sum(map(np.multiply, slopes, priors.pivot[row]))
-        widths = (
-            np.ptp(np.quantile([level, *slopes, np.log(variance)], [0.16, 0.84], 1), axis=0) / 2
-        )
-        limits = _LARGEST_SHARE_OF_PRIOR * np.append(
-            priors.variance[row] ** 0.5, _PRIOR_WIDTH_OF_LN_A
-        )
-        limits[0] *= _LARGEST_SHARE_FOR_A_MEAN / _LARGEST_SHARE_OF_PRIOR
-        names += [name for name, is_wide in zip(draws, widths > limits, strict=True) if is_wide]
+        # The intercept is judged at the covariates where its prior holds.
+        rise = sum(slope * x for slope, x in zip(slopes, priors.pivot[row], strict=True))
+        judged = [intercept + rise, *slopes, np.log(variance)]
+        lower, upper = np.quantile(judged, [0.16, 0.84], axis=1)
+        widths = (upper - lower) / 2
+
+        prior_widths = np.append(priors.variance[row] ** 0.5, _PRIOR_WIDTH_OF_LN_A)
+        limits = _LARGEST_SHARE_OF_PRIOR * prior_widths
+        limits[0] = _LARGEST_SHARE_FOR_A_MEAN * prior_widths[0]
+        for name, width, limit in zip(draws, widths, limits, strict=True):
+            if width > limit:
+                names.append(name)
     return names
 
 
@@ -90,22 +110,32 @@ def findings(weak: list[str], likelihood_error: float, misfits: Mapping[str, flo
 
 def flags_of(row: Row) -> list[str]:
     """Return the flags that follow from `findings`."""
+    flags = []
+    # Only the parameter that was asked for counts, and its names have no prefix.
     weak = row["weakly_measured"].split(",")
-    applies = {
-        "prior_matters": any(name and not name.startswith("ln_") for name in weak),
-        "likelihood_inexact": not row["likelihood_error"] <= LARGEST_LIKELIHOOD_ERROR,
-        "poor_fit": abs(row["misfit"]) > LARGEST_MISFIT,
-    }
-    return [flag for flag in applies if applies[flag]]
+    if any(name and not name.startswith("ln_") for name in weak):
+        flags.append("prior_matters")
+    if not row["likelihood_error"] <= LARGEST_LIKELIHOOD_ERROR:  # NaN too
+        flags.append("likelihood_inexact")
+    if abs(row["misfit"]) > LARGEST_MISFIT:
+        flags.append("poor_fit")
+    return flags
 
 
-def population_wording(sample: Sample, noise: str, posterior: Posterior, row: Row) -> Wording:
-    """Return what is printed of a fit, beyond what is printed of any."""
-    curves = f" in {len(sample):,} light curves" if len(sample) > sample.object_count else ""
-    title = f"Population fit of ln {sample.parameter} for {sample.object_count:,} objects{curves}"
+def population_wording(
+    sample: PopulationSample, noise: str, posterior: Posterior, row: Row
+) -> Wording:
+    """Return the parts of a printed report that are particular to a population fit."""
+    title = f"Population fit of ln {sample.parameter} for {sample.object_count:,} objects"
+    if len(sample) > sample.object_count:
+        title += f" in {len(sample):,} light curves"
+
+    # Each variance is shown as its square root, and the covariates' own model is not shown.
     scatters = {f"{prefix}A": f"{prefix}scatter" for prefix in ("", "ln_sigma_", "ln_tau_")}
-    shown = [scatters.get(name, name) for name in posterior]
-    described = {each.name for each in population_parameters(sample)}
+    names = [scatters.get(name, name) for name in posterior]
+    described = {parameter.name for parameter in population_parameters(sample)}
+    estimates = [name for name in names if name in described]
+
     notes = [f"Error of the likelihoods: at most {row['likelihood_error']:.2f} standard deviations"]
     if row["misfit_test"]:
         notes.append(f"Worst test of the fit: {row['misfit_test']}, z = {row['misfit']:.1f}")
@@ -113,5 +143,4 @@ def population_wording(sample: Sample, noise: str, posterior: Posterior, row: Ro
         notes.append(f"Outlying epochs, as learned from the curves: {row['outlying_epochs']}")
     if row["weakly_measured"]:
         notes.append(f"Weakly measured: {row['weakly_measured'].replace(',', ', ')}")
-    estimates = [name for name in shown if name in described]
     return Wording(f"{title}; {noise}", estimates, _EXPLANATIONS, notes, provenance_of(row))
