@@ -14,44 +14,55 @@ _REWEIGHTINGS = 30
 
 
 class HierarchicalTarget:
-    """A `Target` in the whitened coefficients and ln A, then the error model's own.
+    """A `Target` whose coordinates are the whitened coefficients, ln A, and those of the errors.
 
-    The random effects are a walk that forgets all at each step, so the same filter serves.
+    Independent random effects are a walk with no memory, so the filter for light curves serves.
     """
 
     def __init__(self, fit: HierarchicalFit) -> None:
         law = fit.settings.law(len(fit.y))
         self._errors = ErrorCoordinates(law._replace(alpha=fit.alpha or law.alpha))
         self._names = ("beta", *(f"beta_{name}" for name in fit.covariate_names))
+        self._coefficient_axes = slice(len(self._names))
+        self._log_a_axis = len(self._names)
+
         self._prior_mean, self._prior_variance = coefficient_prior(fit.prior)
         self._prior_scale = fit.prior.A_scale or math.nan
+
+        # The filter works in units of the typical error.
         self._unit = float(np.median(fit.error))
-        self._y, self._noise = fit.y, np.square(fit.error / self._unit)
+        self._y = fit.y
+        self._noise = np.square(fit.error / self._unit)
         self._design = np.column_stack([np.ones(len(fit.y)), fit.covariates])
         self._whitener = np.linalg.qr(self._design).R
-        self._centre = self._least_deviations()
-        self.leap_axes = slice(len(self._names), len(self._names) + 1)
-        # Large deviations are either outliers or the population's scatter.
+        self._centre = self._robust_coefficients()
+
+        # Large deviations are either outliers or the population's scatter, so the leaps cover both
+        # a small and a large A.
+        self.leap_axes = slice(self._log_a_axis, self._log_a_axis + 1)
         log_variances = np.log([[self._unit**2], [self._unit**2 + fit.y.var()]])
         self.leaps = StudentMixture.uncorrelated(log_variances, [[2.0], [1.0]])
 
-    def _least_deviations(self) -> Floats:
-        """Return coefficients that outliers do not move, by reweighted least squares."""
-        weight, sizes = np.ones(len(self._y)), np.linalg.norm(self._design, axis=0)
+    def _robust_coefficients(self) -> Floats:
+        """Return nearly the fit of least absolute deviations, by reweighted least squares."""
+        weight = np.ones(len(self._y))
+        column_norms = np.linalg.norm(self._design, axis=0)
         for _ in range(_REWEIGHTINGS):
-            scaled = self._design / sizes * weight[:, None]
-            centre = np.linalg.lstsq(scaled, self._y * weight)[0] / sizes
-            weight = np.hypot((self._y - self._design @ centre) / self._unit, 1.0) ** -0.5
-        return centre
+            weighted_design = self._design / column_norms * weight[:, None]
+            coefficients = np.linalg.lstsq(weighted_design, self._y * weight)[0] / column_norms
+            residual = (self._y - self._design @ coefficients) / self._unit
+            weight = np.hypot(residual, 1.0) ** -0.5
+        return coefficients
 
     def _width(self, variance: Floats) -> Floats:
+        """Return √(A + V) as a column. The posterior of the coefficients widens in step with it."""
         return np.sqrt(variance + self._unit**2)[:, None]
 
     def _coefficients(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the coefficients, a row for each point, and A."""
-        variance = np.exp(points[:, len(self._names)])
-        steps = np.linalg.solve(self._whitener, points[:, : len(self._names)].T).T
-        return self._centre + steps * self._width(variance), variance
+        variance = np.exp(points[:, self._log_a_axis])
+        offsets = np.linalg.solve(self._whitener, points[:, self._coefficient_axes].T).T
+        return self._centre + offsets * self._width(variance), variance
 
     def coordinates(self, draws: Posterior) -> Floats:
         offsets = np.column_stack([draws[name] for name in self._names]) - self._centre
@@ -65,15 +76,16 @@ class HierarchicalTarget:
 
     def log_prior(self, points: Floats) -> Floats:
         coefficients, variance = self._coefficients(points)
-        log_variance = points[:, len(self._names)]
+        log_variance = points[:, self._log_a_axis]
         density = self._errors.log_prior(points)
-        density += len(self._names) * np.log(self._width(variance)[:, 0])
+        density += len(self._names) * np.log(self._width(variance)[:, 0])  # the Jacobian
         density -= 0.5 * ((coefficients - self._prior_mean) ** 2 / self._prior_variance).sum(axis=1)
         density += log_variance - 2 * np.log1p(variance / self._prior_scale)
         return np.where(np.abs(log_variance) < 2 * LARGEST_LOG, density, -math.inf)
 
     def log_likelihood(self, points: Floats, fineness: float) -> Floats:
-        series = map(self._series, *self._coefficients(points))
+        coefficients, variances = self._coefficients(points)
+        series = map(self._series, coefficients, variances)
         return self._errors.log_likelihood(points, series, fineness)
 
     def _series(self, coefficients: Floats, variance: float) -> Series:

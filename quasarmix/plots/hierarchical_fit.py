@@ -36,45 +36,61 @@ def shrinkage(fit: HierarchicalFit, *, ax: Axes | None = None) -> Figure:
     """
     require(fit, HierarchicalFit)
     ax = one_panel(ax, (9, 4.6), title_of(fit))
-    x, x_label, population = _population(ax, fit)
-    y, effects, outliers = fit.y, fit.random_effects, outliers_of(fit)
+    x, x_label, population_entry = _draw_population(ax, fit)
+
     # Side by side where there is room, so that neither error bar hides the other.
-    step = 0.15 if len(y) <= MOST_NAMED and not fit.covariate_names else 0
-    size = marker_size(len(y)) ** 2
-    dots: dict[str, Any] = {"s": size, "zorder": 3, "rasterized": len(y) > CROWD}
-    error_bars(ax, x - step, y, fit.error)
-    if step:
-        error_bars(ax, x + step, effects, fit.random_effects_sd, color=BLUE)
+    are_few = len(fit.y) <= MOST_NAMED
+    is_side_by_side = are_few and not fit.covariate_names
+    offset = 0.15 if is_side_by_side else 0
+    measured_x = x - offset
+    effect_x = x + offset
+    error_bars(ax, measured_x, fit.y, fit.error)
+    if is_side_by_side:
+        error_bars(ax, effect_x, fit.random_effects, fit.random_effects_sd, color=BLUE)
+
+    count = len(fit.y)
+    dots: dict[str, Any] = {"s": marker_size(count) ** 2, "zorder": 3, "rasterized": count > CROWD}
     hollow: dict[str, Any] = {"facecolors": "white", "edgecolors": "0.3", "linewidths": 0.6}
-    measured = ax.scatter(x - step, y, gid="measured", **hollow, **dots)
-    shrunk = ax.scatter(x + step, effects, marker="s", color=BLUE, lw=0, gid="effects", **dots)
-    entries = [(measured, "measured"), (shrunk, "random effect"), population]
-    if outliers.any():
+    measured = ax.scatter(measured_x, fit.y, gid="measured", **hollow, **dots)
+    effects = ax.scatter(
+        effect_x, fit.random_effects, marker="s", color=BLUE, lw=0, gid="effects", **dots
+    )
+    entries = [(measured, "measured"), (effects, "random effect"), population_entry]
+
+    is_outlier = outliers_of(fit)
+    if is_outlier.any():
         style: dict[str, Any] = OUTLIER | {"color": ORANGE, "zorder": 4, "gid": "outliers"}
-        marked = ax.scatter(x[outliers] - step, y[outliers], **style)
-        entries.append((marked, f"outliers ({outliers.sum():,})"))
-    bulk = np.quantile(y, [0.1, 0.9]) + np.median(fit.error) * np.array([-1, 1])
-    reach = 3 if len(y) <= MOST_NAMED else 1  # a few points stay legible in less room
-    entries += fit_heights(ax, x - step, y, np.concatenate([effects, bulk]), reach=reach)
+        outliers = ax.scatter(measured_x[is_outlier], fit.y[is_outlier], **style)
+        entries.append((outliers, f"outliers ({is_outlier.sum():,})"))
+
+    bulk = np.quantile(fit.y, [0.1, 0.9]) + np.median(fit.error) * np.array([-1, 1])
+    must_show = np.concatenate([fit.random_effects, bulk])
+    reach = 3 if are_few else 1  # a few points stay legible in less room
+    entries += fit_heights(ax, measured_x, fit.y, must_show, reach=reach)
+
     plain_ticks(ax.yaxis)
     label_axes(ax, x_label, _measured_quantity(fit))
     legend_above(ax, entries)
     return finished(ax)
 
 
-def _population(ax: Axes, fit: HierarchicalFit) -> tuple[Floats, str, tuple[Any, str]]:
-    """Draw the mean and scatter; return the measurements' positions, their label and an entry."""
+def _draw_population(ax: Axes, fit: HierarchicalFit) -> tuple[Floats, str, tuple[Any, str]]:
+    """Draw the mean and scatter. Return each measurement's x, the x label and a legend entry."""
     intercept = np.median(fit.posterior["beta"])
     slopes = np.array([np.median(fit.posterior[f"beta_{name}"]) for name in fit.covariate_names])
-    if len(slopes) == 1:
-        x, x_label = fit.covariates[:, 0], fit.covariate_names[0]
-    elif len(slopes):
+    if len(slopes) == 0:
+        x, x_label = in_order(ax, fit)
+        mean = np.full(2, intercept)
+    elif len(slopes) == 1:
+        x = fit.covariates[:, 0]
+        x_label = fit.covariate_names[0]
+        mean = intercept + slopes[0] * _padded_range(x)
+    else:
         x = intercept + fit.covariates @ slopes
         x_label = f"mean predicted from {', '.join(fit.covariate_names)}"
-    else:
-        x, x_label = in_order(ax, fit)
-    ends = np.array([x.min(), x.max()]) + 0.03 * np.ptp(x) * np.array([-1, 1])
-    mean = ends if len(slopes) > 1 else intercept + slopes.sum() * ends
+        mean = _padded_range(x)
+
+    ends = _padded_range(x)
     scatter = np.median(fit.derived["scatter"])
     band = ax.fill_between(ends, mean - scatter, mean + scatter, color=SKY, alpha=0.3, lw=0)
     (line,) = ax.plot(ends, mean, color="black", lw=1, ls="dashed", zorder=3.5, gid="mean")
@@ -82,7 +98,15 @@ def _population(ax: Axes, fit: HierarchicalFit) -> tuple[Floats, str, tuple[Any,
     return x, x_label, ((band, line), "population mean ± √A")
 
 
+def _padded_range(x: Floats) -> Floats:
+    margin = 0.03 * np.ptp(x)
+    return np.array([x.min() - margin, x.max() + margin])
+
+
 def _measured_quantity(fit: HierarchicalFit) -> str:
     """Return the name of the column that was read as y, if one was."""
-    roles = dict(role.partition("=")[::2] for role in fit.summary()["columns"].split(", "))
-    return roles.get("y", "y")
+    columns = {}
+    for assignment in fit.summary()["columns"].split(", "):
+        role, _, name = assignment.partition("=")
+        columns[role] = name
+    return columns.get("y", "y")
