@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from quasarmix.core.arrays import (
     read_only,
 )
 from quasarmix.core.exceptions import QuasarmixError, warn
+from quasarmix.origin import Origin as Origin
 
 __all__ = ["LightCurve"]
 
@@ -33,26 +34,6 @@ _MOST_DISTINCT_MARKS = 5
 _MARK_SCATTER = 3.0
 # From a star that approaches at 3,000 km/s to beyond the farthest galaxy known.
 _REDSHIFT_RANGE = (-0.01, 20.0)
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where a light curve was read from, and what the reader did to it."""
-
-    source: str = ""
-    survey: str = ""
-    #: The input's column for each role: time, value, error and, where used, band and id.
-    columns: Mapping[str, str] = field(default_factory=dict)
-    #: Conversions and conventions that a user should know of, a short phrase each.
-    notes: tuple[str, ...] = ()
-    #: Those of the notes that say why the curve may not be what it seems.
-    warnings: tuple[str, ...] = ()
-    #: The further inputs whose epochs were joined to those of `source`, such as later nights.
-    joined: tuple[str, ...] = ()
-    #: With `joined`: each run of epochs from one input, as that input's place and the run's length.
-    runs: tuple[tuple[int, int], ...] = ()
-    #: If flux became magnitudes or the reverse: the input's unit, and the magnitude of unit flux.
-    conversion: tuple[str, float] | None = None
 
 
 class LightCurve:

@@ -25,7 +25,12 @@ from .result import (
     dataset_of as dataset_of,
 )
 from .settings import CurveOptions as CurveOptions, CurveSettings as CurveSettings
-from .stored_curve import curve_details as curve_details, restored_curve as restored_curve
+from .stored_curve import (
+    curve_details as curve_details,
+    has_relative_values as has_relative_values,
+    restored_curve as restored_curve,
+    stored_id_columns as stored_id_columns,
+)
 from .summary import (
     blank_row as blank_row,
     curve_parameters as curve_parameters,

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -11,8 +10,6 @@ from quasarmix.tables import converted
 
 MAG_PER_LN_FLUX = 2.5 / math.log(10)
 MICROJANSKY_ZERO_POINT = 23.9
-# Phrases in a curve's notes, from which a joint fit knows that its zero is its own.
-RELATIVE, DIFFERENCE = "relative to the median", "difference flux, fitted as flux"
 _MICROJANSKY_PER_UNIT = {"Jy": 1e6, "mJy": 1e3, "uJy": 1.0, "µJy": 1.0, "μJy": 1.0, "nJy": 1e-3}
 _LINEAR_UNIT = re.compile(
     r"jy|erg|\bW\b|flux|count|\b(?:ct|ph|adu|dn|e-|ppm)|electron|mgy|magg|/ ?s|%", re.IGNORECASE
@@ -20,11 +17,6 @@ _LINEAR_UNIT = re.compile(
 _MAGNITUDE_UNIT = re.compile(
     r"(?:ab|vega|st|(?P<milli>m|milli))?[ _]?mag(?:nitude)?s?(?:\(.*\))?|ab|vega"
 )
-
-
-def is_relative(notes: Iterable[str]) -> bool:
-    """Whether a curve's notes say that each value depends on the median of them all."""
-    return any(RELATIVE in note for note in notes)
 
 
 def is_linear(unit: str) -> bool:

@@ -1,17 +1,13 @@
 """Which dates a light curve's times stand for, and the same dates counted in other ways."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, Bools, Floats
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.lightcurve import LightCurve
-from quasarmix.photometry import CONVERTED_TO_MJD, descriptions_of_time, zero_of_reduced_jd
 
-# As in "MJD-50000".
-_REDUCED_MJD = re.compile(r"MJD\D{0,3}([45]\d{4})(?!\d)", re.IGNORECASE)
 # No forecast starts further from the data than this many baselines, kept within these days.
 _BASELINES_IN_REACH = 5
 _SHORTEST_REACH = 365.25
@@ -20,20 +16,16 @@ _LONGEST_REACH = 36_525.0
 
 def mjd_of_zero(lc: LightCurve) -> float | None:
     """Return the MJD at which the curve's times are 0, or None if they are not known as dates."""
-    stated = [] if CONVERTED_TO_MJD in lc.origin.notes else _stated_zeros(lc)
+    stated = [] if lc.origin.has_times_converted_to_mjd else _stated_zeros(lc)
     for zero in (-JD_OF_MJD_ZERO, *stated, 0.0):
         if MJD_RANGE[0] < lc.time[0] + zero and lc.time[-1] + zero < MJD_RANGE[1]:
             return zero
     return None
 
 
-def _stated_zeros(lc: LightCurve) -> Iterator[float]:
-    """Yield, as an MJD, any zero that the input gave for its time column."""
-    for text in descriptions_of_time(lc):
-        if (zero := zero_of_reduced_jd(text)) is not None:
-            yield zero
-        elif found := _REDUCED_MJD.search(text):
-            yield float(found[1])
+def _stated_zeros(lc: LightCurve) -> list[float]:
+    """Return, as MJDs, the zeros that the input stated for its times."""
+    return [zero.mjd for zero in lc.origin.stated_time_zeros]
 
 
 def from_mjd(mjd: Floats, curves: Sequence[LightCurve]) -> Floats:

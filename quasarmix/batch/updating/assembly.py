@@ -17,13 +17,13 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.model import CurveModel
 from quasarmix.core.records import Entry, Job, Rejected
 from quasarmix.core.registry import model_of
-from quasarmix.lightcurve import LightCurve, Origin, inputs_of, label
+from quasarmix.lightcurve import LightCurve, inputs_of, label
 from quasarmix.mixture import RobustSettings
+from quasarmix.origin import Origin
 from quasarmix.photometry import (
     ReadOptions,
     by_source,
     doubt_of_later_epochs,
-    is_relative,
     matching,
     may_be_night,
     one_curve,
@@ -146,7 +146,7 @@ class Assembler:
         if not held.has_epochs or self.replacing(slot):
             return False
         curves = [each for each in slot.entries if isinstance(each, LightCurve)]
-        if any(lc.unit != held.scale or is_relative(lc.origin.notes) for lc in curves):
+        if any(lc.unit != held.scale or lc.origin.is_relative_to_median for lc in curves):
             return False
         if self.model.fits_whole_objects:
             # A new instrument may rename the others, and only the inputs can repeat a message.

@@ -9,7 +9,7 @@ import numpy as np
 
 from quasarmix.archive import ArchiveFile, Parts
 from quasarmix.core.interrupt import interruptible
-from quasarmix.photometry import is_relative
+from quasarmix.inference import has_relative_values
 from ..output.duplicates import own_id
 from ..provenance import RETRY, SET_ASIDE, epochs_digest, sources_in
 
@@ -105,7 +105,7 @@ def _rows(part: ArchiveFile, start: int, stop: int, origin: int) -> Iterator[Hel
             epochs = data.row(at)
             digest = epochs_digest(epochs["time"], epochs["value"], epochs["error"])
         curves = said.get("curves", [said])
-        has_own_zero = any(is_relative(curve.get("notes", ())) for curve in curves)
+        has_own_zero = any(map(has_relative_values, curves))
         yield Held(
             row=origin + start + at,
             object_id=own_id(object_id.decode(), message.decode()),

@@ -1,13 +1,14 @@
 """From an archive and the present inputs to the pieces that an update must fit."""
 
 import hashlib
+import json
 import os
-import re
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import IO
 
@@ -18,6 +19,7 @@ from quasarmix.core.interrupt import interruptible
 from quasarmix.core.model import CurveModel
 from quasarmix.core.records import Entry, Job, Rejected
 from quasarmix.core.registry import model_of
+from quasarmix.inference import stored_id_columns
 from quasarmix.lightcurve import LightCurve
 from quasarmix.mixture import RobustSettings
 from quasarmix.photometry import ReadOptions
@@ -267,13 +269,29 @@ class Update:
         return {name: place for place, name in enumerate(names)}
 
     def _reading_options(self) -> ReadOptions:
-        rows = min(self.archive.rows, _ROWS_SAMPLED)
-        said = set(self.archive.summary(["columns"], 0, rows)["columns"].tolist()) if rows else ()
-        names = (name for each in said for name in re.findall(r"\bid=([^,;]+)", each.decode()))
-        return _PartialReading(**asdict(self.reading), known_id_columns=frozenset(names))
+        return _PartialReading(**asdict(self.reading), known_id_columns=_id_columns(self.archive))
 
     def _scratch_file(self) -> IO[bytes]:
         return self.resources.enter_context(tempfile.TemporaryFile(dir=self.packer.scratch))
+
+
+def _id_columns(archive: Parts) -> frozenset[str]:
+    """Return the columns that named the objects of an archive, as its first rows show."""
+    rows = min(archive.rows, _ROWS_SAMPLED)
+    if not rows:
+        return frozenset()
+
+    details_of_rows = []
+    for number, (start, stop) in enumerate(pairwise(archive.starts)):
+        count = min(stop, rows) - start
+        if count > 0:
+            details_of_rows += archive.part(number).ragged("details", 0, count).texts()
+    columns_of_rows = archive.summary(["columns"], 0, rows)["columns"].tolist()
+
+    names: set[str] = set()
+    for details, columns in zip(details_of_rows, columns_of_rows, strict=True):
+        names |= stored_id_columns(json.loads(details), columns.decode())
+    return frozenset(names)
 
 
 def _warn_of(rows: Iterable[tuple[str, Held]]) -> None:

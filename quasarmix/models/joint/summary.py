@@ -1,6 +1,6 @@
 """What is said of a joint fit: its summary row, its parameters and its report's wording."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,7 +16,8 @@ from quasarmix.inference import (
     curve_wording,
     dropped_rows,
 )
-from quasarmix.lightcurve import LightCurve, Origin, label
+from quasarmix.lightcurve import LightCurve, label
+from quasarmix.origin import Origin, time_zero_in, with_facts_of
 from quasarmix.processes.drw import DRW
 from .data import JointData
 from .names import by_wavelength, column_name
@@ -42,20 +43,24 @@ def as_one_curve(
 
 
 def _joined_origin(curves: Sequence[LightCurve]) -> Origin:
+    """Return one origin that lists the sources, surveys and columns of all the curves."""
     origins = [lc.origin for lc in curves]
-    columns = {
-        role: "|".join(
-            dict.fromkeys(each.columns[role] for each in origins if role in each.columns)
-        )
-        for role in dict.fromkeys(role for each in origins for role in each.columns)
-    }
-    return Origin(
-        ", ".join(dict.fromkeys(each.source for each in origins if each.source)),
-        ", ".join(dict.fromkeys(each.survey for each in origins if each.survey)),
-        columns,
-        tuple(dict.fromkeys(note for each in origins for note in each.notes)),
-        tuple(dict.fromkeys(note for each in origins for note in each.warnings)),
+    sources = dict.fromkeys(origin.source for origin in origins if origin.source)
+    surveys = dict.fromkeys(origin.survey for origin in origins if origin.survey)
+
+    names_by_role = defaultdict(list)
+    for origin in origins:
+        for role, name in origin.columns.items():
+            names_by_role[role].append(name)
+    columns = {role: "|".join(dict.fromkeys(names)) for role, names in names_by_role.items()}
+
+    listing = Origin(
+        source=", ".join(sources),
+        survey=", ".join(surveys),
+        columns=columns,
+        zero_in_time_column=time_zero_in(columns.get("time", "")),
     )
+    return with_facts_of(listing, origins)
 
 
 def blank_row(settings: JointSettings, curves: Sequence[LightCurve]) -> Row:

@@ -10,7 +10,8 @@ from quasarmix.core.arrays import Ints
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError, warn
 from quasarmix.core.records import Entry, Rejected
-from quasarmix.lightcurve import LightCurve, Origin, label, some_epochs
+from quasarmix.lightcurve import LightCurve, label, some_epochs
+from quasarmix.origin import Origin
 from quasarmix.tables import Columns, Labels
 from ..doubts.merged import Merged
 from ..options import MOST_BANDS, NO_COLUMN, ReadOptions

@@ -7,13 +7,8 @@ import numpy as np
 from quasarmix.core.arguments import replaced, spelled
 from quasarmix.core.arrays import Bools, Floats, Ints, read_only
 from quasarmix.core.exceptions import QuasarmixError, naming
-from quasarmix.lightcurve import (
-    LightCurve,
-    Origin,
-    check_epoch_count,
-    copies_among,
-    describe_dropped,
-)
+from quasarmix.lightcurve import LightCurve, check_epoch_count, copies_among, describe_dropped
+from quasarmix.origin import Origin
 from quasarmix.tables import Columns, converted, unreadable_cell
 from ..doubts.quantity import quantity_doubts
 from ..doubts.rows import collapsed_errors
@@ -159,7 +154,6 @@ class Epochs:
 
         self._refuse_unreadable(rows)
         rows = without("no-data time", _is_no_data_time(self._times.days[rows]))
-        notes = [*origin.notes, *self._notes]
         if self._kind != "mag":
             rows = without("no-data flux", _is_no_data_mark(self._value[rows]))
         rows = without("exact copy", self._are_copies(rows))
@@ -173,6 +167,12 @@ class Epochs:
                 object_id=object_id,
                 band=band,
             )
+        lc.origin = replace(
+            origin,
+            notes=(*origin.notes, *self._notes),
+            zero_in_time_column=self._times.zero_in_column,
+            zeros_in_time_system=self._times.zeros_in_system,
+        )
         measured = lc
         if len(lc):
             input_rows = self._input_rows[rows[lc.rows]]
@@ -180,8 +180,7 @@ class Epochs:
             doubts += quantity_doubts(lc, self._table, self._layout, self._series, self._options)
             doubts += collapsed_errors(lc, input_rows)
             lc = in_fitted_unit(lc, self._kind, as_flux=self._options.flux)
-        notes, conversion = [*notes, *lc.origin.notes], lc.origin.conversion
-        origin = replace(origin, notes=tuple(notes), warnings=tuple(doubts), conversion=conversion)
+        origin = replace(lc.origin, warnings=tuple(doubts))
 
         def placed(curve: LightCurve) -> LightCurve:
             return replaced(
@@ -193,7 +192,7 @@ class Epochs:
             )
 
         found = placed(lc)
-        if conversion and self._options.keeps_measured():
+        if origin.conversion and self._options.keeps_measured():
             found._measured = placed(measured)
         return found, rows[lc.rows]
 

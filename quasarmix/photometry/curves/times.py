@@ -9,6 +9,7 @@ from quasarmix.core.arguments import spelled, spelled_with
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, Floats, Ints
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import float32_doubt
+from quasarmix.origin import TimeZero, time_zero_in
 from quasarmix.tables import Columns, days_per, key
 from ..options import ReadOptions
 from ..roles.by_content import is_counter
@@ -37,6 +38,8 @@ class Times:
         self.parsed = table.numbers(series.time)
         self.days, self.zero, self.note = self.parsed.values, 0.0, ""
         self._is_stated, self._float32_scale = True, 0.0
+        self.zero_in_column = time_zero_in(self._name)
+        self.zeros_in_system: tuple[TimeZero, ...] = ()
         if self.parsed.are_dates:
             return
         own = table.unit(series.time) or time_unit_in(bare_name)
@@ -57,7 +60,10 @@ class Times:
             self.note = f"time converted from {unit or 'd'} to days"
             self.note += f", and the header's zero of {self.zero:.10g} d added" * bool(self.zero)
         elif series.time_system.lower() not in ("", bare_name.lower()):
-            self.note = f"time is {unit if 'JD' in unit else series.time_system}"
+            system = unit if "JD" in unit else series.time_system
+            self.note = f"time is {system}"
+            if stated_zero := time_zero_in(system):
+                self.zeros_in_system = (stated_zero,)
 
     def doubts(self, days: Floats, input_rows: Ints) -> Iterator[str]:
         """Yield the doubts about one curve's sorted `days`; refuse what cannot be days at all."""

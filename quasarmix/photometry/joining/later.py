@@ -18,9 +18,9 @@ from quasarmix.lightcurve import (
     label,
     some_epochs,
 )
-from ..curves.units import NEAR_ZERO, as_measured, in_fitted_unit
+from quasarmix.origin import with_facts_of
+from ..curves.units import as_measured, in_fitted_unit
 from ..doubts.levels import offset_group
-from ..flux import DIFFERENCE, is_relative
 from .scales import on_one_axis
 
 _REPLACED = "replaced by a later input"
@@ -36,8 +36,8 @@ def one_curve(
     """
     # The reader chose each curve's unit, and perhaps its zero, from that curve's epochs alone.
     filled = [lc for lc in curves if len(lc)]
-    is_to_convert = any(lc.is_flux or is_relative(lc.origin.notes) for lc in filled) and any(
-        lc.origin.conversion or is_relative(lc.origin.notes) or NEAR_ZERO in lc.origin.notes
+    is_to_convert = any(lc.is_flux or lc.origin.is_relative_to_median for lc in filled) and any(
+        lc.origin.conversion or lc.origin.is_relative_to_median or lc.origin.is_flux_near_zero
         for lc in filled
     )
     prepared = as_measured if is_to_convert else lambda lc: lc
@@ -120,11 +120,7 @@ def _with_later_epochs(earlier: LightCurve, later: LightCurve) -> LightCurve:
     owners = np.concatenate(
         [input_of_each_epoch(earlier)[stays], places[input_of_each_epoch(later)]]
     )[order]
-    origin = replace(
-        old,
-        notes=tuple(dict.fromkeys(old.notes + new.notes)),
-        warnings=tuple(dict.fromkeys(old.warnings + new.warnings)),
-    )
+    origin = with_facts_of(old, [old, new])
     return replaced(
         earlier,
         **{name: read_only(array[order]) for name, array in arrays.items()},
@@ -152,7 +148,7 @@ def _check_alike(standard: LightCurve, lc: LightCurve) -> None:
 
 
 def _quantity(lc: LightCurve) -> str:
-    return f"{'difference flux ' * (DIFFERENCE in lc.origin.notes)}in {lc.unit}"
+    return f"{'difference flux ' * lc.origin.is_difference_flux}in {lc.unit}"
 
 
 def _crediting(lc: LightCurve, other: LightCurve) -> LightCurve:

@@ -17,7 +17,6 @@ from .scales import with_note
 
 # Other surveys that the reader knows are formats, which many instruments write.
 _INSTRUMENT = re.compile("ZTF|SDSS|Pan-STARRS|Rubin|ATLAS|ASAS-SN|Gaia|NEOWISE|CRTS|MACHO|OGLE")
-_OWN_BAND = "the input names no band, so it is fitted as a band of its own"
 
 
 def named(curves: Sequence[LightCurve], only_band: str = "") -> list[LightCurve]:
@@ -47,9 +46,9 @@ def unnamed(lc: LightCurve) -> LightCurve:
 
     Those depend on the object's other sources, so a stored curve must get them anew in an update.
     """
-    if _OWN_BAND in lc.origin.notes:
-        notes = tuple(note for note in lc.origin.notes if note != _OWN_BAND)
-        lc = replaced(lc, band="", origin=replace(lc.origin, notes=notes))
+    if lc.origin.has_band_named_after_source:
+        origin = replace(lc.origin.without_notes_on("band"), has_band_named_after_source=False)
+        lc = replaced(lc, band="", origin=origin)
     if "instrument" in lc.origin.columns:
         return lc
     source = lc.origin.source
@@ -78,9 +77,7 @@ def _with_names(parts: list[LightCurve]) -> list[LightCurve]:
     names = _source_names(parts, sources, _own_words(parts, sources))
     if any(lc.band for lc in parts):
         parts = [
-            lc
-            if lc.band
-            else with_note(lc, _OWN_BAND, band=lc.instrument or names[source] or "other")
+            lc if lc.band else _in_band_of_its_own(lc, lc.instrument or names[source] or "other")
             for lc, source in zip(parts, sources, strict=True)
         ]
     if len({lc.band for lc in parts}) == len(parts):
@@ -89,6 +86,12 @@ def _with_names(parts: list[LightCurve]) -> list[LightCurve]:
         replaced(lc, instrument=lc.instrument or names[source])
         for lc, source in zip(parts, sources, strict=True)
     ]
+
+
+def _in_band_of_its_own(lc: LightCurve, name: str) -> LightCurve:
+    note = "the input names no band, so it is fitted as a band of its own"
+    origin = replace(lc.origin.with_note(note, topic="band"), has_band_named_after_source=True)
+    return replaced(lc, band=name, origin=origin)
 
 
 def _survey_of(lc: LightCurve) -> str:

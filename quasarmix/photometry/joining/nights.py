@@ -166,12 +166,9 @@ def _joined(host: LightCurve, nights: Sequence[LightCurve]) -> list[LightCurve]:
 
 def _with_remarks(whole: LightCurve) -> LightCurve:
     """Say that files were taken for one instrument, and warn if their levels speak against it."""
-    notes = [note for note in whole.origin.notes if note not in (_JOINED, _OFFSET)]
-    warnings = [note for note in whole.origin.warnings if note != _OFFSET]
-    notes.append(_JOINED)
+    origin = whole.origin.without_notes_on("nights").with_note(_JOINED, topic="nights")
     is_later = input_of_each_epoch(whole) > 0
     if offset_group(whole, is_later.astype(np.int64)) is not None:
-        notes.append(_OFFSET)
-        warnings.append(_OFFSET)
-    origin = replace(whole.origin, notes=tuple(notes), warnings=tuple(warnings))
+        origin = origin.with_note(_OFFSET, topic="nights")
+        origin = replace(origin, warnings=(*origin.warnings, _OFFSET))
     return replaced(whole, origin=origin)

@@ -1,6 +1,5 @@
 """One time axis and one kind of unit for curves from different sources."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,18 +10,12 @@ from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, read_only
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve, copies_among, label, some_epochs
-from ..flux import DIFFERENCE, MICROJANSKY_ZERO_POINT, ab_zero_point, flux_of, is_relative
-
-# As in "HJD-2450000", or Gaia's "BJD (TCB) − 2455197.5".
-_SUBTRACTED = re.compile(r"JD\D*(24\d{5}(?:\.\d+)?)", re.IGNORECASE)
-#: The note on a curve whose column still names a zero that its times no longer have.
-CONVERTED_TO_MJD = "times converted to MJD"
-_FROM_MAGNITUDES = "magnitudes taken as AB and converted to flux, since other curves are flux"
+from ..flux import MICROJANSKY_ZERO_POINT, ab_zero_point, flux_of
 
 
 def with_note(lc: LightCurve, note: str, **changes: object) -> LightCurve:
     """Return a changed copy whose origin says what was done."""
-    return replaced(lc, origin=replace(lc.origin, notes=(*lc.origin.notes, note)), **changes)
+    return replaced(lc, origin=lc.origin.with_note(note), **changes)
 
 
 def on_one_axis(curves: Sequence[LightCurve]) -> list[LightCurve]:
@@ -37,32 +30,22 @@ def on_one_axis(curves: Sequence[LightCurve]) -> list[LightCurve]:
             f"JD, so they cannot be joined to those of {_name(dated)}, from {dated.time[0]:.1f}; "
             "add their zero to them, or name it in the column, as in HJD-2450000"
         )
-    return [
-        with_note(lc, CONVERTED_TO_MJD, time=read_only(lc.time + shift)) if shift else lc
-        for lc, shift in zip(curves, shifts, strict=True)
-    ]
+    return [_in_mjd(lc, shift) if shift else lc for lc, shift in zip(curves, shifts, strict=True)]
 
 
 def _name(lc: LightCurve) -> str:
     return lc.origin.source or label(lc)
 
 
-def descriptions_of_time(lc: LightCurve) -> list[str]:
-    """Return the name of a curve's time column, and the notes that say what it counts."""
-    notes = [note for note in lc.origin.notes if "time is" in note]
-    return [lc.origin.columns.get("time", ""), *notes]
-
-
-def zero_of_reduced_jd(description: str) -> float | None:
-    """Return, as an MJD, the Julian date that a description says was subtracted."""
-    found = _SUBTRACTED.search(description)
-    return float(found[1]) - JD_OF_MJD_ZERO if found else None
+def _in_mjd(lc: LightCurve, shift: float) -> LightCurve:
+    origin = lc.origin.with_note("times converted to MJD")
+    origin = replace(origin, has_times_converted_to_mjd=True)
+    return replaced(lc, time=read_only(lc.time + shift), origin=origin)
 
 
 def _days_to_mjd(lc: LightCurve) -> float | None:
     """Return what to add to a curve's times, or None if they are not known to be dates."""
-    zeros = map(zero_of_reduced_jd, descriptions_of_time(lc))
-    stated = [zero for zero in zeros if zero is not None]
+    stated = [zero.mjd for zero in lc.origin.stated_time_zeros if zero.scale == "JD"]
     for shift in (-JD_OF_MJD_ZERO, *stated, 0.0):
         if MJD_RANGE[0] < lc.time[-1] + shift < MJD_RANGE[1]:
             return shift
@@ -104,9 +87,11 @@ def in_like_units(curves: Sequence[LightCurve]) -> list[LightCurve]:
 def _in_microjansky(lc: LightCurve) -> LightCurve:
     if not lc.is_flux:
         value, error = flux_of(lc.value, lc.error, MICROJANSKY_ZERO_POINT)
-        unit = "flux" if is_relative(lc.origin.notes) else "uJy"
-        return with_note(
-            lc, _FROM_MAGNITUDES, value=read_only(value), error=read_only(error), unit=unit
+        unit = "flux" if lc.origin.is_relative_to_median else "uJy"
+        note = "magnitudes taken as AB and converted to flux, since other curves are flux"
+        origin = replace(lc.origin.with_note(note), is_flux_from_ab_magnitudes=True)
+        return replaced(
+            lc, value=read_only(value), error=read_only(error), unit=unit, origin=origin
         )
     if lc.unit == "uJy" or (zero_point := ab_zero_point(lc.unit)) is None:
         return lc
@@ -119,7 +104,7 @@ def was_read_as_flux(lc: LightCurve) -> bool:
     """Whether a curve's input gave flux, whatever it has been converted to since."""
     if lc.origin.conversion is not None:
         return lc.origin.conversion[0] != "mag"
-    return lc.is_flux and _FROM_MAGNITUDES not in lc.origin.notes
+    return lc.is_flux and not lc.origin.is_flux_from_ab_magnitudes
 
 
 def share_unit(one: LightCurve, other: LightCurve) -> bool:
@@ -131,6 +116,6 @@ def share_unit(one: LightCurve, other: LightCurve) -> bool:
 def share_zero(one: LightCurve, other: LightCurve) -> bool:
     """Whether a value of 0 is meant to be the same brightness in two curves of one band."""
     if one.is_flux:
-        return not any(DIFFERENCE in note for note in one.origin.notes + other.origin.notes)
-    has_own_zero = is_relative(one.origin.notes + other.origin.notes)
+        return not (one.origin.is_difference_flux or other.origin.is_difference_flux)
+    has_own_zero = one.origin.is_relative_to_median or other.origin.is_relative_to_median
     return not has_own_zero or one.origin.source == other.origin.source
