@@ -1,4 +1,7 @@
-"""Validated epochs. Units and masks end here: everything downstream sees plain float64."""
+"""The `LightCurve` class, which checks and cleans epochs, and the functions that work on one.
+
+Units and masks end here: all later code sees plain float64 arrays.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -32,6 +35,8 @@ MAGNITUDE_ERROR_LIMIT = 9.0
 # A survey has a handful of such marks; more distinct values than this are measurements.
 _MOST_DISTINCT_MARKS = 5
 _MARK_SCATTER = 3.0
+# The share of the epochs that may be exact copies, or out of range, before it is suspicious.
+_MOST_ODD_SHARE = 0.1
 # From a star that approaches at 3,000 km/s to beyond the farthest galaxy known.
 _REDSHIFT_RANGE = (-0.01, 20.0)
 
@@ -91,7 +96,7 @@ class LightCurve:
     rows: Ints
     dropped: dict[str, int]
     instrument: Any = ""
-    #: The epochs before any `Origin.conversion`, which only an update has the reader keep.
+    #: The epochs before any `Origin.conversion`. The reader keeps them only during an update.
     _measured: "LightCurve | None" = None
 
     def __init__(
@@ -110,6 +115,7 @@ class LightCurve:
         self.band = band
         self.redshift = redshift
         self.origin = Origin()
+
         check_same_order({"time": time, "value": value, "error": error, "instrument": instrument})
         days = as_days("time", time)
         values, errors, self.unit = in_one_unit(value, error, unit)
@@ -119,20 +125,21 @@ class LightCurve:
                 f"not {len(days)}, {len(values)} and {len(errors)}"
             )
         check_epoch_count(len(days))
+
         kept, self.dropped = _usable_rows(days, values, errors, is_flux=self.is_flux)
         self.rows = read_only(kept[np.argsort(days[kept], kind="stable")])
         self.time = read_only(days[self.rows])
         self.value = read_only(values[self.rows])
         self.error = read_only(errors[self.rows])
         self.instrument = _instruments(instrument, len(days), self.rows)
-        dtype = getattr(time, "dtype", None)
-        is_single = getattr(dtype, "kind", "") == "f" and getattr(dtype, "itemsize", 8) <= 4
-        if is_single and (doubt := float32_doubt(self.time)):
+
+        if _is_single_precision(time) and (doubt := float32_doubt(self.time)):
             warn(doubt)
-        if (copies := len(copies_among(self.time, self.value, self.error)[0])) > 0.1 * len(self):
+        copies, _ = copies_among(self.time, self.value, self.error)
+        if len(copies) > _MOST_ODD_SHARE * len(self):
             warn(
-                f"{copies} of {len(self)} epochs are exact copies of others, which raises σ and "
-                "shortens τ; read_light_curve drops them from a table"
+                f"{len(copies)} of {len(self)} epochs are exact copies of others, which raises σ "
+                "and shortens τ; read_light_curve drops them from a table"
             )
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -171,7 +178,13 @@ class LightCurve:
         )
 
 
+def _is_single_precision(array: Any) -> bool:
+    dtype = getattr(array, "dtype", None)
+    return getattr(dtype, "kind", "") == "f" and getattr(dtype, "itemsize", 8) <= 4
+
+
 def _instruments(given: Any, count: int, kept: Ints) -> Any:
+    """Return one instrument's name, or an array with the name of each kept epoch."""
     if isinstance(given, str) or np.ndim(given) == 0:
         return "" if given is None else str(given)
     if np.shape(given) != (count,):
@@ -181,8 +194,11 @@ def _instruments(given: Any, count: int, kept: Ints) -> Any:
 
 def some_epochs(lc: LightCurve, chosen: Any) -> LightCurve:
     """Return a copy that has only the epochs that a mask or an array of positions selects."""
-    names = ["time", "value", "error", "rows"] + ["instrument"] * (np.ndim(lc.instrument) > 0)
-    some = replaced(lc, **{name: read_only(getattr(lc, name)[chosen]) for name in names})
+    names = ["time", "value", "error", "rows"]
+    if np.ndim(lc.instrument) > 0:
+        names.append("instrument")
+    arrays = {name: read_only(getattr(lc, name)[chosen]) for name in names}
+    some = replaced(lc, **arrays)
     if lc.origin.joined:
         some.origin = from_inputs(lc.origin, inputs_of(lc), input_of_each_epoch(lc)[chosen])
     return some
@@ -195,12 +211,13 @@ def inputs_of(lc: LightCurve) -> list[str]:
 
 def input_of_each_epoch(lc: LightCurve) -> Ints:
     """Return each epoch's place in `inputs_of`."""
-    places, lengths = np.array(lc.origin.runs or [(0, len(lc))], dtype=np.int64).T
+    runs = lc.origin.runs or [(0, len(lc))]
+    places, lengths = np.array(runs, dtype=np.int64).T
     return np.repeat(places, lengths)
 
 
 def from_inputs(origin: Origin, inputs: Sequence[str], places: Ints) -> Origin:
-    """Return an origin that has these `inputs_of`, and these places as `input_of_each_epoch`."""
+    """Return an origin whose epochs came from `inputs`. `places` gives each epoch's input."""
     if len(inputs) == 1:
         return replace(origin, joined=(), runs=())
     starts = np.flatnonzero(np.diff(places, prepend=-1))
@@ -220,9 +237,10 @@ def copies_among(time: Floats, value: Floats, error: Floats) -> tuple[Ints, Ints
 
 
 def is_redshift(z: Any) -> Any:
-    """Tell a redshift, or each of an array, from the marks for none: -0.999, 9.999, 99, NaN."""
+    """Whether `z`, or each of an array, is a redshift and no placeholder such as 9.999 or 99."""
     is_nines = (np.abs(z - 9.99) < 1e-5) | (np.abs(z - 9.9) < 1e-5) | ((z > 9.998) & (z < 10))
-    return (z > _REDSHIFT_RANGE[0]) & (z < _REDSHIFT_RANGE[1]) & np.logical_not(is_nines)
+    lowest, highest = _REDSHIFT_RANGE
+    return (z > lowest) & (z < highest) & np.logical_not(is_nines)
 
 
 def label(lc: LightCurve) -> str:
@@ -239,14 +257,16 @@ def describe_dropped(dropped: Mapping[str, int]) -> str:
 def with_epochs(
     lc: LightCurve, like: Any, time: Floats, value: Floats, error: Floats
 ) -> LightCurve:
-    """Return a curve of other epochs, which are labelled as the epochs `like` of `lc` are."""
-    arrays = {"time": time, "value": value, "error": error}
-    return replaced(some_epochs(lc, like), **{name: read_only(x) for name, x in arrays.items()})
+    """Return a curve of new epochs, with the rows and instruments of the epochs `like` of `lc`."""
+    labelled = some_epochs(lc, like)
+    return replaced(labelled, time=read_only(time), value=read_only(value), error=read_only(error))
 
 
 def without_faults(faults: Mapping[str, Bools]) -> tuple[Bools, dict[str, int]]:
-    """Return the rows that have no fault, and the count of the others under their first one."""
-    keep, dropped = np.ones(len(next(iter(faults.values()))), dtype=bool), {}
+    """Return a mask of the rows without a fault, and count each other row under its first."""
+    n_rows = len(next(iter(faults.values())))
+    keep = np.ones(n_rows, dtype=bool)
+    dropped = {}
     for reason, faulty in faults.items():
         if count := int(np.count_nonzero(faulty & keep)):
             dropped[reason] = count
@@ -277,37 +297,53 @@ def _unit_of(data: Any) -> Any:
 
 
 def in_one_unit(value: Any, error: Any, name: str | None) -> tuple[Floats, Floats, str]:
-    """Strip the units of `value` and `error`; a plain number is in mag or the other's unit."""
+    """Return values and errors as plain numbers in one unit, and the name of that unit.
+
+    `name` is the unit that the user gave, if any. Where only one of `value` and `error` has a unit,
+    it holds for both. Where nothing gives one, it is mag.
+    """
     values = as_floats("value", value)
     if np.isscalar(error) or getattr(error, "ndim", 1) == 0:
         errors = np.repeat(as_floats("error", np.ravel(error)), len(values))
     else:
         errors = as_floats("error", error)
-    value_unit, error_unit = _unit_of(value), _unit_of(error)
+
     if name is not None:
         name = str(name).strip()
-    in_milli = name == "mmag"
-    name = "mag" if name and _MAGNITUDE_NAME.fullmatch(name) else name
+    units_per_mag = 1000 if name == "mmag" else 1
+    if name and _MAGNITUDE_NAME.fullmatch(name):
+        name = "mag"
+
+    value_unit = _unit_of(value)
+    error_unit = _unit_of(error)
     if value_unit is None and error_unit is None:
-        return values / (1000 if in_milli else 1), errors / (1000 if in_milli else 1), name or "mag"
-    if value_unit is None:  # errors in mmag do not put the values in mmag
-        in_magnitudes = _magnitudes_per_unit(error_unit)
+        return values / units_per_mag, errors / units_per_mag, name or "mag"
+    if value_unit is None:
         value_unit = error_unit
-        values = values / (in_magnitudes or 1)
-    error_unit = value_unit if error_unit is None else error_unit
-    to_mag, error_to_mag = _magnitudes_per_unit(value_unit), _magnitudes_per_unit(error_unit)
-    if to_mag and error_to_mag:
-        values, errors, own_name = values * to_mag, errors * error_to_mag, "mag"
-    else:
-        try:
-            errors, own_name = errors * float(error_unit.to(value_unit)), str(value_unit)
-        except (TypeError, ValueError) as cause:
-            raise QuasarmixError(
-                f"value is in {value_unit} but error is in {error_unit}"
-            ) from cause
-    if name not in (None, own_name) and (name != "flux" or own_name == "mag"):
+        # Errors in mmag do not put the values in mmag.
+        values = values / (_magnitudes_per_unit(error_unit) or 1)
+    if error_unit is None:
+        error_unit = value_unit
+
+    values, errors, unit = _in_common_unit(values, errors, value_unit, error_unit)
+    is_flux_as_stated = name == "flux" and unit != "mag"
+    if name not in (None, unit) and not is_flux_as_stated:
         raise QuasarmixError(f"unit={name!r} contradicts the values' own unit, {value_unit}")
-    return values, errors, own_name
+    return values, errors, unit
+
+
+def _in_common_unit(
+    values: Floats, errors: Floats, value_unit: Any, error_unit: Any
+) -> tuple[Floats, Floats, str]:
+    """Convert both to mag if they are magnitudes, or else the errors to the unit of the values."""
+    value_to_mag = _magnitudes_per_unit(value_unit)
+    error_to_mag = _magnitudes_per_unit(error_unit)
+    if value_to_mag and error_to_mag:
+        return values * value_to_mag, errors * error_to_mag, "mag"
+    try:
+        return values, errors * float(error_unit.to(value_unit)), str(value_unit)
+    except (TypeError, ValueError) as cause:
+        raise QuasarmixError(f"value is in {value_unit} but error is in {error_unit}") from cause
 
 
 def _usable_rows(
@@ -328,12 +364,14 @@ def _usable_rows(
 
 def _refuse_flux_as_magnitudes(value: Floats, error: Floats, out_of_range: Bools) -> None:
     advice = "If they are flux, say so: unit='flux' for arrays, flux=True or --flux for a file"
-    if 2 * np.count_nonzero((error > 0) & (error < _SMALLEST_MAGNITUDE_ERROR)) > len(error):
+    is_tiny = (error > 0) & (error < _SMALLEST_MAGNITUDE_ERROR)
+    if 2 * np.count_nonzero(is_tiny) > len(error):
         raise QuasarmixError(
             f"the values are not magnitudes: most errors are below {_SMALLEST_MAGNITUDE_ERROR:g}. "
             + advice
         )
-    if np.count_nonzero(out_of_range) <= max(_MOST_DISTINCT_MARKS, 0.1 * len(value)):
+
+    if np.count_nonzero(out_of_range) <= max(_MOST_DISTINCT_MARKS, _MOST_ODD_SHARE * len(value)):
         return
     # Marks such as -99.99 scatter where an extinction correction was applied to them too.
     near_100 = np.abs(np.abs(value) - 100) < _MARK_SCATTER
@@ -346,10 +384,11 @@ def _refuse_flux_as_magnitudes(value: Floats, error: Floats, out_of_range: Bools
 
 
 def float32_doubt(days: Floats, days_per_unit: float = 1.0) -> str:
-    """Say so if times that were float32 have lost a tenth of a typical short gap."""
+    """Return a warning if float32 rounds the times by over a tenth of a short gap, else ""."""
     if len(days) < 2:
         return ""
-    resolution = days_per_unit * float(np.spacing(np.float32(np.abs(days).max() / days_per_unit)))
+    largest_stored = np.float32(np.abs(days).max() / days_per_unit)
+    resolution = days_per_unit * float(np.spacing(largest_stored))
     short_gap = float(np.quantile(np.diff(days), 0.25))
     if resolution <= 0.1 * short_gap:
         return ""
