@@ -66,13 +66,17 @@ def has_relative_values(details: Mapping[str, Any]) -> bool:
 
 
 def stored_id_columns(details: Mapping[str, Any], columns_text: str) -> set[str]:
-    """Return the columns that named a row's object. `columns_text` is its summary's ``columns``."""
+    """Return the column that named a row's object, if all of its inputs that have one agree.
+
+    `columns_text` is the ``columns`` of the row's summary.
+    """
     curves = details.get("curves", [details])
     columns = [curve["columns"] for curve in curves if "columns" in curve]
     if not columns:
         # A row that was not fitted has its columns only as text, such as "time=mjd, id=oid".
         return set(re.findall(r"\bid=([^,;]+)", columns_text))
-    return {by_role["id"] for by_role in columns if "id" in by_role}
+    names = {by_role["id"] for by_role in columns if "id" in by_role}
+    return names if len(names) == 1 else set()
 
 
 def _facts_of(origin: Origin) -> dict[str, Any]:

@@ -236,6 +236,6 @@ def test_later_epochs_add_their_facts():
 def test_id_columns_come_from_the_details_where_a_row_has_them():
     assert stored_id_columns({"columns": {"id": "name, short"}}, "reworded") == {"name, short"}
     assert stored_id_columns({"columns": {"time": "id=3"}}, "time=id=3") == set()
-    curves = [{"columns": {"id": "oid"}}, {"columns": {"id": "id"}}, {"columns": {}}]
-    assert stored_id_columns({"curves": curves}, "id=oid|id") == {"oid", "id"}
+    curves = [{"columns": {"id": "oid"}}, {"columns": {"id": "oid"}}, {"columns": {}}]
+    assert stored_id_columns({"curves": curves}, "reworded") == {"oid"}
     assert stored_id_columns({"source": "a.csv"}, "time=mjd, id=oid") == {"oid"}
