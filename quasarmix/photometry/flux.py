@@ -1,4 +1,4 @@
-"""Flux to magnitudes and back."""
+"""Units of flux and of magnitude, and the conversion between the two."""
 
 import math
 import re
@@ -8,8 +8,11 @@ import numpy as np
 from quasarmix.core.arrays import Floats
 from quasarmix.tables import converted
 
+#: The error in magnitudes that a relative error of 1 in flux makes.
 MAG_PER_LN_FLUX = 2.5 / math.log(10)
+#: The AB magnitude of 1 µJy.
 MICROJANSKY_ZERO_POINT = 23.9
+_NANOMAGGY_ZERO_POINT = 22.5
 _MICROJANSKY_PER_UNIT = {"Jy": 1e6, "mJy": 1e3, "uJy": 1.0, "µJy": 1.0, "μJy": 1.0, "nJy": 1e-3}
 _LINEAR_UNIT = re.compile(
     r"jy|erg|\bW\b|flux|count|\b(?:ct|ph|adu|dn|e-|ppm)|electron|mgy|magg|/ ?s|%", re.IGNORECASE
@@ -26,14 +29,16 @@ def is_linear(unit: str) -> bool:
 
 def magnitudes_per(unit: str) -> float | None:
     """Return 1 for mag and ABmag, 0.001 for mmag, and None for anything else."""
-    found = _MAGNITUDE_UNIT.fullmatch(unit.lower())
-    return None if not found else 0.001 if found["milli"] else 1.0
+    match = _MAGNITUDE_UNIT.fullmatch(unit.lower())
+    if not match:
+        return None
+    return 0.001 if match["milli"] else 1.0
 
 
 def ab_zero_point(unit: str) -> float | None:
     """Return the AB magnitude of unit flux, if `unit` is a flux density."""
     if unit.lower() in ("nmgy", "nanomaggy", "nanomaggies"):
-        return 22.5
+        return _NANOMAGGY_ZERO_POINT
     scale = _MICROJANSKY_PER_UNIT.get(unit)
     if scale is None and ("Jy" in unit or "Hz" in unit):
         scale = converted(unit, "uJy")
@@ -41,10 +46,12 @@ def ab_zero_point(unit: str) -> float | None:
 
 
 def is_well_detected(flux: Floats, error: Floats) -> bool:
-    """Whether the logarithm keeps the errors near Gaussian and loses at most a rare glitch."""
-    ratio = flux / error
+    """Whether flux can become magnitudes with near-Gaussian errors and almost no lost epochs."""
+    signal_to_noise = flux / error
     return bool(
-        np.mean(ratio >= 5) >= 0.5 and np.mean(ratio >= 3) >= 0.95 and np.mean(ratio > 0) >= 0.99
+        np.mean(signal_to_noise >= 5) >= 0.5
+        and np.mean(signal_to_noise >= 3) >= 0.95
+        and np.mean(signal_to_noise > 0) >= 0.99
     )
 
 

@@ -1,4 +1,4 @@
-"""What a user can say about how to read."""
+"""The options that say how to read a light curve from a table."""
 
 from dataclasses import asdict, dataclass
 from numbers import Integral
@@ -46,11 +46,15 @@ class ReadOptions:
             if not isinstance(value, str):
                 whole_number(name, abs(value), minimum=0)  # refuses one too long to print
             is_position = name in _COLUMN_OPTIONS and not isinstance(value, str)
-            object.__setattr__(self, name, int(value) if is_position else str(value).strip())
+            normalised = int(value) if is_position else str(value).strip()
+            object.__setattr__(self, name, normalised)
+
         for name in ("flux", "quality_cuts"):
-            if getattr(self, name) not in (True, False):
-                raise QuasarmixError(f"{name} must be True or False, not {getattr(self, name)!r}")
-            object.__setattr__(self, name, bool(getattr(self, name)))
+            value = getattr(self, name)
+            if value not in (True, False):
+                raise QuasarmixError(f"{name} must be True or False, not {value!r}")
+            object.__setattr__(self, name, bool(value))
+
         if self.time_unit is not None:
             one_of("time_unit", self.time_unit, TIME_UNITS)
 
@@ -65,5 +69,5 @@ class ReadOptions:
         return self.id_column is not None
 
     def keeps_measured(self) -> bool:
-        """Whether a curve in another unit than its input's also holds the input's values."""
+        """Whether a curve that is converted to another unit also keeps its input's values."""
         return False

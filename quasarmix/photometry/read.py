@@ -1,4 +1,4 @@
-"""The entry points of reading."""
+"""The functions that read light curves from a file or from a table in memory."""
 
 import os
 from pathlib import Path
@@ -85,25 +85,9 @@ def read_light_curve(
         flux=flux,
         quality_cuts=quality_cuts,
     )
-    found = _curves(source, options)
-    # A curve with faulty data still counts: the user may have meant that one.
-    candidates = [each for each in found if isinstance(each, LightCurve) or not each.too_few]
-    if len(candidates) > 1:
-        objects = dict.fromkeys(each.object_id for each in candidates)
-        bands = dict.fromkeys(each.band for each in candidates)
-        counts = []
-        example = {}
-        if len(objects) > 1:
-            counts.append(f"{len(objects):,} objects ({listed(objects)})")
-            example["object_id"] = candidates[0].object_id
-        if len(bands) > 1:
-            counts.append(f"{len(bands):,} bands ({listed(bands)})")
-            example["band"] = candidates[0].band
-        raise QuasarmixError(
-            f"{_name_of(source)} has {' and '.join(counts)}: choose one, for example with "
-            f"{spelled_with(**example)}, or use read_light_curves"
-        )
-    return _usable(found)[0]
+    entries = _curves(source, options)
+    _refuse_several(entries, source)
+    return _usable(entries)[0]
 
 
 def read_light_curves(
@@ -155,7 +139,7 @@ def read_light_curves(
 
 
 def curves_from_file(path: PathLike, options: ReadOptions) -> list[Entry]:
-    """Return a file's curves; one that is empty or at fault is `Rejected` and stops nothing."""
+    """Return a file's curves, with a `Rejected` in place of each that is empty or faulty."""
     source = os.fspath(path)
     with naming(source):
         file = Path(source).expanduser()
@@ -166,9 +150,10 @@ def curves_from_file(path: PathLike, options: ReadOptions) -> list[Entry]:
 def curves_from_table(
     table: Any, options: ReadOptions, *, source: str, default_id: str
 ) -> list[Entry]:
-    """Return a table's curves, likewise. `default_id` names the object if no column does."""
+    """Do as `curves_from_file` for a table. `default_id` names the object if no column does."""
     with naming(source):
-        return curves_of(columns_of(table, SoughtPhotometry(options)), options, source, default_id)
+        columns = columns_of(table, SoughtPhotometry(options))
+        return curves_of(columns, options, source, default_id)
 
 
 def _name_of(source: Any) -> str:
@@ -181,22 +166,50 @@ def _curves(source: Any, options: ReadOptions) -> list[Entry]:
     return curves_from_table(source, options, source=_name_of(source), default_id="")
 
 
-def _usable(found: list[Entry]) -> list[LightCurve]:
-    """Return the curves, warning of the rest; raise if there are none."""
-    curves = [each for each in found if isinstance(each, LightCurve)]
-    failures = [each for each in found if isinstance(each, Rejected)]
+def _refuse_several(entries: list[Entry], source: Any) -> None:
+    """Ask the user to choose, if there is more than one curve that they may have meant."""
+    # A curve with faulty data still counts: the user may have meant that one.
+    candidates = [entry for entry in entries if isinstance(entry, LightCurve) or not entry.too_few]
+    if len(candidates) <= 1:
+        return
+
+    objects = dict.fromkeys(entry.object_id for entry in candidates)
+    bands = dict.fromkeys(entry.band for entry in candidates)
+    counts = []
+    example = {}
+    if len(objects) > 1:
+        counts.append(f"{len(objects):,} objects ({listed(objects)})")
+        example["object_id"] = candidates[0].object_id
+    if len(bands) > 1:
+        counts.append(f"{len(bands):,} bands ({listed(bands)})")
+        example["band"] = candidates[0].band
+    raise QuasarmixError(
+        f"{_name_of(source)} has {' and '.join(counts)}: choose one, for example with "
+        f"{spelled_with(**example)}, or use read_light_curves"
+    )
+
+
+def _usable(entries: list[Entry]) -> list[LightCurve]:
+    """Return the curves and warn of the rejected entries. Raise an error if all are rejected."""
+    curves = [entry for entry in entries if isinstance(entry, LightCurve)]
+    failures = [entry for entry in entries if isinstance(entry, Rejected)]
     if not failures:
         return curves
-    failures.sort(key=lambda each: each.too_few)
-    if len(found) == 1:
-        reasons = failures[0].message
-    else:
-        reasons = "; ".join(
-            f"{each.message} [{' '.join(filter(None, (each.object_id, each.band)))}]"
-            for each in failures[:_MOST_REASONS]
-        )
-        reasons += "; ..." * (len(failures) > _MOST_REASONS)
+
+    failures.sort(key=lambda failure: failure.too_few)
+    reasons = failures[0].message if len(entries) == 1 else _list_of_reasons(failures)
     if not curves:
-        raise (TooFewEpochsError if failures[0].too_few else QuasarmixError)(reasons)
-    warn(f"left out {len(failures):,} of {len(found):,} light curves: {reasons}")
+        error_class = TooFewEpochsError if failures[0].too_few else QuasarmixError
+        raise error_class(reasons)
+    warn(f"left out {len(failures):,} of {len(entries):,} light curves: {reasons}")
     return curves
+
+
+def _list_of_reasons(failures: list[Rejected]) -> str:
+    reasons = []
+    for failure in failures[:_MOST_REASONS]:
+        name = " ".join(filter(None, (failure.object_id, failure.band)))
+        reasons.append(f"{failure.message} [{name}]")
+    if len(failures) > _MOST_REASONS:
+        reasons.append("...")
+    return "; ".join(reasons)

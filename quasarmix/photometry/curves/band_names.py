@@ -15,6 +15,7 @@ from ..roles.usual_names import SURVEY_PREFIXES, band_spelling, is_band, plain_b
 # "bok_i_ccd3", "gSDSS" and "SDSSg" each have a band among their words.
 _WORD = re.compile(r"[Ff]\d{3}(?:[WMNwmn]|LP|lp)|[Ww][1-4]|[A-Z][a-z]+|[A-Z]+|[a-z]+")
 _SPACE_TELESCOPE_FILTER = re.compile(r"f\d{3}(?:[wmn]|lp)", re.IGNORECASE)
+# A comment such as "filter: g".
 _STATED = re.compile(r"\b(?:filter|band|passband|bandpass)\s*[:=]\s*['\"]?([\w-]+)['\"]?\s*$", re.I)
 # Between words, and not the sign or the dash of numbers.
 _SEPARATORS = re.compile(r"(?<=[^\W\d_])[-_ ]+|[-_ ]+(?=[^\W\d_])")
@@ -23,19 +24,23 @@ _FLAG_NAME = re.compile("qual|flag|flg|grade|status|type|class|mode|phqual|valid
 
 
 def plain_bands(labels: Labels, numbered: Mapping[str, str]) -> Labels:
-    """Give bands their plain names, except where ZTF_g and PS1_g would become one."""
+    """Give bands their plain names, except where ZTF_g and PS1_g would become one.
+
+    `numbered` has the plain names of a survey's codes, such as g for 1.
+    """
     plain = {name: plain_band(name, numbered) for name in labels.names}
     spellings = defaultdict(list)
     for name in labels.names:
         spellings[_identity(name, plain[name])].append(name)
-    kinds = Counter(plain[names[0]] for names in spellings.values())
+    filters_per_name = Counter(plain[names[0]] for names in spellings.values())
+
     renamed = {}
     for names in spellings.values():
-        # The same one whatever the order of the rows.
-        first = min(names)
+        # The alphabet chooses the spelling, so that the order of the rows does not matter.
+        spelling = min(names)
         for name in names:
-            is_plain = kinds[plain[name]] == 1 or name in numbered
-            renamed[name] = plain[first] if is_plain else first
+            is_unambiguous = filters_per_name[plain[name]] == 1 or name in numbered
+            renamed[name] = plain[spelling] if is_unambiguous else spelling
     return tidy_labels(labels.codes, [renamed[name] for name in labels.names])
 
 
@@ -47,8 +52,9 @@ def _identity(label: str, plain: str) -> tuple[str, str]:
     if spelling.lower() == f"z{plain}":
         return plain, "ztf"
     system = _SYSTEM.search(spelling)
-    prime = "'" if spelling.endswith(("'", "′")) else ""
-    return plain, system[0].lower() if system else prime
+    if system:
+        return plain, system.group().lower()
+    return plain, "'" if spelling.endswith(("'", "′")) else ""
 
 
 def matching(wanted: str, bands: list[str], numbered: Mapping[str, str]) -> list[str]:
@@ -64,15 +70,17 @@ def matching(wanted: str, bands: list[str], numbered: Mapping[str, str]) -> list
 def doubt_of_left_out(wanted: str, left_out: Collection[str]) -> str:
     """Say so if some of the labels that were not read seem to be of the wanted band too."""
     forms = {wanted.lower() + prime for prime in ("", "p", "prime")}
-    alike = [
-        label
-        for label in left_out
-        if forms & {word.lower() for word in (plain_band(label, {}), *_WORD.findall(label))}
-    ]
+    alike = []
+    for label in left_out:
+        words = (plain_band(label, {}), *_WORD.findall(label))
+        if any(word.lower() in forms for word in words):
+            alike.append(label)
+    if not alike:
+        return ""
     return (
         f"the rows labelled {listed(alike)} may be of band {wanted} too, and are left out; "
         "to fit them together give them one label"
-    ) * bool(alike)
+    )
 
 
 def doubt_of_titles(titles: Collection[str]) -> str:
@@ -97,8 +105,11 @@ def check_unnamed_band(
                 f"there is no band {wanted!r}: {place} says {band}; to read it all the same, "
                 f"leave out {spelled('band')}"
             )
-    *start, last = re.split(r"[\W_]+", id_from_path(source))
-    if start and _is_known(last) and _is_known(wanted) and not matching(wanted, [last], {}):
+
+    words = re.split(r"[\W_]+", id_from_path(source))
+    last = words[-1]
+    ends_in_band = len(words) > 1 and _is_known(last)
+    if ends_in_band and _is_known(wanted) and not matching(wanted, [last], {}):
         return f"the file is read as band {wanted}, but its name ends in {last}"
     return ""
 
@@ -110,14 +121,23 @@ def _is_known(band: str) -> bool:
 def _bands_named(
     table: Columns, layout: Layout, unused: Collection[int]
 ) -> Iterator[tuple[str, str]]:
+    """Yield each band that the table names outside a band column, and where it does so."""
     value = layout.series[0].value
-    words = _WORD.findall(split_unit(layout.names[value])[0])
-    if len(bands := list(filter(_is_known, words))) == 1 < len(words):
+    value_name, _ = split_unit(layout.names[value])
+    words = _WORD.findall(value_name)
+    bands = [word for word in words if _is_known(word)]
+    if len(bands) == 1 and len(words) > 1:
         yield bands[0], f"the name {table.names[value]}"
+
     for line in table.preamble:
-        if (stated := _STATED.search(line)) and _is_known(stated[1]):
+        stated = _STATED.search(line)
+        if stated and _is_known(stated[1]):
             yield stated[1], f"the line {line.strip()[:40]!r}"
+
     for column in unused:
-        labels = None if _FLAG_NAME.search(key(table.names[column])) else table.words(column)
-        if labels and len(named := list(filter(None, labels.names))) == 1 and _is_known(named[0]):
-            yield named[0], f"the column {table.names[column]}"
+        if _FLAG_NAME.search(key(table.names[column])):
+            continue
+        labels = table.words(column)
+        texts = [name for name in labels.names if name] if labels else []
+        if len(texts) == 1 and _is_known(texts[0]):
+            yield texts[0], f"the column {table.names[column]}"

@@ -1,4 +1,4 @@
-"""A table to one light curve for each object and band."""
+"""Split a table into one light curve for each object and band."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -39,6 +39,7 @@ def curves_of(table: Columns, options: ReadOptions, source: str, default_id: str
     table, layout = recognised(table, options, source)
     if not table.n_rows and (table.lengths is None or not len(table.lengths)):
         raise TooFewEpochsError("there is a header but no rows of data")
+
     positions = positions_in(table, layout.names)
     objects = objects_of(table, layout, options, table.object_id or default_id, positions)
     names = objects.labels.names
@@ -46,24 +47,26 @@ def curves_of(table: Columns, options: ReadOptions, source: str, default_id: str
         raise QuasarmixError(
             f"there is no object {options.object_id!r}; the objects are {listed(names)}"
         )
+
     builder = _Builder(table, layout, options, source, objects, positions)
-    return [
-        curve
-        for object_id, rows in _groups(objects.labels)
-        if options.object_id in (None, object_id)
-        for curve in builder.curves(object_id, rows, default_id)
-    ]
+    entries = []
+    for object_id, rows in _groups(objects.labels):
+        if options.object_id in (None, object_id):
+            entries += builder.curves(object_id, rows, default_id)
+    return entries
 
 
 def _groups(labels: Labels) -> Iterator[tuple[str, Ints]]:
-    """Yield each label with its rows, in order of first appearance; those with none come last."""
+    """Yield each label with its rows, in order of first appearance. Unused labels come last."""
     if len(labels.names) == 1:
         yield labels.names[0], np.arange(len(labels.codes))
         return
     order = np.argsort(labels.codes, kind="stable")
     ends = np.cumsum(np.bincount(labels.codes, minlength=len(labels.names)))
-    groups = zip(labels.names, np.split(order, ends[:-1]), strict=True)
-    yield from sorted(groups, key=lambda group: group[1][0] if len(group[1]) else len(order))
+    groups = np.split(order, ends[:-1])
+    first_rows = [rows[0] if len(rows) else len(order) for rows in groups]
+    for code in sorted(range(len(groups)), key=first_rows.__getitem__):
+        yield labels.names[code], groups[code]
 
 
 class _Builder:
@@ -78,57 +81,86 @@ class _Builder:
         objects: Objects,
         positions: Positions | None,
     ) -> None:
-        self._table, self._layout, self._options = table, layout, options
+        self._table = table
+        self._layout = layout
+        self._options = options
         self._source = source
         self._id_column = objects.column
         self._has_several_objects = len(objects.labels.names) > 1
         self._notes = table.notes + objects.notes
+        #: A warning about how the bands were named, for every curve of the table.
         self._doubt = ""
-        used = layout.epoch_columns
-        unused = sorted({*range(len(table.names))} - used - {layout.band, layout.id})
+
+        used = {*layout.epoch_columns, layout.band, layout.id}
+        unused = [column for column in range(len(table.names)) if column not in used]
         self._instruments = Instruments(table, layout, options, unused)
         self._merged = Merged(table, layout, options, unused, objects, positions)
-        self._row_bands: Labels | None = None
-        labels = bands_in_ids(table, layout) if layout.band is None else table.labels(layout.band)
-        if labels is None and self._instruments.blocks_are_bands and options.band_column is None:
-            labels = table.blocks
-            if labels and not options.keeps_instruments:
-                self._doubt = doubt_of_titles(labels.names)
-        if labels and any(labels.names):
-            self._row_bands = plain_bands(labels, layout.survey.bands)
-            self._series = dict.fromkeys(self._row_bands.names, layout.series[0])
-        else:
-            own = plain_band(table.band, {})
-            self._series = {series.measure.band or own: series for series in layout.series}
-            if list(self._series) == [""] and options.band:
-                if options.band_column is None:
-                    self._doubt = check_unnamed_band(options.band, table, layout, unused, source)
-                self._series = {options.band: layout.series[0]}
-                self._notes += (f"the input names no band, so it is taken to be {options.band}",)
-        wanted = list(self._series)
+
+        #: Each row's band, or None if every row is of every band.
+        self._row_bands = self._bands_of_rows()
+        self._series_of_band = self._series_by_band(unused)
+        wanted = list(self._series_of_band)
         if options.band:
             wanted = matching(options.band, wanted, layout.survey.bands)
         self._wanted = set(wanted)
-        self._split = self._wanted | {""}
-        by_value = {self._series[band].value: self._series[band] for band in wanted}
+
         limits = Limits(table, layout.names, unused)
-        self._readers = {
-            value: (Epochs(table, layout, series, options, limits), self._origin(series))
-            for value, series in by_value.items()
-        }
+        #: The parsed columns and the origin of each wanted series, by its column of values.
+        self._readers: dict[int, tuple[Epochs, Origin]] = {}
+        wanted_series = [self._series_of_band[band] for band in wanted]
+        for series in {series.value: series for series in wanted_series}.values():
+            epochs = Epochs(table, layout, series, options, limits)
+            self._readers[series.value] = (epochs, self._origin(series))
+
+    def _bands_of_rows(self) -> Labels | None:
+        """Return each row's band, from a column, from the survey's IDs or from blocks of rows."""
+        if self._layout.band is None:
+            labels = bands_in_ids(self._table, self._layout)
+        else:
+            labels = self._table.labels(self._layout.band)
+
+        may_use_blocks = self._instruments.blocks_are_bands and self._options.band_column is None
+        if labels is None and may_use_blocks:
+            labels = self._table.blocks
+            if labels and not self._options.keeps_instruments:
+                self._doubt = doubt_of_titles(labels.names)
+
+        if labels and any(labels.names):
+            return plain_bands(labels, self._layout.survey.bands)
+        return None
+
+    def _series_by_band(self, unused: list[int]) -> dict[str, Series]:
+        """Return the columns of each band. A lone unnamed band gets the name that was asked for."""
+        table = self._table
+        layout = self._layout
+        if self._row_bands is not None:
+            return dict.fromkeys(self._row_bands.names, layout.series[0])
+
+        band_of_table = plain_band(table.band, {})
+        by_band = {series.measure.band or band_of_table: series for series in layout.series}
+        asked = self._options.band
+        if not asked or list(by_band) != [""]:
+            return by_band
+
+        if self._options.band_column is None:
+            self._doubt = check_unnamed_band(asked, table, layout, unused, self._source)
+        self._notes += (f"the input names no band, so it is taken to be {asked}",)
+        return {asked: layout.series[0]}
 
     def _origin(self, series: Series) -> Origin:
-        band = self._layout.band if self._row_bands else None
         roles = {
             "time": series.time,
             "value": series.value,
             "error": series.error,
-            "band": band,
+            "band": self._layout.band if self._row_bands else None,
             "id": self._id_column,
             "instrument": self._instruments.column if self._options.keeps_instruments else None,
         }
-        columns = {role: self._table.names[at] for role, at in roles.items() if at is not None}
-        return Origin(self._source, self._layout.survey.name, columns, self._notes)
+        names = self._table.names
+        columns = {role: names[column] for role, column in roles.items() if column is not None}
+        return Origin(
+            source=self._source, survey=self._layout.survey.name, columns=columns, notes=self._notes
+        )
 
     def curves(self, object_id: str, rows: Ints, default_id: str) -> list[Entry]:
         """Return one object's curves, or the reason why it has none."""
@@ -137,32 +169,38 @@ class _Builder:
             return [self._rejected(default_id, asked, self._why_nameless(rows))]
         if not len(rows):
             return [self._rejected(object_id, asked, "there are no epochs", too_few=True)]
+
+        n_without_band = 0
+        doubt = self._doubt
         if self._row_bands is None:
-            rows_of = dict.fromkeys(self._series, rows)
+            rows_of_band = dict.fromkeys(self._series_of_band, rows)
         else:
-            codes, names = self._row_bands.codes[rows], self._row_bands.names
-            present = dict.fromkeys(codes.tolist())
+            codes = self._row_bands.codes[rows]
+            present = {self._row_bands.names[code]: code for code in dict.fromkeys(codes.tolist())}
             if len(present) > MOST_BANDS and not asked:
-                why = self._why_too_many([names[code] for code in present])
-                return [self._rejected(object_id, asked, why)]
-            # A band that is not wanted needs only its name.
-            rows_of = {
-                names[code]: rows[codes == code] if names[code] in self._split else rows[:0]
-                for code in present
-            }
-        found: list[Entry] = []
-        unnamed = len(rows_of.pop("", ())) if self._row_bands else 0
-        left_out = [band for band in rows_of if band not in self._wanted]
-        doubt = doubt_of_left_out(asked, left_out) if asked and self._row_bands else self._doubt
-        for band, own_rows in rows_of.items():
-            if band in self._wanted:
-                found.append(self._curve(object_id, band, own_rows, unnamed, doubt))
-        if not found:
-            message = f"there is no band {asked!r}; the bands are {listed(rows_of)}"
-            if not rows_of:
-                message = f"no row has a band in {self._band_source()}; {_IGNORE_BANDS}"
-            found.append(self._rejected(object_id, asked, message, too_few=True))
-        return found
+                return [self._rejected(object_id, asked, self._why_too_many(list(present)))]
+            rows_of_band = {}
+            for band, code in present.items():
+                # A band that is not wanted needs only its name.
+                needs_rows = band in self._wanted or not band
+                rows_of_band[band] = rows[codes == code] if needs_rows else rows[:0]
+            n_without_band = len(rows_of_band.pop("", ()))
+            if asked:
+                left_out = [band for band in rows_of_band if band not in self._wanted]
+                doubt = doubt_of_left_out(asked, left_out)
+
+        entries = [
+            self._curve(object_id, band, band_rows, n_without_band, doubt)
+            for band, band_rows in rows_of_band.items()
+            if band in self._wanted
+        ]
+        if entries:
+            return entries
+        if rows_of_band:
+            why = f"there is no band {asked!r}; the bands are {listed(rows_of_band)}"
+        else:
+            why = f"no row has a band in {self._band_source()}; {_IGNORE_BANDS}"
+        return [self._rejected(object_id, asked, why, too_few=True)]
 
     def _band_source(self) -> str:
         if self._layout.band is None:
@@ -187,35 +225,46 @@ class _Builder:
         status = "too_few_points" if too_few else "unreadable"
         return Rejected(object_id, band, status, f"{self._source}: {why}", self._source)
 
-    def _curve(self, object_id: str, band: str, rows: Ints, unnamed: int, doubt: str) -> Entry:
-        epochs, origin = self._readers[self._series[band].value]
+    def _curve(
+        self, object_id: str, band: str, rows: Ints, n_without_band: int, doubt: str
+    ) -> Entry:
+        epochs, origin = self._readers[self._series_of_band[band].value]
         try:
-            lc, kept = epochs.curve(rows, object_id, band, origin)
+            lc, kept_rows = epochs.curve(rows, object_id, band, origin)
         except QuasarmixError as error:
             return self._rejected(object_id, band, str(error))
-        if unnamed and self._layout.survey.separator is None:  # any of them may be of this band
-            lc.dropped["no band"] = unnamed
+
+        # Any row without a band may be of this one, unless such rows only separate objects.
+        if n_without_band and self._layout.survey.separator is None:
+            lc.dropped["no band"] = n_without_band
         if not len(lc):
-            message = epochs.why_empty(lc.dropped)
-            return self._rejected(object_id, band, message, too_few=True)._replace(
-                dropped=lc.dropped
-            )
-        lc.instrument, notes = self._instruments.of(kept)
+            rejected = self._rejected(object_id, band, epochs.why_empty(lc.dropped), too_few=True)
+            return rejected._replace(dropped=lc.dropped)
+
+        lc.instrument, notes = self._instruments.of(kept_rows)
         if notes:
             lc.origin = replace(lc.origin, notes=lc.origin.notes + notes)
-        if doubts := (*lc.origin.warnings, *filter(None, [doubt]), *self._about_merging(lc, kept)):
+
+        doubts = lc.origin.warnings
+        if doubt:
+            doubts += (doubt,)
+        doubts += tuple(self._about_merging(lc, kept_rows))
+        if doubts:
             lc.origin = replace(lc.origin, notes=lc.origin.notes + doubts, warnings=doubts)
             warn(f"{self._source} ({label(lc)}): {'; '.join(doubts)}")
         return lc
 
     def _about_merging(self, lc: LightCurve, rows: Ints) -> Iterable[str]:
-        """A joint fit keeps instruments apart, so only what is merged within one is in doubt."""
+        """Return the warnings that a curve seems to mix several objects or instruments."""
         if not self._options.keeps_instruments or isinstance(lc.instrument, str):
             return self._merged.about(lc, rows)
-        names = np.unique(lc.instrument)
-        if len(names) > MOST_BANDS:  # far more than a joint fit takes, and it will say so
+
+        # A joint fit keeps instruments apart, so only what is merged within one is in doubt.
+        instruments = np.unique(lc.instrument)
+        if len(instruments) > MOST_BANDS:  # far more than a joint fit takes, and it will say so
             return ()
-        each = (lc.instrument == name for name in names)
-        return dict.fromkeys(
-            doubt for own in each for doubt in self._merged.about(some_epochs(lc, own), rows[own])
-        )
+        doubts: list[str] = []
+        for instrument in instruments:
+            chosen = lc.instrument == instrument
+            doubts += self._merged.about(some_epochs(lc, chosen), rows[chosen])
+        return dict.fromkeys(doubts)

@@ -20,7 +20,7 @@ _LARGE_SHARE_CUT = 0.4
 _LARGE_SHARE_OF_LIMITS = 0.25
 
 
-class Selection(NamedTuple):
+class KeptRows(NamedTuple):
     """What the cuts leave of one curve's rows."""
 
     rows: Ints
@@ -31,7 +31,8 @@ class Selection(NamedTuple):
 class Cuts:
     """The cuts of one series, worked out once for all the objects in the table.
 
-    `written_limits` are the rows whose value or error is itself written as a limit.
+    `written_limits` are the rows whose value or error is itself written as a limit, and
+    `as_written` are the values before any conversion.
     """
 
     def __init__(
@@ -65,11 +66,14 @@ class Cuts:
             reason = f"{table.names[column]} {cut.fault}"
             self._flagged[reason] = rejected | self._flagged.get(reason, False)
 
-    def select(self, rows: Ints) -> Selection:
+    def select(self, rows: Ints) -> KeptRows:
         """Apply the cuts to one curve's rows."""
         is_limit, doubts = self._limits_among(rows)
-        dropped = {UPPER_LIMIT: int(np.count_nonzero(is_limit))} if is_limit.any() else {}
+        dropped = {}
+        if is_limit.any():
+            dropped[UPPER_LIMIT] = int(np.count_nonzero(is_limit))
         measured = rows[~is_limit]
+
         is_cut = np.zeros(len(measured), dtype=bool)
         counts = {}
         for reason, flagged in self._flagged.items():
@@ -77,6 +81,7 @@ class Cuts:
                 counts[reason] = count
                 is_cut |= flagged[measured]
         kept = measured[~is_cut]
+
         if self._are_many_and_ordinary(measured[is_cut], kept, _LARGE_SHARE_CUT):
             reasons = listed(sorted(counts, key=counts.__getitem__, reverse=True))
             doubts.append(
@@ -84,22 +89,24 @@ class Cuts:
                 "rows, whose values and errors look like the others'; if the flags are not the "
                 f"survey's own, keep the rows with {spelled_with(quality_cuts=False)}"
             )
-        return Selection(kept, dropped | counts, doubts)
+        return KeptRows(kept, dropped | counts, doubts)
 
     def advice(self, dropped: dict[str, int]) -> str:
         """Say which columns or option could restore a curve that lost all of its rows."""
         advice = ""
         if UPPER_LIMIT in dropped and self._limits:
-            advice += f"; the limits are marked in {listed(self._names[at] for at in self._limits)}"
+            columns = listed(self._names[column] for column in self._limits)
+            advice += f"; the limits are marked in {columns}"
         if not self._flagged.keys().isdisjoint(dropped):
             advice += f"; to keep the flagged rows use {spelled_with(quality_cuts=False)}"
         return advice
 
     def _limits_among(self, rows: Ints) -> tuple[Bools, list[str]]:
+        """Return which of the rows are upper limits, and any warnings about that."""
         is_limit = self._written_limits[rows]
         doubts = []
-        for column, every in self._limits.items():
-            marked = every[rows]
+        for column, marked_in_table in self._limits.items():
+            marked = marked_in_table[rows]
             if not marked.any():
                 continue
             name = self._names[column]
@@ -138,6 +145,7 @@ class Cuts:
         return not len(others) or self._look_alike(usable, others)
 
     def _are_many_and_ordinary(self, dropped: Ints, kept: Ints, share: float) -> bool:
+        """Whether the dropped rows are a large `share`, and look like the kept measurements."""
         if not is_large_share(len(dropped), 0, share):
             return False
         dropped = self._usable(dropped)

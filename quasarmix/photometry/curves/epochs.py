@@ -1,4 +1,7 @@
-"""One series of a table as numbers, and one light curve from some of its rows."""
+"""Parse the time, value and error columns of a table, and build light curves from its rows.
+
+A series is one such set of columns. A table with a magnitude column for each band has several.
+"""
 
 from dataclasses import replace
 
@@ -16,7 +19,7 @@ from ..flux import is_linear, magnitudes_per
 from ..options import ReadOptions
 from ..roles.error_columns import power_of_error, side_of
 from ..roles.layout import Layout, Series
-from .cuts import Cuts
+from .cuts import Cuts, KeptRows
 from .limits import Limits
 from .times import Times
 from .units import in_fitted_unit
@@ -24,9 +27,13 @@ from .units import in_fitted_unit
 _NO_DATA_MARKS = np.array(
     [-99.0, -99.9, -99.99, -99.999, -999.0, -999.9, -999.99, -9999.0, -99999.0]
 )
+# All of those marks lie below this.
+_MARKS_BELOW = -98
 # The year 1900.
 _EARLIEST_MJD = 15_020
+# Among dates, a time below this many days stands for a missing one.
 _NEAR_ZERO = 10
+# Up to this share of a curve's rows may equal others by chance.
 _MOST_CHANCE_COPIES = 0.02
 
 
@@ -36,17 +43,23 @@ class Epochs:
     def __init__(
         self, table: Columns, layout: Layout, series: Series, options: ReadOptions, limits: Limits
     ) -> None:
-        self._table, self._series, self._options = table, series, options
+        self._table = table
         self._layout = layout
+        self._series = series
+        self._options = options
         self._input_rows = table.input_rows()
+
         self._times = Times(table, series, options, layout.names[series.time])
-        self._parsed = {series.time: self._times.parsed} | {
-            column: table.numbers(column)
-            for column in (series.value, series.error, series.other_error)
-            if column is not None
-        }
-        self._notes = list(filter(None, [series.measure.note, self._times.note]))
-        self._power = power_of_error(layout.names[series.error])
+        self._parsed = {series.time: self._times.parsed}
+        for column in (series.value, series.error, series.other_error):
+            if column is not None:
+                self._parsed[column] = table.numbers(column)
+
+        self._notes = [note for note in (series.measure.note, self._times.note) if note]
+        #: The power of the standard error that the column holds: 2 for a variance, −2 for a weight.
+        self._error_power = power_of_error(layout.names[series.error])
+        self._kind = series.measure.kind
+        self._flux_unit = series.measure.unit
         self._value, self._error = self._measurements()
         self._cuts = Cuts(
             table,
@@ -61,18 +74,22 @@ class Epochs:
 
     def _measurements(self) -> tuple[Floats, Floats]:
         """Return values and errors in one unit, and settle whether they are magnitudes."""
-        series, measure = self._series, self._series.measure
+        series = self._series
+        measure = series.measure
         value = self._parsed[series.value].values
         error = self._standard_errors()
-        self._kind, self._flux_unit = measure.kind, measure.unit
         if measure.convert:
+            further_columns = [self._table.flags(column) for column in series.needs]
             with np.errstate(all="ignore"):
-                return measure.convert(value, error, *map(self._table.flags, series.needs))
+                return measure.convert(value, error, *further_columns)
+
         unit, error_unit = self._units()
-        to_mag, error_to_mag = magnitudes_per(unit), magnitudes_per(error_unit)
+        to_mag = magnitudes_per(unit)
+        error_to_mag = magnitudes_per(error_unit)
         if to_mag and error_to_mag:
             self._kind = "mag"
             return value * to_mag, error * error_to_mag
+
         scale = 1.0 if error_unit == unit else converted(error_unit, unit)
         if scale is None:
             names = self._table.names
@@ -95,33 +112,36 @@ class Epochs:
             self._notes.append(f"the error is the mean size of {name} and {other_name}")
             # One side may have a minus sign, but on both it marks missing data.
             return np.where((error < 0) & (other < 0), error, (np.abs(error) + np.abs(other)) / 2)
-        if side_of(self._layout.names[series.error])[0] == "lower" and not (error > 0).any():
+        side, _ = side_of(self._layout.names[series.error])
+        if side == "lower" and not (error > 0).any():
             self._notes.append(f"the error is {name} without its sign")
             return np.where(_is_no_data_mark(error), error, -error)
-        if self._power != 1:
-            quantity = "a variance" if self._power > 0 else "an inverse variance"
+        if self._error_power != 1:
+            quantity = "a variance" if self._error_power > 0 else "an inverse variance"
             self._notes.append(f"{name} is read as {quantity}")
             with np.errstate(all="ignore"):
-                return np.where(error > 0, error ** (1 / self._power), error)
+                return np.where(error > 0, error ** (1 / self._error_power), error)
         return error
 
     def _units(self) -> tuple[str, str]:
         """Return the units of the value and the error, filling in those that are not stated."""
-        unit, error_unit = map(self._table.unit, (self._series.value, self._series.error))
-        if self._power != 1:
+        unit = self._table.unit(self._series.value)
+        error_unit = self._table.unit(self._series.error)
+        if self._error_power != 1:
             error_unit = ""  # a power of the value's
         kind = self._series.measure.kind
         if kind == "mag" or (kind == "unknown" and not self._options.flux):
-            unit, error_unit = (
-                each if magnitudes_per(each) or is_linear(each) else ""
-                for each in (unit, error_unit)
-            )
-            unit = unit or (error_unit if kind == "unknown" and is_linear(error_unit) else "mag")
+            unit = _unless_remark(unit)
+            error_unit = _unless_remark(error_unit)
+            if not unit:
+                has_flux_errors = kind == "unknown" and is_linear(error_unit)
+                unit = error_unit if has_flux_errors else "mag"
         elif not unit and (magnitudes_per(error_unit) or error_unit == "%"):
             unit = "flux"
         return unit or error_unit, error_unit or unit
 
     def _written_limits(self) -> Bools:
+        """Return the rows whose value or error is written as a limit, such as ">21.5"."""
         marked = np.zeros(self._table.n_rows, dtype=bool)
         for column, parsed in self._parsed.items():
             if column != self._series.time and parsed.limits is not None:
@@ -130,10 +150,9 @@ class Epochs:
 
     def why_empty(self, dropped: dict[str, int]) -> str:
         """Say that a curve lost all of its rows, with the columns that were read."""
-        series = self._series
-        time, value, error = (
-            self._table.names[column] for column in (series.time, series.value, series.error)
-        )
+        time = self._table.names[self._series.time]
+        value = self._table.names[self._series.value]
+        error = self._table.names[self._series.error]
         return (
             f"there are no usable epochs ({describe_dropped(dropped)}) with {time} as the time, "
             f"{value} as the value and {error} as the error{self._cuts.advice(dropped)}"
@@ -142,8 +161,40 @@ class Epochs:
     def curve(
         self, rows: Ints, object_id: str, band: str, origin: Origin
     ) -> tuple[LightCurve, Ints]:
-        """Return the light curve in `rows`, and its epochs' rows. The others are counted."""
+        """Return the light curve in some rows of the table, and the row of each of its epochs."""
         check_epoch_count(len(rows))
+        rows, dropped, doubts = self._usable_rows(rows)
+        measured = self._as_measured(rows, object_id, band)
+        measured.origin = replace(
+            origin,
+            notes=(*origin.notes, *self._notes),
+            zero_in_time_column=self._times.zero_in_column,
+            zeros_in_time_system=self._times.zeros_in_system,
+        )
+
+        fitted = measured
+        if len(measured):
+            doubts += self._doubts(measured, self._input_rows[rows[measured.rows]])
+            fitted = in_fitted_unit(measured, self._kind, as_flux=self._options.flux)
+        origin = replace(fitted.origin, warnings=tuple(doubts))
+
+        def finished(curve: LightCurve) -> LightCurve:
+            """Add the zero of the times, and count rows as the whole input does."""
+            return replaced(
+                curve,
+                time=read_only(curve.time + self._times.zero),
+                rows=read_only(self._input_rows[rows[curve.rows]]),
+                dropped=dropped | curve.dropped,
+                origin=origin,
+            )
+
+        lc = finished(fitted)
+        if origin.conversion and self._options.keeps_measured():
+            lc._measured = finished(measured)
+        return lc, rows[fitted.rows]
+
+    def _usable_rows(self, rows: Ints) -> KeptRows:
+        """Apply the cuts, and then drop marks for missing data and exact copies."""
         rows, dropped, doubts = self._cuts.select(rows)
 
         def without(reason: str, faulty: Bools) -> Ints:
@@ -157,9 +208,14 @@ class Epochs:
         if self._kind != "mag":
             rows = without("no-data flux", _is_no_data_mark(self._value[rows]))
         rows = without("exact copy", self._are_copies(rows))
-        value = self._series.value
-        with naming(f"column {self._table.names[value] if self._table.has_header else value + 1}"):
-            lc = LightCurve(
+        return KeptRows(rows, dropped, doubts)
+
+    def _as_measured(self, rows: Ints, object_id: str, band: str) -> LightCurve:
+        """Return the curve in the table's own unit. Its `rows` are positions in `rows`."""
+        column = self._series.value
+        column_name = self._table.names[column] if self._table.has_header else column + 1
+        with naming(f"column {column_name}"):
+            return LightCurve(
                 self._times.days[rows],
                 self._value[rows],
                 self._error[rows],
@@ -167,37 +223,18 @@ class Epochs:
                 object_id=object_id,
                 band=band,
             )
-        lc.origin = replace(
-            origin,
-            notes=(*origin.notes, *self._notes),
-            zero_in_time_column=self._times.zero_in_column,
-            zeros_in_time_system=self._times.zeros_in_system,
-        )
-        measured = lc
-        if len(lc):
-            input_rows = self._input_rows[rows[lc.rows]]
-            doubts += self._times.doubts(lc.time, input_rows)
-            doubts += quantity_doubts(lc, self._table, self._layout, self._series, self._options)
-            doubts += collapsed_errors(lc, input_rows)
-            lc = in_fitted_unit(lc, self._kind, as_flux=self._options.flux)
-        origin = replace(lc.origin, warnings=tuple(doubts))
 
-        def placed(curve: LightCurve) -> LightCurve:
-            return replaced(
-                curve,
-                time=read_only(curve.time + self._times.zero),
-                rows=read_only(self._input_rows[rows[curve.rows]]),
-                dropped=dropped | curve.dropped,
-                origin=origin,
-            )
-
-        found = placed(lc)
-        if origin.conversion and self._options.keeps_measured():
-            found._measured = placed(measured)
-        return found, rows[lc.rows]
+    def _doubts(self, lc: LightCurve, input_rows: Ints) -> list[str]:
+        """Return the warnings about a curve's times, values and errors."""
+        doubts = list(self._times.doubts(lc.time, input_rows))
+        doubts += quantity_doubts(lc, self._table, self._layout, self._series, self._options)
+        doubts += collapsed_errors(lc, input_rows)
+        return doubts
 
     def _are_copies(self, rows: Ints) -> Bools:
-        time, value, error = self._times.days[rows], self._value[rows], self._error[rows]
+        time = self._times.days[rows]
+        value = self._value[rows]
+        error = self._error[rows]
         copies, originals = copies_among(time, value, error)
         # Rounded numbers of two cameras can agree by chance. When many rows agree, they are of two
         # downloads, even if a column such as the row's number differs.
@@ -209,38 +246,52 @@ class Epochs:
 
     def _refuse_unreadable(self, rows: Ints) -> None:
         for column, parsed in self._parsed.items():
-            name, is_time = self._table.names[column], column == self._series.time
+            name = self._table.names[column]
+            is_time = column == self._series.time
             if parsed.are_dates and not is_time:
                 option = "value_column" if column == self._series.value else "error_column"
                 raise QuasarmixError(
                     f"{name} holds dates, not measurements; choose another with {spelled(option)}"
                 )
-            if parsed.unreadable is not None and len(bad := rows[parsed.unreadable[rows]]):
-                cell = self._table.cell(column, bad[0])
+            if parsed.unreadable is None:
+                continue
+            bad_rows = rows[parsed.unreadable[rows]]
+            if len(bad_rows):
+                row = bad_rows[0]
+                cell = self._table.cell(column, row)
                 wanted = "a number or a date like 2020-01-31T12:00" if is_time else "a number"
-                raise QuasarmixError(unreadable_cell(name, cell, self._input_rows[bad[0]], wanted))
+                raise QuasarmixError(unreadable_cell(name, cell, self._input_rows[row], wanted))
+
+
+def _unless_remark(unit: str) -> str:
+    """Return a unit of magnitude or flux as it is, and "" for a remark such as "Johnson"."""
+    return unit if magnitudes_per(unit) or is_linear(unit) else ""
 
 
 def _is_no_data_mark(values: Floats) -> Bools:
     """Find marks such as -99, unless other numbers are near enough for them to be real."""
-    negative = values < -98
-    if negative.any():
-        marked = np.isclose(values[:, None], _NO_DATA_MARKS, rtol=1e-7).any(axis=1)
-        others = values[~marked & np.isfinite(values)]
-        if not len(others) or others.min() - values[marked].max(initial=-np.inf) > min(
-            np.ptp(others), 98
-        ):
-            return marked
-    return np.zeros(len(values), dtype=bool)
+    none = np.zeros(len(values), dtype=bool)
+    if not (values < _MARKS_BELOW).any():
+        return none
+
+    marked = np.isclose(values[:, None], _NO_DATA_MARKS, rtol=1e-7).any(axis=1)
+    others = values[~marked & np.isfinite(values)]
+    if not len(others):
+        return marked
+    gap = others.min() - values[marked].max(initial=-np.inf)
+    return marked if gap > min(np.ptp(others), abs(_MARKS_BELOW)) else none
 
 
 def _is_no_data_time(days: Floats) -> Bools:
     """Find times near 0, or marks such as -99, among dates."""
-    early = days < _NEAR_ZERO
-    if not early.any():
-        return early
-    dates = days[days >= _NEAR_ZERO]
-    if len(dates) and dates.min() > max(_EARLIEST_MJD, np.ptp(dates)):
-        return early
-    early = days < 0
-    return _is_no_data_mark(days) if np.all(days[early] < -98) else np.zeros(len(days), dtype=bool)
+    is_early = days < _NEAR_ZERO
+    if not is_early.any():
+        return is_early
+
+    later = days[days >= _NEAR_ZERO]
+    are_dates = len(later) and later.min() > max(_EARLIEST_MJD, np.ptp(later))
+    if are_dates:
+        return is_early
+    if np.all(days[days < 0] < _MARKS_BELOW):
+        return _is_no_data_mark(days)
+    return np.zeros(len(days), dtype=bool)

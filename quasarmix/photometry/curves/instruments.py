@@ -36,57 +36,83 @@ class Instruments:
                 table, layout, unused, must_choose=options.keeps_instruments
             )
         self._labels = None if self.column is None else table.labels(self.column)
-        self._blocks: Labels | None = None
+        #: Blocks of rows that are instruments only if they overlap in time.
+        self._undecided_blocks: Labels | None = None
         self.blocks_are_bands = table.blocks_are_counted
+
         if self.column is None and options.instrument_column == BLOCKS:
             if table.blocks is None:
                 raise QuasarmixError(
                     "the rows do not stand in blocks, with a blank line or a comment between them"
                 )
-            self._labels, self.blocks_are_bands = table.blocks, False
+            self._take_as_instruments(table.blocks)
         elif options.keeps_instruments and table.blocks:
-            are_named = not table.blocks.names[0].isdecimal()
-            if all(map(is_band, table.blocks.names)):
-                self.blocks_are_bands = True
-            elif self.column is None and options.instrument_column is None:
-                if are_named and layout.id is None:
-                    self._labels, self.blocks_are_bands = table.blocks, False
-                elif not self.blocks_are_bands:
-                    self._blocks = table.blocks
+            self._interpret_blocks(table.blocks, layout, options)
+
+    def _take_as_instruments(self, blocks: Labels) -> None:
+        self._labels = blocks
+        self.blocks_are_bands = False
+
+    def _interpret_blocks(self, blocks: Labels, layout: Layout, options: ReadOptions) -> None:
+        """Decide what blocks of rows stand for in a joint fit, where the user has not said."""
+        if all(map(is_band, blocks.names)):
+            self.blocks_are_bands = True
+            return
+        if self.column is not None or options.instrument_column is not None:
+            return
+        have_titles = not blocks.names[0].isdecimal()
+        if have_titles and layout.id is None:
+            self._take_as_instruments(blocks)
+        elif not self.blocks_are_bands:
+            self._undecided_blocks = blocks
 
     def of(self, rows: Ints) -> tuple[Any, tuple[str, ...]]:
         """Return `LightCurve.instrument` for rows in order of time, and notes on it."""
-        labels = self._labels or self._blocks
+        labels = self._labels or self._undecided_blocks
         if labels is None:
             return "", ()
         codes = labels.codes[rows]
         if (codes == codes[0]).all():
-            return labels.names[codes[0]] if self._labels else "", ()
+            name = labels.names[codes[0]] if self._labels else ""
+            return name, ()
+
         # Seasons follow one another, while telescopes observe side by side.
         if not self._labels and np.count_nonzero(np.diff(codes)) < len(np.unique(codes)):
-            return "", (
+            note = (
                 "the blocks of rows do not overlap in time, so they are read as one instrument; "
-                f"if they are several, give {spelled_with(instrument_column=BLOCKS)}",
+                f"if they are several, give {spelled_with(instrument_column=BLOCKS)}"
             )
+            return "", (note,)
+
         names = np.array(labels.names)
+        instruments = read_only(names[codes])
+        if self.column is not None:
+            return instruments, ()
         note = f"the blocks of rows are read as instruments {listed(names[np.unique(codes)])}"
-        return read_only(names[codes]), (note,) * (self.column is None)
+        return instruments, (note,)
 
 
 def _usual_column(
     table: Columns, layout: Layout, unused: Collection[int], *, must_choose: bool
 ) -> int | None:
     """Return the column of a usual name that tells the most instruments apart."""
-    found = {at: table.labels(at) for at in instrument_columns(layout.names) if at in unused}
-    found = {at: labels for at, labels in found.items() if any(labels.names)}
-    if len(found) < 2:
-        return next(iter(found), None)
-    finest = max(found, key=lambda at: len(found[at].names))
-    groups = len(np.unique(np.stack([labels.codes for labels in found.values()]), axis=1).T)
-    if groups == len(np.unique(found[finest].codes)):
+    candidates = {}
+    for column in instrument_columns(layout.names):
+        if column in unused:
+            labels = table.labels(column)
+            if any(labels.names):
+                candidates[column] = labels
+    if len(candidates) < 2:
+        return next(iter(candidates), None)
+
+    # One column will do if the others divide the rows no further, as a site beside a camera.
+    finest = max(candidates, key=lambda column: len(candidates[column].names))
+    all_codes = np.stack([labels.codes for labels in candidates.values()])
+    _, n_combinations = np.unique(all_codes, axis=1).shape
+    if n_combinations == len(np.unique(candidates[finest].codes)):
         return finest
     if must_choose:
-        cause = could_be("instrument", list(found), table.names)
+        cause = could_be("instrument", list(candidates), table.names)
         example = spelled_with(instrument_column=as_option(table.names, finest))
         raise QuasarmixError(f"{cause}; choose with, for example, {example}")
     return None

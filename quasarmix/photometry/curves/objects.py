@@ -37,45 +37,72 @@ def objects_of(
     table: Columns, layout: Layout, options: ReadOptions, name: str, positions: Positions | None
 ) -> Objects:
     """Return each row's object. `name` is for a lone object, and begins the names of others."""
-    if layout.id is not None:
-        labels, column = table.labels(layout.id), table.names[layout.id]
-        numbers_rows = (
-            not options.names_objects(column)
-            and table.lengths is None
-            and len(labels.names) == table.n_rows > 1
-            and may_number_rows(layout.names[layout.id])
-        )
-        if not numbers_rows and any(labels.names):
-            refuse_rounded_ids(column, labels.names)
-            if layout.survey.has_typed_ids:
-                labels = _in_one_spelling(labels, options.object_id)
-            return Objects(labels, layout.id)
-    if options.id_column is None:
-        if table.lengths is not None and not _has_row_per_band(table, layout, len(table.lengths)):
-            rows = np.arange(len(table.lengths))
-            names = [f"{name}_{row}" for row in rows]
-            return Objects(Labels(np.repeat(rows, table.lengths), names))
-        if layout.survey.separator is not None and (blocks := _blocks(table, layout, name)):
-            return Objects(blocks)
-        if layout.survey.match_radius:
-            if sources := _sources(table, layout, name, positions):
-                return Objects(sources, find(layout.names, *layout.survey.partial_ids))
-        elif (known := _known_id_column(table, options)) is not None:
-            return Objects(table.labels(known), known)
-        elif positions is not None and (apart := _far_apart(table, layout, name, positions)):
-            return apart
-    return Objects(Labels(np.zeros(table.n_rows, dtype=np.int64), [options.object_id or name]))
+    objects = _by_id_column(table, layout, options)
+    if objects is None and options.id_column is None:
+        objects = _without_id_column(table, layout, options, name, positions)
+    if objects is not None:
+        return objects
+    codes = np.zeros(table.n_rows, dtype=np.int64)
+    return Objects(Labels(codes, [options.object_id or name]))
+
+
+def _by_id_column(table: Columns, layout: Layout, options: ReadOptions) -> Objects | None:
+    """Return the objects that the ID column names, unless it is empty or only numbers the rows."""
+    if layout.id is None:
+        return None
+    labels = table.labels(layout.id)
+    column_name = table.names[layout.id]
+    numbers_rows = (
+        not options.names_objects(column_name)
+        and table.lengths is None
+        and len(labels.names) == table.n_rows > 1
+        and may_number_rows(layout.names[layout.id])
+    )
+    if numbers_rows or not any(labels.names):
+        return None
+
+    refuse_rounded_ids(column_name, labels.names)
+    if layout.survey.has_typed_ids:
+        labels = _in_one_spelling(labels, options.object_id)
+    return Objects(labels, layout.id)
+
+
+def _without_id_column(
+    table: Columns, layout: Layout, options: ReadOptions, name: str, positions: Positions | None
+) -> Objects | None:
+    """Tell objects apart by nesting, separating rows or positions. Return None if there is one."""
+    if table.lengths is not None and not _has_row_per_band(table, layout, len(table.lengths)):
+        rows = np.arange(len(table.lengths))
+        names = [f"{name}_{row}" for row in rows]
+        return Objects(Labels(np.repeat(rows, table.lengths), names))
+
+    if layout.survey.separator is not None and (blocks := _blocks(table, layout, name)):
+        return Objects(blocks)
+
+    if layout.survey.match_radius:
+        sources = _sources(table, layout, name, positions)
+        if sources is None:
+            return None
+        return Objects(sources, find(layout.names, *layout.survey.partial_ids))
+
+    known_column = _known_id_column(table, options)
+    if known_column is not None:
+        return Objects(table.labels(known_column), known_column)
+    return None if positions is None else _far_apart(table, layout, name, positions)
 
 
 def _in_one_spelling(labels: Labels, asked: str | None) -> Labels:
     """Merge "MRK 0421" and "Mrk421" under the spelling asked for, or else the commonest."""
     counts = np.bincount(labels.codes, minlength=len(labels.names))
-    by_use = [labels.names[code] for code in np.argsort(counts, kind="stable")]
-    spelling = {_folded(name): name for name in [*by_use, *filter(None, [asked])]}
+    rarest_first = [labels.names[code] for code in np.argsort(counts, kind="stable")]
+    spelling = {_folded(name): name for name in rarest_first}
+    if asked:
+        spelling[_folded(asked)] = asked
     return tidy_labels(labels.codes, [spelling[_folded(name)] for name in labels.names])
 
 
 def _folded(name: str) -> str:
+    """Return a name without case, spaces, leading zeros or a hyphen after a letter."""
     return re.sub(r"[\s_]+|(?<![\d.+-])0+(?=\d)|(?<=[a-z])-", "", name.lower())
 
 
@@ -98,9 +125,11 @@ def _blocks(table: Columns, layout: Layout, name: str) -> Labels | None:
 
 
 def _known_id_column(table: Columns, options: ReadOptions) -> int | None:
-    """In an update, the column that named objects before, though these rows are too few to tell."""
-    known = (at for at, name in enumerate(table.names) if options.names_objects(name))
-    return next((at for at in known if not table.is_empty(at)), None)
+    """Return the column that named the objects of the archive that is being updated, if any."""
+    for column, name in enumerate(table.names):
+        if options.names_objects(name) and not table.is_empty(column):
+            return column
+    return None
 
 
 def _far_apart(table: Columns, layout: Layout, name: str, positions: Positions) -> Objects | None:
@@ -113,20 +142,27 @@ def _far_apart(table: Columns, layout: Layout, name: str, positions: Positions) 
     gathered = sizes[sizes >= _FEWEST_ROWS_OF_A_SOURCE]
     if len(gathered) < 2 or 2 * gathered.sum() < sizes.sum():
         return None
+
     note = (
         f"the rows lie at {len(sizes):,} places on the sky, which are read as separate objects; "
         f"to join them use {spelled_with(id_column=NO_COLUMN)}"
     )
-    for column, bare in enumerate(layout.names):
-        if may_name_objects(bare) and _names_each(labels := table.labels(column), sources):
+    for column, bare_name in enumerate(layout.names):
+        if not may_name_objects(bare_name):
+            continue
+        labels = table.labels(column)
+        if _names_each(labels, sources):
             refuse_rounded_ids(table.names[column], labels.names)
-            return Objects(labels, column, (note,))
-    # In order of appearance, so that later rows do not change an object's name.
+            return Objects(labels, column, notes=(note,))
+
+    # Number them in order of appearance, so that later rows do not change an object's name.
     _, first_rows = np.unique(sources[sources >= 0], return_index=True)
-    names = [f"{name}_{number}" for number in np.argsort(np.argsort(first_rows))]
+    ranks = np.argsort(np.argsort(first_rows))
+    names = [f"{name}_{rank}" for rank in ranks]
+    codes = np.where(sources < 0, len(names), sources)
     if (sources < 0).any():
         names.append("")
-    return Objects(Labels(sources % len(names), names), None, (note,))
+    return Objects(Labels(codes, names), notes=(note,))
 
 
 def _names_each(labels: Labels, sources: Ints) -> bool:
@@ -145,32 +181,34 @@ def _sources(
     """Split a cone search that caught several sources; return None if it caught one."""
     survey = layout.survey
     column = find(layout.names, *survey.partial_ids)
-    parts = None if column is None else table.labels(column)
-    if parts is not None and len(parts.names) == 1:
+    ids = None if column is None else table.labels(column)
+    if ids is not None and len(ids.names) == 1:
         return None
     if positions is None:
-        if (
-            column is not None
-            and parts
-            and most_in_one_field(parts.names, survey) > _MOST_NEIGHBOURS
-        ):
+        if column is not None and ids and most_in_one_field(ids.names, survey) > _MOST_NEIGHBOURS:
             advice = spelled_with(id_column=as_option(table.names, column))
             raise QuasarmixError(
-                f"the IDs {listed(parts.names)} are of several sources, and without ra and dec "
+                f"the IDs {listed(ids.names)} are of several sources, and without ra and dec "
                 f"they cannot be matched across fields; read each alone with {advice}"
             )
         return None
-    codes = np.arange(table.n_rows) if parts is None else parts.codes
+
+    # Each ID stands at the position of its first row. Without IDs, each row stands for itself.
+    codes = np.arange(table.n_rows) if ids is None else ids.codes
+    n_codes = table.n_rows if ids is None else len(ids.names)
     present, first_rows = np.unique(codes, return_index=True)
-    source_of = np.zeros(table.n_rows if parts is None else len(parts.names), dtype=np.int64)
-    source_of[present] = np.maximum(positions.of(first_rows).sources(survey.match_radius), 0)
-    if not source_of.any():
+    sources = positions.of(first_rows).sources(survey.match_radius)
+    source_of_code = np.zeros(n_codes, dtype=np.int64)
+    source_of_code[present] = np.maximum(sources, 0)  # an unknown position joins the first source
+    if not source_of_code.any():
         return None
-    names = [f"{name}_{source}" for source in range(source_of.max() + 1)]
-    if parts is not None:
-        for part, source in sorted(zip(parts.names, source_of, strict=True), reverse=True):
-            names[source] = part
-    return Labels(source_of[codes], names)
+
+    names = [f"{name}_{source}" for source in range(source_of_code.max() + 1)]
+    if ids is not None:
+        # A source is named by the first of its IDs in alphabetical order.
+        for id_name, source in sorted(zip(ids.names, source_of_code, strict=True), reverse=True):
+            names[source] = id_name
+    return Labels(source_of_code[codes], names)
 
 
 def most_in_one_field(ids: Iterable[str], survey: Survey) -> int:

@@ -12,7 +12,9 @@ from ..roles.usual_names import position_columns
 #: Arcseconds. No survey's positions of one source differ by as much.
 FAR_APART = 60.0
 _ARCSEC_PER_RADIAN = 206_264.8
+_ARCSEC_PER_DEGREE = 3600
 _DEGREES_PER_HOUR = 15.0
+_CELLS_PER_RADIUS = 10
 _SEXAGESIMAL = re.compile(r"([-+−]?)(\d+)[:hd ] ?(\d+)[:m ] ?(\d+(?:\.\d*)?)s?")
 
 
@@ -36,9 +38,13 @@ class Positions(NamedTuple):
         return 2 * _ARCSEC_PER_RADIAN * np.arcsin(sines)
 
     def are_within(self, arcsec: float) -> bool:
-        """A quick test, which nearly every light curve passes, that they are all close."""
-        spans = (np.fmax.reduce(each) - np.fmin.reduce(each) for each in self)
-        return not len(self.ra) or not sum(spans) * 3600 > arcsec
+        """Whether all positions are surely this close. Nearly every light curve passes quickly."""
+        if not len(self.ra):
+            return True
+        ra_span = np.fmax.reduce(self.ra) - np.fmin.reduce(self.ra)
+        dec_span = np.fmax.reduce(self.dec) - np.fmin.reduce(self.dec)
+        # If no position is known, the spans are NaN and the answer is true.
+        return not (ra_span + dec_span) * _ARCSEC_PER_DEGREE > arcsec
 
     def sources(self, radius: float) -> Ints:
         """Number the sources, linking positions within `radius` arcseconds; −1 if unknown."""
@@ -52,12 +58,14 @@ class Positions(NamedTuple):
         from scipy.spatial import KDTree
 
         # One point for each small cell, or thousands of detections give millions of pairs.
-        _, first, cell = np.unique(
-            np.round(points * 10 / radius), axis=0, return_index=True, return_inverse=True
+        cells = np.round(points * _CELLS_PER_RADIUS / radius)
+        _, first_in_cell, cell_of_point = np.unique(
+            cells, axis=0, return_index=True, return_inverse=True
         )
-        tree = KDTree(points[first])
+        tree = KDTree(points[first_in_cell])
         near = tree.sparse_distance_matrix(tree, radius, output_type="coo_matrix")
-        sources[placed] = connected_components(near, directed=False)[1][cell.ravel()]
+        _, source_of_cell = connected_components(near, directed=False)
+        sources[placed] = source_of_cell[cell_of_point.ravel()]
         return sources
 
     def _points(self) -> Floats:
@@ -74,21 +82,25 @@ def positions_in(table: Columns, names: tuple[str, ...]) -> Positions | None:
     columns = position_columns(names)
     if columns is None:
         return None
-    ra = _degrees(table, columns[0], sexagesimal_unit=_DEGREES_PER_HOUR)
-    dec = _degrees(table, columns[1], sexagesimal_unit=1.0)
+    ra_column, dec_column = columns
+    ra = _degrees(table, ra_column, sexagesimal_unit=_DEGREES_PER_HOUR)
+    dec = _degrees(table, dec_column, sexagesimal_unit=1.0)
     # The rest are marks for "no data", such as −99 and (0, 0).
     is_known = (np.abs(ra) <= 360) & (np.abs(dec) <= 90) & ((ra != 0) | (dec != 0))
     return Positions(np.where(is_known, ra, np.nan), np.where(is_known, dec, np.nan))
 
 
 def _degrees(table: Columns, column: int, *, sexagesimal_unit: float) -> Floats:
+    """Return a column of angles in degrees. `sexagesimal_unit` is the degrees in 01:00:00."""
     if any(map(_SEXAGESIMAL.fullmatch, table.first_cells(column, 5))):
         labels = table.labels(column)
         angles = [_from_sexagesimal(text) for text in labels.names]
         return sexagesimal_unit * np.array(angles)[labels.codes]
+
     cells = table.fetch(column)
     if isinstance(cells, Labels):  # an object's one position, repeated for each of its epochs
-        values = parse_numbers(cells.names, decimal_comma=table.decimal_comma).values[cells.codes]
+        distinct = parse_numbers(cells.names, decimal_comma=table.decimal_comma)
+        values = distinct.values[cells.codes]
     else:
         values = table.numbers(column).values
     unit = table.unit(column)
@@ -98,10 +110,10 @@ def _degrees(table: Columns, column: int, *, sexagesimal_unit: float) -> Floats:
 
 
 def _from_sexagesimal(text: str) -> float:
-    """astropy's Angle parses too slowly for a position in every row of every file."""
-    found = _SEXAGESIMAL.fullmatch(text)
-    if not found:
+    """Parse an angle such as 12:30:05, which astropy does too slowly for every row of a file."""
+    match = _SEXAGESIMAL.fullmatch(text)
+    if not match:
         return np.nan
-    sign, whole, minutes, seconds = found.groups()
+    sign, whole, minutes, seconds = match.groups()
     size = float(whole) + float(minutes) / 60 + float(seconds) / 3600
     return size if sign in ("", "+") else -size

@@ -18,14 +18,15 @@ def signed_flux(mag: Floats, error: Floats, is_positive: Floats) -> tuple[Floats
     """Return difference flux in µJy from the magnitude of its absolute value."""
     measured = np.where(mag < MAGNITUDE_LIMIT, mag, np.nan)
     flux, flux_error = flux_of(measured, error, MICROJANSKY_ZERO_POINT)
-    return np.sign(is_positive - 0.5) * flux, flux_error
+    sign = np.sign(is_positive - 0.5)  # the flag for negative flux may be 0 or −1
+    return sign * flux, flux_error
 
 
 def alert_difference(mag: str, error: str, sign: str = "isdiffpos") -> Measure:
     """Declare difference magnitudes, whose sign is in a column of its own."""
     note = f"difference magnitudes turned into flux, with the sign of {sign}"
     return Measure(
-        mag, error, "difference", unit="uJy", convert=signed_flux, needs=(sign,), note=note
+        mag, error, kind="difference", unit="uJy", convert=signed_flux, needs=(sign,), note=note
     )
 
 

@@ -22,7 +22,7 @@ class Cut:
     #: Takes the column as floats (as text if `on_text`), and is true for the rows to drop.
     rejects: Callable[[Any], Any]
     on_text: bool = False
-    #: Columns any of which, if the table has it, shows that the cut does not apply.
+    #: The cut does not apply to a table that has any of these columns.
     unless: tuple[str, ...] = ()
 
 
@@ -41,6 +41,7 @@ class Measure:
     #: Gives the true value and error from the pair and the columns in `needs`.
     convert: Callable[..., tuple[Floats, Floats]] | None = None
     needs: tuple[str, ...] = ()
+    #: What a user should know of the conversion, for the notes of the curve's origin.
     note: str = ""
     #: Why a fit of this measure may mislead, as a warning.
     doubt: str = ""
@@ -85,7 +86,10 @@ class Survey:
         """Yield the name of every column that the declaration mentions."""
         for marks in self.marks:
             yield from marks.split()
-        yield from (*self.times, *self.band_columns, *self.ids, *self.partial_ids)
+        yield from self.times
+        yield from self.band_columns
+        yield from self.ids
+        yield from self.partial_ids
         yield from self.reference_columns
         yield from (cut.column for cut in self.cuts)
         for measure in self.measures:
@@ -105,9 +109,12 @@ def raised(column: str) -> Cut:
 
 def outside(column: str, low: float = -np.inf, high: float = np.inf) -> Cut:
     """Drop the rows in which a number is below `low` or above `high`. A missing one passes."""
-    fault = f"outside {low:g} to {high:g}"
-    if np.isinf(low - high):
-        fault = f"below {low:g}" if np.isfinite(low) else f"above {high:g}"
+    if np.isinf(low):
+        fault = f"above {high:g}"
+    elif np.isinf(high):
+        fault = f"below {low:g}"
+    else:
+        fault = f"outside {low:g} to {high:g}"
     return Cut(column, fault, lambda number: (number < low) | (number > high))
 
 
@@ -115,6 +122,8 @@ def any_bit(column: str, bits: int, *, unless: tuple[str, ...] = ()) -> Cut:
     """Drop the rows in which a flag has any of `bits`."""
 
     def rejects(flags: Floats) -> Any:
-        return (np.where(np.abs(flags) < 2**63, flags, 0).astype(np.int64) & bits) != 0
+        # A flag that is missing, or too large for an integer, has no bits set.
+        integers = np.where(np.abs(flags) < 2**63, flags, 0).astype(np.int64)
+        return (integers & bits) != 0
 
     return Cut(column, "has a bad bit", rejects, unless=unless)

@@ -1,10 +1,13 @@
 """Gaia's epoch photometry, from ESA's archive and from VizieR."""
 
+from functools import partial
+
 from quasarmix.core.arrays import Floats
 from ..flux import MAG_PER_LN_FLUX
 from .declaration import Measure, Survey, raised
 
 _GAIA_TIME = "BJD (TCB) − 2455197.5"
+_ERRORS_FROM_FLUX = "errors from those of the flux"
 
 
 def _error_from_flux(mag: Floats, flux_error: Floats, flux: Floats) -> tuple[Floats, Floats]:
@@ -16,27 +19,30 @@ def _error_from_ratio(mag: Floats, flux_over_error: Floats) -> tuple[Floats, Flo
 
 
 def _gaia(prefix: str = "", band: str = "", time: str = "") -> tuple[Measure, ...]:
-    """Gaia publishes no magnitude errors."""
-    mag, flux = f"{prefix}mag", f"{prefix}flux"
+    """Declare one band's columns in ESA's archive, which has no errors of magnitudes."""
+    mag = f"{prefix}mag"
+    flux = f"{prefix}flux"
+    flux_error = f"{flux}_error"
     stages = ("photometry", "variability") if band else ()
     cuts = tuple(raised(f"{stage}_flag_{band}_reject") for stage in stages)
-    error, ratio, note = f"{flux}_error", f"{flux}_over_error", "errors from those of the flux"
+    measure = partial(Measure, band=band, time=time, cuts=cuts)
     return (
-        Measure(
-            mag, error, "mag", band, time, cuts, convert=_error_from_flux, needs=(flux,), note=note
-        ),
-        Measure(mag, ratio, "mag", band, time, cuts, convert=_error_from_ratio, note=note),
-        Measure(flux, error, "flux", band, time, cuts, unit="e-/s"),
+        measure(mag, flux_error, convert=_error_from_flux, needs=(flux,), note=_ERRORS_FROM_FLUX),
+        measure(mag, f"{flux}_over_error", convert=_error_from_ratio, note=_ERRORS_FROM_FLUX),
+        measure(flux, flux_error, kind="flux", unit="e-/s"),
     )
 
 
 def _gaia_at_vizier(band: str) -> tuple[Measure, ...]:
-    mag, flux, note = f"{band}mag", f"F{band}", "errors from those of the flux"
-    shared = (band, f"Time{band}", (raised(f"{band}rVFlag"),))
+    """Declare one band's columns as VizieR names them."""
+    mag = f"{band}mag"
+    flux = f"F{band}"
+    flux_error = f"e_{flux}"
+    measure = partial(Measure, band=band, time=f"Time{band}", cuts=(raised(f"{band}rVFlag"),))
     return (
-        Measure(mag, f"e_{mag}", "mag", *shared),
-        Measure(mag, f"e_{flux}", "mag", *shared, "", _error_from_flux, (flux,), note),
-        Measure(flux, f"e_{flux}", "flux", *shared, unit="e-/s"),
+        measure(mag, f"e_{mag}"),
+        measure(mag, flux_error, convert=_error_from_flux, needs=(flux,), note=_ERRORS_FROM_FLUX),
+        measure(flux, flux_error, kind="flux", unit="e-/s"),
     )
 
 

@@ -26,7 +26,7 @@ TESS = Survey(
     marks=("sap_flux", "pdcsap_flux", "kspsap_flux", "time det_flux quality"),
     times={"time": "BJD less the mission's offset"},
     measures=(
-        # What lightkurve's stitch, flatten and bin change is here, and not in sap_flux.
+        # This comes first because lightkurve's stitch, flatten and bin change only this column.
         Measure("flux", "flux_err", "flux"),
         Measure("sap_flux", "sap_flux_err", "flux", unit="e-/s"),
         # The Quick-Look Pipeline normalises its fluxes, and gives only the detrended one an error.

@@ -16,12 +16,12 @@ from .ztf import ZTF
 
 
 def _atlas_flux(mag: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """ATLAS writes negative flux as a negative magnitude."""
+    """Return flux from ATLAS's magnitudes, which are negative where the flux is."""
     return signed_flux(np.abs(mag), error, np.sign(mag))
 
 
 def _pan_starrs(prefix: str) -> Measure:
-    """The columns of forced photometry start with F."""
+    """Declare the PSF flux. The `prefix` is "F" for forced photometry, and otherwise empty."""
     cuts = (
         outside(f"{prefix}psfQf", low=0.85),
         outside(f"{prefix}psfQfPerfect", low=0.85),
@@ -48,7 +48,14 @@ SNANA = Survey(
     separator=-777.0,
     cuts=(Cut("FLUXCALERR", "marks saturation", lambda error: error >= 0.99e8),),
 )
-SNANA_OF_DES = replace(SNANA, cuts=(*SNANA.cuts, any_bit("PHOTFLAG", 1016)))
+# The bits from 8 to 512.
+_DES_BITS = 1016
+SNANA_OF_DES = replace(SNANA, cuts=(*SNANA.cuts, any_bit("PHOTFLAG", _DES_BITS)))
+MACHO = Survey(
+    "MACHO",
+    marks=("time_days V Verr R Rerr", "time V Verr R Rerr"),
+    measures=(Measure("V", "Verr", band="V"), Measure("R", "Rerr", band="R")),
+)
 
 # The first survey whose marks a table has is taken.
 SURVEYS = (
@@ -75,9 +82,11 @@ SURVEYS = (
         cuts=(
             nonzero("err"),
             outside("duJy", high=10_000),
-            *(outside(pixel, 100, 10_460) for pixel in ("x", "y")),
-            *(outside(axis, 1.6, 5) for axis in ("maj", "min")),
-            outside("apfit", -1, -0.1),
+            outside("x", low=100, high=10_460),
+            outside("y", low=100, high=10_460),
+            outside("maj", low=1.6, high=5),
+            outside("min", low=1.6, high=5),
+            outside("apfit", low=-1, high=-0.1),
             outside("mag5sig", low=17),
             outside("Sky", low=17),
         ),
@@ -94,8 +103,10 @@ SURVEYS = (
         ),
         times={"hjd": "HJD", "jd": "JD"},
         measures=(
-            *(Measure("mag", error) for error in ("mag_err", "mag_error")),
-            *(_asas_sn_flux(error) for error in ("flux_err", "flux_error")),
+            Measure("mag", "mag_err"),
+            Measure("mag", "mag_error"),
+            _asas_sn_flux("flux_err"),
+            _asas_sn_flux("flux_error"),
         ),
         band_columns=("filter", "phot_filter", "band", "camera", "cam"),
         bands=_ASAS_SN_CAMERAS | {"cB": "g"},
@@ -167,15 +178,10 @@ SURVEYS = (
     Survey("PLAsTiCC-style", marks=("mjd passband flux flux_err",), bands=_PLASTICC_BANDS),
     SNANA,
     Survey("COSMOGRAIL", marks=("mhjd",), times={"mhjd": "heliocentric MJD"}),
-    Survey(
-        "MACHO",
-        marks=("time_days V Verr R Rerr", "time V Verr R Rerr"),
-        measures=(Measure("V", "Verr", band="V"), Measure("R", "Rerr", band="R")),
-    ),
+    MACHO,
 )
 
 # These are known by the shape or the name of a file, not by column names.
-MACHO = SURVEYS[-1]
 STRIPE_82 = Survey(
     "SDSS Stripe 82",
     times={f"mjd_{band}": "MJD" for band in "ugriz"},

@@ -9,10 +9,11 @@ from .declaration import Kind, Measure, Survey, raised
 _TIMES = dict.fromkeys(["midpointMjdTai", "expMidptMJD", "midPointTai"], "MJD (TAI)")
 _PIXEL_CUTS = (
     raised("invalidPsfFlag"),
-    *(
-        raised(f"pixelFlags_{each}")
-        for each in ("bad", "edge", "saturatedCenter", "crCenter", "nodata")
-    ),
+    raised("pixelFlags_bad"),
+    raised("pixelFlags_edge"),
+    raised("pixelFlags_saturatedCenter"),
+    raised("pixelFlags_crCenter"),
+    raised("pixelFlags_nodata"),
 )
 _DIFFERENCE_FLAGS = ("psfFlux_flag", "psFlux_flag", "isDipole")
 
@@ -25,13 +26,15 @@ RUBIN = (
     Survey(
         "Rubin difference imaging",
         marks=(
-            *("psfFlux diaSourceId", "psfFlux diaForcedSourceId", "psfFlux scienceFlux"),
-            *("psFlux diaSourceId", "psFlux totFlux", "psFlux midPointTai"),
-            *(
-                "diaSourceId midpointMjdTai",
-                "diaForcedSourceId midpointMjdTai",
-                "psfMag scienceMag",
-            ),
+            "psfFlux diaSourceId",
+            "psfFlux diaForcedSourceId",
+            "psfFlux scienceFlux",
+            "psFlux diaSourceId",
+            "psFlux totFlux",
+            "psFlux midPointTai",
+            "diaSourceId midpointMjdTai",
+            "diaForcedSourceId midpointMjdTai",
+            "psfMag scienceMag",
         ),
         times=_TIMES,
         measures=(
@@ -65,7 +68,7 @@ RUBIN = (
 
 
 def may_be_difference(value: str, names: Collection[str]) -> bool:
-    """Whether psfFlux may be of a table of difference flux that has lost its telling columns.
+    """Whether psfFlux may be difference flux, in a table without the columns that would say so.
 
     Of Rubin's own tables, only those of difference images have the time midpointMjdTai. Users also
     give that name to the time that they join to direct photometry, which other columns then show.

@@ -5,24 +5,32 @@ from collections.abc import Callable
 from .declaration import Cut, Measure, Survey
 
 
-def _of_band(column: str, fault: str, place: int, width: int, is_bad: Callable[[str], bool]) -> Cut:
-    """Cut on a flag that has a character for each band. As a number, it loses its leading zeros."""
+def _cut_of_band(
+    column: str, fault: str, is_bad: Callable[[str], bool], *, place: int, width: int
+) -> Cut:
+    """Cut on the character at `place` in a flag that has one character for each band.
 
-    def rejects(flags: list[str]) -> list[bool]:
-        own = (
-            (flag.zfill(width) if flag.isdecimal() else flag)[place : place + 1] for flag in flags
-        )
-        return [bool(character) and is_bad(character) for character in own]
+    A flag that was saved as a number has lost its leading zeros, so it is padded to `width`.
+    """
 
-    return Cut(column, fault, rejects, on_text=True)
+    def is_rejected(flag: str) -> bool:
+        padded = flag.zfill(width) if flag.isdecimal() else flag
+        return place < len(padded) and is_bad(padded[place])
+
+    return Cut(column, fault, lambda flags: [is_rejected(flag) for flag in flags], on_text=True)
 
 
 def _measure(place: int, suffix: str) -> Measure:
-    band, bands_observed = f"w{place + 1}", 4 if suffix or place > 1 else 2
+    """Declare the columns of one band. W1 has `place` 0, and AllWISE's have the `suffix` _ep."""
+    band = f"w{place + 1}"
+    # NEOWISE observed only in W1 and W2.
+    bands_observed = 4 if suffix or place > 1 else 2
     cuts = (
-        _of_band("cc_flags", "not 0", place, 4, "0".__ne__),
-        _of_band("moon_masked", "not 0", place, bands_observed, "0".__ne__),
-        _of_band("ph_qual", "is U or X", place, 0, "UX".__contains__),
+        _cut_of_band("cc_flags", "not 0", lambda flag: flag != "0", place=place, width=4),
+        _cut_of_band(
+            "moon_masked", "not 0", lambda flag: flag != "0", place=place, width=bands_observed
+        ),
+        _cut_of_band("ph_qual", "is U or X", lambda flag: flag in "UX", place=place, width=0),
     )
     return Measure(f"{band}mpro{suffix}", f"{band}sigmpro{suffix}", band=band.upper(), cuts=cuts)
 
