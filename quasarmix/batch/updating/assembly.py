@@ -1,4 +1,4 @@
-"""One row's next job, from its stored epochs, its unchanged inputs and its changed ones.
+"""Build a row's next job from its stored epochs, its unchanged inputs and its changed ones.
 
 The rule is that a stored epoch goes only when its own input has been read anew and replaces it.
 Wherever an input is gone, unreadable or set aside, the stored epochs stand in for it.
@@ -36,7 +36,7 @@ from .slots import Slot, is_unreadable, source_of
 
 @dataclass
 class Assembled:
-    """What a slot's epochs come to."""
+    """The jobs that a slot's epochs make. A slot is one row's stored state and its new entries."""
 
     #: The row's job, if it has one, and then a row for each input that could not be joined to it.
     jobs: list[Job | Rejected]
@@ -79,14 +79,16 @@ class Assembler:
         return self.read.intersection(slot.held.sources) - self.spoilt(slot)
 
     def needed_sources(self, slot: Slot) -> list[str]:
-        """Return the unchanged inputs that must be read too, as the stored epochs will not do."""
+        """Return the unchanged inputs that must be read too, if the stored epochs fall short."""
         held = slot.held
         if held is None or not (held.n_used or self.model.fits_whole_objects):
             return []
         if self._is_appended_to(held, slot):
             return []
         return [
-            each for each in held.sources if each not in self.read and each not in held.set_aside
+            source
+            for source in held.sources
+            if source not in self.read and source not in held.set_aside
         ]
 
     def assembled(
@@ -99,24 +101,20 @@ class Assembler:
         held = slot.held
         if held is None:
             return self._joined(slot.entries, [])
-        given = [each for each in slot.entries if source_of(each) not in left_out]
-        again = self._read_again(slot, held, unchanged)
-        replacing = self.replacing(slot).difference(left_out)
-        lacking = set(held.sources).difference(replacing, map(source_of, again))
-        if not held.n_used:
-            lacking = set()
-        entries = [*again, *given]
-        stored, faults = self._stand_ins(held, lacking, entries)
-        entries = [each for each in entries if not any(each is fault for fault in faults)]
 
-        if self.model.fits_whole_objects or self.needed_sources(slot):
-            # Epochs that came from memory have no place among the files, and precede them all.
-            first = [lc for lc in stored if lc.origin.source not in self.order]
-            placed = [lc for lc in stored if lc.origin.source in self.order]
-            entries = [*first, *self._in_order([*placed, *entries])]
-        else:
-            entries = [*stored, *self._in_order(entries)]
-        earlier = [each for each in (*stored, *again) if isinstance(each, LightCurve)]
+        given = [entry for entry in slot.entries if source_of(entry) not in left_out]
+        reread = self._read_again(slot, held, unchanged)
+        replacing = self.replacing(slot).difference(left_out)
+        # The stored epochs must stand in for the inputs that were read neither anew nor again.
+        lacking: set[str] = set()
+        if held.n_used:
+            lacking = set(held.sources).difference(replacing, map(source_of, reread))
+        entries = [*reread, *given]
+        stored, faults = self._stand_ins(held, lacking, entries)
+        entries = [entry for entry in entries if not any(entry is fault for fault in faults)]
+
+        entries = self._in_joining_order(slot, stored, entries)
+        earlier = [entry for entry in (*stored, *reread) if isinstance(entry, LightCurve)]
         result = self._joined(entries, earlier if held.is_fit else [])
 
         # An input that has changed its unit must not take its stored epochs with it.
@@ -125,12 +123,24 @@ class Assembler:
             without = self.assembled(slot, unchanged, {*left_out, *misfits})
             without.jobs[1:] = result.jobs[1:]
             return without
+
         result.is_whole = held.has_epochs or not lacking
         result.set_aside = self._still_set_aside(held, slot)
         result.set_aside |= {fault.source: fault.message for fault in faults}
         if self.model.fits_whole_objects and held.is_fit:
             result.warnings += _doubts_of_whole_object(held, earlier, given, faults)
         return result
+
+    def _in_joining_order(
+        self, slot: Slot, stored: Sequence[LightCurve], entries: Sequence[Entry]
+    ) -> list[Entry]:
+        """Put the stored curves first if the entries only add to them, or else among them."""
+        if not (self.model.fits_whole_objects or self.needed_sources(slot)):
+            return [*stored, *self._in_order(entries)]
+        # Epochs that came from memory have no place among the files, and precede them all.
+        from_memory = [lc for lc in stored if lc.origin.source not in self.order]
+        from_files = [lc for lc in stored if lc.origin.source in self.order]
+        return [*from_memory, *self._in_order([*from_files, *entries])]
 
     def _still_set_aside(self, held: Held, slot: Slot) -> dict[str, str]:
         """Return what an earlier update set aside, and has been neither mended nor removed."""
@@ -145,7 +155,7 @@ class Assembler:
         """Whether the entries only add to the stored epochs, and leave their values as they are."""
         if not held.has_epochs or self.replacing(slot):
             return False
-        curves = [each for each in slot.entries if isinstance(each, LightCurve)]
+        curves = [entry for entry in slot.entries if isinstance(entry, LightCurve)]
         if any(lc.unit != held.scale or lc.origin.is_relative_to_median for lc in curves):
             return False
         if self.model.fits_whole_objects:
@@ -156,40 +166,47 @@ class Assembler:
     def _read_again(self, slot: Slot, held: Held, unchanged: Sequence[Entry]) -> list[Entry]:
         """Return the entries of the row's unchanged inputs, less those that are now unreadable."""
         awaited = set(self.needed_sources(slot)).difference(map(source_of, slot.entries))
-        again = [
-            each
-            for each in unchanged
-            if source_of(each) in awaited
-            and (self.model.fits_whole_objects or each.band == held.band)
+        reread = [
+            entry
+            for entry in unchanged
+            if source_of(entry) in awaited
+            and (self.model.fits_whole_objects or entry.band == held.band)
         ]
-        found = {source_of(each) for each in again if not is_unreadable(each)}
-        return [each for each in again if source_of(each) in found]
+        readable = {source_of(entry) for entry in reread if not is_unreadable(entry)}
+        return [entry for entry in reread if source_of(entry) in readable]
 
     def _stand_ins(
         self, held: Held, lacking: set[str], entries: Sequence[Entry]
     ) -> tuple[list[LightCurve], list[Rejected]]:
-        """Return the stored epochs that no entry replaces, and the faults that they make up for."""
-        faults = [each for each in entries if isinstance(each, Rejected) and is_unreadable(each)]
+        """Return the stored epochs that no entry replaces, and the faults that they cover."""
+        faults = [
+            entry for entry in entries if isinstance(entry, Rejected) and is_unreadable(entry)
+        ]
         if not held.has_epochs or not (lacking or faults):
             return [], []
+
         stored = self._stored_curves(held)
-        curves = [each for each in entries if isinstance(each, LightCurve)]
+        curves = [entry for entry in entries if isinstance(entry, LightCurve)]
         replaced_inputs = set(held.sources) - lacking
         # Most nights end here, which spares the splitting of a curve that has many inputs.
         if not (replaced_inputs or faults or _share_times(stored, curves)):
             return stored, []
+
         stand_ins = []
-        made_up_for = []
+        covered_faults = []
         for whole in stored:
             wanted = []
             for part in by_source(whole):
-                own_faults = [fault for fault in faults if _is_fault_of(fault, part)]
-                made_up_for += own_faults
-                is_replaced = part.origin.source in replaced_inputs and not own_faults
+                faults_of_part = [fault for fault in faults if _is_fault_of(fault, part)]
+                covered_faults += faults_of_part
+                is_replaced = part.origin.source in replaced_inputs and not faults_of_part
                 if not is_replaced and not any(_renews(lc, part) for lc in curves):
                     wanted.append(part)
-            stand_ins += [whole] if len(wanted) == len(inputs_of(whole)) else wanted
-        return stand_ins, made_up_for
+            if len(wanted) == len(inputs_of(whole)):
+                stand_ins.append(whole)
+            else:
+                stand_ins += wanted
+        return stand_ins, covered_faults
 
     def _stored_curves(self, held: Held) -> list[LightCurve]:
         record = self.archive.block(held.row, held.row + 1).record(0)
@@ -199,7 +216,7 @@ class Assembler:
         return list(map(unnamed, stored)) if self.model.fits_whole_objects else stored
 
     def _in_order(self, entries: Sequence[Entry]) -> list[Entry]:
-        return sorted(entries, key=lambda each: self.order.get(source_of(each), len(self.order)))
+        return sorted(entries, key=lambda entry: self.order.get(source_of(entry), len(self.order)))
 
     def _joined(self, entries: Sequence[Entry], fitted: Sequence[LightCurve]) -> Assembled:
         """Make jobs of a slot's entries, which become one curve unless the fit is joint."""
@@ -213,42 +230,52 @@ class Assembler:
         self, entries: Sequence[Entry], fitted: Sequence[LightCurve]
     ) -> tuple[Sequence[Entry], list[str]]:
         """Return one curve of all the epochs, then any input that does not fit with it."""
-        if len(entries) == 1 or not any(isinstance(each, LightCurve) for each in entries):
+        if len(entries) == 1 or not any(isinstance(entry, LightCurve) for entry in entries):
             return entries[:1], []
-        curves = [_as_curve(each) for each in entries]
+        curves = [_as_curve(entry) for entry in entries]
         try:
             whole, misfits = one_curve(curves, as_flux=self.reading.flux, fitted=fitted)
         except QuasarmixError as error:
             sources = [source for lc in curves for source in inputs_of(lc)]
-            return [_not_joined(curves[-1], str(error))._replace(other_sources=sources)], []
-        doubt = "" if misfits or not len(curves[-1]) else doubt_of_later_epochs(whole, curves[-1])
-        return [whole, *(_not_joined(*each) for each in misfits)], [doubt] if doubt else []
+            rejected = _not_joined(curves[-1], str(error))
+            return [rejected._replace(other_sources=sources)], []
+
+        if misfits:
+            rejections = [_not_joined(lc, reason) for lc, reason in misfits]
+            return [whole, *rejections], []
+        newest = curves[-1]
+        if len(newest) and (doubt := doubt_of_later_epochs(whole, newest)):
+            return [whole], [doubt]
+        return [whole], []
 
 
 def _doubts_of_whole_object(
     held: Held, earlier: Sequence[LightCurve], given: Sequence[Entry], faults: Sequence[Rejected]
 ) -> list[str]:
-    """Say what a joint fit does with entries that a plain update would give a row of their own."""
+    """Warn of entries that a joint fit converts or drops, which otherwise get their own rows."""
     doubts = []
-    curves = [each for each in given if isinstance(each, LightCurve)]
+    curves = [entry for entry in given if isinstance(entry, LightCurve)]
     known = [*earlier, *(lc for lc in curves if lc.origin.source in held.sources)]
     kinds = set(map(was_read_as_flux, known))
     others = [lc for lc in curves if was_read_as_flux(lc) not in kinds]
     if kinds and others:
-        new, old = ("flux", "magnitudes") if was_read_as_flux(others[0]) else ("magnitudes", "flux")
+        is_flux = was_read_as_flux(others[0])
+        new = "flux" if is_flux else "magnitudes"
+        old = "magnitudes" if is_flux else "flux"
         doubts.append(
             f"{others[0].origin.source or 'the new data'} gives {new} for {held.name}, whose "
             f"earlier epochs are {old}. They are converted to one unit and fitted together; if "
             "that is not meant, fit them into another archive"
         )
-    for each in given:
-        if isinstance(each, Rejected) and is_unreadable(each) and each not in faults:
-            doubts.append(f"{each.message}. {held.name} is fitted without those rows")
+
+    for entry in given:
+        if isinstance(entry, Rejected) and is_unreadable(entry) and entry not in faults:
+            doubts.append(f"{entry.message}. {held.name} is fitted without those rows")
     return doubts
 
 
 def _as_curve(entry: Entry) -> LightCurve:
-    """An input that has no usable epochs of an object still adds to its dropped rows."""
+    """Return an empty curve for a rejected entry, so that its dropped rows are still counted."""
     if isinstance(entry, LightCurve):
         return entry
     empty = LightCurve([], [], [], object_id=entry.object_id, band=entry.band)
@@ -265,7 +292,10 @@ def _share_times(stored: Sequence[LightCurve], curves: Sequence[LightCurve]) -> 
 
 
 def _may_have_band(entry: Entry, stored: LightCurve) -> bool:
-    """An entry names no band if it is about all of an input, or if the file's name gives it."""
+    """Whether an entry may be of a stored curve's band.
+
+    An entry names no band if it is about all of an input, or if the file's name gives it.
+    """
     return not entry.band or bool(matching(entry.band, [stored.band], {}))
 
 

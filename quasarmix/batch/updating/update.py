@@ -1,4 +1,4 @@
-"""From an archive and the present inputs to the pieces that an update must fit."""
+"""Compare the present inputs with an archive, and plan the fits that an update must run."""
 
 import hashlib
 import json
@@ -40,6 +40,7 @@ from .safeguard import Safeguard
 from .slots import Slot, slots_of, source_of
 
 _OWN_NAME = ". A changed file replaces what it gave before, so give each night's file its own name"
+# The warning for each outcome in which an update keeps or loses epochs that a user may not expect.
 _WARNINGS = {
     "absent": "{count} no longer in the input that had them, and their rows are kept: {names}",
     "spoilt": "{count} from an input that now gives no light curve; their epochs are kept: {names}",
@@ -56,21 +57,25 @@ _WARNINGS = {
         "the archive nor in an input that can be read again: {names}"
     ),
 }
+# The rows of an archive that are searched for the names of its ID columns.
 _ROWS_SAMPLED = 1000
 
 
 def following(finished: Identity, wanted: Identity, path: Path) -> Identity:
-    """Return the update of a finished run: with its seed, and its inputs beside the new."""
-    earlier, given = inputs_in(finished.inputs), inputs_in(wanted.inputs)
-    names = {each.name for each in given}
+    """Return the identity of an update: the finished run's seed, and the inputs of both runs."""
+    earlier = inputs_in(finished.inputs)
+    given = inputs_in(wanted.inputs)
+    earlier_names = [described.name for described in earlier]
+    given_names = [described.name for described in given]
+
     differences = wanted.option_differences(finished, finished=True)
-    if CATALOGUE not in names and any(each.name == CATALOGUE for each in earlier):
+    if CATALOGUE in earlier_names and CATALOGUE not in given_names:
         differences.append("it had a catalogue")
     remedy = "An update needs the options of the run that it adds to"
     refuse_any(differences, f"{path} holds a finished run", remedy)
-    latest = {each.name: each for each in (*earlier, *given)}
-    order = _in_order([each.name for each in earlier], [each.name for each in given])
-    inputs = input_table([latest[name] for name in order])
+
+    latest = {described.name: described for described in (*earlier, *given)}
+    inputs = input_table([latest[name] for name in _in_order(earlier_names, given_names)])
     settings = wanted.header.settings | {"seed": finished.header.settings["seed"]}
     return Identity(replace(wanted.header, settings=settings), inputs)
 
@@ -91,7 +96,7 @@ class _PartialReading(ReadOptions):
 
 @dataclass(kw_only=True)
 class Update:
-    """Reads the inputs that changed, and holds them against the archive."""
+    """Reads the inputs that changed, and compares their curves with the archive's rows."""
 
     archive: Parts
     #: The inputs from which the archive was made.
@@ -101,11 +106,12 @@ class Update:
     catalog: Catalog | None
     #: It closes the scratch files, which the `kept` rows need until they are written.
     resources: ExitStack
-    #: That of the inputs. The pieces of the update get another.
+    #: The packer of the inputs. The pieces of the update get another.
     packer: Packer
+    #: Shows the warnings of the readers.
     pass_on: Callable[[list[str]], None]
     crew: Crew
-    #: What looks over the fitted rows, once `pieces` has said which there will be.
+    #: Checks each new fit before it replaces a row. It is made by `pieces`.
     safeguard: Safeguard = field(init=False)
 
     @property
@@ -114,15 +120,20 @@ class Update:
 
     def pieces(self, inputs: Inputs, packer: Packer) -> list[Planned]:
         """Return the jobs that are new or changed."""
-        self._options, self._digest = self._reading_options(), hashlib.sha256()
-        had_catalog = any(each.name == CATALOGUE for each in self.earlier)
+        self._options = self._reading_options()
+        self._digest = hashlib.sha256()
+        had_catalog = any(described.name == CATALOGUE for described in self.earlier)
         self._kept = Kept(self.archive, self._scratch_file(), self.catalog, had_catalog=had_catalog)
+
         changed, read = self._changed(inputs)
         self._new, unreadable = self._read(changed)
-        # The other partitions of a folder cannot speak for an object's epochs in a spoilt one.
+        # An object may span the partitions of a folder, so one unreadable partition spoils all.
         unreadable |= {
-            f.folder for f in inputs.files if f.path in unreadable and may_be_partition(f)
+            file.folder
+            for file in inputs.files
+            if file.path in unreadable and may_be_partition(file)
         }
+
         self._assembler = Assembler(
             archive=self.archive,
             settings=self.settings,
@@ -136,6 +147,7 @@ class Update:
         self.safeguard = Safeguard(
             self.archive, self._kept, self._changed_inputs, self._without, self.pass_on
         )
+
         self._held = held_rows(self.archive, self._new.offsets, read) if changed else {}
         self._unchanged = self._read_again()
         pieces = packer.spool_jobs(self._jobs())
@@ -150,7 +162,7 @@ class Update:
         return self._kept.members()
 
     def digest(self) -> bytes:
-        """Return what is the same only if the same jobs replace the same rows."""
+        """Return bytes that two updates share only if the same jobs replace the same rows."""
         return self._digest.digest() + self._kept.is_kept.tobytes()
 
     @property
@@ -159,26 +171,28 @@ class Update:
 
     def __str__(self) -> str:
         tally = self._reviser.tally
-        counts = {"new": tally["new"], "changed": tally["changed"]}
-        counts["unchanged"] = int(self._kept.is_kept.sum())
-        counts |= {"removed that had no epochs": tally["removed"]} if tally["removed"] else {}
+        counts = {
+            "new": tally["new"],
+            "changed": tally["changed"],
+            "unchanged": int(self._kept.is_kept.sum()),
+        }
+        if tally["removed"]:
+            counts["removed that had no epochs"] = tally["removed"]
         return ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
 
     def _jobs(self) -> Iterator[Job | Rejected]:
-        object_ids = dict.fromkeys([*self._new.offsets, *self._held])
-        revisions = (
-            revision
-            for object_id in interruptible(object_ids)
-            for revision in self._reviser.revisions(
-                self._slots(object_id), self._unchanged.of(object_id)
-            )
-        )
-        for number, revision in enumerate(revisions):
+        for number, revision in enumerate(self._revisions()):
             job = revision.job
-            said = provenance_of(job, is_whole_object=self.model.fits_whole_objects)
-            self._digest.update(repr((job.object_id, job.band, said)).encode())
+            provenance = provenance_of(job, is_whole_object=self.model.fits_whole_objects)
+            self._digest.update(repr((job.object_id, job.band, provenance)).encode())
             self.safeguard.expect(number, revision)
             yield job
+
+    def _revisions(self) -> Iterator[Revision]:
+        object_ids = dict.fromkeys([*self._new.offsets, *self._held])
+        for object_id in interruptible(object_ids):
+            slots = self._slots(object_id)
+            yield from self._reviser.revisions(slots, self._unchanged.of(object_id))
 
     def _slots(self, object_id: str) -> list[Slot]:
         rows = self._held.get(object_id, ())
@@ -191,10 +205,11 @@ class Update:
         return next(slot for slot in self._slots(held.object_id) if slot.held is held)
 
     def _changed_inputs(self, held: Held) -> list[str]:
+        """Return the inputs that change a row: those that replace its epochs, then new ones."""
         slot = self._slot_of(held)
         replacing = self._assembler.replacing(slot)
-        own = [source for source in held.sources if source in replacing]
-        return list(dict.fromkeys([*own, *map(source_of, slot.entries)]))
+        replaced = [source for source in held.sources if source in replacing]
+        return list(dict.fromkeys([*replaced, *map(source_of, slot.entries)]))
 
     def _without(self, held: Held, left_out: Collection[str]) -> Revision:
         unchanged = self._unchanged.of(held.object_id)
@@ -203,27 +218,43 @@ class Update:
     def _changed(self, inputs: Inputs) -> tuple[list[InputFile | Planned], set[str]]:
         """Return the inputs to read, and the sources whose earlier epochs they replace."""
         retry = inputs_to_retry(self.archive)
-        known = {each for each in self.earlier if each.changed and each.name not in retry}
-        # A file that is gone has no new content, unless it was never there.
-        gone = {each.name for each in self.earlier} & {f.path for f in inputs.files if f.size < 0}
-        files = {
-            file
-            for file in inputs.files
-            if (file.described() not in known or file.folder in retry) and file.path not in gone
-        }
+        files = self._changed_files(inputs.files, retry)
+
         # An object may span the partitions of a folder, so they are read together.
         folders = {file.folder for file in files if may_be_partition(file)}
-        files |= {
-            file for file in inputs.files if may_be_partition(file) and file.folder in folders
-        }
+        for file in inputs.files:
+            if may_be_partition(file) and file.folder in folders:
+                files.add(file)
+
+        # A folder replaces its earlier epochs only if it still has all of its partitions.
         given = {file.path for file in inputs.files}
-        lost = [
-            each.name for each in self.earlier if is_parquet(each.name) and each.name not in given
-        ]
-        whole = {f for f in folders if not any(name.startswith(f + os.sep) for name in lost)}
+        earlier_names = [described.name for described in self.earlier]
+        lost = [name for name in earlier_names if is_parquet(name) and name not in given]
+        whole_folders = {
+            folder
+            for folder in folders
+            if not any(name.startswith(folder + os.sep) for name in lost)
+        }
+
+        not_given = retry - given
+        retried = _as_they_were(earlier for earlier in self.earlier if earlier.name in not_given)
         items = [item for item in inputs.items if isinstance(item, Planned) or item in files]
-        others = _as_they_were(each for each in self.earlier if each.name in retry - given)
-        return [*others, *items], {file.path for file in (*others, *files)} | whole
+        paths = {file.path for file in (*retried, *files)}
+        return [*retried, *items], paths | whole_folders
+
+    def _changed_files(self, files: Sequence[InputFile], retry: set[str]) -> set[InputFile]:
+        """Return the files that are new, edited or due for another try."""
+        known = {
+            earlier for earlier in self.earlier if earlier.changed and earlier.name not in retry
+        }
+        earlier_names = {described.name for described in self.earlier}
+        # A file that is gone has no new content, unless it was never there.
+        gone = earlier_names & {file.path for file in files if file.size < 0}
+        return {
+            file
+            for file in files
+            if (file.described() not in known or file.folder in retry) and file.path not in gone
+        }
 
     def _read(self, items: Sequence[InputFile | Planned]) -> tuple[Gathered, set[str]]:
         """Return the entries, and the sources that gave no epochs at all, good or bad."""
@@ -232,28 +263,35 @@ class Update:
         sound: set[str] = set()
 
         def noted(entries: Iterable[Entry]) -> Iterator[Entry]:
-            for each in entries:
-                has_rows = isinstance(each, LightCurve) or each.dropped
-                (sound if has_rows else faulty).add(source_of(each))
-                yield each
+            for entry in entries:
+                if isinstance(entry, LightCurve) or entry.dropped:
+                    sound.add(source_of(entry))
+                else:
+                    faulty.add(source_of(entry))
+                yield entry
 
         gathered.add(noted(self._entries(items, self.pass_on)))
         return gathered, faulty - sound
 
     def _read_again(self) -> Gathered:
-        """Return what unchanged inputs have of the objects whose stored epochs will not do."""
-        gathered, sources, ids = Gathered(self._scratch_file()), set(), set()
+        """Read the unchanged inputs of those objects for which the stored epochs are not enough."""
+        sources = set()
+        object_ids = set()
         for object_id, rows in self._held.items():
-            # Unpickling is spared for the usual object, whose only input has just been read.
-            if not all(self._assembler.read.issuperset(row.sources) for row in rows):
-                for slot in self._slots(object_id):
-                    if needed := self._assembler.needed_sources(slot):
-                        sources.update(needed)
-                        ids.add(object_id)
-        if paths := [path for path in map(Path, sorted(sources)) if _has_content(path)]:
+            # The usual object has one input, which has just been read, so it needs no unpickling.
+            if all(self._assembler.read.issuperset(row.sources) for row in rows):
+                continue
+            for slot in self._slots(object_id):
+                if needed := self._assembler.needed_sources(slot):
+                    sources.update(needed)
+                    object_ids.add(object_id)
+
+        gathered = Gathered(self._scratch_file())
+        paths = [path for path in map(Path, sorted(sources)) if _has_content(path)]
+        if paths:
             inputs = Inputs(paths, self._options, self.packer, output=self.archive.path, skipped=[])
             entries = self._entries(inputs.items, lambda messages: None)
-            gathered.add(each for each in entries if each.object_id in ids)
+            gathered.add(entry for entry in entries if entry.object_id in object_ids)
         return gathered
 
     def _entries(
@@ -265,7 +303,7 @@ class Update:
     def _order(self, files: Sequence[InputFile]) -> dict[str, int]:
         """Return each input's place. A folder stands at its first file."""
         given = dict.fromkeys(name for file in files for name in (file.folder, file.path) if name)
-        names = _in_order([each.name for each in self.earlier], list(given))
+        names = _in_order([described.name for described in self.earlier], list(given))
         return {name: place for place, name in enumerate(names)}
 
     def _reading_options(self) -> ReadOptions:
@@ -295,7 +333,7 @@ def _id_columns(archive: Parts) -> frozenset[str]:
 
 
 def _warn_of(rows: Iterable[tuple[str, Held]]) -> None:
-    """Give one warning for each of the `_WARNINGS` that befell some rows."""
+    """Give one warning for each of the outcomes in `_WARNINGS` that some rows had."""
     by_outcome = defaultdict(list)
     for outcome, held in rows:
         by_outcome[outcome].append(held.name)
@@ -307,11 +345,13 @@ def _warn_of(rows: Iterable[tuple[str, Held]]) -> None:
 def _as_they_were(earlier: Iterable[Described]) -> list[InputFile]:
     """Return those of an earlier run's files that are still there, and have not been edited."""
     files = []
-    for each in earlier:
+    for described in earlier:
         with suppress(OSError):
-            status = Path(each.name).stat()
-            file = InputFile(each.name, status.st_size, status.st_mtime_ns, "")
-            if each.size < 0 or (each.size, each.stamp) == (file.size, str(file.modified)):
+            status = Path(described.name).stat()
+            file = InputFile(described.name, status.st_size, status.st_mtime_ns, "")
+            was_missing = described.size < 0
+            is_unedited = described.size == file.size and described.stamp == str(file.modified)
+            if was_missing or is_unedited:
                 files.append(file)
     return files
 
@@ -323,11 +363,12 @@ def _has_content(path: Path) -> bool:
 
 def _in_order(earlier: Sequence[str], given: Sequence[str]) -> list[str]:
     """Return the given inputs, with each other earlier one after the input that it followed."""
-    followers: dict[str | None, list[str]] = {None: [], **{name: [name] for name in given}}
-    last = None
+    leading: list[str] = []
+    runs = {name: [name] for name in given}
+    run = leading
     for name in earlier:
-        if name in followers:
-            last = name
+        if name in runs:
+            run = runs[name]
         else:
-            followers[last].append(name)
-    return [name for names in followers.values() for name in names]
+            run.append(name)
+    return leading + [name for names in runs.values() for name in names]

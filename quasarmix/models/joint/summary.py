@@ -1,4 +1,4 @@
-"""What is said of a joint fit: its summary row, its parameters and its report's wording."""
+"""The summary row, the parameters and the printed report of a joint fit."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -19,15 +19,19 @@ from quasarmix.inference import (
 from quasarmix.lightcurve import LightCurve, label
 from quasarmix.origin import Origin, time_zero_in, with_facts_of
 from quasarmix.processes.drw import DRW
-from .data import JointData
+from .data import JointData, Series
 from .names import by_wavelength, column_name
 from .settings import JointSettings
+
+# A parameter may have two names, such as sigma and sigma_g. These are their places in its list.
+_SHORTEST = 0
+_FULLEST = -1
 
 
 def as_one_curve(
     curves: Sequence[LightCurve], time: Floats, value: Floats, error: Floats
 ) -> LightCurve:
-    """Return epochs of all `curves` as one, with what the curves say of their object and origin."""
+    """Return the given epochs as one curve, with the object and the origins of all `curves`."""
     dropped: Counter[str] = Counter()
     for lc in curves:
         dropped.update(lc.dropped)
@@ -70,8 +74,11 @@ def blank_row(settings: JointSettings, curves: Sequence[LightCurve]) -> Row:
         time = np.sort(np.concatenate([lc.time for lc in curves]))
         whole = as_one_curve(curves, time, time, time)
     instruments = dict.fromkeys(str(name) for lc in curves for name in np.unique(lc.instrument))
-    lists = {"bands": by_wavelength(curves), "instruments": instruments}
-    row: Row = {name: ",".join(filter(None, each)) for name, each in lists.items()}
+
+    row: Row = {
+        "bands": ",".join(filter(None, by_wavelength(curves))),
+        "instruments": ",".join(filter(None, instruments)),
+    }
     row |= blank_row_of_curve(settings, whole)
     for band in settings.bands or ():
         row |= posterior_interval(column_name("sigma", band), np.full(2, np.nan))
@@ -82,47 +89,88 @@ def own_columns(data: JointData, posterior: Posterior) -> Row:
     """Return intervals of each σ and of the reference band's offsets, and medians of the rest."""
     row: Row = {}
     for band in data.bands:
-        row |= posterior_interval(band.names.sigma[-1], posterior[band.names.sigma[-1]])
+        name = band.names.sigma[_FULLEST]
+        row |= posterior_interval(name, posterior[name])
+
+    # The offsets are measured from this instrument, so its own is exactly 0.
     if instrument := data.series[data.reference].instrument:
         row |= posterior_interval(column_name("offset", instrument), np.zeros(2))
     for series in data.series:
+        if series.band != data.reference:
+            continue
         for names in (series.names.offset, series.names.gain):
-            if series.band == data.reference and names and names[0] in posterior:
-                row |= posterior_interval(names[0], posterior[names[0]])
-    others = [each.name for each in parameters(data) if each.is_detail and each.name in posterior]
-    return row | {name: median(posterior[name].ravel()) for name in others if name not in row}
+            if names and names[_SHORTEST] in posterior:
+                name = names[_SHORTEST]
+                row |= posterior_interval(name, posterior[name])
+
+    for parameter in parameters(data):
+        name = parameter.name
+        if parameter.is_detail and name in posterior and name not in row:
+            row[name] = median(posterior[name].ravel())
+    return row
 
 
 def parameters(data: JointData) -> Iterator[Parameter]:
     """List a fit's parameters. Plots of the chains show those of the reference band."""
     yield from curve_parameters(DRW, data.bands[data.reference].unit)
-    for band in (band for band in data.bands if band.name):
-        where, name, unit = f"in band {band.name}", band.name, band.unit
-        for parameter in (
-            Parameter(band.names.mu[-1], f"μ {name}", unit, False, f"long-term mean {where}"),
-            Parameter(band.names.sigma[-1], f"σ {name}", f"{unit}/√day", True, f"sigma {where}"),
-        ):
-            yield parameter._replace(is_detail=True)
+    yield from _parameters_of_bands(data)
     for series in data.series:
-        band, standard = data.bands[series.band], data.series[series.band].instrument or "unnamed"
-        where = f" in band {band.name}" * bool(band.name)
-        kinds = (
-            ("offset", series.names.offset, series.unit, f"{series.instrument} minus {standard}"),
-            ("scale", series.names.gain, "ratio", f"{series.instrument} over {standard}"),
-            ("jitter", series.names.jitter, series.unit, f"jitter of {series.instrument}"),
+        yield from _parameters_of_series(data, series)
+
+
+def _parameters_of_bands(data: JointData) -> Iterator[Parameter]:
+    """Yield the mean and the amplitude of each band that has a name."""
+    for band in data.bands:
+        if not band.name:
+            continue
+        yield Parameter(
+            name=band.names.mu[_FULLEST],
+            symbol=f"μ {band.name}",
+            unit=band.unit,
+            is_log=False,
+            meaning=f"long-term mean in band {band.name}",
+            is_detail=True,
         )
-        for kind, names, unit, meaning in kinds:
-            for name in (name for name in names if name != "jitter"):
-                is_short = series.band == data.reference and name == names[0] and kind != "jitter"
-                yield Parameter(
-                    name,
-                    " ".join(filter(None, [kind, series.instrument, band.name * (not is_short)])),
-                    unit,
-                    kind != "offset",
-                    meaning.removesuffix(" of ") + where,
-                    is_noise=kind == "jitter",
-                    is_detail=not is_short,
-                )
+        yield Parameter(
+            name=band.names.sigma[_FULLEST],
+            symbol=f"σ {band.name}",
+            unit=f"{band.unit}/√day",
+            is_log=True,
+            meaning=f"sigma in band {band.name}",
+            is_detail=True,
+        )
+
+
+def _parameters_of_series(data: JointData, series: Series) -> Iterator[Parameter]:
+    """Yield the offset, the scale and the jitter of one instrument in one band."""
+    band = data.bands[series.band].name
+    where = f" in band {band}" if band else ""
+    instrument = series.instrument
+    standard = data.series[series.band].instrument or "unnamed"
+    jitter_meaning = f"jitter of {instrument}" if instrument else "jitter"
+    kinds = (
+        ("offset", series.names.offset, series.unit, f"{instrument} minus {standard}"),
+        ("scale", series.names.gain, "ratio", f"{instrument} over {standard}"),
+        ("jitter", series.names.jitter, series.unit, jitter_meaning),
+    )
+
+    for kind, names, unit, meaning in kinds:
+        for name in names:
+            if name == "jitter":  # which `curve_parameters` has already listed
+                continue
+            is_main = (
+                kind != "jitter" and series.band == data.reference and name == names[_SHORTEST]
+            )
+            words = [kind, instrument] if is_main else [kind, instrument, band]
+            yield Parameter(
+                name=name,
+                symbol=" ".join(filter(None, words)),
+                unit=unit,
+                is_log=kind != "offset",
+                meaning=meaning + where,
+                is_noise=kind == "jitter",
+                is_detail=not is_main,
+            )
 
 
 def joint_label(data: JointData, lc: LightCurve) -> str:
@@ -136,21 +184,36 @@ def joint_label(data: JointData, lc: LightCurve) -> str:
 def wording(data: JointData, lc: LightCurve, settings: JointSettings, row: Row) -> Wording:
     """Return what is printed of a joint fit, beyond what is printed of any."""
     base = curve_wording(lc, settings, row, joint_label(data, lc))
-    estimates = [*base.estimates]
-    estimates += [band.names.sigma[0] for band in data.bands if band.name != lc.band]
-    estimates += [n[-1] for s in data.series for n in (s.names.offset, s.names.gain) if n]
-    counts = (
-        f"{' '.join(filter(None, [series.instrument, data.bands[series.band].name]))} {series.size}"
-        for series in data.series
-    )
-    provenance = [f"Epochs: {', '.join(counts)}"] * (len(data.series) > 1)
+
+    estimates = list(base.estimates)
+    estimates += [band.names.sigma[_SHORTEST] for band in data.bands if band.name != lc.band]
+    for series in data.series:
+        for names in (series.names.offset, series.names.gain):
+            if names:
+                estimates.append(names[_FULLEST])
+
+    provenance = []
+    if len(data.series) > 1:
+        provenance.append(_epoch_counts(data))
     provenance += _how_read(data.curves)
-    return base._replace(estimates=estimates, provenance=provenance + dropped_rows(row))
+    provenance += dropped_rows(row)
+    return base._replace(estimates=estimates, provenance=provenance)
+
+
+def _epoch_counts(data: JointData) -> str:
+    counts = []
+    for series in data.series:
+        name = " ".join(filter(None, [series.instrument, data.bands[series.band].name]))
+        counts.append(f"{name} {series.size}")
+    return f"Epochs: {', '.join(counts)}"
 
 
 def _how_read(curves: Sequence[LightCurve]) -> Iterator[str]:
+    """Yield a line for each source, with the columns that were read and the reader's notes."""
     for source in dict.fromkeys(lc.origin.source for lc in curves):
         origin = _joined_origin([lc for lc in curves if lc.origin.source == source])
         columns = ", ".join(f"{role}={name}" for role, name in origin.columns.items())
-        if said := "; ".join(filter(None, [columns, *origin.notes])):
-            yield f"Read {source or 'arrays'}{f' as {origin.survey}' * bool(origin.survey)}: {said}"
+        description = "; ".join(filter(None, [columns, *origin.notes]))
+        if description:
+            survey = f" as {origin.survey}" if origin.survey else ""
+            yield f"Read {source or 'arrays'}{survey}: {description}"

@@ -27,6 +27,7 @@ _NEUTRAL = re.compile(
 )
 # A small number after one of these words tells instruments apart; any other number is a count.
 _NUMBERED_INSTRUMENT = r"(?:tel(?:escope)?|survey|site|cam(?:era)?|ccd|inst(?:rument)?|ps)_?\d\d?"
+# A run of letters, or a numbered instrument such as tel2.
 _TERM = re.compile(rf"{_NUMBERED_INSTRUMENT}(?!\d|-\d)|[^\W\d_]+", re.IGNORECASE)
 
 
@@ -48,7 +49,7 @@ def is_named_as_night(path: str) -> bool:
 
 
 @lru_cache(_NAMES_REMEMBERED)
-def telling_words(path: str) -> frozenset[str]:
+def instrument_words(path: str) -> frozenset[str]:
     """Return those words of a file's name and folders that could name an instrument."""
     if _IN_MEMORY.fullmatch(path):
         return frozenset()
@@ -70,21 +71,23 @@ def bands_in_names(paths: Collection[str], other_paths: Collection[str]) -> dict
     words = {path: _band_sized_words(path) for path in [*paths, *other_paths]}
     # A word that all names share may be the object's, as in I_Zw_1, unless it ends them.
     shared = set.intersection(*map(set, words.values()))
-    candidates = {}
-    for path in paths:
-        own = [word for word in words[path] if word not in shared]
-        bands = [word for word in own if is_band(word)]
-        letters = [word for word in own if len(word) == 1 and word.isalpha()]
-        ending = "".join(words[path][-1:])
-        if len(bands) == 1:
-            candidates[path] = bands[0]
-        elif is_band(ending) or not letters:
-            candidates[path] = ending
-        else:
-            candidates[path] = letters[0]
+    candidates = {path: _likeliest_band(words[path], shared) for path in paths}
     if not are_bands(list(candidates.values())):
         return {}
     return {path: plain_band(word, {}) for path, word in candidates.items() if is_band(word)}
+
+
+def _likeliest_band(words: Sequence[str], shared: Collection[str]) -> str:
+    """Return the word of a file's name that would be its band. It may prove to be none."""
+    distinctive = [word for word in words if word not in shared]
+    bands = [word for word in distinctive if is_band(word)]
+    if len(bands) == 1:
+        return bands[0]
+    letters = [word for word in distinctive if len(word) == 1 and word.isalpha()]
+    last_word = words[-1] if words else ""
+    if is_band(last_word) or not letters:
+        return last_word
+    return letters[0]
 
 
 def are_bands(labels: Collection[str]) -> bool:

@@ -1,9 +1,8 @@
 """From what a user gives as one object to the curves of a joint fit."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +21,11 @@ from .names import named
 from .scales import in_like_units, on_one_axis, with_note, without_copies
 
 # An ID with less than this share of a file's epochs is taken for a fault of the survey's matching.
-_MOST_STRAY_SHARE = 0.1
+_MISMATCHED_SHARE = 0.1
 
 
 class Combined(NamedTuple):
-    """Curves of one band and instrument each, and what a row should say of those that are not."""
+    """The curves to fit, of one band and instrument each, and remarks on those left out."""
 
     curves: list[LightCurve]
     remarks: list[str]
@@ -34,48 +33,68 @@ class Combined(NamedTuple):
 
 def entries_of_one_object(given: Any, options: ReadOptions) -> list[Entry]:
     """Read a source, a list of them, or a dict whose keys name their instruments or bands."""
-    sources: list[tuple[str, Any]] = [("", given)]
-    if isinstance(given, Mapping) and given and all(map(_is_source, given.values())):
-        sources = [(str(name), source) for name, source in given.items()]
-    elif isinstance(given, list | tuple) and all(map(_is_source, given)):
-        sources = [("", source) for source in given]
-    found = [
-        _read(source, options, f"table {number + 1}" if len(sources) > 1 else "the table")
-        for number, (_, source) in enumerate(sources)
-    ]
-    entries = _with_keys([key for key, _ in sources], without_stray_ids(found))
+    keys, sources = _keys_and_sources(given)
+    inputs = []
+    for number, source in enumerate(sources, start=1):
+        name = f"table {number}" if len(sources) > 1 else "the table"
+        inputs.append(_read(source, options, name))
+
+    entries = _with_keys(keys, without_stray_ids(inputs))
     if not entries:
         raise QuasarmixError("there is no light curve to fit")
-    ids: dict[str, dict[str, None]] = {}
-    for each in entries:
-        if isinstance(each, LightCurve) and each.object_id:
-            ids.setdefault(each.origin.source, {})[each.object_id] = None
-    for source, objects in ids.items():
+    _refuse_several_objects(entries)
+    return as_one_object(entries)
+
+
+def _keys_and_sources(given: Any) -> tuple[list[str], list[Any]]:
+    """Return the sources that a user gave, and the key of each, which is "" outside a dict."""
+    if isinstance(given, Mapping) and given and all(map(_is_source, given.values())):
+        return [str(key) for key in given], list(given.values())
+    if isinstance(given, list | tuple) and all(map(_is_source, given)):
+        return [""] * len(given), list(given)
+    return [""], [given]
+
+
+def _refuse_several_objects(entries: Sequence[Entry]) -> None:
+    ids_in_source = defaultdict(list)
+    for entry in entries:
+        if isinstance(entry, LightCurve) and entry.object_id:
+            ids_in_source[entry.origin.source].append(entry.object_id)
+
+    for source, ids in ids_in_source.items():
+        objects = dict.fromkeys(ids)
         if len(objects) > 1:
             raise QuasarmixError(
                 f"{source or 'the list'} has {len(objects):,} objects ({listed(objects)}), and a "
                 f"joint fit is of one: choose it with {spelled('object_id')}, or run a batch"
             )
-    return as_one_object(entries)
 
 
 def as_one_object(entries: Sequence[Entry]) -> list[Entry]:
     """Give all entries one ID: the words with which theirs all begin, or else the first."""
-    ids = list(dict.fromkeys(each.object_id for each in entries if each.object_id))
-    columns = zip(*(name.split("_") for name in ids), strict=False)
-    shared = "_".join(words[0] for words in takewhile(lambda words: len(set(words)) == 1, columns))
-    name = shared or "".join(ids[:1])
+    ids = list(dict.fromkeys(entry.object_id for entry in entries if entry.object_id))
+    name = _shared_start(ids) or next(iter(ids), "")
     renamed: list[Entry] = []
-    for each in entries:
-        if not isinstance(each, LightCurve):
-            renamed.append(each._replace(object_id=name))
-        elif each.object_id != name and "id" in each.origin.columns:
-            renamed.append(
-                with_note(each, f"{each.object_id} is taken to be {name}", object_id=name)
-            )
+    for entry in entries:
+        if not isinstance(entry, LightCurve):
+            renamed.append(entry._replace(object_id=name))
+        elif entry.object_id != name and "id" in entry.origin.columns:
+            note = f"{entry.object_id} is taken to be {name}"
+            renamed.append(with_note(entry, note, object_id=name))
         else:
-            renamed.append(replaced(each, object_id=name))
+            renamed.append(replaced(entry, object_id=name))
     return renamed
+
+
+def _shared_start(ids: Sequence[str]) -> str:
+    """Return the words with which all IDs begin, such as 3c273 for 3c273_g and 3c273_r."""
+    words_of_ids = [name.split("_") for name in ids]
+    shared = []
+    for words_at_place in zip(*words_of_ids, strict=False):
+        if len(set(words_at_place)) > 1:
+            break
+        shared.append(words_at_place[0])
+    return "_".join(shared)
 
 
 def without_stray_ids(inputs: Sequence[list[Entry]]) -> Sequence[list[Entry]]:
@@ -83,25 +102,29 @@ def without_stray_ids(inputs: Sequence[list[Entry]]) -> Sequence[list[Entry]]:
 
     Inputs that share an ID are left as they are, because their IDs say what belongs together.
     """
-    ids = Counter(name for entries in inputs for name in {each.object_id for each in entries})
-    if len(inputs) == 1 or any(count > 1 for name, count in ids.items() if name):
+    inputs_with_id: Counter[str] = Counter()
+    for entries in inputs:
+        inputs_with_id.update({entry.object_id for entry in entries if entry.object_id})
+    if len(inputs) == 1 or any(count > 1 for count in inputs_with_id.values()):
         return inputs
+
     cleaned = []
     for entries in inputs:
         epochs: Counter[str] = Counter()
-        for each in entries:
-            epochs[each.object_id] += len(each) if isinstance(each, LightCurve) else 0
+        for entry in entries:
+            epochs[entry.object_id] += len(entry) if isinstance(entry, LightCurve) else 0
         if len(epochs) <= 1:
             cleaned.append(entries)
             continue
-        main_id, most = epochs.most_common(1)[0]
-        if epochs.total() - most >= _MOST_STRAY_SHARE * epochs.total():
+        main_id, main_epochs = epochs.most_common(1)[0]
+        if epochs.total() - main_epochs >= _MISMATCHED_SHARE * epochs.total():
             return inputs
-        cleaned.append([_unless_stray(each, main_id) for each in entries])
+        cleaned.append([_unless_mismatched(entry, main_id) for entry in entries])
     return cleaned
 
 
-def _unless_stray(entry: Entry, main_id: str) -> Entry:
+def _unless_mismatched(entry: Entry, main_id: str) -> Entry:
+    """Return an entry of the main object as it is, and reject a curve that has another ID."""
     if entry.object_id == main_id:
         return entry
     if isinstance(entry, Rejected):
@@ -117,10 +140,11 @@ def _unless_stray(entry: Entry, main_id: str) -> Entry:
 
 def _is_source(item: Any) -> bool:
     if isinstance(item, list | tuple):
-        return bool(item) and all(isinstance(each, LightCurve) for each in item)
+        return bool(item) and all(isinstance(lc, LightCurve) for lc in item)
     if isinstance(item, Mapping):  # of columns, rather than one row
         return any(np.ndim(cells) for cells in item.values())
-    is_table = hasattr(item, "columns") or getattr(getattr(item, "dtype", None), "names", None)
+    dtype = getattr(item, "dtype", None)
+    is_table = hasattr(item, "columns") or getattr(dtype, "names", None)
     return bool(is_table) or isinstance(item, LightCurve | str | os.PathLike)
 
 
@@ -128,7 +152,8 @@ def _read(source: Any, options: ReadOptions, name: str) -> list[Entry]:
     if isinstance(source, str | os.PathLike):
         return curves_from_file(source, options)
     curves = [source] if isinstance(source, LightCurve) else source
-    if not isinstance(curves, list | tuple) or not all(isinstance(c, LightCurve) for c in curves):
+    is_list = isinstance(curves, list | tuple)
+    if not is_list or not all(isinstance(lc, LightCurve) for lc in curves):
         return curves_from_table(source, options, source=name, default_id="")
     wanted = options.object_id
     return [
@@ -140,24 +165,25 @@ def _read(source: Any, options: ReadOptions, name: str) -> list[Entry]:
 
 def _with_keys(keys: Sequence[str], inputs: Sequence[list[Entry]]) -> list[Entry]:
     """Name the curves of each input by its key, which is an instrument unless it is a band."""
-    of_bandless = [
+    keys_without_band = [
         key
         for key, entries in zip(keys, inputs, strict=True)
-        if any(isinstance(each, LightCurve) and not each.band for each in entries)
+        if any(isinstance(entry, LightCurve) and not entry.band for entry in entries)
     ]
     # Letters that only count, as in {"A": ..., "B": ...}, show even where curves have a band.
     letters = [key for key in keys if len(key) == 1]
-    keys_are_bands = are_bands([*of_bandless, *letters])
-    found: list[Entry] = []
+    keys_are_bands = are_bands([*keys_without_band, *letters])
+
+    keyed: list[Entry] = []
     for key, entries in zip(keys, inputs, strict=True):
-        for each in entries:
-            if not key or not isinstance(each, LightCurve) or key == each.band:
-                found.append(each)
-            elif keys_are_bands and is_band(key) and not each.band:
-                found.append(with_note(each, f"band {key}, by its key", band=key))
+        for entry in entries:
+            if not key or not isinstance(entry, LightCurve) or key == entry.band:
+                keyed.append(entry)
+            elif keys_are_bands and is_band(key) and not entry.band:
+                keyed.append(with_note(entry, f"band {key}, by its key", band=key))
             else:
-                found.append(replaced(each, instrument=key))
-    return found
+                keyed.append(replaced(entry, instrument=key))
+    return keyed
 
 
 def combined(curves: Sequence[LightCurve], bands: Sequence[str] | None) -> Combined:
@@ -165,19 +191,35 @@ def combined(curves: Sequence[LightCurve], bands: Sequence[str] | None) -> Combi
     remarks = [f"band {lc.band} has no usable epochs" for lc in curves if not len(lc)]
     if len(remarks) == len(curves):
         raise TooFewEpochsError("there are no usable epochs")
-    parts = named([lc for lc in curves if len(lc)], bands[0] if bands and len(bands) == 1 else "")
+
+    only_band = bands[0] if bands and len(bands) == 1 else ""
+    parts = named([lc for lc in curves if len(lc)], only_band)
     if bands:
-        present = list(dict.fromkeys(lc.band for lc in parts))
-        found = {band: matching(band, present, {}) for band in bands}
-        if not any(found.values()):
-            raise TooFewEpochsError(
-                f"there is no band {' or '.join(bands)}; the bands are "
-                + (listed(filter(None, present)) or "not named")
-            )
-        remarks += [f"there is no band {band}" for band in bands if not found[band]]
-        parts = [lc for lc in parts if any(lc.band in each for each in found.values())]
+        parts, missing = _in_bands(parts, bands)
+        remarks += [f"there is no band {band}" for band in missing]
+
     parts = without_copies(on_one_axis(parts))
-    remarks += [
-        f"{lc.origin.source or 'a curve'} only repeats others" for lc in parts if not len(lc)
-    ]
-    return Combined(in_like_units([lc for lc in parts if len(lc)]), list(dict.fromkeys(remarks)))
+    for lc in parts:
+        if not len(lc):
+            remarks.append(f"{lc.origin.source or 'a curve'} only repeats others")
+    parts = in_like_units([lc for lc in parts if len(lc)])
+    return Combined(parts, list(dict.fromkeys(remarks)))
+
+
+def _in_bands(
+    curves: Sequence[LightCurve], bands: Sequence[str]
+) -> tuple[list[LightCurve], list[str]]:
+    """Return the curves that are in any of `bands`, and those of the bands that have no curve."""
+    present = list(dict.fromkeys(lc.band for lc in curves))
+    wanted = set()
+    missing = []
+    for band in bands:
+        matches = matching(band, present, {})
+        wanted.update(matches)
+        if not matches:
+            missing.append(band)
+
+    if not wanted:
+        names = listed(filter(None, present)) or "not named"
+        raise TooFewEpochsError(f"there is no band {' or '.join(bands)}; the bands are {names}")
+    return [lc for lc in curves if lc.band in wanted], missing

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from quasarmix.core.arguments import replaced
-from quasarmix.core.arrays import read_only
+from quasarmix.core.arrays import Array, Bools, read_only
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import (
     LightCurve,
@@ -29,20 +29,20 @@ _REPLACED = "replaced by a later input"
 def one_curve(
     curves: Sequence[LightCurve], *, as_flux: bool, fitted: Sequence[LightCurve] = ()
 ) -> tuple[LightCurve, list[tuple[LightCurve, str]]]:
-    """Return the curve that one input with all these epochs would give, and each misfit and why.
+    """Join curves into the one that a single input with all their epochs would give.
 
-    Where several have an epoch at the same time, the last counts. `as_flux` is the reader's option.
-    `fitted` are those of the curves that a fit has already, and that others must fit in with.
+    Also return the misfits: each curve whose unit or times do not match the rest, with the reason.
+    Where several curves have an epoch at the same time, the last counts. `as_flux` is the reader's
+    option. `fitted` are those of the curves that a fit has already, which the others must match.
     """
-    # The reader chose each curve's unit, and perhaps its zero, from that curve's epochs alone.
-    filled = [lc for lc in curves if len(lc)]
-    is_to_convert = any(lc.is_flux or lc.origin.is_relative_to_median for lc in filled) and any(
-        lc.origin.conversion or lc.origin.is_relative_to_median or lc.origin.is_flux_near_zero
-        for lc in filled
-    )
-    prepared = as_measured if is_to_convert else lambda lc: lc
+    converts_anew = _needs_new_conversion(curves)
+
+    def prepared(lc: LightCurve) -> LightCurve:
+        return as_measured(lc) if converts_anew and len(lc) else lc
+
     standard = _standard(curves, fitted)
-    fitting, misfits = [], []
+    matching = []
+    misfits = []
     is_before_standard = True
     for lc in curves:
         if lc is standard:
@@ -50,34 +50,49 @@ def one_curve(
         try:
             if lc is not standard and len(lc):
                 _check_alike(prepared(standard), prepared(lc))
-            fitting.append(lc)
+            matching.append(lc)
         except QuasarmixError as error:
             is_replaced = is_before_standard and np.isin(lc.time, standard.time).all()
             if not is_replaced:
                 misfits.append((lc, str(error)))
-    if len(fitting) == 1:
+    if len(matching) == 1:
         return standard, misfits
-    whole = reduce(_with_later_epochs, [lc if not len(lc) else prepared(lc) for lc in fitting])
-    return _converted(whole, as_flux=as_flux) if is_to_convert else whole, misfits
+
+    whole = reduce(_with_later_epochs, [prepared(lc) for lc in matching])
+    if converts_anew:
+        whole = _converted(whole, as_flux=as_flux)
+    return whole, misfits
+
+
+def _needs_new_conversion(curves: Sequence[LightCurve]) -> bool:
+    """Whether the reader chose a unit or a zero point that all the epochs together could change."""
+    with_epochs = [lc for lc in curves if len(lc)]
+    if any(lc.origin.is_relative_to_median for lc in with_epochs):
+        return True
+    has_flux = any(lc.is_flux for lc in with_epochs)
+    was_chosen = any(lc.origin.conversion or lc.origin.is_flux_near_zero for lc in with_epochs)
+    return has_flux and was_chosen
 
 
 def by_source(lc: LightCurve) -> Iterator[LightCurve]:
-    """Yield the epochs that each input gave. Whose the dropped rows were is not known."""
-    owners = input_of_each_epoch(lc)
+    """Yield the epochs that each input gave. The counts of dropped rows cannot be divided up."""
+    input_of_epoch = input_of_each_epoch(lc)
     for number, source in enumerate(inputs_of(lc)):
         origin = replace(lc.origin, source=source, joined=(), runs=())
-        own = some_epochs(replaced(lc, origin=origin), owners == number)
-        yield replaced(own, dropped={}) if lc.origin.joined else own
+        part = some_epochs(replaced(lc, origin=origin), input_of_epoch == number)
+        yield replaced(part, dropped={}) if lc.origin.joined else part
 
 
 def doubt_of_later_epochs(whole: LightCurve, later: LightCurve) -> str:
     """Say so if the epochs that came from `later` lie at another level than the rest."""
-    found = offset_group(whole, np.isin(whole.time, later.time).astype(np.int64))
-    if found is None:
+    is_later = np.isin(whole.time, later.time)
+    group_and_offset = offset_group(whole, is_later.astype(np.int64))
+    if group_and_offset is None:
         return ""
+    _, offset = group_and_offset
     return (
         f"{later.origin.source or 'the new data'} ({label(whole)}): these epochs are offset from "
-        f"the earlier ones by {abs(found[1]):.2g} {whole.unit}. If they are from another "
+        f"the earlier ones by {abs(offset):.2g} {whole.unit}. If they are from another "
         "instrument or object, fit them apart, or with --joint"
     )
 
@@ -85,8 +100,8 @@ def doubt_of_later_epochs(whole: LightCurve, later: LightCurve) -> str:
 def _standard(curves: Sequence[LightCurve], fitted: Sequence[LightCurve]) -> LightCurve:
     """Return the curve whose unit and zero of time the others must share.
 
-    It is the longest, so that a stray file never displaces years of epochs. But epochs that were
-    fitted give way only to a curve that has all their times.
+    It is the longest, so that a small odd file never displaces years of epochs. But epochs that
+    were fitted give way only to a curve that has all their times.
     """
     longest = max(reversed(curves), key=len)
     if all(np.isin(lc.time, longest.time).all() for lc in fitted):
@@ -95,44 +110,54 @@ def _standard(curves: Sequence[LightCurve], fitted: Sequence[LightCurve]) -> Lig
 
 
 def _with_later_epochs(earlier: LightCurve, later: LightCurve) -> LightCurve:
+    """Join two curves. An epoch of `later` replaces one of `earlier` at the same time."""
     if not len(later):
         dropped = dict(Counter(earlier.dropped) + Counter(later.dropped))
-        return replaced(_crediting(earlier, later), dropped=dropped)
+        return replaced(_with_inputs_of(earlier, later), dropped=dropped)
     if not len(earlier):
         return _with_later_epochs(later, earlier)
     if len(later) >= len(earlier) and np.isin(earlier.time, later.time).all():
-        return _crediting(later, earlier)
+        return _with_inputs_of(later, earlier)
+
     earlier, later = on_one_axis([earlier, later])
     stays = ~np.isin(earlier.time, later.time)
-    # A complex number holds a time and its value as one key.
-    is_copy = np.isin(earlier.time + 1j * earlier.value, later.time + 1j * later.value)
-    dropped_rows = Counter(earlier.dropped)
-    if np.count_nonzero(is_copy) < len(later):  # or it only repeats, its dropped rows included
-        dropped_rows += Counter(later.dropped)
-        dropped_rows += Counter({_REPLACED: int(np.count_nonzero(~stays & ~is_copy))})
-    arrays = {
-        name: np.concatenate([getattr(earlier, name)[stays], getattr(later, name)])
-        for name in ("time", "value", "error", "rows")
-    }
-    order, old, new = np.argsort(arrays["time"], kind="stable"), earlier.origin, later.origin
+    order = np.argsort(np.concatenate([earlier.time[stays], later.time]), kind="stable")
+
+    def merged(of_earlier: Array, of_later: Array) -> Array:
+        return read_only(np.concatenate([of_earlier[stays], of_later])[order])
+
     sources = list(dict.fromkeys(inputs_of(earlier) + inputs_of(later)))
-    places = np.array([sources.index(source) for source in inputs_of(later)])
-    owners = np.concatenate(
-        [input_of_each_epoch(earlier)[stays], places[input_of_each_epoch(later)]]
-    )[order]
-    origin = with_facts_of(old, [old, new])
+    new_places = np.array([sources.index(source) for source in inputs_of(later)])
+    input_of_epoch = merged(input_of_each_epoch(earlier), new_places[input_of_each_epoch(later)])
+    origin = with_facts_of(earlier.origin, [earlier.origin, later.origin])
     return replaced(
         earlier,
-        **{name: read_only(array[order]) for name, array in arrays.items()},
-        dropped=dict(dropped_rows),
-        origin=from_inputs(origin, sources, owners),
+        time=merged(earlier.time, later.time),
+        value=merged(earlier.value, later.value),
+        error=merged(earlier.error, later.error),
+        rows=merged(earlier.rows, later.rows),
+        dropped=_dropped_from_both(earlier, later, stays),
+        origin=from_inputs(origin, sources, input_of_epoch),
         redshift=earlier.redshift if later.redshift is None else later.redshift,
         instrument="",
         _measured=None,
     )
 
 
+def _dropped_from_both(earlier: LightCurve, later: LightCurve, stays: Bools) -> dict[str, int]:
+    """Count the dropped rows of two joined curves. `stays` marks the earlier epochs that remain."""
+    # A complex number holds a time and its value as one key.
+    is_copy = np.isin(earlier.time + 1j * earlier.value, later.time + 1j * later.value)
+    dropped = Counter(earlier.dropped)
+    # An input that only repeats earlier epochs repeats their dropped rows too.
+    if np.count_nonzero(is_copy) < len(later):
+        dropped += Counter(later.dropped)
+        dropped += Counter({_REPLACED: int(np.count_nonzero(~stays & ~is_copy))})
+    return dict(dropped)
+
+
 def _converted(lc: LightCurve, *, as_flux: bool) -> LightCurve:
+    """Choose the unit of a joined curve, and keep track of each epoch's row and input."""
     numbered = replaced(lc, rows=np.arange(len(lc)))  # to see which epochs the conversion drops
     fitted = in_fitted_unit(numbered, "flux" if lc.is_flux else "mag", as_flux=as_flux)
     origin = from_inputs(fitted.origin, inputs_of(lc), input_of_each_epoch(lc)[fitted.rows])
@@ -140,7 +165,9 @@ def _converted(lc: LightCurve, *, as_flux: bool) -> LightCurve:
 
 
 def _check_alike(standard: LightCurve, lc: LightCurve) -> None:
-    if _quantity(standard) != _quantity(lc):
+    """Raise an error if a curve's values or times cannot be joined to those of the standard."""
+    is_same_kind = lc.origin.is_difference_flux == standard.origin.is_difference_flux
+    if lc.unit != standard.unit or not is_same_kind:
         raise QuasarmixError(
             f"its values are {_quantity(lc)}, and the others {_quantity(standard)}"
         )
@@ -148,10 +175,12 @@ def _check_alike(standard: LightCurve, lc: LightCurve) -> None:
 
 
 def _quantity(lc: LightCurve) -> str:
-    return f"{'difference flux ' * lc.origin.is_difference_flux}in {lc.unit}"
+    if lc.origin.is_difference_flux:
+        return f"difference flux in {lc.unit}"
+    return f"in {lc.unit}"
 
 
-def _crediting(lc: LightCurve, other: LightCurve) -> LightCurve:
-    """Count among a curve's inputs another that adds no epoch now, but may once either changes."""
+def _with_inputs_of(lc: LightCurve, other: LightCurve) -> LightCurve:
+    """List the inputs of `other` too. They add no epoch now, but may once an input changes."""
     sources = list(dict.fromkeys(inputs_of(lc) + inputs_of(other)))
     return replaced(lc, origin=from_inputs(lc.origin, sources, input_of_each_epoch(lc)))

@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import PurePath
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from .scales import with_note
 _INSTRUMENT = re.compile("ZTF|SDSS|Pan-STARRS|Rubin|ATLAS|ASAS-SN|Gaia|NEOWISE|CRTS|MACHO|OGLE")
 
 
+class _Source(NamedTuple):
+    """What tells a curve from the object's others, apart from its band and its instrument."""
+
+    path: str
+    #: The number of earlier curves with the same path, band and instrument.
+    repeat: int
+
+
 def named(curves: Sequence[LightCurve], only_band: str = "") -> list[LightCurve]:
     """Return curves that each have one instrument and a plain band.
 
@@ -26,11 +35,12 @@ def named(curves: Sequence[LightCurve], only_band: str = "") -> list[LightCurve]
     except that the files of single nights are joined to the instrument that they continue.
     """
     groups = _grouped(curves, only_band)
-    found = []
-    for first, group in zip(_with_names([group[0] for group in groups]), groups, strict=True):
-        found.append(first)
-        found += [replaced(lc, band=first.band, instrument=first.instrument) for lc in group[1:]]
-    return found
+    firsts = _with_names([group[0] for group in groups])
+    parts = []
+    for first, group in zip(firsts, groups, strict=True):
+        parts.append(first)
+        parts += [replaced(lc, band=first.band, instrument=first.instrument) for lc in group[1:]]
+    return parts
 
 
 def with_nights_joined(curves: Sequence[LightCurve]) -> Sequence[LightCurve]:
@@ -51,6 +61,7 @@ def unnamed(lc: LightCurve) -> LightCurve:
         lc = replaced(lc, band="", origin=origin)
     if "instrument" in lc.origin.columns:
         return lc
+
     source = lc.origin.source
     words = {*words_of(source), *without_counts(words_of(source))}
     is_of_source = (
@@ -62,6 +73,7 @@ def unnamed(lc: LightCurve) -> LightCurve:
 
 
 def _grouped(curves: Sequence[LightCurve], only_band: str) -> list[list[LightCurve]]:
+    """Settle the bands, and return the curves of each instrument and band with nights joined."""
     parts = [_with_plain_band(part) for lc in curves for part in _split_by_instrument(lc)]
     if len(set(_sources(parts))) > 1:
         parts = _with_bands_of_files(parts)
@@ -74,17 +86,19 @@ def _with_names(parts: list[LightCurve]) -> list[LightCurve]:
     sources = _sources(parts)
     if len(set(sources)) == 1:
         return parts
-    names = _source_names(parts, sources, _own_words(parts, sources))
+    names_of_sources = _source_names(parts, sources, _distinctive_words(parts, sources))
+    names = [names_of_sources[source] for source in sources]
+
     if any(lc.band for lc in parts):
         parts = [
-            lc if lc.band else _in_band_of_its_own(lc, lc.instrument or names[source] or "other")
-            for lc, source in zip(parts, sources, strict=True)
+            lc if lc.band else _in_band_of_its_own(lc, lc.instrument or name or "other")
+            for lc, name in zip(parts, names, strict=True)
         ]
     if len({lc.band for lc in parts}) == len(parts):
         return parts
     return [
-        replaced(lc, instrument=lc.instrument or names[source])
-        for lc, source in zip(parts, sources, strict=True)
+        replaced(lc, instrument=lc.instrument or name)
+        for lc, name in zip(parts, names, strict=True)
     ]
 
 
@@ -96,23 +110,26 @@ def _in_band_of_its_own(lc: LightCurve, name: str) -> LightCurve:
 
 def _survey_of(lc: LightCurve) -> str:
     """Return the instrument that the reader recognised by its columns, if any."""
-    found = _INSTRUMENT.match(lc.origin.survey)
-    return found[0] if found else ""
+    match = _INSTRUMENT.match(lc.origin.survey)
+    return match.group() if match else ""
 
 
 def _split_by_instrument(lc: LightCurve) -> Iterator[LightCurve]:
-    """Split a curve, in the order of the input's rows. The first part keeps the dropped ones."""
+    """Yield a curve for each instrument. The first keeps the counts of dropped rows."""
     if np.ndim(lc.instrument) == 0:
         yield replaced(lc, instrument=str(lc.instrument))
         return
-    for number, name in enumerate(dict.fromkeys(lc.instrument[np.argsort(lc.rows)].tolist())):
+    in_input_order = lc.instrument[np.argsort(lc.rows)].tolist()
+    for number, name in enumerate(dict.fromkeys(in_input_order)):
         part = some_epochs(lc, lc.instrument == name)
-        yield replaced(part, instrument=name or "unnamed", dropped={} if number else lc.dropped)
+        dropped = lc.dropped if number == 0 else {}
+        yield replaced(part, instrument=name or "unnamed", dropped=dropped)
 
 
 def _with_plain_band(lc: LightCurve) -> LightCurve:
     """Read ZTF_g as band g of the instrument ZTF."""
-    label, band = band_spelling(lc.band), plain_band(lc.band, {})
+    label = band_spelling(lc.band)
+    band = plain_band(lc.band, {})
     if label == band:
         return lc
     before, _, after = label.rpartition(band)
@@ -127,11 +144,15 @@ def _with_bands_of_files(parts: list[LightCurve]) -> list[LightCurve]:
         return parts
     others = {lc.origin.source for lc in parts if not is_in_memory(lc.origin.source)} - paths
     bands = bands_in_names(paths, others)
-    found = []
+
+    renamed = []
     for lc in parts:
-        band = "" if lc.band else bands.get(lc.origin.source, "")
-        found.append(with_note(lc, f"band {band}, by the file's name", band=band) if band else lc)
-    return found
+        band = bands.get(lc.origin.source)
+        if band and not lc.band:
+            renamed.append(with_note(lc, f"band {band}, by the file's name", band=band))
+        else:
+            renamed.append(lc)
+    return renamed
 
 
 def _in_band(lc: LightCurve, band: str) -> LightCurve:
@@ -140,28 +161,28 @@ def _in_band(lc: LightCurve, band: str) -> LightCurve:
     return with_note(lc, f"the input names no band, so it is taken to be {band}", band=band)
 
 
-def _sources(parts: Sequence[LightCurve]) -> list[tuple[str, int]]:
-    """Return each part's file, and how many earlier parts it cannot be told from."""
+def _sources(parts: Sequence[LightCurve]) -> list[_Source]:
     seen: Counter[tuple[str, str, str]] = Counter()
     sources = []
     for lc in parts:
-        sources.append((lc.origin.source, seen[key := (lc.origin.source, lc.band, lc.instrument)]))
-        seen[key] += 1
+        identity = (lc.origin.source, lc.band, lc.instrument)
+        sources.append(_Source(lc.origin.source, repeat=seen[identity]))
+        seen[identity] += 1
     return sources
 
 
-def _own_words(
-    parts: Sequence[LightCurve], sources: Sequence[tuple[str, int]]
-) -> dict[tuple[str, int], list[str]]:
+def _distinctive_words(
+    parts: Sequence[LightCurve], sources: Sequence[_Source]
+) -> dict[_Source, list[str]]:
     """Return the words of each file's name that not all of the others have."""
-    words = {source: words_of(source[0]) for source in sources}
-    common = set.intersection(*map(set, words.values()))
-    own_words = {}
+    all_words = {source: words_of(source.path) for source in sources}
+    common = set.intersection(*map(set, all_words.values()))
+    distinctive = {}
     for lc, source in zip(parts, sources, strict=True):
-        own = [word for word in words[source] if word not in common]
+        words = [word for word in all_words[source] if word not in common]
         # Objects are first seen on different nights, but their instrument must have one name.
-        own_words[source] = without_counts(own) if may_be_night(lc) else own
-    return own_words
+        distinctive[source] = without_counts(words) if may_be_night(lc) else words
+    return distinctive
 
 
 def _without_band(word: str) -> str:
@@ -172,29 +193,32 @@ def _without_band(word: str) -> str:
 
 
 def _source_names(
-    parts: Sequence[LightCurve],
-    sources: Sequence[tuple[str, int]],
-    words: dict[tuple[str, int], list[str]],
-) -> dict[tuple[str, int], str]:
+    parts: Sequence[LightCurve], sources: Sequence[_Source], words: dict[_Source, list[str]]
+) -> dict[_Source, str]:
     """Name sources by survey, file or folder: the first that tells apart those sharing a band."""
     surveys = {source: _survey_of(lc) for lc, source in zip(parts, sources, strict=True)}
-    order = list(words)
-    ways: list[Callable[[tuple[str, int]], str]] = [
-        lambda source: "_".join(filter(None, map(_without_band, words[source]))),
-        lambda source: "_".join(words[source]),
-        lambda source: PurePath(source[0]).parent.name,
-    ]
-    shared = {band for band, count in Counter(lc.band for lc in parts).items() if count > 1}
-    for way in ways:
-        for known in (surveys, {}):
-            names = {source: known.get(source) or way(source) for source in order}
-            pairs = [
-                (lc.band, names[source])
-                for lc, source in zip(parts, sources, strict=True)
-                if not lc.instrument
-            ]
-            if len(set(pairs)) == len(pairs) and all(n or b not in shared for b, n in pairs):
+    for by_path in _names_from_paths(words):
+        by_survey = {source: surveys[source] or name for source, name in by_path.items()}
+        for names in (by_survey, by_path):
+            if _tell_apart(parts, [names[source] for source in sources]):
                 return names
-    if not any(path for path, _ in order):
-        return {source: str(source[1] + 1) for source in order}
-    return {source: str(number + 1) for number, source in enumerate(order)}
+
+    # Nothing tells them apart, so they are numbered.
+    if not any(source.path for source in words):
+        return {source: str(source.repeat + 1) for source in words}
+    return {source: str(number) for number, source in enumerate(words, start=1)}
+
+
+def _names_from_paths(words: dict[_Source, list[str]]) -> Iterator[dict[_Source, str]]:
+    """Yield names for all sources, best first: the file's without its band, with it, the folder."""
+    yield {source: "_".join(filter(None, map(_without_band, words[source]))) for source in words}
+    yield {source: "_".join(words[source]) for source in words}
+    yield {source: PurePath(source.path).parent.name for source in words}
+
+
+def _tell_apart(parts: Sequence[LightCurve], names: Sequence[str]) -> bool:
+    """Whether the curves without an instrument get distinct names wherever they share a band."""
+    curves_in_band = Counter(lc.band for lc in parts)
+    pairs = [(lc.band, name) for lc, name in zip(parts, names, strict=True) if not lc.instrument]
+    are_distinct = len(set(pairs)) == len(pairs)
+    return are_distinct and all(name or curves_in_band[band] == 1 for band, name in pairs)

@@ -17,9 +17,10 @@ from quasarmix.core.arrays import Floats
 from quasarmix.lightcurve import LightCurve, input_of_each_epoch, inputs_of
 from ..curves.units import is_flux_by_request
 from ..doubts.levels import offset_group
-from .file_names import is_in_memory, is_named_as_night, telling_words
+from .file_names import instrument_words, is_in_memory, is_named_as_night
 from .later import one_curve
 
+# A file that spans no more than this may be one delivery of a survey's nightly data.
 _LONGEST_INSTALMENT_DAYS = 10.0
 # Up to so many short files with names of their own may be telescopes; more are taken for nights.
 _MOST_UNRELATED_NAMES = 10
@@ -42,6 +43,7 @@ class _Family(NamedTuple):
     instrument: str
     #: The survey's format and the columns that were read.
     layout: tuple[str, ...]
+    #: The words of the file's path that could name an instrument.
     words: frozenset[str]
 
 
@@ -53,57 +55,65 @@ def by_instrument(curves: Sequence[LightCurve], surveys: Sequence[str]) -> list[
     """
     if len({lc.band for lc in curves}) == len(curves):
         return [[lc] for lc in curves]
+
+    # From here on a curve is known by its index.
     families: dict[_Family, list[int]] = defaultdict(list)
     for index, family in enumerate(_families(curves, surveys)):
         families[family].append(index)
-    nights = {family: _nights_among(curves, members) for family, members in families.items()}
-    long_curves = {
-        family: [index for index in members if index not in nights[family]]
-        for family, members in families.items()
-    }
-    followers: dict[int, list[int]] = {
-        index: [] for indices in long_curves.values() for index in indices
-    }
+
+    nights = {}
+    long_curves = {}
     for family, members in families.items():
-        own = [index for index in members if index in nights[family]]
-        if own:
-            host = _host(curves, family, own[0], long_curves)
-            followers.setdefault(host, [])
-            followers[host] += [index for index in own if index != host]
-    return [
-        _joined(curves[host], [curves[index] for index in sorted(followers[host])])
-        for host in sorted(followers)
-    ]
+        short = _nights_among(curves, members)
+        nights[family] = [index for index in members if index in short]
+        long_curves[family] = [index for index in members if index not in short]
+
+    # A host is a curve to which nights are joined. Every long curve is one.
+    nights_of_host: dict[int, list[int]] = {}
+    for indices in long_curves.values():
+        nights_of_host.update({index: [] for index in indices})
+    for family, indices in nights.items():
+        if indices:
+            host = _host(curves, family, indices[0], long_curves)
+            nights_of_host.setdefault(host, [])
+            nights_of_host[host] += [index for index in indices if index != host]
+
+    groups = []
+    for host in sorted(nights_of_host):
+        later = [curves[index] for index in sorted(nights_of_host[host])]
+        groups.append(_joined(curves[host], later))
+    return groups
 
 
 def may_be_night(lc: LightCurve) -> bool:
-    """Whether a curve's first input is named as a night, or is as short as an instalment."""
+    """Whether a curve's first input is named as a night, or spans only a few days."""
     if is_named_as_night(lc.origin.source):
         return True
-    time = _own_times(lc)
+    time = _times_of_first_input(lc)
     return not len(time) or time[-1] - time[0] <= _LONGEST_INSTALMENT_DAYS
 
 
-def _own_times(lc: LightCurve) -> Floats:
-    """Return the times that a curve's first input gave."""
+def _times_of_first_input(lc: LightCurve) -> Floats:
     return lc.time[input_of_each_epoch(lc) == 0] if lc.origin.joined else lc.time
 
 
 def _families(curves: Sequence[LightCurve], surveys: Sequence[str]) -> list[_Family]:
     paths = {path for lc in curves for path in inputs_of(lc) if not is_in_memory(path)}
     # What all paths share names the object, or the folder that holds everything.
-    shared = frozenset.intersection(*map(telling_words, paths)) if paths else frozenset()
+    shared = frozenset.intersection(*map(instrument_words, paths)) if paths else frozenset()
     unrelated = _unrelated_names(curves)
+
     families = []
     for lc, survey in zip(curves, surveys, strict=True):
         instrument = lc.instrument or survey
-        words = telling_words(lc.origin.source) - shared - {lc.band.lower()}
+        words = instrument_words(lc.origin.source) - shared - {lc.band.lower()}
         if instrument:
             words = frozenset()
         elif words and lc.origin.source in unrelated:
             words = _UNRELATED
         columns = [lc.origin.columns.get(role, lc.unit) for role in ("time", "value", "error")]
-        families.append(_Family(lc.band, instrument, (lc.origin.survey, *columns), words))
+        layout = (lc.origin.survey, *columns)
+        families.append(_Family(lc.band, instrument, layout, words))
     return families
 
 
@@ -111,8 +121,8 @@ def _unrelated_names(curves: Sequence[LightCurve]) -> set[str]:
     """Return the short files with names like no other's, if they are too many for telescopes."""
     short = {lc.origin.source for lc in curves if may_be_night(lc)}
     short.update(path for lc in curves for path in lc.origin.joined)
-    uses = Counter(map(telling_words, short))
-    unrelated = {path for path in short if uses[telling_words(path)] == 1}
+    uses = Counter(map(instrument_words, short))
+    unrelated = {path for path in short if uses[instrument_words(path)] == 1}
     return unrelated if len(unrelated) > _MOST_UNRELATED_NAMES else set()
 
 
@@ -127,7 +137,7 @@ def _nights_among(curves: Sequence[LightCurve], members: Sequence[int]) -> set[i
         lc = curves[index]
         if not may_be_night(lc):
             continue
-        time = np.unique(_own_times(lc))
+        time = np.unique(_times_of_first_input(lc))
         places = np.searchsorted(every_time, time)
         alternates = bool((np.diff(places) > 1).any())
         if not alternates or is_named_as_night(lc.origin.source) or lc.origin.joined:
@@ -141,19 +151,21 @@ def _host(
     """Return the one long curve that a family's nights continue, or else the `first` night."""
     candidates = long_curves[family]
     if not candidates:
-        # As tonight.csv continues sdss.csv, and ztf_0412.csv continues ztf_quasars.csv.
-        related = [
-            index
-            for other, indices in long_curves.items()
-            if other._replace(words=family.words) == family and family.words < other.words
-            for index in indices
-        ]
+        related = []
+        for other, indices in long_curves.items():
+            # As tonight.csv continues sdss.csv, and ztf_0412.csv continues ztf_quasars.csv.
+            differs_only_in_words = other._replace(words=family.words) == family
+            if differs_only_in_words and family.words < other.words:
+                related += indices
         start = curves[first].time[0]
-        candidates = [at for at in related if start - curves[at].time[-1] < _LONGEST_PAUSE_DAYS]
+        candidates = [
+            index for index in related if start - curves[index].time[-1] < _LONGEST_PAUSE_DAYS
+        ]
     return candidates[0] if len(candidates) == 1 else first
 
 
 def _joined(host: LightCurve, nights: Sequence[LightCurve]) -> list[LightCurve]:
+    """Return the host with the nights joined to it, and then any that could not be joined."""
     if not nights:
         return [host]
     curves = [host, *nights]

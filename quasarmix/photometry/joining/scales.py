@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from quasarmix.core.arguments import replaced
-from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, read_only
+from quasarmix.core.arrays import JD_OF_MJD_ZERO, MJD_RANGE, Bools, read_only
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve, copies_among, label, some_epochs
 from ..flux import MICROJANSKY_ZERO_POINT, ab_zero_point, flux_of
 
 
 def with_note(lc: LightCurve, note: str, **changes: object) -> LightCurve:
-    """Return a changed copy whose origin says what was done."""
+    """Return a copy with changed attributes, and with a note that says what was done."""
     return replaced(lc, origin=lc.origin.with_note(note), **changes)
 
 
@@ -24,11 +24,13 @@ def on_one_axis(curves: Sequence[LightCurve]) -> list[LightCurve]:
     if len(set(shifts)) == 1:
         return list(curves)
     if None in shifts:
-        lost, dated = curves[shifts.index(None)], curves[[s is None for s in shifts].index(False)]
+        undated = curves[shifts.index(None)]
+        dated = next(lc for lc, shift in zip(curves, shifts, strict=True) if shift is not None)
         raise QuasarmixError(
-            f"the times of {_name(lost)} start at {lost.time[0]:g}, which is neither an MJD nor a "
-            f"JD, so they cannot be joined to those of {_name(dated)}, from {dated.time[0]:.1f}; "
-            "add their zero to them, or name it in the column, as in HJD-2450000"
+            f"the times of {_name(undated)} start at {undated.time[0]:g}, which is neither an MJD "
+            f"nor a JD, so they cannot be joined to those of {_name(dated)}, from "
+            f"{dated.time[0]:.1f}; add their zero to them, or name it in the column, as in "
+            "HJD-2450000"
         )
     return [_in_mjd(lc, shift) if shift else lc for lc, shift in zip(curves, shifts, strict=True)]
 
@@ -44,37 +46,43 @@ def _in_mjd(lc: LightCurve, shift: float) -> LightCurve:
 
 
 def _days_to_mjd(lc: LightCurve) -> float | None:
-    """Return what to add to a curve's times, or None if they are not known to be dates."""
+    """Return what to add to a curve's times to make MJDs, or None if they are no known dates."""
     stated = [zero.mjd for zero in lc.origin.stated_time_zeros if zero.scale == "JD"]
+    earliest, latest = MJD_RANGE
     for shift in (-JD_OF_MJD_ZERO, *stated, 0.0):
-        if MJD_RANGE[0] < lc.time[-1] + shift < MJD_RANGE[1]:
+        if earliest < lc.time[-1] + shift < latest:
             return shift
     return None
 
 
 def without_copies(curves: Sequence[LightCurve]) -> list[LightCurve]:
     """Drop the epochs that another source has too, which two downloads may share."""
-    kept, bands = list(curves), defaultdict(list)
+    indices_of_band = defaultdict(list)
     for index, lc in enumerate(curves):
-        bands[lc.band].append(index)
-    for indices in bands.values():
+        indices_of_band[lc.band].append(index)
+
+    kept = list(curves)
+    for indices in indices_of_band.values():
         if len(indices) == 1:
             continue
-        owner = np.repeat(indices, [len(curves[index]) for index in indices])
-        epochs = (
-            np.concatenate([getattr(curves[index], name) for index in indices])
-            for name in ("time", "value", "error")
+        of_band = [curves[index] for index in indices]
+        curve_of_epoch = np.repeat(indices, [len(lc) for lc in of_band])
+        copies, originals = copies_among(
+            np.concatenate([lc.time for lc in of_band]),
+            np.concatenate([lc.value for lc in of_band]),
+            np.concatenate([lc.error for lc in of_band]),
         )
-        copies, originals = copies_among(*epochs)
-        is_copy = np.zeros(len(owner), dtype=bool)
-        is_copy[copies[owner[copies] != owner[originals]]] = True
-        for index in np.unique(owner[is_copy]):
-            lc, own = curves[index], is_copy[owner == index]
-            count = lc.dropped.get("exact copy", 0) + int(own.sum())
-            kept[index] = replaced(
-                some_epochs(lc, ~own), dropped=lc.dropped | {"exact copy": count}
-            )
+        is_of_another_curve = curve_of_epoch[copies] != curve_of_epoch[originals]
+        is_copy = np.zeros(len(curve_of_epoch), dtype=bool)
+        is_copy[copies[is_of_another_curve]] = True
+        for index in np.unique(curve_of_epoch[is_copy]):
+            kept[index] = _dropping_copies(curves[index], is_copy[curve_of_epoch == index])
     return kept
+
+
+def _dropping_copies(lc: LightCurve, is_copy: Bools) -> LightCurve:
+    count = lc.dropped.get("exact copy", 0) + int(is_copy.sum())
+    return replaced(some_epochs(lc, ~is_copy), dropped=lc.dropped | {"exact copy": count})
 
 
 def in_like_units(curves: Sequence[LightCurve]) -> list[LightCurve]:
@@ -93,24 +101,28 @@ def _in_microjansky(lc: LightCurve) -> LightCurve:
         return replaced(
             lc, value=read_only(value), error=read_only(error), unit=unit, origin=origin
         )
-    if lc.unit == "uJy" or (zero_point := ab_zero_point(lc.unit)) is None:
+
+    zero_point = ab_zero_point(lc.unit)
+    if lc.unit == "uJy" or zero_point is None:
         return lc
     factor = 10 ** (0.4 * (MICROJANSKY_ZERO_POINT - zero_point))
-    value, error = read_only(lc.value * factor), read_only(lc.error * factor)
+    value = read_only(lc.value * factor)
+    error = read_only(lc.error * factor)
     return with_note(lc, f"{lc.unit} converted to uJy", value=value, error=error, unit="uJy")
 
 
 def was_read_as_flux(lc: LightCurve) -> bool:
     """Whether a curve's input gave flux, whatever it has been converted to since."""
     if lc.origin.conversion is not None:
-        return lc.origin.conversion[0] != "mag"
+        input_unit, _ = lc.origin.conversion
+        return input_unit != "mag"
     return lc.is_flux and not lc.origin.is_flux_from_ab_magnitudes
 
 
 def share_unit(one: LightCurve, other: LightCurve) -> bool:
     """Whether two curves of one band are known to be in the same unit."""
-    is_named = not one.is_flux or one.unit != "flux"
-    return one.unit == other.unit and (is_named or one.origin.source == other.origin.source)
+    has_named_unit = not one.is_flux or one.unit != "flux"
+    return one.unit == other.unit and (has_named_unit or one.origin.source == other.origin.source)
 
 
 def share_zero(one: LightCurve, other: LightCurve) -> bool:
