@@ -9,7 +9,7 @@ import numpy as np
 
 from quasarmix.archive import ArchiveFile, Parts
 from quasarmix.core.interrupt import interruptible
-from quasarmix.photometry import is_relative
+from quasarmix.inference import has_relative_values
 from ..output.duplicates import original_id
 from ..provenance import RETRY, SET_ASIDE, epochs_digest, sources_in
 
@@ -116,7 +116,7 @@ def _rows(part: ArchiveFile, start: int, stop: int, part_start: int) -> Iterator
 
         # The row of a whole object has details for each of its curves.
         curves = details.get("curves", [details])
-        has_relative_values = any(is_relative(curve.get("notes", ())) for curve in curves)
+        is_relative = any(map(has_relative_values, curves))
         yield Held(
             row=part_start + start + index,
             object_id=original_id(object_id.decode(), message.decode()),
@@ -124,7 +124,7 @@ def _rows(part: ArchiveFile, start: int, stop: int, part_start: int) -> Iterator
             status=status.decode(),
             has_message=bool(message),
             n_used=n_used,
-            scale=None if has_relative_values else unit.decode(),
+            scale=None if is_relative else unit.decode(),
             sources=sources_in(details),
             digest=digest,
             has_epochs=has_epochs,
