@@ -1,4 +1,5 @@
 from .curve import (
+    SD_PER_MAD as SD_PER_MAD,
     WIDEST_RATIO as WIDEST_RATIO,
     Curve as Curve,
     OutOfRangeError as OutOfRangeError,

@@ -1,4 +1,3 @@
-from .columns import DEPARTURE_COLUMNS as DEPARTURE_COLUMNS, EVIDENCE_COLUMNS as EVIDENCE_COLUMNS
 from .dates import from_mjd as from_mjd, on_axis_of as on_axis_of, warn_if_far as warn_if_far
 from .departures import departures_of as departures_of
 from .evidence import (
@@ -15,5 +14,10 @@ from .kernels.nights import (
 from .lags import remarks_on_lags as remarks_on_lags
 from .moon import excess_moonlight as excess_moonlight, remarks_on_moon as remarks_on_moon
 from .red_noise import clean_nights as clean_nights
-from .sampling import LONGEST_NIGHT as LONGEST_NIGHT, cadence as cadence
+from .summary import (
+    DEPARTURE_COLUMNS as DEPARTURE_COLUMNS,
+    EVIDENCE_COLUMNS as EVIDENCE_COLUMNS,
+    LONGEST_NIGHT as LONGEST_NIGHT,
+    cadence as cadence,
+)
 from .traits import TRAITS as TRAITS, traits_of as traits_of

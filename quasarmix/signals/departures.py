@@ -5,96 +5,176 @@ Each statistic is a gain in maximised ln likelihood over the DRW. It depends on 
 
 import math
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arrays import Floats
+from quasarmix.core.arrays import Array, Floats
 from quasarmix.core.compiled.lanes import WIDE
 from quasarmix.core.records import Row
 from quasarmix.lightcurve import LightCurve
 from quasarmix.processes import Curve, centre_and_scatter, gaps_of
-from .columns import DEPARTURE_COLUMNS
 from .evidence import weigh_evidence
 from .kernels.nights import FEWEST_NIGHTS, is_spike, nights_of, running_median
-from .kernels.searches import best_bump, bump, periodogram, trial_bumps
+from .kernels.searches import NO_FLARE, best_bump, bump, periodogram, trial_bumps
 from .red_noise import RedNoise, clean_nights
+from .summary import DEPARTURE_COLUMNS
 
-_SHORTEST_PERIOD, _FEWEST_CYCLES, _OVERSAMPLING, _MOST_FREQUENCIES = 3.0, 2.5, 4, 40_000
+# Periods are sought from this many days, up to that which fits this many cycles in the baseline.
+_SHORTEST_PERIOD = 3.0
+_FEWEST_CYCLES = 2.5
+# Trial frequencies are this many times closer than one over the baseline.
+_OVERSAMPLING = 4
+_MOST_FREQUENCIES = 40_000
+# The narrowest trial flare is two median gaps wide, or this many days if that is less.
+_NARROWEST_FLARE = 5.0
+# A period or a flare with at least this gain is tested again, on a finer grid of walks.
 _GAIN_TO_CONFIRM = 11.0
-_PLAUSIBLE_FACTORS, _SLIGHT_GAIN = (0.75, 1.3), 2.0
-# The steps of each filter, with the constant and the values as it whitens them.
-_Filters: TypeAlias = list[tuple[Floats, Floats]]
+
+# A factor on the errors is checked with the robust likelihood, unless it lies between these two
+# or its gain is slight.
+_LOWEST_PLAUSIBLE_FACTOR = 0.75
+_HIGHEST_PLAUSIBLE_FACTOR = 1.3
+_SLIGHT_GAIN = 2.0
+_SMALLEST_FACTOR = 1e-3
+# The multiples of the factor that the check tries.
+_TRIAL_MULTIPLES = (0.8, 1.0, 1.25)
+
+
+class _Filter(NamedTuple):
+    """The steps of a Kalman filter, and the constant and the values as it whitens them."""
+
+    steps: Floats
+    white: Floats
 
 
 def departures_of(lc: LightCurve, series: Sequence[LightCurve]) -> Row:
-    """Return the `DEPARTURE_COLUMNS`. The errors are those of the worst of the `series`."""
+    """Return the `DEPARTURE_COLUMNS`, which are NaN where there are too few epochs for a test.
+
+    A period and a flare are sought in `lc`. The errors are tested in each of the `series` that it
+    is made of, and the worst result is given.
+    """
     row: Row = dict.fromkeys(DEPARTURE_COLUMNS, math.nan)
     night = nights_of(lc.time)
     if night[-1] >= FEWEST_NIGHTS:
-        # The quick grid of walks can misjudge a long curve's gains by as much as a flag needs.
-        for fineness in (1, 2):
-            signals = best_signals(clean_nights(lc.time, lc.value, lc.error, night, fineness))
-            if max(signals["evidence_periodic"], signals["evidence_flare"]) < _GAIN_TO_CONFIRM:
-                break
-        row |= signals
-    tested = [_error_factor(each) for each in series if len(each) > FEWEST_NIGHTS and each.baseline]
-    if tested:
-        row["evidence_errors"], row["error_factor"] = max(tested)
+        signals = best_signals(clean_nights(lc.time, lc.value, lc.error, night))
+        is_weak = max(signals["evidence_periodic"], signals["evidence_flare"]) < _GAIN_TO_CONFIRM
+        if not is_weak:
+            # The quick grid of walks can misjudge a long curve's gains by as much as a flag needs.
+            signals = best_signals(clean_nights(lc.time, lc.value, lc.error, night, fineness=2))
+        row.update(signals)
+
+    testable = [curve for curve in series if len(curve) > FEWEST_NIGHTS and curve.baseline]
+    if testable:
+        gain, factor = max(_error_factor(curve) for curve in testable)
+        row["evidence_errors"] = gain
+        row["error_factor"] = factor
     return row
 
 
 def best_signals(nights: RedNoise) -> Row:
-    """Return the columns of the period and of the flare."""
-    filters = [(steps, nights.whitened(steps)) for steps in map(nights.steps, (nights.walk, None))]
+    """Return the columns of the period and of the flare.
+
+    Each is sought against both the fitted walk and white noise, since a walk that was fitted
+    without a strong signal has absorbed much of it.
+    """
+    both_steps = (nights.steps(nights.walk), nights.white_noise_steps())
+    filters = [_Filter(steps, nights.whitened(steps)) for steps in both_steps]
     return _best_period(nights, filters) | _best_flare(nights, filters)
 
 
-def _best_period(nights: RedNoise, filters: _Filters) -> Row:
-    """Find the highest peak against red and against white noise, and refit the walk with each."""
-    spacing, time = 1 / (_OVERSAMPLING * nights.baseline), nights.time - nights.time[0]
+def _best_period(nights: RedNoise, filters: list[_Filter]) -> Row:
+    """Find the periodogram's highest peak under each filter, and refit the walk with each peak."""
+    time = nights.time - nights.time[0]
+    # The frequency at index i of a periodogram is (i + 1) · spacing.
+    spacing = 1 / (_OVERSAMPLING * nights.baseline)
     first = round(_FEWEST_CYCLES * _OVERSAMPLING) - 1
     count = min(math.ceil(1 / (_SHORTEST_PERIOD * spacing)), _MOST_FREQUENCIES)
-    count, peaks = max(count, first + 3) // 4 * 4 + 4, {}  # the classifier's traits rest on this
+    # The classifier's traits depend on this exact rounding, up to the next multiple of 4.
+    count = max(count, first + 3) // 4 * 4 + 4
+    blocks = math.ceil(count / WIDE)
+
+    # A peak that both filters find is refitted only once.
+    frequency_of_peak = {}
     for steps, white in filters:
-        power = periodogram(time, steps, white, spacing, math.ceil(count / WIDE))[:count]
+        power = periodogram(time, steps, white, spacing, blocks)[:count]
         peak = first + int(power[first:-1].argmax())
-        left, middle, right = power[peak - 1 : peak + 2].tolist()
-        shift = 0.5 * (right - left) / max(2 * middle - left - right, abs(right - left), 1e-300)
-        peaks[peak] = spacing * (peak + 1 + shift)
-    gain, frequency = max(
-        (nights.gain(np.cos(math.tau * f * time), np.sin(math.tau * f * time)), f)
-        for f in peaks.values()
-    )
+        frequency_of_peak[peak] = spacing * (peak + 1 + _vertex_offset(power, peak))
+
+    candidates = []
+    for frequency in frequency_of_peak.values():
+        phase = math.tau * frequency * time
+        gain = nights.gain(np.cos(phase), np.sin(phase))
+        candidates.append((gain, frequency))
+    gain, frequency = max(candidates)
     return {"evidence_periodic": gain, "best_period": 1 / float(frequency)}
 
 
-def _best_flare(nights: RedNoise, filters: _Filters) -> Row:
+def _vertex_offset(power: Array, peak: int) -> float:
+    """Return how far from `peak` a parabola through it and its neighbours is highest, within ±½."""
+    left, middle, right = power[peak - 1 : peak + 2].tolist()
+    curvature = 2 * middle - left - right
+    return 0.5 * (right - left) / max(curvature, abs(right - left), 1e-300)
+
+
+def _best_flare(nights: RedNoise, filters: list[_Filter]) -> Row:
     """Match bumps of many widths about the curve's extremes, and refit the walk with the best."""
     time = nights.time
-    trials = trial_bumps(time, running_median(nights.value), min(2 * nights.cadence, 5.0))
-    heights = dict(best_bump(time, *each, trials) for each in filters)
-    heights.pop(-1, None)
-    if not heights:
+    narrowest = min(2 * nights.cadence, _NARROWEST_FLARE)
+    trials = trial_bumps(time, running_median(nights.value), narrowest)
+
+    height_of_trial = {}
+    for steps, white in filters:
+        trial, height = best_bump(time, steps, white, trials)
+        if trial != NO_FLARE:
+            height_of_trial[trial] = height
+    if not height_of_trial:
         return {"evidence_flare": 0.0}
-    gain, best = max((nights.gain(bump(time, *trials[:, each])), each) for each in heights)
+
+    candidates = []
+    for trial in height_of_trial:
+        centre, rise, fall = trials[:, trial].tolist()
+        gain = nights.gain(bump(time, centre, rise, fall))
+        candidates.append((gain, trial))
+    gain, best = max(candidates)
+
     centre, rise, fall = trials[:, best].tolist()
-    row = {"evidence_flare": gain, "flare_time": centre, "flare_length": rise + fall}
-    return row | {"flare_size": nights.unit * heights[best]}
+    return {
+        "evidence_flare": gain,
+        "flare_time": centre,
+        "flare_length": rise + fall,
+        "flare_size": nights.unit * height_of_trial[best],
+    }
 
 
 def _error_factor(lc: LightCurve) -> tuple[float, float]:
-    """Return the gain from scaling the errors, and the factor."""
+    """Return the gain in ln likelihood from multiplying all errors by a factor, and that factor."""
     kept = ~is_spike(lc.value, lc.error)
-    if not len(time := lc.time[kept]) or time[0] == time[-1]:
+    time = lc.time[kept]
+    if len(time) == 0 or time[0] == time[-1]:
         return 0.0, 1.0
+
     walk = RedNoise(time, lc.value[kept], lc.error[kept]).walk
-    factor, gain = max(walk.scale**0.5, 1e-3), max(walk.gain_of_scale, 0.0)
-    if gain < _SLIGHT_GAIN or _PLAUSIBLE_FACTORS[0] < factor < _PLAUSIBLE_FACTORS[1]:
+    factor = max(walk.scale**0.5, _SMALLEST_FACTOR)
+    gain = max(walk.gain_of_scale, 0.0)
+    if gain < _SLIGHT_GAIN or _LOWEST_PLAUSIBLE_FACTOR < factor < _HIGHEST_PLAUSIBLE_FACTOR:
         return gain, factor
     # Outliers that are left would pass for large errors, so the robust likelihood decides.
+    return _robust_error_factor(lc, factor)
+
+
+def _robust_error_factor(lc: LightCurve, guess: float) -> tuple[float, float]:
+    """Return the robust likelihood's gain and best factor, among 1 and a few near `guess`."""
     centre, scatter = centre_and_scatter(lc)
-    curve = Curve(gaps_of(lc.time), (lc.value - centre) / scatter, (lc.error / scatter) ** 2)
-    tried = [1.0, *(factor * np.array([0.8, 1.0, 1.25])).tolist()]
-    heights = [weigh_evidence(curve._replace(variance=f * f * curve.variance)).best for f in tried]
-    return max(heights) - heights[0], tried[int(np.argmax(heights))]
+    gap = gaps_of(lc.time)
+    value = (lc.value - centre) / scatter
+    variance = (lc.error / scatter) ** 2
+
+    factors = [1.0] + [guess * multiple for multiple in _TRIAL_MULTIPLES]
+    log_likelihoods = []
+    for factor in factors:
+        curve = Curve(gap, value, factor * factor * variance)
+        log_likelihoods.append(weigh_evidence(curve).best)
+
+    gain = max(log_likelihoods) - log_likelihoods[0]
+    return gain, factors[int(np.argmax(log_likelihoods))]

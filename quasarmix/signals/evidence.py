@@ -1,8 +1,8 @@
 """How much better a DRW fits than its three limits: a constant, white noise and no damping.
 
-Each figure is a difference of maximised robust log-likelihoods. But for any jitter, it depends on
-neither the prior, the error model nor the chains, so a posterior that is only its prior cannot
-hide behind it.
+Each figure is a difference of maximised robust log-likelihoods. Apart from any jitter that it is
+given, it owes nothing to the prior, the error model or the chains. So it shows when a posterior is
+no more than its prior.
 """
 
 import math
@@ -13,42 +13,68 @@ import numpy as np
 from quasarmix.core.arrays import Floats, median
 from quasarmix.core.compiled.lanes import WIDE
 from quasarmix.processes import Curve, Peak
-from .kernels.grids import parabola_top
-from .kernels.robust_filter import profile_amplitude, profile_timescales, robust_log_likelihood
+from .kernels.grids import parabola_maximum
+from .kernels.robust_filter import (
+    BEST_LN_RMS,
+    BEST_LOG_LIKELIHOOD,
+    CONSTANT_LOG_LIKELIHOOD,
+    profile_amplitude,
+    profile_timescales,
+    robust_log_likelihood,
+)
+
+# The places of the two limits in the grid of τ.
+_WHITE = 0
+_UNDAMPED = WIDE - 1
 
 
 class Evidence(NamedTuple):
-    """Gains in ln likelihood, and where the likelihood peaks, in standardised units."""
+    """The DRW's gain in ln likelihood over each limit, and where the likelihood peaks."""
 
     constant: float
     white: float
     undamped: float
-    peak: Peak
+    peak: Peak  # in the units of `curve`
     best: float  # the highest ln likelihood
     curve: Curve  # with the jitter in its variances
 
     def columns(self) -> dict[str, float]:
         """Return the gains as the summary row holds them."""
-        return {f"evidence_{name}": getattr(self, name) for name in self._fields[:3]}
+        return {
+            "evidence_constant": self.constant,
+            "evidence_white": self.white,
+            "evidence_undamped": self.undamped,
+        }
 
 
 def weigh_evidence(curve: Curve, jitter: float = 0.0) -> Evidence:
     """Maximise over the amplitude on a grid of τ, whose ends are the white and undamped limits."""
     curve = curve._replace(variance=curve.variance + jitter**2)
-    tau, table = profile_timescales(*curve)
-    ln_rms, profile, (*_, constant) = table.tolist()
-    row = profile.index(max(profile[1:-1]), 1)
-    best = max(*profile, constant)
-    if 1 < row < WIDE - 2:
-        best = max(best, parabola_top(*profile[row - 1 : row + 2]))
-    ln_tau = math.log(tau[row])
-    white = best - max(profile[0], constant)
+    tau, profile = profile_timescales(curve.gap, curve.value, curve.variance)
+    ln_rms = profile[BEST_LN_RMS].tolist()
+    log_likelihood = profile[BEST_LOG_LIKELIHOOD].tolist()
+    # A constant has the same likelihood at every τ.
+    constant = float(profile[CONSTANT_LOG_LIKELIHOOD, _UNDAMPED])
+
+    # The peak is the best τ between the limits, though a limit may fit better still.
+    first = _WHITE + 1
+    last = _UNDAMPED - 1
+    node = log_likelihood.index(max(log_likelihood[first : last + 1]), first)
+    ln_tau = math.log(tau[node])
+    ln_sigma = ln_rms[node] + 0.5 * (math.log(2.0) - ln_tau)
+
+    best = max(*log_likelihood, constant)
+    if first < node < last:
+        left, middle, right = log_likelihood[node - 1 : node + 2]
+        best = max(best, parabola_maximum(left, middle, right))
+
+    over_white = best - max(log_likelihood[_WHITE], constant)
     return Evidence(
         # A constant that may have any jitter is white noise.
-        constant=white if jitter else best - constant,
-        white=white,
-        undamped=best - max(profile[-1], constant),
-        peak=Peak(ln_rms[row] + 0.5 * (math.log(2.0) - ln_tau), ln_tau, ln_white_rms=ln_rms[0]),
+        constant=over_white if jitter else best - constant,
+        white=over_white,
+        undamped=best - max(log_likelihood[_UNDAMPED], constant),
+        peak=Peak(ln_sigma, ln_tau, ln_white_rms=ln_rms[_WHITE]),
         best=best,
         curve=curve,
     )
@@ -56,18 +82,27 @@ def weigh_evidence(curve: Curve, jitter: float = 0.0) -> Evidence:
 
 def best_white_noise(curve: Curve) -> float:
     """Return the highest ln likelihood of a constant with noise that no two epochs share."""
-    apart = curve._replace(gap=np.full(len(curve.gap), math.inf))
-    return float(profile_amplitude(*apart, np.ones(WIDE), math.inf, math.inf)[1:, 0].max())
+    # Infinite gaps part even simultaneous epochs, and make every τ give the same result.
+    gap = np.full(len(curve.gap), math.inf)
+    any_taus = np.ones(WIDE)
+    profile = profile_amplitude(gap, curve.value, curve.variance, any_taus, math.inf, math.inf)
+    return float(max(profile[BEST_LOG_LIKELIHOOD, 0], profile[CONSTANT_LOG_LIKELIHOOD, 0]))
 
 
 def likelihood_lost(evidence: Evidence, ln_sigma: Floats, ln_tau: Floats) -> float:
-    """Return how far below its peak the ln likelihood is, at the median of a few draws."""
+    """Return how far the median ln likelihood of a few draws lies below the highest."""
     ln_rms = ln_sigma + 0.5 * (ln_tau - math.log(2.0))
     return evidence.best - median(_log_likelihood(evidence.curve, ln_rms, np.exp(ln_tau)))
 
 
 def _log_likelihood(curve: Curve, ln_rms: Floats, tau: Floats) -> Floats:
-    """Evaluate up to `WIDE` pairs."""
-    pairs = np.ones((2, WIDE))
-    pairs[:, : len(tau)] = ln_rms, tau
-    return robust_log_likelihood(*curve, *pairs)[: len(tau)]
+    """Return the robust ln likelihood at each of up to `WIDE` pairs of ln rms and τ."""
+    count = len(tau)
+    padded_ln_rms = np.ones(WIDE)
+    padded_ln_rms[:count] = ln_rms
+    padded_tau = np.ones(WIDE)
+    padded_tau[:count] = tau
+    padded = robust_log_likelihood(
+        curve.gap, curve.value, curve.variance, padded_ln_rms, padded_tau
+    )
+    return padded[:count]

@@ -14,9 +14,9 @@ from .kernels.nights import FEWEST_NIGHTS, nights_of
 
 # The mean new Moon of 6 January 2000. A true one is within 0.6 days of the mean.
 _NEW_MOON_MJD = 51549.6
-_SYNODIC_MONTH = 29.530589
+_SYNODIC_MONTH = 29.530589  # days
 
-# OGIP is the format of X-ray satellites.
+# A mission or its instrument, as a whole word. OGIP is the format of X-ray satellites.
 _SPACE_MISSION = re.compile(
     r"(?<![a-z])(?:gaia|hipparcos|(?:neo|all|un|cat)?wise|neowiser|kepler|k2|tess|corot|cheops"
     r"|swift|uvot|xrt|fermi|hst|hubble|wfc3|jwst|spitzer|irac|galex|iue|euclid|roman|spherex"
@@ -24,18 +24,22 @@ _SPACE_MISSION = re.compile(
     r"(?![-_ ]?obs)",  # The Wise Observatory is on the ground.
     re.IGNORECASE,
 )
+# The bands of WISE, Swift, GALEX, Gaia, Kepler, HST and JWST, after any prefix.
 _SPACE_BAND = re.compile(
     r"(?:.*[-_ ])?(?:w[1-4]|m2|uv?[wm][12]|[nf]uv|[br]p|kp|f\d{3,4}(?:[wmn]|lp))", re.IGNORECASE
 )
 
 
 def moonlight(time: Floats, zero: float) -> Floats:
-    """Return 0 at new Moon to 1 at full, for days since the MJD `zero`."""
+    """Return the moonlight, from 0 at new Moon to 1 at full, at days since the MJD `zero`."""
     return np.sin(math.pi * (time + zero - _NEW_MOON_MJD) / _SYNODIC_MONTH) ** 4
 
 
 def excess_moonlight(lc: LightCurve) -> Floats | None:
-    """Return the moonlight less its mean, and 0 in space; or None if none of it is known."""
+    """Return each epoch's moonlight less the mean on the ground, and 0 for an epoch from space.
+
+    Return None if the times are not known to be dates, or if every epoch is from space.
+    """
     zero = mjd_of_zero(lc)
     on_ground = ~is_from_space(lc)
     if zero is None or not on_ground.any():
@@ -49,21 +53,25 @@ def is_from_space(lc: LightCurve) -> Bools:
     names = [lc.origin.survey, lc.band]
     if not lc.origin.survey:
         # As in 3c273_V_swift.dat. A mission earlier in a file's name is often the object's.
-        names.append(re.split(r"[\W_]+", id_from_path(lc.origin.source))[-1])
+        words_of_file = re.split(r"[\W_]+", id_from_path(lc.origin.source))
+        names.append(words_of_file[-1])
+
     # The primed filters of some ground telescopes are written gp, rp and ip.
     is_space_band = lc.band != "rp" and _SPACE_BAND.fullmatch(lc.band)
-    if is_space_band or any(map(_SPACE_MISSION.search, names)):
+    if is_space_band or any(_SPACE_MISSION.search(name) for name in names):
         return np.ones(len(lc), dtype=bool)
-    instruments, place = np.unique(lc.instrument, return_inverse=True)
+
+    instruments, instrument_of_epoch = np.unique(lc.instrument, return_inverse=True)
     in_space = np.array([bool(_SPACE_MISSION.search(name)) for name in instruments.tolist()])
-    return np.broadcast_to(in_space[place], len(lc))
+    return np.broadcast_to(in_space[instrument_of_epoch], len(lc))
 
 
 def remarks_on_moon(curves: Sequence[LightCurve]) -> list[str]:
-    """Say why, if the times leave all of the curves from the ground uncorrected for the Moon."""
+    """Return a remark that says why, if no curve from the ground can be corrected for the Moon."""
     on_ground = [lc for lc in curves if not is_from_space(lc).all()]
     if not on_ground:
         return []
+
     dated = [lc for lc in on_ground if mjd_of_zero(lc) is not None]
     if not dated:
         return [
@@ -71,6 +79,7 @@ def remarks_on_moon(curves: Sequence[LightCurve]) -> list[str]:
             "are not known to be dates. Give them as MJD or JD, or name their zero in the "
             "column, as in HJD-2450000"
         ]
+
     if all(nights_of(lc.time)[-1] < FEWEST_NIGHTS for lc in dated):
         return [
             f"moonlight is not corrected for, because that takes more than {FEWEST_NIGHTS} nights "

@@ -10,84 +10,144 @@ from quasarmix.processes import gaps_of
 from .kernels import regression
 from .kernels.nights import is_spike, nightly_means
 
+# The mean and the standard deviation of ln τ under the survey prior, for τ in days. The
+# classifier's traits depend on them, so they must not follow a change to that prior.
+_LN_TAU_MEAN = 5.7
+_LN_TAU_SD = 3.45
+# A τ so short, in days, that no two epochs are correlated.
+_WHITE_TAU = 1e-9
+# When a gain is shrunk for a short curve, this many parameters are counted beside the signals'.
+_OTHER_PARAMETERS = 5
+
 
 class Walk(NamedTuple):
-    """The best of the covariances, with the variances in units of `scale` times the errors'."""
+    """The DRW that fits best. Its covariance, errors included, is multiplied by `scale`."""
 
     log_likelihood: float
     tau: float
+    #: In units of the squared median error, and before it is multiplied by `scale`.
     stationary_variance: float
     scale: float
-    #: How much of the ln likelihood is owed to `scale` not being 1.
+    #: How much higher the ln likelihood is than it can be with a `scale` of 1.
     gain_of_scale: float
 
 
+class WalkPosterior(NamedTuple):
+    """The posterior means of ln σ and ln τ, and the gains in ln likelihood over two limits."""
+
+    ln_sigma: float
+    ln_tau: float
+    gain_over_white: float
+    gain_over_undamped: float
+
+
 class RedNoise:
-    """Epochs, centred and in units of their median error, and the `walk` that fits them best."""
+    """Epochs, centred and in units of their median error, and the `walk` that fits them best.
+
+    The walk is sought on a grid, whose nodes along each axis are multiplied by `fineness`. In the
+    methods, a signal is an array with a value for each epoch.
+    """
 
     def __init__(self, time: Floats, value: Floats, error: Floats, fineness: int = 1) -> None:
-        self.time, self.unit, self._gap = time, median(error), gaps_of(time)
-        self._centre = median(value)
-        self.value, self.noise = (value - self._centre) / self.unit, (error / self.unit) ** 2
+        self.time = time
         self.baseline = float(time[-1] - time[0])
-        self.cadence, taus, variances = regression.grid_of_walks(self._gap, self.baseline, fineness)
-        self._grid = taus, variances
+        self._gap = gaps_of(time)
+
+        self._centre = median(value)
+        self.unit = median(error)
+        self.value = (value - self._centre) / self.unit
+        #: The variance of each epoch's error.
+        self.noise = (error / self.unit) ** 2
+
+        grid = regression.grid_of_walks(self._gap, self.baseline, fineness)
+        self.cadence, self._taus, self._variances = grid
         self.walk = self.fitted_with()
 
-    def _columns(self, *rows: Floats) -> Floats:
+    def posterior(self) -> WalkPosterior:
+        """Average over the grid of walks, whose ends stand for white noise and for no damping.
+
+        τ has the survey prior and ln σ a flat one. The errors are taken to be right to about a
+        factor of 2.
+        """
+        fits = self._fit_grid()
+        scale = fits[regression.BEST_SCALE]
+        log_likelihood = fits[regression.FREE_LOG_LIKELIHOOD]
+        ln_tau = np.log(self._taus)[:, None]
+        ln_sigma = 0.5 * (np.log(2 * scale * self._variances) - ln_tau) + math.log(self.unit)
+
+        scale_penalty = 0.25 * np.log(scale) ** 2
+        tau_penalty = 0.5 * ((ln_tau - _LN_TAU_MEAN) / _LN_TAU_SD) ** 2
+        log_density = log_likelihood - scale_penalty - tau_penalty
+        weight = np.exp(log_density - np.nanmax(log_density))
+
+        best = self.walk.log_likelihood
+        return WalkPosterior(
+            ln_sigma=float((weight * ln_sigma).sum() / weight.sum()),
+            ln_tau=float((weight * ln_tau).sum() / weight.sum()),
+            gain_over_white=best - float(log_likelihood[0].max()),
+            gain_over_undamped=best - float(log_likelihood[-1].max()),
+        )
+
+    def fitted_with(self, *signals: Floats) -> Walk:
+        """Return the walk that fits best together with any multiples of the `signals`."""
+        fits = self._fit_grid(*signals)
+        return Walk(*regression.best_walk(self._taus, self._variances, fits))
+
+    def gain(self, *signals: Floats) -> float:
+        """Return the ln likelihood that the `signals` add.
+
+        It is shrunk by the share of the epochs that the parameters use up, because a short curve
+        gives large gains by chance.
+        """
+        gain = self.fitted_with(*signals).log_likelihood - self.walk.log_likelihood
+        parameters = len(signals) + _OTHER_PARAMETERS
+        shrinkage = max(1 - parameters / len(self.time), 0.0)
+        return max(gain, 0.0) * shrinkage
+
+    def steps(self, walk: Walk) -> Floats:
+        """Return the steps of the Kalman filter that whitens a walk."""
+        return self._steps(walk.tau, walk.stationary_variance)
+
+    def white_noise_steps(self) -> Floats:
+        """Return the steps of the filter for white noise that is as large as the scatter."""
+        count = len(self.value)
+        # This spares the overhead of numpy's `var`.
+        variance = float(self.value @ self.value / count - (self.value.sum() / count) ** 2)
+        return self._steps(_WHITE_TAU, variance)
+
+    def whitened(self, steps: Floats, *signals: Floats) -> Floats:
+        """Whiten a constant, the values and any `signals`, and return them as rows in that order.
+
+        The constant's row has length 1, and the other rows are made orthogonal to it.
+        """
+        return regression.whitened(steps, self._with_constant(self.value, *signals))
+
+    def latent_curve(self) -> Floats:
+        """Return the best estimate of the latent curve at each epoch, in the data's unit.
+
+        It is y − V C⁻¹r, for values y with error variances V, residuals r from their fitted mean,
+        and covariance C.
+        """
+        steps = self.steps(self.walk)
+        _, residual = self.whitened(steps)
+        regression.apply_transposed_filter(steps, residual)
+        return self._centre + self.unit * (self.value - self.noise * residual)
+
+    def _with_constant(self, *rows: Floats) -> Floats:
+        """Stack a row of ones and the `rows`, as the columns of a regression."""
         columns = np.ones((len(rows) + 1, len(self.time)))
         columns[1:] = rows
         return columns
 
-    def _on_grid(self, *signals: Floats) -> Floats:
-        columns = self._columns(*signals, self.value)
-        return regression.fit_walks(self._gap, self.noise, columns, *self._grid)
+    def _fit_grid(self, *signals: Floats) -> Floats:
+        """Regress the values on a constant and the `signals`, under every walk of the grid."""
+        columns = self._with_constant(*signals, self.value)
+        return regression.fit_walks(self._gap, self.noise, columns, self._taus, self._variances)
 
-    def posterior(self) -> tuple[float, float, float, float]:
-        """Return the mean ln σ and ln τ, and the gains over white noise and over no damping.
-
-        The priors are the survey prior of τ, a flat one of ln σ, and errors right to a factor of 2.
-        """
-        (scale, free, _), (taus, variances) = self._on_grid(), self._grid
-        ln_tau = np.log(taus)[:, None]
-        density = free - 0.25 * np.log(scale) ** 2 - 0.5 * ((ln_tau - 5.7) / 3.45) ** 2
-        weight = np.exp(density - np.nanmax(density))
-        ln_sigma = 0.5 * (np.log(2 * scale * variances) - ln_tau) + math.log(self.unit)
-        means = [float((weight * each).sum() / weight.sum()) for each in (ln_sigma, ln_tau)]
-        best = self.walk.log_likelihood
-        return means[0], means[1], best - float(free[0].max()), best - float(free[-1].max())
-
-    def fitted_with(self, *signals: Floats) -> Walk:
-        """Maximise the likelihood of the walk plus any multiples of these."""
-        return Walk(*regression.best_walk(*self._grid, self._on_grid(*signals)))
-
-    def gain(self, *signals: Floats) -> float:
-        """Return the ln likelihood that signals add, shrunk lest few epochs inflate it."""
-        gain = self.fitted_with(*signals).log_likelihood - self.walk.log_likelihood
-        return max(gain, 0.0) * max(1 - (len(signals) + 5) / len(self.time), 0.0)
-
-    def steps(self, walk: Walk | None) -> Floats:
-        """Return the filter of a walk, or for None that of white noise as large as the scatter."""
-        steps = np.empty((3, len(self.time)))
-        tau, variance = (walk.tau, walk.stationary_variance) if walk else (1e-9, self._scatter())
-        regression.write_steps(self._gap, self.noise, tau, variance, steps)
+    def _steps(self, tau: float, stationary_variance: float) -> Floats:
+        steps = np.empty((regression.STEP_ROWS, len(self.time)))
+        regression.write_steps(self._gap, self.noise, tau, stationary_variance, steps)
         return steps
-
-    def _scatter(self) -> float:
-        """The values' variance, without the overhead of numpy's."""
-        count = len(self.value)
-        return float(self.value @ self.value / count - (self.value.sum() / count) ** 2)
-
-    def whitened(self, steps: Floats, *signals: Floats) -> Floats:
-        """Return rows of a unit constant, and of the values and any signals orthogonal to it."""
-        return regression.whitened(steps, self._columns(self.value, *signals))
-
-    def latent_curve(self) -> Floats:
-        """Return its best estimate at each epoch, in the data's unit."""
-        steps = self.steps(self.walk)
-        pull = self.whitened(steps)[1]
-        regression.unwhiten_precision(steps, pull)
-        return self._centre + self.unit * (self.value - self.noise * pull)
 
 
 def clean_nights(

@@ -14,7 +14,7 @@ from benchmarks import survey
 from quasarmix.cli import main
 from quasarmix.core.arguments import replaced
 from quasarmix.inference.flags import departure_flags
-from quasarmix.signals.columns import DEPARTURE_COLUMNS
+from quasarmix.signals import DEPARTURE_COLUMNS
 from quasarmix.signals.departures import departures_of
 from quasarmix.signals.kernels.searches import periodogram
 from quasarmix.signals.red_noise import RedNoise

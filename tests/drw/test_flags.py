@@ -10,9 +10,9 @@ import quasarmix as qm
 from quasarmix.inference.flags import EXPLANATIONS
 from quasarmix.models.single import DRWSettings
 from quasarmix.processes.drw.problem import standardise
+from quasarmix.signals import cadence
 from quasarmix.signals.evidence import _log_likelihood, weigh_evidence
 from quasarmix.signals.kernels import robust_filter
-from quasarmix.signals.sampling import cadence
 
 rng = np.random.default_rng(0)
 TIMES = np.sort(

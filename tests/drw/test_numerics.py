@@ -6,7 +6,7 @@ from astropy import units
 from astropy.time import Time
 
 import quasarmix as qm
-from quasarmix.signals.columns import DEPARTURE_COLUMNS
+from quasarmix.signals import DEPARTURE_COLUMNS
 from .oracles import SPREAD
 
 ERRORS = ["gaussian", "student-t", "gaussian-mixture", "laplace-mixture", "mixture"]

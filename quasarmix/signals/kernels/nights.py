@@ -1,103 +1,213 @@
-"""Epochs into nights, and the values that stand apart from their neighbours."""
+"""Grouping epochs into nights, and finding the values that stand apart from their neighbours."""
 
 import math
 
 import numpy as np
 
 from quasarmix.core.arrays import Bools, Floats, Ints
-from quasarmix.core.compiled.jit import kernel
-from .grids import median, ranked
+from quasarmix.core.compiled.jit import inlined, kernel
+from .grids import kth_smallest, median
 
 #: With fewer nights than this a curve says too little of its own noise.
 FEWEST_NIGHTS = 12
-# A night ends at a gap this long, or at this age if the observing never stops.
-_DAYTIME, _LONGEST_NIGHT = 0.4, 0.6
-# The odds that an epoch is bad among those of its night, and a bad one's spread in errors.
-_OUTLIER_ODDS, _OUTLIER_WIDTH = 0.02, 4.0
-_LARGEST_SPIKE = 4.0
+# A gap of more than this many days ends a night.
+_DAYTIME = 0.4
+# Observing that never pauses is cut into nights of this many days.
+_LONGEST_NIGHT = 0.6
+
+# The prior odds that an epoch is an outlier among those of its night.
+_OUTLIER_ODDS = 0.02
+# The scale of an outlier's Cauchy distribution, in standard deviations of a good epoch.
+_OUTLIER_WIDTH = 4.0
+# Good epochs are taken to scatter about their night's median by at least this many errors.
+_LEAST_SCATTER_IN_NIGHT = 1.2
+
+# A spike is more than this many standard deviations from the running median.
+_SPIKE_THRESHOLD = 4.0
+# However smooth the curve, that standard deviation is at least this many errors.
+_LEAST_SCATTER_OF_STEPS = 0.2
+# The median of |z| for a standard normal z.
+_MAD_PER_SD = 0.6745
 
 
 @kernel
 def nights_of(time: Floats) -> Ints:
-    """Number the nights, from 0."""
-    night, start, age = np.zeros(len(time), np.int64), 0, 0.0
+    """Return the number of each epoch's night, counting from 0."""
+    night = np.zeros(len(time), np.int64)
+    start = 0  # the first epoch after the last daytime
+    whole_nights = 0.0  # since `start`
     for epoch in range(1, len(time)):
-        start = epoch if time[epoch] - time[epoch - 1] > _DAYTIME else start
-        last_age, age = age, (time[epoch] - time[start]) // _LONGEST_NIGHT
-        night[epoch] = night[epoch - 1] + (start == epoch or age > last_age)
+        follows_daytime = time[epoch] - time[epoch - 1] > _DAYTIME
+        if follows_daytime:
+            start = epoch
+
+        whole_nights_before = whole_nights
+        whole_nights = (time[epoch] - time[start]) // _LONGEST_NIGHT
+        begins_night = follows_daytime or whole_nights > whole_nights_before
+        night[epoch] = night[epoch - 1] + begins_night
     return night
+
+
+@inlined
+def _median_of_five(values: Floats, first: int) -> float:
+    """Return the median of the five values from index `first`, without sorting them."""
+    a = values[first]
+    b = values[first + 1]
+    c = values[first + 2]
+    d = values[first + 3]
+    # Neither the least nor the greatest of four can be the median of five. These are the others.
+    one = max(min(a, b), min(c, d))
+    other = min(max(a, b), max(c, d))
+    return max(min(one, other), min(max(one, other), values[first + 4]))
 
 
 @kernel
 def running_median(value: Floats) -> Floats:
-    """Of five neighbours, which passes over one or two bad values in a row."""
-    out = np.empty(len(value))
+    """Return the median of the five values about each, which ignores up to two bad ones in a row.
+
+    Near either end the window stops moving. Fewer than five values all get their upper median.
+    """
+    smooth = np.empty(len(value))
     for epoch in range(len(value)):
         if len(value) < 5:
-            out[epoch] = ranked(value, len(value) // 2)
-            continue
-        at = min(max(epoch - 2, 0), len(value) - 5)
-        a, b, c, d = value[at], value[at + 1], value[at + 2], value[at + 3]
-        one, other = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
-        out[epoch] = max(min(one, other), min(max(one, other), value[at + 4]))
-    return out
+            smooth[epoch] = kth_smallest(value, len(value) // 2)
+        else:
+            first = min(max(epoch - 2, 0), len(value) - 5)
+            smooth[epoch] = _median_of_five(value, first)
+    return smooth
 
 
 @kernel
 def is_spike(value: Floats, error: Floats) -> Bools:
-    """Mark values that stand apart from their neighbours, judged by the usual step."""
-    steps, marks = np.empty(len(value) - 1), np.empty(len(value), np.bool_)
-    for at in range(len(steps)):
-        steps[at] = abs(value[at + 1] - value[at]) / math.hypot(error[at + 1], error[at])
-    limit = _LARGEST_SPIKE * max(median(steps) / 0.6745, 0.2)
-    smooth, usual = running_median(value), median(error)
-    for at in range(len(value)):
-        marks[at] = abs(value[at] - smooth[at]) > limit * max(error[at], usual)
+    """Mark the values that stand apart from their neighbours.
+
+    A value y with error σ is a spike if
+
+        |y − running median| > 4 s max(σ, median σ),
+
+    where s is the robust standard deviation of the steps (yᵢ₊₁ − yᵢ) / √(σᵢ₊₁² + σᵢ²).
+    """
+    steps = np.empty(len(value) - 1)
+    for epoch in range(len(steps)):
+        change = abs(value[epoch + 1] - value[epoch])
+        steps[epoch] = change / math.hypot(error[epoch + 1], error[epoch])
+    limit = _SPIKE_THRESHOLD * max(median(steps) / _MAD_PER_SD, _LEAST_SCATTER_OF_STEPS)
+
+    smooth = running_median(value)
+    median_error = median(error)
+    marks = np.empty(len(value), np.bool_)
+    for epoch in range(len(value)):
+        marks[epoch] = abs(value[epoch] - smooth[epoch]) > limit * max(error[epoch], median_error)
     return marks
 
 
 @kernel
-def _distances(value: Floats, error: Floats, night: Ints) -> Floats:
-    """Return how many errors each epoch is from its night's median."""
-    (lower, upper, middle), start = np.empty((3, night[-1] + 1)), 0
+def _residuals_in_night(value: Floats, error: Floats, night: Ints) -> Floats:
+    """Return (value − the median of its night) / error, for each epoch.
+
+    A night with an even number of epochs has two middle values, and any number between them is a
+    median. The one nearest to the neighbouring nights is used, so that of two epochs that disagree,
+    the blame goes to the one that also disagrees with the rest of the curve.
+    """
+    lower, upper, middle = np.empty((3, night[-1] + 1))
+    start = 0
     for stop in range(1, len(night) + 1):
-        if stop == len(night) or night[stop] != night[start]:
-            own, size, at = value[start:stop], stop - start, night[start]
-            lower[at] = ranked(own, (size - 1) // 2) if size > 2 else min(own[0], own[-1])
-            upper[at] = ranked(own, size // 2) if size > 2 else max(own[0], own[-1])
-            middle[at], start = (lower[at] + upper[at]) / 2, stop
-    # Between two middle values, the neighbouring nights decide.
-    smooth, distance = running_median(middle), np.empty(len(value))
-    for epoch, at in enumerate(night):
-        distance[epoch] = (value[epoch] - min(max(smooth[at], lower[at]), upper[at])) / error[epoch]
-    return distance
+        if stop < len(night) and night[stop] == night[start]:
+            continue
+        number = night[start]
+        values = value[start:stop]
+        size = stop - start
+        if size > 2:
+            lower[number] = kth_smallest(values, (size - 1) // 2)
+            upper[number] = kth_smallest(values, size // 2)
+        else:
+            lower[number] = min(values[0], values[-1])
+            upper[number] = max(values[0], values[-1])
+        middle[number] = (lower[number] + upper[number]) / 2
+        start = stop
+
+    smooth = running_median(middle)
+    residual = np.empty(len(value))
+    for epoch, number in enumerate(night):
+        centre = min(max(smooth[number], lower[number]), upper[number])
+        residual[epoch] = (value[epoch] - centre) / error[epoch]
+    return residual
+
+
+@kernel
+def _scatter_in_night(residual: Floats) -> float:
+    """Return the robust standard deviation of the residuals, median |r| / 0.6745.
+
+    A residual of 0 is left out, since that epoch is itself the median of its night.
+    """
+    sizes = np.empty(len(residual))
+    count = 0
+    for epoch in range(len(residual)):
+        sizes[count] = abs(residual[epoch])
+        count += residual[epoch] != 0.0
+
+    if count < FEWEST_NIGHTS:
+        return _LEAST_SCATTER_IN_NIGHT
+    return max(median(sizes[:count]) / _MAD_PER_SD, _LEAST_SCATTER_IN_NIGHT)
+
+
+@inlined
+def _outlier_probability(residual: float, scatter: float) -> float:
+    """Return the probability that an epoch is an outlier, given z = residual / scatter.
+
+        p = odds · Cauchy(z) / (odds · Cauchy(z) + Normal(z)).
+
+    It is 0 for an epoch that is the median of its night.
+    """
+    if residual == 0.0:
+        return 0.0
+    squared = (residual / scatter) ** 2
+    # Both densities are multiplied by √(2π).
+    bad = _OUTLIER_ODDS * math.sqrt(2 / math.pi) * _OUTLIER_WIDTH / (_OUTLIER_WIDTH**2 + squared)
+    good = math.exp(-0.5 * squared)
+    return bad / (bad + good)
 
 
 @kernel
 def nightly_means(
     time: Floats, value: Floats, error: Floats, night: Ints
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return each night's time, mean and error, and how likely each epoch is bad in its night.
+    """Return each night's time, mean and error, and each epoch's `outlier_within_night`.
 
-    An epoch that disagrees with its night's median has its variance raised towards that distance.
+    The last is the probability p that the epoch is an outlier among those of its night. An epoch
+    with error σ that lies r errors from its night's median has the weight
+
+        w = 1 / (σ² (1 + p²r²)),
+
+    so a sure outlier counts as if its error were its distance from the median. A night's time and
+    mean are averages with these weights, and its error is 1/√Σw.
     """
-    distance, stray, count = _distances(value, error, night), np.empty(len(time)), 0
-    for each in distance:
-        stray[count], count = abs(each), count + (each != 0.0)
-    spread = max(median(stray[:count]) / 0.6745, 1.2) if count >= FEWEST_NIGHTS else 1.2
-    (times, means, errors), start = np.empty((3, night[-1] + 1)), 0
-    total = later = above = 0.0
-    for epoch, at in enumerate(night):
-        squared = (distance[epoch] / spread) ** 2
-        odds = (
-            _OUTLIER_ODDS * math.sqrt(2 / math.pi) * _OUTLIER_WIDTH / (_OUTLIER_WIDTH**2 + squared)
-        )
-        stray[epoch] = odds / (odds + math.exp(-0.5 * squared)) if distance[epoch] else 0.0
-        weight = (error[start] / error[epoch]) ** 2 / (1 + (stray[epoch] * distance[epoch]) ** 2)
-        total, later = total + weight, later + weight * (time[epoch] - time[start])
-        above += weight * (value[epoch] - value[start])
-        if epoch + 1 == len(night) or night[epoch + 1] != at:
-            times[at], means[at] = time[start] + later / total, value[start] + above / total
-            errors[at], start = error[start] / math.sqrt(total), epoch + 1
-            total = later = above = 0.0
-    return times, means, errors, stray
+    residual = _residuals_in_night(value, error, night)
+    scatter = _scatter_in_night(residual)
+    outlier_within_night = np.empty(len(time))
+    times, means, errors = np.empty((3, night[-1] + 1))
+
+    # The sums are relative to the night's first epoch, so a lone epoch comes back exactly.
+    first = 0
+    total_weight = 0.0
+    time_sum = 0.0
+    value_sum = 0.0
+    for epoch, number in enumerate(night):
+        probability = _outlier_probability(residual[epoch], scatter)
+        outlier_within_night[epoch] = probability
+        inflation = 1 + (probability * residual[epoch]) ** 2
+        weight = (error[first] / error[epoch]) ** 2 / inflation
+        total_weight += weight
+        time_sum += weight * (time[epoch] - time[first])
+        value_sum += weight * (value[epoch] - value[first])
+
+        ends_night = epoch + 1 == len(night) or night[epoch + 1] != number
+        if ends_night:
+            times[number] = time[first] + time_sum / total_weight
+            means[number] = value[first] + value_sum / total_weight
+            errors[number] = error[first] / math.sqrt(total_weight)
+            first = epoch + 1
+            total_weight = 0.0
+            time_sum = 0.0
+            value_sum = 0.0
+    return times, means, errors, outlier_within_night

@@ -1,4 +1,12 @@
-"""Regression in the noise of a Gaussian DRW, whose covariance is known up to a scale."""
+"""Regression in the noise of a Gaussian DRW, whose covariance is known up to a scale.
+
+The covariance is s·C, where s is the scale and
+
+    Cᵢⱼ = stationary variance · exp(−|tᵢ − tⱼ|/τ) + δᵢⱼ noiseᵢ.
+
+`quasarmix.processes.drw.kernels.whitening` has the filter that applies C⁻¹. An array of `columns`
+holds each column of the regression as one of its rows.
+"""
 
 import math
 
@@ -8,138 +16,227 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp, expm1, log
 from quasarmix.core.compiled.jit import inlined, kernel
 from quasarmix.core.compiled.lanes import WIDE, Lanes, filled, load_wide, store, where
-from .grids import grid_top, median
+from quasarmix.processes.drw.kernels.whitening import (
+    add_to_gram,
+    filter_step,
+    filter_value,
+    triangle_index,
+)
+from .grids import grid_maximum, median
 
-# The rows of `steps`: the Kalman filter's decay, its gain, and one over the innovation's spread.
-DECAY, GAIN, WEIGHT = range(3)
-# The rows of `fit_walks`: the errors' best scale, and ln L with that scale and with a scale of 1.
-SCALE, FREE, FIXED = range(3)
+# The rows of `steps`, which holds the Kalman filter of one walk and has a column for each epoch.
+DECAY = 0  # a = exp(−gap/τ)
+GAIN = 1  # K
+WEIGHT = 2  # 1/√S, where S is the variance of the innovation
+STEP_ROWS = 3
 
+# The first rows of what `whitened` returns for a constant and the values.
+CONSTANT = 0
+RESIDUAL = 1
+
+# The grids that `fit_walks` returns.
+BEST_SCALE = 0
+FREE_LOG_LIKELIHOOD = 1  # at the best scale
+FIXED_LOG_LIKELIHOOD = 2  # at a scale of 1
+_FIT_GRIDS = 3
+
+# The number of trial τ at a fineness of 1.
 _TIMESCALES = 7
 # The range of the walk's variance over one typical gap, in units of the errors' variance.
-_LN_STEPS = (math.log(1e-4), math.log(1e4))
+_LN_SMALLEST_STEP = math.log(1e-4)
+_LN_LARGEST_STEP = math.log(1e4)
+# Precisions are multiplied for this many epochs between logarithms, which are slow.
+_EPOCHS_PER_LOGARITHM = 8
+# A perfect fit gets this scale, which keeps its ln likelihood finite.
+_SMALLEST_SCALE = 1e-12
+# This replaces a ln likelihood of NaN or −∞, so that it loses every comparison.
+_LOWEST_LOG_LIKELIHOOD = -1e100
+# A column whose square is less than this is ignored.
+_SMALLEST_PIVOT = 1e-200
 
 
 @kernel
 def grid_of_walks(gap: Floats, baseline: float, fineness: int) -> tuple[float, Floats, Floats]:
-    """Return the median gap, trial τ, and for each a row of trial stationary variances."""
+    """Return the median gap, the trial τ, and for each τ a row of trial stationary variances.
+
+    The τ are evenly spaced in ln τ, from a fifth of the median gap to five baselines. The variances
+    v are spaced likewise, so that v · (1 − exp(−median gap/τ)) has the same range for every τ.
+    """
     cadence = median(gap[1:][gap[1:] > 0.0])
     taus = np.empty(_TIMESCALES * fineness)
-    variances, shortest = np.empty((len(taus), WIDE * fineness)), 0.2 * cadence
-    spacing = (_LN_STEPS[1] - _LN_STEPS[0]) / (WIDE * fineness - 1)
+    variances = np.empty((len(taus), WIDE * fineness))
+    shortest = 0.2 * cadence
+    longest = 5 * baseline
+    spacing = (_LN_LARGEST_STEP - _LN_SMALLEST_STEP) / (WIDE * fineness - 1)
     for row in range(len(taus)):
-        taus[row] = shortest * (5 * baseline / shortest) ** (row / (len(taus) - 1))
-        lowest = _LN_STEPS[0] - math.log(-math.expm1(-cadence / taus[row]))
+        taus[row] = shortest * (longest / shortest) ** (row / (len(taus) - 1))
+        lowest = _LN_SMALLEST_STEP - math.log(-math.expm1(-cadence / taus[row]))
         for column in range(WIDE * fineness):
             variances[row, column] = lowest + column * spacing
-    for row in range(len(taus) * fineness):
-        store(variances, row, exp(load_wide(variances, row)))
+
+    # So far these are logarithms, which are cheaper to convert `WIDE` at a time.
+    for block in range(len(taus) * fineness):
+        store(variances, block, exp(load_wide(variances, block)))
     return cadence, taus, variances
+
+
+@inlined
+def _write_damping(gap: Floats, tau: float, damping: Floats) -> None:
+    """Store 1 − exp(−gap/τ), `WIDE` epochs at a time. `damping` is padded to whole blocks."""
+    for epoch in range(len(gap)):
+        damping[epoch] = gap[epoch]
+    for block in range(len(damping) // WIDE):
+        store(damping, block, -expm1(load_wide(damping, block) * (-1.0 / tau)))
+
+
+@inlined
+def _residual_chi_square(gram: Floats, count: int) -> Lanes:
+    """Return the χ² of the last of `count` columns, once the others are regressed out.
+
+    This is Gaussian elimination, which overwrites the Gram matrix G. For each column k in turn,
+
+        Gᵢⱼ ← Gᵢⱼ − Gᵢₖ Gⱼₖ / Gₖₖ,    for k < j ≤ i.
+    """
+    for k in range(count - 1):
+        pivot = load_wide(gram, triangle_index(k, k))
+        inverse = where(pivot > _SMALLEST_PIVOT, 1.0 / pivot, 0.0)
+        for i in range(k + 1, count):
+            for j in range(k + 1, i + 1):
+                i_with_k = load_wide(gram, triangle_index(i, k))
+                j_with_k = load_wide(gram, triangle_index(j, k))
+                explained = i_with_k * j_with_k * inverse
+                place = triangle_index(i, j)
+                store(gram, place, load_wide(gram, place) - explained)
+    return load_wide(gram, triangle_index(count - 1, count - 1))
+
+
+@inlined
+def _floored(log_likelihood: Lanes) -> Lanes:
+    return where(log_likelihood > _LOWEST_LOG_LIKELIHOOD, log_likelihood, _LOWEST_LOG_LIKELIHOOD)
 
 
 @kernel
 def fit_walks(
     gap: Floats, noise: Floats, columns: Floats, taus: Floats, variances: Floats
 ) -> Floats:
-    """Regress the last row of `columns` on the others, of which the first is constant.
+    """Regress the last of the `columns` on the others, under each walk of `grid_of_walks`.
 
-    Each row of the result has the shape of `variances`. The constant is integrated out.
+    The first column must be all ones. Its coefficient is integrated out, and the others' are
+    maximised. For n epochs whose residuals have χ² under C, and up to a constant,
+
+        −2 ln L(s) = χ²/s + (n − 1) ln s + ln det C + ln 1ᵀC⁻¹1,
+
+    which is least at the scale s = χ²/(n − 1). The result is three grids of the shape of
+    `variances`: `BEST_SCALE`, `FREE_LOG_LIKELIHOOD` and `FIXED_LOG_LIKELIHOOD`.
     """
-    count, freedom, per_tau = len(columns), len(gap) - 1, variances.shape[1] // WIDE
-    level, innovation = np.empty((count, WIDE)), np.empty((count, WIDE))
-    gram, out = np.empty((count * count, WIDE)), np.empty((3, *variances.shape))
+    count = len(columns)
+    freedom = len(gap) - 1
+    blocks_per_tau = variances.shape[1] // WIDE
+    levels = np.empty((count, WIDE))
+    innovations = np.empty((count, WIDE))
+    gram = np.empty((count * (count + 1) // 2, WIDE))
     damping = np.zeros((len(gap) // WIDE + 1) * WIDE)
-    for row in range(len(taus) * per_tau):
-        for epoch in range(len(gap)):
-            damping[epoch] = gap[epoch]
-        for block in range(len(damping) // WIDE):
-            store(damping, block, -expm1(load_wide(damping, block) * (-1.0 / taus[row // per_tau])))
-        stationary, level[:], gram[:] = load_wide(variances, row), 0.0, 0.0
-        variance = total = filled(stationary, 0.0)
+    fits = np.empty((_FIT_GRIDS, *variances.shape))
+
+    # A block is `WIDE` stationary variances that share one τ.
+    for block in range(len(taus) * blocks_per_tau):
+        _write_damping(gap, taus[block // blocks_per_tau], damping)
+        stationary = load_wide(variances, block)
+        levels[:] = 0.0
+        gram[:] = 0.0
+        variance = filled(stationary, 0.0)
+        log_determinant = filled(stationary, 0.0)
         product = filled(stationary, 1.0)
+
         for epoch in range(len(gap)):
             decay = 1.0 - damping[epoch]
-            variance = decay * decay * variance + stationary * (damping[epoch] * (1.0 + decay))
-            precision = 1.0 / (variance + noise[epoch])
-            gain, product = variance * precision, product * precision
-            variance = gain * noise[epoch]
-            if epoch % 8 == 7:
-                total, product = total - log(product), filled(product, 1.0)
-            for i in range(count):
-                expected = decay * load_wide(level, i)
-                own = columns[i, epoch] - expected
-                store(level, i, expected + gain * own)
-                store(innovation, i, own)
-                for j in range(i + 1):
-                    at = i * count + j
-                    more = own * precision * load_wide(innovation, j)
-                    store(gram, at, load_wide(gram, at) + more)
-        total += log(load_wide(gram, 0)) - log(product)
-        chi_square = _eliminated(gram, count)
-        scale = where(chi_square < 1e-12 * freedom, 1e-12, chi_square / freedom)
-        free, fixed = -0.5 * (freedom * log(scale) + freedom + total), -0.5 * (chi_square + total)
-        store(out[SCALE], row, scale)
-        store(out[FREE], row, where(free > -1e100, free, -1e100))
-        store(out[FIXED], row, where(fixed > -1e100, fixed, -1e100))
-    return out
+            added_variance = stationary * (damping[epoch] * (1.0 + decay))
+            step = filter_step(variance, decay, added_variance, noise[epoch])
+            variance = step.variance
+            product = product * step.precision
+            if epoch % _EPOCHS_PER_LOGARITHM == _EPOCHS_PER_LOGARITHM - 1:
+                log_determinant = log_determinant - log(product)
+                product = filled(product, 1.0)
+            for column in range(count):
+                add_to_gram(step, column, columns[column, epoch], levels, innovations, gram)
+
+        constant_precision = load_wide(gram, triangle_index(0, 0))
+        log_determinant += log(constant_precision) - log(product)
+        chi_square = _residual_chi_square(gram, count)
+        scale = where(chi_square < _SMALLEST_SCALE * freedom, _SMALLEST_SCALE, chi_square / freedom)
+        free = -0.5 * (freedom * log(scale) + freedom + log_determinant)
+        fixed = -0.5 * (chi_square + log_determinant)
+        store(fits[BEST_SCALE], block, scale)
+        store(fits[FREE_LOG_LIKELIHOOD], block, _floored(free))
+        store(fits[FIXED_LOG_LIKELIHOOD], block, _floored(fixed))
+    return fits
 
 
 @kernel
 def best_walk(
     taus: Floats, variances: Floats, fits: Floats
 ) -> tuple[float, float, float, float, float]:
-    """Return the fields of a `Walk`, from the result of `fit_walks`."""
-    best, row, column = grid_top(fits[FREE])
-    gain = best - grid_top(fits[FIXED])[0]
-    return best, taus[row], variances[row, column], fits[SCALE, row, column], gain
-
-
-@inlined
-def _eliminated(gram: Floats, count: int) -> Lanes:
-    """Return what is left of the last column's square, once the others are regressed out."""
-    for k in range(count - 1):
-        pivot = load_wide(gram, k * count + k)
-        inverse = where(pivot > 1e-200, 1.0 / pivot, 0.0)
-        for i in range(k + 1, count):
-            for j in range(k + 1, i + 1):
-                shared = load_wide(gram, i * count + k) * load_wide(gram, j * count + k) * inverse
-                store(gram, i * count + j, load_wide(gram, i * count + j) - shared)
-    return load_wide(gram, count * count - 1)
+    """Return the fields of a `Walk`, at the maximum of the grids that `fit_walks` gave."""
+    log_likelihood, row, column = grid_maximum(fits[FREE_LOG_LIKELIHOOD])
+    at_fixed_scale, _, _ = grid_maximum(fits[FIXED_LOG_LIKELIHOOD])
+    scale = fits[BEST_SCALE, row, column]
+    gain_of_scale = log_likelihood - at_fixed_scale
+    return log_likelihood, taus[row], variances[row, column], scale, gain_of_scale
 
 
 @kernel
 def write_steps(gap: Floats, noise: Floats, tau: float, stationary: float, steps: Floats) -> None:
+    """Store the `filter_step` of one walk at each epoch, in the rows of `steps`."""
     variance = 0.0
     for epoch in range(len(gap)):
         damping = -math.expm1(-gap[epoch] / tau)
         decay = 1.0 - damping
         variance = decay * decay * variance + stationary * damping * (1.0 + decay)
         gain = variance / (variance + noise[epoch])
-        steps[DECAY, epoch], steps[GAIN, epoch] = decay, gain
-        steps[WEIGHT, epoch], variance = (variance + noise[epoch]) ** -0.5, gain * noise[epoch]
+        steps[DECAY, epoch] = decay
+        steps[GAIN, epoch] = gain
+        steps[WEIGHT, epoch] = (variance + noise[epoch]) ** -0.5
+        variance = gain * noise[epoch]
 
 
 @kernel
 def whitened(steps: Floats, columns: Floats) -> Floats:
-    """Return each row's standardised innovations: the first of length one, the rest orthogonal."""
+    """Whiten each of the `columns`, and regress the first out of the others.
+
+    A whitened column w holds the standardised innovations e/√S. The first row of the result is the
+    unit vector u = w₀/|w₀|, and each later row is w − (w·u) u.
+    """
     out = np.empty(columns.shape)
     for row in range(len(columns)):
-        level = overlap = 0.0
+        level = 0.0
+        product_with_first = 0.0
         for epoch in range(columns.shape[1]):
-            innovation = columns[row, epoch] - steps[DECAY, epoch] * level
-            level = steps[DECAY, epoch] * level + steps[GAIN, epoch] * innovation
+            value = columns[row, epoch]
+            innovation, level = filter_value(level, steps[DECAY, epoch], steps[GAIN, epoch], value)
             out[row, epoch] = steps[WEIGHT, epoch] * innovation
-            overlap += out[row, epoch] * out[0, epoch]
-        scale, shared = (1.0, overlap) if row else (overlap**-0.5, 0.0)
+            product_with_first += out[row, epoch] * out[0, epoch]
+
+        if row == 0:
+            scale = product_with_first**-0.5
+            projection = 0.0
+        else:
+            scale = 1.0
+            projection = product_with_first
         for epoch in range(columns.shape[1]):
-            out[row, epoch] = scale * out[row, epoch] - shared * out[0, epoch]
+            out[row, epoch] = scale * out[row, epoch] - projection * out[0, epoch]
     return out
 
 
 @kernel
-def unwhiten_precision(steps: Floats, innovations: Floats) -> None:
-    """Apply the transpose of the filter, which turns a whitened r into C⁻¹r."""
-    later = 0.0
-    for epoch in range(len(innovations) - 1, -1, -1):
-        own = steps[WEIGHT, epoch] * innovations[epoch] + steps[GAIN, epoch] * later
-        innovations[epoch], later = own, steps[DECAY, epoch] * (later - own)
+def apply_transposed_filter(steps: Floats, column: Floats) -> None:
+    """Turn a whitened column w = Wr into C⁻¹r = Wᵀw, in place. W is the whitening filter.
+
+    The transpose runs from the last epoch to the first, starting from b = 0:
+
+        (C⁻¹r)ᵢ = wᵢ/√Sᵢ + Kᵢb,    b ← aᵢ (b − (C⁻¹r)ᵢ).
+    """
+    from_later = 0.0
+    for epoch in range(len(column) - 1, -1, -1):
+        result = steps[WEIGHT, epoch] * column[epoch] + steps[GAIN, epoch] * from_later
+        column[epoch] = result
+        from_later = steps[DECAY, epoch] * (from_later - result)
