@@ -9,7 +9,7 @@ from scipy import stats
 import quasarmix as qm
 from quasarmix.core.compiled.lanes import store
 from quasarmix.crosscheck.joint import JointTarget
-from quasarmix.models.joint.kernels.design import filter_series, tabulate
+from quasarmix.models.joint.kernels.design import filter_series, write_transforms
 from quasarmix.models.joint.sampler import empty_work
 from quasarmix.processes.drw.kernels.kalman import write_damping
 from quasarmix.processes.drw.kernels.state import MU, STEP_SIZES, point_at, process_at
@@ -25,11 +25,12 @@ BRIEF = {"errors": "gaussian", "draws": 10, "thin": 1, "seed": 1}
 def kernel_likelihood(design, chains, work, draws, out):
     point = point_at(draws, 0)
     write_damping(design.curve, point.ln_tau, chains.damping)
-    tabulate(design, work.own, work.table)
-    found = filter_series(design, work.table, process_at(point, False).stationary_variance, chains)
-    store(out, 0, found.log_integral)
-    store(out, 1, found.mu_mean)
-    store(out, 2, found.mu_precision)
+    write_transforms(design, work.parameters, work.transforms)
+    stationary_variance = process_at(point, False).stationary_variance
+    likelihood = filter_series(design, work.transforms, stationary_variance, chains)
+    store(out, 0, likelihood.log_integral)
+    store(out, 1, likelihood.mu_mean)
+    store(out, 2, likelihood.mu_precision)
 
 
 def dense_log_likelihood(fit, draw):
@@ -48,13 +49,13 @@ def test_both_likelihoods_match_the_dense_matrix(pairs, is_flux, jitter):
     expected = np.array([dense_log_likelihood(fit, draw) for draw in some])
     posterior = {name: np.array([draw[name] for draw in some]) for name in some[0]}
 
-    problem, count = fit._dataset.problem(fit.settings), len(fit.light_curve)
-    draws, (integral, mean, precision) = (
-        problem.from_posterior(posterior),
-        (out := np.empty((3, 4))),
-    )
+    problem = fit._dataset.problem(fit.settings)
+    count = len(fit.light_curve)
+    draws = problem.from_posterior(posterior)
+    out = np.empty((3, 4))
     work = empty_work(problem.design, draws[STEP_SIZES:].copy())
     kernel_likelihood(problem.design, empty_chains(count), work, draws, out)
+    integral, mean, precision = out
     found = integral + stats.norm.logpdf(draws[MU], mean, precision**-0.5)
     found -= (count - 1) / 2 * np.log(2 * np.pi) + np.log(problem.epoch_scales(draws)).sum(axis=0)
     assert found == pytest.approx(expected, abs=1e-6)

@@ -1,6 +1,7 @@
 """A joint fit in the kernels' units, which `kernels.design` defines, and the way back."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,21 +19,25 @@ from quasarmix.processes import (
 )
 from quasarmix.processes.drw import DRWProblem, hyperprior, in_data_units
 from quasarmix.processes.drw.kernels.state import LN_SIGMA, MU, STEP_SIZES, Hyperprior
-from .data import JointData
+from .data import JointData, Series
 from .kernels.design import BLOCKS, GAIN, JITTER, LEVEL, RATIO, Design
 from .sampler import JointSampler
 from .settings import JointSettings
 
+# The parameters that all bands share, which are converted as for a single curve.
 _SHARED = ("tau", "theta", "nu")
 # An offset whose prior is narrower than this share of the scatter stays put as amplitudes change.
 _TIGHT_OFFSET = 0.2
+_LN10 = math.log(10.0)
 
 
 @dataclass(frozen=True, eq=False)
 class JointProblem(DRWProblem):
-    """`curve` has each series about its own median, for a first look at the data.
+    """All that the kernels of a joint fit need.
 
-    `centre` and `scale` are the reference band's. A series is divided by its rough gain first.
+    `curve` has each series about its own median, for a first look at the data. `centre` and `scale`
+    are the reference band's. A series is divided by its rough gain before it is standardised, so
+    the kernels' gains are relative to the rough ones.
     """
 
     data: JointData
@@ -41,124 +46,193 @@ class JointProblem(DRWProblem):
     def sampler(self, settings: Any, peak: Peak, rng: np.random.Generator) -> JointSampler:
         return JointSampler(self, settings, peak, rng)
 
-    def own_rows(self, draws: Floats) -> Floats:
-        """Return a view of the rows that a joint fit adds, of shape (block, series, ...)."""
-        return draws[STEP_SIZES:].reshape(BLOCKS, len(self.data.series), *draws.shape[1:])
-
     def to_posterior(self, draws: Floats, names: tuple[str, ...]) -> Posterior:
-        data, own = self.data, self.own_rows(draws)
-        posterior = super().to_posterior(draws, tuple(name for name in names if name in _SHARED))
-        for number, band in enumerate(data.bands):
+        """Convert draws to the data's units. The parameters in `names` come first."""
+        shared_names = tuple(name for name in names if name in _SHARED)
+        posterior = super().to_posterior(draws, shared_names)
+        parameters = self._series_parameters(draws)
+
+        for number, band in enumerate(self.data.bands):
             centre, scale = self.latent_unit(draws, number)
-            posterior |= dict.fromkeys(band.names.mu, centre + scale * draws[MU])
-            posterior |= dict.fromkeys(band.names.sigma, scale * np.exp(draws[LN_SIGMA]))
-        for number, series in enumerate(data.series):
-            unit = series.rough_gain * data.bands[series.band].scale
-            posterior |= dict.fromkeys(series.names.offset, unit * own[LEVEL, number])
-            if data.has_gains:
-                gain = series.rough_gain * np.exp(own[GAIN, number])
-                posterior |= dict.fromkeys(series.names.gain, gain)
+            _put(posterior, band.names.mu, centre + scale * draws[MU])
+            _put(posterior, band.names.sigma, scale * np.exp(draws[LN_SIGMA]))
+
+        for number, series in enumerate(self.data.series):
+            unit = self._unit_of(series)
+            _put(posterior, series.names.offset, unit * parameters[LEVEL, number])
+            if self.data.has_gains:
+                gain = series.rough_gain * np.exp(parameters[GAIN, number])
+                _put(posterior, series.names.gain, gain)
             if self.design.has_jitter:
-                posterior |= dict.fromkeys(series.names.jitter, unit * np.exp(own[JITTER, number]))
-        return {name: posterior[name] for name in names} | posterior
+                _put(posterior, series.names.jitter, unit * np.exp(parameters[JITTER, number]))
+
+        leading = {name: posterior[name] for name in names}
+        return leading | posterior
 
     def from_posterior(self, posterior: Posterior) -> Floats:
-        """μ is made the reference band's mean, so that each row's median means something."""
-        data, flat = self.data, {name: values.ravel() for name, values in posterior.items()}
+        """Reverse `to_posterior`, with the chains end to end: the result has shape (row, draw).
+
+        The posterior does not hold the redundant μ. It is chosen so that the reference band's level
+        is 0, which makes the median of each row meaningful.
+        """
+        data = self.data
+        flat = {name: values.ravel() for name, values in posterior.items()}
         draws = np.zeros((STEP_SIZES + BLOCKS * len(data.series), len(flat["tau"])))
-        shared = {name: values for name, values in posterior.items() if name != "jitter"}
-        draws[:STEP_SIZES], own = super().from_posterior(shared), self.own_rows(draws)
+        # The jitters belong to the series, and the reduced curve has none of its own.
+        without_jitter = {name: values for name, values in posterior.items() if name != "jitter"}
+        draws[:STEP_SIZES] = super().from_posterior(without_jitter)
+        parameters = self._series_parameters(draws)
+
         ln_sigma = np.log([flat[band.names.sigma[0]] / band.scale for band in data.bands])
         draws[LN_SIGMA] = ln_sigma.mean(axis=0)
-        own[RATIO, : len(data.bands)] = ln_sigma - draws[LN_SIGMA]
-        draws[MU] /= np.exp(own[RATIO, data.reference])
+        parameters[RATIO, : len(data.bands)] = ln_sigma - draws[LN_SIGMA]
+
+        draws[MU] /= np.exp(parameters[RATIO, data.reference])
         for number, band in enumerate(data.bands):
             mean = (flat[band.names.mu[0]] - band.centre) / band.scale
-            own[LEVEL, number] = mean - np.exp(own[RATIO, number]) * draws[MU]
+            parameters[LEVEL, number] = mean - np.exp(parameters[RATIO, number]) * draws[MU]
+
         for number, series in enumerate(data.series):
-            unit = series.rough_gain * data.bands[series.band].scale
+            unit = self._unit_of(series)
             if series.names.offset:
-                own[LEVEL, number] = flat[series.names.offset[0]] / unit
+                parameters[LEVEL, number] = flat[series.names.offset[0]] / unit
             if series.names.gain and data.has_gains:
-                own[GAIN, number] = np.log(flat[series.names.gain[0]] / series.rough_gain)
+                parameters[GAIN, number] = np.log(flat[series.names.gain[0]] / series.rough_gain)
             if self.design.has_jitter:
-                own[JITTER, number] = np.log(flat[series.names.jitter[0]] / unit)
+                parameters[JITTER, number] = np.log(flat[series.names.jitter[0]] / unit)
         return draws
 
     def curve_of(self, draws: Floats) -> Curve:
-        design, own, raw = self.design, self.own_rows(draws), self.design.curve
+        """Return the reduced curve, with a column for each draw."""
+        design = self.design
+        parameters = self._series_parameters(draws)
+
         is_standard = np.arange(len(design.band)) == design.band
-        gain, offset = np.exp(own[GAIN]), np.where(is_standard[:, None], 0.0, own[LEVEL])
-        intercept = offset + (gain - 1) * design.zero[:, None] + gain * own[LEVEL, design.band]
+        offset = np.where(is_standard[:, None], 0.0, parameters[LEVEL])
+        gain = np.exp(parameters[GAIN])
+        band_level = parameters[LEVEL, design.band]
+        intercept = offset + (gain - 1) * design.band_centre[:, None] + gain * band_level
         stretch = self._stretch(draws)[design.series]
-        jitter_variance = design.has_jitter * np.exp(2 * own[JITTER])
-        value = (raw.value[:, None] - intercept[design.series]) / stretch
-        variance = (raw.variance[:, None] + jitter_variance[design.series]) / stretch**2
-        return Curve(raw.gap, np.ascontiguousarray(value), np.ascontiguousarray(variance))
+        value = (design.curve.value[:, None] - intercept[design.series]) / stretch
+
+        variance = design.curve.variance[:, None]
+        if design.has_jitter:
+            variance = variance + np.exp(2 * parameters[JITTER])[design.series]
+        variance = variance / stretch**2
+        return Curve(design.curve.gap, np.ascontiguousarray(value), np.ascontiguousarray(variance))
 
     def epoch_scales(self, draws: Floats) -> Any:
-        units = [each.rough_gain * self.data.bands[each.band].scale for each in self.data.series]
-        return (np.array(units)[:, None] * self._stretch(draws))[self.design.series]
+        """Return the size of the reduced curve's unit in the data's, of shape (epoch, draw)."""
+        units = np.array([self._unit_of(series) for series in self.data.series])
+        series_scales = units[:, None] * self._stretch(draws)
+        return series_scales[self.design.series]
 
     def latent_unit(self, draws: Floats, band: int) -> tuple[Any, Any]:
-        own, described = self.own_rows(draws), self.data.bands[band]
-        centre = described.centre + described.scale * own[LEVEL, band]
-        return centre, described.scale * np.exp(own[RATIO, band])
+        """Return each draw's centre and scale that take the reduced curve to a band's."""
+        parameters = self._series_parameters(draws)
+        standardised_by = self.data.bands[band]
+        centre = standardised_by.centre + standardised_by.scale * parameters[LEVEL, band]
+        scale = standardised_by.scale * np.exp(parameters[RATIO, band])
+        return centre, scale
+
+    def _series_parameters(self, draws: Floats) -> Floats:
+        """Return a view of the rows that a joint fit adds, of shape (block, series, ...)."""
+        return draws[STEP_SIZES:].reshape(BLOCKS, len(self.data.series), *draws.shape[1:])
+
+    def _unit_of(self, series: Series) -> float:
+        """Return what a series' values were divided by, to standardise them."""
+        return series.rough_gain * self.data.bands[series.band].scale
 
     def _stretch(self, draws: Floats) -> Floats:
-        own = self.own_rows(draws)
-        return np.exp(own[GAIN] + own[RATIO, self.design.band])
+        """Return each series' gain times its band's amplitude ratio, for each draw."""
+        parameters = self._series_parameters(draws)
+        return np.exp(parameters[GAIN] + parameters[RATIO, self.design.band])
+
+
+def _put(posterior: Posterior, names: Iterable[str], draws: Floats) -> None:
+    """Store a parameter's draws under each of its names, of which it may have none."""
+    for name in names:
+        posterior[name] = draws
 
 
 def standardise(data: JointData, settings: JointSettings) -> JointProblem:
     """Restate the model in the kernels' units, which leaves its posterior as it is."""
-    design, reference = _design(data, settings), data.bands[data.reference]
-    curve = design.curve._replace(value=design.curve.value - design.pivot[design.series])
-    prior, law = latent_prior(data, settings), settings.law(len(data.time))
-    return JointProblem(curve, reference.centre, reference.scale, prior, law, data, design)
+    design = _design(data, settings)
+    reference = data.bands[data.reference]
+    about_medians = design.curve.value - design.pivot[design.series]
+    return JointProblem(
+        curve=design.curve._replace(value=about_medians),
+        centre=reference.centre,
+        scale=reference.scale,
+        prior=latent_prior(data, settings),
+        law=settings.law(len(data.time)),
+        data=data,
+        design=design,
+    )
 
 
 def latent_prior(data: JointData, settings: JointSettings, scale: float = 1.0) -> Hyperprior:
-    """Return the prior of the single curve, once that is divided by `scale`."""
+    """Return the prior of the reduced curve, once that is divided by `scale`."""
     centre, scatter = centre_and_scatter(data.anchor)
     return hyperprior(data.anchor, replace(settings, jitter=False), centre, scatter * scale)
 
 
 def _design(data: JointData, settings: JointSettings) -> Design:
-    def of_series(name: str) -> Any:
-        return np.array([getattr(series, name) for series in data.series])
+    """Standardise the epochs and the priors, by each band's centre and scale."""
+    band_centres = np.array([band.centre for band in data.bands])
+    band_scales = np.array([band.scale for band in data.bands])
 
-    band, rough_gain, epochs = of_series("band"), of_series("rough_gain"), data.in_series
-    centres, scales = np.array([(each.centre, each.scale) for each in data.bands]).T
-    zero, unit = (centres / scales)[band], rough_gain * scales[band]
-    value = (data.value / rough_gain[epochs] - centres[band][epochs]) / scales[band][epochs]
-    error = data.error / unit[epochs]
-    if (is_faulty := is_out_of_range(value, error)).any():
-        number = data.in_curve[is_faulty.argmax()]
-        refuse_out_of_range(data.curves[number], np.flatnonzero(is_faulty[data.in_curve == number]))
-    offset_scale = of_series("offset_scale") / unit
-    follows = (offset_scale > _TIGHT_OFFSET) & (np.arange(len(band)) >= len(data.bands))
-    staying = np.where(follows, -1, band)[epochs]
+    # These have a value for each series.
+    band = np.array([series.band for series in data.series])
+    rough_gain = np.array([series.rough_gain for series in data.series])
+    medians = np.array([series.median for series in data.series])
+    median_errors = np.array([series.median_error for series in data.series])
+    ln_gain_centre, ln_gain_scale = np.array([series.ln_gain for series in data.series]).T
+    centre = band_centres[band]
+    scale = band_scales[band]
+    unit = rough_gain * scale
+
+    in_series = data.in_series
+    value = (data.value / rough_gain[in_series] - centre[in_series]) / scale[in_series]
+    error = data.error / unit[in_series]
+    _check_range(data, value, error)
+
+    offset_scale = np.array([series.offset_scale for series in data.series]) / unit
+    has_offset = np.arange(len(data.series)) >= len(data.bands)
+    has_loose_offset = has_offset & (offset_scale > _TIGHT_OFFSET)
+    # A series with a loose offset says nothing of where its band lies.
+    epoch_band = band[in_series]
+    is_tied = ~has_loose_offset[in_series]
+    band_pivot = [median(value[is_tied & (epoch_band == b)]) for b in range(len(data.bands))]
+
     prior = in_data_units(settings.prior, data.anchor)
-    lowest, highest = prior.mu_bounds or (-math.inf, math.inf)
-    ln_error = np.log(of_series("median_error") / unit)
+    lowest_mean, highest_mean = prior.mu_bounds or (-math.inf, math.inf)
     return Design(
-        Curve(gaps_of(data.time), value, error * error),
-        epochs,
-        band,
-        size=of_series("size").astype(float),
-        zero=zero,
-        pivot=(of_series("median") / rough_gain - centres[band]) / scales[band],
-        follows=follows,
+        curve=Curve(gaps_of(data.time), value, error * error),
+        series=in_series,
+        band=band,
+        epoch_count=np.array([series.size for series in data.series], dtype=float),
+        band_centre=centre / scale,
+        pivot=(medians / rough_gain - centre) / scale,
+        has_loose_offset=has_loose_offset,
         offset_scale=offset_scale,
-        ln_gain_centre=of_series("ln_gain")[:, 0] - np.log(rough_gain),
-        ln_gain_scale=of_series("ln_gain")[:, 1].copy(),
-        ln_jitter_mean=math.log(10.0) * prior.log10_jitter_mean + ln_error,
-        band_pivot=np.array([median(value[staying == each]) for each in range(len(data.bands))]),
-        lowest_mean=(lowest - centres) / scales,
-        highest_mean=(highest - centres) / scales,
+        ln_gain_centre=ln_gain_centre - np.log(rough_gain),
+        ln_gain_scale=ln_gain_scale.copy(),  # contiguous, as the kernels are compiled for
+        ln_jitter_mean=_LN10 * prior.log10_jitter_mean + np.log(median_errors / unit),
+        band_pivot=np.array(band_pivot),
+        lowest_mean=(lowest_mean - band_centres) / band_scales,
+        highest_mean=(highest_mean - band_centres) / band_scales,
         has_gains=data.has_gains,
         has_jitter=settings.jitter,
-        ln_jitter_sd=math.log(10.0) * prior.log10_jitter_sd,
+        ln_jitter_sd=_LN10 * prior.log10_jitter_sd,
         amplitude_spread=settings.amplitude_spread,
     )
+
+
+def _check_range(data: JointData, value: Floats, error: Floats) -> None:
+    """Refuse standardised epochs that the kernels cannot hold, naming the first curve with any."""
+    is_faulty = is_out_of_range(value, error)
+    if is_faulty.any():
+        number = data.in_curve[is_faulty.argmax()]
+        faulty_epochs = np.flatnonzero(is_faulty[data.in_curve == number])
+        refuse_out_of_range(data.curves[number], faulty_epochs)

@@ -11,19 +11,25 @@ from quasarmix.processes import Curve, Peak
 from quasarmix.processes.drw import DRWSampler
 from quasarmix.processes.drw.kernels.state import STEP_SIZES, Chains
 from quasarmix.processes.drw.kernels.sweep import Moves
-from .kernels.design import BLOCKS, GAIN, JITTER, LEVEL, RATIO, TABLE_ROWS, Design, Work
+from .kernels.design import BLOCKS, GAIN, JITTER, LEVEL, RATIO, TRANSFORM_ROWS, Design, Work
 from .kernels.sweep import run_sweeps
 from .settings import JointSettings
 
 if TYPE_CHECKING:
     from .problem import JointProblem
 
-# How far apart chains start in ln amplitude and in ln gain, and their first steps.
-_RATIO_SPREAD, _GAIN_SPREAD, _FIRST_STEP = 0.3, 0.1, 0.2
+# Chains start up to this far from the centre in ln amplitude ratio, and in ln gain.
+_RATIO_SPREAD = 0.3
+_GAIN_SPREAD = 0.1
+# The size of each parameter's random-walk step before it is tuned.
+_FIRST_STEP = 0.2
 
 
 class JointSampler(DRWSampler):
+    """The chains of a joint fit. Each group of four has its `Chains` and its `Work`."""
+
     _problem: "JointProblem"
+    # A chain also keeps the value and the variance of the reduced curve.
     _per_epoch = 7
 
     def __init__(
@@ -37,10 +43,12 @@ class JointSampler(DRWSampler):
         super().__init__(problem, settings, peak, rng)
 
     def _start(self, peak: Peak) -> tuple[Chains, Work]:
-        chains, design = super()._start(peak), self._problem.design
-        own = _starting_values(design, self._rng).reshape(-1, WIDTH)
-        state = np.vstack([chains.state, np.full(own.shape, _FIRST_STEP)])
-        return chains._replace(state=state), empty_work(design, own)
+        chains = super()._start(peak)
+        design = self._problem.design
+        parameters = _starting_parameters(design, self._rng).reshape(-1, WIDTH)
+        step_sizes = np.full(parameters.shape, _FIRST_STEP)
+        state = np.vstack([chains.state, step_sizes])
+        return chains._replace(state=state), empty_work(design, parameters)
 
     def _sweep(
         self,
@@ -51,37 +59,68 @@ class JointSampler(DRWSampler):
         thin: int,
         moves: Moves,
     ) -> None:
-        model = (self._rng, self._problem.design, self._problem.prior, law, self._proposal)
-        run_sweeps(*model, *chains, self._outlier_counts, trace, first, thin, moves)
+        reduced_chains, work = chains
+        run_sweeps(
+            rng=self._rng,
+            design=self._problem.design,
+            prior=self._problem.prior,
+            law=law,
+            proposal=self._proposal,
+            chains=reduced_chains,
+            work=work,
+            outlier_counts=self._outlier_counts,
+            trace=trace,
+            sweep=first,
+            thin=thin,
+            moves=moves,
+        )
 
     def _epochs_per_sweep(self) -> int:
         count = len(self._problem.data.series)
-        return super()._epochs_per_sweep() * (1 + count // 2 + count**2 // 50)
+        # The random walks cost in proportion to the series, and the Gram matrix to their square.
+        relative_cost = 1 + count // 2 + count**2 // 50
+        return super()._epochs_per_sweep() * relative_cost
 
 
-def empty_work(design: Design, own: Floats) -> Work:
-    """Return the arrays of four chains that start at `own`."""
+def empty_work(design: Design, parameters: Floats) -> Work:
+    """Return the arrays of four chains that start at `parameters`."""
     count = len(design.band)
-    reduced = Curve(design.curve.gap, *np.empty((2, len(design.series), WIDTH)))
-    table, columns, gram = (
-        np.empty((rows, WIDTH))
-        for rows in (TABLE_ROWS * count, 2 * (count + 1), (count + 1) * (count + 2) // 2)
+    columns = count + 1  # the last is the data
+    value, variance = np.empty((2, len(design.series), WIDTH))
+    return Work(
+        parameters=parameters,
+        trial=np.empty_like(parameters),
+        transforms=np.empty((TRANSFORM_ROWS * count, WIDTH)),
+        reduced=Curve(design.curve.gap, value, variance),
+        filtered=np.empty((columns, WIDTH)),
+        innovations=np.empty((columns, WIDTH)),
+        gram=np.empty((columns * (columns + 1) // 2, WIDTH)),
     )
-    return Work(own, np.empty_like(own), table, reduced, columns, gram)
 
 
-def _starting_values(design: Design, rng: np.random.Generator) -> Floats:
-    """Return four chains' own values, far apart, with the series' medians in line."""
-    count, bands = len(design.band), len(design.band_pivot)
-    own, spread = np.zeros((BLOCKS, count, WIDTH)), rng.uniform(-1, 1, (BLOCKS, count, WIDTH))
-    ratios = min(_RATIO_SPREAD, design.amplitude_spread) * spread[RATIO, :bands]
-    own[RATIO, :bands] = ratios - ratios.mean(axis=0)
+def _starting_parameters(design: Design, rng: np.random.Generator) -> Floats:
+    """Return far-apart parameters for four chains, of shape (block, series, chain).
+
+    The offsets are chosen to bring each series' median into line with its band's.
+    """
+    bands = len(design.band_pivot)
+    shape = (BLOCKS, len(design.band), WIDTH)
+    parameters = np.zeros(shape)
+    uniform = rng.uniform(-1, 1, shape)
+
+    ln_ratios = min(_RATIO_SPREAD, design.amplitude_spread) * uniform[RATIO, :bands]
+    parameters[RATIO, :bands] = ln_ratios - ln_ratios.mean(axis=0)
+
+    # A band's level starts at its median, or just within its bounds if they exclude that.
     margin = 0.01 * np.minimum(design.highest_mean - design.lowest_mean, 1.0)
     levels = np.clip(0.0, design.lowest_mean + margin, design.highest_mean - margin)
-    own[LEVEL, :bands] = levels[:, None]
-    own[GAIN, bands:] = design.has_gains * _GAIN_SPREAD * spread[GAIN, bands:]
-    own[LEVEL, bands:] = (design.pivot[:, None] - np.expm1(own[GAIN]) * design.zero[:, None])[
-        bands:
-    ]
-    own[JITTER] = design.ln_jitter_mean[:, None] + min(design.ln_jitter_sd, 1.0) * spread[JITTER]
-    return own
+    parameters[LEVEL, :bands] = levels[:, None]
+
+    gain_spread = _GAIN_SPREAD if design.has_gains else 0.0
+    parameters[GAIN, bands:] = gain_spread * uniform[GAIN, bands:]
+    offsets = design.pivot[:, None] - np.expm1(parameters[GAIN]) * design.band_centre[:, None]
+    parameters[LEVEL, bands:] = offsets[bands:]
+
+    jitter_spread = min(design.ln_jitter_sd, 1.0)
+    parameters[JITTER] = design.ln_jitter_mean[:, None] + jitter_spread * uniform[JITTER]
+    return parameters

@@ -1,130 +1,174 @@
 """One draw of all the bands' levels and the instruments' offsets together.
 
-They enter the single curve linearly, each through a column of ones on its own epochs. The Kalman
-filter whitens these columns along with the data, which gives their Gaussian conditional. A Cauchy
-prior is a Gaussian whose precision is drawn first.
+Changing them is a linear regression on the reduced curve. Each series has a column that is 1 on
+the epochs that its level or offset moves, and 0 elsewhere. With X these columns, y the reduced
+curve and C its covariance, the columns' coefficients β have the conditional
+
+    β ~ N(G⁻¹g, G⁻¹),    G = XᵀC⁻¹X + prior precision,    g = XᵀC⁻¹y + prior term.
+
+The Kalman filter whitens the columns along with the data, which gives G and g as one Gram matrix.
+A series' level or offset then changes by its β over its slope. μ needs no column, since the levels
+have flat priors and can take its place.
 """
 
 from numpy.random import Generator
 
 from quasarmix.core.arrays import Floats
-from quasarmix.core.compiled.jit import inlined, part
+from quasarmix.core.compiled.jit import part
 from quasarmix.core.compiled.lanes import WIDTH, Lanes, load, splat, sqrt, store, with_lane
 from quasarmix.processes.drw.kernels.kalman import Likelihood, step_variance
 from quasarmix.processes.drw.kernels.metropolis import Position, adopt, decide, position_at
 from quasarmix.processes.drw.kernels.state import Chains, Hyperprior, process_at
-from .design import Design, Work, reduced_epoch, slope_of, tabulate, with_mu_bounds
-
-
-@inlined
-def _at(row: int, column: int) -> int:
-    """The place of an element in a lower triangle that is stored row by row."""
-    return row * (row + 1) // 2 + column
+from quasarmix.processes.drw.kernels.whitening import add_to_gram, filter_step, triangle_index
+from .design import (
+    LEVEL,
+    Design,
+    Work,
+    parameter,
+    reduced_epoch,
+    reset_trial,
+    row_of,
+    slope_of,
+    with_mu_bounds,
+    write_transforms,
+)
 
 
 @part
 def _write_gram(design: Design, stationary_variance: Lanes, chains: Chains, work: Work) -> None:
-    """Sum the products of the whitened columns, of which the last is the data."""
-    count, columns, gram = len(design.band), work.columns, work.gram
-    for row in range(len(gram)):
-        store(gram, row, splat(0.0))
-    for row in range(len(columns)):
-        store(columns, row, splat(0.0))
+    """Store XᵀC⁻¹X in `work.gram`, and below it XᵀC⁻¹y as the last row."""
+    data_column = len(design.band)
+    for row in range(len(work.gram)):
+        store(work.gram, row, splat(0.0))
+    for row in range(len(work.filtered)):
+        store(work.filtered, row, splat(0.0))
+
     variance = splat(0.0)
     for epoch in range(len(design.series)):
-        series, damping = design.series[epoch], load(chains.damping, epoch)
-        band, decay = design.band[series], 1.0 - damping
-        value, noise = reduced_epoch(design, work.table, epoch)
+        series = design.series[epoch]
+        damping = load(chains.damping, epoch)
+        band = design.band[series]
+        decay = 1.0 - damping
+        value, noise = reduced_epoch(design, work.transforms, epoch)
         noise *= load(chains.inflation, epoch)
-        variance = decay * decay * variance + step_variance(damping, stationary_variance)
-        precision = 1.0 / (variance + noise)
-        gain = variance * precision
-        variance = gain * noise
-        # The first half of `columns` holds each column's filtered value; the second, innovations.
-        for row in range(count + 1):
-            seen = value if row == count else splat(1.0 if row in (band, series) else 0.0)
-            expected = decay * load(columns, row)
-            innovation = seen - expected
-            store(columns, row, expected + gain * innovation)
-            store(columns, count + 1 + row, innovation)
-            weighted, first = innovation * precision, _at(row, 0)
-            for column in range(row + 1):
-                product = weighted * load(columns, count + 1 + column)
-                store(gram, first + column, load(gram, first + column) + product)
+
+        step = filter_step(variance, decay, step_variance(damping, stationary_variance), noise)
+        variance = step.variance
+        for column in range(data_column + 1):
+            # An epoch moves with its band's level and with its series' offset.
+            indicator = 1.0 if column in (band, series) else 0.0
+            entry = value if column == data_column else splat(indicator)
+            add_to_gram(step, column, entry, work.filtered, work.innovations, work.gram)
 
 
 @part
-def _with_all_bands(gram: Floats, bands: int, row: int) -> Lanes:
-    """A column's product with the column of μ, which is the sum of the bands' columns."""
+def _product_with_mu(gram: Floats, bands: int, column: int) -> Lanes:
+    """Return xᵀC⁻¹1 for one column x. The column of μ, all ones, is the sum of the bands'."""
     total = splat(0.0)
     for band in range(bands):
-        total += load(gram, _at(max(row, band), min(row, band)))
+        total += load(gram, triangle_index(max(column, band), min(column, band)))
     return total
 
 
 @part
 def _add_offset_priors(rng: Generator, design: Design, work: Work) -> None:
-    count, gram = len(design.band), work.gram
-    for series in range(len(design.band_pivot), count):
-        offset, slope, twice_exponential = (
-            load(work.own, series),
-            slope_of(work.table, series),
-            splat(0.0),
-        )
+    """Add each offset's prior to G and g.
+
+    A Cauchy prior of scale w is a normal one whose precision λ is random. Given the offset δ, λ is
+    drawn as 2E / (δ² + w²), where E is a standard exponential. The new offset is δ + β/slope, so
+
+        G += λ / slope²  on the diagonal,    g −= λδ / slope.
+    """
+    count = len(design.band)
+    bands = len(design.band_pivot)
+    gram = work.gram
+    for series in range(bands, count):
+        offset = parameter(design, work.parameters, LEVEL, series)
+        slope = slope_of(work.transforms, series)
+        twice_exponential = splat(0.0)
         for lane in range(WIDTH):
             twice_exponential = with_lane(twice_exponential, lane, 2.0 * rng.standard_exponential())
         precision = twice_exponential / (offset * offset + design.offset_scale[series] ** 2)
-        diagonal, with_data = _at(series, series), _at(count, series)
+
+        diagonal = triangle_index(series, series)
+        with_data = triangle_index(count, series)
         store(gram, diagonal, load(gram, diagonal) + precision / (slope * slope))
         store(gram, with_data, load(gram, with_data) - precision * offset / slope)
 
 
 @part
-def _draw_shifts(rng: Generator, count: int, gram: Floats) -> None:
-    """Replace the last row of `gram` by a draw of the columns' coefficients, through Cholesky."""
+def _factorise(count: int, gram: Floats) -> None:
+    """Replace G by its Cholesky factor L, where G = LLᵀ, and the last row g by L⁻¹g."""
     for row in range(count + 1):
         for column in range(min(row + 1, count)):
-            rest = load(gram, _at(row, column))
+            rest = load(gram, triangle_index(row, column))
             for inner in range(column):
-                rest -= load(gram, _at(row, inner)) * load(gram, _at(column, inner))
-            element = sqrt(rest) if row == column else rest / load(gram, _at(column, column))
-            store(gram, _at(row, column), element)
+                in_row = load(gram, triangle_index(row, inner))
+                rest -= in_row * load(gram, triangle_index(column, inner))
+            if row == column:
+                element = sqrt(rest)
+            else:
+                element = rest / load(gram, triangle_index(column, column))
+            store(gram, triangle_index(row, column), element)
+
+
+@part
+def _draw_coefficients(rng: Generator, count: int, gram: Floats) -> None:
+    """Replace the last row of the factorised `gram` by a draw of β.
+
+    Back substitution solves Lᵀβ = L⁻¹g + z, where z is standard normal.
+    """
     for column in range(count - 1, -1, -1):
-        rest = load(gram, _at(count, column))
+        rest = load(gram, triangle_index(count, column))
         for lane in range(WIDTH):
             rest = with_lane(rest, lane, rest[lane] + rng.standard_normal())
         for later in range(column + 1, count):
-            rest -= load(gram, _at(later, column)) * load(gram, _at(count, later))
-        store(gram, _at(count, column), rest / load(gram, _at(column, column)))
+            factor = load(gram, triangle_index(later, column))
+            rest -= factor * load(gram, triangle_index(count, later))
+        diagonal = load(gram, triangle_index(column, column))
+        store(gram, triangle_index(count, column), rest / diagonal)
 
 
 @part
 def draw_levels(
     rng: Generator, design: Design, prior: Hyperprior, chains: Chains, work: Work, current: Position
 ) -> Position:
-    """Draw as if the means were unbounded, and accept by the share of μ that is within bounds.
+    """Draw new levels and offsets as if the bands' means had no bounds, and correct for the bounds.
+
+    The draw is accepted with the ratio, after to before, of the probability that μ lies within its
+    bounds. μ's conditional keeps its precision, and its mean moves by −Σ β xᵀC⁻¹1 / precision.
 
     Of the position returned, only the point and μ's conditional are up to date.
     """
-    count, bands, gram, trial = len(design.band), len(design.band_pivot), work.gram, work.trial
-    tabulate(design, work.own, work.table)
+    count = len(design.band)
+    bands = len(design.band_pivot)
+    write_transforms(design, work.parameters, work.transforms)
     _write_gram(design, process_at(current.point, False).stationary_variance, chains, work)
-    for row in range(count):
-        store(work.columns, row, _with_all_bands(gram, bands, row))
+
+    # The draw overwrites the Gram matrix, so these are kept where the filter no longer needs room.
+    products_with_mu = work.innovations
+    for series in range(count):
+        store(products_with_mu, series, _product_with_mu(work.gram, bands, series))
+
     _add_offset_priors(rng, design, work)
-    _draw_shifts(rng, count, gram)
-    for row in range(len(trial)):
-        store(trial, row, load(work.own, row))
-    mu_mean, mu_precision = current.mu_mean, 1.0 / (current.mu_sd * current.mu_sd)
+    _factorise(count, work.gram)
+    _draw_coefficients(rng, count, work.gram)
+
+    reset_trial(work)
+    mu_mean = current.mu_mean
+    mu_precision = 1.0 / (current.mu_sd * current.mu_sd)
     before = Likelihood(splat(0.0), mu_mean, mu_precision)
     for series in range(count):
-        shift = load(gram, _at(count, series))
-        store(trial, series, load(trial, series) + shift / slope_of(work.table, series))
-        mu_mean -= shift * load(work.columns, series) / mu_precision
-    # Rounding can break the Cholesky factor; the NaN then reaches this, and is rejected.
+        coefficient = load(work.gram, triangle_index(count, series))
+        row = row_of(design, LEVEL, series)
+        level = load(work.trial, row) + coefficient / slope_of(work.transforms, series)
+        store(work.trial, row, level)
+        mu_mean -= coefficient * load(products_with_mu, series) / mu_precision
+    # Rounding can break the Cholesky factor. 0 · NaN is NaN, so such a draw is rejected.
     after = Likelihood(0.0 * mu_mean, mu_mean, mu_precision)
-    current = position_at(with_mu_bounds(design, prior, work.own), current.point, before)
-    proposed = position_at(with_mu_bounds(design, prior, trial), current.point, after)
+
+    current = position_at(with_mu_bounds(design, prior, work.parameters), current.point, before)
+    proposed = position_at(with_mu_bounds(design, prior, work.trial), current.point, after)
     current, accepted = decide(rng, current, proposed, splat(0.0))
-    adopt(accepted, trial, work.own)
+    adopt(accepted, work.trial, work.parameters)
     return current

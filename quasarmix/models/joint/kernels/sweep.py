@@ -1,4 +1,4 @@
-"""The sweep of a joint fit: that of a single curve, then the bands' and instruments' own steps."""
+"""The sweep of a joint fit: that of a single curve, then steps for the bands and instruments."""
 
 from numpy.random import Generator
 
@@ -11,9 +11,9 @@ from quasarmix.processes.drw.kernels.metropolis import position_of
 from quasarmix.processes.drw.kernels.proposal import Proposal
 from quasarmix.processes.drw.kernels.state import LN_SIGMA, STEP_SIZES, Chains, Hyperprior, point_at
 from quasarmix.processes.drw.kernels.sweep import Moves, draw_mu, record, update_walk_and_errors
-from .design import Design, Work, tabulate, with_mu_bounds, write_reduced
+from .design import Design, Work, with_mu_bounds, write_reduced, write_transforms
 from .levels import draw_levels
-from .walks import walk_each
+from .walks import walk_parameters
 
 
 @kernel
@@ -31,29 +31,50 @@ def run_sweeps(
     thin: int,
     moves: Moves,
 ) -> None:
-    """Like `drw`'s, but each draw in `trace` goes on with the rows of `work.own`."""
-    state, own, curve = chains.state, work.own, work.reduced
+    """Fill `trace` with draws that are `thin` sweeps apart, from the sweep numbered `sweep`.
+
+    Each sweep updates, in turn,
+
+    1. the outliers, σ and τ, on the reduced curve, as for a single curve;
+    2. the amplitude ratios, gains and jitters, by random walks;
+    3. the levels and offsets, all together;
+    4. μ.
+
+    A draw has the rows of a single curve's draw, followed by those of `work.parameters`.
+    """
+    state = chains.state
+    parameters = work.parameters
+    curve = work.reduced
+
     point = point_at(state, LN_SIGMA)
     write_damping(curve, point.ln_tau, chains.damping)
-    density, bounded = tabulate(design, own, work.table), with_mu_bounds(design, prior, own)
+    density = write_transforms(design, parameters, work.transforms)
+    bounded = with_mu_bounds(design, prior, parameters)
     write_reduced(design, work)
     current = position_of(curve, bounded, chains, point)
     draw_mu(rng, bounded, current, state)
-    for first_row in range(0, len(trace), STEP_SIZES + len(own)):
+
+    for first_row in range(0, len(trace), STEP_SIZES + len(parameters)):
         for _ in range(thin):
             current = update_walk_and_errors(
                 rng, curve, bounded, law, proposal, chains, outlier_counts, current, sweep, moves
             )
-            rate = moves.tuning_rate
-            current = walk_each(rng, design, prior, chains, work, current, density, rate)
+            current = walk_parameters(
+                rng, design, prior, chains, work, current, density, moves.tuning_rate
+            )
             if len(design.band) > 1:
                 current = draw_levels(rng, design, prior, chains, work, current)
-            density, bounded = tabulate(design, own, work.table), with_mu_bounds(design, prior, own)
+
+            # The reduced curve and the bounds of μ depend on the parameters that have just moved.
+            density = write_transforms(design, parameters, work.transforms)
+            bounded = with_mu_bounds(design, prior, parameters)
             write_reduced(design, work)
+            # Where there are outliers, their update in the next sweep evaluates the position.
             if not law.has_outliers:
                 current = position_of(curve, bounded, chains, current.point)
             draw_mu(rng, bounded, current, state)
             sweep += 1
+
         record(current.point, state, trace, first_row)
-        for row in range(len(own)):
-            store(trace, first_row + STEP_SIZES + row, load(own, row))
+        for row in range(len(parameters)):
+            store(trace, first_row + STEP_SIZES + row, load(parameters, row))
