@@ -16,6 +16,7 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp, expm1, log
 from quasarmix.core.compiled.jit import inlined, kernel
 from quasarmix.core.compiled.lanes import WIDE, Lanes, filled, load_wide, store, where
+from quasarmix.processes.drw.kernels.kalman import step_variance
 from quasarmix.processes.drw.kernels.whitening import (
     add_to_gram,
     filter_step,
@@ -190,13 +191,12 @@ def write_steps(gap: Floats, noise: Floats, tau: float, stationary: float, steps
     variance = 0.0
     for epoch in range(len(gap)):
         damping = -math.expm1(-gap[epoch] / tau)
-        decay = 1.0 - damping
-        variance = decay * decay * variance + stationary * damping * (1.0 + decay)
-        gain = variance / (variance + noise[epoch])
-        steps[DECAY, epoch] = decay
-        steps[GAIN, epoch] = gain
-        steps[WEIGHT, epoch] = (variance + noise[epoch]) ** -0.5
-        variance = gain * noise[epoch]
+        added_variance = step_variance(damping, stationary)
+        step = filter_step(variance, 1.0 - damping, added_variance, noise[epoch])
+        variance = step.variance
+        steps[DECAY, epoch] = step.decay
+        steps[GAIN, epoch] = step.gain
+        steps[WEIGHT, epoch] = math.sqrt(step.precision)
 
 
 @kernel
