@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from quasarmix.core.arrays import Bools, Floats, median
+from quasarmix.core.arrays import Bools, Floats, Ints, median
 from quasarmix.lightcurve import LightCurve
 from quasarmix.processes import SD_PER_MAD, Curve, gaps_of
 from .departures import best_signals
@@ -188,18 +188,14 @@ def _structure_traits(time: Floats, value: Floats, error: Floats) -> _Traits:
 
     A range that holds no pair of nights is interpolated from the others.
     """
-    paired = np.unique(np.linspace(0, len(time) - 1, _MOST_NIGHTS_PAIRED).astype(int))
-    rows, columns = np.triu_indices(len(paired), 1)
-    earlier = paired[rows]
-    later = paired[columns]
-
+    earlier, later = _pairs_of_nights(len(time))
     noise = error[earlier] ** 2 + error[later] ** 2
-    excess = (value[later] - value[earlier]) ** 2 - noise
     weight = 1 / (noise + median(error) ** 2 + value.var())
 
     ranges = len(_LAG_EDGES) + 1
     lag_range = np.searchsorted(_LAG_EDGES, time[later] - time[earlier])
-    total_excess = np.bincount(lag_range, weight * excess, ranges)
+    weighted_excess = weight * ((value[later] - value[earlier]) ** 2 - noise)
+    total_excess = np.bincount(lag_range, weighted_excess, ranges)
     total_weight = np.bincount(lag_range, weight, ranges)
     filled = np.flatnonzero(total_weight)
     mean_square = np.maximum(total_excess[filled] / total_weight[filled], 0)
@@ -207,6 +203,13 @@ def _structure_traits(time: Floats, value: Floats, error: Floats) -> _Traits:
 
     in_every_range = np.interp(np.arange(ranges), filled, ln_rms)
     return {f"ln_structure_{number}": level for number, level in enumerate(in_every_range)}
+
+
+def _pairs_of_nights(count: int) -> tuple[Ints, Ints]:
+    """Return the earlier and the later night of every pair, among an even choice of the nights."""
+    chosen = np.unique(np.linspace(0, count - 1, _MOST_NIGHTS_PAIRED).astype(int))
+    rows, columns = np.triu_indices(len(chosen), 1)
+    return chosen[rows], chosen[columns]
 
 
 def _distribution_traits(value: Floats, kept: Bools) -> _Traits:

@@ -151,15 +151,17 @@ def fit_walks(
 
         for epoch in range(len(gap)):
             decay = 1.0 - damping[epoch]
+            # This is `step_variance`, with the scalars multiplied before the lanes.
             added_variance = stationary * (damping[epoch] * (1.0 + decay))
             step = filter_step(variance, decay, added_variance, noise[epoch])
             variance = step.variance
+            for column in range(count):
+                add_to_gram(step, column, columns[column, epoch], levels, innovations, gram)
+
             product = product * step.precision
             if epoch % _EPOCHS_PER_LOGARITHM == _EPOCHS_PER_LOGARITHM - 1:
                 log_determinant = log_determinant - log(product)
                 product = filled(product, 1.0)
-            for column in range(count):
-                add_to_gram(step, column, columns[column, epoch], levels, innovations, gram)
 
         constant_precision = load_wide(gram, triangle_index(0, 0))
         log_determinant += log(constant_precision) - log(product)

@@ -82,6 +82,10 @@ def add_to_gram(
 
     weighted = innovation * step.precision
     first = triangle_index(column, 0)
-    for other in range(column + 1):
+    for other in range(column):
         product = weighted * entry_like(innovations, other, like)
         store(gram, first + other, entry_like(gram, first + other, like) + product)
+
+    # The diagonal is apart from the loop, so that it need not load the innovation just stored.
+    diagonal = first + column
+    store(gram, diagonal, entry_like(gram, diagonal, like) + weighted * innovation)
