@@ -43,9 +43,9 @@ def cache_folders(package_folder: Path) -> list[Path]:
         folders = [package_folder / "__pycache__" / "kernels"]
     # A container's user may have no home, which gives an error or a path that begins with "~".
     with suppress(RuntimeError, OSError):
-        own = platformdirs.user_cache_path("quasarmix", appauthor=False)
-        if own.is_absolute():
-            folders.append(own)
+        user_folder = platformdirs.user_cache_path("quasarmix", appauthor=False)
+        if user_folder.is_absolute():
+            folders.append(user_folder)
     return folders
 
 
@@ -112,6 +112,7 @@ class KernelCache:
 
 
 def _read(path: Path) -> Any:
+    """Return what `_write` stored: a checksum comes first, and then the pickled kernel."""
     stored = path.read_bytes()
     content = stored[_CHECKSUM_BYTES:]
     # Damaged machine code would crash the process, or give wrong numbers.

@@ -13,6 +13,8 @@ from .lanes import Lanes, binary_exponent, filled, nearest_integer, power_of_two
 _LN2_HIGH = 0.693145751953125
 _LN2_LOW = 1.4286068203094173e-06
 _LARGEST_EXPONENT = 700.0
+# Taylor coefficients for Horner's rule, highest power first: those of (e**r - 1 - r) / r**2 in r,
+# and those of artanh(s) / s in s**2.
 _EXPM1_SERIES = tuple(1 / math.factorial(power) for power in range(12, 1, -1))
 _ARTANH_SERIES = tuple(1 / power for power in range(21, 0, -2))
 
@@ -46,7 +48,10 @@ def expm1(x: Lanes) -> Lanes:
 
 @inlined
 def log(x: Lanes) -> Lanes:
-    """ln x for x from 1e-300 to 1e300, and NaN beyond, which every Metropolis test rejects."""
+    """ln x for x from 1e-300 to 1e300, and NaN beyond, which every Metropolis test rejects.
+
+    With x = m 2**k and m within a factor of √2 of 1, ln x = k ln 2 + 2 artanh((m - 1) / (m + 1)).
+    """
     k = binary_exponent(x * math.sqrt(2.0))
     mantissa = x * power_of_two(-k)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)

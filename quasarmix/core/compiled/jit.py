@@ -26,11 +26,15 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper"
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     package = function.__module__.partition(".")[0]
-    # The cache is never compiled in, so its own imports are not followed.
-    ingredients = _ingredients(sys.modules[function.__module__], {package, use_cache.__module__})
-    digest = hashlib.sha256(b"".join(ingredients)).hexdigest()
+    package_folder = Path(inspect.getfile(sys.modules[package])).parent
+
+    # The cache is never compiled in, so it counts as seen and its own imports are not followed.
+    seen = {package, use_cache.__module__}
+    sources = _compiled_sources(sys.modules[function.__module__], package, seen)
+    digest = hashlib.sha256(b"".join(sources)).hexdigest()
+
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    use_cache(dispatcher, digest, Path(inspect.getfile(sys.modules[package])).parent)
+    use_cache(dispatcher, digest, package_folder)
     return dispatcher
 
 
@@ -44,23 +48,30 @@ def inlined(function: Function) -> Function:
     return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
-def _ingredients(value: object, seen: set[str]) -> Iterator[bytes]:
-    """Yield the source of each module that `value` leads to, and the numbers that those import.
+def _compiled_sources(value: object, package: str, seen: set[str]) -> Iterator[bytes]:
+    """Yield all that may be compiled into a kernel that uses `value`, for the cache's digest.
 
-    numba freezes a global number into the code, and a number does not say where it was defined.
-    `seen` starts with the name of the package, whose modules are the only ones followed.
+    That is the source of every module of `package` that can be reached from `value`, and the
+    global numbers of those modules. The numbers are needed because numba freezes them into the
+    code, and an imported number does not say which module defined it. `seen` collects the names
+    of the modules that have been visited.
     """
-    home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None) or ""
+    if inspect.ismodule(value):
+        module_name = value.__name__
+    else:
+        module_name = getattr(value, "__module__", None) or ""
+
     if isinstance(value, Number | np.ndarray):
         yield repr(np.asarray(value).tolist()).encode()
     elif isinstance(value, tuple):
         for item in value:
-            yield from _ingredients(item, seen)
-    elif home.partition(".")[0] in seen and home not in seen:
-        seen.add(home)
-        yield Path(inspect.getfile(sys.modules[home])).read_bytes()
-        for item in vars(sys.modules[home]).values():
-            yield from _ingredients(item, seen)
+            yield from _compiled_sources(item, package, seen)
+    elif module_name.partition(".")[0] == package and module_name not in seen:
+        seen.add(module_name)
+        module = sys.modules[module_name]
+        yield Path(inspect.getfile(module)).read_bytes()
+        for item in vars(module).values():
+            yield from _compiled_sources(item, package, seen)
 
 
 class _CompileNotice(event.Listener):

@@ -5,6 +5,10 @@ vectorise it along time. Four chains side by side cost the same as one. `Lanes` 
 vector, which becomes AVX-512, AVX2, SSE2 or NEON as the CPU allows; with the operators below,
 kernels read like scalar code. Scalars broadcast, comparisons give a `Mask`, and ``x[k]`` is one
 lane. Grids of trial values use `WIDE` lanes, which keep the CPU busy while each of them waits.
+
+numba needs two things of an operation: its typing, which gives the type of the result or None to
+decline, and its lowering, which emits the LLVM instructions. An ``@intrinsic`` returns both, so its
+docstring shows how a kernel calls it.
 """
 
 import operator
@@ -19,15 +23,22 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 
-WIDTH, WIDE = 4, 16
+#: The lanes of a group of chains.
+WIDTH = 4
+#: The lanes of a grid of trial values.
+WIDE = 16
 
+# The layout of a float64.
 _MANTISSA_BITS = 52
 _EXPONENT_BIAS = 1023
 
 
 class _LanesType(types.Type):
+    """numba's type for `width` floats side by side."""
+
     def __init__(self, width: int, number: Any = types.float64) -> None:
-        self.width, self.number = width, number
+        self.width = width
+        self.number = number
         super().__init__(name=f"Lanes({width}, {number})")
 
     @property
@@ -37,6 +48,8 @@ class _LanesType(types.Type):
 
 
 class _MaskType(types.Type):
+    """numba's type for the result of comparing lanes, which is one bit for each."""
+
     def __init__(self, lanes: _LanesType) -> None:
         self.lanes = lanes
         super().__init__(name=f"Mask({lanes})")
@@ -46,96 +59,150 @@ class _MaskType(types.Type):
         return ir.VectorType(ir.IntType(1), self.lanes.width)
 
 
-_lanes = _LanesType(WIDTH)
-for _kind in (_LanesType, _MaskType):
-    register_model(_kind)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+_FOUR_LANES = _LanesType(WIDTH)
+
+
+@register_model(_LanesType)
+@register_model(_MaskType)
+class _VectorModel(models.PrimitiveModel):
+    """Tells numba to hold lanes and masks as LLVM vectors."""
+
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, kind.vector)
 
 
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: _LanesType) -> Any:
+    """Return `value` as a vector. A scalar is copied into each of the `lanes`."""
     if isinstance(kind, _LanesType | _MaskType):
         return value
     number = context.cast(builder, value, kind, lanes.number)
-    first = builder.insert_element(lanes.vector(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), lanes.width)(None))
+    in_first_lane = builder.insert_element(lanes.vector(ir.Undefined), number, ir.IntType(32)(0))
+    all_zeros = ir.VectorType(ir.IntType(32), lanes.width)(None)
+    return builder.shuffle_vector(in_first_lane, in_first_lane, all_zeros)
 
 
 def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap ``emit(builder, *vectors)`` so that it may be given scalars."""
+    """Make a lowering of ``emit(builder, *vectors)``, which then accepts scalars too."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = getattr(signature.return_type, "lanes", signature.return_type)
-        pairs = zip(arguments, signature.args, strict=True)
-        return emit(builder, *(_broadcast(context, builder, *pair, lanes) for pair in pairs))
+        result_type = signature.return_type
+        lanes = result_type.lanes if isinstance(result_type, _MaskType) else result_type
+        vectors = [
+            _broadcast(context, builder, value, kind, lanes)
+            for value, kind in zip(arguments, signature.args, strict=True)
+        ]
+        return emit(builder, *vectors)
 
     return lower
 
 
+def _define_typing(function: Any, result_type: Callable[..., Any]) -> None:
+    """Let kernels call a built-in `function` wherever ``result_type(*types)`` is not None."""
+    type_callable(function)(lambda context: result_type)
+
+
 def _define_operator(function: Any, emit: Callable[..., Any], *, compares: bool = False) -> None:
+    """Define a binary operator between two `Lanes` of one type, or `Lanes` and a scalar."""
+
     def result_type(left: Any, right: Any) -> Any:
-        kinds = {kind for kind in (left, right) if not isinstance(kind, types.Number)}
-        if len(kinds) != 1 or not isinstance(lanes := kinds.pop(), _LanesType):
+        vector_types = {kind for kind in (left, right) if not isinstance(kind, types.Number)}
+        if len(vector_types) != 1:
+            return None
+        lanes = vector_types.pop()
+        if not isinstance(lanes, _LanesType):
             return None
         return _MaskType(lanes) if compares else lanes
 
-    type_callable(function)(lambda context: result_type)
-    for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
-        lower_builtin(function, *pair)(_lowering(emit))
+    _define_typing(function, result_type)
+    lower_builtin(function, _LanesType, _LanesType)(_lowering(emit))
+    lower_builtin(function, _LanesType, types.Number)(_lowering(emit))
+    lower_builtin(function, types.Number, _LanesType)(_lowering(emit))
 
 
-def _arithmetic(instruction: str) -> Callable[..., Any]:
-    return lambda builder, left, right: getattr(builder, instruction)(
-        left, right, flags=["contract"]
-    )
+def _define_arithmetic(function: Any, in_place: Any, instruction: str) -> None:
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        # "contract" lets a multiplication and an addition fuse into one instruction.
+        return getattr(builder, instruction)(left, right, flags=["contract"])
+
+    _define_operator(function, emit)
+    _define_operator(in_place, emit)
 
 
-def _comparison(sign: str) -> Callable[..., Any]:
-    return lambda builder, left, right: builder.fcmp_ordered(sign, left, right)
+def _define_comparison(function: Any, sign: str) -> None:
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        # An ordered comparison is false if either side is NaN.
+        return builder.fcmp_ordered(sign, left, right)
+
+    _define_operator(function, emit, compares=True)
 
 
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _define_operator(getattr(operator, _name), _arithmetic(_instruction))
-    _define_operator(getattr(operator, f"i{_name}"), _arithmetic(_instruction))
-for _function, _sign in {operator.lt: "<", operator.gt: ">", operator.ne: "!="}.items():
-    _define_operator(_function, _comparison(_sign), compares=True)
-
-type_callable(operator.neg)(lambda context: lambda x: x if isinstance(x, _LanesType) else None)
-lower_builtin(operator.neg, _LanesType)(_lowering(lambda builder, value: builder.fneg(value)))
-
-type_callable(operator.or_)(
-    lambda context: lambda a, b: a if a == b and isinstance(a, _MaskType) else None
-)
-lower_builtin(operator.or_, _MaskType, _MaskType)(
-    _lowering(lambda builder, left, right: builder.or_(left, right))
-)
+_define_arithmetic(operator.add, operator.iadd, "fadd")
+_define_arithmetic(operator.sub, operator.isub, "fsub")
+_define_arithmetic(operator.mul, operator.imul, "fmul")
+_define_arithmetic(operator.truediv, operator.itruediv, "fdiv")
+_define_comparison(operator.lt, "<")
+_define_comparison(operator.gt, ">")
+_define_comparison(operator.ne, "!=")
 
 
-def _element_type(vector: Any, lane: Any) -> Any:
+def _type_of_negation(operand: Any) -> Any:
+    return operand if isinstance(operand, _LanesType) else None
+
+
+def _type_of_or(left: Any, right: Any) -> Any:
+    return left if left == right and isinstance(left, _MaskType) else None
+
+
+def _type_of_length(operand: Any) -> Any:
+    return types.intp if isinstance(operand, _LanesType) else None
+
+
+def _type_of_lane(vector: Any, lane: Any) -> Any:
     if isinstance(lane, types.Integer) and isinstance(vector, _LanesType | _MaskType):
         return vector.number if isinstance(vector, _LanesType) else types.boolean
     return None
 
 
-type_callable(operator.getitem)(lambda context: _element_type)
-for _kind in (_LanesType, _MaskType):
-    lower_builtin(operator.getitem, _kind, types.Integer)(
-        lambda context, builder, signature, arguments: builder.extract_element(*arguments)
-    )
+_define_typing(operator.neg, _type_of_negation)
+_define_typing(operator.or_, _type_of_or)
+_define_typing(len, _type_of_length)
+_define_typing(operator.getitem, _type_of_lane)
 
 
-type_callable(len)(lambda context: lambda x: types.intp if isinstance(x, _LanesType) else None)
-lower_builtin(len, _LanesType)(
-    lambda context, builder, signature, _: context.get_constant(types.intp, signature.args[0].width)
-)
+@lower_builtin(operator.neg, _LanesType)
+def _lower_negation(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.fneg(arguments[0])
+
+
+@lower_builtin(operator.or_, _MaskType, _MaskType)
+def _lower_or(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    left, right = arguments
+    return builder.or_(left, right)
+
+
+@lower_builtin(len, _LanesType)
+def _lower_length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return context.get_constant(types.intp, signature.args[0].width)
+
+
+@lower_builtin(operator.getitem, _LanesType, types.Integer)
+@lower_builtin(operator.getitem, _MaskType, types.Integer)
+def _lower_lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector, lane = arguments
+    return builder.extract_element(vector, lane)
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, arguments: Any, lanes: Any) -> Any:
+    """Return the address of a row, for a call whose first arguments are an array and a row."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    first = builder.gep(array.data, [builder.mul(arguments[1], arguments[1].type(lanes.width))])
-    return builder.bitcast(first, lanes.vector.as_pointer())
+    row = arguments[1]
+    first_number = builder.gep(array.data, [builder.mul(row, row.type(lanes.width))])
+    return builder.bitcast(first_number, lanes.vector.as_pointer())
 
 
 def _holds_rows(array: Any, number: Any = types.float64) -> bool:
-    return isinstance(array, types.Array) and (array.dtype, array.layout) == (number, "C")
+    """Whether this is the type of a C-contiguous array of `number`."""
+    return isinstance(array, types.Array) and array.dtype == number and array.layout == "C"
 
 
 def _load_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -146,7 +213,9 @@ def _load_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
     """``load(array, row)``: a row of a C-contiguous array of shape (rows, WIDTH)."""
-    return (_lanes(array, types.intp), _load_row) if _holds_rows(array) else None
+    if not _holds_rows(array):
+        return None
+    return _FOUR_LANES(array, types.intp), _load_row
 
 
 @intrinsic
@@ -167,8 +236,9 @@ def entry(typing: Any, array: Any, row: Any) -> Any:
     """``entry(array, row)``: like `load`, but a 1-D array gives the number that all lanes share."""
     if not _holds_rows(array):
         return None
-    kind, lower = (_lanes, _load_row) if array.ndim > 1 else (types.float64, _load_number)
-    return kind(array, types.intp), lower
+    if array.ndim > 1:
+        return _FOUR_LANES(array, types.intp), _load_row
+    return types.float64(array, types.intp), _load_number
 
 
 @intrinsic
@@ -176,8 +246,9 @@ def entry_like(typing: Any, array: Any, row: Any, like: Any) -> Any:
     """``entry_like(array, row, like)``: like `entry`, for rows of as many lanes as `like` has."""
     if not _holds_rows(array):
         return None
-    kind, lower = (like, _load_row) if array.ndim > 1 else (types.float64, _load_number)
-    return kind(array, types.intp, like), lower
+    if array.ndim > 1:
+        return like(array, types.intp, like), _load_row
+    return types.float64(array, types.intp, like), _load_number
 
 
 @intrinsic
@@ -197,7 +268,7 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
 @intrinsic
 def splat(typing: Any, number: Any) -> Any:
     """``splat(number)``: the same number in each of four lanes."""
-    return _lanes(types.float64), _lowering(lambda builder, vector: vector)
+    return _FOUR_LANES(types.float64), _lowering(lambda builder, vector: vector)
 
 
 @intrinsic
@@ -211,7 +282,8 @@ def with_lane(typing: Any, vector: Any, lane: Any, number: Any) -> Any:
     """``with_lane(vector, lane, number)``: a copy with one lane replaced."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.insert_element(arguments[0], arguments[2], arguments[1])
+        old_vector, position, new_number = arguments
+        return builder.insert_element(old_vector, new_number, position)
 
     return vector(vector, types.intp, vector.number), lower
 
@@ -239,16 +311,21 @@ def total_of(typing: Any, vector: Any) -> Any:
     """``total_of(vector)``: the sum of the lanes."""
 
     def emit(builder: Any, value: Any) -> Any:
-        while half := value.type.count // 2:
-            places = ir.VectorType(ir.IntType(32), half)
-            sides = (places(list(range(first, first + half))) for first in (0, half))
-            value = builder.fadd(*(builder.shuffle_vector(value, value, each) for each in sides))
+        # Add the upper half to the lower half until one lane is left.
+        while value.type.count > 1:
+            half = value.type.count // 2
+            positions = ir.VectorType(ir.IntType(32), half)
+            lower = builder.shuffle_vector(value, value, positions(list(range(half))))
+            upper = builder.shuffle_vector(value, value, positions(list(range(half, 2 * half))))
+            value = builder.fadd(lower, upper)
         return builder.extract_element(value, ir.IntType(32)(0))
 
     return vector.number(vector), _lowering(emit)
 
 
 def _llvm_function(name: str) -> Callable[..., Any]:
+    """Return a lowering that calls one of LLVM's own functions of a vector."""
+
     def emit(builder: Any, vector: Any) -> Any:
         kind = ir.FunctionType(vector.type, [vector.type])
         full_name = f"llvm.{name}.v{vector.type.count}{vector.type.element.intrinsic_name}"
@@ -275,7 +352,8 @@ def power_of_two(typing: Any, exponent: Any) -> Any:
     """``power_of_two(k)``: 2**k in double precision, for whole k from -1022 to 1023."""
 
     def emit(builder: Any, vector: Any) -> Any:
-        doubles, integers = vector.type, ir.VectorType(ir.IntType(64), vector.type.count)
+        doubles = vector.type
+        integers = ir.VectorType(ir.IntType(64), doubles.count)
         # Adding 2**52 leaves the biased exponent in the lowest bits.
         shifted = builder.fadd(vector, doubles(2.0**_MANTISSA_BITS + _EXPONENT_BIAS))
         bits = builder.shl(builder.bitcast(shifted, integers), integers(_MANTISSA_BITS))
@@ -289,8 +367,10 @@ def binary_exponent(typing: Any, vector: Any) -> Any:
     """``binary_exponent(x)``: floor(log2 x) for positive, normal x of double precision."""
 
     def emit(builder: Any, value: Any) -> Any:
-        doubles, integers = value.type, ir.VectorType(ir.IntType(64), value.type.count)
+        doubles = value.type
+        integers = ir.VectorType(ir.IntType(64), doubles.count)
         biased = builder.lshr(builder.bitcast(value, integers), integers(_MANTISSA_BITS))
+        # In the lowest bits of 2**52, an integer becomes a float without a conversion.
         offset = builder.bitcast(doubles(2.0**_MANTISSA_BITS), integers)
         shifted = builder.bitcast(builder.or_(biased, offset), doubles)
         return builder.fsub(shifted, doubles(2.0**_MANTISSA_BITS + _EXPONENT_BIAS))

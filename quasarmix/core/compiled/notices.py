@@ -25,6 +25,7 @@ def notify(topic: str, message: str) -> None:
 
 
 def _is_first(topic: str) -> bool:
+    """Claim a topic among the processes that share a folder, by being first to create its file."""
     if _shared_folder is None:
         return True
     try:
