@@ -1,7 +1,8 @@
 """Densities of a p-dimensional error with α integrated out, relative to its stated covariance.
 
-Each takes the squared Mahalanobis distance and leaves out the factor |2πV|^(−1/2), so that the
-Gaussian's logarithm is just −square / 2.
+Each takes `square`, the squared Mahalanobis distance rᵀV⁻¹r, and leaves out the factor
+|2πV|^(−1/2), so that the Gaussian's logarithm is just −square / 2. These are closed forms. If a
+prediction's variance is added to the error's, the integral over α needs `quadrature` instead.
 """
 
 import math
@@ -11,8 +12,9 @@ import numpy as np
 from quasarmix.core.arrays import Floats
 from .error_models import ErrorModel
 
-#: In scales of a Laplace density, the distances between which SciPy's Bessel functions serve.
-NEAREST_LAPLACE, FARTHEST_LAPLACE = 1e-6, 1e7
+#: SciPy's Bessel functions serve between these distances, in scales of a Laplace density.
+NEAREST_LAPLACE = 1e-6
+FARTHEST_LAPLACE = 1e7
 
 
 def log_outlier_density(
@@ -29,20 +31,28 @@ def log_outlier_density(
 
 
 def _log_laplace_density(square: Floats, mean: float, dimensions: int) -> Floats:
+    """ln of (2 / mean) (mean · d / 2)^k K_k(d), where d = √(2 square / mean) and k = 1 − p/2.
+
+    K is the modified Bessel function of the second kind.
+    """
     distance = np.sqrt(2 * square / mean)
     if dimensions == 1:
         return 0.5 * math.log(math.pi / mean) - distance
     from scipy.special import kve
 
-    # The density is infinite at zero, and far out the Bessel function falls as a square root.
-    order, distance = 1 - dimensions / 2, np.maximum(distance, NEAREST_LAPLACE)
-    within = np.minimum(distance, FARTHEST_LAPLACE)
-    bessel = np.log(kve(order, within)) - 0.5 * np.log(distance / within) - distance
-    return math.log(2 / mean) + order * np.log(mean / 2 * distance) + bessel
+    order = 1 - dimensions / 2
+    # The density is infinite at zero.
+    distance = np.maximum(distance, NEAREST_LAPLACE)
+    # kve is K(d) exp(d), which far out falls as 1/√d.
+    capped = np.minimum(distance, FARTHEST_LAPLACE)
+    log_bessel = np.log(kve(order, capped)) - 0.5 * np.log(distance / capped) - distance
+    return math.log(2 / mean) + order * np.log(mean / 2 * distance) + log_bessel
 
 
 def log_mixture(square: Floats, log_outlier: Floats, theta: float) -> Floats:
     """ln of (1 − θ) times the Gaussian plus θ times the outliers' density."""
-    if theta in (0, 1):
-        return log_outlier if theta else -0.5 * square
+    if theta == 0:
+        return -0.5 * square
+    if theta == 1:
+        return log_outlier
     return np.logaddexp(math.log1p(-theta) - 0.5 * square, math.log(theta) + log_outlier)

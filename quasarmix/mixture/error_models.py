@@ -1,4 +1,8 @@
-"""The error models, each declared once. In all of them εᵢ ~ N(0, αᵢ^zᵢ Vᵢ)."""
+"""The error models, each declared once.
+
+In all of them the error of datum i is εᵢ ~ N(0, αᵢ^zᵢ Vᵢ). Vᵢ is its stated variance, zᵢ is 1 if it
+is an outlier and 0 if not, and αᵢ is the factor that inflates an outlier's variance.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -50,7 +54,12 @@ class ErrorModel:
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names that it adds to a posterior."""
-        return ("theta",) * self.has_theta + ("nu",) * self.has_nu
+        names = []
+        if self.has_theta:
+            names.append("theta")
+        if self.has_nu:
+            names.append("nu")
+        return tuple(names)
 
     def share(self, theta: float) -> float:
         """Return the share of outliers: `theta`, unless this model fixes it at 0 or 1."""

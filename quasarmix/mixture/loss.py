@@ -47,7 +47,9 @@ def mixture_loss(x: ArrayLike, *, k: float = 2.0, nu: float = 4.0) -> Any:
     >>> mixture_loss([1, 2, 10]).round(2).tolist()
     [0.5, 2.0, 8.41]
     """
-    k, nu = real_number("k", k, above=0), real_number("nu", nu, above=0)
+    k = real_number("k", k, above=0)
+    nu = real_number("nu", nu, above=0)
     size = np.abs(as_float_array("x", x))
+    # This is ½ ln[(ν + x²)/(ν + k²)] beyond k and 0 within, without a square that could overflow.
     tail = np.log(np.hypot(nu**0.5, np.maximum(size, k)) / np.hypot(nu**0.5, k))
     return 0.5 * np.minimum(size, k) ** 2 + (nu + 1) * tail

@@ -1,5 +1,6 @@
 """The priors of an error model's parameters, and the numbers that they give a kernel."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,8 +10,11 @@ from .error_models import ErrorModel
 
 # With fewer data the paper's informative prior on θ overrules real outliers.
 _FEWEST_FOR_INFORMATIVE_PRIOR = 30
-_DEFAULT_OUTLIER_SHARE = 0.01
 _DEFAULT_ALPHA = 100.0
+#: The default of m, the prior mean of θ.
+DEFAULT_OUTLIER_SHARE = 0.01
+#: The k and m for which θ ~ Beta(1, 1).
+UNIFORM_K_AND_M = (2.0, 0.5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,14 +46,16 @@ class OutlierPrior:
     alpha: float | None = None
 
     def __post_init__(self) -> None:
-        for name, above, below in (("k", 0, float("inf")), ("m", 0, 1), ("alpha", 1, 1e30)):
-            if (value := getattr(self, name)) is not None:
+        ranges = {"k": (0, math.inf), "m": (0, 1), "alpha": (1, 1e30)}
+        for name, (above, below) in ranges.items():
+            value = getattr(self, name)
+            if value is not None:
                 object.__setattr__(self, name, real_number(name, value, above=above, below=below))
         object.__setattr__(self, "nu_bounds", interval("nu_bounds", self.nu_bounds, above=0))
 
 
 class ErrorLaw(NamedTuple):
-    """An error model with every number settled, as kernels take it. θ ~ Beta(theta_a, theta_b)."""
+    """An error model with every number settled, as kernels take it."""
 
     has_outliers: bool
     all_outliers: bool
@@ -57,10 +63,13 @@ class ErrorLaw(NamedTuple):
     has_nu: bool
     has_fixed_alpha: bool
     is_laplace: bool
+    #: θ ~ Beta(theta_a, theta_b).
     theta_a: float
     theta_b: float
+    #: ν ~ U(nu_lower, nu_upper).
     nu_lower: float
     nu_upper: float
+    #: The fixed α, or the mean of an exponential α.
     alpha: float
 
 
@@ -76,9 +85,21 @@ def checked_outlier_prior(prior: object) -> OutlierPrior:
 def error_law(model: ErrorModel, prior: OutlierPrior, count: int) -> ErrorLaw:
     """Settle the prior's defaults for `count` data."""
     if prior.k is None and prior.m is None and count < _FEWEST_FOR_INFORMATIVE_PRIOR:
-        k, m = 2.0, 0.5
+        k, m = UNIFORM_K_AND_M
     else:
-        k, m = prior.k or float(count), prior.m or _DEFAULT_OUTLIER_SHARE
-    outliers = (model.outliers in ("some", "all"), model.outliers == "all")
-    traits = (*outliers, model.has_theta, model.has_nu, model.has_fixed_alpha, model.is_laplace)
-    return ErrorLaw(*traits, k * m, k * (1 - m), *prior.nu_bounds, prior.alpha or _DEFAULT_ALPHA)
+        k = prior.k or float(count)
+        m = prior.m or DEFAULT_OUTLIER_SHARE
+    nu_lower, nu_upper = prior.nu_bounds
+    return ErrorLaw(
+        has_outliers=model.outliers != "none",
+        all_outliers=model.outliers == "all",
+        has_theta=model.has_theta,
+        has_nu=model.has_nu,
+        has_fixed_alpha=model.has_fixed_alpha,
+        is_laplace=model.is_laplace,
+        theta_a=k * m,
+        theta_b=k * (1 - m),
+        nu_lower=nu_lower,
+        nu_upper=nu_upper,
+        alpha=prior.alpha or _DEFAULT_ALPHA,
+    )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,7 @@ from quasarmix.core.chains import posterior_interval
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import Fit, checked_fit
 from quasarmix.core.records import Row
-
-_UNIFORM = (2.0, 0.5)
+from .prior import UNIFORM_K_AND_M
 
 
 def prior_sensitivity(
@@ -55,15 +55,24 @@ def prior_sensitivity(
             "fit with mixture, gaussian-mixture or laplace-mixture errors"
         )
     count = len(fit.outlier_probability)
-    weights, means = _numbers("k", (count, count / 5) if k is None else k), _numbers("m", m, 1)
-    priors = {f"k={w:g}, m={mean:g}": (w, mean) for w in weights for mean in means}
+    weights = _numbers("k", (count, count / 5) if k is None else k)
+    means = _numbers("m", m, below=1)
+    priors = {
+        f"k={weight:g}, m={mean:g}": (weight, mean) for weight, mean in product(weights, means)
+    }
+    priors["uniform"] = UNIFORM_K_AND_M
+
     rows = []
-    for name, (weight, mean) in (priors | {"uniform": _UNIFORM}).items():
+    for name, (weight, mean) in priors.items():
         prior = replace(fit.settings.outlier_prior, k=weight, m=mean)
-        rows.append({"prior": name, "k": weight, "m": mean} | _row(fit._refit(outlier_prior=prior)))
-    limit = dict.fromkeys(rows[0], math.nan) | {"prior": "student-t"}
-    limit |= _row(fit._refit(errors="student-t"))
-    table = Table([*rows, {name: limit[name] for name in rows[0]}])
+        results = _results(fit._refit(outlier_prior=prior))
+        rows.append({"prior": name, "k": weight, "m": mean, **results})
+
+    # Student's t has no k, m or θ, and it may have a ν for which the table has no column.
+    student_t = {"prior": "student-t", **_results(fit._refit(errors="student-t"))}
+    rows.append({column: student_t.get(column, math.nan) for column in rows[0]})
+
+    table = Table(rows)
     for column in table.itercols():
         if column.dtype.kind == "f":
             column.format = ".5g"
@@ -71,12 +80,18 @@ def prior_sensitivity(
 
 
 def _numbers(name: str, values: Any, below: float = math.inf) -> list[float]:
-    listed = values if np.iterable(values) and not isinstance(values, str) else [values]
-    return [real_number(name, value, above=0, below=below) for value in listed]
+    """Return an option that is one positive number, or several, as a list."""
+    if isinstance(values, str) or not np.iterable(values):
+        values = [values]
+    return [real_number(name, value, above=0, below=below) for value in values]
 
 
-def _row(fit: Fit) -> Row:
+def _results(fit: Fit) -> Row:
+    """Return the columns of the table that come from one fit."""
     row: Row = {}
     for name, draws in fit.posterior.items():
         row |= posterior_interval(name, draws)
-    return row | {name: fit.summary()[name] for name in ("n_outliers", "rhat", "ess", "flags")}
+    summary = fit.summary()
+    for name in ("n_outliers", "rhat", "ess", "flags"):
+        row[name] = summary[name]
+    return row

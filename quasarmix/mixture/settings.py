@@ -9,10 +9,12 @@ from quasarmix.core.fit import Parameter
 from .error_models import error_model_named
 from .prior import ErrorLaw, OutlierPrior, checked_outlier_prior, error_law
 
-#: For a fit to list after its own.
+#: The parameters of the error models, which a fit lists after those of its model.
 ERROR_PARAMETERS = (
-    Parameter("theta", "θ", "outlier share", False, "share of outliers", is_noise=True),
-    Parameter("nu", "ν", "d.o.f.", True, "degrees of freedom of t", is_noise=True),
+    Parameter(
+        "theta", "θ", "outlier share", is_log=False, meaning="share of outliers", is_noise=True
+    ),
+    Parameter("nu", "ν", "d.o.f.", is_log=True, meaning="degrees of freedom of t", is_noise=True),
 )
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quasarmix.core.arguments import not_negative, real_number, replaced
-from quasarmix.core.arrays import Floats
+from quasarmix.core.arrays import Floats, Ints
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import MAGNITUDE_LIMIT, LightCurve, in_one_unit
 from .error_models import error_model_named
@@ -31,26 +31,22 @@ def observed(
 ) -> LightCurve:
     """Return the light curve of a latent path about `mu`."""
     stated, unit = _stated_errors(noise.error, noise.unit)
+    stated = _error_of_each_epoch(stated, days)
     limit = MAGNITUDE_LIMIT if unit == "mag" else math.inf
-    if len(stated) not in (1, len(days)):
-        raise QuasarmixError(f"there are {len(days)} times but {len(stated)} errors")
-    stated = np.broadcast_to(stated, days.shape)
-    is_valid = np.isfinite(days) & np.isfinite(stated) & (stated > 0)
-    if not is_valid.all():
-        first = is_valid.argmin()
-        raise QuasarmixError(
-            "times must be finite, and errors finite and positive, but at position "
-            f"{first} the time is {days[first]:g} and the error {stated[first]:g}"
-        )
+
     with np.errstate(over="ignore", invalid="ignore"):
         value = real_number("mu", mu, above=-limit, below=limit) + path
+
         sd = np.hypot(stated, not_negative("jitter", noise.jitter))
-        value += sd * rng.standard_normal(len(days)) * np.sqrt(_inflation(rng, len(days), noise))
+        normal_errors = sd * rng.standard_normal(len(days))
+        value += normal_errors * np.sqrt(_draw_inflation(rng, len(days), noise))
+
         planted = _positions(noise.outliers, len(days))
         shift = real_number("outlier_size", noise.outlier_size) * stated[planted]
         value[planted] += rng.choice([-1.0, 1.0], len(planted)) * shift
     if not np.isfinite(value).all():
         raise QuasarmixError("the values overflow; lower sigma, error, jitter or outlier_size")
+
     # Built as flux, so that no extreme draw is dropped as a survey's mark for missing data.
     lc = LightCurve(days, value, stated, unit="flux", object_id="simulated")
     return replaced(lc, unit=unit)
@@ -63,24 +59,44 @@ def _stated_errors(error: Any, unit: str) -> tuple[Floats, str]:
     return stated, unit
 
 
-def _inflation(rng: np.random.Generator, count: int, noise: Noise) -> Floats:
-    model, theta, nu, alpha = error_model_named(noise.errors), noise.theta, noise.nu, noise.alpha
-    if not 0 <= real_number("theta", theta) <= 1:
-        raise QuasarmixError(f"theta must be from 0 to 1, not {theta!r}")
-    nu, alpha = real_number("nu", nu, above=0), real_number("alpha", alpha, above=0)
-    is_outlier = rng.random(count) < model.share(theta)
-    heavy = nu / np.maximum(rng.chisquare(nu, count), 1e-30)
+def _error_of_each_epoch(stated: Floats, days: Floats) -> Floats:
+    """Broadcast the stated errors against the times, and check both."""
+    if len(stated) not in (1, len(days)):
+        raise QuasarmixError(f"there are {len(days)} times but {len(stated)} errors")
+    stated = np.broadcast_to(stated, days.shape)
+    is_valid = np.isfinite(days) & np.isfinite(stated) & (stated > 0)
+    if not is_valid.all():
+        first = is_valid.argmin()
+        raise QuasarmixError(
+            "times must be finite, and errors finite and positive, but at position "
+            f"{first} the time is {days[first]:g} and the error {stated[first]:g}"
+        )
+    return stated
+
+
+def _draw_inflation(rng: np.random.Generator, count: int, noise: Noise) -> Floats:
+    """Draw αᶻ for each of `count` epochs."""
+    model = error_model_named(noise.errors)
+    if not 0 <= real_number("theta", noise.theta) <= 1:
+        raise QuasarmixError(f"theta must be from 0 to 1, not {noise.theta!r}")
+    nu = real_number("nu", noise.nu, above=0)
+    alpha = real_number("alpha", noise.alpha, above=0)
+
+    is_outlier = rng.random(count) < model.share(noise.theta)
+    # Drawn under every model, since the numbers that a seed gives afterwards depend on it.
+    inverse_gamma = nu / np.maximum(rng.chisquare(nu, count), 1e-30)
+    if model.has_fixed_alpha:
+        return np.where(is_outlier, alpha, 1.0)
     if model.is_laplace:
-        heavy = rng.exponential(alpha, count)
-    return np.where(is_outlier, alpha if model.has_fixed_alpha else heavy, 1.0)
+        return np.where(is_outlier, rng.exponential(alpha, count), 1.0)
+    return np.where(is_outlier, inverse_gamma, 1.0)
 
 
-def _positions(outliers: Any, count: int) -> Any:
+def _positions(outliers: Any, count: int) -> Ints:
+    """Return the caller's `outliers` option as indices into `count` epochs."""
     positions = np.asarray(outliers)
-    if positions.size and (
-        positions.dtype.kind not in "iu"
-        or positions.ndim != 1
-        or not -count <= positions.min() <= positions.max() < count
-    ):
-        raise QuasarmixError(f"outliers must be a list of positions among the {count} times")
+    if positions.size:
+        is_list_of_integers = positions.dtype.kind in "iu" and positions.ndim == 1
+        if not (is_list_of_integers and -count <= positions.min() <= positions.max() < count):
+            raise QuasarmixError(f"outliers must be a list of positions among the {count} times")
     return positions.astype(int)

@@ -12,7 +12,7 @@ from quasarmix.core.chains import random_stream
 from quasarmix.core.exceptions import QuasarmixError
 from .density import FARTHEST_LAPLACE, NEAREST_LAPLACE, log_mixture, log_outlier_density
 from .error_models import error_model_named
-from .prior import OutlierPrior, checked_outlier_prior, error_law
+from .prior import DEFAULT_OUTLIER_SHARE, OutlierPrior, checked_outlier_prior, error_law
 
 # Keeps the inflation, which is of this order, well inside the range of a float.
 _LARGEST_SQUARE = 1e200
@@ -65,14 +65,19 @@ class MixtureErrors:
         outlier_prior: OutlierPrior | None = None,
         seed: int | np.random.Generator | None = None,
     ) -> None:
-        self._errors, self._model = errors, error_model_named(errors)
+        self._errors = errors
+        self._model = error_model_named(errors)
         self._prior = checked_outlier_prior(outlier_prior)
-        is_generator = isinstance(seed, np.random.Generator)
-        self._rng: Any = seed if is_generator else random_stream(seed_or_fresh(seed), "errors")
+        if isinstance(seed, np.random.Generator):
+            self._rng = seed
+        else:
+            self._rng = random_stream(seed_or_fresh(seed), "errors")
+        # The first update sets this and `_law`, since the default prior depends on the data's size.
         self._shape: tuple[int, ...] | None = None
+
         self.z: Bools = np.empty(0, dtype=bool)
         self.inflation: Floats = np.empty(0)
-        self.theta = self._model.share(self._prior.m or 0.01)
+        self.theta = self._model.share(self._prior.m or DEFAULT_OUTLIER_SHARE)
         lower, upper = self._prior.nu_bounds
         self.nu = math.sqrt(lower * upper) if self._model.has_nu else math.nan
         self.restart_average()
@@ -105,16 +110,14 @@ class MixtureErrors:
         if self._shape is None:
             self._shape = residuals.shape
             self._law = error_law(self._model, self._prior, len(square))
+
         dimensions = residuals[0].size
         if self._model.has_nu:
             self._update_nu(square, dimensions)
-        self._update_z_and_theta(square, dimensions)
-        self.inflation = np.where(self.z, self._law.alpha, 1.0)
-        if self._model.has_nu:
-            gamma = self._rng.standard_gamma(0.5 * (self.nu + dimensions), self.z.sum())
-            self.inflation[self.z] = 0.5 * (self.nu + square[self.z]) / gamma
-        elif self._model.is_laplace and self.z.any():
-            self.inflation[self.z] = self._laplace_alphas(square[self.z], dimensions)
+        self._update_z(square, dimensions)
+        if self._model.has_theta:
+            self._update_theta()
+        self._update_inflation(square, dimensions)
         return self.inflation
 
     @property
@@ -132,71 +135,83 @@ class MixtureErrors:
     def __repr__(self) -> str:
         if self._shape is None:
             return f"<MixtureErrors: {self._errors} errors, not yet updated>"
-        numbers = "".join(f", {n} = {getattr(self, n):.3g}" for n in self._model.parameters)
-        return (
-            f"<MixtureErrors: {self._errors} errors, z = 1 for {self.z.sum()} of {len(self.z)}"
-            f"{numbers}>"
-        )
-
-    def _laplace_alphas(self, square: Floats, dimensions: int) -> Floats:
-        from scipy.stats import geninvgauss
-
-        distance = np.maximum(np.sqrt(2 * square / self._law.alpha), NEAREST_LAPLACE)
-        shape = (1 - dimensions / 2, np.minimum(distance, FARTHEST_LAPLACE))
-        return geninvgauss.rvs(*shape, scale=self._law.alpha / 2 * distance, random_state=self._rng)
+        facts = [f"{self._errors} errors", f"z = 1 for {self.z.sum()} of {len(self.z)}"]
+        facts += [f"{name} = {getattr(self, name):.3g}" for name in self._model.parameters]
+        return f"<MixtureErrors: {', '.join(facts)}>"
 
     def _update_nu(self, square: Floats, dimensions: int) -> None:
-        """A Metropolis step in ln ν with z and α integrated out; given all α it would crawl."""
+        """Take a Metropolis step in ln ν with z and α integrated out. Given α, ν would crawl."""
 
         def log_density(nu: float) -> float:
             log_outlier = log_outlier_density(self._model, square, nu, self._law.alpha, dimensions)
             return float(log_mixture(square, log_outlier, self.theta).sum()) + math.log(nu)
 
-        # From steps that span the prior to steps as fine as n data can call for.
+        # The step's size is random, from one that spans the prior to one as fine as n data need.
         step = 2.0 * (1.0 + self.theta * len(square)) ** (-0.5 * self._rng.random())
         proposed = self.nu * math.exp(step * self._rng.standard_normal())
         if self._law.nu_lower < proposed < self._law.nu_upper:
             change = log_density(proposed) - log_density(self.nu)
-            self.nu = proposed if -self._rng.standard_exponential() < change else self.nu
+            if -self._rng.standard_exponential() < change:
+                self.nu = proposed
 
-    def _update_z_and_theta(self, square: Floats, dimensions: int) -> None:
-        """z with α integrated out, so that a gross outlier need not wait for a lucky α."""
-        probability = np.full(len(square), self.theta)
+    def _update_z(self, square: Floats, dimensions: int) -> None:
+        """Draw z with α integrated out, so that a gross outlier need not wait for a lucky α."""
         if self._model.has_theta:
-            tail = (self.nu, self._law.alpha, dimensions)
-            log_outlier = log_outlier_density(self._model, square, *tail)
+            alpha = self._law.alpha
+            log_outlier = log_outlier_density(self._model, square, self.nu, alpha, dimensions)
             log_total = log_mixture(square, log_outlier, self.theta)
             probability = np.exp(math.log(self.theta) + log_outlier - log_total)
+        else:
+            probability = np.full(len(square), self.theta)
         self.z = self._rng.random(len(square)) < probability
         self._probability_sum = self._probability_sum + probability
         self._updates += 1
-        if self._model.has_theta:
-            outliers, law = int(self.z.sum()), self._law
-            theta = self._rng.beta(law.theta_a + outliers, law.theta_b + len(square) - outliers)
-            self.theta = min(max(theta, 1e-300), 1 - 1e-15)
+
+    def _update_theta(self) -> None:
+        """Draw θ | z ~ Beta(a + outliers, b + n − outliers), and keep it off 0 and 1."""
+        law = self._law
+        outliers = int(self.z.sum())
+        theta = self._rng.beta(law.theta_a + outliers, law.theta_b + len(self.z) - outliers)
+        self.theta = min(max(theta, 1e-300), 1 - 1e-15)
+
+    def _update_inflation(self, square: Floats, dimensions: int) -> None:
+        """Draw each outlier's α from its conditional, unless α is fixed."""
+        self.inflation = np.where(self.z, self._law.alpha, 1.0)
+        if self._model.has_nu:
+            # α ~ IG((ν + p)/2, (ν + square)/2).
+            gamma = self._rng.standard_gamma(0.5 * (self.nu + dimensions), self.z.sum())
+            self.inflation[self.z] = 0.5 * (self.nu + square[self.z]) / gamma
+        elif self._model.is_laplace and self.z.any():
+            self.inflation[self.z] = self._draw_laplace_alphas(square[self.z], dimensions)
+
+    def _draw_laplace_alphas(self, square: Floats, dimensions: int) -> Floats:
+        """Draw α ∝ α^(−p/2) exp(−α/mean − square/2α), a generalised inverse Gaussian."""
+        from scipy.stats import geninvgauss
+
+        mean = self._law.alpha
+        distance = np.maximum(np.sqrt(2 * square / mean), NEAREST_LAPLACE)
+        return geninvgauss.rvs(
+            p=1 - dimensions / 2,
+            b=np.minimum(distance, FARTHEST_LAPLACE),
+            scale=mean / 2 * distance,
+            random_state=self._rng,
+        )
 
 
 def _squared_distances(residuals: Floats, variance: Floats) -> Floats:
     """Return rᵀV⁻¹r for each datum."""
-    if residuals.ndim not in (1, 2) or not residuals.size:
-        raise QuasarmixError(f"residuals must have shape (n,) or (n, p), not {residuals.shape}")
-    shared = residuals.shape[1:] * 2
-    if variance.shape not in (shared, (len(residuals), *shared)):
-        raise QuasarmixError(
-            f"residuals of shape {residuals.shape} need a variance of shape {shared} or "
-            f"{(len(residuals), *shared)}, not {variance.shape}"
-        )
-    for name, values in (("residuals", residuals), ("variance", variance)):
-        if not np.isfinite(values).all():
-            first = np.argwhere(~np.isfinite(np.atleast_1d(values)))[0].tolist()
-            raise QuasarmixError(f"{name}{first} is missing or not finite")
+    _check_shapes(residuals, variance)
+    _check_finite("residuals", residuals)
+    _check_finite("variance", variance)
     if residuals.ndim == 1 and variance.min() <= 0:
         raise QuasarmixError(f"variance[{variance.argmin()}] is not positive")
+
     with np.errstate(over="ignore"):
         if residuals.ndim == 1:
             square = (residuals / np.sqrt(variance)) ** 2
         else:
-            square = (np.linalg.solve(_cholesky(variance), residuals[..., None]) ** 2).sum((1, 2))
+            whitened = np.linalg.solve(_cholesky(variance), residuals[..., None])
+            square = (whitened**2).sum(axis=(1, 2))
     if not square.max() < _LARGEST_SQUARE:
         raise QuasarmixError(
             f"residual {square.argmax()} is over {_LARGEST_SQUARE**0.5:g} standard errors from 0"
@@ -204,12 +219,32 @@ def _squared_distances(residuals: Floats, variance: Floats) -> Floats:
     return square
 
 
+def _check_shapes(residuals: Floats, variance: Floats) -> None:
+    if residuals.ndim not in (1, 2) or not residuals.size:
+        raise QuasarmixError(f"residuals must have shape (n,) or (n, p), not {residuals.shape}")
+    datum_shape = residuals.shape[1:]
+    one_for_all = datum_shape + datum_shape  # () for scalars, and (p, p) for vectors
+    one_for_each = (len(residuals), *one_for_all)
+    if variance.shape not in (one_for_all, one_for_each):
+        raise QuasarmixError(
+            f"residuals of shape {residuals.shape} need a variance of shape {one_for_all} or "
+            f"{one_for_each}, not {variance.shape}"
+        )
+
+
+def _check_finite(name: str, values: Floats) -> None:
+    if not np.isfinite(values).all():
+        first = np.argwhere(~np.isfinite(np.atleast_1d(values)))[0].tolist()
+        raise QuasarmixError(f"{name}{first} is missing or not finite")
+
+
 def _cholesky(covariance: Floats) -> Floats:
-    """Factor the matrices; numpy itself would read one triangle and ignore the other."""
-    root = np.sqrt(np.abs(np.diagonal(covariance, axis1=-2, axis2=-1)))
-    is_skew = np.abs(covariance - covariance.mT) > 1e-6 * root[..., None] * root[..., None, :]
-    if is_skew.any():
-        first = is_skew.any(axis=(-2, -1)).argmax()
+    """Factor the matrices, after checking their symmetry, since numpy reads only one triangle."""
+    sd = np.sqrt(np.abs(np.diagonal(covariance, axis1=-2, axis2=-1)))
+    tolerance = 1e-6 * sd[..., None] * sd[..., None, :]
+    is_asymmetric = np.abs(covariance - covariance.mT) > tolerance
+    if is_asymmetric.any():
+        first = is_asymmetric.any(axis=(-2, -1)).argmax()
         raise QuasarmixError(f"each covariance matrix must be symmetric, and matrix {first} is not")
     try:
         return np.linalg.cholesky(covariance)  # type: ignore[return-value]
