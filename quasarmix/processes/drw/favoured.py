@@ -20,6 +20,7 @@ def favoured_draws(prior: Hyperprior, peak: Peak, trace: Floats) -> FavouredDraw
     log_prior = np.empty((len(points), WIDTH))
     write_log_prior(prior._replace(has_jitter=False), points.reshape(-1, WIDTH), log_prior)
 
+    # Four draws of consecutive rank fill the lanes.
     first_rank = min(int(_QUANTILE * WIDTH * len(trace)), WIDTH * (len(trace) - 1))
     ranking = np.argsort(log_prior[:-1], axis=None)
     draws, lanes = np.divmod(ranking[first_rank : first_rank + WIDTH], WIDTH)

@@ -31,7 +31,7 @@ class Completed(NamedTuple):
 
     @property
     def lanes_used(self) -> int:
-        """How many of the lanes hold draws. The last four are padded with copies."""
+        """How many of the lanes hold draws. The last group is padded with copies."""
         return self.span.stop - self.span.start
 
 
@@ -39,16 +39,25 @@ def completed_draws(
     problem: "DRWProblem", draws: Floats, outlier_probability: Floats, rng: np.random.Generator
 ) -> Iterator[Completed]:
     """Yield `from_posterior`'s draws four at a time, with inflations drawn given each."""
-    count, law = len(problem.curve.value), problem.law
-    chains, unused_counts = empty_chains(count), np.zeros(count)
-    for first in range(0, draws.shape[1], WIDTH):
-        four = draws.take(range(first, first + WIDTH), axis=1, mode="clip")
-        chains.state[:STEP_SIZES], curve = four[:STEP_SIZES], problem.curve_of(four)
+    law = problem.law
+    epoch_count = len(problem.curve.value)
+    draw_count = draws.shape[1]
+    chains = empty_chains(epoch_count)
+    unused_counts = np.zeros(epoch_count)
+    # Where there is no θ, every epoch is an outlier, and starts at α = 1.
+    first_alpha = law.alpha if law.has_theta else 1.0
+
+    for first in range(0, draw_count, WIDTH):
+        span = slice(first, min(first + WIDTH, draw_count))
+        four_draws = draws.take(range(first, first + WIDTH), axis=1, mode="clip")
+        curve = problem.curve_of(four_draws)
+        chains.state[:STEP_SIZES] = four_draws[:STEP_SIZES]
+
         if law.has_outliers:
-            is_outlier = rng.random((count, WIDTH)) < outlier_probability[:, None]
-            chains.inflation[:] = np.where(is_outlier & law.has_theta, law.alpha, 1.0)
+            is_outlier = rng.random((epoch_count, WIDTH)) < outlier_probability[:, None]
+            chains.inflation[:] = np.where(is_outlier, first_alpha, 1.0)
             mark_gross_outliers(problem, chains)
-            model = (curve, law, problem.prior.has_jitter)
+            has_jitter = problem.prior.has_jitter
             with deferred_interrupt():
-                redraw_inflation(rng, *model, chains, unused_counts, _SWEEPS)
-        yield Completed(slice(first, min(first + WIDTH, draws.shape[1])), four, curve, chains)
+                redraw_inflation(rng, curve, law, has_jitter, chains, unused_counts, _SWEEPS)
+        yield Completed(span, four_draws, curve, chains)

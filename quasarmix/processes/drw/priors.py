@@ -10,12 +10,15 @@ from quasarmix.processes import centre_and_scatter
 
 # Flux is scaled to this scatter, that of a typical quasar in magnitudes, so the priors carry over.
 FLUX_SCATTER_IN_MAGNITUDES = 0.1
-# By the last word of a number's name. Beyond these the prior lies where the kernels overflow.
+# The range of each number of a prior, by the last word of its name. Beyond these ranges, the prior
+# would lie where the kernels overflow.
 _RANGES = {"mean": (-20, 20), "sd": (1e-6, 100), "shape": (1e-6, 1e12), "scale": (1e-30, 1e30)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class _SharedPrior:
+    """The priors of μ and the jitter, and the check of every number that a subclass adds."""
+
     mu_bounds: tuple[float, float] | None = None
     log10_jitter_mean: float = -0.5
     log10_jitter_sd: float = 1.0
@@ -23,10 +26,13 @@ class _SharedPrior:
     def __post_init__(self) -> None:
         if self.mu_bounds is not None:
             object.__setattr__(self, "mu_bounds", interval("mu_bounds", self.mu_bounds))
-        for name in (field.name for field in fields(self) if field.name != "mu_bounds"):
-            lowest, highest = _RANGES[name.rpartition("_")[2]]
-            value = real_number(name, getattr(self, name), above=lowest, below=highest)
-            object.__setattr__(self, name, value)
+        for field in fields(self):
+            if field.name == "mu_bounds":
+                continue
+            last_word = field.name.split("_")[-1]
+            lowest, highest = _RANGES[last_word]
+            value = real_number(field.name, getattr(self, field.name), above=lowest, below=highest)
+            object.__setattr__(self, field.name, value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,8 +97,9 @@ def in_data_units(prior: Prior, lc: LightCurve) -> Prior:
     """Return the prior as it applies to `lc`'s values; `mu_bounds` of None is then unbounded."""
     if not lc.is_flux:
         return replaced(prior, mu_bounds=prior.mu_bounds or (-MAGNITUDE_LIMIT, MAGNITUDE_LIMIT))
-    # Unchecked, since the limits are for magnitudes and flux can have any size.
-    flux_per_magnitude = centre_and_scatter(lc)[1] / FLUX_SCATTER_IN_MAGNITUDES
+    _, scatter = centre_and_scatter(lc)
+    flux_per_magnitude = scatter / FLUX_SCATTER_IN_MAGNITUDES
+    # `replaced` skips the check of ranges, which are for magnitudes; flux can have any size.
     if isinstance(prior, Tak2019Prior):
         return replaced(prior, sigma2_scale=prior.sigma2_scale * flux_per_magnitude**2)
     return replaced(prior, log10_rms_mean=prior.log10_rms_mean + math.log10(flux_per_magnitude))

@@ -82,8 +82,9 @@ class DRWProblem(Problem):
         draws[MU] = (flat["mu"] - self.centre) / self.scale
         draws[LN_SIGMA] = np.log(flat["sigma"] / self.scale)
         draws[LN_TAU] = np.log(flat["tau"])
+        # A parameter that the model lacks gets a value that does the kernels no harm.
         draws[LN_JITTER] = np.log(flat.get("jitter", self.scale) / self.scale)
-        draws[THETA] = flat.get("theta", float(self.law.all_outliers))
+        draws[THETA] = flat.get("theta", 1.0 if self.law.all_outliers else 0.0)
         draws[NU] = flat.get("nu", self.law.nu_upper)
         return draws
 
@@ -119,7 +120,8 @@ def hyperprior(
     else:
         amplitude = (prior.sigma2_shape, prior.sigma2_scale / scale**2)
         tau = (prior.tau_shape, prior.tau_scale)
-    ln_jitter = _LN10 * prior.log10_jitter_mean + math.log(median(lc.error) / scale)
+    ln_jitter_mean = _LN10 * prior.log10_jitter_mean + math.log(median(lc.error) / scale)
+
     lower, upper = prior.mu_bounds or (-math.inf, math.inf)
     if max(lower - centre, centre - upper) > WIDEST_RATIO * scale:
         raise QuasarmixError(
@@ -131,6 +133,6 @@ def hyperprior(
         amplitude=amplitude,
         tau=tau,
         has_jitter=settings.jitter,
-        ln_jitter=(ln_jitter, _LN10 * prior.log10_jitter_sd),
+        ln_jitter=(ln_jitter_mean, _LN10 * prior.log10_jitter_sd),
         mu_bounds=((lower - centre) / scale, (upper - centre) / scale),
     )

@@ -1,7 +1,7 @@
 """Runs the compiled sweeps: warm-up, tuning, and rounds of kept draws."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -21,62 +21,91 @@ from .starts import first_proposal, starting_chains
 if TYPE_CHECKING:
     from .problem import DRWProblem
 
-# Each stage of warm-up: its share of the sweeps, whether it updates the outliers, and how fast
-# step sizes adapt. Outliers wait at first, or a chain that starts at too small a σ would call
-# every epoch one.
-_STAGES = ((0.04, False, 0.8), (0.16, True, 0.5), (0.3, True, 0.2), (0.5, True, 0.1))
-_SCOUTING_STAGES = 2
+
+class _Stage(NamedTuple):
+    """A stage of warm-up."""
+
+    #: Its share of the sweeps.
+    share: float
+    updates_outliers: bool
+    #: Whether the chains are still looking for the posterior. If so, each sweep walks in every
+    #: direction, and the proposal is not yet fitted.
+    is_searching: bool
+    #: How fast the step sizes adapt.
+    tuning_rate: float
+
+
+# Outliers wait at first, or a chain that starts at too small a σ would call every epoch one.
+_STAGES = (
+    _Stage(share=0.04, updates_outliers=False, is_searching=True, tuning_rate=0.8),
+    _Stage(share=0.16, updates_outliers=True, is_searching=True, tuning_rate=0.5),
+    _Stage(share=0.3, updates_outliers=True, is_searching=False, tuning_rate=0.2),
+    _Stage(share=0.5, updates_outliers=True, is_searching=False, tuning_rate=0.1),
+)
+_LONGEST_DEFAULT_WARMUP = 1000
 _MOST_DRAWS_TO_FIT = 500
 # Reflection sharpens the medians but not the tails, which are what a short run waits for.
 _FEWEST_DRAWS_TO_REFLECT = 1000
 # Ctrl-C is seen only between calls, so a call covers one draw or at most this many epoch-sweeps.
 _LONGEST_CALL = 10**7
+_BYTES_PER_NUMBER = 8
 
 
 class DRWSampler(Sampler):
-    """The chains of one fit, in groups of four; spare lanes run too, and are discarded."""
+    """The chains of one fit, in groups of four; spare lanes run too, and are discarded.
 
-    #: The rows of one draw in a trace, and the numbers that a chain keeps for each epoch.
-    _rows, _per_epoch = STEP_SIZES, 5
+    A trace has the shape (group, draw, row of the state, lane).
+    """
+
+    #: The rows of one draw in a trace.
+    _rows = STEP_SIZES
+    #: How many numbers a chain keeps for each epoch.
+    _per_epoch = 5
 
     def __init__(
         self, problem: "DRWProblem", settings: ProcessSettings, peak: Peak, rng: np.random.Generator
     ) -> None:
-        self._problem, self._settings, self._rng = problem, settings, rng
-        groups = range(math.ceil(settings.chains / WIDTH))
-        # A chain has at least two traces at a time.
-        traced = max(2 * settings.draws, 0.8 * (settings.warmup or 0))
-        numbers = self._per_epoch * len(problem.curve.value) + self._rows * traced
-        check_memory("so many chains, draws or warmup sweeps", 8 * len(groups) * WIDTH * numbers)
-        self._groups = [self._start(peak) for _ in groups]
+        self._problem = problem
+        self._settings = settings
+        self._rng = rng
+        self._epoch_count = len(problem.curve.value)
+
+        group_count = math.ceil(settings.chains / WIDTH)
+        self._check_memory(group_count * WIDTH)
+        self._groups = [self._start(peak) for _ in range(group_count)]
         self._proposal = first_proposal(problem.prior, peak)
-        self._outlier_counts = np.zeros(len(problem.curve.value))
-        self._sweeps_counted, self._is_slow, self._reflects = 0, False, False
+
+        self._outlier_counts = np.zeros(self._epoch_count)
+        self._sweeps_counted = 0
+        self._mixes_slowly = False
+        self._reflects = False
         self._trace = self._warm_up()
-        if settings.draws >= _FEWEST_DRAWS_TO_REFLECT and self._trace.shape[1] > 1:
-            ln_sigma = self._trace[:, :, LN_SIGMA]
-            # The steps' mean square is below the variance where the autocorrelation is above 1/2.
-            self._reflects = bool(np.square(np.diff(ln_sigma, axis=1)).mean() < ln_sigma.var())
+        self._reflects = self._would_reflection_help()
 
     def sample(self, thin: int) -> Posterior:
         """Tune the proposal on the last draws, then return new ones, `thin` sweeps apart."""
-        self._outlier_counts[:], self._sweeps_counted = 0.0, 0
+        self._outlier_counts[:] = 0.0
+        self._sweeps_counted = 0
         self._trace = self._continued(thin)
         return self._posterior()
 
     def doubled(self, thin: int) -> Posterior:
         """Run as long again, and return every second one of the old and the new draws."""
-        self._trace = np.concatenate([self._trace, self._continued(thin)], axis=1)[:, 1::2]
+        both_runs = np.concatenate([self._trace, self._continued(thin)], axis=1)
+        self._trace = both_runs[:, 1::2]
         return self._posterior()
 
     def _continued(self, thin: int) -> Floats:
-        self._learn(self._trace)
+        """Fit the proposal to the last trace, and return the next one."""
+        self._fit_proposal(self._trace)
         trace = self._run(self._problem.law, self._settings.draws, thin=thin)
         self._sweeps_counted += thin * self._settings.draws * WIDTH * len(self._groups)
-        self._is_slow = thin > 1
+        self._mixes_slowly = thin > 1
         return trace
 
     def _posterior(self) -> Posterior:
+        """Return the last trace in the data's units, without the spare lanes."""
+        # To (row, group, lane, draw), and then to (row, chain, draw).
         by_row = self._trace.transpose(2, 0, 3, 1).reshape(self._rows, -1, self._settings.draws)
         by_row = np.ascontiguousarray(by_row[:, : self._settings.chains])
         return self._problem.to_posterior(by_row, self._settings.parameters)
@@ -95,39 +124,59 @@ class DRWSampler(Sampler):
     def favoured_draws(self, peak: Peak) -> FavouredDraws:
         return favoured_draws(self._problem.prior, peak, self.trace)
 
+    def _check_memory(self, chains: int) -> None:
+        # Two traces are held at a time: those of two rounds, or of warm-up's last two stages.
+        draws_held = max(2 * self._settings.draws, 0.8 * (self._settings.warmup or 0))
+        per_chain = self._per_epoch * self._epoch_count + self._rows * draws_held
+        size = _BYTES_PER_NUMBER * chains * per_chain
+        check_memory("so many chains, draws or warmup sweeps", size)
+
     def _warm_up(self) -> Floats:
-        settings, law = self._settings, self._problem.law
-        sweeps = settings.warmup
-        if sweeps is None:
-            planned = settings.first_thin * settings.draws
-            # A longer curve has a narrower posterior, which takes longer to find.
-            sweeps = min(
-                max(planned // 4, 30 * round(math.log(len(self._outlier_counts) + 50))), 1000
-            )
+        """Run the stages of warm-up, and return the trace of the last."""
+        sweeps = self._warmup_sweeps()
         trace = np.empty((0, 0))
-        for stage, (share, with_outliers, tuning_rate) in enumerate(_STAGES):
-            scouting = stage < _SCOUTING_STAGES
-            if not scouting:
-                self._learn(trace)
-            trace = self._run(
-                law if with_outliers else law._replace(has_outliers=False),
-                round(share * sweeps),
-                walks=self._proposal.dimension + 1 if scouting else 1,
-                tuning_rate=tuning_rate,
-            )
-            trace = trace[:, trace.shape[1] // 2 :] if scouting else trace
+        for stage in _STAGES:
+            law = self._problem.law
+            if not stage.updates_outliers:
+                law = law._replace(has_outliers=False)
+            draws = round(stage.share * sweeps)
+            if stage.is_searching:
+                directions = self._proposal.dimension + 1
+                trace = self._run(law, draws, walks=directions, tuning_rate=stage.tuning_rate)
+                # The first half may be far from the posterior.
+                trace = trace[:, draws // 2 :]
+            else:
+                self._fit_proposal(trace)
+                trace = self._run(law, draws, tuning_rate=stage.tuning_rate)
         return trace
+
+    def _warmup_sweeps(self) -> int:
+        if self._settings.warmup is not None:
+            return self._settings.warmup
+        planned = self._settings.first_thin * self._settings.draws
+        # A longer curve has a narrower posterior, which takes longer to find.
+        fewest = 30 * round(math.log(self._epoch_count + 50))
+        return min(max(planned // 4, fewest), _LONGEST_DEFAULT_WARMUP)
+
+    def _would_reflection_help(self) -> bool:
+        """Whether the run is long, and warm-up's draws of ln σ have an autocorrelation over 1/2."""
+        ln_sigma = self._trace[:, :, LN_SIGMA]
+        if self._settings.draws < _FEWEST_DRAWS_TO_REFLECT or ln_sigma.shape[1] < 2:
+            return False
+        # At an autocorrelation of ρ, the steps' mean square is 2(1 − ρ) times the variance.
+        mean_square_step = np.square(np.diff(ln_sigma, axis=1)).mean()
+        return bool(mean_square_step < ln_sigma.var())
 
     def _run(
         self, law: ErrorLaw, draws: int, *, thin: int = 1, walks: int = 1, tuning_rate: float = 0.0
     ) -> Floats:
-        """Return a trace of shape (group, draw, row of the state, lane)."""
+        """Carry every group on, and return their trace."""
         trace = np.empty((len(self._groups), draws, self._rows, WIDTH))
         draws_per_call = max(_LONGEST_CALL // (thin * self._epochs_per_sweep()), 1)
         moves = Moves(walks, self._reflects, self._leap_interval(), tuning_rate)
-        for chains, own_trace in zip(self._groups, trace, strict=True):
+        for chains, group_trace in zip(self._groups, trace, strict=True):
             for first in range(0, draws, draws_per_call):
-                rows = own_trace[first : first + draws_per_call].reshape(-1, WIDTH)
+                rows = group_trace[first : first + draws_per_call].reshape(-1, WIDTH)
                 self._sweep(law, chains, rows, first * thin, thin, moves)
                 checkpoint()
         return trace
@@ -140,25 +189,43 @@ class DRWSampler(Sampler):
         self, law: ErrorLaw, chains: Any, trace: Floats, first: int, thin: int, moves: Moves
     ) -> None:
         """Fill one group's `trace`, from the sweep numbered `first`."""
-        model = (self._rng, self._problem.curve, self._problem.prior, law, self._proposal)
-        run_sweeps(*model, chains, self._outlier_counts, trace, first, thin, moves)
+        run_sweeps(
+            self._rng,
+            self._problem.curve,
+            self._problem.prior,
+            law,
+            self._proposal,
+            chains,
+            self._outlier_counts,
+            trace,
+            first,
+            thin,
+            moves,
+        )
 
     def _epochs_per_sweep(self) -> int:
         """The cost of a sweep, as the length of a single curve that costs the same."""
-        return len(self._outlier_counts)
+        return self._epoch_count
 
     def _leap_interval(self) -> int:
-        """Sweeps per joint move, or 0. It costs several sweeps, and suits only short curves."""
-        count = len(self._outlier_counts)
-        return 2 if count < 30 else 4 if count < 100 and self._is_slow else 0
+        """Sweeps per `leap`, or 0. A leap costs several sweeps, and suits only short curves."""
+        if self._epoch_count < 30:
+            return 2
+        if self._epoch_count < 100 and self._mixes_slowly:
+            return 4
+        return 0
 
-    def _learn(self, trace: Floats) -> None:
-        """Fit the proposal to a trace, starting from its quarters along ln σ + ln τ."""
+    def _fit_proposal(self, trace: Floats) -> None:
+        """Fit the proposal's learned components to a trace, unless it is too short."""
         draws = trace.reshape(-1, self._rows, WIDTH)[:, :STEP_SIZES]
         if len(draws) < 2 * LEARNED:
             return
-        draws = np.ascontiguousarray(draws[:: math.ceil(len(draws) / _MOST_DRAWS_TO_FIT)])
+        stride = math.ceil(len(draws) / _MOST_DRAWS_TO_FIT)
+        draws = np.ascontiguousarray(draws[::stride])
+
+        # Each component starts with an equal share of the draws, in the order of ln σ + ln τ.
         order = np.argsort(draws[:, LN_SIGMA] + draws[:, LN_TAU], axis=None)
+        component_of_rank = np.arange(order.size) * LEARNED // order.size
         weights = np.zeros((LEARNED, order.size))
-        weights[np.arange(order.size) * LEARNED // order.size, order] = 1.0
+        weights[component_of_rank, order] = 1.0
         fit_proposal(self._proposal, draws.reshape(-1, WIDTH), weights.reshape(LEARNED, -1, WIDTH))

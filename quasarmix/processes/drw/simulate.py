@@ -63,10 +63,20 @@ def simulate_drw(
     days = as_days("times", times)
     rng = random_stream(seed_or_fresh(seed), "simulation")
     with np.errstate(over="ignore", invalid="ignore"):
-        path = latent_path(
-            rng, days, not_negative("sigma", sigma), real_number("tau", tau, above=0)
-        )
-    noise = Noise(error, errors, theta, nu, alpha, jitter, outliers, outlier_size, unit)
+        sigma = not_negative("sigma", sigma)
+        tau = real_number("tau", tau, above=0)
+        path = latent_path(rng, days, sigma, tau)
+    noise = Noise(
+        error=error,
+        errors=errors,
+        theta=theta,
+        nu=nu,
+        alpha=alpha,
+        jitter=jitter,
+        outliers=outliers,
+        outlier_size=outlier_size,
+        unit=unit,
+    )
     return observed(rng, days, mu, path, noise)
 
 
@@ -74,10 +84,17 @@ def latent_path(rng: np.random.Generator, days: Floats, sigma: float, tau: float
     """x₁ ~ N(0, σ²τ/2) and xᵢ ~ N(aᵢxᵢ₋₁, σ²τ(1 − aᵢ²)/2), with aᵢ = exp(−gap/τ)."""
     order = np.argsort(days, kind="stable")
     gaps = np.diff(days[order], prepend=-np.inf)
-    steps = sigma * np.sqrt(-tau / 2 * np.expm1(-2 * gaps / tau)) * rng.standard_normal(len(days))
-    path, level = steps.tolist(), 0.0
-    for epoch, decay in enumerate(np.exp(-gaps / tau).tolist()):
-        path[epoch] = level = decay * level + path[epoch]
-    unsorted = np.empty(len(days))
-    unsorted[order] = path
-    return unsorted
+    decays = np.exp(-gaps / tau)
+    step_sd = sigma * np.sqrt(-tau / 2 * np.expm1(-2 * gaps / tau))
+    steps = step_sd * rng.standard_normal(len(days))
+
+    # The recursion is much faster on Python's floats than on the elements of an array.
+    level = 0.0
+    levels = []
+    for decay, step in zip(decays.tolist(), steps.tolist(), strict=True):
+        level = decay * level + step
+        levels.append(level)
+
+    path = np.empty(len(days))
+    path[order] = levels
+    return path

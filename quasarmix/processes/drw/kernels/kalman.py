@@ -1,7 +1,9 @@
 """The Kalman filter of y = μ + x + ε, where x is an Ornstein-Uhlenbeck process of mean zero.
 
-It is linear in the data, so one pass over y and over a constant 1 gives the innovation e − μc for
-every μ at once, and μ can be integrated out.
+The filter is linear in the data. One pass over y gives innovations e, and the same pass over a
+constant 1 gives innovations c. The innovation for any μ is then e − μc, so μ can be integrated out.
+
+Over a gap, x decays by the factor a = exp(−gap/τ). The kernels call 1 − a the damping.
 """
 
 import math
@@ -22,15 +24,17 @@ from quasarmix.core.compiled.lanes import (
 from quasarmix.processes import Curve
 from .state import Process, stated_variance
 
-# Ratios are rescaled at every eighth epoch, which allows variances from 1e-37 to 1e37.
+# The numerator and denominator of a variance are rescaled at every eighth epoch, lest they
+# overflow. That allows variances from 1e-37 to 1e37.
 _RESCALE_MASK = 7
 
 
 class Belief(NamedTuple):
     """Given the epochs so far, μ + x is N(level + μ·mu_weight, spread / determinant).
 
-    The determinant is the product of the innovation variances so far, over 2**exponent. As such
-    a ratio the variance needs no division, which each epoch would otherwise have to wait for.
+    The variance is kept as a ratio so that updating it needs no division, which each epoch would
+    otherwise have to wait for. Its denominator is the product of the innovation variances so far,
+    divided by 2**exponent.
     """
 
     level: Lanes
@@ -66,8 +70,10 @@ def write_damping(curve: Curve, ln_tau: Lanes, damping: Floats) -> None:
 
 @inlined
 def before_first_epoch(like: Lanes) -> tuple[Belief, Sums]:
+    """Return the filter's starting values, in as many lanes as `like` has."""
     zero = filled(like, 0.0)
-    return Belief(zero, zero, zero, zero + 1.0, zero), Sums(zero, zero, zero)
+    belief = Belief(level=zero, mu_weight=zero, spread=zero, determinant=zero + 1.0, exponent=zero)
+    return belief, Sums(zero, zero, zero)
 
 
 @inlined
@@ -89,32 +95,40 @@ def advance(belief: Belief, damping: Lanes, stationary_variance: Lanes) -> Belie
 def observe(
     belief: Belief, sums: Sums, epoch: int, value: float, noise: Lanes
 ) -> tuple[Belief, Sums]:
-    """Condition on one epoch, whose error has variance `noise`."""
-    level, weight, spread, determinant, exponent = belief
+    """Condition on one epoch, whose error has variance `noise`.
+
+    If the belief has variance P, the innovation e = value − level has variance S = P + noise, and
+    the Kalman gain is K = P / S. Then level → value − (1 − K) e, and P → (1 − K) P.
+    """
+    level, mu_weight, spread, determinant, exponent = belief
     next_determinant = spread + noise * determinant
-    innovation, precision = value - level, determinant / next_determinant
+    innovation = value - level
+    precision = determinant / next_determinant  # 1 / S
     sums = Sums(
         sums.data_data + innovation * precision * innovation,
-        sums.data_constant + innovation * precision * weight,
-        sums.constant_constant + weight * precision * weight,
+        sums.data_constant + innovation * precision * mu_weight,
+        sums.constant_constant + mu_weight * precision * mu_weight,
     )
-    spread, distrust = spread * noise, noise * precision  # 1 − gain
+
+    spread = spread * noise
+    one_minus_gain = noise * precision
     if epoch & _RESCALE_MASK == _RESCALE_MASK:
         shift = binary_exponent(next_determinant)
         scale = power_of_two(-shift)
-        spread, next_determinant, exponent = (
-            spread * scale,
-            next_determinant * scale,
-            exponent + shift,
-        )
-    level = value - distrust * innovation
-    return Belief(level, distrust * weight, spread, next_determinant, exponent), sums
+        spread = spread * scale
+        next_determinant = next_determinant * scale
+        exponent = exponent + shift
+
+    level = value - one_minus_gain * innovation
+    mu_weight = one_minus_gain * mu_weight
+    return Belief(level, mu_weight, spread, next_determinant, exponent), sums
 
 
 @part
 def integrate_mu(belief: Belief, sums: Sums) -> Likelihood:
-    """Complete the square in μ, after the last epoch."""
-    mu_mean, mu_precision = sums.data_constant / sums.constant_constant, sums.constant_constant
+    """Complete the square of Σ (e − μc)²/S in μ, after the last epoch."""
+    mu_mean = sums.data_constant / sums.constant_constant
+    mu_precision = sums.constant_constant
     chi_square = sums.data_data - mu_mean * sums.data_constant
     log_determinant = log(belief.determinant * mu_precision) + belief.exponent * math.log(2.0)
     return Likelihood(-0.5 * (chi_square + log_determinant), mu_mean, mu_precision)
@@ -122,7 +136,7 @@ def integrate_mu(belief: Belief, sums: Sums) -> Likelihood:
 
 @part
 def filter_curve(curve: Curve, process: Process, damping: Floats, inflation: Floats) -> Likelihood:
-    """The likelihood given each epoch's error variance, αᶻ(V + jitter²)."""
+    """Return the likelihood, given that each epoch's error variance is αᶻ(V + jitter²)."""
     stationary = process.stationary_variance
     belief, sums = before_first_epoch(stationary)
     for epoch in range(len(curve.value)):
@@ -142,25 +156,36 @@ def write_future(
     precisions: Floats,
     informations: Floats,
 ) -> None:
-    """The backward information filter: p(later epochs | xᵢ) ∝ exp(gᵢxᵢ − hᵢxᵢ²/2).
+    """Run the backward information filter: p(later epochs | xᵢ) ∝ exp(gᵢxᵢ − hᵢxᵢ²/2).
 
-    It stores the precision h and the information g, and carries them over one denominator.
+    It stores each epoch's precision h and information g. As in `Belief`, the recursion holds them
+    as ratios, here with a common denominator, so that it need not wait for a division.
     """
-    precision = information = filled(mu, 0.0)
-    denominator = one = filled(mu, 1.0)
+    one = filled(mu, 1.0)
+    precision = filled(mu, 0.0)
+    information = filled(mu, 0.0)
+    denominator = one
     for epoch in range(len(curve.value) - 1, -1, -1):
         scale = 1.0 / denominator
         store(precisions, epoch, precision * scale)
         store(informations, epoch, information * scale)
         if epoch & _RESCALE_MASK == 0:
-            precision, information, denominator = precision * scale, information * scale, one
+            precision = precision * scale
+            information = information * scale
+            denominator = one
+
+        # Take in this epoch: h → h + 1/noise, and g → g + (y − μ)/noise.
         noise = entry_like(inflation, epoch, mu) * stated_variance(curve, process, epoch)
         precision = precision * noise + denominator
         information = information * noise + (entry(curve.value, epoch) - mu) * denominator
+
+        # Cross the gap before it: h → a²h / (1 + qh), and g → ag / (1 + qh).
         gap_damping = entry_like(damping, epoch, mu)
-        step, decay = step_variance(gap_damping, process.stationary_variance), 1.0 - gap_damping
-        denominator = denominator * noise + step * precision
-        precision, information = decay * decay * precision, decay * information
+        added_variance = step_variance(gap_damping, process.stationary_variance)
+        decay = 1.0 - gap_damping
+        denominator = denominator * noise + added_variance * precision
+        precision = decay * decay * precision
+        information = decay * information
 
 
 @inlined
@@ -169,7 +194,9 @@ def leave_one_out(
 ) -> tuple[Lanes, Lanes]:
     """Return an epoch's residual from the latent curve given all others, and that curve's variance.
 
-    `belief` comes from the earlier epochs; `precision` and `information` from the later ones.
+    The earlier epochs give the `belief`, of mean m and variance P. The later ones give the
+    `precision` h and the `information` g. Together they give the variance s = P / (1 + Ph), and
+    the residual (y − m) / (1 + Ph) + s ((y − μ) h − g).
     """
     scale = 1.0 / (belief.determinant + belief.spread * precision)
     from_past = value - belief.level - mu * belief.mu_weight

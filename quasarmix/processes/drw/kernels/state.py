@@ -1,4 +1,4 @@
-"""What the kernels are given, and the prior. All is in the standardised units of `_problem`."""
+"""The state of the chains, and the prior. All is in the standardised units of a `Curve`."""
 
 import math
 from typing import NamedTuple
@@ -9,24 +9,29 @@ from quasarmix.core.compiled.jit import inlined, kernel, part
 from quasarmix.core.compiled.lanes import Lanes, entry, load, store, where
 from quasarmix.processes import Curve
 
-# Rows of `Chains.state`. Those before STEP_SIZES are also the rows of one draw in a trace.
+# The rows of `Chains.state`. The parameters come first, and the step sizes start at STEP_SIZES.
+# A trace keeps only the parameters, so it has STEP_SIZES rows for each draw.
 LN_SIGMA, LN_TAU, LN_JITTER, MU, THETA, NU, STEP_SIZES = range(7)
 # The directions of the random walk, and that of the joint move of ν and α; each has a step size.
 ALONG_SIGMA, ALONG_TAU, ALONG_FIXED_RMS, ALONG_JITTER, ALONG_NU = range(5)
 STATE_ROWS = STEP_SIZES + ALONG_NU + 1
 
-# Variances overflow beyond e to this power of σ, τ or the jitter.
+# The prior ends where ln σ, ln τ or ln jitter is this large, before any variance overflows.
 _LARGEST_LOGARITHM = 100.0
 
 
 class Hyperprior(NamedTuple):
     """The prior of σ, τ, the jitter and μ."""
 
+    #: True for a `SurveyPrior`, and False for the paper's inverse-gamma priors.
     is_lognormal: bool
-    amplitude: tuple[float, float]  # mean and sd of ln rms, or else shape and scale of σ²
-    tau: tuple[float, float]  # mean and sd of ln τ, or else shape and scale of τ
+    #: The mean and sd of ln rms if the prior is lognormal, or else the shape and scale of σ².
+    amplitude: tuple[float, float]
+    #: The mean and sd of ln τ if the prior is lognormal, or else the shape and scale of τ.
+    tau: tuple[float, float]
     has_jitter: bool
-    ln_jitter: tuple[float, float]  # mean and sd
+    #: The mean and sd of ln jitter.
+    ln_jitter: tuple[float, float]
     mu_bounds: tuple[float, float]
 
 
@@ -36,6 +41,7 @@ class Chains(NamedTuple):
     state: Floats
     inflation: Floats  # αᶻ
     damping: Floats  # 1 − exp(−gap/τ)
+    #: Working space. A kernel that leaves a result in these two says so.
     scratch: Floats
     more_scratch: Floats
 
@@ -49,7 +55,7 @@ class Point(NamedTuple):
 
 
 class Process(NamedTuple):
-    """A `Point` as the recursions use it."""
+    """The variances that a `Point` implies, which the Kalman filter takes."""
 
     stationary_variance: Lanes  # σ²τ/2
     jitter_variance: Lanes
@@ -65,10 +71,10 @@ def point_at(rows: Floats, first: int) -> Point:
 
 @part
 def process_at(point: Point, has_jitter: bool) -> Process:
-    return Process(
-        0.5 * exp(2.0 * point.ln_sigma + point.ln_tau),
-        exp(2.0 * point.ln_jitter) * (1.0 if has_jitter else 0.0),
-    )
+    """Return σ²τ/2 and jitter², which is 0 in a model without jitter."""
+    stationary_variance = 0.5 * exp(2.0 * point.ln_sigma + point.ln_tau)
+    jitter_variance = exp(2.0 * point.ln_jitter) * (1.0 if has_jitter else 0.0)
+    return Process(stationary_variance, jitter_variance)
 
 
 @inlined
@@ -79,14 +85,17 @@ def stated_variance(curve: Curve, process: Process, epoch: int) -> Lanes:
 
 @part
 def _log_normal_density(x: Lanes, mean_and_sd: tuple[float, float]) -> Lanes:
-    standard = (x - mean_and_sd[0]) / mean_and_sd[1]
+    """−(x − mean)² / 2sd², which is the ln density up to a constant."""
+    mean, sd = mean_and_sd
+    standard = (x - mean) / sd
     return -0.5 * standard * standard
 
 
 @part
 def _log_inverse_gamma_density(ln_x: Lanes, shape_and_scale: tuple[float, float]) -> Lanes:
-    """The density of ln x, where x is inverse-gamma."""
-    return -shape_and_scale[0] * ln_x - shape_and_scale[1] * exp(-ln_x)
+    """−shape · ln x − scale / x, which is ln p(ln x) up to a constant if x is inverse-gamma."""
+    shape, scale = shape_and_scale
+    return -shape * ln_x - scale * exp(-ln_x)
 
 
 @part
@@ -102,6 +111,7 @@ def log_prior(prior: Hyperprior, point: Point) -> Lanes:
         total += _log_inverse_gamma_density(ln_tau, prior.tau)
     if prior.has_jitter:
         total += _log_normal_density(ln_jitter, prior.ln_jitter)
+
     squared_distance = ln_sigma * ln_sigma + ln_tau * ln_tau + ln_jitter * ln_jitter
     return where(squared_distance < _LARGEST_LOGARITHM**2, total, -math.inf)
 

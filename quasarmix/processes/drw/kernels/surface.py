@@ -1,7 +1,7 @@
 """The likelihood on a grid, for four draws of everything but σ, τ and μ.
 
-The grid's axes are ln τ and the log swing, ½ ln[σ²τ(1 − exp(−lag/τ))]: the rms change of the curve
-over one lag. At a fixed swing the likelihood has a finite limit at both ends of τ.
+The grid's axes are ln τ and ln SF. The structure function SF = σ √(τ (1 − exp(−lag/τ))) is the rms
+change of the curve over one lag. At a fixed SF the likelihood has a finite limit at both ends of τ.
 """
 
 import math
@@ -14,6 +14,9 @@ from quasarmix.processes import Curve
 from .kalman import filter_curve, write_damping
 from .state import LN_SIGMA, Chains, Hyperprior, Point, log_prior, point_at, process_at
 
+# Stands for the logarithm of zero, and unlike −∞ can be subtracted from itself.
+_LOG_ZERO = -1e300
+
 
 @kernel
 def add_likelihoods(
@@ -23,27 +26,37 @@ def add_likelihoods(
     ln_unit: Floats,
     lag: float,
     ln_taus: Floats,
-    ln_swings: Floats,
+    ln_sfs: Floats,
     total: Floats,
 ) -> None:
-    """Add to each lane of `total` its likelihood, divided by the integral of that times the prior.
+    """Add L / Σ (L · prior) to each node of `total`, where the sum runs over the grid.
 
-    `ln_unit` has each lane's unit of σ. `total` has two rows for each node; the second half of
-    them is scratch.
+    Each lane has its own likelihood L, and `ln_unit` has ln of its unit of σ. `total` has two rows
+    for each node: the first half of the rows holds the result, and the second is working space.
     """
-    nodes, ln_jitter = len(total) // 2, point_at(chains.state, LN_SIGMA).ln_jitter
-    peak, mass = splat(-1e300), splat(0.0)
+    nodes = len(total) // 2
+    ln_jitter = point_at(chains.state, LN_SIGMA).ln_jitter
+
+    # The sum is kept as mass · exp(peak), where the peak is ln of its largest term so far.
+    peak = splat(_LOG_ZERO)
+    mass = splat(0.0)
     for row, ln_tau in enumerate(ln_taus):
         write_damping(curve, splat(ln_tau), chains.damping)
-        ln_reach = 0.5 * (ln_tau + math.log(-math.expm1(-lag * math.exp(-ln_tau))))
-        for column, ln_swing in enumerate(ln_swings):
-            point = Point(ln_swing - ln_reach - load(ln_unit, 0), splat(ln_tau), ln_jitter)
+        ln_sf_per_sigma = 0.5 * (ln_tau + math.log(-math.expm1(-lag * math.exp(-ln_tau))))
+        for column, ln_sf in enumerate(ln_sfs):
+            ln_sigma = ln_sf - ln_sf_per_sigma - load(ln_unit, 0)
+            point = Point(ln_sigma, splat(ln_tau), ln_jitter)
             process = process_at(point, prior.has_jitter)
-            value = filter_curve(curve, process, chains.damping, chains.inflation).log_integral
-            value = where(value > -1e300, value, -1e300)  # NaN too
-            store(total, nodes + row * len(ln_swings) + column, value)
-            weighted = value + log_prior(prior, point)
-            higher = where(weighted > peak, weighted, peak)
-            peak, mass = higher, mass * exp(peak - higher) + exp(weighted - higher)
+            likelihood = filter_curve(curve, process, chains.damping, chains.inflation)
+            log_likelihood = likelihood.log_integral
+            # The comparison fails for NaN, so that is replaced too.
+            log_likelihood = where(log_likelihood > _LOG_ZERO, log_likelihood, _LOG_ZERO)
+            store(total, nodes + row * len(ln_sfs) + column, log_likelihood)
+
+            log_term = log_likelihood + log_prior(prior, point)
+            new_peak = where(log_term > peak, log_term, peak)
+            mass = mass * exp(peak - new_peak) + exp(log_term - new_peak)
+            peak = new_peak
+
     for node in range(nodes):
         store(total, node, load(total, node) + exp(load(total, nodes + node) - peak) / mass)

@@ -6,14 +6,16 @@ from numpy.random import Generator
 
 from quasarmix.core.compiled.jit import part
 
-# Beyond these, in standard deviations, a tail is lost in rounding, and erfc underflows.
+#: The mass beyond this many standard deviations is lost in rounding.
 NEGLIGIBLE_TAIL = 8.5
+# Beyond this many, erfc underflows.
 _FAR_TAIL = 35.0
 
 
 @part
 def log_normal_mass(lower: float, upper: float) -> float:
     """ln [Φ(upper) − Φ(lower)]."""
+    # Mirror the interval into the left tail, where Φ is small and keeps its digits.
     if lower + upper > 0.0:
         lower, upper = -upper, -lower
     if upper > -_FAR_TAIL:
@@ -26,21 +28,28 @@ def log_normal_mass(lower: float, upper: float) -> float:
 
 @part
 def truncated_normal(rng: Generator, lower: float, upper: float) -> float:
-    """Draw by rejection from a uniform, normal or exponential (Robert 1995), whichever fits."""
+    """Draw a standard normal number between the bounds.
+
+    It is drawn by rejection from a uniform, a normal or an exponential (Robert 1995). A proposal
+    is accepted with probability exp(−penalty).
+    """
     if not lower < upper:
         return lower
     sign = 1.0
     if lower + upper > 0.0:
-        sign, lower, upper = -1.0, -upper, -lower
+        sign = -1.0
+        lower, upper = -upper, -lower
+
     mode = min(upper, 0.0)
     while True:
-        if (upper - lower) * max(-mode, 1.0) < 2.0:
+        if (upper - lower) * max(-mode, 1.0) < 2.0:  # the density is nearly flat
             x = lower + (upper - lower) * rng.random()
-            excess = 0.5 * (x - mode) * (x + mode)
-        elif upper > -0.5:
-            x, excess = rng.standard_normal(), 0.0
-        else:
+            penalty = 0.5 * (x - mode) * (x + mode)
+        elif upper > -0.5:  # the interval holds much of the mass
+            x = rng.standard_normal()
+            penalty = 0.0
+        else:  # it lies in the tail
             x = upper + rng.standard_exponential() / upper
-            excess = 0.5 * (x - upper) * (x - upper)
-        if lower <= x <= upper and (excess == 0.0 or rng.standard_exponential() > excess):
+            penalty = 0.5 * (x - upper) * (x - upper)
+        if lower <= x <= upper and (penalty == 0.0 or rng.standard_exponential() > penalty):
             return sign * x
