@@ -6,11 +6,10 @@ from numpy.random import Generator
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp, log
-from quasarmix.core.compiled.jit import kernel, part
+from quasarmix.core.compiled.jit import inlined, kernel, part
 from quasarmix.core.compiled.lanes import (
     WIDTH,
     Lanes,
-    any_lane,
     entry,
     load,
     splat,
@@ -19,8 +18,7 @@ from quasarmix.core.compiled.lanes import (
     where,
     with_lane,
 )
-from quasarmix.mixture import ErrorLaw
-from quasarmix.mixture.kernels import log_alpha_density
+from quasarmix.mixture import ErrorLaw, outlier_density
 from quasarmix.processes import Curve
 from .kalman import (
     advance,
@@ -38,7 +36,7 @@ from .truncated_normal import log_normal_mass
 
 @part
 def _look_ahead(curve: Curve, has_jitter: bool, chains: Chains) -> Process:
-    """Fill the damping, and the scratch arrays with what later epochs say of each one."""
+    """Fill the damping, and put `write_future`'s precisions and informations in the scratch."""
     state, inflation, damping, precisions, informations = chains
     point = point_at(state, LN_SIGMA)
     process = process_at(point, has_jitter)
@@ -69,98 +67,107 @@ def predict_epochs(curve: Curve, has_jitter: bool, chains: Chains, use_future: b
 
     The residual goes to `chains.scratch`, and the curve's variance to `chains.more_scratch`.
     """
-    process, mu = _look_ahead(curve, has_jitter, chains), load(chains.state, MU)
+    process = _look_ahead(curve, has_jitter, chains)
+    mu = load(chains.state, MU)
     belief, sums = before_first_epoch(process.stationary_variance)
     for epoch in range(len(curve.value)):
+        value = entry(curve.value, epoch)
         belief = advance(belief, load(chains.damping, epoch), process.stationary_variance)
-        precision = information = splat(0.0)
+        precision = splat(0.0)
+        information = splat(0.0)
         if use_future:
-            precision, information = load(chains.scratch, epoch), load(chains.more_scratch, epoch)
-        residual, variance = leave_one_out(
-            belief, mu, entry(curve.value, epoch), precision, information
-        )
+            precision = load(chains.scratch, epoch)
+            information = load(chains.more_scratch, epoch)
+        residual, variance = leave_one_out(belief, mu, value, precision, information)
         store(chains.scratch, epoch, residual)
         store(chains.more_scratch, epoch, variance)
+
         noise = load(chains.inflation, epoch) * stated_variance(curve, process, epoch)
-        belief, sums = observe(belief, sums, epoch, entry(curve.value, epoch), noise)
+        belief, sums = observe(belief, sums, epoch, value, noise)
 
 
 @kernel
 def draw_paths(curve: Curve, has_jitter: bool, chains: Chains, normals: Floats) -> None:
-    """Turn standard normal numbers into latent curves: each value given the last and the data."""
-    process, mu = _look_ahead(curve, has_jitter, chains), load(chains.state, MU)
+    """Replace standard `normals` with draws of the latent curve, from the first epoch to the last.
+
+    If this and the later epochs give the precision h and the information g, then
+    xᵢ | xᵢ₋₁, y ~ N((a xᵢ₋₁ + qg) / (1 + qh), q / (1 + qh)), with a and q as in `kalman`.
+    """
+    process = _look_ahead(curve, has_jitter, chains)
+    mu = load(chains.state, MU)
     x = splat(0.0)
     for epoch in range(len(curve.value)):
         noise = load(chains.inflation, epoch) * stated_variance(curve, process, epoch)
         precision = load(chains.scratch, epoch) + 1.0 / noise
         information = load(chains.more_scratch, epoch) + (entry(curve.value, epoch) - mu) / noise
+
         damping = load(chains.damping, epoch)
-        step = step_variance(damping, process.stationary_variance)
-        shrinkage = 1.0 / (1.0 + step * precision)
-        x = ((1.0 - damping) * x + step * information) * shrinkage
-        x += sqrt(step * shrinkage) * load(normals, epoch)
+        added_variance = step_variance(damping, process.stationary_variance)
+        shrinkage = 1.0 / (1.0 + added_variance * precision)
+        x = ((1.0 - damping) * x + added_variance * information) * shrinkage
+        x += sqrt(added_variance * shrinkage) * load(normals, epoch)
         store(normals, epoch, mu + x)
 
 
 @part
 def _log_normal_density(residual: Lanes, variance: Lanes) -> Lanes:
+    """ln N(residual; 0, variance)."""
     return -0.5 * (residual * residual / variance + log(math.tau * variance))
 
 
 @part
-def _normal_plus_t_density(residual: Lanes, variance: Lanes, stated: Lanes, nu: Lanes) -> Lanes:
-    """∫ N(r; s + αV) IG(α; ν/2, ν/2) dα, by the trapezoidal rule in ln α, outwards from 0."""
-    log_height = total = splat(0.0)
-    for lane in range(WIDTH):
-        log_height = with_lane(log_height, lane, log_alpha_density(nu[lane], 1.0, 0.0))
-    spacing = sqrt(2.0 / (nu + 6.0))
-    for direction in (-1.0, 1.0):
-        ln_alpha, more = 0.5 * direction * spacing, True
-        while more:
-            alpha = exp(ln_alpha)
-            weight = exp(log_height - 0.5 * nu * (ln_alpha + 1.0 / alpha))
-            spread = variance + alpha * stated
-            total += weight * exp(-0.5 * residual * residual / spread) / sqrt(spread)
-            # The terms to come are below this, and fall off geometrically.
-            bound = weight / sqrt(spread + residual * residual)
-            more = any_lane(where(weight > 1e-290, bound, 0.0) > 1e-8 * total)
-            ln_alpha += direction * spacing
-    return total * spacing / math.sqrt(math.tau)
-
-
-@part
 def _log_normal_plus_laplace(residual: Lanes, variance: Lanes, laplace_variance: Lanes) -> Lanes:
-    """ln of the density of the sum of a normal and a Laplace variable."""
-    scale, sd, result = sqrt(0.5 * laplace_variance), sqrt(variance) + 1e-150, splat(0.0)
+    """ln of the density at r of the sum of a normal of sd s and a Laplace variable of scale b.
+
+    The density is exp(s²/2b²) [exp(−r/b) Φ(r/s − s/b) + exp(r/b) Φ(−r/s − s/b)] / 2b.
+    """
+    scale = sqrt(0.5 * laplace_variance)
+    sd = sqrt(variance) + 1e-150
+    result = splat(0.0)
     for lane in range(WIDTH):
-        far, standard = residual[lane] / scale[lane], residual[lane] / sd[lane]
+        in_scales = residual[lane] / scale[lane]
+        in_sds = residual[lane] / sd[lane]
         shift = sd[lane] / scale[lane]
-        one = log_normal_mass(shift - standard, math.inf) - far
-        other = log_normal_mass(shift + standard, math.inf) + far
-        both = max(one, other) + math.log1p(math.exp(-abs(one - other)))
-        result = with_lane(result, lane, both + 0.5 * shift * shift - math.log(2.0 * scale[lane]))
+        log_first = log_normal_mass(shift - in_sds, math.inf) - in_scales
+        log_second = log_normal_mass(shift + in_sds, math.inf) + in_scales
+        log_sum = max(log_first, log_second) + math.log1p(math.exp(-abs(log_first - log_second)))
+        log_density = log_sum + 0.5 * shift * shift - math.log(2.0 * scale[lane])
+        result = with_lane(result, lane, log_density)
     return result
+
+
+@inlined
+def _log_outlier_density(
+    law: ErrorLaw, nu: Lanes, residual: Lanes, variance: Lanes, stated: Lanes
+) -> Lanes:
+    """ln ∫ N(residual; variance + α · stated) p(α) dα, in closed form where there is one."""
+    if law.has_fixed_alpha:
+        return _log_normal_density(residual, variance + law.alpha * stated)
+    if law.is_laplace:
+        return _log_normal_plus_laplace(residual, variance, law.alpha * stated)
+    # `log` gives NaN below 1e-300.
+    return log(outlier_density(law, nu, residual, variance, stated) + 1e-299)
 
 
 @kernel
 def write_log_density(curve: Curve, law: ErrorLaw, has_jitter: bool, chains: Chains) -> None:
     """After `predict_epochs`, put ln p(yᵢ | the prediction) in `chains.scratch`.
 
-    The epoch's own z and α are integrated out.
+    The epoch's own z and α are integrated out: p = (1 − θ) p(yᵢ | z = 0) + θ p(yᵢ | z = 1).
     """
     process = process_at(point_at(chains.state, LN_SIGMA), has_jitter)
-    theta, nu = load(chains.state, THETA), load(chains.state, NU)
+    theta = load(chains.state, THETA)
+    nu = load(chains.state, NU)
     for epoch in range(len(curve.value)):
-        residual, variance = load(chains.scratch, epoch), load(chains.more_scratch, epoch)
+        residual = load(chains.scratch, epoch)
+        variance = load(chains.more_scratch, epoch)
         stated = stated_variance(curve, process, epoch)
-        result = _log_normal_density(residual, variance + stated)
-        if law.has_outliers:
-            if law.has_fixed_alpha:
-                outlying = _log_normal_density(residual, variance + law.alpha * stated)
-            elif law.is_laplace:
-                outlying = _log_normal_plus_laplace(residual, variance, law.alpha * stated)
-            else:
-                outlying = log(_normal_plus_t_density(residual, variance, stated, nu) + 1e-299)
-            top = where(outlying > result, outlying, result)
-            result = top + log((1.0 - theta) * exp(result - top) + theta * exp(outlying - top))
-        store(chains.scratch, epoch, result)
+        log_clean = _log_normal_density(residual, variance + stated)
+        if not law.has_outliers:
+            store(chains.scratch, epoch, log_clean)
+            continue
+
+        log_outlier = _log_outlier_density(law, nu, residual, variance, stated)
+        larger = where(log_outlier > log_clean, log_outlier, log_clean)
+        mixture = (1.0 - theta) * exp(log_clean - larger) + theta * exp(log_outlier - larger)
+        store(chains.scratch, epoch, larger + log(mixture))
