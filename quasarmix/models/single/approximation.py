@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from functools import cached_property, lru_cache
 from statistics import NormalDist
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -17,24 +17,43 @@ from quasarmix.inference import CorrectedFit, CurveSettings, Dataset, DRWFit, de
 APPROXIMATED_FROM = ("sigma", "sigma_hi", "tau", "tau_hi", "sf_inf", "sf_inf_hi")
 
 
+class StandardNormals(NamedTuple):
+    """Independent standard normal numbers, an array for each parameter."""
+
+    sigma: Floats
+    tau: Floats
+    mu: Floats
+    jitter: Floats
+
+
 @lru_cache(maxsize=8)
-def standard_normals(shape: tuple[int, ...]) -> Floats:
-    """Return four arrays of the normal's quantiles, each in a random order that never changes."""
-    count, rng = int(np.prod(shape)), random_stream(0)
+def standard_normals(shape: tuple[int, ...]) -> StandardNormals:
+    """Return arrays of the normal's quantiles, each in a random order that never changes."""
+    count = int(np.prod(shape))
     quantiles = [NormalDist().inv_cdf((rank + 0.5) / count) for rank in range(count)]
-    return read_only(np.reshape([rng.permutation(quantiles) for _ in range(4)], (4, *shape)))
+    rng = random_stream(0)
+    shuffled = [rng.permutation(quantiles).reshape(shape) for _ in StandardNormals._fields]
+    return StandardNormals._make(read_only(array) for array in shuffled)
 
 
 def approximate_draws(row: Mapping[str, Any], shape: tuple[int, ...]) -> Posterior:
     """Return σ and τ for an estimate's row, or for columns that broadcast against `shape`.
 
-    The width of SF∞ = σ√τ holds the correlation of the two.
+    The row does not hold the correlation of ln σ and ln τ, but it follows from the width of
+    SF∞ = σ√τ: var(ln SF∞) = var(ln σ) + var(ln τ)/4 + cov(ln σ, ln τ).
     """
-    sigma, tau, sf_inf = (np.log(row[f"{name}_hi"] / row[name]) for name in APPROXIMATED_FROM[::2])
-    correlation = np.clip((sf_inf**2 - sigma**2 - tau**2 / 4) / (sigma * tau + 1e-300), -1, 1)
-    first, second = standard_normals(shape)[:2]
-    second = correlation * first + np.sqrt(1 - correlation**2) * second
-    return {"sigma": row["sigma"] * np.exp(sigma * first), "tau": row["tau"] * np.exp(tau * second)}
+    sigma_sd = np.log(row["sigma_hi"] / row["sigma"])
+    tau_sd = np.log(row["tau_hi"] / row["tau"])
+    sf_inf_sd = np.log(row["sf_inf_hi"] / row["sf_inf"])
+    covariance = sf_inf_sd**2 - sigma_sd**2 - tau_sd**2 / 4
+    correlation = np.clip(covariance / (sigma_sd * tau_sd + 1e-300), -1, 1)
+
+    normals = standard_normals(shape)
+    tau_normal = correlation * normals.sigma + np.sqrt(1 - correlation**2) * normals.tau
+    return {
+        "sigma": row["sigma"] * np.exp(sigma_sd * normals.sigma),
+        "tau": row["tau"] * np.exp(tau_sd * tau_normal),
+    }
 
 
 class DRWEstimate(DRWFit):
@@ -79,13 +98,16 @@ class DRWEstimate(DRWFit):
     @cached_property
     def posterior(self) -> Posterior:  # type: ignore[override]
         """Draws from the normal approximation at the mode, with θ and ν at their means."""
-        row, shape = self._summary, (self.settings.chains, self.settings.draws)
-        of_mu, of_jitter = standard_normals(shape)[2:]
+        row = self._summary
+        shape = (self.settings.chains, self.settings.draws)
+        normals = standard_normals(shape)
+
         draws = approximate_draws(row, shape)
-        draws["mu"] = row["mu"] + (row["mu_hi"] - row["mu_lo"]) / 2 * of_mu
-        draws |= {name: np.full(shape, mean) for name, mean in self._noise.items()}
+        draws["mu"] = row["mu"] + (row["mu_hi"] - row["mu_lo"]) / 2 * normals.mu
+        for name, mean in self._noise.items():
+            draws[name] = np.full(shape, mean)
         if self.settings.jitter:
-            draws["jitter"] = row["jitter"] * (row["jitter_hi"] / row["jitter"]) ** of_jitter
+            draws["jitter"] = row["jitter"] * (row["jitter_hi"] / row["jitter"]) ** normals.jitter
         return {name: draws[name] for name in self.settings.parameters}
 
     @property
@@ -93,9 +115,16 @@ class DRWEstimate(DRWFit):
         return {name: np.array([mean]) for name, mean in self._noise.items()}
 
     def _interval(self, name: str, draws: Floats) -> Iterable[float]:
-        names = ("mu", "sigma", "tau", "sf_inf", *["jitter"] * self.settings.jitter)
-        ends = {n: np.array([self._summary[n + end] for end in ("", "_lo", "_hi")]) for n in names}
-        return (derived_draws(ends, self.light_curve.redshift) | ends)[name].tolist()
+        """Return the mode and the ends of its interval from the row, which the draws only mimic."""
+        stored_names = ["mu", "sigma", "tau", "sf_inf"]
+        if self.settings.jitter:
+            stored_names.append("jitter")
+        row = self._summary
+        stored = {
+            key: np.array([row[key], row[f"{key}_lo"], row[f"{key}_hi"]]) for key in stored_names
+        }
+        intervals = derived_draws(stored, self.light_curve.redshift) | stored
+        return intervals[name].tolist()
 
     def _wording(self) -> Wording:
         method = "No chains: the intervals come from the curvature at the posterior's mode"

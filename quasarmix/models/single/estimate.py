@@ -1,6 +1,7 @@
 """From a light curve and options to the posterior's mode, without chains."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,29 +24,41 @@ from quasarmix.inference import (
 )
 from quasarmix.lightcurve import LightCurve, label
 from quasarmix.mixture import OutlierPrior
-from quasarmix.processes import describe_epoch
+from quasarmix.processes import FavouredDraws, Peak, describe_epoch
 from quasarmix.processes.drw import (
     DRWProblem,
+    Mode,
     Prior,
     favoured_draws,
-    first_inflation,
+    find_modes,
     prior_bulk,
     standardise,
 )
-from quasarmix.processes.drw.kernels import climb
-from quasarmix.processes.drw.kernels.state import LN_SIGMA, LN_TAU, STEP_SIZES
+from quasarmix.processes.drw.kernels.state import LN_JITTER, LN_SIGMA, LN_TAU, STEP_SIZES
 from quasarmix.signals import Evidence, weigh_evidence
 from .approximation import DRWEstimate, standard_normals
 from .settings import DRWSettings
 
-# Intervals are flagged if other modes have this much mass beside the highest one's, or if a tail
-# falls less than this share as far as a normal's. Beyond these, most intervals end more than half
-# a standard deviation from the chains'. The broad survey prior lets τ's tail run on for longer.
-_MOST_RIVAL_MASS, _LEAST_FALL_OF_SIGMA = 0.1, 0.55
-_LEAST_FALL_OF_TAU = {"tak2019": 0.6, "survey": 0.7}
+# Intervals are flagged as unreliable beyond the next three limits, where most of them end more than
+# half a standard deviation from the chains'. This one is the other modes' mass over the highest's.
+_MOST_RIVAL_MASS = 0.1
+# These are limits on `Mode.sigma_tail_drop` and `Mode.tau_tail_drop`. The second depends on the
+# prior, since the broad survey prior lets τ's tail run on for longer.
+_LEAST_SIGMA_TAIL_DROP = 0.55
+_LEAST_TAU_TAIL_DROP = {"tak2019": 0.6, "survey": 0.7}
+# These flags already say that τ's interval is not to be trusted.
 _FLAGS_OF_TAU = ("not_variable", "tau_below_cadence", "tau_unconstrained")
+# A mode that is this far below the highest, in ln density, has no mass to speak of.
+_NEGLIGIBLE_DEPTH = 20
+# Keeps the ends of an interval finite where the posterior is flat.
+_LARGEST_LN_SD = 30.0
+# For each lane, the draws by which the flag ``prior_dominated`` is judged.
 _DRAWS_FOR_PRIOR_PULL = 16
-_NO_EVIDENCE, _DECISIVE_EVIDENCE = 2.0, 25.0
+
+# Below this evidence against a constant source, one climb from the prior's centre is enough.
+_NO_EVIDENCE = 2.0
+# Above this evidence against white noise, no climb need start from white noise or from the prior.
+_DECISIVE_EVIDENCE = 25.0
 
 
 def estimate_drw(
@@ -118,93 +131,141 @@ def screen_curve(dataset: OneCurve, settings: DRWSettings, rng: np.random.Genera
 
 
 def _estimated(dataset: OneCurve, settings: DRWSettings) -> DRWEstimate:
+    """Find the highest mode, and summarise and judge the normal approximation there."""
     lc = dataset.whole
     problem = standardise(lc, settings)
     evidence = weigh_evidence(problem.curve)
-    starts = _starting_points(problem, evidence, lc.baseline), first_inflation(problem)
-    modes, probabilities = climb.find_modes(problem.curve, problem.prior, problem.law, *starts)
-    best = int(modes[:, climb.HEIGHT].argmax())
-    mode, probability = modes[best].tolist(), probabilities[best].copy()
-    if not math.isfinite(mode[climb.HEIGHT]):
-        farthest = (problem.curve.value**2 / problem.curve.variance).argmax()
-        raise QuasarmixError(
-            f"{lc.origin.source or label(lc)}: the posterior has no mode that can be computed; "
-            "check the prior, and the epoch that is the most errors from the median, which is "
-            + describe_epoch(lc, int(farthest))
-        )
-    means = {"theta": mode[climb.THETA_MEAN], "nu": mode[climb.NU_MEAN]}
-    # Rounded, since archives hold them as text.
-    noise = {name: float(f"{x:.4g}") for name, x in means.items() if name in settings.parameters}
-    outliers = outlier_mask({name: np.array([x]) for name, x in noise.items()}, probability)
-    results = _intervals(problem, mode) | {"n_outliers": int(np.count_nonzero(outliers))}
+    modes = find_modes(problem, _starting_points(problem, evidence, lc.baseline))
+    best = max(modes, key=lambda mode: mode.height)
+    if not math.isfinite(best.height):
+        raise _no_mode_error(lc, problem)
+
+    # A copy, so that the result does not keep the other modes' arrays alive.
+    probability = best.outlier_probability.copy()
+    noise = _noise_means(best, settings)
+    noise_draws = {name: np.array([mean]) for name, mean in noise.items()}
+    results = _intervals(problem, best)
+    results["n_outliers"] = int(np.count_nonzero(outlier_mask(noise_draws, probability)))
     row = fitted_row(dataset, settings, results)
-    weighing = weigh_one_curve(
-        problem, evidence, row, lambda peak: favoured_draws(problem.prior, peak, _draws_about(mode))
-    )
-    row = judged(row, lc, weighing, converged=True)
-    is_tau_doubted = any(flag in row["flags"] for flag in _FLAGS_OF_TAU)
-    is_tau_skewed = mode[climb.FALL_OF_TAU] < _LEAST_FALL_OF_TAU[settings.prior.name]
-    if (is_tau_skewed and not is_tau_doubted) or not _is_normal(modes, best):
-        row["flags"] = ",".join(filter(None, [row["flags"], "intervals_unreliable"]))
+
+    def favoured(peak: Peak) -> FavouredDraws:
+        return favoured_draws(problem.prior, peak, _draws_about(best))
+
+    row = judged(row, lc, weigh_one_curve(problem, evidence, row, favoured), converged=True)
+    if not _are_intervals_reliable(best, modes, settings.prior, row["flags"]):
+        separator = "," if row["flags"] else ""
+        row["flags"] += f"{separator}intervals_unreliable"
     return DRWEstimate(dataset, settings, noise, probability, row)
 
 
-def _intervals(problem: DRWProblem, mode: list[float]) -> Row:
+def _no_mode_error(lc: LightCurve, problem: DRWProblem) -> QuasarmixError:
+    farthest = (problem.curve.value**2 / problem.curve.variance).argmax()
+    return QuasarmixError(
+        f"{lc.origin.source or label(lc)}: the posterior has no mode that can be computed; "
+        "check the prior, and the epoch that is the most errors from the median, which is "
+        + describe_epoch(lc, int(farthest))
+    )
+
+
+def _noise_means(mode: Mode, settings: DRWSettings) -> dict[str, float]:
+    """Return the means of θ and ν, where the model has them."""
+    means = {"theta": mode.theta_mean, "nu": mode.nu_mean}
+    # Rounded, since archives hold them as text.
+    return {name: float(f"{means[name]:.4g}") for name in means if name in settings.parameters}
+
+
+def _intervals(problem: DRWProblem, mode: Mode) -> Row:
     """Return the mode and one standard deviation to each side, in the data's units."""
-    (ln_sigma, ln_tau, ln_jitter), unit = mode[:3], math.log(problem.scale)
-    of_sigma, shared, _, _, of_tau, *_, of_jitter = mode[climb.COVARIANCE :]
-    logarithms = {
-        "sigma": (unit + ln_sigma, of_sigma),
-        "tau": (ln_tau, of_tau),
-        "sf_inf": (unit + ln_sigma + ln_tau / 2, of_sigma + shared + of_tau / 4),
-    } | ({"jitter": (unit + ln_jitter, of_jitter)} if problem.prior.has_jitter else {})
-    row, (lowest, highest) = {}, problem.prior.mu_bounds
+    covariance = mode.covariance.tolist()
+    sigma_variance = covariance[LN_SIGMA][LN_SIGMA]
+    tau_variance = covariance[LN_TAU][LN_TAU]
+    # ln SF∞ = ln σ + (ln τ)/2.
+    sf_inf_variance = sigma_variance + covariance[LN_SIGMA][LN_TAU] + tau_variance / 4
+
+    # The mean and the variance of each parameter's logarithm.
+    ln_scale = math.log(problem.scale)
+    lognormals = {
+        "sigma": (ln_scale + mode.ln_sigma, sigma_variance),
+        "tau": (mode.ln_tau, tau_variance),
+        "sf_inf": (ln_scale + mode.ln_sigma + mode.ln_tau / 2, sf_inf_variance),
+    }
+    if problem.prior.has_jitter:
+        lognormals["jitter"] = (ln_scale + mode.ln_jitter, covariance[LN_JITTER][LN_JITTER])
+
+    lowest_mu, highest_mu = problem.prior.mu_bounds
+    row: Row = {}
     for suffix, side in (("", 0), ("_lo", -1), ("_hi", 1)):
-        mu = min(max(mode[climb.MU_MEAN] + side * mode[climb.MU_SD], lowest), highest)
+        mu = min(max(mode.mu_mean + side * mode.mu_sd, lowest_mu), highest_mu)
         row[f"mu{suffix}"] = problem.centre + problem.scale * mu
-        for name, (centre, variance) in logarithms.items():
-            row[name + suffix] = math.exp(centre + side * min(math.sqrt(variance), 30.0))
+        for name, (mean, variance) in lognormals.items():
+            sd = min(math.sqrt(variance), _LARGEST_LN_SD)
+            row[name + suffix] = math.exp(mean + side * sd)
     return row
 
 
-def _draws_about(mode: list[float]) -> Floats:
+def _draws_about(mode: Mode) -> Floats:
     """Return a short trace of ln σ and ln τ from the normal approximation."""
-    of_sigma, shared, _, _, of_tau, *_ = mode[climb.COVARIANCE :]
-    first, second = standard_normals((_DRAWS_FOR_PRIOR_PULL, WIDTH))[:2]
-    trace, slope = np.zeros((len(first), STEP_SIZES, WIDTH)), shared / math.sqrt(of_sigma)
-    trace[:, LN_SIGMA] = mode[0] + math.sqrt(of_sigma) * first
-    trace[:, LN_TAU] = mode[1] + slope * first + math.sqrt(max(of_tau - slope**2, 0.0)) * second
+    # The Cholesky factor of their covariance.
+    covariance = mode.covariance.tolist()
+    sigma_sd = math.sqrt(covariance[LN_SIGMA][LN_SIGMA])
+    tau_slope = covariance[LN_SIGMA][LN_TAU] / sigma_sd
+    tau_sd_given_sigma = math.sqrt(max(covariance[LN_TAU][LN_TAU] - tau_slope**2, 0.0))
+
+    normals = standard_normals((_DRAWS_FOR_PRIOR_PULL, WIDTH))
+    trace = np.zeros((_DRAWS_FOR_PRIOR_PULL, STEP_SIZES, WIDTH))
+    trace[:, LN_SIGMA] = mode.ln_sigma + sigma_sd * normals.sigma
+    trace[:, LN_TAU] = mode.ln_tau + tau_slope * normals.sigma + tau_sd_given_sigma * normals.tau
     return trace
 
 
-def _is_normal(modes: Floats, best: int) -> bool:
-    """Whether the curvature at the best of the modes describes the whole posterior of σ."""
-    rival_mass, (top, *others) = 0.0, modes[[best, *range(best), *range(best + 1, len(modes))]]
-    for other in others:
-        if (drop := other[climb.HEIGHT] - top[climb.HEIGHT]) > -20:
-            volumes = [np.linalg.det(m[climb.COVARIANCE :].reshape(3, 3)) for m in (other, top)]
-            rival_mass += math.exp(drop) * abs(volumes[0] / volumes[1]) ** 0.5
-    is_peaked = top[climb.HAS_CONVERGED] and top[climb.FALL_OF_SIGMA] > _LEAST_FALL_OF_SIGMA
-    return bool(is_peaked and rival_mass < _MOST_RIVAL_MASS)
+def _are_intervals_reliable(best: Mode, modes: Sequence[Mode], prior: Prior, flags: str) -> bool:
+    """Whether the curvature at the `best` of the modes describes the whole posterior."""
+    is_tau_flagged = any(flag in flags for flag in _FLAGS_OF_TAU)
+    if best.tau_tail_drop < _LEAST_TAU_TAIL_DROP[prior.name] and not is_tau_flagged:
+        return False
+    is_peaked = best.has_converged and best.sigma_tail_drop > _LEAST_SIGMA_TAIL_DROP
+    return is_peaked and _rival_mass(best, modes) < _MOST_RIVAL_MASS
+
+
+def _rival_mass(best: Mode, modes: Sequence[Mode]) -> float:
+    """Return the mass of the other modes over that of the `best`, by Laplace's approximation."""
+    total = 0.0
+    for mode in modes:
+        depth = best.height - mode.height
+        if mode is not best and depth < _NEGLIGIBLE_DEPTH:
+            determinant_ratio = np.linalg.det(mode.covariance) / np.linalg.det(best.covariance)
+            total += math.exp(-depth) * abs(determinant_ratio) ** 0.5
+    return float(total)
 
 
 def _starting_points(problem: DRWProblem, evidence: Evidence, baseline: float) -> Floats:
     """Return rows of ln σ, ln τ and ln jitter, from which every mode that matters is reached."""
-    prior, white = problem.prior, evidence.peak.ln_white_rms
+    prior = problem.prior
+    peak = evidence.peak
     ln_jitter = prior.ln_jitter[0] if prior.has_jitter else 0.0
-    centre, ln_long = prior_bulk(prior)[0], math.log(baseline / 3)
+    bulk = prior_bulk(prior)
+    at_prior = (bulk.ln_sigma, bulk.ln_tau, ln_jitter)
+
     # Only under heavy tails does the evidence tell which places are far below the best.
-    is_guide = problem.law.has_nu
-    if is_guide and evidence.constant < _NO_EVIDENCE and not prior.is_lognormal:
-        return np.array([(*centre, ln_jitter)])
-    points = [(evidence.peak.ln_sigma, evidence.peak.ln_tau, ln_jitter)]
-    if prior.has_jitter or evidence.peak.ln_tau < ln_long - 2:
-        points.append((white - ln_long / 2, ln_long, (white - 0.5) * prior.has_jitter))
-    if evidence.white < _DECISIVE_EVIDENCE or not is_guide:
-        ln_short = math.log(0.1 * baseline / len(problem.curve.gap))
-        points += [
-            (*centre, ln_jitter),
-            (white + (math.log(2) - ln_short) / 2, ln_short, ln_jitter),
-        ]
-        points += [(*centre, white)] * prior.has_jitter
+    trusts_evidence = problem.law.has_nu
+    if trusts_evidence and evidence.constant < _NO_EVIDENCE and not prior.is_lognormal:
+        return np.array([at_prior])
+
+    points = [(peak.ln_sigma, peak.ln_tau, ln_jitter)]
+
+    # A slow walk, which leaves the fast scatter to the jitter or to outliers.
+    ln_long_tau = math.log(baseline / 3)
+    if prior.has_jitter or peak.ln_tau < ln_long_tau - 2:
+        ln_large_jitter = peak.ln_white_rms - 0.5 if prior.has_jitter else 0.0
+        points.append((peak.ln_white_rms - ln_long_tau / 2, ln_long_tau, ln_large_jitter))
+
+    if evidence.white < _DECISIVE_EVIDENCE or not trusts_evidence:
+        points.append(at_prior)
+        # White noise, as a walk whose τ is a tenth of the mean gap.
+        ln_short_tau = math.log(0.1 * baseline / len(problem.curve.gap))
+        ln_sigma = peak.ln_white_rms + (math.log(2) - ln_short_tau) / 2
+        points.append((ln_sigma, ln_short_tau, ln_jitter))
+        # White noise as jitter, which leaves the walk to its prior.
+        if prior.has_jitter:
+            points.append((bulk.ln_sigma, bulk.ln_tau, peak.ln_white_rms))
     return np.array(points)

@@ -1,5 +1,6 @@
 from .favoured import favoured_draws as favoured_draws
 from .latent import completed_draws as completed_draws
+from .modes import Mode as Mode, find_modes as find_modes
 from .priors import (
     FLUX_SCATTER_IN_MAGNITUDES as FLUX_SCATTER_IN_MAGNITUDES,
     Prior as Prior,
@@ -11,4 +12,4 @@ from .problem import DRWProblem as DRWProblem, hyperprior as hyperprior, standar
 from .process import DRW as DRW
 from .sampler import DRWSampler as DRWSampler
 from .simulate import latent_path as latent_path, simulate_drw as simulate_drw
-from .starts import first_inflation as first_inflation, prior_bulk as prior_bulk
+from .starts import prior_bulk as prior_bulk

@@ -1,7 +1,7 @@
 """Where chains start, and where the proposal first looks for modes."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -25,29 +25,58 @@ if TYPE_CHECKING:
     from .problem import DRWProblem
 
 # Offsets from the likelihood's peak in ln σ, ln τ and ln jitter, a column for each chain.
-_SPREAD = np.array([[-0.7, 0.7, -0.7, 0.7], [-2.0, -2.0, 2.0, 2.0], [1.0, -1.0, -1.0, 1.0]])
+_OFFSETS = np.array([[-0.7, 0.7, -0.7, 0.7], [-2.0, -2.0, 2.0, 2.0], [1.0, -1.0, -1.0, 1.0]])
+# Where each chain's ν starts, as a share of the way from its lower bound to its upper one.
+_NU_SHARES = np.array([0.01, 0.03, 0.1, 0.3])
+_FIRST_STEP_SIZE = 0.5
 # A value this many scatters from the median starts as an outlier. Several such values would
 # otherwise hide one another, by raising σ until none stands out.
 _GROSS_DEVIATION = 7.0
+# The weights of the fixed components, in the order of `first_proposal`.
+_COMPONENT_SHARES = np.array([0.4, 0.25, 0.2, 0.15])
+
+
+class Bulk(NamedTuple):
+    """The centre of a distribution of ln σ and ln τ, and the Cholesky factor of its spread."""
+
+    ln_sigma: float
+    ln_tau: float
+    ln_sigma_sd: float
+    #: How far ln τ moves when ln σ moves by one standard deviation.
+    ln_tau_slope: float
+    #: The standard deviation of ln τ given ln σ.
+    ln_tau_sd: float
 
 
 def empty_chains(count: int) -> Chains:
     """Return four chains for `count` epochs, with no outliers."""
     shape = (count, WIDTH)
-    return Chains(np.zeros((STATE_ROWS, WIDTH)), np.ones(shape), *np.empty((3, *shape)))
+    damping, scratch, more_scratch = np.empty((3, *shape))
+    return Chains(
+        state=np.zeros((STATE_ROWS, WIDTH)),
+        inflation=np.ones(shape),
+        damping=damping,
+        scratch=scratch,
+        more_scratch=more_scratch,
+    )
 
 
 def starting_chains(problem: "DRWProblem", peak: Peak, rng: np.random.Generator) -> Chains:
     """Return four chains that are far apart."""
-    curve, prior, law = problem.curve, problem.prior, problem.law
-    chains = empty_chains(len(curve.value))
-    state, offsets = chains.state, _SPREAD * rng.uniform(0.5, 1.5, _SPREAD.shape)
-    state[LN_SIGMA], state[LN_TAU] = peak.ln_sigma + offsets[0], peak.ln_tau + offsets[1]
-    if prior.has_jitter:
-        state[LN_JITTER] = prior.ln_jitter[0] + offsets[2] * min(prior.ln_jitter[1], 1.0)
+    law = problem.law
+    chains = empty_chains(len(problem.curve.value))
+    state = chains.state
+
+    offsets = _OFFSETS * rng.uniform(0.5, 1.5, _OFFSETS.shape)
+    state[LN_SIGMA] = peak.ln_sigma + offsets[LN_SIGMA]
+    state[LN_TAU] = peak.ln_tau + offsets[LN_TAU]
+    if problem.prior.has_jitter:
+        jitter_mean, jitter_sd = problem.prior.ln_jitter
+        state[LN_JITTER] = jitter_mean + offsets[LN_JITTER] * min(jitter_sd, 1.0)
+
     state[THETA] = 1.0 if law.all_outliers else law.theta_a / (law.theta_a + law.theta_b)
-    state[NU] = law.nu_lower + (law.nu_upper - law.nu_lower) * np.array([0.01, 0.03, 0.1, 0.3])
-    state[STEP_SIZES:] = 0.5
+    state[NU] = law.nu_lower + (law.nu_upper - law.nu_lower) * _NU_SHARES
+    state[STEP_SIZES:] = _FIRST_STEP_SIZE
     mark_gross_outliers(problem, chains)
     return chains
 
@@ -59,11 +88,15 @@ def mark_gross_outliers(problem: "DRWProblem", chains: Chains) -> None:
 
 
 def first_inflation(problem: "DRWProblem") -> Floats:
-    """Return each epoch's αᶻ, which is 1 but for values far from the median."""
-    curve, law = problem.curve, problem.law
+    """Return each epoch's αᶻ, which is 1 except for values far from the median."""
+    curve = problem.curve
+    law = problem.law
+    if not law.has_outliers:
+        return np.ones(curve.value.shape)
     squared = curve.value * curve.value
-    is_gross = law.has_outliers & (squared > _GROSS_DEVIATION**2 * np.maximum(curve.variance, 1.0))
-    return np.where(is_gross, law.alpha if law.has_fixed_alpha else squared / curve.variance, 1.0)
+    is_gross = squared > _GROSS_DEVIATION**2 * np.maximum(curve.variance, 1.0)
+    alpha = law.alpha if law.has_fixed_alpha else squared / curve.variance
+    return np.where(is_gross, alpha, 1.0)
 
 
 def first_proposal(prior: Hyperprior, peak: Peak) -> Proposal:
@@ -71,36 +104,70 @@ def first_proposal(prior: Hyperprior, peak: Peak) -> Proposal:
 
     The learned components start as copies of the fixed ones.
     """
-    prior_centre, prior_factor = prior_bulk(prior)
-    jitter_mean, jitter_sd = prior.ln_jitter
-    between = [(own + other) / 2 for own, other in zip(peak[:2], prior_centre, strict=True)]
-    anchors = [
-        (peak.ln_sigma, peak.ln_tau, jitter_mean, 0.4, 0.0, 1.2, jitter_sd),
-        (*between, jitter_mean, 2.0, 0.0, 3.0, jitter_sd),
-        (*prior_centre, jitter_mean, *prior_factor, jitter_sd),
-        # Jitter can take the whole scatter, and leave the DRW to its prior.
-        (*prior_centre, peak.ln_white_rms, *prior_factor, 0.2),
-    ]
-    table: Floats = np.array(anchors + anchors)
-    if not prior.has_jitter:
-        table[:, 2], table[:, -1] = 0.0, 1.0
-    factor = np.zeros((len(table), 3, 3))
-    factor[:, [0, 1, 1, 2], [0, 0, 1, 2]] = table[:, 3:]
-    shares = np.array([0.4, 0.25, 0.2, 0.15])
-    weight = np.concatenate([LEARNED_SHARE * shares[:LEARNED], (1 - LEARNED_SHARE) * shares])
-    return Proposal(3 if prior.has_jitter else 2, weight, table[:, :3].copy(), factor)
-
-
-def prior_bulk(prior: Hyperprior) -> tuple[tuple[float, float], tuple[float, float, float]]:
-    """Return the prior's centre in (ln σ, ln τ), and the Cholesky factor of its spread."""
-    if prior.is_lognormal:
-        (ln_rms, rms_sd), (ln_tau, tau_sd) = prior.amplitude, prior.tau
-        sigma_sd = math.hypot(rms_sd, tau_sd / 2)
-        factor = (sigma_sd, -(tau_sd**2) / (2 * sigma_sd), tau_sd * rms_sd / sigma_sd)
-        return (ln_rms + (math.log(2.0) - ln_tau) / 2, ln_tau), factor
-    (variance_shape, variance_scale), (tau_shape, tau_scale) = prior.amplitude, prior.tau
-    centre = (
-        (math.log(variance_scale / variance_shape) + 0.4 / max(variance_shape, 0.2)) / 2,
-        math.log(tau_scale / tau_shape) + 0.4 / max(tau_shape, 0.2),
+    at_prior = prior_bulk(prior)
+    at_peak = Bulk(peak.ln_sigma, peak.ln_tau, ln_sigma_sd=0.4, ln_tau_slope=0.0, ln_tau_sd=1.2)
+    between = Bulk(
+        ln_sigma=(peak.ln_sigma + at_prior.ln_sigma) / 2,
+        ln_tau=(peak.ln_tau + at_prior.ln_tau) / 2,
+        ln_sigma_sd=2.0,
+        ln_tau_slope=0.0,
+        ln_tau_sd=3.0,
     )
-    return centre, (0.55 / math.sqrt(variance_shape), 0.0, 1.1 / math.sqrt(tau_shape))
+    # Each component has a bulk, and the mean and sd of ln jitter.
+    fixed = [
+        (at_peak, prior.ln_jitter),
+        (between, prior.ln_jitter),
+        (at_prior, prior.ln_jitter),
+        # Jitter can take the whole scatter, and leave the DRW to its prior.
+        (at_prior, (peak.ln_white_rms, 0.2)),
+    ]
+
+    centres = []
+    factors = []
+    for bulk, ln_jitter in fixed:
+        jitter_mean, jitter_sd = ln_jitter if prior.has_jitter else (0.0, 1.0)
+        centres.append([bulk.ln_sigma, bulk.ln_tau, jitter_mean])
+        factors.append(
+            [
+                [bulk.ln_sigma_sd, 0.0, 0.0],
+                [bulk.ln_tau_slope, bulk.ln_tau_sd, 0.0],
+                [0.0, 0.0, jitter_sd],
+            ]
+        )
+
+    learned_weights = LEARNED_SHARE * _COMPONENT_SHARES[:LEARNED]
+    fixed_weights = (1 - LEARNED_SHARE) * _COMPONENT_SHARES
+    return Proposal(
+        dimension=3 if prior.has_jitter else 2,
+        weight=np.concatenate([learned_weights, fixed_weights]),
+        centre=np.array(centres + centres),
+        factor=np.array(factors + factors),
+    )
+
+
+def prior_bulk(prior: Hyperprior) -> Bulk:
+    """Return where the prior puts ln σ and ln τ."""
+    if prior.is_lognormal:
+        # ln σ = ln rms + (ln 2 − ln τ)/2, where ln rms and ln τ are independent normals.
+        ln_rms, rms_sd = prior.amplitude
+        ln_tau, tau_sd = prior.tau
+        sigma_sd = math.hypot(rms_sd, tau_sd / 2)
+        return Bulk(
+            ln_sigma=ln_rms + (math.log(2.0) - ln_tau) / 2,
+            ln_tau=ln_tau,
+            ln_sigma_sd=sigma_sd,
+            ln_tau_slope=-(tau_sd**2) / (2 * sigma_sd),
+            ln_tau_sd=tau_sd * rms_sd / sigma_sd,
+        )
+
+    # σ² and τ are independent inverse-gamma variables. The logarithm of one has a median of about
+    # ln(scale / shape) + 0.4 / shape, and a width of about 1.1 / √shape.
+    variance_shape, variance_scale = prior.amplitude
+    tau_shape, tau_scale = prior.tau
+    return Bulk(
+        ln_sigma=(math.log(variance_scale / variance_shape) + 0.4 / max(variance_shape, 0.2)) / 2,
+        ln_tau=math.log(tau_scale / tau_shape) + 0.4 / max(tau_shape, 0.2),
+        ln_sigma_sd=0.55 / math.sqrt(variance_shape),
+        ln_tau_slope=0.0,
+        ln_tau_sd=1.1 / math.sqrt(tau_shape),
+    )
