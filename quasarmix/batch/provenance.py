@@ -64,11 +64,11 @@ def retry_of(job: Job | Rejected, status: str, *, has_crashed: bool) -> dict[str
     A faulty row always gets the detail. An empty list then says that the fault will last.
     """
     if isinstance(job, Rejected):
-        to_retry = job.sources if job.is_passing or job.status == "failed" else []
+        to_retry = job.sources if job.is_transient or job.status == "failed" else []
     elif has_crashed:
         to_retry = job.sources
     else:
-        to_retry = [rejected.source for rejected in job.left_out if rejected.is_passing]
+        to_retry = [rejected.source for rejected in job.left_out if rejected.is_transient]
 
     if to_retry or status in ("failed", "unreadable"):
         return {RETRY: to_retry}

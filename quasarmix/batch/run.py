@@ -32,9 +32,9 @@ from .planning.inputs import Inputs, input_table, inputs_in
 from .planning.pieces import LoadedJobs, Packer, Planned
 from .planning.plan import plan
 from .planning.shard import WHOLE, Shard
-from .running.crew import Crew
 from .running.dispatch import fit_alone, outcomes
 from .running.fitter import Fitter
+from .running.pool import WorkerPool
 from .updating.held import inputs_to_retry
 from .updating.update import Update, following
 
@@ -75,14 +75,14 @@ class Batch:
         self._catalog = None if self.catalog is None else Catalog(self.catalog, self.settings)
 
         with self._explaining_stops(), self._output.held(), ExitStack() as resources:
-            self._crew = Crew(
+            self._pool = WorkerPool(
                 workers=self.workers,
                 scheduler=self.scheduler,
                 scratch=self._output.scratch,
                 shared_paths=self._shared_paths,
                 shown=self.progress,
             )
-            resources.callback(self._crew.close)
+            resources.callback(self._pool.close)
 
             self._list_inputs(inputs)
             wanted = self._identity()
@@ -150,7 +150,7 @@ class Batch:
 
         if self.model.fits_whole_objects and may_share_objects(items, pieces, self.reading):
             # All of an object's curves must be in one piece, whichever inputs they come from.
-            entries = self._crew.read(pieces, Fitter(self.settings, self.reading), self._pass_on)
+            entries = self._pool.read(pieces, Fitter(self.settings, self.reading), self._pass_on)
             packer = Packer(self.settings, self._output.scratch)
             pieces = by_object(entries, packer)
             self._packer = packer
@@ -178,7 +178,7 @@ class Batch:
             resources=resources,
             packer=self._packer,
             pass_on=self._pass_on,
-            crew=self._crew,
+            pool=self._pool,
         )
         packer = Packer(self.settings, output.scratch)
         pieces = update.pieces(self._inputs, packer)
@@ -280,7 +280,7 @@ class Batch:
             if not self._output.has_part(number)
         }
         if remaining:
-            with closing(self._crew):
+            with closing(self._pool):
                 self._fit(pieces, remaining)
 
     def _shared_paths(self) -> list[str]:
@@ -305,7 +305,7 @@ class Batch:
             self._is_resumable = True
             say(f"Resuming: {done:,} of {total:,} objects are done", shown=self.progress)
 
-        engine = self._crew.ready_to_fit(self._fitter, len(remaining), self._packer.work)
+        engine = self._pool.ready_to_fit(self._fitter, len(remaining), self._packer.work)
         with (
             deferred_interrupt(),
             Progress("Fitting", total, done=done, shown=self.progress) as progress,

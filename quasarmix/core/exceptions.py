@@ -22,7 +22,7 @@ class TooFewEpochsError(QuasarmixError):
     """A light curve too short to fit; a batch records it as ``too_few_points``."""
 
 
-def is_passing(error: BaseException) -> bool:
+def is_transient(error: BaseException) -> bool:
     """Whether another try may succeed, as after a stale file handle or a full quota.
 
     Only a refusal of the data is sure to be repeated, and only if the system did not cause it.

@@ -47,7 +47,7 @@ class Rejected(NamedTuple):
     #: Further inputs, if the row stands for several.
     other_sources: Sequence[str] = ()
     #: Whether the cause lay with the machine and not the data, so that another try may succeed.
-    is_passing: bool = False
+    is_transient: bool = False
 
     @property
     def sources(self) -> list[str]:

@@ -11,7 +11,7 @@ from quasarmix.lightcurve import LightCurve
 from quasarmix.processes import centre_and_scatter
 from quasarmix.processes.drw import Tak2019Prior, in_data_units
 from .proposal import StudentMixture
-from .target import LARGEST_LOG, ErrorCoordinates, Series
+from .target import LARGEST_LOG, ErrorCoordinates, FilterInputs
 
 _LN10 = math.log(10.0)
 
@@ -150,15 +150,15 @@ class DRWTarget:
         series = map(self._series, draws["mu"], draws["sigma"], draws["tau"], jitter)
         return self._errors.log_likelihood(points, series, fineness)
 
-    def _series(self, mu: float, sigma: float, tau: float, jitter: float) -> Series:
+    def _series(self, mu: float, sigma: float, tau: float, jitter: float) -> FilterInputs:
         residual = self._value - (mu - self._centre) / self._unit
         noise = self._noise + (jitter / self._unit) ** 2
         return self._with_walk(residual, noise, sigma, tau)
 
-    def _with_walk(self, residual: Floats, noise: Floats, sigma: float, tau: float) -> Series:
+    def _with_walk(self, residual: Floats, noise: Floats, sigma: float, tau: float) -> FilterInputs:
         """Add the walk's transitions to data that are in units of the median error."""
         stationary_variance = (sigma / self._unit) ** 2 * tau / 2
-        return Series(
+        return FilterInputs(
             residual=residual,
             noise=noise,
             decay=np.exp(self._gaps / -tau),

@@ -8,7 +8,7 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
 from quasarmix.models.hierarchical import HierarchicalFit, coefficient_prior
 from .proposal import StudentMixture
-from .target import LARGEST_LOG, ErrorCoordinates, Series
+from .target import LARGEST_LOG, ErrorCoordinates, FilterInputs
 
 _REWEIGHTINGS = 30
 
@@ -88,8 +88,8 @@ class HierarchicalTarget:
         series = map(self._series, coefficients, variances)
         return self._errors.log_likelihood(points, series, fineness)
 
-    def _series(self, coefficients: Floats, variance: float) -> Series:
-        return Series(
+    def _series(self, coefficients: Floats, variance: float) -> FilterInputs:
+        return FilterInputs(
             residual=(self._y - self._design @ coefficients) / self._unit,
             noise=self._noise,
             decay=np.zeros(len(self._y)),

@@ -43,7 +43,7 @@ class Target(Protocol):
         """Return ln L, up to a constant. It becomes exact as `fineness` rises from 1."""
 
 
-class Series(NamedTuple):
+class FilterInputs(NamedTuple):
     """The arrays that the filter takes, for one point.
 
     The residuals are the data less their mean. They are modelled as rᵢ = xᵢ + εᵢ, where
@@ -105,7 +105,9 @@ class ErrorCoordinates:
             density += log_nu_above_lower + log_expit(logit_nu) + log_expit(-logit_nu)
         return density
 
-    def log_likelihood(self, points: Floats, series: Iterable[Series], fineness: float) -> Floats:
+    def log_likelihood(
+        self, points: Floats, series: Iterable[FilterInputs], fineness: float
+    ) -> Floats:
         """Return ln L of each point's series under that point's θ and ν."""
         law = self._law
         draws = self.parameters(points)

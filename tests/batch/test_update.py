@@ -13,7 +13,7 @@ from astropy.table import Table
 from hypothesis import given, strategies as st
 
 import quasarmix as qm
-from quasarmix.batch.running import crew
+from quasarmix.batch.running import pool
 from quasarmix.core.arguments import replaced
 from quasarmix.lightcurve import Origin, some_epochs
 from quasarmix.photometry import by_source, one_curve
@@ -439,7 +439,7 @@ def test_julian_dates_are_joined_to_modified_ones():
 
 @pytest.mark.slow
 def test_reading_in_workers_changes_nothing(run, survey, reference, monkeypatch):
-    monkeypatch.setattr(crew, "_FEWEST_READ_BY_WORKERS", 10)
+    monkeypatch.setattr(pool, "_FEWEST_READ_BY_WORKERS", 10)
     with qm.open_archive(reference) as expected:
         assert everything(run(survey, band="g", update=True, workers=2)) == everything(expected)
 

@@ -47,7 +47,7 @@ def stream(path):
     else:
         table = TextTable.of(str(path), sought)
     table.rows(0, 5)
-    return [table.unpacked(cargo, np.arange(len(cargo))) for cargo in table.cargo()]
+    return [table.unpack(packed, np.arange(len(packed))) for packed in table.packed_rows()]
 
 
 READERS = [qm.read_light_curves, stream, read_keyed_table]

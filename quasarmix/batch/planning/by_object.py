@@ -48,7 +48,7 @@ def may_share_objects(
     return not are_named_after_objects(files, options)
 
 
-class Gathered:
+class EntriesByObject:
     """Entries put aside in a scratch file, to be taken up again object by object."""
 
     def __init__(self, stream: IO[bytes]) -> None:
@@ -74,7 +74,7 @@ class Gathered:
 def by_object(entries: Iterable[Entry], packer: Packer) -> list[Planned]:
     """Return pieces in which no object's entries are divided."""
     with tempfile.TemporaryFile(dir=packer.scratch) as stream:
-        gathered = Gathered(stream)
+        gathered = EntriesByObject(stream)
         gathered.add(entries)
         regrouped = chain.from_iterable(map(gathered.of, gathered.offsets))
         return packer.spool(regrouped)

@@ -117,7 +117,7 @@ class TablePiece:
 
         copied = self.where.copy.rows_of(self.where.number)
         rows = np.array(copied[_ROW])
-        return self.table.unpacked(copied.drop_columns([_PIECE, _ROW]), rows), rows
+        return self.table.unpack(copied.drop_columns([_PIECE, _ROW]), rows), rows
 
 
 def _numbered(columns: Columns, names: list[str]) -> Columns:
@@ -195,7 +195,7 @@ def split(table: LargeTable, options: ReadOptions, packer: Packer) -> list[Plann
         else:
             key_file.seek(0)
             next_pieces = partial(_next_pieces, key_file, objects, piece_of)
-            copy = _sorted_copy(table.cargo(), next_pieces, packer.new_scratch_file())
+            copy = _sorted_copy(table.packed_rows(), next_pieces, packer.new_scratch_file())
             empty_table = table.within(0, 0)
             pieces = [
                 TablePiece(empty_table, id_column, SortedPiece(copy, number))

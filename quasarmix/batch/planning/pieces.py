@@ -13,7 +13,7 @@ from quasarmix.core.exceptions import (
     QuasarmixError,
     QuasarmixWarning,
     TooFewEpochsError,
-    is_passing,
+    is_transient,
 )
 from quasarmix.core.interrupt import interruptible
 from quasarmix.core.records import Entry, Job, Rejected
@@ -80,10 +80,10 @@ def entries_of(
         status = "too_few_points" if isinstance(error, TooFewEpochsError) else "unreadable"
         # `rejected` would put the source before the message, but the error names it already.
         row = rejected(status, "")
-        return [row._replace(message=str(error), is_passing=is_passing(error))]
+        return [row._replace(message=str(error), is_transient=is_transient(error))]
     except Exception as error:
         row = rejected("unreadable", f"{type(error).__name__}: {error}")
-        return [row._replace(is_passing=True)]
+        return [row._replace(is_transient=True)]
 
 
 @dataclass(frozen=True)

@@ -219,7 +219,7 @@ class Assembler:
         return sorted(entries, key=lambda entry: self.order.get(source_of(entry), len(self.order)))
 
     def _joined(self, entries: Sequence[Entry], fitted: Sequence[LightCurve]) -> Assembled:
-        """Make jobs of a slot's entries, which become one curve unless the fit is joint."""
+        """Make jobs of a slot's entries, which become one curve unless whole objects are fitted."""
         warnings: list[str] = []
         if not self.model.fits_whole_objects:
             entries, warnings = self._one_curve(entries, fitted)
@@ -252,7 +252,7 @@ class Assembler:
 def _doubts_of_whole_object(
     held: Held, earlier: Sequence[LightCurve], given: Sequence[Entry], faults: Sequence[Rejected]
 ) -> list[str]:
-    """Warn of entries that a joint fit converts or drops, which otherwise get their own rows."""
+    """Warn of entries that a whole object's fit converts or drops, and that get no row."""
     doubts = []
     curves = [entry for entry in given if isinstance(entry, LightCurve)]
     known = [*earlier, *(lc for lc in curves if lc.origin.source in held.sources)]

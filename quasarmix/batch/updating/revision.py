@@ -113,7 +113,7 @@ class Reviser:
     def _provenance_if_unchanged(self, held: Held, assembled: Assembled) -> dict[str, Any] | None:
         """Return the provenance of the slot's job if it would give the same row, else None."""
         job = assembled.jobs[0]
-        fails_again = isinstance(job, Rejected) and job.is_passing
+        fails_again = isinstance(job, Rejected) and job.is_transient
         needs_retry = held.retry and not fails_again
         if needs_retry or assembled.set_aside != held.set_aside:
             return None

@@ -25,13 +25,13 @@ from quasarmix.mixture import RobustSettings
 from quasarmix.photometry import ReadOptions
 from ..output.catalog import Catalog
 from ..output.identity import Identity, refuse_any
-from ..planning.by_object import Gathered
+from ..planning.by_object import EntriesByObject
 from ..planning.inputs import CATALOGUE, Described, InputFile, Inputs, input_table, inputs_in
 from ..planning.pieces import Packer, Planned
 from ..planning.plan import is_parquet, may_be_partition, plan
 from ..provenance import provenance_of
-from ..running.crew import Crew
 from ..running.fitter import Fitter
+from ..running.pool import WorkerPool
 from .assembly import Assembler
 from .held import Held, held_rows, inputs_to_retry
 from .kept import Kept
@@ -110,7 +110,7 @@ class Update:
     packer: Packer
     #: Shows the warnings of the readers.
     pass_on: Callable[[list[str]], None]
-    crew: Crew
+    pool: WorkerPool
     #: Checks each new fit before it replaces a row. It is made by `pieces`.
     safeguard: Safeguard = field(init=False)
 
@@ -256,9 +256,9 @@ class Update:
             if (file.described() not in known or file.folder in retry) and file.path not in gone
         }
 
-    def _read(self, items: Sequence[InputFile | Planned]) -> tuple[Gathered, set[str]]:
+    def _read(self, items: Sequence[InputFile | Planned]) -> tuple[EntriesByObject, set[str]]:
         """Return the entries, and the sources that gave no epochs at all, good or bad."""
-        gathered = Gathered(self._scratch_file())
+        gathered = EntriesByObject(self._scratch_file())
         faulty: set[str] = set()
         sound: set[str] = set()
 
@@ -273,7 +273,7 @@ class Update:
         gathered.add(noted(self._entries(items, self.pass_on)))
         return gathered, faulty - sound
 
-    def _read_again(self) -> Gathered:
+    def _read_again(self) -> EntriesByObject:
         """Read the unchanged inputs of those objects for which the stored epochs are not enough."""
         sources = set()
         object_ids = set()
@@ -286,7 +286,7 @@ class Update:
                     sources.update(needed)
                     object_ids.add(object_id)
 
-        gathered = Gathered(self._scratch_file())
+        gathered = EntriesByObject(self._scratch_file())
         paths = [path for path in map(Path, sorted(sources)) if _has_content(path)]
         if paths:
             inputs = Inputs(paths, self._options, self.packer, output=self.archive.path, skipped=[])
@@ -298,7 +298,7 @@ class Update:
         self, items: Sequence[InputFile | Planned], pass_on: Callable[[list[str]], None]
     ) -> Iterator[Entry]:
         pieces = plan(items, self._options, self.packer)
-        return self.crew.read(pieces, Fitter(self.settings, self._options), pass_on)
+        return self.pool.read(pieces, Fitter(self.settings, self._options), pass_on)
 
     def _order(self, files: Sequence[InputFile]) -> dict[str, int]:
         """Return each input's place. A folder stands at its first file."""

@@ -108,7 +108,7 @@ def job_of(entries: Sequence[Entry], settings: JointSettings) -> Job | Rejected:
         band=band,
         message="; ".join(dict.fromkeys(each.message for each in faults)),
         other_sources=[source for each in faults for source in each.sources],
-        is_passing=any(each.is_passing for each in faults),
+        is_transient=any(each.is_transient for each in faults),
     )
 
 

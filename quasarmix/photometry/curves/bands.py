@@ -13,9 +13,9 @@ from quasarmix.core.records import Entry, Rejected
 from quasarmix.lightcurve import LightCurve, label, some_epochs
 from quasarmix.origin import Origin
 from quasarmix.tables import Columns, Labels
-from ..doubts.merged import Merged
+from ..doubts.merged import MergedCurveChecks
 from ..options import MOST_BANDS, NO_COLUMN, ReadOptions
-from ..roles.layout import Layout, Series
+from ..roles.layout import Layout, SeriesColumns
 from ..roles.recognition import recognised
 from ..roles.usual_names import plain_band
 from .band_names import (
@@ -94,7 +94,7 @@ class _Builder:
         used = {*layout.epoch_columns, layout.band, layout.id}
         unused = [column for column in range(len(table.names)) if column not in used]
         self._instruments = Instruments(table, layout, options, unused)
-        self._merged = Merged(table, layout, options, unused, objects, positions)
+        self._merged = MergedCurveChecks(table, layout, options, unused, objects, positions)
 
         #: Each row's band, or None if every row is of every band.
         self._row_bands = self._bands_of_rows()
@@ -129,7 +129,7 @@ class _Builder:
             return plain_bands(labels, self._layout.survey.bands)
         return None
 
-    def _series_by_band(self, unused: list[int]) -> dict[str, Series]:
+    def _series_by_band(self, unused: list[int]) -> dict[str, SeriesColumns]:
         """Return the columns of each band. A lone unnamed band gets the name that was asked for."""
         table = self._table
         layout = self._layout
@@ -147,7 +147,7 @@ class _Builder:
         self._notes += (f"the input names no band, so it is taken to be {asked}",)
         return {asked: layout.series[0]}
 
-    def _origin(self, series: Series) -> Origin:
+    def _origin(self, series: SeriesColumns) -> Origin:
         roles = {
             "time": series.time,
             "value": series.value,

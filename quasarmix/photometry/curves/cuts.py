@@ -10,7 +10,7 @@ from quasarmix.core.display import listed
 from quasarmix.lightcurve import MAGNITUDE_ERROR_LIMIT, MAGNITUDE_LIMIT
 from quasarmix.tables import Columns
 from ..doubts.rows import is_large_share, look_ordinary
-from ..roles.layout import Series
+from ..roles.layout import SeriesColumns
 from .limits import Limits
 
 UPPER_LIMIT = "upper limit"
@@ -38,7 +38,7 @@ class Cuts:
     def __init__(
         self,
         table: Columns,
-        series: Series,
+        series: SeriesColumns,
         limits: Limits,
         value: Floats,
         error: Floats,

@@ -18,7 +18,7 @@ from ..doubts.rows import collapsed_errors
 from ..flux import is_linear, magnitudes_per
 from ..options import ReadOptions
 from ..roles.error_columns import power_of_error, side_of
-from ..roles.layout import Layout, Series
+from ..roles.layout import Layout, SeriesColumns
 from .cuts import Cuts, KeptRows
 from .limits import Limits
 from .times import Times
@@ -41,7 +41,12 @@ class Epochs:
     """The columns of one series, parsed once for all the objects in the table."""
 
     def __init__(
-        self, table: Columns, layout: Layout, series: Series, options: ReadOptions, limits: Limits
+        self,
+        table: Columns,
+        layout: Layout,
+        series: SeriesColumns,
+        options: ReadOptions,
+        limits: Limits,
     ) -> None:
         self._table = table
         self._layout = layout

@@ -7,7 +7,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Bools, Floats
 from quasarmix.tables import LIMIT_WORDS, Columns, key
-from ..roles.layout import Series
+from ..roles.layout import SeriesColumns
 from ..roles.usual_names import is_band
 
 # A cell that calls its row a limit, such as "<".
@@ -47,7 +47,7 @@ class Limits:
                 if is_mark.any():
                     self._marked_rows[column] = is_mark[labels.codes]
 
-    def of(self, series: Series, value: Floats, *, are_magnitudes: bool) -> dict[int, Bools]:
+    def of(self, series: SeriesColumns, value: Floats, *, are_magnitudes: bool) -> dict[int, Bools]:
         """Return the rows of one series that are limits, by the column that says so."""
         names_of_series = _GENERAL | {key(self._names[series.value]), series.measure.band.lower()}
         limits = {}

@@ -13,7 +13,8 @@ from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.tables import Columns, Labels, refuse_rounded_ids, tidy_labels
 from ..options import NO_COLUMN, ReadOptions
-from ..roles.layout import Layout, find
+from ..roles.layout import Layout
+from ..roles.lookup import find
 from ..roles.undecided import as_option
 from ..roles.usual_names import may_name_objects, may_number_rows
 from ..surveys.declaration import Survey

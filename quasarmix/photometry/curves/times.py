@@ -13,7 +13,7 @@ from quasarmix.origin import TimeZero, time_zero_in
 from quasarmix.tables import Columns, days_per, key
 from ..options import ReadOptions
 from ..roles.by_content import is_counter
-from ..roles.layout import Series
+from ..roles.layout import SeriesColumns
 from ..roles.usual_names import names_days, time_unit_in
 
 _YEAR = 365.25
@@ -43,7 +43,7 @@ class Times:
     """
 
     def __init__(
-        self, table: Columns, series: Series, options: ReadOptions, bare_name: str
+        self, table: Columns, series: SeriesColumns, options: ReadOptions, bare_name: str
     ) -> None:
         self._name = table.names[series.time]
         self._bare_name = bare_name
@@ -61,7 +61,7 @@ class Times:
         if not self.parsed.are_dates:
             self._convert_to_days(table, series, options)
 
-    def _convert_to_days(self, table: Columns, series: Series, options: ReadOptions) -> None:
+    def _convert_to_days(self, table: Columns, series: SeriesColumns, options: ReadOptions) -> None:
         column_unit = table.unit(series.time) or time_unit_in(self._bare_name)
         # The header's keywords are about a plain TIME column, not an MJD beside it.
         is_julian = "jd" in key(self._name) or "JD" in column_unit

@@ -35,7 +35,7 @@ _FROM_BRIGHTNESS = re.compile(
 )
 
 
-class Merged:
+class MergedCurveChecks:
     """Looks for signs that a curve merges things that should be fitted apart.
 
     The evidence is in what reading left aside: the `unused` columns, the positions on the sky, and

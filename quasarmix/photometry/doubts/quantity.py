@@ -9,7 +9,7 @@ from quasarmix.lightcurve import LightCurve
 from quasarmix.tables import Columns, key
 from ..flux import is_well_detected
 from ..options import ReadOptions
-from ..roles.layout import Layout, Series
+from ..roles.layout import Layout, SeriesColumns
 from ..roles.value_columns import is_detrended, pair_for
 from ..surveys.rubin import may_be_difference
 
@@ -25,7 +25,7 @@ _FLUX_ADVICE = f"if they are flux, set {spelled_with(flux=True)}"
 
 
 def quantity_doubts(
-    lc: LightCurve, table: Columns, layout: Layout, series: Series, options: ReadOptions
+    lc: LightCurve, table: Columns, layout: Layout, series: SeriesColumns, options: ReadOptions
 ) -> Iterator[str]:
     """Yield the doubts about a curve that is still in the unit of its columns."""
     measure = series.measure

@@ -20,7 +20,7 @@ from .value_columns import time_columns_of_band
 
 
 @dataclass(frozen=True)
-class Series:
+class SeriesColumns:
     """The columns of one measured quantity, by position."""
 
     measure: Measure
@@ -47,7 +47,7 @@ class Layout:
     """How to read a table: one series, or one for each band that has columns of its own."""
 
     survey: Survey
-    series: tuple[Series, ...]
+    series: tuple[SeriesColumns, ...]
     band: int | None
     id: int | None
     #: Set only if the user chose it. Otherwise it is found later, with the help of the cells.
@@ -156,13 +156,15 @@ def layout_of(
     )
 
 
-def _with_other_errors(all_series: list[Series], names: Sequence[str]) -> list[Series]:
+def _with_other_errors(
+    all_series: list[SeriesColumns], names: Sequence[str]
+) -> list[SeriesColumns]:
     """Give each series whose error is one side of a two-sided error its other side."""
     other_side = two_sided(names)
     return [replace(series, other_error=other_side.get(series.error)) for series in all_series]
 
 
-def _without_band_from_name(all_series: list[Series]) -> list[Series]:
+def _without_band_from_name(all_series: list[SeriesColumns]) -> list[SeriesColumns]:
     """Let a table's band column overrule the band in the name of its value column."""
     first = all_series[0]
     if not first.measure.band:
@@ -172,7 +174,7 @@ def _without_band_from_name(all_series: list[Series]) -> list[Series]:
     return [replace(first, measure=replace(first.measure, band=""))]
 
 
-def _refuse_shared_column(series: Series, written: Sequence[str]) -> None:
+def _refuse_shared_column(series: SeriesColumns, written: Sequence[str]) -> None:
     columns = (series.time, series.value, series.error)
     if len(set(columns)) < len(columns):
         names = listed(written[column] for column in columns)
@@ -212,14 +214,14 @@ def _series_of(
     survey: Survey,
     options: ReadOptions,
     time: int | None,
-) -> Series:
+) -> SeriesColumns:
     """Add the time and the quality cuts to a measure. `time` is the user's choice, or None."""
     measure = located.measure
     if time is None:
         time = _time_column(names, survey, measure)
     time_systems = {key(name): system for name, system in survey.times.items()}
     needed_columns = [find(names, name) for name in measure.needs]
-    return Series(
+    return SeriesColumns(
         measure,
         time=time,
         value=located.value,

@@ -17,7 +17,8 @@ from ..surveys.declaration import Survey
 from ..surveys.kepler import KEPLER, TESS
 from ..surveys.known import MACHO, NO_SURVEY, OGLE, SNANA, SNANA_OF_DES, STRIPE_82
 from .by_content import is_always_zero, layout_by_content
-from .layout import Layout, chosen, find, layout_of, names_for, survey_of
+from .layout import Layout, layout_of, names_for, survey_of
+from .lookup import chosen, find
 from .undecided import UndecidedError, refusal
 from .usual_names import is_band, plain_band
 

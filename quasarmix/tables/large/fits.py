@@ -92,7 +92,7 @@ class FitsTable:
                     labels = labels_of(self._read(rows)[[name]], self.sought)
                 yield labels
 
-    def cargo(self) -> Iterator[Any]:
+    def packed_rows(self) -> Iterator[Any]:
         import pyarrow as pa
 
         return (pa.table({"": pa.nulls(len(rows))}) for rows in self._chunks())
@@ -104,9 +104,9 @@ class FitsTable:
         return self
 
     def rows(self, start: int, stop: int) -> Columns:
-        return self.unpacked(None, np.arange(start, min(stop, self.header["NAXIS2"])))
+        return self.unpack(None, np.arange(start, min(stop, self.header["NAXIS2"])))
 
-    def unpacked(self, cargo: Any, rows: Ints) -> Columns:
+    def unpack(self, packed: Any, rows: Ints) -> Columns:
         with reading_as("fits"):
             return columns_of(self._read(rows), self.sought)
 

@@ -146,7 +146,7 @@ class ParquetTable:
                         labels = labels_of(table, self.sought)
                     yield labels
 
-    def cargo(self) -> Iterator[Any]:
+    def packed_rows(self) -> Iterator[Any]:
         batches = (partition.batches(self.chunk_rows) for partition in self.partitions)
         return joined_into_chunks(chain.from_iterable(batches))
 
@@ -174,6 +174,6 @@ class ParquetTable:
         with reading_as("parquet"):
             return columns_of(joined(tables), self.sought)
 
-    def unpacked(self, cargo: Any, rows: Ints) -> Columns:
+    def unpack(self, packed: Any, rows: Ints) -> Columns:
         with reading_as("parquet"):
-            return columns_of(cargo, self.sought)
+            return columns_of(packed, self.sought)

@@ -1,8 +1,8 @@
 """What a batch needs of a large table, whatever its file format.
 
 If each object's rows are together and the table is `seekable`, a worker reads them with `rows`.
-Otherwise the planner writes a copy of the table's `cargo`, sorted by object, and a worker turns its
-share of that copy into columns with `unpacked`.
+Otherwise the planner writes a copy of the table's `packed_rows`, sorted by object, and a worker
+turns its share of that copy into columns with `unpack`.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -33,8 +33,8 @@ class LargeTable(Protocol):
     def ids(self, name: str | None) -> Iterator[Labels | int]:
         """Yield the labels of one column chunk by chunk; without a name, the number of rows."""
 
-    def cargo(self) -> Iterator[Any]:
-        """Yield, chunk by chunk, what `unpacked` needs to restore each row, as Arrow tables.
+    def packed_rows(self) -> Iterator[Any]:
+        """Yield, chunk by chunk, what `unpack` needs to restore each row, as Arrow tables.
 
         That is the row itself for Parquet, its line for text, and nothing for FITS, where a row's
         number is enough.
@@ -49,8 +49,8 @@ class LargeTable(Protocol):
     def rows(self, start: int, stop: int) -> Columns:
         """Return a range of rows."""
 
-    def unpacked(self, cargo: Any, rows: Ints) -> Columns:
-        """Return the rows with these numbers, given what `cargo` yielded for them."""
+    def unpack(self, packed: Any, rows: Ints) -> Columns:
+        """Return the rows with these numbers, given what `packed_rows` yielded for them."""
 
 
 def labels_of(table: Any, sought: Sought) -> Labels:

@@ -61,7 +61,7 @@ class TextTable:
             columns = self._parsed(lines)
             yield columns.labels(columns.names.index(name))
 
-    def cargo(self) -> Iterator[Any]:
+    def packed_rows(self) -> Iterator[Any]:
         import pyarrow as pa
 
         tables = (pa.table({"line": pa.array(lines, pa.binary())}) for lines in self._chunks())
@@ -76,8 +76,8 @@ class TextTable:
     def rows(self, start: int, stop: int) -> Columns:
         return self._parsed(list(islice(self._rows(), start, stop)))
 
-    def unpacked(self, cargo: Any, rows: Ints) -> Columns:
-        return self._parsed(cargo["line"].to_pylist())
+    def unpack(self, packed: Any, rows: Ints) -> Columns:
+        return self._parsed(packed["line"].to_pylist())
 
     def _rows(self) -> Iterator[bytes]:
         # Files that were joined repeat the header among their rows.

@@ -24,7 +24,7 @@ _FEWEST_READ_BY_WORKERS = 20_000
 
 
 @dataclass(kw_only=True)
-class Crew:
+class WorkerPool:
     """Chooses an engine, starts it when it is first needed, and keeps it until `close`.
 
     A run that reads its inputs before it fits them thus starts its workers only once.
