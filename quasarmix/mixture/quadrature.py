@@ -2,7 +2,7 @@
 
 An outlier's residual r from a prediction of variance s has the density ∫ N(r; s + αV) p(α) dα,
 where V is its stated variance. Each rule here replaces that integral by a weighted sum over nodes
-in ln α. They all take the law from `log_alpha_shape` and `log_alpha_constant`, and differ only in
+in ln α. They all take the law from `log_alpha_prior` and `log_alpha_constant`, and differ only in
 where they put the nodes:
 
 - `write_coarse_alpha_nodes` serves estimates, which sum over α for every epoch at every step. Its
@@ -11,7 +11,8 @@ where they put the nodes:
 - `outlier_density` serves light curves, which need only the sum, for four values of ν at once. It
   adds nodes until the sum has converged, so a gross outlier does not slow down the other epochs.
 
-Seeded results depend on the nodes of all three. Where s = 0 there are closed forms, in `density`.
+Seeded results depend on the nodes of all three, and a population's even on the rounding of the
+last. Where s = 0 there are closed forms, in `density`.
 """
 
 import math
@@ -38,25 +39,30 @@ _TOLERANCE = 1e-8
 _LEAST_PRIOR_DENSITY = 1e-290
 
 
-def log_alpha_shape(law: ErrorLaw, nu: Lanes, ln_alpha: Lanes, alpha: Lanes) -> Lanes:
-    """Return the part of ln p(ln α) that depends on α.
+def log_alpha_prior(
+    law: ErrorLaw, nu: Lanes, ln_alpha: Lanes, alpha: Lanes, constant: Lanes, lifted: bool
+) -> Lanes:
+    """Return ln p(ln α), given the `constant` that `log_alpha_constant` returns.
 
-    It uses only arithmetic, so that it serves for numbers, numpy arrays and lanes alike.
+    It uses only arithmetic, so that it serves for numbers, numpy arrays and lanes alike. A caller
+    that normalises the weights itself passes a `constant` of 0 and asks for a `lifted` density,
+    which lets a law add whatever keeps those weights from underflowing.
     """
     if law.has_nu:  # α ~ IG(ν/2, ν/2)
-        return 0.5 * nu * (1.0 - ln_alpha - 1.0 / alpha)
-    return ln_alpha - alpha / law.alpha  # α is exponential
+        lift = 1.0 if lifted else 0.0
+        return constant - 0.5 * nu * (ln_alpha - lift + 1.0 / alpha)
+    return constant + (ln_alpha - alpha / law.alpha)  # α is exponential
 
 
 def log_alpha_constant(law: ErrorLaw, nu: float) -> float:
-    """Return what must be added to `log_alpha_shape` for p(ln α) to integrate to 1."""
+    """Return the term of `log_alpha_prior` that makes p(ln α) integrate to 1."""
     if law.has_nu:
         half = 0.5 * nu
-        return half * math.log(half) - math.lgamma(half) - half
+        return half * math.log(half) - math.lgamma(half)
     return -math.log(law.alpha)
 
 
-_compiled_shape = inlined(log_alpha_shape)
+_compiled_prior = inlined(log_alpha_prior)
 _compiled_constant = inlined(log_alpha_constant)
 
 
@@ -89,7 +95,7 @@ def write_coarse_alpha_nodes(
         beyond_even = max(node - _LAST_EVEN_NODE, 0)
         ln_alpha = _COARSE_SPACING * (node - _NODE_OF_ALPHA_ONE) + growth * beyond_even**2
         alpha[node] = math.exp(ln_alpha)
-        density = math.exp(_compiled_shape(law, nu, ln_alpha, alpha[node]))
+        density = math.exp(_compiled_prior(law, nu, ln_alpha, alpha[node], 0.0, lifted=True))
         spacing = _COARSE_SPACING + 2.0 * growth * beyond_even
         mass[node] = density * spacing
         total += mass[node]
@@ -106,10 +112,9 @@ def fine_alpha_nodes(law: ErrorLaw, nu: float, largest_square: float) -> tuple[F
         alpha, ln_alpha, ln_spacing = _nodes_for_power_tail(nu, largest_square)
     else:
         alpha, ln_alpha, ln_spacing = _nodes_for_exponential_tail(law.alpha, largest_square)
-    log_mass = log_alpha_shape(law, nu, ln_alpha, alpha) + (
-        log_alpha_constant(law, nu) + ln_spacing
-    )
-    return alpha, log_mass
+    constant = log_alpha_constant(law, nu)
+    log_prior = log_alpha_prior(law, nu, ln_alpha, alpha, constant, lifted=False)
+    return alpha, log_prior + ln_spacing
 
 
 def _nodes_for_power_tail(
@@ -159,7 +164,7 @@ def outlier_density(
         ln_alpha = 0.5 * direction * spacing
         while True:
             alpha = exp(ln_alpha)
-            prior = exp(log_constant + _compiled_shape(law, nu, ln_alpha, alpha))
+            prior = exp(_compiled_prior(law, nu, ln_alpha, alpha, log_constant, lifted=False))
             total_variance = variance + alpha * stated
             total += prior * exp(-0.5 * residual * residual / total_variance) / sqrt(total_variance)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from quasarmix.mixture import RobustSettings, fine_alpha_nodes
-from quasarmix.mixture.quadrature import log_alpha_constant, log_alpha_shape
+from quasarmix.mixture.quadrature import log_alpha_constant, log_alpha_prior
 
 T_LAW = RobustSettings(errors="mixture").law(100)
 LAPLACE_LAW = RobustSettings(errors="laplace-mixture").law(100)
@@ -22,7 +22,8 @@ LAPLACE_LAW = RobustSettings(errors="laplace-mixture").law(100)
 def test_the_density_of_ln_alpha(law, nu, expected):
     ln_alpha = np.linspace(-3, 8, 12)
     alpha = np.exp(ln_alpha)
-    log_density = log_alpha_shape(law, nu, ln_alpha, alpha) + log_alpha_constant(law, nu)
+    constant = log_alpha_constant(law, nu)
+    log_density = log_alpha_prior(law, nu, ln_alpha, alpha, constant, lifted=False)
     np.testing.assert_allclose(log_density, expected.logpdf(alpha) + ln_alpha, atol=1e-12)
 
 
