@@ -62,7 +62,7 @@ class Origin:
     columns: Mapping[str, str] = field(default_factory=dict)
     #: Conversions and conventions that a user should know of, a short phrase each.
     notes: tuple[str, ...] = ()
-    #: Those of the notes that say why the curve may not be what it seems.
+    #: The notes that say why the curve may not be what it seems.
     warnings: tuple[str, ...] = ()
     #: The further inputs whose epochs were joined to those of `source`, such as later nights.
     joined: tuple[str, ...] = ()

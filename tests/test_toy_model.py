@@ -308,7 +308,8 @@ def test_an_option_of_another_model_is_refused(files, options, message):
 
 def test_a_row_fitter_takes_it():
     g, r = star(5)
-    row = {name: np.r_[getattr(g, name), getattr(r, name)] for name in ("time", "value", "error")}
+    names = {"mjd": "time", "mag": "value", "magerr": "error"}
+    row = {column: np.r_[getattr(g, name), getattr(r, name)] for column, name in names.items()}
     row["band"] = np.repeat(["g", "r"], 20)
     found = qm.RowFitter(model="level", zero_point=5.0, **SAMPLING)(row)
     assert (found["band"], found["level"]) == ("all", pytest.approx(0, abs=0.05))

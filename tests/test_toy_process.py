@@ -56,7 +56,8 @@ class Matern(Process):
         ]
 
     def structure_function(self, draws, lag):
-        sigma, tau = draws["sigma"], draws["tau"]
+        sigma = draws["sigma"]
+        tau = draws["tau"]
         return np.sqrt(2 * (covariance(sigma, tau, 0) - covariance(sigma, tau, lag)))
 
     def power_spectrum(self, draws, frequency):
@@ -81,7 +82,8 @@ class MaternProblem(Problem):
         return GridSampler(self, settings, rng)
 
     def latent_curve(self, posterior, outlier_probability, request, rng):
-        sigma, tau = np.median(posterior["sigma"]), np.median(posterior["tau"])
+        sigma = np.median(posterior["sigma"])
+        tau = np.median(posterior["tau"])
         cross = covariance(sigma / self.scale, tau, request.times[:, None] - request.epochs)
         gain = cross @ np.linalg.inv(self.matrix(sigma, tau))
         variance = covariance(sigma / self.scale, tau, 0) - (gain * cross).sum(axis=1)
@@ -106,11 +108,13 @@ class GridSampler(Sampler):
     """Independent draws from a grid of rms and τ, with Gaussian errors and μ at the median."""
 
     def __init__(self, problem, settings, rng):
-        self.problem, self.rng = problem, rng
+        self.problem = problem
+        self.rng = rng
         self.shape = (settings.chains, settings.draws)
         taus = np.geomspace(10, settings.prior.longest_tau, 25)
         tau, rms = np.meshgrid(taus, problem.scale * np.geomspace(0.3, 5, 15))
-        self.tau, self.sigma = tau.ravel(), (rms * np.sqrt(2 / tau)).ravel()
+        self.tau = tau.ravel()
+        self.sigma = (rms * np.sqrt(2 / tau)).ravel()
         log_likelihood = [
             multivariate_normal.logpdf(problem.curve.value, cov=problem.matrix(sigma, tau))
             for sigma, tau in zip(self.sigma, self.tau, strict=True)

@@ -75,7 +75,7 @@ def merge_archives(
             raise QuasarmixError(
                 f"{target.path} exists; choose another output, or add --overwrite (overwrite=True)"
             )
-        finished, unfinished = target.earlier_runs(overwrite=overwrite)
+        finished, unfinished = target.take_stock(overwrite=overwrite)
         if not overwrite:
             target.refuse_to_lose(unfinished, finished)
 

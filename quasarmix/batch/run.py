@@ -161,7 +161,7 @@ class Batch:
     def _update(self, wanted: Identity, resources: ExitStack) -> bool:
         """Fit the objects that are new or changed. Return whether the archive had to change."""
         output = self._output
-        finished, unfinished = output.earlier_runs(overwrite=False)
+        finished, unfinished = output.take_stock(overwrite=False)
         output.refuse_to_lose(unfinished, finished)
         if finished is None:
             archive = Parts(output.path, wanted.header, [])

@@ -17,7 +17,7 @@ ASPECTS = {"prior": "prior", "errors": "error model", "jitter": "jitter", "unit"
 
 
 def conditions_of(archive: Archive) -> Conditions:
-    """Describe the archive's fits. Model files hold this text, so its form is fixed."""
+    """Describe the archive's fits. Classifier files hold this text, so its form is fixed."""
     settings = archive.settings
 
     ignored = ["mu_bounds"]
@@ -40,7 +40,7 @@ def conditions_of(archive: Archive) -> Conditions:
 
 
 def combined(several: Iterable[Conditions]) -> Conditions:
-    """Return the conditions of archives that train one model, with a warning if units differ."""
+    """Return the conditions of archives that train one classifier, with a warning if units differ."""
     union: Conditions = {aspect: [] for aspect in ASPECTS}
     for conditions in several:
         for aspect in ASPECTS:
@@ -57,7 +57,7 @@ def combined(several: Iterable[Conditions]) -> Conditions:
 def warn_of_mismatch(
     archive: Archive, trained: Mapping[str, list[str]], *, only_unit: bool
 ) -> None:
-    """Warn where the archive's fits are unlike those that a model was trained on."""
+    """Warn where the archive's fits are unlike those that a classifier was trained on."""
     differences = []
     for aspect, texts in conditions_of(archive).items():
         if only_unit and aspect != "unit":

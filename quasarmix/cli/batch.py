@@ -97,7 +97,7 @@ def batch(
 
 
 def _refuse_total_failure(archive: "qm.Archive") -> None:
-    """Let a script see that nothing could be fitted. Curves that are too short are no failure."""
+    """Let a script see that nothing could be fitted. Too short a curve is not a failure."""
     statuses = archive._tally.statuses
     failures = statuses["failed"] + statuses["unreadable"]
     if failures and not statuses["ok"]:

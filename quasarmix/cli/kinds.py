@@ -112,7 +112,7 @@ def effects_table(covariates: Collection[str]) -> Kind:
 
 
 def check_figure_name(path: Path) -> None:
-    """Refuse a name whose extension is no format of figures."""
+    """Refuse a name whose extension is not that of a figure."""
     if path.suffix.lower() not in _FIGURE_SUFFIXES:
         suffixes = ", ".join(_FIGURE_SUFFIXES)
         raise QuasarmixError(f"cannot draw in {path}: end its name with {suffixes}")

@@ -73,15 +73,18 @@ def _with_departures(archive: Any) -> Any:
 
     with opened(archive), Progress("testing", len(archive), shown=True) as bar:
         table = archive.read_summary()
-        if not archive.settings.keep_epochs:  # every such archive has the columns already
+        # The option to leave out the epochs is newer than these columns, so they are there.
+        if not archive.settings.keep_epochs:
             return table
 
         # A column of fixed width would cut off the flags that are added.
         table["flags"] = table["flags"].astype(object)
+        # Iterating over an archive yields only the rows that were fitted.
         fitted_rows = np.flatnonzero(table["status"] == "ok")
         for row, fit in zip(fitted_rows, archive, strict=True):
             for name, value in fit.departures().items():
                 if name not in table.colnames:
+                    # A new archive has these columns just before `thin`.
                     table.add_column(np.nan, name=name, index=table.colnames.index("thin"))
                 table[name][row] = value
             bar.advance(1)

@@ -15,7 +15,7 @@ class Choice(NamedTuple):
 
     model: CurveModel
     settings: Any
-    #: Those of the model's own options that are no settings, and so are for the reader.
+    #: The model's own options that are not fields of its settings. They go to the reader.
     reading: dict[str, Any]
 
 

@@ -17,7 +17,7 @@ class PlaceInInputs(NamedTuple):
 
     #: Its data ``row``.
     rows: Ints
-    #: Those of its details that name inputs, beyond the ones that a batch records itself.
+    #: The record's details that name inputs, beyond the ones that a batch records itself.
     details: Mapping[str, Any] = {}
 
 

@@ -51,7 +51,7 @@ class FilterInputs(NamedTuple):
     """
 
     residual: Floats
-    noise: Floats  # the variance of an εᵢ that is no outlier
+    noise: Floats  # the variance of an εᵢ that is not an outlier
     decay: Floats
     step_variance: Floats
 

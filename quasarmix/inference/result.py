@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 
 
 class CorrectedFit(NamedTuple):
-    """What was sampled in the place of a fit's epochs: nightly means, or corrected errors."""
+    """The fit as the chains saw it: of nightly means, or of epochs with corrected errors."""
 
     #: The same posterior, with the epochs that were sampled.
     fit: "CurveFit"
-    #: For each of the original epochs, the sampled epoch that it went into.
+    #: For each of the original epochs, the index of the sampled epoch that it went into.
     place: Ints
 
 
@@ -153,13 +153,16 @@ class CurveFit(Fit):
     def _refit(self, **changes: Any) -> Any:
         from .pipeline import fit_dataset
 
+        # An estimate is refitted with chains. The curves are combined anew, since the changes may
+        # affect how.
         settings = replace(self.settings.with_chains, **changes)
         dataset = self._dataset.of(self._dataset.curves, settings)
         fit_type = model_of(settings).fit_type
         return fit_dataset(fit_type, dataset, settings, random_stream(settings.seed))
 
 
-# It is here, below the models, because the results of several models are promised to be one.
+# The reference promises that a `JointFit` and a `DRWEstimate` are each a `DRWFit`. Models may not
+# import one another, so the class is defined here.
 class DRWFit(CurveFit):
     """The posterior of a damped random walk, as `fit_drw` and `open_archive` return it.
 

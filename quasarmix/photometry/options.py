@@ -33,7 +33,7 @@ class ReadOptions:
     flux: bool = False
     quality_cuts: bool = True
     instrument_column: str | int | None = None
-    #: Whether the model fits each instrument's offset, so that several are no cause for doubt.
+    #: Whether the model fits each instrument's offset, so that several need no warning.
     keeps_instruments: bool = False
 
     def __post_init__(self) -> None:

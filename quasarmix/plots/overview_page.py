@@ -26,7 +26,7 @@ class _Page(NamedTuple):
     residuals: Axes
     sigma_tau: Axes
     variability: Axes
-    #: Those of σ and τ, or none for a fit without chains.
+    #: The panels of σ's and τ's chains, or none for a fit without chains.
     traces: list[Axes]
 
 

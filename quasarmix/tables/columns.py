@@ -63,7 +63,7 @@ class Columns:
 
     @cached_property
     def _groups(self) -> dict[int, Labels | None]:
-        """The results of `groups` so far. It is no field, so that `replace` does not copy it."""
+        """The results of `groups` so far. It is not a field, so `replace` does not copy it."""
         return {}
 
     def numbers(self, column: int, rows: Ints | None = None) -> Numbers:

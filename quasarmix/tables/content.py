@@ -181,7 +181,7 @@ def reading_as(container: str) -> Iterator[None]:
             "memory, so it may be damaged or need splitting"
         ) from error
     except Exception as error:
-        # EINVAL is no fault of the system: it comes of seeking to an offset that is damaged.
+        # EINVAL is not the system's fault: it comes of seeking to an offset that is damaged.
         if isinstance(error, OSError) and error.strerror and error.errno != errno.EINVAL:
             raise QuasarmixError(f"cannot be read: {error.strerror.lower()}") from error
         cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__

@@ -132,7 +132,7 @@ def _unnested_arrow(column: Field) -> list[Field]:
         return fields
 
     if hasattr(data, "value_lengths"):  # any of Arrow's kinds of list
-        if column.lengths is not None:  # lists within lists are no table
+        if column.lengths is not None:  # lists within lists are not a table
             return []
         lengths = data.value_lengths().fill_null(0).to_numpy().astype(np.int64)
         return _unnested_arrow(column._replace(data=data.flatten(), lengths=lengths))

@@ -100,7 +100,7 @@ def _read_array(stream: IO[bytes], what: str) -> Array:
 
 
 def _check_text(array: Array, what: str) -> None:
-    """Refuse text that is no Unicode. NumPy would load it, and fail only when it is used."""
+    """Refuse text that is not Unicode. NumPy would load it, and fail only when it is used."""
     for name in array.dtype.names or ():
         _check_text(array[name], f"the column {name} of {what}")
     if array.dtype.kind == "U" and array.nbytes:

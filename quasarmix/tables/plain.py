@@ -190,7 +190,7 @@ def _has_fraction(cell: Any) -> bool:
 
 
 def _read_numbers(table: Columns, column: int) -> Array:
-    """Return a column as numbers, or refuse it and name the first cell that is no number."""
+    """Return a column as numbers, or refuse it and name the first cell that is not one."""
     cells = table.fetch(column)
     if _is_numeric_array(cells):
         return _read_any(table, column)

@@ -2,6 +2,21 @@
 
 A run first locks the output with `held`. It then calls `begin` (or `begin_replacing`),
 `record_plan` and `expect`, then `write_part` for each piece, and at last `finish`.
+
+What `begin` does depends on what is there already:
+
+==========================  ==========================  ==========================================
+what is there               if it is the same run       if it is another run
+==========================  ==========================  ==========================================
+nothing                     start                       start
+an unfinished run           resume it                   refuse, unless it has no parts yet
+a finished file             do nothing                  refuse
+a finished folder           restore any lost parts      refuse
+==========================  ==========================  ==========================================
+
+With ``overwrite``, a new run starts wherever the table refuses or finds a finished run. The
+finished archive stays until the new one is whole. A folder then has two manifests for a while, and
+`_manifest_path` says which belongs to the present run.
 """
 
 import hashlib
@@ -59,7 +74,7 @@ class Output:
 
     #: A private folder that lasts as long as `held`.
     scratch: Path
-    #: That of the present run, once `begin` has started or resumed it.
+    #: The manifest of the present run, once `begin` has started or resumed it.
     manifest: Manifest
 
     def __init__(self, given: PathLike) -> None:
@@ -118,7 +133,7 @@ class Output:
 
     def begin(self, wanted: Identity, *, overwrite: bool) -> bool:
         """Resume the run that `wanted` describes, or start it. Return False if it is complete."""
-        finished, unfinished = self.earlier_runs(overwrite=overwrite)
+        finished, unfinished = self.take_stock(overwrite=overwrite)
         if finished is not None and not overwrite:
             return self._reopen_finished(wanted, finished, unfinished)
 
@@ -140,10 +155,13 @@ class Output:
         wanted.refuse_unless_same(finished, f"{self.path} holds a finished run", finished=True)
         if unfinished is not None and not finished.differences(unfinished):
             self.clear_pending()  # it was killed just after its merge
-        if not self.is_folder or self._has_all_files():
+        if not self.is_folder:
+            return False
+        self.manifest = Manifest.read(self.folder / MANIFEST)
+        if self._has_all_files():
             return False
 
-        if finished.made_by:
+        if finished.made_by:  # an update or a merge, whose parts came from other archives
             raise QuasarmixError(
                 f"{self.path} lacks files, which a batch cannot restore after the "
                 f"{finished.made_by}; `quasarmix verify` names them. {AFRESH}"
@@ -204,7 +222,10 @@ class Output:
             self._merge.work_ahead()
 
     def make_room(self) -> bool:
-        """Undo `work_ahead` for good, and return whether that freed anything."""
+        """Free disk space by dropping any draft that `work_ahead` began, and say whether it did.
+
+        No new draft is begun before `finish`.
+        """
         return self._merge is not None and self._merge.give_way()
 
     def has_part(self, number: int) -> bool:
@@ -241,7 +262,8 @@ class Output:
 
     def _part_path(self, number: int) -> Path:
         """Return the file for the part of the piece with this number."""
-        if self.is_folder:  # whose first parts hold the rows that are taken over
+        if self.is_folder:
+            # The rows that are copied from other archives take the first numbers.
             number += len(self._taken)
         return self.folder / self.manifest.part_name(number)
 
@@ -254,7 +276,7 @@ class Output:
                 return Parts(self.folder, header, members)
             return parts
 
-    def earlier_runs(self, *, overwrite: bool) -> tuple[Identity | None, Identity | None]:
+    def take_stock(self, *, overwrite: bool) -> tuple[Identity | None, Identity | None]:
         """Return the finished and the unfinished run that are there, with None for one that is not.
 
         If a folder holds a finished run, this also directs the next run's manifest to another
@@ -291,7 +313,7 @@ class Output:
         return not Manifest.read(self._manifest_path).written(self.folder)
 
     def _has_all_files(self) -> bool:
-        self.manifest = Manifest.read(self.folder / MANIFEST)
+        """Whether the folder still has the index and every part that `manifest` lists."""
         has_index = (self.folder / self.manifest.index_name).exists()
         return has_index and all(map(self.has_part, range(len(self.manifest.parts or ()))))
 

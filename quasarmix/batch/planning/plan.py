@@ -52,19 +52,23 @@ def plan(
         if kind is Planned:
             pieces += group
         else:
-            for is_named, files in groupby(group, lambda file: _parent(file) in named_folders):
-                pieces += _whole_files(files, packer, is_named=is_named)
+            for are_named_by_id, files in groupby(
+                group, lambda file: _parent(file) in named_folders
+            ):
+                pieces += _whole_files(files, packer, are_named_by_id=are_named_by_id)
     return pieces
 
 
-def _whole_files(files: Iterable[InputFile], packer: Packer, *, is_named: bool) -> list[Planned]:
+def _whole_files(
+    files: Iterable[InputFile], packer: Packer, *, are_named_by_id: bool
+) -> list[Planned]:
     """Return pieces of files that are each read whole.
 
     If the files are named after their objects, a shard picks its own by name. Otherwise it must
     read them all, and keep only its own objects.
     """
     shard = packer.shard
-    if is_named:
+    if are_named_by_id:
         files = (file for file in files if packer.shard.has(id_from_path(file.path)))
         shard = WHOLE
 
@@ -122,6 +126,7 @@ def _with_tables_split(
                 if pieces is not None:
                     split_partitions.update(partition.path for partition in partitions)
                     yield from pieces
+        # A table that could not be split falls through, and its files are then read one by one.
         if item.path in split_partitions:
             continue
 
@@ -178,7 +183,8 @@ def _pieces_of(file: InputFile, options: ReadOptions, packer: Packer) -> list[Pl
             if _content_bytes(file) > _STREAMED_TEXT_BYTES:
                 return split(table, options, packer)
 
-    # The file was not split, so this process reads all of it and divides the curves.
+    # A compressed file, another format, a small text table or one that failed to stream was not
+    # split. So this process reads all of it and divides the curves.
     def read_whole() -> list[Entry]:
         try:
             return curves_from_file(path, options)

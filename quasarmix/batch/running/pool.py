@@ -89,7 +89,7 @@ class WorkerPool:
             engine.close()
 
     def _started(self, pieces: int, *, is_worth_workers: bool) -> Engine:
-        """Return the running engine, or start one that suits so many pieces."""
+        """Return the running engine, or start one that suits this number of pieces."""
         if self._engine is not None:
             return self._engine
 

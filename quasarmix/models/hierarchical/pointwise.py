@@ -100,7 +100,7 @@ def _scale_mixtures(fit: "HierarchicalFit", rows: Ints) -> Iterator[_ScaleMixtur
             inflations = np.array([fit.alpha or 1.0])
             log_weights = np.zeros(1)
         if law.has_theta:
-            # A measurement is no outlier with probability 1 − θ.
+            # A measurement is not an outlier with probability 1 − θ.
             theta = max(float(posterior["theta"][draw]), 1e-300)
             inflations = np.append(1.0, inflations)
             log_weights = np.append(math.log1p(-theta), math.log(theta) + log_weights)

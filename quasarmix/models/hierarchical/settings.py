@@ -1,4 +1,8 @@
-"""The prior of β and A, and everything else that decides a hierarchical fit."""
+"""The prior, and everything else that decides a hierarchical fit.
+
+The true value of measurement i is normal about xᵢᵀβ, for covariates x and coefficients β. A is the
+variance of the true values about that relation.
+"""
 
 import math
 from collections.abc import Mapping
@@ -63,7 +67,7 @@ class HierarchicalPrior:
 
 def in_data_units(prior: HierarchicalPrior, data: Measurements) -> HierarchicalPrior:
     """Return the prior with every number filled in, and one slope variance per covariate."""
-    # Not a robust scale: the prior must stay diffuse where outliers are taken at face value.
+    # The plain variance includes the outliers, so the prior is diffuse under Gaussian errors too.
     y_variance = max(float(data.y.var()), float(np.median(data.error)) ** 2)
     diffuse = _DIFFUSE_VARIANCE * y_variance
 

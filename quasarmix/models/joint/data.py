@@ -2,6 +2,7 @@
 
 An epoch of series s, one instrument in band b, is offset_s + gain_s · (μ_b + a_b X(t)) + error.
 Each band's first series is its standard, with offset 0 and gain 1. Magnitudes have no gains.
+Users know the gain as ``scale``. The code keeps that word for the scatter that standardises a band.
 """
 
 import math
@@ -81,6 +82,10 @@ class JointData:
     @property
     def has_gains(self) -> bool:
         return self.anchor.is_flux
+
+    def standard_of(self, band: int) -> Series:
+        """Return the series that sets a band's scale, which is that of its first instrument."""
+        return self.series[band]
 
     def by_epoch(self, attribute: str) -> Array:
         """Return an attribute of each epoch's curve, such as ``band``."""

@@ -24,6 +24,7 @@ from .names import by_wavelength, column_name
 from .settings import JointSettings
 
 # A parameter may have two names, such as sigma and sigma_g. These are their places in its list.
+# The full name says which band is meant. The short one lets the reference band read as a single fit.
 _SHORTEST = 0
 _FULLEST = -1
 
@@ -72,7 +73,8 @@ def blank_row(settings: JointSettings, curves: Sequence[LightCurve]) -> Row:
     whole = None
     if curves:
         time = np.sort(np.concatenate([lc.time for lc in curves]))
-        whole = as_one_curve(curves, time, time, time)
+        # A blank row shows only the count and the span of the epochs, so any values will do.
+        whole = as_one_curve(curves, time, value=time, error=time)
     instruments = dict.fromkeys(str(name) for lc in curves for name in np.unique(lc.instrument))
 
     row: Row = {
@@ -81,8 +83,13 @@ def blank_row(settings: JointSettings, curves: Sequence[LightCurve]) -> Row:
     }
     row |= blank_row_of_curve(settings, whole)
     for band in settings.bands or ():
-        row |= posterior_interval(column_name("sigma", band), np.full(2, np.nan))
+        row |= _constant_interval(column_name("sigma", band), np.nan)
     return row
+
+
+def _constant_interval(name: str, value: float) -> Row:
+    """Return the three columns of an interval, all with one value."""
+    return {name: value, f"{name}_lo": value, f"{name}_hi": value}
 
 
 def own_columns(data: JointData, posterior: Posterior) -> Row:
@@ -93,8 +100,8 @@ def own_columns(data: JointData, posterior: Posterior) -> Row:
         row |= posterior_interval(name, posterior[name])
 
     # The offsets are measured from this instrument, so its own is exactly 0.
-    if instrument := data.series[data.reference].instrument:
-        row |= posterior_interval(column_name("offset", instrument), np.zeros(2))
+    if instrument := data.standard_of(data.reference).instrument:
+        row |= _constant_interval(column_name("offset", instrument), 0.0)
     for series in data.series:
         if series.band != data.reference:
             continue
@@ -146,7 +153,7 @@ def _parameters_of_series(data: JointData, series: Series) -> Iterator[Parameter
     band = data.bands[series.band].name
     where = f" in band {band}" if band else ""
     instrument = series.instrument
-    standard = data.series[series.band].instrument or "unnamed"
+    standard = data.standard_of(series.band).instrument or "unnamed"
     jitter_meaning = f"jitter of {instrument}" if instrument else "jitter"
     kinds = (
         ("offset", series.names.offset, series.unit, f"{instrument} minus {standard}"),

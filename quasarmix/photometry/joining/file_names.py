@@ -59,7 +59,7 @@ def instrument_words(path: str) -> frozenset[str]:
 
 
 def is_in_memory(source: str) -> bool:
-    """Whether a curve's source is no file."""
+    """Whether a curve's source is in memory, and not a file."""
     return not source or _IN_MEMORY.fullmatch(source) is not None
 
 

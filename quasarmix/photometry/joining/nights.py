@@ -1,7 +1,10 @@
-"""Which of one object's files are only further nights of an instrument that another file has.
+"""Joins a survey's nightly files to the longer file that they continue.
 
-In a joint fit each file is an instrument, with an offset of its own, unless something else names
-the instruments. A survey's nightly files must not be: their offsets would absorb the variability.
+In a joint fit each file counts as an instrument, with an offset of its own, unless something else
+names the instruments. But ztf_0412.csv and ztf_0413.csv may only add two nights to ztf.csv, and
+offsets of their own would absorb the variability. Here such a short file is called a night, and
+the curve that it is joined to is called its base.
+
 To join two instruments by mistake is worse than to part one in two, so doubtful files stay apart.
 """
 
@@ -22,7 +25,7 @@ from .later import one_curve
 
 # A file that spans no more than this may be one delivery of a survey's nightly data.
 _LONGEST_INSTALMENT_DAYS = 10.0
-# Up to so many short files with names of their own may be telescopes; more are taken for nights.
+# A few short files with unrelated names may each be a telescope. More than this are taken as nights.
 _MOST_UNRELATED_NAMES = 10
 _UNRELATED = frozenset({"unrelated names"})
 # Nights that begin so long after a named survey ended are not taken to continue it.
@@ -68,20 +71,20 @@ def by_instrument(curves: Sequence[LightCurve], surveys: Sequence[str]) -> list[
         nights[family] = [index for index in members if index in short]
         long_curves[family] = [index for index in members if index not in short]
 
-    # A host is a curve to which nights are joined. Every long curve is one.
-    nights_of_host: dict[int, list[int]] = {}
+    # Every long curve is a base.
+    nights_of_base: dict[int, list[int]] = {}
     for indices in long_curves.values():
-        nights_of_host.update({index: [] for index in indices})
+        nights_of_base.update({index: [] for index in indices})
     for family, indices in nights.items():
         if indices:
-            host = _host(curves, family, indices[0], long_curves)
-            nights_of_host.setdefault(host, [])
-            nights_of_host[host] += [index for index in indices if index != host]
+            base = _base(curves, family, indices[0], long_curves)
+            nights_of_base.setdefault(base, [])
+            nights_of_base[base] += [index for index in indices if index != base]
 
     groups = []
-    for host in sorted(nights_of_host):
-        later = [curves[index] for index in sorted(nights_of_host[host])]
-        groups.append(_joined(curves[host], later))
+    for base in sorted(nights_of_base):
+        later = [curves[index] for index in sorted(nights_of_base[base])]
+        groups.append(_joined(curves[base], later))
     return groups
 
 
@@ -111,6 +114,7 @@ def _families(curves: Sequence[LightCurve], surveys: Sequence[str]) -> list[_Fam
             words = frozenset()
         elif words and lc.origin.source in unrelated:
             words = _UNRELATED
+        # A curve made from arrays has no columns, so its unit is all that tells layouts apart.
         columns = [lc.origin.columns.get(role, lc.unit) for role in ("time", "value", "error")]
         layout = (lc.origin.survey, *columns)
         families.append(_Family(lc.band, instrument, layout, words))
@@ -145,7 +149,7 @@ def _nights_among(curves: Sequence[LightCurve], members: Sequence[int]) -> set[i
     return nights
 
 
-def _host(
+def _base(
     curves: Sequence[LightCurve], family: _Family, first: int, long_curves: dict[_Family, list[int]]
 ) -> int:
     """Return the one long curve that a family's nights continue, or else the `first` night."""
@@ -155,7 +159,8 @@ def _host(
         for other, indices in long_curves.items():
             # As tonight.csv continues sdss.csv, and ztf_0412.csv continues ztf_quasars.csv.
             differs_only_in_words = other._replace(words=family.words) == family
-            if differs_only_in_words and family.words < other.words:
+            has_fewer_words = family.words < other.words  # a strict subset
+            if differs_only_in_words and has_fewer_words:
                 related += indices
         start = curves[first].time[0]
         candidates = [
@@ -164,14 +169,14 @@ def _host(
     return candidates[0] if len(candidates) == 1 else first
 
 
-def _joined(host: LightCurve, nights: Sequence[LightCurve]) -> list[LightCurve]:
-    """Return the host with the nights joined to it, and then any that could not be joined."""
+def _joined(base: LightCurve, nights: Sequence[LightCurve]) -> list[LightCurve]:
+    """Return the base with the nights joined to it, and then any that could not be joined."""
     if not nights:
-        return [host]
-    curves = [host, *nights]
+        return [base]
+    curves = [base, *nights]
     whole, misfits = one_curve(curves, as_flux=any(map(is_flux_by_request, curves)))
-    whole = replaced(whole, instrument=host.instrument)
-    if whole.origin.joined and not host.instrument:
+    whole = replaced(whole, instrument=base.instrument)
+    if whole.origin.joined and not base.instrument:
         whole = _with_remarks(whole)
     return [whole, *(lc for lc, _ in misfits)]
 

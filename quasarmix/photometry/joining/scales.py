@@ -46,7 +46,7 @@ def _in_mjd(lc: LightCurve, shift: float) -> LightCurve:
 
 
 def _days_to_mjd(lc: LightCurve) -> float | None:
-    """Return what to add to a curve's times to make MJDs, or None if they are no known dates."""
+    """Return what to add to a curve's times to make MJDs, or None if they are not known dates."""
     stated = [zero.mjd for zero in lc.origin.stated_time_zeros if zero.scale == "JD"]
     earliest, latest = MJD_RANGE
     for shift in (-JD_OF_MJD_ZERO, *stated, 0.0):

@@ -82,7 +82,7 @@ def as_plain_errors(names: Sequence[str]) -> tuple[str, ...]:
     plain = list(names)
     for first, second in sided_pairs.items():
         _, stem = side_of(names[first])
-        # The signs of err- and err+ are no part of their keys.
+        # The signs of err- and err+ are not part of their keys.
         if key(stem) not in keys or key(stem) == key(names[first]):
             plain[first] = stem
             plain[second] = ""

@@ -34,6 +34,7 @@ class SoughtPhotometry:
         ]
 
     def fault(self, names: Sequence[str]) -> str:
+        """Say why a table with these columns is not photometry, or return "" if it may be."""
         try:
             layout_of(tuple(names), self.options)
         except UndecidedError as error:
@@ -59,7 +60,8 @@ class SoughtPhotometry:
             return any(pair.errors for pair in candidate_pairs(names, set()))
         if not commented or mentions_error(names):
             return True
-        # "# time series data" is a title, but below "# mjd g r" the third column is no error.
+        # A comment that names no error is a header only if each word names a time or a brightness.
+        # So "# mjd g r" is one, and "# time series data" is a title.
         are_names = all(time_columns([name]) or is_brightness(name) for name in names)
         return are_names and not all(map(is_unit, names))
 
@@ -72,6 +74,7 @@ class SoughtPhotometry:
         if given is None:
             is_id_first = id_columns(_plain_names(names)) == [0]
         else:
+            # The option gives the column by its position, from 1, or by its name.
             is_id_first = key(str(given)) in ("1", key(names[0]))
         return is_id_first and self.is_header(names, commented=False)
 

@@ -102,7 +102,7 @@ def _names_if_counted(titles: list[str], lengths: list[int], above: Sequence[str
             return names
         return numbered_names(len(lengths))
 
-    # Other numbers, as in "# season 2", are no lengths. But if only the end is short, it was cut.
+    # Other numbers, as in "# season 2", are not lengths. But if only the end is short, it was cut.
     only_end_is_short = stated[: len(lengths) - 1] == lengths[:-1] and sum(stated) > sum(lengths)
     if only_end_is_short and min(stated) >= _SHORTEST_STATED_LENGTH:
         raise QuasarmixError(

@@ -18,7 +18,7 @@ from ..sought import Sought
 from .header import TableLines, find_header
 from .lines import COMMENT_MARKS, DELIMITERS, FILLER, SUMMARY_ROW, count_numbers, is_comment, split
 
-# The larger sample is taken only if half or more of the smaller one are not rows.
+# The larger sample is taken unless the smaller one finds rows in over half of this many lines.
 _SAMPLE_SIZES = (5, 500)
 # A time, a value and an error.
 _NUMBERS_IN_EPOCH = 3
@@ -28,7 +28,10 @@ _MOST_LINES_OF_LONE_HEADER = 4
 def find_table_by_numbers(
     lines: Sequence[str], marked_rows: Collection[str], sought: Sought
 ) -> TableLines:
-    """Find the table among `lines`. The `marked_rows` look like comments, but are rows."""
+    """Find the table among `lines`.
+
+    The `marked_rows` begin with a comment's mark but are rows, as when an ID is ``#12``.
+    """
     body = _without_comments(lines, marked_rows)
     row_format = _RowFormat(body, lines, sought)
     delimiter = row_format.delimiter
@@ -78,7 +81,7 @@ def find_table_by_numbers(
 
 
 class _RowFormat:
-    """What a row looks like, judged from a sample of the `body`: the lines that are no comments."""
+    """What a row looks like, judged from a sample of the `body`: the lines that are not comments."""
 
     def __init__(self, body: list[str], lines: Sequence[str], sought: Sought) -> None:
         for size in _SAMPLE_SIZES:

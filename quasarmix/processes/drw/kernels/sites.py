@@ -58,7 +58,7 @@ _NU_NODES_OF_T = 10
 class Grids(NamedTuple):
     """The nodes over which α, θ and ν are summed. α and θ have one node in each lane."""
 
-    #: The first α is 1, for an epoch that is no outlier.
+    #: The first α is 1, for an epoch that is not an outlier.
     alpha: Floats
     theta: Floats
     nu: Floats

@@ -79,7 +79,7 @@ def process_at(point: Point, has_jitter: bool) -> Process:
 
 @inlined
 def stated_variance(curve: Curve, process: Process, epoch: int) -> Lanes:
-    """V + jitter², the variance of an epoch that is no outlier."""
+    """V + jitter², the variance of an epoch that is not an outlier."""
     return process.jitter_variance + entry(curve.variance, epoch)
 
 
