@@ -40,7 +40,7 @@ def conditions_of(archive: Archive) -> Conditions:
 
 
 def combined(several: Iterable[Conditions]) -> Conditions:
-    """Return the conditions of archives that train one classifier, with a warning if units differ."""
+    """Return the conditions of archives that train one classifier, and warn if units differ."""
     union: Conditions = {aspect: [] for aspect in ASPECTS}
     for conditions in several:
         for aspect in ASPECTS:

@@ -168,13 +168,13 @@ class Packer:
         self.work = 0.0
 
     def pack(
-        self, items: Iterable[Item], epochs: Callable[[Item], float], *, fitted: float = 1.0
+        self, items: Iterable[Item], epochs: Callable[[Item], float], *, share_fitted: float = 1.0
     ) -> Iterator[list[Item]]:
         """Yield consecutive items in lists that are each a piece's worth of work.
 
-        `fitted` is the share of them that will be fitted and not only read.
+        `share_fitted` is the share of them that will be fitted and not only read.
         """
-        effort = self._effort * fitted
+        effort = self._effort * share_fitted
         pack = []
         work_before = self.work
         for item in items:

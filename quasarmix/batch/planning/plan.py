@@ -73,7 +73,7 @@ def _whole_files(
         shard = WHOLE
 
     pieces = []
-    for pack in packer.pack(files, _guessed_epochs, fitted=1 / shard.total):
+    for pack in packer.pack(files, _guessed_epochs, share_fitted=1 / shard.total):
         paths = [file.path for file in pack]
         pieces.append(Planned.of(len(paths), Files(paths, shard)))
     return pieces

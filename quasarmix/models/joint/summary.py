@@ -24,7 +24,7 @@ from .names import by_wavelength, column_name
 from .settings import JointSettings
 
 # A parameter may have two names, such as sigma and sigma_g. These are their places in its list.
-# The full name says which band is meant. The short one lets the reference band read as a single fit.
+# The full name says which band is meant. The short one is as in the fit of a single band.
 _SHORTEST = 0
 _FULLEST = -1
 

@@ -25,7 +25,7 @@ from .later import one_curve
 
 # A file that spans no more than this may be one delivery of a survey's nightly data.
 _LONGEST_INSTALMENT_DAYS = 10.0
-# A few short files with unrelated names may each be a telescope. More than this are taken as nights.
+# A few short files with unrelated names may each be a telescope. More than this count as nights.
 _MOST_UNRELATED_NAMES = 10
 _UNRELATED = frozenset({"unrelated names"})
 # Nights that begin so long after a named survey ended are not taken to continue it.

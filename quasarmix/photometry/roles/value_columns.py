@@ -182,7 +182,7 @@ def candidate_pairs(names: Sequence[str], taken: set[int]) -> list[Pair]:
 
 
 def _is_source_brightness(pair: Pair) -> bool:
-    """Whether a name with "mag" or "flux" in it is not an error, a limit, a zero point or the like."""
+    """Whether a name with "mag" or "flux" in it is not an error, limit, zero point or the like."""
     qualifier = pair.qualifier.lower()
     if qualifier in _BARE_ERRORS:
         return False

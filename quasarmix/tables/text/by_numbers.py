@@ -81,7 +81,7 @@ def find_table_by_numbers(
 
 
 class _RowFormat:
-    """What a row looks like, judged from a sample of the `body`: the lines that are not comments."""
+    """What a row looks like, judged from a sample of the `body`, which has no comments."""
 
     def __init__(self, body: list[str], lines: Sequence[str], sought: Sought) -> None:
         for size in _SAMPLE_SIZES:
