@@ -28,7 +28,7 @@ LEAST_P = 5e-5
 )
 def test_one_band_of_one_instrument_is_fit_drw(errors, prior, jitter, unit):
     (lc,) = simulated(["g"], 60, outliers=[9], jitter=0.03, unit=unit)
-    options = {"errors": errors, "prior": prior, "jitter": jitter, "draws": 3000, "thin": 3}
+    options = {"errors": errors, "prior": prior, "jitter": jitter, "draws": 3000, "thin": 24}
     joint, alone = qm.fit_joint(lc, seed=1, **options), qm.fit_drw(lc, seed=2, **options)
     for name in alone.posterior:
         for quantile in np.quantile(alone.posterior[name], [0.16, 0.5, 0.84]):
