@@ -81,23 +81,25 @@ def test_no_module_name_begins_with_an_underscore():
     assert {name for name in names if name.startswith("_")} == {"__init__", "__main__"}
 
 
+def names_within(definition):
+    """Yield the names of a class's methods, attributes and class variables, among others."""
+    for node in ast.walk(definition):
+        if isinstance(node, ast.FunctionDef):
+            yield node.name
+        elif isinstance(node, ast.Attribute):
+            yield node.attr
+        elif isinstance(node, ast.Name):
+            yield node.id
+
+
 def private_members_of_fits():
     """Return the private names that the classes of fits define, with the packages that do."""
     owners = defaultdict(set)
     for path in PACKAGE.rglob("*.py"):
-        classes = (
-            n for n in ast.parse(path.read_text("utf-8")).body if isinstance(n, ast.ClassDef)
-        )
-        for each in classes:
-            if each.name.endswith(("Fit", "Estimate")):
-                for node in ast.walk(each):
-                    name = (
-                        node.name
-                        if isinstance(node, ast.FunctionDef)
-                        else getattr(node, "attr", "")
-                    )
-                    if re.match("_[a-z]", name):
-                        owners[name].add(package_of(module_of(path)))
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.ClassDef) and node.name.endswith(("Fit", "Estimate")):
+                for name in filter(re.compile("_[a-z]").match, names_within(node)):
+                    owners[name].add(package_of(module_of(path)))
     return owners
 
 
