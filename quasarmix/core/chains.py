@@ -130,6 +130,7 @@ def run_until_converged(
     monitored: Iterable[str],
     settings: ChainSettings,
     doubled: Callable[[int], Posterior] | None = None,
+    lanes_per_chain: int = 1,
 ) -> Run:
     """Call ``sample(thin)`` with ever more thinning until R-hat and ESS pass or the cap is met.
 
@@ -143,7 +144,7 @@ def run_until_converged(
     posterior = sample(thin)
     sweeps_left = settings.max_sweeps - thin * settings.draws
     while True:
-        run = _diagnosed(posterior, thin, monitored)
+        run = _diagnosed(posterior, thin, monitored, settings.draws, lanes_per_chain)
         most_thin = sweeps_left // settings.draws
         if run.converged or settings.thin or most_thin < thin:
             return run
@@ -162,14 +163,22 @@ def run_until_converged(
             sweeps_left -= thin * settings.draws
 
 
-def _diagnosed(posterior: Posterior, thin: int, monitored: Iterable[str]) -> Run:
+def _diagnosed(
+    posterior: Posterior, thin: int, monitored: Iterable[str], draws: int, lanes_per_chain: int
+) -> Run:
     """Return a round with the largest R-hat and the smallest ESS of the monitored parameters."""
-    from .diagnostics import convergence
+    from .diagnostics import convergence, ess_allowed_by
 
+    table = [convergence(posterior[name], lanes_per_chain) for name in monitored]
     # numpy's max and min, unlike Python's, pass on a NaN wherever it is.
-    rhat, ess_bulk, ess_tail = np.array([convergence(posterior[name]) for name in monitored]).T
-    ess = np.minimum(ess_bulk, ess_tail)
-    return Run(posterior, thin, float(rhat.max()), float(ess.min()))
+    rhat, ess_bulk, ess_tail = np.array(table).T
+    ess = float(np.minimum(ess_bulk, ess_tail).min())
+    if "sigma" in posterior:
+        for name in ("theta", "nu"):
+            if name in posterior:
+                ess = min(ess, ess_allowed_by(posterior[name], posterior["sigma"], lanes_per_chain))
+    kept = {name: np.ascontiguousarray(values[:, :draws]) for name, values in posterior.items()}
+    return Run(kept, thin, float(rhat.max()), ess)
 
 
 def _next_thin(run: Run, most_thin: int) -> int:

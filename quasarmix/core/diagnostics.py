@@ -15,6 +15,8 @@ from .arrays import Floats, Ints
 from .compiled.jit import kernel, part
 
 _FEWEST_DRAWS = 4
+# A nuisance that explains less than this share of a variance could not spoil an ESS of 400.
+_SLIGHT_SHARE = 0.02
 # Lags are summed directly, which is quickest for chains that mix. A chain still correlated
 # after this many has an effective size of about one, and more lags would take quadratic time.
 _MOST_LAGS = 5000
@@ -28,8 +30,13 @@ class Convergence(NamedTuple):
     ess_tail: float
 
 
-def convergence(draws: Floats) -> Convergence:
+def convergence(draws: Floats, lanes_per_chain: int = 1) -> Convergence:
     """Diagnose draws of shape (chain, draw). NaN if they are too few, constant or not finite.
+
+    A chain may be several independent lanes from one start, one after another. The ESS is then that
+    of the lanes. R-hat is the nested one of Margossian et al. (2024), doi:10.1214/24-BA1453, which
+    compares whole chains, since a short lane strays from the mean by chance alone. It is still
+    split, into the earlier and the later draws of a chain's lanes.
 
     Examples
     --------
@@ -38,6 +45,7 @@ def convergence(draws: Floats) -> Convergence:
     True
     """
     draws = np.asarray(draws, dtype=np.float64)
+    draws = draws.reshape(len(draws) * lanes_per_chain, -1)
     if draws.shape[1] < _FEWEST_DRAWS:
         return Convergence(math.nan, math.nan, math.nan)
     half = draws.shape[1] // 2
@@ -45,7 +53,26 @@ def convergence(draws: Floats) -> Convergence:
     order = np.argsort(halves, axis=None)
     if not -math.inf < halves.flat[order[0]] < halves.flat[order[-1]] < math.inf:
         return Convergence(math.nan, math.nan, math.nan)
-    return Convergence(*_split_diagnostics(halves, order, _normal_scores(halves.size)))
+    scores = _normal_scores(halves.size)
+    return Convergence(*_split_diagnostics(halves, order, scores, lanes_per_chain))
+
+
+def ess_allowed_by(nuisance: Floats, draws: Floats, lanes_per_chain: int) -> float:
+    """Return the largest ESS that `draws` can have, given how slowly a nuisance parameter mixes.
+
+    If their logarithms have the correlation ρ, a share ρ² of the variance of `draws` moves only
+    with the nuisance. The limit is then its ESS over ρ². Short lanes cannot show so slow a part by
+    their own autocorrelation.
+    """
+    first = np.log(nuisance.ravel())
+    second = np.log(draws.ravel())
+    first -= first.sum() / first.size
+    second -= second.sum() / second.size
+    shared = (first @ second) ** 2
+    total = (first @ first) * (second @ second)
+    if not shared > _SLIGHT_SHARE * total:
+        return math.inf
+    return float(convergence(nuisance, lanes_per_chain).ess_bulk * total / shared)
 
 
 @lru_cache(maxsize=8)
@@ -96,16 +123,16 @@ def _correlation(centred: Floats, lag: int, within: float, pooled: float) -> flo
 
 
 @part
-def _effective_size(chains: Floats) -> tuple[float, float]:
-    """Return (ESS, R-hat), overwriting `chains`.
+def _effective_size(chains: Floats) -> float:
+    """Return the ESS, overwriting `chains`.
 
     ESS = N / (2 Σₖ Pₖ − 1), where Pₖ = ρ₂ₖ + ρ₂ₖ₊₁ is a pair of autocorrelations. As in Geyer's
     initial monotone sequence, the sum ends at the first negative pair, and no pair may exceed an
-    earlier one. R-hat = √(pooled variance / variance within chains).
+    earlier one.
     """
     within, pooled = _centre(chains)
     if not pooled > 0.0:
-        return float(chains.size), math.nan
+        return float(chains.size)
     even = 1.0
     odd = _correlation(chains, 1, within, pooled)
     total = 0.0
@@ -119,7 +146,24 @@ def _effective_size(chains: Floats) -> tuple[float, float]:
         lag += 2
     last = even if even > 0.0 or even + odd >= 0.0 else 0.0
     autocorrelation_time = max(2.0 * total - 1.0 + last, 1.0 / math.log10(chains.size))
-    return chains.size / autocorrelation_time, math.sqrt(pooled / within)
+    return chains.size / autocorrelation_time
+
+
+@part
+def _rhat(values: Floats, count: int) -> float:
+    """R-hat = √(pooled variance / variance within chains), of `count` chains laid end to end."""
+    length = len(values) // count
+    sum_of_means = sum_of_squared_means = sum_of_squares = 0.0
+    for chain in range(count):
+        total = 0.0
+        for draw in range(chain * length, (chain + 1) * length):
+            total += values[draw]
+            sum_of_squares += values[draw] * values[draw]
+        sum_of_means += total / length
+        sum_of_squared_means += (total / length) ** 2
+    between = (sum_of_squared_means - sum_of_means * sum_of_means / count) / (count - 1)
+    within = (sum_of_squares - length * sum_of_squared_means) / (count * (length - 1))
+    return math.sqrt((length - 1) / length + between / max(within, 0.0))
 
 
 @part
@@ -162,7 +206,7 @@ def _fold(values: Floats, order: Ints, folded: Floats, folded_order: Ints) -> No
 
 
 @kernel
-def _split_diagnostics(halves: Floats, order: Ints, scores: Floats) -> tuple[float, float, float]:
+def _split_diagnostics(halves: Floats, order: Ints, scores: Floats, lanes_per_chain: int) -> tuple[float, float, float]:
     """Return (R-hat, bulk ESS, tail ESS) of half-chains whose flat ascending order is `order`."""
     values = halves.reshape(halves.size)
     # Two views of one array, which holds each transformation of the draws in turn.
@@ -170,15 +214,16 @@ def _split_diagnostics(halves: Floats, order: Ints, scores: Floats) -> tuple[flo
     work = flat.reshape(halves.shape)
 
     _write_scores(values, order, scores, flat)
-    ess_bulk, rhat = _effective_size(work)
+    half_chains = len(halves) // lanes_per_chain
+    rhat = _rhat(flat, half_chains)
+    ess_bulk = _effective_size(work)
 
     # Distances from the median show chains that agree in location but not in width.
     folded = np.empty(halves.size)
     folded_order = np.empty(halves.size, np.int64)
     _fold(values, order, folded, folded_order)
     _write_scores(folded, folded_order, scores, flat)
-    within, pooled = _centre(work)
-    rhat = max(rhat, math.sqrt(pooled / within))
+    rhat = max(rhat, _rhat(flat, half_chains))
 
     # The tail ESS is that of the indicators of lying below the 5% and the 95% quantiles.
     ess_tail = math.inf
@@ -186,5 +231,5 @@ def _split_diagnostics(halves: Floats, order: Ints, scores: Floats) -> tuple[flo
         limit = _quantile(values, order, probability)
         for index in range(len(values)):
             flat[index] = 1.0 if values[index] <= limit else 0.0
-        ess_tail = min(ess_tail, _effective_size(work)[0])
+        ess_tail = min(ess_tail, _effective_size(work))
     return rhat, ess_bulk, ess_tail

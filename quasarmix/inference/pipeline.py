@@ -99,7 +99,9 @@ def _sample(
     with deferred_interrupt():
         sampler = problem.sampler(settings, first_look.peak, rng)
         monitored = dataset.monitored(settings)
-        run = run_until_converged(sampler.sample, monitored, settings, sampler.doubled)
+        run = run_until_converged(
+            sampler.sample, monitored, settings, sampler.doubled, sampler.lanes_per_chain
+        )
     probability = sampler.outlier_probability()
 
     row = fitted_row(dataset, settings, sampled_columns(settings, run, probability))

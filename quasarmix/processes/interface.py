@@ -48,6 +48,10 @@ class LatentCurve(NamedTuple):
 class Sampler(ABC):
     """The chains of one fit. They are warmed up when the sampler is made."""
 
+    #: How many independent runs from one start make up a chain, one after another. So that they
+    #: are equally long, a chain may have a few more draws than the settings ask for.
+    lanes_per_chain: int = 1
+
     @abstractmethod
     def sample(self, thin: int) -> Posterior:
         """Carry the chains on, and return new draws that are `thin` sweeps apart."""

@@ -28,12 +28,8 @@ WIDTH = 4
 #: The lanes of a grid of trial values.
 WIDE = 16
 
-# The layout of a float64.
-_MANTISSA_BITS = 52
-_EXPONENT_BIAS = 1023
 
-
-class _LanesType(types.Type):
+class LanesType(types.Type):
     """numba's type for `width` floats side by side."""
 
     def __init__(self, width: int, number: Any = types.float64) -> None:
@@ -50,7 +46,7 @@ class _LanesType(types.Type):
 class _MaskType(types.Type):
     """numba's type for the result of comparing lanes, which is one bit for each."""
 
-    def __init__(self, lanes: _LanesType) -> None:
+    def __init__(self, lanes: LanesType) -> None:
         self.lanes = lanes
         super().__init__(name=f"Mask({lanes})")
 
@@ -59,10 +55,12 @@ class _MaskType(types.Type):
         return ir.VectorType(ir.IntType(1), self.lanes.width)
 
 
-_FOUR_LANES = _LanesType(WIDTH)
+_FOUR_LANES = LanesType(WIDTH)
+# Chains run in sixteen lanes of single precision, or else in four of double.
+_LANES_OF_CHAINS = {types.float32: LanesType(WIDE, types.float32), types.float64: _FOUR_LANES}
 
 
-@register_model(_LanesType)
+@register_model(LanesType)
 @register_model(_MaskType)
 class _VectorModel(models.PrimitiveModel):
     """Tells numba to hold lanes and masks as LLVM vectors."""
@@ -71,9 +69,9 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, kind.vector)
 
 
-def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: _LanesType) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any, lanes: LanesType) -> Any:
     """Return `value` as a vector. A scalar is copied into each of the `lanes`."""
-    if isinstance(kind, _LanesType | _MaskType):
+    if isinstance(kind, LanesType | _MaskType):
         return value
     number = context.cast(builder, value, kind, lanes.number)
     in_first_lane = builder.insert_element(lanes.vector(ir.Undefined), number, ir.IntType(32)(0))
@@ -109,14 +107,14 @@ def _define_operator(function: Any, emit: Callable[..., Any], *, compares: bool 
         if len(vector_types) != 1:
             return None
         lanes = vector_types.pop()
-        if not isinstance(lanes, _LanesType):
+        if not isinstance(lanes, LanesType):
             return None
         return _MaskType(lanes) if compares else lanes
 
     _define_typing(function, result_type)
-    lower_builtin(function, _LanesType, _LanesType)(_lowering(emit))
-    lower_builtin(function, _LanesType, types.Number)(_lowering(emit))
-    lower_builtin(function, types.Number, _LanesType)(_lowering(emit))
+    lower_builtin(function, LanesType, LanesType)(_lowering(emit))
+    lower_builtin(function, LanesType, types.Number)(_lowering(emit))
+    lower_builtin(function, types.Number, LanesType)(_lowering(emit))
 
 
 def _define_arithmetic(function: Any, in_place: Any, instruction: str) -> None:
@@ -146,30 +144,31 @@ _define_comparison(operator.ne, "!=")
 
 
 def _type_of_negation(operand: Any) -> Any:
-    return operand if isinstance(operand, _LanesType) else None
+    return operand if isinstance(operand, LanesType) else None
 
 
-def _type_of_or(left: Any, right: Any) -> Any:
+def _type_of_logic(left: Any, right: Any) -> Any:
     return left if left == right and isinstance(left, _MaskType) else None
 
 
 def _type_of_length(operand: Any) -> Any:
-    return types.intp if isinstance(operand, _LanesType) else None
+    return types.intp if isinstance(operand, LanesType) else None
 
 
 def _type_of_lane(vector: Any, lane: Any) -> Any:
-    if isinstance(lane, types.Integer) and isinstance(vector, _LanesType | _MaskType):
-        return vector.number if isinstance(vector, _LanesType) else types.boolean
+    if isinstance(lane, types.Integer) and isinstance(vector, LanesType | _MaskType):
+        return vector.number if isinstance(vector, LanesType) else types.boolean
     return None
 
 
 _define_typing(operator.neg, _type_of_negation)
-_define_typing(operator.or_, _type_of_or)
+_define_typing(operator.or_, _type_of_logic)
+_define_typing(operator.and_, _type_of_logic)
 _define_typing(len, _type_of_length)
 _define_typing(operator.getitem, _type_of_lane)
 
 
-@lower_builtin(operator.neg, _LanesType)
+@lower_builtin(operator.neg, LanesType)
 def _lower_negation(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.fneg(arguments[0])
 
@@ -180,12 +179,18 @@ def _lower_or(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     return builder.or_(left, right)
 
 
-@lower_builtin(len, _LanesType)
+@lower_builtin(operator.and_, _MaskType, _MaskType)
+def _lower_and(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    left, right = arguments
+    return builder.and_(left, right)
+
+
+@lower_builtin(len, LanesType)
 def _lower_length(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_constant(types.intp, signature.args[0].width)
 
 
-@lower_builtin(operator.getitem, _LanesType, types.Integer)
+@lower_builtin(operator.getitem, LanesType, types.Integer)
 @lower_builtin(operator.getitem, _MaskType, types.Integer)
 def _lower_lane(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     vector, lane = arguments
@@ -205,6 +210,10 @@ def _holds_rows(array: Any, number: Any = types.float64) -> bool:
     return isinstance(array, types.Array) and array.dtype == number and array.layout == "C"
 
 
+def _holds_floats(array: Any) -> bool:
+    return _holds_rows(array) or _holds_rows(array, types.float32)
+
+
 def _load_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     pointer = _row_pointer(context, builder, signature, arguments, signature.return_type)
     return builder.load(pointer, align=4)
@@ -212,18 +221,21 @@ def _load_row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
-    """``load(array, row)``: a row of a C-contiguous array of shape (rows, WIDTH)."""
-    if not _holds_rows(array):
+    """``load(array, row)``: a row of a C-contiguous array of chains.
+
+    Its shape is (rows, WIDE) in single precision, and (rows, WIDTH) in double.
+    """
+    if not _holds_floats(array):
         return None
-    return _FOUR_LANES(array, types.intp), _load_row
+    return _LANES_OF_CHAINS[array.dtype](array, types.intp), _load_row
 
 
 @intrinsic
 def load_wide(typing: Any, array: Any, row: Any) -> Any:
     """``load_wide(array, row)``: the same for (rows, WIDE), in double or single precision."""
-    if not (_holds_rows(array) or _holds_rows(array, types.float32)):
+    if not _holds_floats(array):
         return None
-    return _LanesType(WIDE, array.dtype)(array, types.intp), _load_row
+    return LanesType(WIDE, array.dtype)(array, types.intp), _load_row
 
 
 def _load_number(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -234,27 +246,27 @@ def _load_number(context: Any, builder: Any, signature: Any, arguments: Any) -> 
 @intrinsic
 def entry(typing: Any, array: Any, row: Any) -> Any:
     """``entry(array, row)``: like `load`, but a 1-D array gives the number that all lanes share."""
-    if not _holds_rows(array):
+    if not _holds_floats(array):
         return None
     if array.ndim > 1:
-        return _FOUR_LANES(array, types.intp), _load_row
-    return types.float64(array, types.intp), _load_number
+        return _LANES_OF_CHAINS[array.dtype](array, types.intp), _load_row
+    return array.dtype(array, types.intp), _load_number
 
 
 @intrinsic
 def entry_like(typing: Any, array: Any, row: Any, like: Any) -> Any:
     """``entry_like(array, row, like)``: like `entry`, for rows of as many lanes as `like` has."""
-    if not _holds_rows(array):
+    if not _holds_floats(array):
         return None
     if array.ndim > 1:
         return like(array, types.intp, like), _load_row
-    return types.float64(array, types.intp, like), _load_number
+    return array.dtype(array, types.intp, like), _load_number
 
 
 @intrinsic
 def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     """``store(array, row, value)``: the reverse of `load` and `load_wide`."""
-    if not (isinstance(value, _LanesType) and _holds_rows(array, value.number)):
+    if not (isinstance(value, LanesType) and _holds_rows(array, value.number)):
         return None
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -293,6 +305,36 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     """``where(mask, chosen, otherwise)``, as in numpy."""
     signature = mask.lanes(mask, chosen, otherwise)
     return signature, _lowering(lambda builder, *args: builder.select(*args))
+
+
+@intrinsic
+def minimum(typing: Any, vector: Any, other: Any) -> Any:
+    """``minimum(vector, other)``, which is NaN wherever `vector` is."""
+
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", right, left), right, left)
+
+    return vector(vector, other), _lowering(emit)
+
+
+@intrinsic
+def maximum(typing: Any, vector: Any, other: Any) -> Any:
+    """``maximum(vector, other)``, which is NaN wherever `vector` is."""
+
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", right, left), right, left)
+
+    return vector(vector, other), _lowering(emit)
+
+
+@intrinsic
+def is_single(typing: Any, vector: Any) -> Any:
+    """``is_single(vector)``: whether it has single precision. The compiler knows the answer."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_constant(types.boolean, vector.number == types.float32)
+
+    return types.boolean(vector), lower
 
 
 @intrinsic
@@ -339,40 +381,3 @@ def _llvm_function(name: str) -> Callable[..., Any]:
 def sqrt(typing: Any, vector: Any) -> Any:
     """``sqrt(vector)``."""
     return vector(vector), _llvm_function("sqrt")
-
-
-@intrinsic
-def nearest_integer(typing: Any, vector: Any) -> Any:
-    """``nearest_integer(vector)``, still as floats."""
-    return vector(vector), _llvm_function("rint")
-
-
-@intrinsic
-def power_of_two(typing: Any, exponent: Any) -> Any:
-    """``power_of_two(k)``: 2**k in double precision, for whole k from -1022 to 1023."""
-
-    def emit(builder: Any, vector: Any) -> Any:
-        doubles = vector.type
-        integers = ir.VectorType(ir.IntType(64), doubles.count)
-        # Adding 2**52 leaves the biased exponent in the lowest bits.
-        shifted = builder.fadd(vector, doubles(2.0**_MANTISSA_BITS + _EXPONENT_BIAS))
-        bits = builder.shl(builder.bitcast(shifted, integers), integers(_MANTISSA_BITS))
-        return builder.bitcast(bits, doubles)
-
-    return exponent(exponent), _lowering(emit)
-
-
-@intrinsic
-def binary_exponent(typing: Any, vector: Any) -> Any:
-    """``binary_exponent(x)``: floor(log2 x) for positive, normal x of double precision."""
-
-    def emit(builder: Any, value: Any) -> Any:
-        doubles = value.type
-        integers = ir.VectorType(ir.IntType(64), doubles.count)
-        biased = builder.lshr(builder.bitcast(value, integers), integers(_MANTISSA_BITS))
-        # In the lowest bits of 2**52, an integer becomes a float without a conversion.
-        offset = builder.bitcast(doubles(2.0**_MANTISSA_BITS), integers)
-        shifted = builder.bitcast(builder.or_(biased, offset), doubles)
-        return builder.fsub(shifted, doubles(2.0**_MANTISSA_BITS + _EXPONENT_BIAS))
-
-    return vector(vector), _lowering(emit)

@@ -7,6 +7,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.lanes import WIDTH
+from quasarmix.core.compiled.random import new_streams
 from quasarmix.core.interrupt import deferred_interrupt
 from quasarmix.processes import Curve
 from .kernels.latent import redraw_inflation
@@ -59,5 +60,5 @@ def completed_draws(
             mark_gross_outliers(problem, chains)
             has_jitter = problem.prior.has_jitter
             with deferred_interrupt():
-                redraw_inflation(rng, curve, law, has_jitter, chains, unused_counts, _SWEEPS)
+                redraw_inflation(new_streams(rng, WIDTH), curve, law, has_jitter, chains, unused_counts, _SWEEPS)
         yield Completed(span, four_draws, curve, chains)

@@ -8,14 +8,17 @@ import numpy as np
 from quasarmix.core.arguments import check_memory
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
-from quasarmix.core.compiled.lanes import WIDTH
+from quasarmix.core.compiled.lanes import WIDE, WIDTH
+from quasarmix.core.compiled.random import new_streams
 from quasarmix.core.interrupt import checkpoint
 from quasarmix.mixture import ErrorLaw
 from quasarmix.processes import FavouredDraws, Peak, ProcessSettings, Sampler
 from .favoured import favoured_draws
+from .kernels.leap import Leap
 from .kernels.proposal import LEARNED, fit_proposal
-from .kernels.state import LN_SIGMA, LN_TAU, STEP_SIZES
-from .kernels.sweep import Moves, run_sweeps
+from .kernels.state import LN_SIGMA, LN_TAU, STEP_SIZES, Chains
+from .kernels.sweep import Group, Moves, run_sweeps
+from .precision import suits_single_precision
 from .starts import first_proposal, starting_chains
 
 if TYPE_CHECKING:
@@ -43,39 +46,49 @@ _STAGES = (
     _Stage(share=0.5, updates_outliers=True, is_searching=False, tuning_rate=0.1),
 )
 _LONGEST_DEFAULT_WARMUP = 1000
-_MOST_DRAWS_TO_FIT = 500
+_MOST_DRAWS_TO_FIT = 1000
+# The diagnostics split each lane in two, and need two draws in each half.
+_FEWEST_DRAWS_OF_A_LANE = 4
 # Reflection sharpens the medians but not the tails, which are what a short run waits for.
 _FEWEST_DRAWS_TO_REFLECT = 1000
 # Ctrl-C is seen only between calls, so a call covers one draw or at most this many epoch-sweeps.
 _LONGEST_CALL = 10**7
-_BYTES_PER_NUMBER = 8
+#: The bytes of one row of a group, in single precision. In double it has half as many.
+_BYTES_PER_ROW = 4 * WIDE
+T = dict(jumps=2, walk_interval=4, theta_interval=8, warm=10, leap=2, leap_short=2, theta_step=5.0, nu_step=3.0, leap_first=0, reflect=1, rate=2.0)
 
 
 class DRWSampler(Sampler):
-    """The chains of one fit, in groups of four; spare lanes run too, and are discarded.
+    """The chains of one fit, in groups of four. Spare chains run too, and are discarded.
 
-    A trace has the shape (group, draw, row of the state, lane).
+    In single precision a group has sixteen lanes. A chain is then four lanes that start at one
+    point and run on their own, and its draws are theirs, one lane after another. In double
+    precision a chain is one lane. A trace has the shape (group, draw, row of the state, lane).
     """
 
     #: The rows of one draw in a trace.
     _rows = STEP_SIZES
-    #: How many numbers a chain keeps for each epoch.
-    _per_epoch = 5
+    #: How many arrays of a group have a row for each epoch.
+    _per_epoch = 8
 
     def __init__(
         self, problem: "DRWProblem", settings: ProcessSettings, peak: Peak, rng: np.random.Generator
     ) -> None:
         self._problem = problem
         self._settings = settings
-        self._rng = rng
         self._epoch_count = len(problem.curve.value)
+        self._lanes = WIDE if self._suits_single_precision() else WIDTH
+        self.lanes_per_chain = self._lanes // WIDTH
+        self._draws_of_a_lane = max(
+            math.ceil(settings.draws / self.lanes_per_chain), _FEWEST_DRAWS_OF_A_LANE
+        )
 
         group_count = math.ceil(settings.chains / WIDTH)
-        self._check_memory(group_count * WIDTH)
-        self._groups = [self._start(peak) for _ in range(group_count)]
+        self._check_memory(group_count)
+        self._outlier_totals = np.zeros(self._epoch_count)
+        self._groups = [self._start(peak, rng) for _ in range(group_count)]
         self._proposal = first_proposal(problem.prior, peak)
 
-        self._outlier_counts = np.zeros(self._epoch_count)
         self._sweeps_counted = 0
         self._mixes_slowly = False
         self._reflects = False
@@ -84,7 +97,7 @@ class DRWSampler(Sampler):
 
     def sample(self, thin: int) -> Posterior:
         """Tune the proposal on the last draws, then return new ones, `thin` sweeps apart."""
-        self._outlier_counts[:] = 0.0
+        self._outlier_totals[:] = 0.0
         self._sweeps_counted = 0
         self._trace = self._continued(thin)
         return self._posterior()
@@ -98,38 +111,44 @@ class DRWSampler(Sampler):
     def _continued(self, thin: int) -> Floats:
         """Fit the proposal to the last trace, and return the next one."""
         self._fit_proposal(self._trace)
-        trace = self._run(self._problem.law, self._settings.draws, thin=thin)
-        self._sweeps_counted += thin * self._settings.draws * WIDTH * len(self._groups)
-        self._mixes_slowly = thin > 1
+        trace = self._run(self._problem.law, self._draws_of_a_lane, thin=thin)
+        self._sweeps_counted += thin * self._draws_of_a_lane * self._lanes * len(self._groups)
+        # Another round is asked for only if this one was not enough.
+        self._mixes_slowly = True
         return trace
 
     def _posterior(self) -> Posterior:
-        """Return the last trace in the data's units, without the spare lanes."""
+        """Return the last trace in the data's units, without the spare chains."""
         # To (row, group, lane, draw), and then to (row, chain, draw).
-        by_row = self._trace.transpose(2, 0, 3, 1).reshape(self._rows, -1, self._settings.draws)
-        by_row = np.ascontiguousarray(by_row[:, : self._settings.chains])
+        by_row = np.ascontiguousarray(self._trace.transpose(2, 0, 3, 1), dtype=np.float64)
+        by_row = by_row.reshape(self._rows, -1, self.lanes_per_chain * self._draws_of_a_lane)
+        by_row = by_row[:, : self._settings.chains]
         return self._problem.to_posterior(by_row, self._settings.parameters)
 
     @property
     def trace(self) -> Floats:
-        """The last draws of the first four chains, of shape (draw, row of the state, lane)."""
+        """The first group's last draws, of shape (draw, row of the state, lane)."""
         return self._trace[0, :, :STEP_SIZES]
 
     def outlier_probability(self) -> Floats:
-        """Return the share of the last draws' sweeps in which each epoch had z = 1."""
+        """Return each epoch's mean probability of z = 1, over the last draws' sweeps."""
         if self._problem.law.all_outliers:
-            return np.ones_like(self._outlier_counts)
-        return self._outlier_counts / self._sweeps_counted
+            return np.ones_like(self._outlier_totals)
+        return self._outlier_totals / self._sweeps_counted
 
     def favoured_draws(self, peak: Peak) -> FavouredDraws:
         return favoured_draws(self._problem.prior, peak, self.trace)
 
-    def _check_memory(self, chains: int) -> None:
+    def _suits_single_precision(self) -> bool:
+        problem = self._problem
+        return suits_single_precision(problem.curve, problem.prior, problem.law)
+
+    def _check_memory(self, group_count: int) -> None:
         # Two traces are held at a time: those of two rounds, or of warm-up's last two stages.
-        draws_held = max(2 * self._settings.draws, 0.8 * (self._settings.warmup or 0))
-        per_chain = self._per_epoch * self._epoch_count + self._rows * draws_held
-        size = _BYTES_PER_NUMBER * chains * per_chain
-        check_memory("so many chains, draws or warmup sweeps", size)
+        draws_held = max(2 * self._draws_of_a_lane, 0.8 * (self._settings.warmup or 0))
+        rows = self._per_epoch * self._epoch_count + self._rows * draws_held
+        bytes_per_row = _BYTES_PER_ROW if self._lanes == WIDE else _BYTES_PER_ROW // 2
+        check_memory("so many chains, draws or warmup sweeps", bytes_per_row * group_count * rows)
 
     def _warm_up(self) -> Floats:
         """Run the stages of warm-up, and return the trace of the last."""
@@ -140,92 +159,121 @@ class DRWSampler(Sampler):
             if not stage.updates_outliers:
                 law = law._replace(has_outliers=False)
             draws = round(stage.share * sweeps)
-            if stage.is_searching:
-                directions = self._proposal.dimension + 1
-                trace = self._run(law, draws, walks=directions, tuning_rate=stage.tuning_rate)
-                # The first half may be far from the posterior.
-                trace = trace[:, draws // 2 :]
-            else:
+            if not stage.is_searching:
                 self._fit_proposal(trace)
-                trace = self._run(law, draws, tuning_rate=stage.tuning_rate)
+            # More lanes judge a step size better, so it can change faster.
+            rate = stage.tuning_rate * math.sqrt(self.lanes_per_chain) * T["rate"]
+            trace = self._run(law, draws, is_searching=stage.is_searching, tuning_rate=rate)
+            if stage.is_searching:
+                trace = trace[:, draws // 2 :]  # the first half may be far from the posterior
         return trace
 
     def _warmup_sweeps(self) -> int:
         if self._settings.warmup is not None:
             return self._settings.warmup
-        planned = self._settings.first_thin * self._settings.draws
-        # A longer curve has a narrower posterior, which takes longer to find.
-        fewest = 30 * round(math.log(self._epoch_count + 50))
-        return min(max(planned // 4, fewest), _LONGEST_DEFAULT_WARMUP)
+        planned = self._settings.first_thin * self._draws_of_a_lane
+        # A longer curve has a narrower posterior, which takes longer to find. Fewer lanes take
+        # longer to map it for the proposal.
+        per_e_fold = T["warm"] if self._lanes == WIDE else 30
+        fewest = round(per_e_fold * math.log(self._epoch_count + 50))
+        return min(max(planned // 4, fewest), _LONGEST_DEFAULT_WARMUP // self.lanes_per_chain)
 
     def _would_reflection_help(self) -> bool:
         """Whether the run is long, and warm-up's draws of ln σ have an autocorrelation over 1/2."""
         ln_sigma = self._trace[:, :, LN_SIGMA]
-        if self._settings.draws < _FEWEST_DRAWS_TO_REFLECT or ln_sigma.shape[1] < 2:
+        if self._settings.draws < _FEWEST_DRAWS_TO_REFLECT or ln_sigma.shape[1] < 2 or not T["reflect"]:
             return False
         # At an autocorrelation of ρ, the steps' mean square is 2(1 − ρ) times the variance.
         mean_square_step = np.square(np.diff(ln_sigma, axis=1)).mean()
         return bool(mean_square_step < ln_sigma.var())
 
     def _run(
-        self, law: ErrorLaw, draws: int, *, thin: int = 1, walks: int = 1, tuning_rate: float = 0.0
+        self,
+        law: ErrorLaw,
+        draws: int,
+        *,
+        thin: int = 1,
+        is_searching: bool = False,
+        tuning_rate: float = 0.0,
     ) -> Floats:
         """Carry every group on, and return their trace."""
-        trace = np.empty((len(self._groups), draws, self._rows, WIDTH))
+        moves = Moves(
+            jumps=1 if is_searching else T["jumps"],
+            walks=self._proposal.dimension + 1 if is_searching else 1,
+            walk_interval=1 if is_searching else T["walk_interval"],
+            reflects=self._reflects,
+            theta_interval=T["theta_interval"],
+            leap_interval=self._leap_interval() if law.has_outliers else 0,
+            tuning_rate=tuning_rate,
+        )
+        precision = self._groups[0].chains.state.dtype
+        trace = np.empty((len(self._groups), draws, self._rows, self._lanes), precision)
         draws_per_call = max(_LONGEST_CALL // (thin * self._epochs_per_sweep()), 1)
-        moves = Moves(walks, self._reflects, self._leap_interval(), tuning_rate)
-        for chains, group_trace in zip(self._groups, trace, strict=True):
+        for number, group_trace in enumerate(trace):
+            if moves.leap_interval:
+                self._prepare_to_leap(number)
             for first in range(0, draws, draws_per_call):
-                rows = group_trace[first : first + draws_per_call].reshape(-1, WIDTH)
-                self._sweep(law, chains, rows, first * thin, thin, moves)
+                rows = group_trace[first : first + draws_per_call].reshape(-1, self._lanes)
+                self._sweep(law, number, rows, first * thin, thin, moves)
                 checkpoint()
         return trace
 
-    def _start(self, peak: Peak) -> Any:
-        """Return one group's chains."""
-        return starting_chains(self._problem, peak, self._rng)
+    def _start(self, peak: Peak, rng: np.random.Generator) -> Group:
+        """Return one group, without room for leaps."""
+        chains = self._starting_chains(peak, rng)
+        no_rows = chains.inflation[:0]
+        no_leap = Leap(no_rows, no_rows, no_rows, no_rows, theta_step=0.0, nu_step=0.0)
+        return Group(new_streams(rng, self._lanes), chains, no_leap, self._outlier_totals)
+
+    def _starting_chains(self, peak: Peak, rng: np.random.Generator) -> Chains:
+        return starting_chains(self._problem, peak, self._lanes, rng)
+
+    def _prepare_to_leap(self, number: int) -> None:
+        """Give a group room for leaps, and take its lanes' median inflations as the usual ones."""
+        group = self._groups[number]
+        inflation = group.chains.inflation
+        usual, precisions, informations, damping = np.empty((4, *inflation.shape), inflation.dtype)
+        usual[:] = np.sort(inflation, axis=1)[:, [self._lanes // 2]]
+        root = math.sqrt(self._epoch_count)
+        steps = min(T["theta_step"] / root, 1.0), min(T["nu_step"] / root, 1.0)
+        leap = Leap(usual, precisions, informations, damping, *steps)
+        self._groups[number] = group._replace(leap=leap)
 
     def _sweep(
-        self, law: ErrorLaw, chains: Any, trace: Floats, first: int, thin: int, moves: Moves
+        self, law: ErrorLaw, number: int, trace: Floats, first: int, thin: int, moves: Moves
     ) -> None:
-        """Fill one group's `trace`, from the sweep numbered `first`."""
-        run_sweeps(
-            self._rng,
-            self._problem.curve,
-            self._problem.prior,
-            law,
-            self._proposal,
-            chains,
-            self._outlier_counts,
-            trace,
-            first,
-            thin,
-            moves,
-        )
+        """Fill the `trace` of the group with this number, from the sweep numbered `first`."""
+        problem = self._problem
+        group = self._groups[number]
+        run_sweeps(problem.curve, problem.prior, law, self._proposal, group, trace, first, thin, moves)
 
     def _epochs_per_sweep(self) -> int:
         """The cost of a sweep, as the length of a single curve that costs the same."""
         return self._epoch_count
 
     def _leap_interval(self) -> int:
-        """Sweeps per `leap`, or 0. A leap costs several sweeps, and suits only short curves."""
-        if self._epoch_count < 30:
-            return 2
-        if self._epoch_count < 100 and self._mixes_slowly:
-            return 4
-        return 0
+        """Sweeps per `leap`, or 0. A leap costs about as much as a sweep."""
+        if self._epoch_count < 30 or self._problem.law.all_outliers:
+            return T["leap_short"]
+        return T["leap"] if self._mixes_slowly else T["leap_first"]
 
     def _fit_proposal(self, trace: Floats) -> None:
         """Fit the proposal's learned components to a trace, unless it is too short."""
-        draws = trace.reshape(-1, self._rows, WIDTH)[:, :STEP_SIZES]
-        if len(draws) < 2 * LEARNED:
+        draws = trace.reshape(-1, self._rows, self._lanes)[:, :STEP_SIZES]
+        total = len(draws) * self._lanes
+        if total < 8 * LEARNED:
             return
-        stride = math.ceil(len(draws) / _MOST_DRAWS_TO_FIT)
-        draws = np.ascontiguousarray(draws[::stride])
+        draws = np.ascontiguousarray(draws[:: math.ceil(total / _MOST_DRAWS_TO_FIT)])
 
         # Each component starts with an equal share of the draws, in the order of ln σ + ln τ.
         order = np.argsort(draws[:, LN_SIGMA] + draws[:, LN_TAU], axis=None)
         component_of_rank = np.arange(order.size) * LEARNED // order.size
-        weights = np.zeros((LEARNED, order.size))
+        weights = np.zeros((LEARNED + 1, order.size), draws.dtype)
         weights[component_of_rank, order] = 1.0
-        fit_proposal(self._proposal, draws.reshape(-1, WIDTH), weights.reshape(LEARNED, -1, WIDTH))
+        weights[LEARNED] = 1.0
+        fit_proposal(
+            self._proposal,
+            draws.reshape(-1, self._lanes),
+            weights.reshape(LEARNED + 1, -1, self._lanes),
+            np.empty((3, 3)),
+        )

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from quasarmix.core.arrays import Floats
-from quasarmix.core.compiled.lanes import WIDTH
+from quasarmix.core.compiled.lanes import WIDE, WIDTH
+from quasarmix.mixture import ErrorLaw
 from quasarmix.processes import Peak
 from .kernels.proposal import LEARNED, LEARNED_SHARE, Proposal
 from .kernels.state import (
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 _OFFSETS = np.array([[-0.7, 0.7, -0.7, 0.7], [-2.0, -2.0, 2.0, 2.0], [1.0, -1.0, -1.0, 1.0]])
 # Where each chain's ν starts, as a share of the way from its lower bound to its upper one.
 _NU_SHARES = np.array([0.01, 0.03, 0.1, 0.3])
+# Where each chain's logit θ starts, in standard deviations of its prior.
+_THETA_OFFSETS = np.array([-1.0, 0.3, -0.3, 1.0])
 _FIRST_STEP_SIZE = 0.5
 # A value this many scatters from the median starts as an outlier. Several such values would
 # otherwise hide one another, by raising σ until none stands out.
@@ -48,37 +51,42 @@ class Bulk(NamedTuple):
     ln_tau_sd: float
 
 
-def empty_chains(count: int) -> Chains:
-    """Return four chains for `count` epochs, with no outliers."""
-    shape = (count, WIDTH)
-    damping, scratch, more_scratch = np.empty((3, *shape))
-    return Chains(
-        state=np.zeros((STATE_ROWS, WIDTH)),
-        inflation=np.ones(shape),
-        damping=damping,
-        scratch=scratch,
-        more_scratch=more_scratch,
-    )
+def empty_chains(count: int, lanes: int = WIDTH) -> Chains:
+    """Return a group for `count` epochs, with no outliers. Sixteen lanes have single precision."""
+    precision = np.float32 if lanes == WIDE else np.float64
+    inflation, damping, scratch, more_scratch = np.empty((4, count, lanes), precision)
+    inflation[:] = 1.0
+    state = np.zeros((STATE_ROWS, lanes), precision)
+    return Chains(state, inflation, damping, scratch, more_scratch)
 
 
-def starting_chains(problem: "DRWProblem", peak: Peak, rng: np.random.Generator) -> Chains:
-    """Return four chains that are far apart."""
+def starting_chains(
+    problem: "DRWProblem", peak: Peak, lanes: int, rng: np.random.Generator
+) -> Chains:
+    """Return four chains that are far apart. The lanes of one chain start together."""
     law = problem.law
-    chains = empty_chains(len(problem.curve.value))
-    state = chains.state
-
+    state = np.zeros((STATE_ROWS, WIDTH))
     offsets = _OFFSETS * rng.uniform(0.5, 1.5, _OFFSETS.shape)
     state[LN_SIGMA] = peak.ln_sigma + offsets[LN_SIGMA]
     state[LN_TAU] = peak.ln_tau + offsets[LN_TAU]
     if problem.prior.has_jitter:
         jitter_mean, jitter_sd = problem.prior.ln_jitter
         state[LN_JITTER] = jitter_mean + offsets[LN_JITTER] * min(jitter_sd, 1.0)
-
-    state[THETA] = 1.0 if law.all_outliers else law.theta_a / (law.theta_a + law.theta_b)
+    state[THETA] = 1.0 if law.all_outliers else _starting_thetas(law)
     state[NU] = law.nu_lower + (law.nu_upper - law.nu_lower) * _NU_SHARES
     state[STEP_SIZES:] = _FIRST_STEP_SIZE
+
+    chains = empty_chains(len(problem.curve.value), lanes)
+    chains.state[:] = state.repeat(lanes // WIDTH, axis=1)
     mark_gross_outliers(problem, chains)
     return chains
+
+
+def _starting_thetas(law: ErrorLaw) -> Floats:
+    """Return four values of θ, spread over the bulk of its prior."""
+    sd_of_logit = min(math.sqrt(1 / law.theta_a + 1 / law.theta_b), 1.5)
+    log_odds = math.log(law.theta_a / law.theta_b) + sd_of_logit * _THETA_OFFSETS
+    return 1 / (1 + np.exp(-log_odds.clip(-50, 10)))
 
 
 def mark_gross_outliers(problem: "DRWProblem", chains: Chains) -> None:

@@ -10,22 +10,22 @@ import math
 from typing import NamedTuple
 
 from quasarmix.core.arrays import Floats
-from quasarmix.core.compiled.elementary import exp, expm1, log
+from quasarmix.core.compiled.elementary import binary_exponent, exp, expm1, log, power_of_two
 from quasarmix.core.compiled.jit import inlined, part
 from quasarmix.core.compiled.lanes import (
     Lanes,
-    binary_exponent,
+    is_single,
     entry,
     entry_like,
     filled,
-    power_of_two,
     store,
 )
 from quasarmix.processes import Curve
 from .state import Process, stated_variance
 
 # The numerator and denominator of a variance are rescaled at every eighth epoch, lest they
-# overflow. That allows variances from 1e-37 to 1e37.
+# overflow. That allows variances from 1e-37 to 1e37. In single precision they are rescaled at
+# every epoch, which allows 1e-18 to 1e18.
 _RESCALE_MASK = 7
 
 
@@ -112,7 +112,7 @@ def observe(
 
     spread = spread * noise
     one_minus_gain = noise * precision
-    if epoch & _RESCALE_MASK == _RESCALE_MASK:
+    if is_single(noise) or epoch & _RESCALE_MASK == _RESCALE_MASK:
         shift = binary_exponent(next_determinant)
         scale = power_of_two(-shift)
         spread = spread * scale
@@ -169,7 +169,7 @@ def write_future(
         scale = 1.0 / denominator
         store(precisions, epoch, precision * scale)
         store(informations, epoch, information * scale)
-        if epoch & _RESCALE_MASK == 0:
+        if is_single(mu) or epoch & _RESCALE_MASK == 0:
             precision = precision * scale
             information = information * scale
             denominator = one

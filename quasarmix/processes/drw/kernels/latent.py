@@ -2,8 +2,7 @@
 
 import math
 
-from numpy.random import Generator
-
+from quasarmix.core.compiled.random import Streams
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp, log
 from quasarmix.core.compiled.jit import inlined, kernel, part
@@ -47,18 +46,18 @@ def _look_ahead(curve: Curve, has_jitter: bool, chains: Chains) -> Process:
 
 @kernel
 def redraw_inflation(
-    rng: Generator,
+    streams: Streams,
     curve: Curve,
     law: ErrorLaw,
     has_jitter: bool,
     chains: Chains,
-    outlier_counts: Floats,
+    outlier_totals: Floats,
     sweeps: int,
 ) -> None:
     """Sweep over z and α, with the state's parameters held fixed."""
     process = _look_ahead(curve, has_jitter, chains)
     for _ in range(sweeps):
-        update_outliers(rng, curve, law, process, chains, outlier_counts)
+        update_outliers(streams, curve, law, process, chains, outlier_totals)
 
 
 @kernel

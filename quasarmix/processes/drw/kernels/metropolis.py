@@ -1,43 +1,19 @@
 """Metropolis-Hastings steps in σ, τ and the jitter, with μ and the latent curve integrated out."""
 
-import math
 from typing import NamedTuple
 
-from numpy.random import Generator
-
 from quasarmix.core.arrays import Floats
-from quasarmix.core.compiled.elementary import exp, log
+from quasarmix.core.compiled.elementary import exp
 from quasarmix.core.compiled.jit import part
 from quasarmix.core.compiled.lanes import (
-    WIDTH,
-    Lanes,
-    Mask,
-    any_lane,
-    load,
-    splat,
-    sqrt,
-    store,
-    where,
-    with_lane,
+    Lanes, Mask, any_lane, filled, load, sqrt, store, total_of, where, with_lane,
 )
-from quasarmix.mixture import ErrorLaw
-from quasarmix.mixture.kernels import log_alpha_density
+from quasarmix.core.compiled.random import Streams, exponential, student_t2
 from quasarmix.processes import Curve
 from .kalman import Likelihood, filter_curve, write_damping
-from .proposal import Proposal, draw_proposal, hastings_correction
+from .proposal import Proposal
 from .state import (
-    ALONG_FIXED_RMS,
-    ALONG_JITTER,
-    ALONG_NU,
-    ALONG_SIGMA,
-    ALONG_TAU,
-    NU,
-    STEP_SIZES,
-    Chains,
-    Hyperprior,
-    Point,
-    log_prior,
-    process_at,
+    ALONG_FIXED_RMS, ALONG_JITTER, ALONG_SIGMA, ALONG_TAU, STEP_SIZES, Chains, Hyperprior, Point, log_prior, process_at,
 )
 from .truncated_normal import NEGLIGIBLE_TAIL, log_normal_mass
 
@@ -76,12 +52,10 @@ def position_of(curve: Curve, prior: Hyperprior, chains: Chains, point: Point) -
 
 @part
 def decide(
-    rng: Generator, current: Position, proposed: Position, correction: Lanes
+    streams: Streams, current: Position, proposed: Position, correction: Lanes
 ) -> tuple[Position, Mask]:
     """Accept or reject in each lane. NaN is rejected."""
-    threshold = splat(0.0)
-    for lane in range(WIDTH):
-        threshold = with_lane(threshold, lane, -rng.standard_exponential())
+    threshold = -exponential(streams)
     accepted = proposed.log_posterior - current.log_posterior + correction > threshold
     point = Point(
         where(accepted, proposed.point.ln_sigma, current.point.ln_sigma),
@@ -105,8 +79,8 @@ def adopt(accepted: Mask, proposed: Floats, kept: Floats) -> None:
 
 
 @part
-def _try_point(
-    rng: Generator,
+def try_point(
+    streams: Streams,
     curve: Curve,
     prior: Hyperprior,
     chains: Chains,
@@ -114,77 +88,59 @@ def _try_point(
     point: Point,
     correction: Lanes,
 ) -> tuple[Position, Mask]:
+    """Take a Metropolis-Hastings step to `point`, where `correction` is ln q(back) − ln q(there)."""
     moves_tau = any_lane(point.ln_tau != current.point.ln_tau)
     damping = chains.scratch if moves_tau else chains.damping
     if moves_tau:
         write_damping(curve, point.ln_tau, damping)
     likelihood = filter_curve(curve, process_at(point, prior.has_jitter), damping, chains.inflation)
-    current, accepted = decide(rng, current, position_at(prior, point, likelihood), correction)
+    current, accepted = decide(streams, current, position_at(prior, point, likelihood), correction)
     if moves_tau:
         adopt(accepted, damping, chains.damping)
     return current, accepted
 
 
 @part
-def jump(
-    rng: Generator,
-    curve: Curve,
-    prior: Hyperprior,
-    chains: Chains,
-    current: Position,
-    proposal: Proposal,
-) -> Position:
-    """An independence step, which can land anywhere, in either mode."""
-    point = draw_proposal(rng, proposal)
-    correction = hastings_correction(proposal, current.point, point)
-    return _try_point(rng, curve, prior, chains, current, point, correction)[0]
-
-
-@part
-def reflect(
-    rng: Generator,
-    curve: Curve,
-    prior: Hyperprior,
-    chains: Chains,
-    current: Position,
-    proposal: Proposal,
-) -> Position:
-    """Try the mirror image of ln σ about its conditional mode: overrelaxation (Adler 1981).
+def reflected_point(
+    curve: Curve, prior: Hyperprior, chains: Chains, point: Point, proposal: Proposal
+) -> Point:
+    """Return the mirror image of ln σ about its conditional mode: overrelaxation (Adler 1981).
 
     σ follows the doubtful outliers, and this undoes the correlation that they give its draws. The
     mode is that of a parabola through fixed points, so that the move is its own inverse.
     """
-    ln_sigma, ln_tau, ln_jitter = current.point
+    ln_sigma, ln_tau, ln_jitter = point
     centre = 0.5 * (proposal.centre[1, 0] + proposal.centre[2, 0])
     width = proposal.factor[1, 0, 0] + proposal.factor[2, 0, 0]
-    slope = bend = splat(0.0)
+    slope = filled(ln_sigma, 0.0)
+    bend = filled(ln_sigma, 0.0)
     for side in range(-1, 2):
-        point = Point(splat(centre + side * width), ln_tau, ln_jitter)
-        height = position_of(curve, prior, chains, point).log_posterior
-        slope, bend = slope + side * height, bend + (2 - 3 * side * side) * height
-    point = Point(2 * centre + width * slope / bend - ln_sigma, ln_tau, ln_jitter)
-    return _try_point(rng, curve, prior, chains, current, point, splat(0.0))[0]
+        node = Point(filled(ln_sigma, centre + side * width), ln_tau, ln_jitter)
+        height = position_of(curve, prior, chains, node).log_posterior
+        slope += side * height
+        bend += (2 - 3 * side * side) * height
+    return Point(2 * centre + width * slope / bend - ln_sigma, ln_tau, ln_jitter)
 
 
 @part
-def draw_step(rng: Generator, state: Floats, direction: int) -> Lanes:
+def draw_step(streams: Streams, state: Floats, direction: int) -> Lanes:
     """A symmetric step with heavy tails, since one size cannot suit two modes."""
-    step = splat(0.0)
-    for lane in range(WIDTH):
-        step = with_lane(step, lane, rng.standard_normal() / math.sqrt(1.0 - rng.random()))
-    return step * load(state, STEP_SIZES + direction)
+    return student_t2(streams) * load(state, STEP_SIZES + direction)
 
 
 @part
 def tune(state: Floats, direction: int, accepted: Mask, rate: float) -> None:
+    """Move a step size towards the target acceptance, by the evidence of all lanes together."""
     if rate > 0.0:
-        change = exp(rate * (where(accepted, 1.0, 0.0) - _TARGET_ACCEPTANCE))
-        store(state, STEP_SIZES + direction, change * load(state, STEP_SIZES + direction))
+        sizes = load(state, STEP_SIZES + direction)
+        acceptance = total_of(where(accepted, 1.0, 0.0)) / len(sizes)
+        change = exp(filled(sizes, rate * (acceptance - _TARGET_ACCEPTANCE)))
+        store(state, STEP_SIZES + direction, change * sizes)
 
 
 @part
 def walk(
-    rng: Generator,
+    streams: Streams,
     curve: Curve,
     prior: Hyperprior,
     chains: Chains,
@@ -193,57 +149,18 @@ def walk(
     tuning_rate: float,
 ) -> Position:
     """A random-walk step. The posterior's ridges run at fixed σ and at fixed rms."""
-    step = draw_step(rng, chains.state, direction)
+    step = draw_step(streams, chains.state, direction)
     ln_sigma, ln_tau, ln_jitter = current.point
     if direction == ALONG_SIGMA:
         ln_sigma += step
     elif direction == ALONG_TAU:
         ln_tau += step
     elif direction == ALONG_FIXED_RMS:
-        ln_sigma, ln_tau = ln_sigma - 0.5 * step, ln_tau + step
+        ln_sigma -= 0.5 * step
+        ln_tau += step
     elif direction == ALONG_JITTER:
         ln_jitter += step
     point = Point(ln_sigma, ln_tau, ln_jitter)
-    current, accepted = _try_point(rng, curve, prior, chains, current, point, splat(0.0))
+    current, accepted = try_point(streams, curve, prior, chains, current, point, filled(step, 0.0))
     tune(chains.state, direction, accepted, tuning_rate)
-    return current
-
-
-@part
-def stretch_alphas(
-    rng: Generator,
-    curve: Curve,
-    prior: Hyperprior,
-    law: ErrorLaw,
-    chains: Chains,
-    current: Position,
-    alpha_statistic: Lanes,
-    tuning_rate: float,
-) -> Position:
-    """Move ν and scale every ln α by √(ν/ν′) with it, under Student's t errors.
-
-    Given all n of the α, ν can move by only √(2/n) of itself, however little the data say of it.
-    """
-    count, nu = len(curve.value), load(chains.state, NU)
-    step = draw_step(rng, chains.state, ALONG_NU)
-    new_nu, stretch, new_statistic = nu * exp(step), exp(-0.5 * step), splat(0.0)
-    for epoch in range(count):
-        ln_alpha = stretch * log(load(chains.inflation, epoch))
-        alpha = exp(ln_alpha)
-        store(chains.scratch, epoch, alpha)
-        new_statistic += ln_alpha + 1.0 / alpha
-    correction = step * (1.0 - 0.5 * count)  # the Jacobians of ν and of the ln α
-    for lane in range(WIDTH):
-        change = -math.inf
-        if law.nu_lower < new_nu[lane] < law.nu_upper:
-            change = log_alpha_density(new_nu[lane], float(count), new_statistic[lane])
-            change -= log_alpha_density(nu[lane], float(count), alpha_statistic[lane])
-        correction = with_lane(correction, lane, correction[lane] + change)
-    process = process_at(current.point, prior.has_jitter)
-    likelihood = filter_curve(curve, process, chains.damping, chains.scratch)
-    proposed = position_at(prior, current.point, likelihood)
-    current, accepted = decide(rng, current, proposed, correction)
-    adopt(accepted, chains.scratch, chains.inflation)
-    store(chains.state, NU, where(accepted, new_nu, nu))
-    tune(chains.state, ALONG_NU, accepted, tuning_rate)
     return current

@@ -1,23 +1,21 @@
 """The update of every z and α with the latent curve integrated out, and of θ and ν given them."""
 
-import math
-
-from numpy.random import Generator
+from typing import NamedTuple
 
 from quasarmix.core.arrays import Floats
-from quasarmix.core.compiled.jit import inlined, part
-from quasarmix.core.compiled.lanes import (
-    WIDTH,
-    Lanes,
-    any_lane,
-    entry,
-    load,
-    splat,
-    where,
-    with_lane,
-)
+from quasarmix.core.compiled.jit import part
+from quasarmix.core.compiled.lanes import Lanes, entry, filled, load, store, total_of, where
+from quasarmix.core.compiled.random import Streams
 from quasarmix.mixture import ErrorLaw
-from quasarmix.mixture.kernels import Tail, draw_theta, log_t_height, update_inflation, update_nu
+from quasarmix.mixture.lane_kernels import (
+    draw_log_odds,
+    inverse_logit,
+    logit,
+    reflect_log_odds,
+    tail_of,
+    update_inflation,
+    update_nu,
+)
 from quasarmix.processes import Curve
 from .kalman import (
     Likelihood,
@@ -31,73 +29,70 @@ from .kalman import (
 from .state import MU, NU, THETA, Chains, Process, stated_variance
 
 
-@inlined
-def _attempt_probability(odds: Lanes, chi_square: Lanes) -> Lanes:
-    """How often to propose z = 1: roughly its posterior odds, at the cost of no exp or log."""
-    rise = 0.04 * chi_square * chi_square
-    probability = odds + odds * rise * rise
-    return where(probability < 1.0, probability, 1.0)
+class Outliers(NamedTuple):
+    """All that θ and ν depend on."""
+
+    count: Lanes
+    #: Σ (ln α + 1/α − 1).
+    alpha_statistic: Lanes
 
 
 @part
 def update_outliers(
-    rng: Generator,
+    streams: Streams,
     curve: Curve,
     law: ErrorLaw,
     process: Process,
     chains: Chains,
-    outlier_counts: Floats,
-) -> tuple[Likelihood, Lanes, Lanes]:
+    outlier_totals: Floats,
+) -> tuple[Likelihood, Outliers]:
     """Update each epoch's inflation from its leave-one-out prediction, first to last.
 
-    Return the new likelihood, the number of outliers and Σ (ln α + 1/α) over them. Each outlier
-    also adds one to its epoch's `outlier_counts`.
+    Return the new likelihood too. Each lane adds its probability that an epoch is an outlier to
+    that epoch's `outlier_totals`.
     """
     state, inflations, damping, precisions, informations = chains
-    mu, theta, nu = load(state, MU), load(state, THETA), load(state, NU)
+    mu = load(state, MU)
+    tail = tail_of(law, logit(load(state, THETA)), load(state, NU))
     write_future(curve, process, mu, damping, inflations, precisions, informations)
-    odds = theta / (1.0 - theta)
-    outliers = alpha_statistic = t_height = clock = splat(0.0)
-    for lane in range(WIDTH):
-        t_height = with_lane(t_height, lane, log_t_height(nu[lane]))
-        clock = with_lane(clock, lane, 1.0 / (1.0 - rng.random()))
-    belief, sums = before_first_epoch(process.stationary_variance)
+
+    count = filled(mu, 0.0)
+    alpha_statistic = filled(mu, 0.0)
+    belief, sums = before_first_epoch(mu)
     for epoch in range(len(curve.value)):
-        value, stated = entry(curve.value, epoch), stated_variance(curve, process, epoch)
+        value = entry(curve.value, epoch)
+        stated = stated_variance(curve, process, epoch)
         belief = advance(belief, load(damping, epoch), process.stationary_variance)
         residual, variance = leave_one_out(
             belief, mu, value, load(precisions, epoch), load(informations, epoch)
         )
-        attempt = _attempt_probability(odds, residual * residual / (variance + stated))
-        # One uniform number serves until the chance of no attempt so far falls below it.
-        inflation = load(inflations, epoch)
-        clock *= where(inflation != 1.0, 1.0, 1.0 - attempt)
-        due = (inflation != 1.0) | (clock < 1.0)
-        if any_lane(due):
-            squared_residual, variance = residual * residual / stated, variance / stated
-            for lane in range(WIDTH):
-                if not due[lane]:
-                    continue
-                if clock[lane] < 1.0:
-                    clock = with_lane(clock, lane, 1.0 / (1.0 - rng.random()))
-                tail = Tail(odds[lane], nu[lane], t_height[lane])
-                datum = (inflation[lane], squared_residual[lane], variance[lane], attempt[lane])
-                alpha = inflations[epoch, lane] = update_inflation(rng, law, tail, *datum)
-                inflation = with_lane(inflation, lane, alpha)
-                if alpha != 1.0:
-                    outlier_counts[epoch] += 1.0
-                    outliers += with_lane(splat(0.0), lane, 1.0)
-                    alpha_statistic += with_lane(splat(0.0), lane, math.log(alpha) + 1.0 / alpha)
+        scale = 1.0 / stated
+        inflation, ln_alpha, probability = update_inflation(
+            streams, law, tail, load(inflations, epoch), residual * scale * residual, variance * scale
+        )
+        store(inflations, epoch, inflation)
         belief, sums = observe(belief, sums, epoch, value, inflation * stated)
-    return integrate_mu(belief, sums), outliers, alpha_statistic
+
+        outlier_totals[epoch] += total_of(where(probability > 0.0, probability, 0.0))
+        count += where(inflation != 1.0, 1.0, 0.0)
+        alpha_statistic += ln_alpha + (1.0 / inflation - 1.0)
+    if law.all_outliers:
+        count = filled(mu, float(len(curve.value)))
+    return integrate_mu(belief, sums), Outliers(count, alpha_statistic)
 
 
 @part
 def update_theta_and_nu(
-    rng: Generator, law: ErrorLaw, state: Floats, count: int, outliers: Lanes, statistic: Lanes
+    streams: Streams, law: ErrorLaw, state: Floats, epochs: int, outliers: Outliers, reflects: bool
 ) -> None:
-    """Update θ and ν from what `update_outliers` returned for `count` epochs."""
-    for lane in range(WIDTH):
-        state[THETA, lane] = draw_theta(rng, law, outliers[lane], count)
-        if law.has_nu:
-            state[NU, lane] = update_nu(rng, law, state[NU, lane], outliers[lane], statistic[lane])
+    """Update θ, by a fresh draw or a reflection, and then ν."""
+    if law.has_theta:
+        if reflects:
+            log_odds = logit(load(state, THETA))
+            log_odds = reflect_log_odds(streams, law, log_odds, outliers.count, epochs)
+        else:
+            log_odds = draw_log_odds(streams, law, outliers.count, epochs)
+        store(state, THETA, inverse_logit(log_odds))
+    if law.has_nu:
+        nu = update_nu(streams, law, load(state, NU), outliers.count, outliers.alpha_statistic)
+        store(state, NU, nu)

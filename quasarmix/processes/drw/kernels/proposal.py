@@ -7,13 +7,12 @@ be, so that a chain can jump between modes that warm-up did not visit.
 import math
 from typing import NamedTuple
 
-import numpy as np
-from numpy.random import Generator
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import log
 from quasarmix.core.compiled.jit import inlined, kernel, part
-from quasarmix.core.compiled.lanes import WIDTH, Lanes, load, splat, store, total_of, with_lane
+from quasarmix.core.compiled.lanes import Lanes, filled, load, sqrt, store, total_of, where
+from quasarmix.core.compiled.random import Streams, normal, uniform
 from .state import STEP_SIZES, Point, point_at
 
 LEARNED = 4
@@ -51,7 +50,7 @@ def _component_density(proposal: Proposal, component: int, point: Point) -> Lane
 @part
 def proposal_density(proposal: Proposal, point: Point, components: int) -> Lanes:
     """The density of the first so many components, up to a constant factor."""
-    total = splat(0.0)
+    total = filled(point.ln_sigma, 0.0)
     for component in range(components):
         total += _component_density(proposal, component, point)
     return total
@@ -67,39 +66,50 @@ def hastings_correction(proposal: Proposal, current: Point, proposed: Point) -> 
 
 
 @part
-def draw_proposal(rng: Generator, proposal: Proposal) -> Point:
-    ln_sigma = ln_tau = ln_jitter = splat(0.0)
-    half_freedom = 0.5 * (8.0 - proposal.dimension)
-    for lane in range(WIDTH):
-        component, remaining = 0, rng.random() - proposal.weight[0]
-        while remaining >= 0.0 and component + 1 < len(proposal.weight):
-            component += 1
-            remaining -= proposal.weight[component]
-        centre, factor = proposal.centre[component], proposal.factor[component]
-        spread = math.sqrt(half_freedom / rng.standard_gamma(half_freedom))
-        first, second = spread * rng.standard_normal(), spread * rng.standard_normal()
-        ln_sigma = with_lane(ln_sigma, lane, centre[0] + factor[0, 0] * first)
-        ln_tau = with_lane(ln_tau, lane, centre[1] + factor[1, 0] * first + factor[1, 1] * second)
-        if proposal.dimension == 3:
-            offset = factor[2, 0] * first + factor[2, 1] * second
-            offset += factor[2, 2] * spread * rng.standard_normal()
-            ln_jitter = with_lane(ln_jitter, lane, centre[2] + offset)
+def draw_proposal(streams: Streams, proposal: Proposal) -> Point:
+    """Draw centre + factor · z √(f/χ²), for a random component with f degrees of freedom."""
+    first = normal(streams)
+    second = normal(streams)
+    third = normal(streams)
+    extra = normal(streams)
+    # χ² with five degrees of freedom. In two dimensions the third normal gives it a sixth.
+    chi_square = extra * extra - 2.0 * log(uniform(streams) * uniform(streams))
+    if proposal.dimension == 2:
+        chi_square += third * third
+        third = filled(third, 0.0)
+    spread = sqrt((8.0 - proposal.dimension) / chi_square)
+    first *= spread
+    second *= spread
+    third *= spread
+
+    ln_sigma = ln_tau = ln_jitter = filled(first, 0.0)
+    remaining = uniform(streams)
+    for component in range(len(proposal.weight)):
+        centre = proposal.centre[component]
+        factor = proposal.factor[component]
+        # A later component overwrites this one wherever the uniform number reaches that far.
+        reaches = remaining > 0.0
+        ln_sigma = where(reaches, centre[0] + factor[0, 0] * first, ln_sigma)
+        ln_tau = where(reaches, centre[1] + factor[1, 0] * first + factor[1, 1] * second, ln_tau)
+        offset = factor[2, 0] * first + factor[2, 1] * second + factor[2, 2] * third
+        ln_jitter = where(reaches, centre[2] + offset, ln_jitter)
+        remaining -= proposal.weight[component]
     return Point(ln_sigma, ln_tau, ln_jitter)
 
 
 @part
 def _weighted_moments(trace: Floats, weights: Floats, mean: Floats, scatter: Floats) -> float:
     """Write the mean and the lower triangle of Σ w (x − mean)(x − mean)ᵀ; return Σ w."""
-    total = splat(1e-300)
+    total = filled(load(weights, 0), 1e-30)
     for draw in range(len(weights)):
         total += load(weights, draw)
     for row in range(3):
-        moment = splat(0.0)
+        moment = filled(total, 0.0)
         for draw in range(len(weights)):
             moment += load(weights, draw) * load(trace, draw * STEP_SIZES + row)
         mean[row] = total_of(moment) / total_of(total)
         for column in range(row + 1):
-            moment = splat(0.0)
+            moment = filled(total, 0.0)
             for draw in range(len(weights)):
                 deviation = load(trace, draw * STEP_SIZES + row) - mean[row]
                 deviation *= load(trace, draw * STEP_SIZES + column) - mean[column]
@@ -130,22 +140,20 @@ def _refit_component(
 
 
 @kernel
-def fit_proposal(proposal: Proposal, trace: Floats, weights: Floats) -> None:
-    """Fit the learned components to a trace.
+def fit_proposal(proposal: Proposal, trace: Floats, weights: Floats, overall: Floats) -> None:
+    """Fit the learned components to a trace, by expectation-maximisation.
 
-    `weights`, of shape (component, draw, lane), gives the draws' first shares in the components.
+    `weights`, of shape (component + 1, draw, lane), gives the draws' first shares in the components,
+    and then ones. `overall` is room for the 3 × 3 scatter matrix of the whole trace.
     """
-    overall, everything = np.empty((3, 3)), np.empty((weights.shape[1], WIDTH))
-    for draw in range(len(everything)):
-        for lane in range(WIDTH):
-            everything[draw, lane] = 1.0
-    _weighted_moments(trace, everything, proposal.centre[0], overall)
+    _weighted_moments(trace, weights[LEARNED], proposal.centre[0], overall)
     for _ in range(_ITERATIONS):
         for component in range(LEARNED):
             _refit_component(proposal, component, trace, weights[component], overall)
-        for draw in range(len(everything)):
+        for draw in range(weights.shape[1]):
             point = point_at(trace, draw * STEP_SIZES)
-            normaliser = 1.0 / proposal_density(proposal, point, LEARNED)
+            # A draw that no component reaches in single precision gets no weight.
+            normaliser = 1.0 / (proposal_density(proposal, point, LEARNED) + 1e-35)
             for component in range(LEARNED):
                 share = _component_density(proposal, component, point) * normaliser
                 store(weights[component], draw, share)

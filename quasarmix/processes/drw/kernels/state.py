@@ -12,9 +12,9 @@ from quasarmix.processes import Curve
 # The rows of `Chains.state`. The parameters come first, and the step sizes start at STEP_SIZES.
 # A trace keeps only the parameters, so it has STEP_SIZES rows for each draw.
 LN_SIGMA, LN_TAU, LN_JITTER, MU, THETA, NU, STEP_SIZES = range(7)
-# The directions of the random walk, and that of the joint move of ν and α; each has a step size.
-ALONG_SIGMA, ALONG_TAU, ALONG_FIXED_RMS, ALONG_JITTER, ALONG_NU = range(5)
-STATE_ROWS = STEP_SIZES + ALONG_NU + 1
+# The directions of the random walk, each of which has a step size.
+ALONG_SIGMA, ALONG_TAU, ALONG_FIXED_RMS, ALONG_JITTER, DIRECTIONS = range(5)
+STATE_ROWS = STEP_SIZES + DIRECTIONS
 
 # The prior ends where ln σ, ln τ or ln jitter is this large, before any variance overflows.
 _LARGEST_LOGARITHM = 100.0
@@ -36,7 +36,10 @@ class Hyperprior(NamedTuple):
 
 
 class Chains(NamedTuple):
-    """Four chains, one to a column. All arrays but `state` have a row for each epoch."""
+    """One group of chains, one to a lane. All arrays but `state` have a row for each epoch.
+
+    They have sixteen lanes of single precision, or four of double.
+    """
 
     state: Floats
     inflation: Floats  # αᶻ

@@ -2,18 +2,17 @@
 
 from typing import NamedTuple
 
-from numpy.random import Generator
-
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import inlined, kernel, part
-from quasarmix.core.compiled.lanes import WIDTH, load, store
+from quasarmix.core.compiled.lanes import filled, load, store
+from quasarmix.core.compiled.random import Streams
 from quasarmix.mixture import ErrorLaw
 from quasarmix.processes import Curve
 from .kalman import write_damping
-from .leap import leap
-from .metropolis import Position, jump, position_at, position_of, reflect, stretch_alphas, walk
+from .leap import Leap, leap
+from .metropolis import Position, position_at, position_of, reflected_point, try_point, walk
 from .outliers import update_outliers, update_theta_and_nu
-from .proposal import Proposal
+from .proposal import Proposal, draw_proposal, hastings_correction
 from .state import LN_SIGMA, MU, STEP_SIZES, Chains, Hyperprior, Point, point_at, process_at
 from .truncated_normal import truncated_normal
 
@@ -21,59 +20,81 @@ from .truncated_normal import truncated_normal
 class Moves(NamedTuple):
     """How much a sweep tries."""
 
-    walks: int  # steps of the random walk
+    #: Independence steps.
+    jumps: int
+    #: Steps of the random walk, which are taken in every `walk_interval`-th sweep.
+    walks: int
+    walk_interval: int
+    #: Whether ln σ is mirrored about its mode.
     reflects: bool
-    leap_interval: int  # sweeps per `leap`, or 0 for none
-    tuning_rate: float  # how fast step sizes adapt; it must be 0 for draws that are kept
+    #: Sweeps per fresh draw of θ. In the others it is mirrored.
+    theta_interval: int
+    #: Sweeps per `leap`, or 0 for none. A leap takes the place of a jump.
+    leap_interval: int
+    #: How fast step sizes adapt. It must be 0 for draws that are kept.
+    tuning_rate: float
+
+
+class Group(NamedTuple):
+    """All that a sweep of one group of lanes changes or needs room for."""
+
+    streams: Streams
+    chains: Chains
+    leap: Leap
+    #: For each epoch, the sum over lanes and sweeps of its probability of being an outlier.
+    outlier_totals: Floats
 
 
 @part
-def draw_mu(rng: Generator, prior: Hyperprior, current: Position, state: Floats) -> None:
+def draw_mu(streams: Streams, prior: Hyperprior, current: Position, state: Floats) -> None:
     """Draw μ, which the other steps integrate out, from its truncated normal conditional."""
     lower = (prior.mu_bounds[0] - current.mu_mean) / current.mu_sd
     upper = (prior.mu_bounds[1] - current.mu_mean) / current.mu_sd
-    for lane in range(WIDTH):
-        standard = truncated_normal(rng, lower[lane], upper[lane])
-        state[MU, lane] = current.mu_mean[lane] + current.mu_sd[lane] * standard
+    store(state, MU, current.mu_mean + current.mu_sd * truncated_normal(streams, lower, upper))
 
 
 @inlined
 def update_walk_and_errors(
-    rng: Generator,
     curve: Curve,
     prior: Hyperprior,
     law: ErrorLaw,
     proposal: Proposal,
-    chains: Chains,
-    outlier_counts: Floats,
+    group: Group,
     current: Position,
     sweep: int,
     moves: Moves,
 ) -> Position:
-    """Update z and α; θ and ν; then σ, τ and the jitter, by a jump, a walk and a reflection.
+    """Update z and α; θ and ν; and then σ, τ and the jitter.
 
     Where there are outliers to update, only the point of `current` need be up to date.
     """
-    walks, reflects, leap_interval, tuning_rate = moves
+    streams, chains, work, outlier_totals = group
+    leaps = False
     if law.has_outliers:
         process = process_at(current.point, prior.has_jitter)
-        likelihood, outliers, statistic = update_outliers(
-            rng, curve, law, process, chains, outlier_counts
-        )
+        likelihood, outliers = update_outliers(streams, curve, law, process, chains, outlier_totals)
         current = position_at(prior, current.point, likelihood)
-        update_theta_and_nu(rng, law, chains.state, len(curve.value), outliers, statistic)
-        if law.all_outliers:
-            current = stretch_alphas(
-                rng, curve, prior, law, chains, current, statistic, tuning_rate
-            )
-        if leap_interval > 0 and sweep % leap_interval == 0:
-            current = leap(rng, curve, prior, law, chains, current, proposal)
-    current = jump(rng, curve, prior, chains, current, proposal)
-    for step in range(sweep * walks, (sweep + 1) * walks):
-        direction = step % (proposal.dimension + 1)
-        current = walk(rng, curve, prior, chains, current, direction, tuning_rate)
-    if reflects:
-        current = reflect(rng, curve, prior, chains, current, proposal)
+        reflects_theta = sweep % moves.theta_interval > 0
+        update_theta_and_nu(streams, law, chains.state, len(curve.value), outliers, reflects_theta)
+        leaps = moves.leap_interval > 0 and sweep % moves.leap_interval == 0
+
+    for jump in range(moves.jumps):
+        point = draw_proposal(streams, proposal)
+        correction = hastings_correction(proposal, current.point, point)
+        if leaps and jump == 0:
+            current = leap(streams, curve, prior, law, chains, current, point, correction, work)
+        else:
+            current = try_point(streams, curve, prior, chains, current, point, correction)[0]
+
+    if sweep % moves.walk_interval == 0:
+        first_step = sweep // moves.walk_interval * moves.walks
+        for step in range(first_step, first_step + moves.walks):
+            direction = step % (proposal.dimension + 1)
+            current = walk(streams, curve, prior, chains, current, direction, moves.tuning_rate)
+    if moves.reflects:
+        point = reflected_point(curve, prior, chains, current.point, proposal)
+        no_correction = filled(point.ln_sigma, 0.0)
+        current = try_point(streams, curve, prior, chains, current, point, no_correction)[0]
     return current
 
 
@@ -88,31 +109,28 @@ def record(point: Point, state: Floats, trace: Floats, first_row: int) -> None:
 
 @kernel
 def run_sweeps(
-    rng: Generator,
     curve: Curve,
     prior: Hyperprior,
     law: ErrorLaw,
     proposal: Proposal,
-    chains: Chains,
-    outlier_counts: Floats,
+    group: Group,
     trace: Floats,
     sweep: int,
     thin: int,
     moves: Moves,
 ) -> None:
-    """Fill `trace`, `STEP_SIZES` rows to a draw, with every `thin`-th sweep of four chains.
+    """Fill `trace`, `STEP_SIZES` rows to a draw, with every `thin`-th sweep of one group.
 
     `sweep` is the number of the first sweep.
     """
-    state, point = chains.state, point_at(chains.state, LN_SIGMA)
+    chains = group.chains
+    point = point_at(chains.state, LN_SIGMA)
     write_damping(curve, point.ln_tau, chains.damping)
     current = position_of(curve, prior, chains, point)
-    draw_mu(rng, prior, current, state)
+    draw_mu(group.streams, prior, current, chains.state)
     for first_row in range(0, len(trace), STEP_SIZES):
         for _ in range(thin):
-            current = update_walk_and_errors(
-                rng, curve, prior, law, proposal, chains, outlier_counts, current, sweep, moves
-            )
-            draw_mu(rng, prior, current, state)
+            current = update_walk_and_errors(curve, prior, law, proposal, group, current, sweep, moves)
+            draw_mu(group.streams, prior, current, chains.state)
             sweep += 1
-        record(current.point, state, trace, first_row)
+        record(current.point, chains.state, trace, first_row)

@@ -2,14 +2,16 @@
 
 import math
 
-from numpy.random import Generator
-
 from quasarmix.core.compiled.jit import part
+from quasarmix.core.compiled.lanes import Lanes, any_lane, maximum, minimum, where
+from quasarmix.core.compiled.random import Streams, exponential, normal, uniform
 
 #: The mass beyond this many standard deviations is lost in rounding.
 NEGLIGIBLE_TAIL = 8.5
 # Beyond this many, erfc underflows.
 _FAR_TAIL = 35.0
+# A try succeeds one time in four at the least, so only bounds that overflow could need this many.
+_MOST_TRIES = 200
 
 
 @part
@@ -27,29 +29,36 @@ def log_normal_mass(lower: float, upper: float) -> float:
 
 
 @part
-def truncated_normal(rng: Generator, lower: float, upper: float) -> float:
-    """Draw a standard normal number between the bounds.
+def truncated_normal(streams: Streams, lower: Lanes, upper: Lanes) -> Lanes:
+    """Draw a standard normal number between the bounds, in each lane.
 
-    It is drawn by rejection from a uniform, a normal or an exponential (Robert 1995). A proposal
-    is accepted with probability exp(−penalty).
+    It is drawn by rejection from a normal, a uniform or an exponential (Robert 1995), whichever
+    suits the lane. A proposal is accepted with probability exp(−penalty).
     """
-    if not lower < upper:
-        return lower
-    sign = 1.0
-    if lower + upper > 0.0:
-        sign = -1.0
-        lower, upper = -upper, -lower
+    result = normal(streams)
+    is_outside = (result < lower) | (result > upper)
+    if not any_lane(is_outside):
+        return result
 
-    mode = min(upper, 0.0)
-    while True:
-        if (upper - lower) * max(-mode, 1.0) < 2.0:  # the density is nearly flat
-            x = lower + (upper - lower) * rng.random()
-            penalty = 0.5 * (x - mode) * (x + mode)
-        elif upper > -0.5:  # the interval holds much of the mass
-            x = rng.standard_normal()
-            penalty = 0.0
-        else:  # it lies in the tail
-            x = upper + rng.standard_exponential() / upper
-            penalty = 0.5 * (x - upper) * (x - upper)
-        if lower <= x <= upper and (penalty == 0.0 or rng.standard_exponential() > penalty):
-            return sign * x
+    # Mirror each interval to the left of zero.
+    sign = where(lower + upper > 0.0, -1.0, 1.0)
+    left = minimum(sign * lower, sign * upper)
+    right = maximum(sign * lower, sign * upper)
+    mode = minimum(right, 0.0)
+    is_flat = (right - left) * maximum(-mode, 1.0) < 2.0
+    is_in_tail = right < -0.5
+    result = where(is_outside, lower, result)
+    waiting = where(is_outside & (lower < upper), 1.0, 0.0)
+    for _ in range(_MOST_TRIES):
+        if not any_lane(waiting > 0.0):
+            break
+        even = left + (right - left) * uniform(streams)
+        beyond = exponential(streams) / right
+        x = where(is_flat, even, where(is_in_tail, right + beyond, normal(streams)))
+        penalty = where(is_in_tail, 0.5 * beyond * beyond, 0.0)
+        penalty = where(is_flat, 0.5 * (x - mode) * (x + mode), penalty)
+        penalty = where((x < left) | (x > right), math.inf, penalty)
+        accepted = (waiting > 0.0) & (penalty < exponential(streams))
+        result = where(accepted, sign * x, result)
+        waiting = where(accepted, 0.0, waiting)
+    return result
