@@ -55,7 +55,7 @@ _FEWEST_DRAWS_TO_REFLECT = 1000
 _LONGEST_CALL = 10**7
 #: The bytes of one row of a group, in single precision. In double it has half as many.
 _BYTES_PER_ROW = 4 * WIDE
-T = dict(jumps=2, walk_interval=4, theta_interval=8, warm=10, leap=2, leap_short=2, theta_step=5.0, nu_step=3.0, leap_first=0, reflect=1, rate=2.0)
+T = dict(jumps=2, walk_interval=4, theta_interval=8, warm=10, leap=2, leap_short=2, theta_step=2.5, nu_step=3.0, tm=0.3, nm=1.5, leap_first=0, reflect=1, rate=2.0)
 
 
 class DRWSampler(Sampler):
@@ -234,8 +234,9 @@ class DRWSampler(Sampler):
         inflation = group.chains.inflation
         usual, precisions, informations, damping = np.empty((4, *inflation.shape), inflation.dtype)
         usual[:] = np.sort(inflation, axis=1)[:, [self._lanes // 2]]
-        root = math.sqrt(self._epoch_count)
-        steps = min(T["theta_step"] / root, 1.0), min(T["nu_step"] / root, 1.0)
+        # θ and ν are known about as well as the number of outliers allows.
+        root = math.sqrt(np.count_nonzero(inflation != 1.0) / self._lanes + 1)
+        steps = min(T["theta_step"] / root, T["tm"]), min(T["nu_step"] / root, T["nm"])
         leap = Leap(usual, precisions, informations, damping, *steps)
         self._groups[number] = group._replace(leap=leap)
 
