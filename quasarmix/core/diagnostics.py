@@ -206,7 +206,9 @@ def _fold(values: Floats, order: Ints, folded: Floats, folded_order: Ints) -> No
 
 
 @kernel
-def _split_diagnostics(halves: Floats, order: Ints, scores: Floats, lanes_per_chain: int) -> tuple[float, float, float]:
+def _split_diagnostics(
+    halves: Floats, order: Ints, scores: Floats, lanes_per_chain: int
+) -> tuple[float, float, float]:
     """Return (R-hat, bulk ESS, tail ESS) of half-chains whose flat ascending order is `order`."""
     values = halves.reshape(halves.size)
     # Two views of one array, which holds each transformation of the draws in turn.

@@ -292,5 +292,7 @@ def update_nu(
         accepted = new_height - height > -exponential(streams)
         nu = where(accepted, proposed, nu)
         height = where(accepted, new_height, height)
-        width = minimum(width, 2.0 / (1e-3 + law.nu_lower * maximum(alpha_statistic - outliers, 0.0)))
+        width = minimum(
+            width, 2.0 / (1e-3 + law.nu_lower * maximum(alpha_statistic - outliers, 0.0))
+        )
     return nu

@@ -8,7 +8,7 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.lanes import WIDTH
 from quasarmix.mixture import ErrorLaw
 from quasarmix.processes import Curve, Peak
-from quasarmix.processes.drw import DRWSampler
+from quasarmix.processes.drw import DRWSampler, suits_single_precision
 from quasarmix.processes.drw.kernels.state import STEP_SIZES, Chains
 from quasarmix.processes.drw.kernels.sweep import Moves
 from .kernels.design import BLOCKS, GAIN, JITTER, LEVEL, RATIO, TRANSFORM_ROWS, Design, Work
@@ -23,14 +23,18 @@ _RATIO_SPREAD = 0.3
 _GAIN_SPREAD = 0.1
 # The size of each parameter's random-walk step before it is tuned.
 _FIRST_STEP = 0.2
+# Single precision needs priors wider than this. And the Gram matrix's condition number is about
+# Σ 1/variance, of which its seven digits can hold no more than this.
+_NARROWEST_PRIOR = 1e-3
+_LARGEST_WEIGHT = 3e5
 
 
 class JointSampler(DRWSampler):
-    """The chains of a joint fit. Each group of four has its `Chains` and its `Work`."""
+    """The chains of a joint fit. Each group has its `Work` as well."""
 
     _problem: "JointProblem"
-    # A chain also keeps the value and the variance of the reduced curve.
-    _per_epoch = 7
+    # A group also keeps the value and the variance of the reduced curve.
+    _per_epoch = DRWSampler._per_epoch + 2
 
     def __init__(
         self,
@@ -40,35 +44,48 @@ class JointSampler(DRWSampler):
         rng: np.random.Generator,
     ) -> None:
         self._rows = STEP_SIZES + BLOCKS * len(problem.data.series)
+        self._work: list[Work] = []
         super().__init__(problem, settings, peak, rng)
 
-    def _start(self, peak: Peak) -> tuple[Chains, Work]:
-        chains = super()._start(peak)
+    def _suits_single_precision(self) -> bool:
+        problem = self._problem
+        design = problem.design
+        # The values are not yet about their own series' medians, and a gain multiplies their zero.
+        largest_zero = np.abs(design.band_centre).max() if design.has_gains else 0.0
+        curve = design.curve._replace(value=np.abs(design.curve.value) + largest_zero)
+        prior = problem.prior._replace(
+            has_jitter=design.has_jitter,
+            ln_jitter=(np.abs(design.ln_jitter_mean).max(), design.ln_jitter_sd),
+            mu_bounds=(design.lowest_mean.max(), design.highest_mean.min()),
+        )
+        narrowest_prior = min(
+            design.amplitude_spread, design.offset_scale.min(), design.ln_gain_scale.min()
+        )
+        return bool(
+            suits_single_precision(curve, prior, problem.law)
+            and narrowest_prior > _NARROWEST_PRIOR
+            and np.sum(1 / curve.variance) < _LARGEST_WEIGHT
+        )
+
+    def _starting_chains(self, peak: Peak, rng: np.random.Generator) -> Chains:
+        chains = super()._starting_chains(peak, rng)
         design = self._problem.design
-        parameters = _starting_parameters(design, self._rng).reshape(-1, WIDTH)
-        step_sizes = np.full(parameters.shape, _FIRST_STEP)
-        state = np.vstack([chains.state, step_sizes])
-        return chains._replace(state=state), empty_work(design, parameters)
+        starts = _starting_parameters(design, rng).reshape(-1, WIDTH)
+        parameters = starts.repeat(self.lanes_per_chain, axis=1).astype(chains.state.dtype)
+        self._work.append(empty_work(design, parameters))
+        step_sizes = np.full_like(parameters, _FIRST_STEP)
+        return chains._replace(state=np.vstack([chains.state, step_sizes]))
 
     def _sweep(
-        self,
-        law: ErrorLaw,
-        chains: tuple[Chains, Work],
-        trace: Floats,
-        first: int,
-        thin: int,
-        moves: Moves,
+        self, law: ErrorLaw, number: int, trace: Floats, first: int, thin: int, moves: Moves
     ) -> None:
-        reduced_chains, work = chains
         run_sweeps(
-            rng=self._rng,
             design=self._problem.design,
             prior=self._problem.prior,
             law=law,
             proposal=self._proposal,
-            chains=reduced_chains,
-            work=work,
-            outlier_counts=self._outlier_counts,
+            group=self._groups[number],
+            work=self._work[number],
             trace=trace,
             sweep=first,
             thin=thin,
@@ -83,18 +100,22 @@ class JointSampler(DRWSampler):
 
 
 def empty_work(design: Design, parameters: Floats) -> Work:
-    """Return the arrays of four chains that start at `parameters`."""
+    """Return the arrays of a group that starts at `parameters`, in their lanes and precision."""
+
+    def empty(rows: int) -> Floats:
+        return np.empty_like(parameters, shape=(rows, parameters.shape[1]))
+
     count = len(design.band)
+    epochs = len(design.series)
     columns = count + 1  # the last is the data
-    value, variance = np.empty((2, len(design.series), WIDTH))
     return Work(
         parameters=parameters,
-        trial=np.empty_like(parameters),
-        transforms=np.empty((TRANSFORM_ROWS * count, WIDTH)),
-        reduced=Curve(design.curve.gap, value, variance),
-        filtered=np.empty((columns, WIDTH)),
-        innovations=np.empty((columns, WIDTH)),
-        gram=np.empty((columns * (columns + 1) // 2, WIDTH)),
+        trial=empty(len(parameters)),
+        transforms=empty(TRANSFORM_ROWS * count),
+        reduced=Curve(design.curve.gap, empty(epochs), empty(epochs)),
+        filtered=empty(columns),
+        innovations=empty(columns),
+        gram=empty(columns * (columns + 1) // 2),
     )
 
 

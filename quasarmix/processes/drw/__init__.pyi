@@ -1,6 +1,7 @@
 from .favoured import favoured_draws as favoured_draws
 from .latent import completed_draws as completed_draws
 from .modes import Mode as Mode, find_modes as find_modes
+from .precision import suits_single_precision as suits_single_precision
 from .priors import (
     FLUX_SCATTER_IN_MAGNITUDES as FLUX_SCATTER_IN_MAGNITUDES,
     Prior as Prior,

@@ -60,5 +60,7 @@ def completed_draws(
             mark_gross_outliers(problem, chains)
             has_jitter = problem.prior.has_jitter
             with deferred_interrupt():
-                redraw_inflation(new_streams(rng, WIDTH), curve, law, has_jitter, chains, unused_counts, _SWEEPS)
+                redraw_inflation(
+                    new_streams(rng, WIDTH), curve, law, has_jitter, chains, unused_counts, _SWEEPS
+                )
         yield Completed(span, four_draws, curve, chains)

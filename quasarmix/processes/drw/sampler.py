@@ -1,7 +1,7 @@
 """Runs the compiled sweeps: warm-up, tuning, and rounds of kept draws."""
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,21 @@ _FEWEST_DRAWS_TO_REFLECT = 1000
 _LONGEST_CALL = 10**7
 #: The bytes of one row of a group, in single precision. In double it has half as many.
 _BYTES_PER_ROW = 4 * WIDE
-T = dict(jumps=2, walk_interval=4, theta_interval=8, warm=10, leap=2, leap_short=2, theta_step=2.5, nu_step=3.0, tm=0.3, nm=1.5, leap_first=0, reflect=1, rate=2.0)
+T = dict(
+    jumps=2,
+    walk_interval=4,
+    theta_interval=8,
+    warm=10,
+    leap=2,
+    leap_short=2,
+    theta_step=2.5,
+    nu_step=4.0,
+    tm=0.3,
+    nm=2.0,
+    leap_first=0,
+    reflect=1,
+    rate=2.0,
+)
 
 
 class DRWSampler(Sampler):
@@ -181,7 +195,11 @@ class DRWSampler(Sampler):
     def _would_reflection_help(self) -> bool:
         """Whether the run is long, and warm-up's draws of ln σ have an autocorrelation over 1/2."""
         ln_sigma = self._trace[:, :, LN_SIGMA]
-        if self._settings.draws < _FEWEST_DRAWS_TO_REFLECT or ln_sigma.shape[1] < 2 or not T["reflect"]:
+        if (
+            self._settings.draws < _FEWEST_DRAWS_TO_REFLECT
+            or ln_sigma.shape[1] < 2
+            or not T["reflect"]
+        ):
             return False
         # At an autocorrelation of ρ, the steps' mean square is 2(1 − ρ) times the variance.
         mean_square_step = np.square(np.diff(ln_sigma, axis=1)).mean()
@@ -198,7 +216,7 @@ class DRWSampler(Sampler):
     ) -> Floats:
         """Carry every group on, and return their trace."""
         moves = Moves(
-            jumps=1 if is_searching else T["jumps"],
+            jumps=1 if is_searching else self._proposal.dimension,
             walks=self._proposal.dimension + 1 if is_searching else 1,
             walk_interval=1 if is_searching else T["walk_interval"],
             reflects=self._reflects,
@@ -246,7 +264,9 @@ class DRWSampler(Sampler):
         """Fill the `trace` of the group with this number, from the sweep numbered `first`."""
         problem = self._problem
         group = self._groups[number]
-        run_sweeps(problem.curve, problem.prior, law, self._proposal, group, trace, first, thin, moves)
+        run_sweeps(
+            problem.curve, problem.prior, law, self._proposal, group, trace, first, thin, moves
+        )
 
     def _epochs_per_sweep(self) -> int:
         """The cost of a sweep, as the length of a single curve that costs the same."""

@@ -22,7 +22,7 @@ from typing import NamedTuple
 from quasarmix.core.arrays import Bools, Floats, Ints
 from quasarmix.core.compiled.elementary import exp, log
 from quasarmix.core.compiled.jit import inlined, part
-from quasarmix.core.compiled.lanes import Lanes, load, splat, store, where
+from quasarmix.core.compiled.lanes import Lanes, filled, load, store, where
 from quasarmix.processes import Curve
 from quasarmix.processes.drw.kernels.kalman import (
     Likelihood,
@@ -82,7 +82,7 @@ class Design(NamedTuple):
 
 
 class Work(NamedTuple):
-    """What four chains keep beside their `Chains`. Only `parameters` outlasts a sweep."""
+    """What a group of chains keeps beside its `Chains`. Only `parameters` outlasts a sweep."""
 
     parameters: Floats  # of the bands and series, in blocks
     trial: Floats  # proposed `parameters`
@@ -131,8 +131,8 @@ def with_mu_bounds(design: Design, prior: Hyperprior, parameters: Floats) -> Hyp
 
     For every band, (lowest mean − h) / r ≤ μ ≤ (highest mean − h) / r.
     """
-    lower = splat(-math.inf)
-    upper = splat(math.inf)
+    lower = filled(load(parameters, 0), -math.inf)
+    upper = filled(lower, math.inf)
     for band in range(len(design.band_pivot)):
         level = parameter(design, parameters, LEVEL, band)
         slope = exp(-parameter(design, parameters, RATIO, band))
@@ -162,7 +162,7 @@ def write_transforms(design: Design, parameters: Floats, transforms: Floats) -> 
 
         Σ ln Normal(ln r) + Σ [ln Cauchy(δ) + ln Cauchy(ln c) + ln Normal(ln jitter) − n ln(c r)].
     """
-    total = splat(0.0)
+    total = filled(load(parameters, 0), 0.0)
     for series in range(len(design.band)):
         band = design.band[series]
         ln_stretch = parameter(design, parameters, RATIO, band)  # becomes ln(c r)
@@ -187,7 +187,7 @@ def write_transforms(design: Design, parameters: Floats, transforms: Floats) -> 
         total -= design.epoch_count[series] * ln_stretch
         slope = exp(-ln_stretch)
 
-        jitter_variance = splat(0.0)
+        jitter_variance = filled(total, 0.0)
         if design.has_jitter:
             ln_jitter = parameter(design, parameters, JITTER, series)
             standard = (ln_jitter - design.ln_jitter_mean[series]) / design.ln_jitter_sd

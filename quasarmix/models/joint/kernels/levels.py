@@ -11,11 +11,10 @@ A series' level or offset then changes by its β over its slope. μ needs no col
 have flat priors and can take its place.
 """
 
-from numpy.random import Generator
-
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import part
-from quasarmix.core.compiled.lanes import WIDTH, Lanes, load, splat, sqrt, store, with_lane
+from quasarmix.core.compiled.lanes import Lanes, filled, load, sqrt, store
+from quasarmix.core.compiled.random import Streams, exponential, normal
 from quasarmix.processes.drw.kernels.kalman import Likelihood, step_variance
 from quasarmix.processes.drw.kernels.metropolis import Position, adopt, decide, position_at
 from quasarmix.processes.drw.kernels.state import Chains, Hyperprior, process_at
@@ -38,12 +37,13 @@ from .design import (
 def _write_gram(design: Design, stationary_variance: Lanes, chains: Chains, work: Work) -> None:
     """Store XᵀC⁻¹X in `work.gram`, and below it XᵀC⁻¹y as the last row."""
     data_column = len(design.band)
+    zero = filled(stationary_variance, 0.0)
     for row in range(len(work.gram)):
-        store(work.gram, row, splat(0.0))
+        store(work.gram, row, zero)
     for row in range(len(work.filtered)):
-        store(work.filtered, row, splat(0.0))
+        store(work.filtered, row, zero)
 
-    variance = splat(0.0)
+    variance = zero
     for epoch in range(len(design.series)):
         series = design.series[epoch]
         damping = load(chains.damping, epoch)
@@ -57,21 +57,21 @@ def _write_gram(design: Design, stationary_variance: Lanes, chains: Chains, work
         for column in range(data_column + 1):
             # An epoch moves with its band's level and with its series' offset.
             indicator = 1.0 if column in (band, series) else 0.0
-            entry = value if column == data_column else splat(indicator)
+            entry = value if column == data_column else filled(zero, indicator)
             add_to_gram(step, column, entry, work.filtered, work.innovations, work.gram)
 
 
 @part
 def _product_with_mu(gram: Floats, bands: int, column: int) -> Lanes:
     """Return xᵀC⁻¹1 for one column x. The column of μ, all ones, is the sum of the bands'."""
-    total = splat(0.0)
+    total = filled(load(gram, 0), 0.0)
     for band in range(bands):
         total += load(gram, triangle_index(max(column, band), min(column, band)))
     return total
 
 
 @part
-def _add_offset_priors(rng: Generator, design: Design, work: Work) -> None:
+def _add_offset_priors(streams: Streams, design: Design, work: Work) -> None:
     """Add each offset's prior to G and g.
 
     A Cauchy prior of scale w is a normal one whose precision λ is random. Given the offset δ, λ is
@@ -85,9 +85,7 @@ def _add_offset_priors(rng: Generator, design: Design, work: Work) -> None:
     for series in range(bands, count):
         offset = parameter(design, work.parameters, LEVEL, series)
         slope = slope_of(work.transforms, series)
-        twice_exponential = splat(0.0)
-        for lane in range(WIDTH):
-            twice_exponential = with_lane(twice_exponential, lane, 2.0 * rng.standard_exponential())
+        twice_exponential = 2.0 * exponential(streams)
         precision = twice_exponential / (offset * offset + design.offset_scale[series] ** 2)
 
         diagonal = triangle_index(series, series)
@@ -113,15 +111,13 @@ def _factorise(count: int, gram: Floats) -> None:
 
 
 @part
-def _draw_coefficients(rng: Generator, count: int, gram: Floats) -> None:
+def _draw_coefficients(streams: Streams, count: int, gram: Floats) -> None:
     """Replace the last row of the factorised `gram` by a draw of β.
 
     Back substitution solves Lᵀβ = L⁻¹g + z, where z is standard normal.
     """
     for column in range(count - 1, -1, -1):
-        rest = load(gram, triangle_index(count, column))
-        for lane in range(WIDTH):
-            rest = with_lane(rest, lane, rest[lane] + rng.standard_normal())
+        rest = load(gram, triangle_index(count, column)) + normal(streams)
         for later in range(column + 1, count):
             factor = load(gram, triangle_index(later, column))
             rest -= factor * load(gram, triangle_index(count, later))
@@ -131,7 +127,12 @@ def _draw_coefficients(rng: Generator, count: int, gram: Floats) -> None:
 
 @part
 def draw_levels(
-    rng: Generator, design: Design, prior: Hyperprior, chains: Chains, work: Work, current: Position
+    streams: Streams,
+    design: Design,
+    prior: Hyperprior,
+    chains: Chains,
+    work: Work,
+    current: Position,
 ) -> Position:
     """Draw new levels and offsets as if the bands' means had no bounds, and correct for the bounds.
 
@@ -150,14 +151,14 @@ def draw_levels(
     for series in range(count):
         store(products_with_mu, series, _product_with_mu(work.gram, bands, series))
 
-    _add_offset_priors(rng, design, work)
+    _add_offset_priors(streams, design, work)
     _factorise(count, work.gram)
-    _draw_coefficients(rng, count, work.gram)
+    _draw_coefficients(streams, count, work.gram)
 
     reset_trial(work)
     mu_mean = current.mu_mean
     mu_precision = 1.0 / (current.mu_sd * current.mu_sd)
-    before = Likelihood(splat(0.0), mu_mean, mu_precision)
+    before = Likelihood(filled(mu_mean, 0.0), mu_mean, mu_precision)
     for series in range(count):
         coefficient = load(work.gram, triangle_index(count, series))
         row = row_of(design, LEVEL, series)
@@ -169,6 +170,6 @@ def draw_levels(
 
     current = position_at(with_mu_bounds(design, prior, work.parameters), current.point, before)
     proposed = position_at(with_mu_bounds(design, prior, work.trial), current.point, after)
-    current, accepted = decide(rng, current, proposed, splat(0.0))
+    current, accepted = decide(streams, current, proposed, filled(mu_mean, 0.0))
     adopt(accepted, work.trial, work.parameters)
     return current

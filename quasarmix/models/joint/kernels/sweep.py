@@ -1,7 +1,5 @@
 """The sweep of a joint fit: that of a single curve, then steps for the bands and instruments."""
 
-from numpy.random import Generator
-
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import kernel
 from quasarmix.core.compiled.lanes import load, store
@@ -9,8 +7,14 @@ from quasarmix.mixture import ErrorLaw
 from quasarmix.processes.drw.kernels.kalman import write_damping
 from quasarmix.processes.drw.kernels.metropolis import position_of
 from quasarmix.processes.drw.kernels.proposal import Proposal
-from quasarmix.processes.drw.kernels.state import LN_SIGMA, STEP_SIZES, Chains, Hyperprior, point_at
-from quasarmix.processes.drw.kernels.sweep import Moves, draw_mu, record, update_walk_and_errors
+from quasarmix.processes.drw.kernels.state import LN_SIGMA, STEP_SIZES, Hyperprior, point_at
+from quasarmix.processes.drw.kernels.sweep import (
+    Group,
+    Moves,
+    draw_mu,
+    record,
+    update_walk_and_errors,
+)
 from .design import Design, Work, with_mu_bounds, write_reduced, write_transforms
 from .levels import draw_levels
 from .walks import walk_parameters
@@ -18,14 +22,12 @@ from .walks import walk_parameters
 
 @kernel
 def run_sweeps(
-    rng: Generator,
     design: Design,
     prior: Hyperprior,
     law: ErrorLaw,
     proposal: Proposal,
-    chains: Chains,
+    group: Group,
     work: Work,
-    outlier_counts: Floats,
     trace: Floats,
     sweep: int,
     thin: int,
@@ -42,6 +44,8 @@ def run_sweeps(
 
     A draw has the rows of a single curve's draw, followed by those of `work.parameters`.
     """
+    streams = group.streams
+    chains = group.chains
     state = chains.state
     parameters = work.parameters
     curve = work.reduced
@@ -52,18 +56,18 @@ def run_sweeps(
     bounded = with_mu_bounds(design, prior, parameters)
     write_reduced(design, work)
     current = position_of(curve, bounded, chains, point)
-    draw_mu(rng, bounded, current, state)
+    draw_mu(streams, bounded, current, state)
 
     for first_row in range(0, len(trace), STEP_SIZES + len(parameters)):
         for _ in range(thin):
             current = update_walk_and_errors(
-                rng, curve, bounded, law, proposal, chains, outlier_counts, current, sweep, moves
+                curve, bounded, law, proposal, group, current, sweep, moves
             )
             current = walk_parameters(
-                rng, design, prior, chains, work, current, density, moves.tuning_rate
+                streams, design, prior, chains, work, current, density, moves.tuning_rate
             )
             if len(design.band) > 1:
-                current = draw_levels(rng, design, prior, chains, work, current)
+                current = draw_levels(streams, design, prior, chains, work, current)
 
             # The reduced curve and the bounds of μ depend on the parameters that have just moved.
             density = write_transforms(design, parameters, work.transforms)
@@ -72,7 +76,7 @@ def run_sweeps(
             # Where there are outliers, their update in the next sweep evaluates the position.
             if not law.has_outliers:
                 current = position_of(curve, bounded, chains, current.point)
-            draw_mu(rng, bounded, current, state)
+            draw_mu(streams, bounded, current, state)
             sweep += 1
 
         record(current.point, state, trace, first_row)

@@ -7,12 +7,11 @@ fitted curve, and could be no larger than the small uncertainty of the levels.
 `design` defines the symbols.
 """
 
-from numpy.random import Generator
-
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp
 from quasarmix.core.compiled.jit import inlined, part
-from quasarmix.core.compiled.lanes import Lanes, load, splat, store, where
+from quasarmix.core.compiled.lanes import Lanes, filled, load, store, where
+from quasarmix.core.compiled.random import Streams
 from quasarmix.processes.drw.kernels.metropolis import (
     Position,
     adopt,
@@ -21,7 +20,7 @@ from quasarmix.processes.drw.kernels.metropolis import (
     position_at,
     tune,
 )
-from quasarmix.processes.drw.kernels.state import ALONG_NU, Chains, Hyperprior, Point, process_at
+from quasarmix.processes.drw.kernels.state import DIRECTIONS, Chains, Hyperprior, Point, process_at
 from .design import (
     GAIN,
     JITTER,
@@ -38,7 +37,7 @@ from .design import (
 )
 
 # Each row of `Work.parameters` has a step size. They come after those of the reduced curve.
-_FIRST_DIRECTION = ALONG_NU + 1
+_FIRST_DIRECTION = DIRECTIONS
 
 
 @inlined
@@ -97,7 +96,7 @@ def _stretch_series(design: Design, trial: Floats, series: int, step: Lanes) -> 
 
 @part
 def _walk(
-    rng: Generator,
+    streams: Streams,
     design: Design,
     prior: Hyperprior,
     chains: Chains,
@@ -119,7 +118,7 @@ def _walk(
     """
     reset_trial(work)
     direction = _FIRST_DIRECTION + row_of(design, block, series)
-    step = draw_step(rng, chains.state, direction)
+    step = draw_step(streams, chains.state, direction)
     ln_sigma, ln_tau, ln_jitter = current.point
     if block == RATIO:
         ln_jacobian = _stretch_band(design, work.trial, series, step)
@@ -128,7 +127,7 @@ def _walk(
         ln_jacobian = _stretch_series(design, work.trial, series, step)
     else:
         _add(design, work.trial, JITTER, series, step)
-        ln_jacobian = splat(0.0)
+        ln_jacobian = filled(step, 0.0)
 
     point = Point(ln_sigma, ln_tau, ln_jitter)
     trial_density = write_transforms(design, work.trial, work.transforms)
@@ -136,7 +135,7 @@ def _walk(
     likelihood = filter_series(design, work.transforms, stationary_variance, chains)
     proposed = position_at(with_mu_bounds(design, prior, work.trial), point, likelihood)
 
-    current, accepted = decide(rng, current, proposed, trial_density - density + ln_jacobian)
+    current, accepted = decide(streams, current, proposed, trial_density - density + ln_jacobian)
     adopt(accepted, work.trial, work.parameters)
     tune(chains.state, direction, accepted, tuning_rate)
     return current, where(accepted, trial_density, density)
@@ -156,7 +155,7 @@ def _is_free(design: Design, block: int, series: int) -> bool:
 
 @part
 def walk_parameters(
-    rng: Generator,
+    streams: Streams,
     design: Design,
     prior: Hyperprior,
     chains: Chains,
@@ -170,6 +169,15 @@ def walk_parameters(
         for series in range(len(design.band)):
             if _is_free(design, block, series):
                 current, density = _walk(
-                    rng, design, prior, chains, work, current, density, block, series, tuning_rate
+                    streams,
+                    design,
+                    prior,
+                    chains,
+                    work,
+                    current,
+                    density,
+                    block,
+                    series,
+                    tuning_rate,
                 )
     return current

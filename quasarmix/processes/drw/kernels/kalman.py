@@ -12,14 +12,7 @@ from typing import NamedTuple
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import binary_exponent, exp, expm1, log, power_of_two
 from quasarmix.core.compiled.jit import inlined, part
-from quasarmix.core.compiled.lanes import (
-    Lanes,
-    is_single,
-    entry,
-    entry_like,
-    filled,
-    store,
-)
+from quasarmix.core.compiled.lanes import Lanes, entry, entry_like, filled, is_single, store
 from quasarmix.processes import Curve
 from .state import Process, stated_variance
 

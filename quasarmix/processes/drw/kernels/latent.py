@@ -2,7 +2,6 @@
 
 import math
 
-from quasarmix.core.compiled.random import Streams
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp, log
 from quasarmix.core.compiled.jit import inlined, kernel, part
@@ -17,6 +16,7 @@ from quasarmix.core.compiled.lanes import (
     where,
     with_lane,
 )
+from quasarmix.core.compiled.random import Streams
 from quasarmix.mixture import ErrorLaw, outlier_density
 from quasarmix.processes import Curve
 from .kalman import (

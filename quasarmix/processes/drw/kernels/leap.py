@@ -20,33 +20,33 @@ from quasarmix.core.compiled.elementary import exp, log
 from quasarmix.core.compiled.jit import inlined, part
 from quasarmix.core.compiled.lanes import (
     Lanes,
+    Mask,
     entry,
     filled,
     load,
-    Mask,
     maximum,
     minimum,
     store,
     where,
 )
 from quasarmix.core.compiled.random import Streams, student_t2, uniform
-from quasarmix.mixture import ErrorLaw
-from quasarmix.mixture.lane_kernels import (
+from quasarmix.mixture import (
+    ErrorLaw,
     Site,
     Tail,
-    folded_nu,
     Weight,
     alpha_at,
+    folded_nu,
     inverse_logit,
     is_outlying,
-    logit,
-    prior_over_proposal,
-    with_likelihood,
     log_nu_prior,
     log_theta_density,
+    logit,
+    prior_over_proposal,
     site_of,
     tail_of,
     variate_of,
+    with_likelihood,
 )
 from quasarmix.processes import Curve
 from .kalman import (
@@ -62,7 +62,6 @@ from .kalman import (
 )
 from .metropolis import Position, adopt, decide, position_at
 from .state import NU, THETA, Chains, Hyperprior, Point, Process, process_at, stated_variance
-
 
 # Odds beyond this would be lost in the rounding of a uniform number.
 _LARGEST_ODDS = 1e4
@@ -94,7 +93,13 @@ class _Side(NamedTuple):
 
 @inlined
 def _site(
-    law: ErrorLaw, side: _Side, belief: Belief, epoch: int, value: Lanes, stated: Lanes, choice: Lanes
+    law: ErrorLaw,
+    side: _Side,
+    belief: Belief,
+    epoch: int,
+    value: Lanes,
+    stated: Lanes,
+    choice: Lanes,
 ) -> Site:
     """Describe an epoch as if μ were 0, the median, which is close enough for a proposal."""
     precision = load(side.precisions, epoch)
@@ -158,7 +163,9 @@ def _carry_outliers(
         alpha, ln_alpha = alpha_at(law, site, t)
         prior = prior_over_proposal(law, new.tail, site, alpha, ln_alpha, t)
         odds = _odds(site, prior, alpha)
-        is_outlier = threshold * (1.0 + odds) < (filled(odds, math.inf) if law.all_outliers else odds)
+        is_outlier = threshold * (1.0 + odds) < (
+            filled(odds, math.inf) if law.all_outliers else odds
+        )
         after = _importance(law, new.tail, is_outlier, prior, odds)
         inflation = where(is_outlier, alpha, 1.0)
         store(new.precisions, epoch, inflation)
@@ -215,7 +222,9 @@ def leap(
     write_damping(curve, point.ln_tau, new.damping)
     for side in (old, new):
         usual = work.usual_inflation
-        write_future(curve, side.process, zero, side.damping, usual, side.precisions, side.informations)
+        write_future(
+            curve, side.process, zero, side.damping, usual, side.precisions, side.informations
+        )
     likelihood, importance = _carry_outliers(streams, curve, law, chains.inflation, old, new)
 
     proposed = position_at(prior, point, likelihood)

@@ -6,14 +6,32 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp
 from quasarmix.core.compiled.jit import part
 from quasarmix.core.compiled.lanes import (
-    Lanes, Mask, any_lane, filled, load, sqrt, store, total_of, where, with_lane,
+    Lanes,
+    Mask,
+    any_lane,
+    filled,
+    load,
+    sqrt,
+    store,
+    total_of,
+    where,
+    with_lane,
 )
 from quasarmix.core.compiled.random import Streams, exponential, student_t2
 from quasarmix.processes import Curve
 from .kalman import Likelihood, filter_curve, write_damping
 from .proposal import Proposal
 from .state import (
-    ALONG_FIXED_RMS, ALONG_JITTER, ALONG_SIGMA, ALONG_TAU, STEP_SIZES, Chains, Hyperprior, Point, log_prior, process_at,
+    ALONG_FIXED_RMS,
+    ALONG_JITTER,
+    ALONG_SIGMA,
+    ALONG_TAU,
+    STEP_SIZES,
+    Chains,
+    Hyperprior,
+    Point,
+    log_prior,
+    process_at,
 )
 from .truncated_normal import NEGLIGIBLE_TAIL, log_normal_mass
 

@@ -6,8 +6,8 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import part
 from quasarmix.core.compiled.lanes import Lanes, entry, filled, load, store, total_of, where
 from quasarmix.core.compiled.random import Streams
-from quasarmix.mixture import ErrorLaw
-from quasarmix.mixture.lane_kernels import (
+from quasarmix.mixture import (
+    ErrorLaw,
     draw_log_odds,
     inverse_logit,
     logit,
@@ -68,7 +68,12 @@ def update_outliers(
         )
         scale = 1.0 / stated
         inflation, ln_alpha, probability = update_inflation(
-            streams, law, tail, load(inflations, epoch), residual * scale * residual, variance * scale
+            streams,
+            law,
+            tail,
+            load(inflations, epoch),
+            residual * scale * residual,
+            variance * scale,
         )
         store(inflations, epoch, inflation)
         belief, sums = observe(belief, sums, epoch, value, inflation * stated)

@@ -7,7 +7,6 @@ be, so that a chain can jump between modes that warm-up did not visit.
 import math
 from typing import NamedTuple
 
-
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import log
 from quasarmix.core.compiled.jit import inlined, kernel, part

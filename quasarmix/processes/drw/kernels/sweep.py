@@ -130,7 +130,9 @@ def run_sweeps(
     draw_mu(group.streams, prior, current, chains.state)
     for first_row in range(0, len(trace), STEP_SIZES):
         for _ in range(thin):
-            current = update_walk_and_errors(curve, prior, law, proposal, group, current, sweep, moves)
+            current = update_walk_and_errors(
+                curve, prior, law, proposal, group, current, sweep, moves
+            )
             draw_mu(group.streams, prior, current, chains.state)
             sweep += 1
         record(current.point, chains.state, trace, first_row)
