@@ -16,7 +16,12 @@ import quasarmix as qm
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "quasarmix"
 # Kernels are compiled into one another, so these are imported by their own names, as core's are.
-OPEN_MODULES = ("quasarmix.core.", "quasarmix.mixture.kernels", "quasarmix.processes.drw.kernels")
+OPEN_MODULES = (
+    "quasarmix.core.",
+    "quasarmix.mixture.kernels",
+    "quasarmix.mixture.lane_kernels",
+    "quasarmix.processes.drw.kernels",
+)
 FIT_INTERFACE = {"_observations", "_parameters", "_wording", "_refit"}
 
 

@@ -23,6 +23,7 @@ from quasarmix.core.compiled.random import (
     uniform,
 )
 from .prior import ErrorLaw
+from .quadrature import log_alpha_prior
 
 # The width of q over that of a normal with the conditional's curvature. The conditional of u falls
 # off far faster below its mode than above it, so q has a narrower lower side.
@@ -38,6 +39,8 @@ _LONGEST_STEP = 25.0
 _SMALLEST_LOG_ODDS = -60.0
 _LARGEST_LOG_ODDS = 15.0
 _STIRLING_SHIFT = 4
+
+_log_alpha_prior = inlined(log_alpha_prior)
 
 
 class Tail(NamedTuple):
@@ -152,10 +155,7 @@ def prior_over_proposal(
     """Return p(u | ν) / q(u), but for `Tail.log_height`, of an α whose t₂ variate is `t`."""
     if law.has_fixed_alpha:
         return Weight(filled(t, 0.0), filled(t, 1.0))
-    if law.is_laplace:
-        exponent = ln_alpha - alpha * (1.0 / law.alpha)
-    else:
-        exponent = -0.5 * tail.nu * (ln_alpha + 1.0 / alpha - 1.0)
+    exponent = _log_alpha_prior(law, tail.nu, ln_alpha, alpha, 0.0, True)
     base = 2.0 + t * t
     return Weight(exponent, base * sqrt(base) * _side_width(law, site, t))
 

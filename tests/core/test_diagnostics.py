@@ -6,7 +6,7 @@ from hypothesis import given, strategies as st
 from scipy import signal
 
 from quasarmix.core.chains import ChainSettings, run_until_converged
-from quasarmix.core.diagnostics import autocorrelation, convergence
+from quasarmix.core.diagnostics import autocorrelation, convergence, ess_allowed_by
 
 
 def autoregressive(rng, correlation, shape):
@@ -58,3 +58,40 @@ def test_thinning_rises_until_convergence_or_the_cap(correlation, converges):
     assert run.converged == converges
     assert len(thins) > 2
     assert 250 * sum(thins) <= 100_000
+
+
+def short_lanes(rng, correlation):
+    """Four chains of four stationary lanes, of 64 draws each."""
+    return autoregressive(rng, correlation, (16, 564))[:, 500:]
+
+
+def test_chains_of_lanes_have_the_lanes_ess_and_a_nested_rhat():
+    arviz = pytest.importorskip("arviz")
+    lanes = short_lanes(np.random.default_rng(1), 0.5)
+    found = convergence(lanes.reshape(4, -1), lanes_per_chain=4)
+    assert found.ess_bulk == pytest.approx(float(arviz.ess(lanes, method="bulk")), rel=1e-6)
+    # Each chain with its lanes' earlier halves first, so that ArviZ splits it by time.
+    by_time = lanes.reshape(4, 4, 2, 32).transpose(0, 2, 1, 3).reshape(4, -1)
+    assert found.rhat == pytest.approx(float(arviz.rhat(by_time)), rel=1e-6)
+
+
+def test_nested_rhat_passes_short_lanes_but_not_a_drift_or_a_remembered_start():
+    rng = np.random.default_rng(2)
+    samples = [short_lanes(rng, 0.3) for _ in range(40)]
+
+    def rhat(change):
+        return np.median([convergence((each + change).reshape(4, -1), 4).rhat for each in samples])
+
+    assert rhat(0) < 1.01 < np.median([convergence(each).rhat for each in samples])
+    assert rhat(np.linspace(-0.4, 0.4, 64)) > 1.01
+    assert rhat(np.repeat([0.3, -0.3, 0, 0], 4)[:, None]) > 1.01
+
+
+def test_a_slow_nuisance_limits_the_ess_only_if_it_matters():
+    rng = np.random.default_rng(3)
+    slow = short_lanes(rng, 0.995).reshape(4, -1)
+    slow /= slow.std()
+    fast = rng.normal(size=slow.shape)
+    assert ess_allowed_by(np.exp(slow), np.exp(fast), 4) == np.inf
+    # Sixteen lanes that hardly move are about sixteen draws, and have a fifth of the variance.
+    assert 40 < ess_allowed_by(np.exp(slow), np.exp(fast + 0.5 * slow), 4) < 200

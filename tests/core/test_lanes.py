@@ -41,3 +41,19 @@ def test_what_is_not_a_number_never_becomes_one():
     exponentials, excesses, logarithms = evaluate([np.nan, -np.inf, 0.0, np.inf])
     assert np.isnan([exponentials[0], excesses[0], *logarithms]).all()
     assert excesses[1:3].tolist() == [-1.0, 0.0]
+
+
+def test_single_precision():
+    def evaluated(x):
+        x = x.astype(np.float32).reshape(-1, 16)
+        results = np.empty((3, *x.shape), np.float32)
+        _evaluate(x, *results)
+        return x.astype(float), *results
+
+    x, exponentials, excesses, _ = evaluated(
+        np.r_[np.linspace(-69, 69, 1600), np.logspace(-20, 0, 1600)]
+    )
+    np.testing.assert_allclose(exponentials, np.exp(x), rtol=4e-7)
+    np.testing.assert_allclose(excesses, np.expm1(x), rtol=8e-7)
+    x, _, _, logarithms = evaluated(np.r_[np.logspace(-30, 30, 1600), np.linspace(0.5, 2, 1600)])
+    np.testing.assert_allclose(logarithms, np.log(x), rtol=4e-7)

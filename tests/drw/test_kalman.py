@@ -6,7 +6,10 @@ import pytest
 from hypothesis import given, strategies as st
 from scipy import stats
 
-from quasarmix.core.compiled.lanes import store
+import quasarmix as qm
+from quasarmix.core.compiled.lanes import filled, load, store
+from quasarmix.core.compiled.random import new_streams
+from quasarmix.models.single.settings import DRWSettings
 from quasarmix.processes.curve import Curve
 from quasarmix.processes.drw.kernels.kalman import filter_curve, write_damping
 from quasarmix.processes.drw.kernels.latent import predict_epochs
@@ -19,6 +22,8 @@ from quasarmix.processes.drw.kernels.state import (
     process_at,
 )
 from quasarmix.processes.drw.kernels.truncated_normal import log_normal_mass, truncated_normal
+from quasarmix.processes.drw.precision import suits_single_precision
+from quasarmix.processes.drw.problem import standardise
 from quasarmix.processes.drw.starts import empty_chains
 from . import oracles
 
@@ -60,6 +65,30 @@ def test_likelihood_in_each_lane(seed, count):
     np.testing.assert_allclose(found, oracles.integrate_mu(matrix, value), rtol=1e-7, atol=1e-7)
 
 
+@pytest.mark.parametrize(("count", "error"), [(60, 3e-4), (400, 1e-3), (2900, 3e-3), (2900, 5.0)])
+def test_single_precision_is_good_to_a_hundredth_wherever_it_is_used(count, error):
+    rng = np.random.default_rng(count)
+    lc = qm.simulate_drw(rng.uniform(0, 3000, count), sigma=0.1, tau=200, error=error, seed=1)
+    problem = standardise(lc, DRWSettings())
+    assert suits_single_precision(problem.curve, problem.prior, problem.law)
+    single = empty_chains(count, 16)
+    # Sixteen points within a few standard deviations of the truth.
+    single.state[LN_SIGMA] = np.log(0.1 / problem.scale) + rng.normal(0, count**-0.5, 16)
+    single.state[LN_TAU] = np.log(200) + rng.normal(0, 0.5, 16)
+    single.state[LN_JITTER] = -20
+    single.inflation[count // 2] = 1e6
+    found = np.empty((3, 16), np.float32)
+    _filter(problem.curve, single, found)
+
+    for lanes in np.split(np.arange(16), 4):
+        double = empty_chains(count)
+        double.state[:] = single.state[:, lanes]
+        double.inflation[:] = single.inflation[:, lanes]
+        expected = np.empty((3, 4))
+        _filter(problem.curve, double, expected)
+        np.testing.assert_allclose(found[0, lanes], expected[0], atol=0.01, rtol=0)
+
+
 @pytest.mark.parametrize("tau", [1e-2, 1.0, 1e3, 1e6])
 @pytest.mark.parametrize("gap_over_tau", [None, 1e4])
 def test_extreme_gaps_and_timescales(tau, gap_over_tau):
@@ -95,9 +124,10 @@ def test_leave_one_out_predictions():
 
 
 @numba.njit
-def _truncated(rng, lower, upper, out):
-    for index in range(len(out)):
-        out[index] = truncated_normal(rng, lower, upper)
+def _truncated(streams, lower, upper, out):
+    for row in range(len(out)):
+        like = load(out, row)
+        store(out, row, truncated_normal(streams, filled(like, lower), filled(like, upper)))
     return log_normal_mass(lower, upper)
 
 
@@ -105,8 +135,9 @@ def _truncated(rng, lower, upper, out):
     "bounds", [(-np.inf, np.inf), (-1, 3), (-0.01, 0.02), (2, 9), (-60, -50), (40, 40.01), (-9, 0)]
 )
 def test_truncated_normal(bounds):
-    draws = np.empty(5000)
-    mass = _truncated(np.random.default_rng(1), *map(float, bounds), draws)
+    draws = np.empty((1250, 4))
+    mass = _truncated(new_streams(np.random.default_rng(1), 4), *map(float, bounds), draws)
+    draws = draws.ravel()
     reference = stats.truncnorm(*bounds)
     assert stats.kstest(draws, reference.cdf).pvalue > 1e-4
     assert mass == pytest.approx(stats.norm.logpdf(draws[0]) - reference.logpdf(draws[0]), abs=1e-5)

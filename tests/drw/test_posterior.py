@@ -7,6 +7,7 @@ import pytest
 from scipy import special
 
 import quasarmix as qm
+from quasarmix.processes.drw import DRWSampler
 from . import oracles
 from .oracles import assert_mean, assert_moments
 
@@ -58,12 +59,13 @@ def test_jitter_matches_a_grid():
 TINY = qm.LightCurve([0, 40, 45, 45, 300, 700], [19.0, 19.08, 19.5, 19.1, 19.22, 18.9], 0.04)
 
 
-@pytest.fixture(params=[0, 2], ids=["single-site", "with-leaps"])
+@pytest.fixture(params=["single-site", "with-leaps", "double-precision"])
 def either_route(request, monkeypatch):
-    """Long curves never leap, so each kind of move must be right without the other."""
-    monkeypatch.setattr(
-        "quasarmix.processes.drw.sampler.DRWSampler._leap_interval", lambda _: request.param
-    )
+    """Most curves never leap, so the other moves must be right without that one."""
+    interval = 0 if request.param == "single-site" else 1
+    monkeypatch.setattr(DRWSampler, "_leap_interval", lambda _: interval)
+    if request.param == "double-precision":
+        monkeypatch.setattr(DRWSampler, "_suits_single_precision", lambda _: False)
 
 
 @pytest.mark.usefixtures("either_route")

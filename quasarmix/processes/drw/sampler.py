@@ -55,21 +55,15 @@ _FEWEST_DRAWS_TO_REFLECT = 1000
 _LONGEST_CALL = 10**7
 #: The bytes of one row of a group, in single precision. In double it has half as many.
 _BYTES_PER_ROW = 4 * WIDE
-T = dict(
-    jumps=2,
-    walk_interval=4,
-    theta_interval=8,
-    warm=10,
-    leap=2,
-    leap_short=2,
-    theta_step=2.5,
-    nu_step=4.0,
-    tm=0.3,
-    nm=2.0,
-    leap_first=0,
-    reflect=1,
-    rate=2.0,
-)
+# Warm-up sweeps for each factor of e in the epochs. Four lanes take longer than sixteen to map the
+# posterior for the proposal.
+_WARMUP_PER_E_FOLD = {WIDE: 10, WIDTH: 30}
+# Sweeps per step of the random walk, per fresh draw of θ, and per leap.
+_WALK_INTERVAL = 4
+_THETA_INTERVAL = 8
+_LEAP_INTERVAL = 2
+# A curve with fewer epochs may have a second mode that only a leap can reach.
+_FEWEST_EPOCHS_WITHOUT_LEAPS = 30
 
 
 class DRWSampler(Sampler):
@@ -176,7 +170,7 @@ class DRWSampler(Sampler):
             if not stage.is_searching:
                 self._fit_proposal(trace)
             # More lanes judge a step size better, so it can change faster.
-            rate = stage.tuning_rate * math.sqrt(self.lanes_per_chain) * T["rate"]
+            rate = stage.tuning_rate * math.sqrt(self._lanes)
             trace = self._run(law, draws, is_searching=stage.is_searching, tuning_rate=rate)
             if stage.is_searching:
                 trace = trace[:, draws // 2 :]  # the first half may be far from the posterior
@@ -186,20 +180,15 @@ class DRWSampler(Sampler):
         if self._settings.warmup is not None:
             return self._settings.warmup
         planned = self._settings.first_thin * self._draws_of_a_lane
-        # A longer curve has a narrower posterior, which takes longer to find. Fewer lanes take
-        # longer to map it for the proposal.
-        per_e_fold = T["warm"] if self._lanes == WIDE else 30
+        # A longer curve has a narrower posterior, which takes longer to find.
+        per_e_fold = _WARMUP_PER_E_FOLD[self._lanes]
         fewest = round(per_e_fold * math.log(self._epoch_count + 50))
         return min(max(planned // 4, fewest), _LONGEST_DEFAULT_WARMUP // self.lanes_per_chain)
 
     def _would_reflection_help(self) -> bool:
         """Whether the run is long, and warm-up's draws of ln σ have an autocorrelation over 1/2."""
         ln_sigma = self._trace[:, :, LN_SIGMA]
-        if (
-            self._settings.draws < _FEWEST_DRAWS_TO_REFLECT
-            or ln_sigma.shape[1] < 2
-            or not T["reflect"]
-        ):
+        if self._settings.draws < _FEWEST_DRAWS_TO_REFLECT or ln_sigma.shape[1] < 2:
             return False
         # At an autocorrelation of ρ, the steps' mean square is 2(1 − ρ) times the variance.
         mean_square_step = np.square(np.diff(ln_sigma, axis=1)).mean()
@@ -216,11 +205,12 @@ class DRWSampler(Sampler):
     ) -> Floats:
         """Carry every group on, and return their trace."""
         moves = Moves(
+            # The proposal fits less well in three dimensions than in two.
             jumps=1 if is_searching else self._proposal.dimension,
             walks=self._proposal.dimension + 1 if is_searching else 1,
-            walk_interval=1 if is_searching else T["walk_interval"],
+            walk_interval=1 if is_searching else _WALK_INTERVAL,
             reflects=self._reflects,
-            theta_interval=T["theta_interval"],
+            theta_interval=_THETA_INTERVAL,
             leap_interval=self._leap_interval() if law.has_outliers else 0,
             tuning_rate=tuning_rate,
         )
@@ -254,8 +244,9 @@ class DRWSampler(Sampler):
         usual[:] = np.sort(inflation, axis=1)[:, [self._lanes // 2]]
         # θ and ν are known about as well as the number of outliers allows.
         root = math.sqrt(np.count_nonzero(inflation != 1.0) / self._lanes + 1)
-        steps = min(T["theta_step"] / root, T["tm"]), min(T["nu_step"] / root, T["nm"])
-        leap = Leap(usual, precisions, informations, damping, *steps)
+        theta_step = min(2.5 / root, 0.3)
+        nu_step = min(4.0 / root, 2.0)
+        leap = Leap(usual, precisions, informations, damping, theta_step, nu_step)
         self._groups[number] = group._replace(leap=leap)
 
     def _sweep(
@@ -273,10 +264,12 @@ class DRWSampler(Sampler):
         return self._epoch_count
 
     def _leap_interval(self) -> int:
-        """Sweeps per `leap`, or 0. A leap costs about as much as a sweep."""
-        if self._epoch_count < 30 or self._problem.law.all_outliers:
-            return T["leap_short"]
-        return T["leap"] if self._mixes_slowly else T["leap_first"]
+        """Sweeps per `leap`, or 0. It costs more than a sweep, so it waits until it is needed."""
+        is_short = self._epoch_count < _FEWEST_EPOCHS_WITHOUT_LEAPS
+        # If every epoch has an α, they together pin ν, and only a leap can move it far.
+        if is_short or self._problem.law.all_outliers or self._mixes_slowly:
+            return _LEAP_INTERVAL
+        return 0
 
     def _fit_proposal(self, trace: Floats) -> None:
         """Fit the proposal's learned components to a trace, unless it is too short."""

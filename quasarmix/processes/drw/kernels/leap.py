@@ -30,8 +30,8 @@ from quasarmix.core.compiled.lanes import (
     where,
 )
 from quasarmix.core.compiled.random import Streams, student_t2, uniform
-from quasarmix.mixture import (
-    ErrorLaw,
+from quasarmix.mixture import ErrorLaw
+from quasarmix.mixture.lane_kernels import (
     Site,
     Tail,
     Weight,
@@ -187,7 +187,7 @@ def leap(
     correction: Lanes,
     work: Leap,
 ) -> Position:
-    """Propose `point`, with random steps in ln ν and logit θ. `correction` is Hastings's of it."""
+    """Propose `point`, with Hastings's `correction` for it, and steps in ln ν and logit θ."""
     state = chains.state
     zero = filled(correction, 0.0)
     theta = load(state, THETA)

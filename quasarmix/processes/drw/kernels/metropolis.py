@@ -106,7 +106,7 @@ def try_point(
     point: Point,
     correction: Lanes,
 ) -> tuple[Position, Mask]:
-    """Take a Metropolis-Hastings step to `point`, where `correction` is ln q(back) − ln q(there)."""
+    """Propose `point`, with Hastings's `correction`: ln q(current) − ln q(proposed)."""
     moves_tau = any_lane(point.ln_tau != current.point.ln_tau)
     damping = chains.scratch if moves_tau else chains.damping
     if moves_tau:

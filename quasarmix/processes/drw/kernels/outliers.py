@@ -6,8 +6,8 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import part
 from quasarmix.core.compiled.lanes import Lanes, entry, filled, load, store, total_of, where
 from quasarmix.core.compiled.random import Streams
-from quasarmix.mixture import (
-    ErrorLaw,
+from quasarmix.mixture import ErrorLaw
+from quasarmix.mixture.lane_kernels import (
     draw_log_odds,
     inverse_logit,
     logit,

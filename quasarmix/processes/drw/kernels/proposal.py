@@ -36,7 +36,9 @@ class Proposal(NamedTuple):
 
 @inlined
 def _component_density(proposal: Proposal, component: int, point: Point) -> Lanes:
-    centre, factor = proposal.centre[component], proposal.factor[component]
+    """weight / det(factor) / (f + |factor⁻¹ (point − centre)|²)⁴, for f degrees of freedom."""
+    centre = proposal.centre[component]
+    factor = proposal.factor[component]
     first = (point[0] - centre[0]) * (1.0 / factor[0, 0])
     second = (point[1] - centre[1] - factor[1, 0] * first) * (1.0 / factor[1, 1])
     third = point[2] - centre[2] - factor[2, 0] * first - factor[2, 1] * second
@@ -48,7 +50,7 @@ def _component_density(proposal: Proposal, component: int, point: Point) -> Lane
 
 @part
 def proposal_density(proposal: Proposal, point: Point, components: int) -> Lanes:
-    """The density of the first so many components, up to a constant factor."""
+    """The density of the first `components` components, up to a constant factor."""
     total = filled(point.ln_sigma, 0.0)
     for component in range(components):
         total += _component_density(proposal, component, point)
@@ -142,8 +144,8 @@ def _refit_component(
 def fit_proposal(proposal: Proposal, trace: Floats, weights: Floats, overall: Floats) -> None:
     """Fit the learned components to a trace, by expectation-maximisation.
 
-    `weights`, of shape (component + 1, draw, lane), gives the draws' first shares in the components,
-    and then ones. `overall` is room for the 3 × 3 scatter matrix of the whole trace.
+    `weights` has the shape (component + 1, draw, lane). It gives the draws' first shares in the
+    components, and then ones. `overall` is room for the 3 × 3 scatter matrix of the whole trace.
     """
     _weighted_moments(trace, weights[LEARNED], proposal.centre[0], overall)
     for _ in range(_ITERATIONS):
