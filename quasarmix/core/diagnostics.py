@@ -34,7 +34,7 @@ def convergence(draws: Floats, lanes_per_chain: int = 1) -> Convergence:
     """Diagnose draws of shape (chain, draw). NaN if they are too few, constant or not finite.
 
     A chain may be several independent lanes from one start, one after another. The ESS is then that
-    of the lanes. R-hat is the nested one of Margossian et al. (2024), doi:10.1214/24-BA1453, which
+    of the lanes. R-hat is the nested one of Margossian et al. (2024), which
     compares whole chains, since a short lane strays from the mean by chance alone. It is still
     split, into the earlier and the later draws of a chain's lanes.
 

@@ -1,6 +1,6 @@
 """Random numbers in every lane at once.
 
-The generator is xoshiro128+ (Blackman & Vigna 2021, doi:10.1145/3460772), with a separate stream
+The generator is xoshiro128+ (Blackman & Vigna 2021), with a separate stream
 in each lane. Its state is an array of shape (4, lanes), which also decides the type of the numbers:
 sixteen lanes give single precision, and four give double.
 """
