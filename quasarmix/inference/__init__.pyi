@@ -8,10 +8,12 @@ from .flags import EXPLANATIONS as EXPLANATIONS, passes_screen as passes_screen
 from .judge import Weighing as Weighing, judged as judged, weigh_one_curve as weigh_one_curve
 from .model import CURVE_PLOTS as CURVE_PLOTS, ProcessModel as ProcessModel
 from .pipeline import (
+    Prepared as Prepared,
     finished as finished,
-    fit_corrected as fit_corrected,
     fit_dataset as fit_dataset,
     fitted_row as fitted_row,
+    prepare as prepare,
+    sampled as sampled,
     with_warning as with_warning,
 )
 from .predict import Prediction as Prediction, prediction_of as prediction_of

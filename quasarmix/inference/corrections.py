@@ -45,6 +45,9 @@ def corrected_dataset(dataset: Dataset, settings: CurveSettings) -> CorrectedDat
     """Correct each curve on its own, and combine the results as the originals were combined."""
     corrections = [corrected(lc, settings) for lc in dataset.curves]
     new = dataset.with_curves([each.curve for each in corrections], settings)
+    if len(corrections) == 1:
+        return CorrectedDataset(new, corrections[0].place, corrections[0].outlier_within_night)
+
     place = np.empty(len(dataset.whole), dtype=np.int64)
     outlier_within_night = np.empty(len(dataset.whole))
     for number, correction in enumerate(corrections):
@@ -61,16 +64,16 @@ def corrected(lc: LightCurve, settings: CurveSettings) -> Corrected:
     error = lc.error
     has_enough_nights = night[-1] >= FEWEST_NIGHTS
     if settings.latent_errors and has_enough_nights:
-        error = _at_latent_curve(lc, night)
+        error = read_only(_at_latent_curve(lc, night))
     if not settings.nightly:
-        curve = replaced(lc, error=read_only(error))
+        curve = replaced(lc, error=error)
         return Corrected(curve, np.arange(len(lc)), np.zeros(len(lc)))
 
     light = excess_moonlight(lc) if has_enough_nights else None
     if light is not None:
         value, error = _without_moonlight(lc.time, value, error, night, light)
     time, value, error, outlier_within_night = nightly_means(lc.time, value, error, night)
-    first_of_night = np.flatnonzero(np.diff(night, prepend=-1))
+    first_of_night = night.searchsorted(np.arange(len(time)))
     curve = with_epochs(lc, first_of_night, time, value, error)
     return Corrected(curve, night, outlier_within_night)
 
@@ -83,11 +86,14 @@ def _at_latent_curve(lc: LightCurve, night: Ints) -> Floats:
     nights = clean_nights(lc.time, lc.value, lc.error, night)
     latent = np.interp(lc.time, nights.time, nights.latent_curve())
 
-    low, high = np.quantile(lc.value, [0.02, 0.98])
+    ordered = np.sort(lc.value)
+    low = _quantile(ordered, 0.02)
+    high = _quantile(ordered, 0.98)
     is_usual = (low <= lc.value) & (lc.value <= high)
     ln_error = np.log(lc.error / nights.unit)[is_usual]
-    value = (lc.value[is_usual] - lc.value[is_usual].mean()) / nights.unit
-    slope = value @ ln_error / max(value @ value, 1e-300) / nights.unit
+    usual = lc.value[is_usual]
+    value = (usual - _mean(usual)) / nights.unit
+    slope = float(value @ ln_error) / max(float(value @ value), 1e-300) / nights.unit
 
     # Photon noise rises with flux, and in magnitudes no faster than one over the flux.
     steepest = math.inf if lc.is_flux else 1 / MAG_PER_LN_FLUX
@@ -112,10 +118,11 @@ def _without_moonlight(
 
     # A squared normal has variance 2. Those beyond 3 sigma are capped, lest outliers decide.
     squares = np.minimum((residual - bias * whitened_light) ** 2 / nights.walk.scale, 9.0)
-    relative_squares = squares / max(squares.mean(), 1e-9)
-    growth = _shrunk_slope(nightly_light - nightly_light.mean(), relative_squares, 2.0)
+    relative_squares = squares / max(_mean(squares), 1e-9)
+    growth = _shrunk_slope(nightly_light - _mean(nightly_light), relative_squares, 2.0)
     growth = min(max(growth, 0), 2)
-    return value - bias * nights.unit * light, error * np.exp(0.5 * growth * light)
+    corrected_value = value - bias * nights.unit * light
+    return read_only(corrected_value), read_only(error * np.exp(0.5 * growth * light))
 
 
 def _shrunk_slope(x: Floats, y: Floats, variance: float) -> float:
@@ -129,3 +136,15 @@ def _shrunk_slope(x: Floats, y: Floats, variance: float) -> float:
     square = float(x @ x)
     shrinkage = max(1 - 2 * variance * square / product**2, 0.0)
     return shrinkage * product / square
+
+
+def _quantile(ordered: Floats, share: float) -> float:
+    """Return `np.quantile` of sorted values. Its own overhead shows in a batch."""
+    index, fraction = divmod(share * (len(ordered) - 1), 1)
+    below, above = ordered[int(index) : int(index) + 2].tolist()
+    return below + fraction * (above - below)
+
+
+def _mean(values: Floats) -> float:
+    """Return the mean, without the overhead of numpy's own."""
+    return float(values.sum()) / len(values)

@@ -1,8 +1,7 @@
 """The one way from light curves to a result: check, correct, sample and judge."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,15 +11,31 @@ from quasarmix.core.interrupt import deferred_interrupt
 from quasarmix.core.records import Row, first_columns
 from quasarmix.lightcurve import LightCurve, label
 from quasarmix.processes import OutOfRangeError, gaps_of
-from quasarmix.signals import remarks_on_moon, weigh_evidence
+from quasarmix.signals import Evidence, departures_of, remarks_on_moon, weigh_evidence
 from .corrections import CorrectedDataset, corrected_dataset
 from .dataset import Dataset
+from .flags import departure_flags
 from .judge import judged
-from .result import CurveFit
+from .result import CurveFit, as_sampled
 from .settings import CurveSettings
 from .summary import remarks_of, rest_frame, sampled_columns
 
 Result = TypeVar("Result", bound=CurveFit)
+
+
+class Prepared(NamedTuple):
+    """All that comes before the chains or an estimate. Where a curve gets both, they share it."""
+
+    #: The epochs and the settings as the user gave them, and any correction that those ask for.
+    given_dataset: Dataset
+    given_settings: CurveSettings
+    correction: CorrectedDataset | None
+    #: What is to be fitted, after the correction.
+    dataset: Dataset
+    settings: Any
+    problem: Any
+    #: The evidence of the problem's curve, without any jitter.
+    first_look: Evidence
 
 
 def fit_dataset(
@@ -31,32 +46,40 @@ def fit_dataset(
     remarks: Sequence[str] = (),
 ) -> Result:
     """Fit with chains, drawing all random numbers from `rng`. `remarks` join the row's message."""
-    fit = fit_corrected(dataset, settings, partial(_sample, fit_type, rng=rng))
-    return finished(fit, remarks)
+    prepared = prepare(dataset, settings)
+    return finished(sampled(fit_type, prepared, rng), prepared, remarks)
 
 
-def fit_corrected(
-    dataset: Dataset, settings: CurveSettings, method: Callable[[Any, Any], Result]
-) -> Result:
-    """Check the dataset, make the corrections that the settings ask for, and apply `method`.
-
-    The method takes a dataset and settings, and returns their fit: by chains, or an estimate.
-    """
+def prepare(dataset: Dataset, settings: CurveSettings) -> Prepared:
+    """Check the dataset, make the corrections that the settings ask for, and weigh the evidence."""
     dataset.check(settings.min_epochs)
-    if not settings.corrects:
-        return method(dataset, settings)
-    correction = corrected_dataset(dataset, settings)
-    _check_nights(correction.dataset.whole, settings.min_epochs)
+    correction = None
+    to_fit = dataset
+    if settings.corrects:
+        correction = corrected_dataset(dataset, settings)
+        to_fit = correction.dataset
+        _check_nights(to_fit.whole, settings.min_epochs)
+
+    uncorrected = settings.uncorrected
     try:
-        inner = method(correction.dataset, settings.uncorrected)
+        problem = to_fit.problem(uncorrected)
     except OutOfRangeError:
-        dataset.problem(settings)  # raises it again, naming the input's rows and not their nights
+        if correction:
+            dataset.problem(settings)  # raises it again, naming the input's rows and not nights
         raise
-    return _of_original_epochs(inner, dataset, settings, correction)
+    first_look = weigh_evidence(problem.curve._replace(gap=gaps_of(to_fit.visits.time)))
+    return Prepared(dataset, settings, correction, to_fit, uncorrected, problem, first_look)
 
 
-def finished(fit: Result, remarks: Sequence[str] = ()) -> Result:
-    """Complete a fit's row with the tests for departures from the model, and with its message."""
+def finished(fit: Result, prepared: Prepared, remarks: Sequence[str] = ()) -> Result:
+    """Restate a fit of the `prepared` dataset for the epochs that were given, and complete its row.
+
+    The row gains the tests for departures from the model, and its message.
+    """
+    if prepared.correction:
+        fit = _of_original_epochs(
+            fit, prepared.given_dataset, prepared.given_settings, prepared.correction
+        )
     dataset = fit._dataset
     # The dataset's own doubts come first, since a batch shortens a long message.
     messages = [*dataset.remarks(), *remarks]
@@ -64,7 +87,10 @@ def finished(fit: Result, remarks: Sequence[str] = ()) -> Result:
         messages += remarks_on_moon(dataset.curves)
     messages += dataset.whole.origin.warnings
     fit._summary["message"] = "; ".join(messages)
-    fit._summary |= fit.departures()
+
+    row = departures_of(as_sampled(fit).light_curve, dataset.curves, prepared.first_look)
+    row["flags"] = ",".join([*fit.flags, *departure_flags(row, fit.settings.jitter)])
+    fit._summary |= row
     return fit
 
 
@@ -88,13 +114,12 @@ def fitted_row(dataset: Dataset, settings: CurveSettings, results: Row) -> Row:
     return row
 
 
-def _sample(
-    fit_type: type[Result], dataset: Dataset, settings: CurveSettings, rng: np.random.Generator
-) -> Result:
+def sampled(fit_type: type[Result], prepared: Prepared, rng: np.random.Generator) -> Result:
     """Run chains until they converge, and judge the result."""
-    problem = dataset.problem(settings)
-    visits = dataset.visits
-    first_look = weigh_evidence(problem.curve._replace(gap=gaps_of(visits.time)))
+    dataset = prepared.dataset
+    settings = prepared.settings
+    problem = prepared.problem
+    first_look = prepared.first_look
 
     with deferred_interrupt():
         sampler = problem.sampler(settings, first_look.peak, rng)
@@ -106,7 +131,7 @@ def _sample(
 
     row = fitted_row(dataset, settings, sampled_columns(settings, run, probability))
     weighing = dataset.weigh(problem, settings, first_look, sampler, run.posterior, row)
-    row = judged(row, visits, weighing, converged=run.converged)
+    row = judged(row, dataset.visits, weighing, converged=run.converged)
     row |= dataset.own_columns(run.posterior)
     return fit_type(dataset, settings, run.posterior, probability, row)
 

@@ -14,10 +14,10 @@ from quasarmix.core.compiled.lanes import WIDE
 from quasarmix.core.records import Row
 from quasarmix.lightcurve import LightCurve
 from quasarmix.processes import Curve, centre_and_scatter, gaps_of
-from .evidence import weigh_evidence
-from .kernels.nights import FEWEST_NIGHTS, is_spike, nights_of, running_median
-from .kernels.searches import NO_FLARE, best_bump, bump, periodogram, trial_bumps
-from .red_noise import RedNoise, clean_nights
+from .evidence import Evidence, weigh_evidence
+from .kernels.nights import FEWEST_NIGHTS, nights_of, running_median
+from .kernels.searches import NO_FLARE, best_bumps, bump, periodogram, trial_bumps
+from .red_noise import RedNoise, clean_nights, without_spikes
 from .summary import DEPARTURE_COLUMNS
 
 # Periods are sought from this many days, up to that which fits this many cycles in the baseline.
@@ -41,18 +41,21 @@ _SMALLEST_FACTOR = 1e-3
 _TRIAL_MULTIPLES = (0.8, 1.0, 1.25)
 
 
-class _Filter(NamedTuple):
-    """The steps of a Kalman filter, and the constant and the values as it whitens them."""
+class _Filters(NamedTuple):
+    """The steps of some Kalman filters, and the constant and the values as each whitens them."""
 
-    steps: Floats
-    white: Floats
+    steps: tuple[Floats, ...]
+    white: tuple[Floats, ...]
 
 
-def departures_of(lc: LightCurve, series: Sequence[LightCurve]) -> Row:
+def departures_of(
+    lc: LightCurve, series: Sequence[LightCurve], evidence: Evidence | None = None
+) -> Row:
     """Return the `DEPARTURE_COLUMNS`, which are NaN where there are too few epochs for a test.
 
     A period and a flare are sought in `lc`. The errors are tested in each of the `series` that it
-    is made of, and the worst result is given.
+    is made of, and the worst result is given. Any `evidence` that is already at hand is not
+    weighed again, should a test need that of the same curve.
     """
     row: Row = dict.fromkeys(DEPARTURE_COLUMNS, math.nan)
     night = nights_of(lc.time)
@@ -66,7 +69,7 @@ def departures_of(lc: LightCurve, series: Sequence[LightCurve]) -> Row:
 
     testable = [curve for curve in series if len(curve) > FEWEST_NIGHTS and curve.baseline]
     if testable:
-        gain, factor = max(_error_factor(curve) for curve in testable)
+        gain, factor = max(_error_factor(curve, evidence) for curve in testable)
         row["evidence_errors"] = gain
         row["error_factor"] = factor
     return row
@@ -79,11 +82,11 @@ def best_signals(nights: RedNoise) -> Row:
     without a strong signal has absorbed much of it.
     """
     both_steps = (nights.steps(nights.walk), nights.white_noise_steps())
-    filters = [_Filter(steps, nights.whitened(steps)) for steps in both_steps]
+    filters = _Filters(both_steps, tuple(map(nights.whitened, both_steps)))
     return _best_period(nights, filters) | _best_flare(nights, filters)
 
 
-def _best_period(nights: RedNoise, filters: list[_Filter]) -> Row:
+def _best_period(nights: RedNoise, filters: _Filters) -> Row:
     """Find the periodogram's highest peak under each filter, and refit the walk with each peak."""
     time = nights.time - nights.time[0]
     # The frequency at index i of a periodogram is (i + 1) · spacing.
@@ -96,9 +99,8 @@ def _best_period(nights: RedNoise, filters: list[_Filter]) -> Row:
 
     # A peak that both filters find is refitted only once.
     frequency_of_peak = {}
-    for steps, white in filters:
-        power = periodogram(time, steps, white, spacing, blocks)[:count]
-        peak = first + int(power[first:-1].argmax())
+    for power in periodogram(time, *filters, spacing, blocks):
+        peak = first + int(power[first : count - 1].argmax())
         frequency_of_peak[peak] = spacing * (peak + 1 + _vertex_offset(power, peak))
 
     candidates = []
@@ -117,17 +119,16 @@ def _vertex_offset(power: Array, peak: int) -> float:
     return 0.5 * (right - left) / max(curvature, abs(right - left), 1e-300)
 
 
-def _best_flare(nights: RedNoise, filters: list[_Filter]) -> Row:
+def _best_flare(nights: RedNoise, filters: _Filters) -> Row:
     """Match bumps of many widths about the curve's extremes, and refit the walk with the best."""
     time = nights.time
     narrowest = min(2 * nights.cadence, _NARROWEST_FLARE)
     trials = trial_bumps(time, running_median(nights.value), narrowest)
 
     height_of_trial = {}
-    for steps, white in filters:
-        trial, height = best_bump(time, steps, white, trials)
+    for trial, height, _ in best_bumps(time, *filters, trials).tolist():
         if trial != NO_FLARE:
-            height_of_trial[trial] = height
+            height_of_trial[int(trial)] = height
     if not height_of_trial:
         return {"evidence_flare": 0.0}
 
@@ -147,23 +148,24 @@ def _best_flare(nights: RedNoise, filters: list[_Filter]) -> Row:
     }
 
 
-def _error_factor(lc: LightCurve) -> tuple[float, float]:
+def _error_factor(lc: LightCurve, evidence: Evidence | None) -> tuple[float, float]:
     """Return the gain in ln likelihood from multiplying all errors by a factor, and that factor."""
-    kept = ~is_spike(lc.value, lc.error)
-    time = lc.time[kept]
-    if len(time) == 0 or time[0] == time[-1]:
+    epochs = without_spikes(lc.time, lc.value, lc.error)
+    if epochs is None:
         return 0.0, 1.0
 
-    walk = RedNoise(time, lc.value[kept], lc.error[kept]).walk
+    walk = epochs.walk
     factor = max(walk.scale**0.5, _SMALLEST_FACTOR)
     gain = max(walk.gain_of_scale, 0.0)
     if gain < _SLIGHT_GAIN or _LOWEST_PLAUSIBLE_FACTOR < factor < _HIGHEST_PLAUSIBLE_FACTOR:
         return gain, factor
     # Outliers that are left would pass for large errors, so the robust likelihood decides.
-    return _robust_error_factor(lc, factor)
+    return _robust_error_factor(lc, factor, evidence)
 
 
-def _robust_error_factor(lc: LightCurve, guess: float) -> tuple[float, float]:
+def _robust_error_factor(
+    lc: LightCurve, guess: float, known: Evidence | None
+) -> tuple[float, float]:
     """Return the robust likelihood's gain and best factor, among 1 and a few near `guess`."""
     centre, scatter = centre_and_scatter(lc)
     gap = gaps_of(lc.time)
@@ -174,7 +176,10 @@ def _robust_error_factor(lc: LightCurve, guess: float) -> tuple[float, float]:
     log_likelihoods = []
     for factor in factors:
         curve = Curve(gap, value, factor * factor * variance)
-        log_likelihoods.append(weigh_evidence(curve).best)
+        if factor == 1 and known and all(map(np.array_equal, curve, known.curve)):
+            log_likelihoods.append(known.best)
+        else:
+            log_likelihoods.append(weigh_evidence(curve).best)
 
     gain = max(log_likelihoods) - log_likelihoods[0]
     return gain, factors[int(np.argmax(log_likelihoods))]

@@ -6,26 +6,31 @@ no more than its prior.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arrays import Floats, median
+from quasarmix.core.arrays import Array, Floats, median
 from quasarmix.core.compiled.lanes import WIDE
 from quasarmix.processes import Curve, Peak
 from .kernels.grids import parabola_maximum
+from .kernels.precision import is_ordinary
 from .kernels.robust_filter import (
     BEST_LN_RMS,
     BEST_LOG_LIKELIHOOD,
     CONSTANT_LOG_LIKELIHOOD,
+    LOWEST_LOG_LIKELIHOOD,
+    grid_of_timescales,
     profile_amplitude,
-    profile_timescales,
     robust_log_likelihood,
 )
 
 # The places of the two limits in the grid of τ.
 _WHITE = 0
 _UNDAMPED = WIDE - 1
+# Beyond this ln rms or ln τ, a variance or a rate might leave the range of single precision.
+_LARGEST_SINGLE_LOGARITHM = 25.0
 
 
 class Evidence(NamedTuple):
@@ -49,12 +54,16 @@ class Evidence(NamedTuple):
 
 def weigh_evidence(curve: Curve, jitter: float = 0.0) -> Evidence:
     """Maximise over the amplitude on a grid of τ, whose ends are the white and undamped limits."""
-    curve = curve._replace(variance=curve.variance + jitter**2)
-    tau, profile = profile_timescales(curve.gap, curve.value, curve.variance)
-    ln_rms = profile[BEST_LN_RMS].tolist()
-    log_likelihood = profile[BEST_LOG_LIKELIHOOD].tolist()
+    if jitter:
+        curve = curve._replace(variance=curve.variance + jitter**2)
+    tau, baseline, cadence = grid_of_timescales(curve.gap)
+    profile = _in_enough_precision(
+        curve, lambda number: profile_amplitude(*curve, tau.astype(number), baseline, cadence)
+    ).tolist()
+    ln_rms = profile[BEST_LN_RMS]
+    log_likelihood = profile[BEST_LOG_LIKELIHOOD]
     # A constant has the same likelihood at every τ.
-    constant = float(profile[CONSTANT_LOG_LIKELIHOOD, _UNDAMPED])
+    constant = profile[CONSTANT_LOG_LIKELIHOOD][_UNDAMPED]
 
     # The peak is the best τ between the limits, though a limit may fit better still.
     first = _WHITE + 1
@@ -83,9 +92,10 @@ def weigh_evidence(curve: Curve, jitter: float = 0.0) -> Evidence:
 def best_white_noise(curve: Curve) -> float:
     """Return the highest ln likelihood of a constant with noise that no two epochs share."""
     # Infinite gaps part even simultaneous epochs, and make every τ give the same result.
-    gap = np.full(len(curve.gap), math.inf)
-    any_taus = np.ones(WIDE)
-    profile = profile_amplitude(gap, curve.value, curve.variance, any_taus, math.inf, math.inf)
+    parted = curve._replace(gap=np.full(len(curve.gap), math.inf))
+    profile = _in_enough_precision(
+        parted, lambda number: profile_amplitude(*parted, np.ones(WIDE, number), math.inf, math.inf)
+    )
     return float(max(profile[BEST_LOG_LIKELIHOOD, 0], profile[CONSTANT_LOG_LIKELIHOOD, 0]))
 
 
@@ -98,11 +108,23 @@ def likelihood_lost(evidence: Evidence, ln_sigma: Floats, ln_tau: Floats) -> flo
 def _log_likelihood(curve: Curve, ln_rms: Floats, tau: Floats) -> Floats:
     """Return the robust ln likelihood at each of up to `WIDE` pairs of ln rms and τ."""
     count = len(tau)
-    padded_ln_rms = np.ones(WIDE)
-    padded_ln_rms[:count] = ln_rms
-    padded_tau = np.ones(WIDE)
-    padded_tau[:count] = tau
-    padded = robust_log_likelihood(
-        curve.gap, curve.value, curve.variance, padded_ln_rms, padded_tau
-    )
-    return padded[:count]
+
+    def at_pairs(number: type) -> Array:
+        padded: Array = np.ones((2, WIDE), number)
+        padded[0, :count] = ln_rms
+        padded[1, :count] = tau
+        return robust_log_likelihood(*curve, *padded)[:count]
+
+    ln_tau = np.log(tau)
+    if max(np.abs(ln_rms).max(), np.abs(ln_tau).max()) > _LARGEST_SINGLE_LOGARITHM:
+        return at_pairs(np.float64)
+    return _in_enough_precision(curve, at_pairs).astype(np.float64)
+
+
+def _in_enough_precision(curve: Curve, compute: Callable[[type], Array]) -> Array:
+    """Compute in single precision, unless the curve needs double or some likelihood fails."""
+    if is_ordinary(*curve):
+        result = compute(np.float32)
+        if result.min() > 0.5 * LOWEST_LOG_LIKELIHOOD:
+            return result
+    return compute(np.float64)

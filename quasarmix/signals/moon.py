@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -42,28 +43,36 @@ def excess_moonlight(lc: LightCurve) -> Floats | None:
     """
     zero = mjd_of_zero(lc)
     on_ground = ~is_from_space(lc)
-    if zero is None or not on_ground.any():
+    count = np.count_nonzero(on_ground)
+    if zero is None or not count:
         return None
     light = moonlight(lc.time, zero)
-    return np.where(on_ground, light - light[on_ground].mean(), 0.0)
+    return np.where(on_ground, light - light[on_ground].sum() / count, 0.0)
 
 
 def is_from_space(lc: LightCurve) -> Bools:
     """Mark the epochs whose survey, band or instrument is in space."""
-    names = [lc.origin.survey, lc.band]
-    if not lc.origin.survey:
-        # As in 3c273_V_swift.dat. A mission earlier in a file's name is often the object's.
-        words_of_file = re.split(r"[\W_]+", id_from_path(lc.origin.source))
-        names.append(words_of_file[-1])
-
-    # The primed filters of some ground telescopes are written gp, rp and ip.
-    is_space_band = lc.band != "rp" and _SPACE_BAND.fullmatch(lc.band)
-    if is_space_band or any(_SPACE_MISSION.search(name) for name in names):
-        return np.ones(len(lc), dtype=bool)
+    is_all_from_space = _is_named_for_space(lc.origin.survey, lc.band, lc.origin.source)
+    if is_all_from_space or isinstance(lc.instrument, str):
+        return np.full(len(lc), is_all_from_space or bool(_SPACE_MISSION.search(lc.instrument)))
 
     instruments, instrument_of_epoch = np.unique(lc.instrument, return_inverse=True)
     in_space = np.array([bool(_SPACE_MISSION.search(name)) for name in instruments.tolist()])
     return np.broadcast_to(in_space[instrument_of_epoch], len(lc))
+
+
+@lru_cache(maxsize=16)
+def _is_named_for_space(survey: str, band: str, source: str) -> bool:
+    """Whether the survey, the band or the file is from space. A batch asks often of the same."""
+    names = [survey, band]
+    if not survey:
+        # As in 3c273_V_swift.dat. A mission earlier in a file's name is often the object's.
+        words_of_file = re.split(r"[\W_]+", id_from_path(source))
+        names.append(words_of_file[-1])
+
+    # The primed filters of some ground telescopes are written gp, rp and ip.
+    is_space_band = band != "rp" and _SPACE_BAND.fullmatch(band)
+    return bool(is_space_band) or any(_SPACE_MISSION.search(name) for name in names)
 
 
 def remarks_on_moon(curves: Sequence[LightCurve]) -> list[str]:

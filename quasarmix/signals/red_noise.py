@@ -1,14 +1,15 @@
 """A quick Gaussian DRW whose errors may have any scale, as the noise in which to seek a signal."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arrays import Floats, Ints, median
-from quasarmix.processes import gaps_of
+from quasarmix.core.arrays import Floats, Ints
 from .kernels import regression
 from .kernels.nights import is_spike, nightly_means
+from .kernels.precision import is_ordinary
 
 # The mean and the standard deviation of ln τ under the survey prior, for τ in days. The
 # classifier's traits depend on them, so they must not follow a change to that prior.
@@ -18,6 +19,9 @@ _LN_TAU_SD = 3.45
 _WHITE_TAU = 1e-9
 # When a gain is shrunk for a short curve, this many parameters are counted beside the signals'.
 _OTHER_PARAMETERS = 5
+# The last few fits are remembered, unless they are so long that they would hold much memory.
+_REMEMBERED_FITS = 4
+_MOST_EPOCHS_REMEMBERED = 10_000
 
 
 class Walk(NamedTuple):
@@ -51,16 +55,18 @@ class RedNoise:
     def __init__(self, time: Floats, value: Floats, error: Floats, fineness: int = 1) -> None:
         self.time = time
         self.baseline = float(time[-1] - time[0])
-        self._gap = gaps_of(time)
-
-        self._centre = median(value)
-        self.unit = median(error)
-        self.value = (value - self._centre) / self.unit
+        rows, self._centre, self.unit = regression.in_median_errors(time, value, error)
+        self._gap = rows[0]
+        self.value = rows[1]
         #: The variance of each epoch's error.
-        self.noise = (error / self.unit) ** 2
+        self.noise = rows[2]
 
         grid = regression.grid_of_walks(self._gap, self.baseline, fineness)
         self.cadence, self._taus, self._variances = grid
+        #: The variances in single precision, or None if the epochs need double.
+        self._single_variances = None
+        if is_ordinary(self._gap, self.value, self.noise):
+            self._single_variances = self._variances.astype(np.float32)
         self.walk = self.fitted_with()
 
     def posterior(self) -> WalkPosterior:
@@ -106,21 +112,21 @@ class RedNoise:
 
     def steps(self, walk: Walk) -> Floats:
         """Return the steps of the Kalman filter that whitens a walk."""
-        return self._steps(walk.tau, walk.stationary_variance)
+        return regression.steps_of(self._gap, self.noise, walk.tau, walk.stationary_variance)
 
     def white_noise_steps(self) -> Floats:
         """Return the steps of the filter for white noise that is as large as the scatter."""
         count = len(self.value)
         # This spares the overhead of numpy's `var`.
         variance = float(self.value @ self.value / count - (self.value.sum() / count) ** 2)
-        return self._steps(_WHITE_TAU, variance)
+        return regression.steps_of(self._gap, self.noise, _WHITE_TAU, variance)
 
     def whitened(self, steps: Floats, *signals: Floats) -> Floats:
         """Whiten a constant, the values and any `signals`, and return them as rows in that order.
 
         The constant's row has length 1, and the other rows are made orthogonal to it.
         """
-        return regression.whitened(steps, self._with_constant(self.value, *signals))
+        return regression.whitened(steps, np.array([self.value, *signals]))
 
     def latent_curve(self) -> Floats:
         """Return the best estimate of the latent curve at each epoch, in the data's unit.
@@ -133,27 +139,52 @@ class RedNoise:
         regression.apply_transposed_filter(steps, residual)
         return self._centre + self.unit * (self.value - self.noise * residual)
 
-    def _with_constant(self, *rows: Floats) -> Floats:
-        """Stack a row of ones and the `rows`, as the columns of a regression."""
-        columns = np.ones((len(rows) + 1, len(self.time)))
-        columns[1:] = rows
-        return columns
-
     def _fit_grid(self, *signals: Floats) -> Floats:
         """Regress the values on a constant and the `signals`, under every walk of the grid."""
-        columns = self._with_constant(*signals, self.value)
-        return regression.fit_walks(self._gap, self.noise, columns, self._taus, self._variances)
-
-    def _steps(self, tau: float, stationary_variance: float) -> Floats:
-        steps = np.empty((regression.STEP_ROWS, len(self.time)))
-        regression.write_steps(self._gap, self.noise, tau, stationary_variance, steps)
-        return steps
+        columns = np.array([*signals, self.value])
+        regression_and_taus = (self._gap, self.noise, columns, self._taus)
+        if self._single_variances is not None:
+            fits, is_accurate = regression.fit_walks(*regression_and_taus, self._single_variances)
+            if is_accurate:
+                return fits
+        fits, _ = regression.fit_walks(*regression_and_taus, self._variances)
+        return fits
 
 
 def clean_nights(
     time: Floats, value: Floats, error: Floats, night: Ints, fineness: int = 1
 ) -> RedNoise:
     """Return the nightly means, less any that stand out alone or in pairs."""
-    time, value, error, _ = nightly_means(time, value, error, night)
-    kept = ~is_spike(value, error)
-    return RedNoise(time[kept], value[kept], error[kept], fineness)
+    has_lone_epochs = night[-1] + 1 == len(night)
+    if not has_lone_epochs:  # else the means are the epochs themselves
+        time, value, error, _ = nightly_means(time, value, error, night)
+    nights = without_spikes(time, value, error, fineness)
+    if nights is None:  # if nearly all stand out, none is more suspect than another
+        return RedNoise(time.copy(), value.copy(), error.copy(), fineness)
+    return nights
+
+
+def without_spikes(
+    time: Floats, value: Floats, error: Floats, fineness: int = 1
+) -> RedNoise | None:
+    """Fit the epochs that do not stand out alone or in pairs. Return None if they span no time.
+
+    The corrections and the tests for departures often come to the very same epochs, as when each
+    night has one epoch or the Moon has no effect. They then share one fit.
+    """
+    epochs = np.array([time, value, error]).tobytes()
+    if len(time) > _MOST_EPOCHS_REMEMBERED:
+        return _fit_without_spikes(epochs, fineness)
+    return _remembered_fit(epochs, fineness)
+
+
+def _fit_without_spikes(epochs: bytes, fineness: int) -> RedNoise | None:
+    # A copy, since numba would compile its kernels again for arrays that are read-only.
+    rows = np.frombuffer(epochs).reshape(3, -1).copy()
+    time, value, error = rows.compress(~is_spike(rows[1], rows[2]), axis=1)
+    if len(time) == 0 or time[0] == time[-1]:
+        return None
+    return RedNoise(time, value, error, fineness)
+
+
+_remembered_fit = lru_cache(maxsize=_REMEMBERED_FITS)(_fit_without_spikes)

@@ -32,7 +32,7 @@ def flags_of(lc):
 def test_the_periodogram_is_generalised_least_squares():
     noise = RedNoise(TIMES, QUIET.value, QUIET.error)
     steps, time = noise.steps(noise.walk), TIMES - TIMES[0]
-    power = periodogram(time, steps, noise.whitened(steps), 1e-4, 75)
+    (power,) = periodogram(time, (steps,), (noise.whitened(steps),), 1e-4, 75)
     covariance = noise.walk.stationary_variance * np.exp(
         -np.abs(time[:, None] - time) / noise.walk.tau
     )

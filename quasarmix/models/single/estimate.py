@@ -13,29 +13,22 @@ from quasarmix.core.records import Row
 from quasarmix.inference import (
     DRWFit,
     OneCurve,
+    Prepared,
     finished,
-    fit_corrected,
-    fit_dataset,
     fitted_row,
     judged,
     passes_screen,
+    prepare,
+    sampled,
     weigh_one_curve,
     with_warning,
 )
 from quasarmix.lightcurve import LightCurve, label
 from quasarmix.mixture import OutlierPrior
 from quasarmix.processes import FavouredDraws, Peak, describe_epoch
-from quasarmix.processes.drw import (
-    DRWProblem,
-    Mode,
-    Prior,
-    favoured_draws,
-    find_modes,
-    prior_bulk,
-    standardise,
-)
+from quasarmix.processes.drw import DRWProblem, Mode, Prior, favoured_draws, find_modes, prior_bulk
 from quasarmix.processes.drw.kernels.state import LN_JITTER, LN_SIGMA, LN_TAU, STEP_SIZES
-from quasarmix.signals import Evidence, weigh_evidence
+from quasarmix.signals import Evidence
 from .approximation import DRWEstimate, standard_normals
 from .settings import DRWSettings
 
@@ -119,22 +112,28 @@ def estimate_drw(
 
 def estimate_curve(dataset: OneCurve, settings: DRWSettings) -> DRWEstimate:
     """Estimate with options that are already checked."""
-    return finished(fit_corrected(dataset, settings, _estimated))
+    prepared = prepare(dataset, settings)
+    return finished(_estimated(prepared), prepared)
 
 
 def screen_curve(dataset: OneCurve, settings: DRWSettings, rng: np.random.Generator) -> DRWFit:
     """Return the estimate or, where that finds correlated variability, the fit with chains."""
-    estimate = fit_corrected(dataset, settings, _estimated)
-    if passes_screen(estimate._summary):
-        return fit_dataset(DRWFit, dataset, settings, rng)
-    return finished(estimate)
+    prepared = prepare(dataset, settings)
+    # Without a jitter the first look is the estimate's evidence, and no mode is needed to judge it.
+    if settings.jitter or not passes_screen(prepared.first_look.columns()):
+        estimate = _estimated(prepared)
+        if not passes_screen(estimate._summary):
+            return finished(estimate, prepared)
+    return finished(sampled(DRWFit, prepared, rng), prepared)
 
 
-def _estimated(dataset: OneCurve, settings: DRWSettings) -> DRWEstimate:
+def _estimated(prepared: Prepared) -> DRWEstimate:
     """Find the highest mode, and summarise and judge the normal approximation there."""
+    dataset = prepared.dataset
+    settings = prepared.settings
+    problem = prepared.problem
+    evidence = prepared.first_look
     lc = dataset.whole
-    problem = standardise(lc, settings)
-    evidence = weigh_evidence(problem.curve)
     modes = find_modes(problem, _starting_points(problem, evidence, lc.baseline))
     best = max(modes, key=lambda mode: mode.height)
     if not math.isfinite(best.height):

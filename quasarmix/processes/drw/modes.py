@@ -2,11 +2,25 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from quasarmix.core.arrays import Floats
 from .kernels import climb
 from .kernels.state import LN_JITTER, LN_SIGMA, LN_TAU
 from .problem import DRWProblem
 from .starts import first_inflation
+
+# Within these limits the sums over α, θ and ν keep to the range of single precision, and the
+# rounding of the height stays far below the change at which a climb counts as settled.
+_MOST_EPOCHS = 10_000
+_LARGEST_CHI_SQUARE = 1e12
+_MOST_PRIOR_WEIGHT = 1e5
+_LARGEST_ALPHA = 1e8
+# Some node of ν must have tails so heavy that no outlier's density underflows.
+_LARGEST_NU_BOUNDS = (3.0, 1000.0)
+
+_SINGLE = np.dtype(np.float32)
+_DOUBLE = np.dtype(np.float64)
 
 
 class Mode(NamedTuple):
@@ -35,10 +49,11 @@ class Mode(NamedTuple):
 
 def find_modes(problem: DRWProblem, starts: Floats) -> list[Mode]:
     """Return a mode for each of the `starts`, which are rows of ln σ, ln τ and ln jitter."""
-    inflation = first_inflation(problem)
-    rows, probabilities = climb.find_modes(
-        problem.curve, problem.prior, problem.law, starts, inflation
-    )
+    arguments = (problem.curve, problem.prior, problem.law, starts, first_inflation(problem))
+    number = _SINGLE if _suits_single_precision(problem) else _DOUBLE
+    rows, probabilities = climb.find_modes(*arguments, number)
+    if number is _SINGLE and rows[0, climb.HEIGHT] == -np.inf:  # the first climb failed
+        rows, probabilities = climb.find_modes(*arguments, _DOUBLE)
     covariances = rows[:, climb.COVARIANCE :].reshape(-1, climb.AXES, climb.AXES)
     return [
         Mode(
@@ -58,3 +73,24 @@ def find_modes(problem: DRWProblem, starts: Floats) -> list[Mode]:
         )
         for start, row in enumerate(rows.tolist())
     ]
+
+
+def _suits_single_precision(problem: DRWProblem) -> bool:
+    """Whether the curve and its error model are ordinary. If not, the double form compiles."""
+    law = problem.law
+    curve = problem.curve
+    if not law.has_outliers:  # then there are no such sums
+        return True
+
+    if law.has_nu:
+        largest_lower, largest_upper = _LARGEST_NU_BOUNDS
+        is_in_range = law.nu_lower <= largest_lower and law.nu_upper <= largest_upper
+    else:
+        is_in_range = law.has_fixed_alpha and law.alpha < _LARGEST_ALPHA
+    chi_square = (curve.value * curve.value + 1.0) / curve.variance
+    return bool(
+        is_in_range
+        and law.theta_a + law.theta_b < _MOST_PRIOR_WEIGHT
+        and len(chi_square) <= _MOST_EPOCHS
+        and chi_square.max() < _LARGEST_CHI_SQUARE
+    )

@@ -2,57 +2,65 @@
 
 import math
 
-import numpy as np
-
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import kernel, part
 
+# Knuth's multiplicative hash, which scatters the pivots so that no order of the values is slow.
+_PIVOT_HASH = 2654435761
+
 
 @part
-def _quickselect(values: Floats, k: int) -> None:
-    """Reorder `values` so that the k-th smallest is at index k, by Hoare's selection.
+def select(values: Floats, k: int) -> float:
+    """Return the k-th smallest value, and reorder `values` so that the smaller ones are before it.
 
     numba's own `partition` takes seconds to compile.
     """
     low = 0
-    high = len(values) - 1
-    while low < high:
-        pivot = values[k]
-        left = low
-        right = high
-        while left <= right:
-            while values[left] < pivot:
-                left += 1
-            while pivot < values[right]:
-                right -= 1
-            if left <= right:
-                values[left], values[right] = values[right], values[left]
-                left += 1
-                right -= 1
+    high = len(values)
+    attempt = 0
+    is_stuck = False
+    pivot = 0.0
+    while high - low > 1:
+        if not is_stuck:
+            attempt += 1
+            pivot = values[low + attempt * _PIVOT_HASH % (high - low)]
 
-        if right < k:
-            low = left
-        if k < left:
-            high = right
+        # Lomuto's partition, which has no branch on the values for a processor to guess wrongly.
+        end = low
+        for index in range(low, high):
+            value = values[index]
+            values[index] = values[end]
+            values[end] = value
+            end += (value < pivot) | (is_stuck & (value == pivot))
+        if is_stuck and (k < end or end == low):  # the second happens only for a NaN
+            break
 
-
-@kernel
-def kth_smallest(values: Floats, k: int) -> float:
-    """Return the k-th smallest value, counting from 0."""
-    copy = np.empty(len(values))
-    for index in range(len(values)):
-        copy[index] = values[index]
-    _quickselect(copy, k)
-    return copy[k]
+        # If nothing is below the pivot, the next round sets aside all that equals it.
+        is_stuck = end == low
+        if k < end:
+            high = end
+        else:
+            low = end
+    return values[k]
 
 
-@kernel
-def median(values: Floats) -> float:
-    """Return the middle value, or the mean of the middle two."""
-    upper = kth_smallest(values, len(values) // 2)
+@part
+def middle_pair(values: Floats) -> tuple[float, float]:
+    """Reorder `values`, and return the middle two, which are the same if their number is odd."""
+    middle = len(values) // 2
+    upper = select(values, middle)
     if len(values) % 2:
-        return upper
-    lower = kth_smallest(values, len(values) // 2 - 1)
+        return upper, upper
+    lower = values[0]
+    for index in range(middle):
+        lower = max(lower, values[index])
+    return lower, upper
+
+
+@part
+def median_in_place(values: Floats) -> float:
+    """Reorder `values`, and return their median."""
+    lower, upper = middle_pair(values)
     return (lower + upper) / 2
 
 
@@ -83,13 +91,13 @@ def _row_maximum(values: Floats) -> tuple[float, int]:
     return parabola_maximum(values[middle - 1], values[middle], values[middle + 1]), best
 
 
-@kernel
-def grid_maximum(values: Floats) -> tuple[float, int, int]:
+@part
+def grid_maximum(values: Floats, profile: Floats) -> tuple[float, int, int]:
     """Return a 2-D grid's maximum, interpolated between nodes, and the best node's row and column.
 
-    Parabolas give the maximum of each row, and then the maximum of those.
+    Parabolas give the maximum of each row, and then the maximum of those. `profile` is working
+    space, with a place for each row.
     """
-    profile = np.empty(len(values))
     for row in range(len(values)):
         profile[row], _ = _row_maximum(values[row])
 

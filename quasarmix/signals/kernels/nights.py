@@ -6,7 +6,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Bools, Floats, Ints
 from quasarmix.core.compiled.jit import inlined, kernel
-from .grids import kth_smallest, median
+from .grids import median_in_place, middle_pair, select
 
 #: With fewer nights than this a curve says too little of its own noise.
 FEWEST_NIGHTS = 12
@@ -67,13 +67,13 @@ def running_median(value: Floats) -> Floats:
 
     Near either end the window stops moving. Fewer than five values all get their upper median.
     """
-    smooth = np.empty(len(value))
+    smooth = value.copy()
+    if len(value) < 5:
+        smooth[:] = select(smooth, len(value) // 2)
+        return smooth
     for epoch in range(len(value)):
-        if len(value) < 5:
-            smooth[epoch] = kth_smallest(value, len(value) // 2)
-        else:
-            first = min(max(epoch - 2, 0), len(value) - 5)
-            smooth[epoch] = _median_of_five(value, first)
+        first = min(max(epoch - 2, 0), len(value) - 5)
+        smooth[epoch] = _median_of_five(value, first)
     return smooth
 
 
@@ -91,10 +91,10 @@ def is_spike(value: Floats, error: Floats) -> Bools:
     for epoch in range(len(steps)):
         change = abs(value[epoch + 1] - value[epoch])
         steps[epoch] = change / math.hypot(error[epoch + 1], error[epoch])
-    limit = _SPIKE_THRESHOLD * max(median(steps) / _MAD_PER_SD, _LEAST_SCATTER_OF_STEPS)
+    limit = _SPIKE_THRESHOLD * max(median_in_place(steps) / _MAD_PER_SD, _LEAST_SCATTER_OF_STEPS)
 
     smooth = running_median(value)
-    median_error = median(error)
+    median_error = median_in_place(error.copy())
     marks = np.empty(len(value), np.bool_)
     for epoch in range(len(value)):
         marks[epoch] = abs(value[epoch] - smooth[epoch]) > limit * max(error[epoch], median_error)
@@ -109,20 +109,20 @@ def _residuals_in_night(value: Floats, error: Floats, night: Ints) -> Floats:
     median. The one nearest to the neighbouring nights is used, so that of two epochs that disagree,
     the blame goes to the one that also disagrees with the rest of the curve.
     """
-    lower, upper, middle = np.empty((3, night[-1] + 1))
+    lower = np.empty(night[-1] + 1)
+    upper = np.empty(len(lower))
+    middle = np.empty(len(lower))
+    reordered = value.copy()
     start = 0
     for stop in range(1, len(night) + 1):
         if stop < len(night) and night[stop] == night[start]:
             continue
         number = night[start]
-        values = value[start:stop]
-        size = stop - start
-        if size > 2:
-            lower[number] = kth_smallest(values, (size - 1) // 2)
-            upper[number] = kth_smallest(values, size // 2)
+        if stop - start > 2:
+            lower[number], upper[number] = middle_pair(reordered[start:stop])
         else:
-            lower[number] = min(values[0], values[-1])
-            upper[number] = max(values[0], values[-1])
+            lower[number] = min(value[start], value[stop - 1])
+            upper[number] = max(value[start], value[stop - 1])
         middle[number] = (lower[number] + upper[number]) / 2
         start = stop
 
@@ -148,7 +148,7 @@ def _scatter_in_night(residual: Floats) -> float:
 
     if count < FEWEST_NIGHTS:
         return _LEAST_SCATTER_IN_NIGHT
-    return max(median(sizes[:count]) / _MAD_PER_SD, _LEAST_SCATTER_IN_NIGHT)
+    return max(median_in_place(sizes[:count]) / _MAD_PER_SD, _LEAST_SCATTER_IN_NIGHT)
 
 
 @inlined
@@ -181,11 +181,15 @@ def nightly_means(
 
     so a sure outlier counts as if its error were its distance from the median. A night's time and
     mean are averages with these weights, and its error is 1/√Σw.
+
+    Give it read-only epochs, as a light curve's are, or it will be compiled a second time.
     """
     residual = _residuals_in_night(value, error, night)
     scatter = _scatter_in_night(residual)
     outlier_within_night = np.empty(len(time))
-    times, means, errors = np.empty((3, night[-1] + 1))
+    times = np.empty(night[-1] + 1)
+    means = np.empty(len(times))
+    errors = np.empty(len(times))
 
     # The sums are relative to the night's first epoch, so a lone epoch comes back exactly.
     first = 0

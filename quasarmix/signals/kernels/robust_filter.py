@@ -6,6 +6,8 @@ bad last epoch, so that the next epoch can show the last to have been bad.
 
 The curve's first level is integrated out and its mean μ follows from that level, as in restricted
 maximum likelihood. The likelihood then has finite limits at τ = 0 and τ = ∞.
+
+The lanes have the precision of the array of τ, which `precision.is_ordinary` chooses.
 """
 
 import math
@@ -13,12 +15,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arrays import Floats
+from quasarmix.core.arrays import Array, Floats
 from quasarmix.core.compiled.elementary import exp, expm1, log
 from quasarmix.core.compiled.jit import inlined, kernel, part
-from quasarmix.core.compiled.lanes import WIDE, Lanes, filled, load_wide, sqrt, store, where
+from quasarmix.core.compiled.lanes import (
+    WIDE,
+    Lanes,
+    filled,
+    load_wide,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    where,
+)
+from quasarmix.core.compiled.underflow import flush_subnormals, rescaled, restore_subnormals
 from quasarmix.processes.drw.kernels.kalman import step_variance
-from .grids import kth_smallest, median, parabola_maximum
+from .grids import median_in_place, parabola_maximum, select
+from .pairs import halves, joined
 
 #: The prior probability that an epoch is bad.
 OUTLIER_SHARE = 0.02
@@ -31,17 +45,33 @@ BEST_LOG_LIKELIHOOD = 1
 CONSTANT_LOG_LIKELIHOOD = 2  # with an rms of 0
 _PROFILE_ROWS = 3
 
-# The number of amplitudes in the first, coarse search at each τ.
+# The number of amplitudes in the first, coarse search at each τ. It must be odd.
 _AMPLITUDES = 7
 # The τ that stands for no damping, in baselines, and that for white noise, in shortest gaps.
 _UNDAMPED_BASELINES = 1e5
 _WHITE_GAPS = 1e-3
-# χ² is capped at this, so that a good epoch's density never underflows to 0.
+# χ² is capped at this, so that enough good epochs in a row can move the belief however far.
 _LARGEST_CHI_SQUARE = 400.0
-# Densities are multiplied for this many epochs between logarithms, which are slow.
-_EPOCHS_PER_LOGARITHM = 4
-# This replaces a ln likelihood of NaN or −∞, so that it loses every comparison.
-_LOWEST_LOG_LIKELIHOOD = -1e300
+#: This replaces a ln likelihood of NaN or −∞, so that it loses every comparison.
+LOWEST_LOG_LIKELIHOOD = -1e30
+
+
+class _Epochs(NamedTuple):
+    """A curve's arrays, with all that depends on the lanes' τ but not on their amplitudes."""
+
+    value: Floats
+    variance: Floats
+    #: 1 − exp(−gap/τ), with a row of lanes for each epoch. The first row is 0.
+    damping: Array
+    #: 1 − exp(−baseline/τ).
+    whole_damping: Lanes
+
+
+class _Scaled(NamedTuple):
+    """The number factor · exp(exponent), which may be too small for single precision."""
+
+    factor: Lanes
+    exponent: Lanes
 
 
 class _Belief(NamedTuple):
@@ -69,7 +99,7 @@ def _advance(belief: _Belief, damping: Lanes, stationary_variance: Lanes) -> _Be
 
 
 @inlined
-def _observe(belief: _Belief, value: float, noise: float) -> tuple[_Belief, Lanes, Lanes]:
+def _observe(belief: _Belief, value: float, noise: float) -> tuple[_Belief, _Scaled, Lanes]:
     """Return the Kalman update of the belief for a good epoch, p(value, good) and p(value, bad).
 
     With the innovation e = value − level, and its variance S = level variance + `noise`,
@@ -82,21 +112,34 @@ def _observe(belief: _Belief, value: float, noise: float) -> tuple[_Belief, Lane
     chi_square = innovation * innovation * precision
     inverse_sd = sqrt(precision)
 
-    capped = where(chi_square > _LARGEST_CHI_SQUARE, _LARGEST_CHI_SQUARE, chi_square)
-    normal = exp(-0.5 * capped) * math.tau**-0.5
-    cauchy = (OUTLIER_WIDTH / math.pi) / (OUTLIER_WIDTH * OUTLIER_WIDTH + chi_square)
+    capped = minimum(chi_square, _LARGEST_CHI_SQUARE)
+    cauchy = (OUTLIER_SHARE * OUTLIER_WIDTH / math.pi) / (OUTLIER_WIDTH**2 + chi_square)
 
-    mu_variance = belief.mu_variance - belief.covariance * belief.covariance * precision
+    one_minus_gain = noise * precision
+    mu_gain = belief.covariance * precision
     updated = _Belief(
-        level=value - noise * precision * innovation,
-        mu=belief.mu + belief.covariance * precision * innovation,
-        level_variance=belief.level_variance * noise * precision,
-        covariance=belief.covariance * noise * precision,
-        mu_variance=where(mu_variance > 0.0, mu_variance, 0.0),
+        level=value - one_minus_gain * innovation,
+        mu=belief.mu + mu_gain * innovation,
+        level_variance=one_minus_gain * belief.level_variance,
+        covariance=one_minus_gain * belief.covariance,
+        mu_variance=maximum(belief.mu_variance - mu_gain * belief.covariance, 0.0),
     )
-    if_good = (1.0 - OUTLIER_SHARE) * inverse_sd * normal
-    if_bad = OUTLIER_SHARE * inverse_sd * cauchy
+    if_good = _Scaled((1.0 - OUTLIER_SHARE) / math.sqrt(math.tau) * inverse_sd, -0.5 * capped)
+    if_bad = inverse_sd * cauchy
     return updated, if_good, if_bad
+
+
+@inlined
+def _at_one_scale(first: _Scaled, second: _Scaled) -> tuple[Lanes, Lanes, Lanes]:
+    """Return the factors that two numbers have at the higher of their exponents, and that one."""
+    difference = first.exponent - second.exponent
+    is_first_higher = difference > 0.0
+    ratio = exp(where(is_first_higher, -difference, difference))
+    return (
+        first.factor * where(is_first_higher, 1.0, ratio),
+        second.factor * where(is_first_higher, ratio, 1.0),
+        where(is_first_higher, first.exponent, second.exponent),
+    )
 
 
 @inlined
@@ -121,87 +164,112 @@ def _merge(first: _Belief, first_weight: Lanes, second: _Belief, second_weight: 
     return _Belief(level, mu, variance, covariance, mu_variance)
 
 
+@part
+def _write_damping(gap: Floats, tau: Lanes, damping: Array) -> Lanes:
+    """Fill in `_Epochs.damping`, which every trial amplitude shares, and return `whole_damping`."""
+    rate = -1.0 / tau
+    baseline = 0.0
+    store(damping, 0, filled(tau, 0.0))
+    for epoch in range(1, len(gap)):
+        baseline += gap[epoch]
+        store(damping, epoch, -expm1(rate * gap[epoch]))
+    return -expm1(rate * baseline)
+
+
 @inlined
-def _first_level_variance(gap: Floats, stationary_variance: Lanes, rate: Lanes) -> Lanes:
+def _first_level_variance(epochs: _Epochs, stationary_variance: Lanes) -> Lanes:
     """Return the prior variance of the first level about the median of the n values.
 
-        0.1 + 4/n + 4 rms² (1 − exp(−baseline/τ)),    with `rate` = −1/τ.
+        0.1 + 4/n + 4 rms² (1 − exp(−baseline/τ)).
 
     Its square root is twice as far as the level can be expected to lie from the median. A flat
     prior would let a few bad epochs at the start set the level, and make the rest outliers.
     """
-    baseline = 0.0
-    for epoch in range(1, len(gap)):
-        baseline += gap[epoch]
-    return 0.1 + 4.0 / len(gap) - 4.0 * stationary_variance * expm1(rate * baseline)
+    damping = joined(epochs.whole_damping, epochs.whole_damping)
+    return 0.1 + 4.0 / len(epochs.value) + 4.0 * stationary_variance * damping
 
 
 @part
-def _log_likelihood(
-    gap: Floats, value: Floats, variance: Floats, ln_rms: Lanes, tau: Lanes
-) -> Lanes:
-    """Return ln L = Σ ln p(value | earlier values), for a pair of ln rms and τ in each lane.
+def _log_likelihoods(
+    epochs: _Epochs, one_ln_rms: Lanes, other_ln_rms: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Return ln L = Σ ln p(value | earlier values) at each lane's τ, for two values of ln rms.
+
+    Two take little longer than one, since each step of the filter must wait for the last.
 
     Each density is a sum over four cases, since the last epoch and this one can each be good or
     bad. The four resulting beliefs are merged into two, by whether this epoch is good or bad.
     """
-    stationary = exp(2.0 * ln_rms)
-    rate = -1.0 / tau
-    zero = filled(tau, 0.0)
-    first_variance = _first_level_variance(gap, stationary, rate)
+    mode = flush_subnormals()
+    stationary = exp(2.0 * joined(one_ln_rms, other_ln_rms))
+    zero = filled(stationary, 0.0)
+    first_variance = _first_level_variance(epochs, stationary)
 
     # The belief if the last epoch was good or bad, and the probability that it was.
     after_good = _Belief(zero, zero, first_variance, first_variance, first_variance + stationary)
     after_bad = after_good
     good_share = zero + 0.5
     bad_share = good_share
+    # A run of good epochs can revive a share of e^−200, so it is also kept in this form.
+    scaled_share = _Scaled(good_share, zero)
 
-    total = 0.5 * log(first_variance)  # so that the width of that prior favours no model
-    product = zero + 1.0
-    for epoch in range(len(value)):
-        if epoch > 0:
-            damping = -expm1(rate * gap[epoch])
-            after_good = _advance(after_good, damping, stationary)
-            after_bad = _advance(after_bad, damping, stationary)
+    # L is product · 2**exponent. It starts so that the width of the first prior favours no model.
+    product, exponent = rescaled(sqrt(first_variance), zero)
+    for epoch in range(len(epochs.value)):
+        damping_at_tau = load_wide(epochs.damping, epoch)
+        damping = joined(damping_at_tau, damping_at_tau)
+        after_good = _advance(after_good, damping, stationary)
+        after_bad = _advance(after_bad, damping, stationary)
 
         # `good_bad` is the density of a good epoch followed by a bad one, and so on.
-        from_good, good_good, good_bad = _observe(after_good, value[epoch], variance[epoch])
-        from_bad, bad_good, bad_bad = _observe(after_bad, value[epoch], variance[epoch])
-        good_good = good_share * good_good
+        value = epochs.value[epoch]
+        noise = epochs.variance[epoch]
+        from_good, good_if_good, good_bad = _observe(after_good, value, noise)
+        from_bad, good_if_bad, bad_bad = _observe(after_bad, value, noise)
+        good_good, bad_good, ln_scale = _at_one_scale(
+            _Scaled(
+                scaled_share.factor * good_if_good.factor,
+                scaled_share.exponent + good_if_good.exponent,
+            ),
+            _Scaled(bad_share * good_if_bad.factor, good_if_bad.exponent),
+        )
         good_bad = good_share * good_bad
-        bad_good = bad_share * bad_good
         bad_bad = bad_share * bad_bad
 
         # A bad epoch leaves a belief as it was.
         after_bad = _merge(after_good, good_bad, after_bad, bad_bad)
         after_good = _merge(from_good, good_good, from_bad, bad_good)
 
-        density = good_good + bad_good + good_bad + bad_bad
+        good = (good_good + bad_good) * exp(ln_scale)
+        bad = good_bad + bad_bad
+        density = good + bad
         scale = 1.0 / density
-        product = product * density
-        good_share = (good_good + bad_good) * scale
-        bad_share = (good_bad + bad_bad) * scale
-        if epoch % _EPOCHS_PER_LOGARITHM == _EPOCHS_PER_LOGARITHM - 1:
-            total = total + log(product)
-            product = zero + 1.0
+        good_share = good * scale
+        bad_share = bad * scale
+        factor, shift = rescaled((good_good + bad_good) * scale, zero)
+        scaled_share = _Scaled(factor, ln_scale + shift * math.log(2.0))
+        product, exponent = rescaled(product * density, exponent)
 
-    total += log(product)
-    return where(total > _LOWEST_LOG_LIKELIHOOD, total, _LOWEST_LOG_LIKELIHOOD)
+    total = log(product) + exponent * math.log(2.0)
+    restore_subnormals(mode)
+    return halves(where(total > LOWEST_LOG_LIKELIHOOD, total, LOWEST_LOG_LIKELIHOOD))
 
 
 @kernel
 def robust_log_likelihood(
-    gap: Floats, value: Floats, variance: Floats, ln_rms: Floats, tau: Floats
-) -> Floats:
+    gap: Floats, value: Floats, variance: Floats, ln_rms: Array, taus: Array
+) -> Array:
     """Return ln L of a `Curve`'s arrays at each of `WIDE` pairs of ln rms and τ."""
-    log_likelihood = _log_likelihood(gap, value, variance, load_wide(ln_rms, 0), load_wide(tau, 0))
-    out = np.empty(WIDE)
+    damping = np.empty((len(gap), WIDE), taus.dtype)
+    epochs = _Epochs(value, variance, damping, _write_damping(gap, load_wide(taus, 0), damping))
+    out = np.empty(WIDE, taus.dtype)
+    log_likelihood, _ = _log_likelihoods(epochs, load_wide(ln_rms, 0), load_wide(ln_rms, 0))
     store(out, 0, log_likelihood)
     return out
 
 
-@kernel
-def _extra_range(value: Floats, variance: Floats) -> tuple[float, float]:
+@part
+def _extra_range(value: Floats, variance: Floats, work: Floats) -> tuple[float, float]:
     """Return how much lower and how much higher than usual to search in ln rms.
 
     The curve's unit is a median scatter, which misses a minority of epochs that are far more
@@ -210,17 +278,23 @@ def _extra_range(value: Floats, variance: Floats) -> tuple[float, float]:
         ½ ln(median variance / (10 × its lowest decile))  and  ln(highest decile of |value| / 4).
     """
     count = len(value)
-    variance_ratio = kth_smallest(variance, count // 2) / kth_smallest(variance, count // 10)
+    for epoch in range(count):
+        work[epoch] = variance[epoch]
+    median_variance = select(work, count // 2)
+    variance_ratio = median_variance / select(work[: count // 2 + 1], count // 10)
     lower = 0.5 * math.log(max(0.1 * variance_ratio, 1.0))
-    large_value = kth_smallest(np.abs(value), count - 1 - count // 10)
+
+    for epoch in range(count):
+        work[epoch] = abs(value[epoch])
+    large_value = select(work, count - 1 - count // 10)
     higher = math.log(max(large_value / 4, 1.0))
     return lower, higher
 
 
 @kernel
 def profile_amplitude(
-    gap: Floats, value: Floats, variance: Floats, taus: Floats, baseline: float, cadence: float
-) -> Floats:
+    gap: Floats, value: Floats, variance: Floats, taus: Array, baseline: float, cadence: float
+) -> Array:
     """Maximise ln L over ln rms at each of `WIDE` values of τ, and return the rows of a profile.
 
     Over a time t the walk changes by about rms · √(1 − exp(−t/τ)). A coarse grid runs from a change
@@ -229,34 +303,37 @@ def profile_amplitude(
     """
     count = len(gap)
     tau = load_wide(taus, 0)
+    damping = np.empty((count, WIDE), taus.dtype)
+    epochs = _Epochs(value, variance, damping, _write_damping(gap, tau, damping))
     lowest = -0.5 * log(-expm1(-baseline / tau)) - 0.25 * math.log(count) - 1.0
     highest = -0.5 * log(-expm1(-cadence / tau)) + 1.0
-    extra_below, extra_above = _extra_range(value, variance)
+    extra_below, extra_above = _extra_range(value, variance, np.empty(count))
     lowest = lowest - extra_below
     highest = highest + extra_above
 
     spacing = (highest - lowest) / (_AMPLITUDES - 1)
     best_ln_rms = lowest
-    best = filled(tau, -math.inf)
-    for node in range(_AMPLITUDES):
-        ln_rms = lowest + node * spacing
-        log_likelihood = _log_likelihood(gap, value, variance, ln_rms, tau)
-        best_ln_rms = where(log_likelihood > best, ln_rms, best_ln_rms)
-        best = where(log_likelihood > best, log_likelihood, best)
+    constant, best = _log_likelihoods(epochs, filled(tau, -math.inf), lowest)
+    for node in range(1, _AMPLITUDES, 2):
+        pair = (lowest + node * spacing, lowest + (node + 1) * spacing)
+        log_likelihoods = _log_likelihoods(epochs, *pair)
+        for side in range(2):
+            is_better = log_likelihoods[side] > best
+            best_ln_rms = where(is_better, pair[side], best_ln_rms)
+            best = where(is_better, log_likelihoods[side], best)
 
     # The peak narrows as the curve grows, and a wider range has made the grid coarser.
     halvings = 1 + math.ceil(math.log2(count) / 3)
     if extra_below + extra_above > 1:
         halvings += 1
 
-    profile = np.empty((_PROFILE_ROWS, WIDE))
+    profile = np.empty((_PROFILE_ROWS, WIDE), taus.dtype)
     for _ in range(halvings):
         spacing *= 0.5
-        left = _log_likelihood(gap, value, variance, best_ln_rms - spacing, tau)
-        right = _log_likelihood(gap, value, variance, best_ln_rms + spacing, tau)
+        left, right = _log_likelihoods(epochs, best_ln_rms - spacing, best_ln_rms + spacing)
         for lane in range(WIDE):
-            between = parabola_maximum(left[lane], best[lane], right[lane])
-            profile[BEST_LOG_LIKELIHOOD, lane] = max(between, left[lane], best[lane], right[lane])
+            nodes = (np.float64(left[lane]), np.float64(best[lane]), np.float64(right[lane]))
+            profile[BEST_LOG_LIKELIHOOD, lane] = max(parabola_maximum(*nodes), max(nodes))
 
         better_side = where(right > left, right, left)
         move = where(right > left, spacing, -spacing)
@@ -264,14 +341,13 @@ def profile_amplitude(
         best = where(best > better_side, best, better_side)
 
     store(profile, BEST_LN_RMS, best_ln_rms)
-    constant = _log_likelihood(gap, value, variance, filled(tau, -math.inf), tau)
     store(profile, CONSTANT_LOG_LIKELIHOOD, constant)
     return profile
 
 
 @kernel
-def profile_timescales(gap: Floats, value: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """Return a grid of `WIDE` values of τ, and the result of `profile_amplitude` on it.
+def grid_of_timescales(gap: Floats) -> tuple[Floats, float, float]:
+    """Return a grid of `WIDE` values of τ, the baseline, and the median gap or cadence.
 
     The first τ stands for white noise and the last for no damping. The others are evenly spaced in
     ln τ, from below the cadence to three baselines.
@@ -286,7 +362,7 @@ def profile_timescales(gap: Floats, value: Floats, variance: Floats) -> tuple[Fl
             count += 1
             baseline += days
             shortest_gap = min(shortest_gap, days)
-    cadence = median(positive_gaps[:count])
+    cadence = median_in_place(positive_gaps[:count])
 
     tau = np.empty(WIDE)
     shortest_tau = min(0.3 * cadence, 1e-3 * baseline)
@@ -295,4 +371,4 @@ def profile_timescales(gap: Floats, value: Floats, variance: Floats) -> tuple[Fl
         tau[lane] = shortest_tau * (longest_tau / shortest_tau) ** ((lane - 1) / (WIDE - 3))
     tau[0] = _WHITE_GAPS * shortest_gap
     tau[-1] = _UNDAMPED_BASELINES * baseline
-    return tau, profile_amplitude(gap, value, variance, tau, baseline, cadence)
+    return tau, baseline, cadence

@@ -7,6 +7,7 @@ which is what `regression.whitened` makes of a constant and the values. Its rows
     r, the whitened values, less their projection on u.
 
 Each trial signal is whitened by the same filter, after which the least squares are ordinary ones.
+Making the trials costs as much as whitening them, so each search takes a tuple of several filters.
 """
 
 import math
@@ -14,21 +15,22 @@ import math
 import numpy as np
 
 from quasarmix.core.arrays import Array, Floats
-from quasarmix.core.compiled.jit import inlined, kernel
+from quasarmix.core.compiled.jit import inlined, kernel, part
 from quasarmix.core.compiled.lanes import WIDE, Lanes, filled, load_wide, sqrt, store, where
 from quasarmix.processes.drw.kernels.whitening import filter_value
-from .regression import CONSTANT, DECAY, GAIN, RESIDUAL, WEIGHT
+from .regression import CONSTANT, DECAY, GAIN, RESIDUAL, WEIGHT, apply_transposed_filter
 
-# The columns of the periodogram's `terms`, which has a row for each epoch.
-_COS_ROTATION = 0  # of the angle by which the phase advances from one block to the next
-_SIN_ROTATION = 1
-_DECAY = 2  # a
-_MEMORY = 3  # a (1 − K), the share of the filtered level that outlasts the epoch
-_GAIN = 4  # K
-_WEIGHT = 5  # 1/√S, over its largest value
-_CONSTANT = 6  # u
-_RESIDUAL = 7  # r/|r|
-_TERMS = 8
+# The columns of the periodogram's `terms`, which has a row for each epoch. The weight is w = 1/√S,
+# over its largest value, and a prime marks the next epoch. If p is the weighted prediction of a
+# column's value y, then the whitened value is wy − p, and p′ = w′a′K y + w′a′(1 − K)/w · p.
+_WEIGHT = 0
+_FROM_VALUE = 1
+_FROM_PREDICTION = 2
+# For the whitening filter W these are Wᵀu and Wᵀr/|r|, whose products with a column that is not
+# whitened are those of u and r/|r| with one that is.
+_CONSTANT = 3
+_RESIDUAL = 4
+_TERMS = 5
 
 # A decay below this is set to 0. It would make subnormal numbers, which are slow.
 _SMALLEST_DECAY = 1e-9
@@ -40,7 +42,9 @@ _RIDGE = 1e-5
 CENTRE = 0
 RISE = 1
 FALL = 2
-#: What `best_bump` returns in place of a trial's number if no trial is a flare.
+# The columns of `best_bumps`.
+_TRIAL, _HEIGHT, _EXPLAINED = range(3)
+#: What `best_bumps` returns in place of a trial's number if no trial is a flare.
 NO_FLARE = -1
 
 # A flare has at least this many nights above half of its peak, and at most this share of them.
@@ -56,9 +60,14 @@ _RISE_SHARES = (0.5, 0.15, 0.85)
 _HALF_WIDTH_FACTOR = 2 ** (2 / 3) - 1
 
 
-@inlined
-def _write_first_block(time: Floats, spacing: float, cosines: Array, sines: Array) -> None:
-    """Store the cosine and the sine of 2πft at each epoch, for f = 1 to `WIDE` times `spacing`."""
+@part
+def _write_first_block(
+    time: Floats, spacing: float, cosines: Array, sines: Array, rotations: Array
+) -> None:
+    """Store the cosine and the sine of 2πft at each epoch, for f = 1 to `WIDE` times `spacing`.
+
+    `rotations` gets the last pair, by whose angle the phase advances from one block to the next.
+    """
     for epoch in range(len(time)):
         angle = math.tau * spacing * time[epoch]
         rotation = complex(math.cos(angle), math.sin(angle))
@@ -67,76 +76,95 @@ def _write_first_block(time: Floats, spacing: float, cosines: Array, sines: Arra
             cosines[epoch, lane] = phase.real
             sines[epoch, lane] = phase.imag
             phase *= rotation
+        rotations[epoch, 0] = cosines[epoch, WIDE - 1]
+        rotations[epoch, 1] = sines[epoch, WIDE - 1]
 
 
 @inlined
-def _write_terms(steps: Floats, white: Floats, cosines: Array, sines: Array, terms: Array) -> None:
-    """Gather what the periodogram needs of each epoch, scaled to suit single precision."""
+def _rotate(cosines: Array, sines: Array, rotations: Array) -> None:
+    """Advance to the next block by the angle-sum formulae, which need no trigonometry."""
+    for epoch in range(len(rotations)):
+        cosine = load_wide(cosines, epoch)
+        sine = load_wide(sines, epoch)
+        cos_rotation = rotations[epoch, 0]
+        sin_rotation = rotations[epoch, 1]
+        store(cosines, epoch, cosine * cos_rotation - sine * sin_rotation)
+        store(sines, epoch, sine * cos_rotation + cosine * sin_rotation)
+
+
+@part
+def _write_terms(steps: Floats, white: Floats, terms: Array) -> bool:
+    """Gather what the periodogram needs of each epoch, scaled to suit single precision.
+
+    Return whether the filter is that of white noise. `white` is overwritten.
+    """
     largest_weight = 0.0
     chi_square = 1e-300  # never 0, even for a constant curve
     for epoch in range(len(terms)):
         largest_weight = max(largest_weight, steps[WEIGHT, epoch])
         chi_square += white[RESIDUAL, epoch] ** 2
+    for row in range(len(white)):
+        apply_transposed_filter(steps, white[row])
 
+    is_white = True
     for epoch in range(len(terms)):
-        decay = steps[DECAY, epoch] * (steps[DECAY, epoch] > _SMALLEST_DECAY)
-        terms[epoch, _COS_ROTATION] = cosines[epoch, WIDE - 1]
-        terms[epoch, _SIN_ROTATION] = sines[epoch, WIDE - 1]
-        terms[epoch, _DECAY] = decay
-        terms[epoch, _MEMORY] = decay * (1.0 - steps[GAIN, epoch])
-        terms[epoch, _GAIN] = steps[GAIN, epoch]
+        following = min(epoch + 1, len(terms) - 1)
+        decay = steps[DECAY, following] * (steps[DECAY, following] > _SMALLEST_DECAY)
+        is_white &= decay == 0.0
+        carried = steps[WEIGHT, following] * decay
+        gain = steps[GAIN, epoch]
         terms[epoch, _WEIGHT] = steps[WEIGHT, epoch] / largest_weight
-        terms[epoch, _CONSTANT] = white[CONSTANT, epoch]
-        terms[epoch, _RESIDUAL] = white[RESIDUAL, epoch] / math.sqrt(chi_square)
+        terms[epoch, _FROM_VALUE] = carried * gain / largest_weight
+        terms[epoch, _FROM_PREDICTION] = carried * (1.0 - gain) / steps[WEIGHT, epoch]
+        terms[epoch, _CONSTANT] = white[CONSTANT, epoch] / largest_weight
+        terms[epoch, _RESIDUAL] = white[RESIDUAL, epoch] / (largest_weight * math.sqrt(chi_square))
+    return is_white
 
 
 @inlined
-def _power_of_block(terms: Array, cosines: Array, sines: Array) -> Lanes:
-    """Return the power at `WIDE` frequencies, and advance `cosines` and `sines` to the next block.
+def _power_of_block(terms: Array, is_white: bool, cosines: Array, sines: Array) -> Lanes:
+    """Return the power at `WIDE` frequencies. `periodogram` has the equations.
 
-    `periodogram` has the equations.
+    There are two loops so that the sums of each fit in the processor's registers. A filter that
+    `is_white` predicts 0 at every epoch.
     """
     zero = filled(load_wide(sines, 0), 0.0)
-    cos_level = zero
-    sin_level = zero
-    # The products of the whitened cosine and sine with each other, with u and with r.
+    cos_predicted = zero
+    sin_predicted = zero
+    # The products of the whitened cosine and sine with each other.
     cos_cos = zero
     cos_sin = zero
     sin_sin = zero
+    for epoch in range(len(terms)):
+        cosine = load_wide(cosines, epoch)
+        sine = load_wide(sines, epoch)
+        weight = terms[epoch, _WEIGHT]
+        if is_white:
+            white_cos = weight * cosine
+            white_sin = weight * sine
+        else:
+            white_cos = weight * cosine - cos_predicted
+            white_sin = weight * sine - sin_predicted
+            from_value = terms[epoch, _FROM_VALUE]
+            from_prediction = terms[epoch, _FROM_PREDICTION]
+            cos_predicted = from_prediction * cos_predicted + from_value * cosine
+            sin_predicted = from_prediction * sin_predicted + from_value * sine
+        cos_cos += white_cos * white_cos
+        cos_sin += white_cos * white_sin
+        sin_sin += white_sin * white_sin
+
+    # Their products with u and with r.
     cos_constant = zero
     sin_constant = zero
     cos_residual = zero
     sin_residual = zero
-
     for epoch in range(len(terms)):
         cosine = load_wide(cosines, epoch)
         sine = load_wide(sines, epoch)
-        cos_rotation = terms[epoch, _COS_ROTATION]
-        sin_rotation = terms[epoch, _SIN_ROTATION]
-        decay = terms[epoch, _DECAY]
-        memory = terms[epoch, _MEMORY]
-        gain = terms[epoch, _GAIN]
-        weight = terms[epoch, _WEIGHT]
-        constant = terms[epoch, _CONSTANT]
-        residual = terms[epoch, _RESIDUAL]
-
-        # The angle-sum formulae spare the later blocks any trigonometry.
-        store(cosines, epoch, cosine * cos_rotation - sine * sin_rotation)
-        store(sines, epoch, sine * cos_rotation + cosine * sin_rotation)
-
-        # This is `filter_value`, rearranged so that a level need not wait for its innovation.
-        white_cos = weight * (cosine - decay * cos_level)
-        white_sin = weight * (sine - decay * sin_level)
-        cos_level = gain * cosine + memory * cos_level
-        sin_level = gain * sine + memory * sin_level
-
-        cos_cos += white_cos * white_cos
-        cos_sin += white_cos * white_sin
-        sin_sin += white_sin * white_sin
-        cos_constant += white_cos * constant
-        sin_constant += white_sin * constant
-        cos_residual += white_cos * residual
-        sin_residual += white_sin * residual
+        cos_constant += cosine * terms[epoch, _CONSTANT]
+        sin_constant += sine * terms[epoch, _CONSTANT]
+        cos_residual += cosine * terms[epoch, _RESIDUAL]
+        sin_residual += sine * terms[epoch, _RESIDUAL]
 
     # Regress out the constant.
     ridge = _RIDGE * (cos_cos + sin_sin)
@@ -155,7 +183,9 @@ def _power_of_block(terms: Array, cosines: Array, sines: Array) -> Lanes:
 
 
 @kernel
-def periodogram(time: Floats, steps: Floats, white: Floats, spacing: float, blocks: int) -> Array:
+def periodogram(
+    time: Floats, steps: tuple[Floats, ...], white: tuple[Floats, ...], spacing: float, blocks: int
+) -> Array:
     """Return the power, the share of χ² that a sinusoid explains, at evenly spaced frequencies.
 
     The frequencies f are 1, 2, ... `blocks` × `WIDE` times `spacing`. Let c and s be cos 2πft and
@@ -172,17 +202,24 @@ def periodogram(time: Floats, steps: Floats, white: Floats, spacing: float, bloc
 
         A c·r + B s·r = (SS (c·r)² − 2 CS (c·r)(s·r) + CC (s·r)²) / (CC SS − CS²).
 
-    Single precision is enough to find the peak, which is then fitted anew.
+    Single precision is enough to find the peak, which is then fitted anew. The result has a row for
+    each filter.
     """
     cosines = np.empty((len(time), WIDE), np.float32)
     sines = np.empty((len(time), WIDE), np.float32)
-    terms = np.empty((len(time), _TERMS), np.float32)
-    _write_first_block(time, spacing, cosines, sines)
-    _write_terms(steps, white, cosines, sines, terms)
+    rotations = np.empty((len(time), 2), np.float32)
+    _write_first_block(time, spacing, cosines, sines, rotations)
+    terms = np.empty((len(steps), len(time), _TERMS), np.float32)
+    is_white = np.empty(len(steps), np.bool_)
+    for row in range(len(steps)):
+        is_white[row] = _write_terms(steps[row], white[row].copy(), terms[row])
 
-    power = np.empty(blocks * WIDE, np.float32)
+    power = np.empty((len(steps), blocks * WIDE), np.float32)
     for block in range(blocks):
-        store(power, block, _power_of_block(terms, cosines, sines))
+        for row in range(len(steps)):
+            in_block = _power_of_block(terms[row], is_white[row], cosines, sines)
+            store(power, row * blocks + block, in_block)
+        _rotate(cosines, sines, rotations)
     return power
 
 
@@ -231,8 +268,10 @@ def trial_bumps(time: Floats, smooth: Floats, narrowest: float) -> Floats:
     # The first trials are repeated at the end, to fill the last block of lanes.
     blocks = (count + WIDE - 1) // WIDE
     trials = np.empty((3, blocks * WIDE))
+    width = narrowest
     for trial in range(blocks * WIDE):
-        width = narrowest * width_ratio ** (trial % count // per_width)
+        if trial % per_width == 0:
+            width = narrowest * width_ratio ** (trial % count // per_width)
         rise_share = _RISE_SHARES[trial % per_centre]
         trials[CENTRE, trial] = centres[trial % per_width // per_centre]
         trials[RISE, trial] = rise_share * width
@@ -257,51 +296,72 @@ def bump(time: Floats, centre: float, rise: float, fall: float) -> Floats:
     return out
 
 
+@inlined
+def _write_bumps(time: Floats, trials: Floats, block: int, bumps: Floats) -> Lanes:
+    """Store the `bump` of `WIDE` trials, and return the nights above half of each one's peak."""
+    centre = load_wide(trials[CENTRE], block)
+    inverse_rise = 1.0 / load_wide(trials[RISE], block)
+    inverse_fall = 1.0 / load_wide(trials[FALL], block)
+    nights_above_half = filled(centre, 0.0)
+    for epoch in range(len(time)):
+        lag = time[epoch] - centre
+        x = lag * where(lag < 0.0, inverse_rise, inverse_fall)
+        nights_above_half += where(x * x < 1.0, 1.0, 0.0)
+        lorentzian = 1.0 / (1.0 + _HALF_WIDTH_FACTOR * x * x)
+        store(bumps, epoch, lorentzian * sqrt(lorentzian))
+    return nights_above_half
+
+
+@inlined
+def _fit_bumps(steps: Floats, white: Floats, bumps: Floats) -> tuple[Lanes, Lanes]:
+    """Return the height of each of `WIDE` bumps, and the χ² that it explains."""
+    zero = filled(load_wide(bumps, 0), 0.0)
+    level = zero
+    bump_bump = zero
+    bump_constant = zero
+    bump_residual = zero
+    for epoch in range(len(bumps)):
+        value = load_wide(bumps, epoch)
+        innovation, level = filter_value(level, steps[DECAY, epoch], steps[GAIN, epoch], value)
+        white_bump = steps[WEIGHT, epoch] * innovation
+        bump_bump += white_bump * white_bump
+        bump_constant += white_bump * white[CONSTANT, epoch]
+        bump_residual += white_bump * white[RESIDUAL, epoch]
+
+    height = bump_residual / (bump_bump - bump_constant * bump_constant)
+    return height, height * bump_residual
+
+
 @kernel
-def best_bump(time: Floats, steps: Floats, white: Floats, trials: Floats) -> tuple[int, float]:
-    """Return the number of the trial bump that explains the most χ², or `NO_FLARE`, and its height.
+def best_bumps(
+    time: Floats, steps: tuple[Floats, ...], white: tuple[Floats, ...], trials: Floats
+) -> Floats:
+    """Return a row for each filter: the trial that explains the most χ², its height, and that χ².
 
     Let b be a trial's `bump`, whitened. With the constant regressed out, the normal equation of its
     height h is
 
         (b·b − (b·u)²) h = b·r,
 
-    and it explains a χ² of h b·r. A trial that covers too few or too many nights is no flare.
+    and it explains a χ² of h b·r. A trial that covers too few or too many nights is no flare. If no
+    trial is one, the row has `NO_FLARE` in place of a trial's number.
     """
-    best = NO_FLARE
-    best_height = 0.0
-    most_explained = -1.0
+    best = np.empty((len(steps), 3))
+    for row in range(len(steps)):
+        best[row, _TRIAL] = NO_FLARE
+        best[row, _HEIGHT] = 0.0
+        best[row, _EXPLAINED] = -1.0
+
+    bumps = np.empty((len(time), WIDE))
     for block in range(trials.shape[1] // WIDE):
-        centre = load_wide(trials[CENTRE], block)
-        inverse_rise = 1.0 / load_wide(trials[RISE], block)
-        inverse_fall = 1.0 / load_wide(trials[FALL], block)
-        zero = filled(centre, 0.0)
-        nights_above_half = zero
-        level = zero
-        bump_bump = zero
-        bump_constant = zero
-        bump_residual = zero
-
-        for epoch in range(len(time)):
-            lag = time[epoch] - centre
-            x = lag * where(lag < 0.0, inverse_rise, inverse_fall)
-            nights_above_half += where(x * x < 1.0, 1.0, 0.0)
-            lorentzian = 1.0 / (1.0 + _HALF_WIDTH_FACTOR * x * x)
-            value = lorentzian * sqrt(lorentzian)
-
-            innovation, level = filter_value(level, steps[DECAY, epoch], steps[GAIN, epoch], value)
-            white_bump = steps[WEIGHT, epoch] * innovation
-            bump_bump += white_bump * white_bump
-            bump_constant += white_bump * white[CONSTANT, epoch]
-            bump_residual += white_bump * white[RESIDUAL, epoch]
-
-        height = bump_residual / (bump_bump - bump_constant * bump_constant)
-        for lane in range(WIDE):
-            nights = nights_above_half[lane]
-            is_flare = _FEWEST_FLARE_NIGHTS <= nights <= _LARGEST_FLARE_SHARE * len(time)
-            explained = height[lane] * bump_residual[lane]
-            if is_flare and explained > most_explained:
-                best = block * WIDE + lane
-                best_height = height[lane]
-                most_explained = explained
-    return best, best_height
+        nights_above_half = _write_bumps(time, trials, block, bumps)
+        for row in range(len(steps)):
+            height, explained = _fit_bumps(steps[row], white[row], bumps)
+            for lane in range(WIDE):
+                nights = nights_above_half[lane]
+                is_flare = _FEWEST_FLARE_NIGHTS <= nights <= _LARGEST_FLARE_SHARE * len(time)
+                if is_flare and explained[lane] > best[row, _EXPLAINED]:
+                    best[row, _TRIAL] = block * WIDE + lane
+                    best[row, _HEIGHT] = height[lane]
+                    best[row, _EXPLAINED] = explained[lane]
+    return best

@@ -6,6 +6,7 @@ or the trial steps of a line search.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -299,15 +300,20 @@ def _write_tail_drops(
 
 @kernel
 def find_modes(
-    curve: Curve, prior: Hyperprior, law: ErrorLaw, starts: Floats, first_inflation: Floats
+    curve: Curve,
+    prior: Hyperprior,
+    law: ErrorLaw,
+    starts: Floats,
+    first_inflation: Floats,
+    number: Any,
 ) -> tuple[Floats, Floats]:
-    """Climb from each row of `starts`.
+    """Climb from each row of `starts`, with the sums over α, θ and ν in the dtype `number`.
 
     Return a row for each mode, and for each mode a row of the epochs' outlier probabilities.
     """
     count = len(curve.value)
-    grids = grids_for(curve, law)
-    sites = empty_sites(count, len(grids.nu))
+    grids = grids_for(curve, law, number)
+    sites = empty_sites(count, grids)
     step = np.empty(AXES)
     modes = np.zeros((len(starts), _COLUMNS))
     outlier_probability = np.zeros((len(starts), count))

@@ -7,27 +7,33 @@ and for several that are far apart. α, θ and ν are summed over grids.
 
 In the equations, r is an epoch's residual from the prediction of the other epochs, s is the
 variance of that prediction, and V is the stated variance. N(r; v) is a normal density of mean 0.
+
+The filter is always in double precision, which finite differences need. The sums over α, θ and ν
+only set the sites, which all lanes share, so they have the precision of the `Grids`.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arrays import Floats
+from quasarmix.core.arrays import Array, Floats
 from quasarmix.core.compiled.elementary import exp, log
 from quasarmix.core.compiled.jit import inlined, kernel, part
 from quasarmix.core.compiled.lanes import (
     WIDE,
     Lanes,
     filled,
+    is_single,
     load_wide,
+    maximum,
     sqrt,
     store,
     total_of,
     where,
     with_lane,
 )
+from quasarmix.core.compiled.underflow import flush_subnormals, rescaled, restore_subnormals
 from quasarmix.mixture import ErrorLaw, write_coarse_alpha_nodes
 from quasarmix.processes import Curve
 from .kalman import (
@@ -54,18 +60,27 @@ _INFLATION, _FACTOR, _EXPONENT = range(3)
 _NU_NODES_OF_MIXTURE = 5
 _NU_NODES_OF_T = 10
 
+# An epoch's densities are multiplied by 2 to this power, which centres them in the range of single
+# precision. There they are kept above the next, and count as 0 below an exponent of the last.
+_DENSITY_EXPONENT = 75
+_DENSITY_SCALE = 2.0**_DENSITY_EXPONENT
+_LEAST_SINGLE_DENSITY = 1e-36
+_LEAST_SINGLE_EXPONENT = -69.0
+# s/V and r²/2V are capped at this in single precision. Only a stray climb gets there.
+_LARGEST_SINGLE_RATIO = 1e20
+
 
 class Grids(NamedTuple):
     """The nodes over which α, θ and ν are summed. α and θ have one node in each lane."""
 
     #: The first α is 1, for an epoch that is not an outlier.
-    alpha: Floats
-    theta: Floats
+    alpha: Array
+    theta: Array
     nu: Floats
-    #: P(α | ν) for an outlier, with a row for each ν.
-    alpha_mass: Floats
+    #: P(α | ν) for an outlier times `_DENSITY_SCALE`, with a row for each ν.
+    alpha_mass: Array
     #: ln P(ν, θ) up to a constant, with a row for each ν.
-    log_prior: Floats
+    log_prior: Array
 
 
 class Sites(NamedTuple):
@@ -77,10 +92,10 @@ class Sites(NamedTuple):
     #: What `_write_components` stores, of shape (epoch, 2, 3).
     components: Floats
     #: The posterior of ν and θ, in the shape of `Grids.log_prior`.
-    weight: Floats
-    #: While `update_sites` runs, the next `weight` is exp(log_weight) times `recent_likelihood`.
-    log_weight: Floats
-    recent_likelihood: Floats
+    weight: Array
+    #: While `update_sites` runs, the likelihood of ν and θ is `likelihood` · 2**`exponent`.
+    likelihood: Array
+    exponent: Array
     #: The arrays of `write_damping` and `write_future`, each of shape (epoch, WIDE).
     damping: Floats
     future_precision: Floats
@@ -88,15 +103,15 @@ class Sites(NamedTuple):
 
 
 @kernel
-def empty_sites(count: int, nu_nodes: int) -> Sites:
+def empty_sites(count: int, grids: Grids) -> Sites:
     """Return unfilled arrays for `count` epochs."""
     return Sites(
         inflation=np.empty(count),
         outlier_probability=np.empty(count),
         components=np.empty((count, 2, 3)),
-        weight=np.empty((nu_nodes, WIDE)),
-        log_weight=np.empty((nu_nodes, WIDE)),
-        recent_likelihood=np.empty((nu_nodes, WIDE)),
+        weight=np.empty_like(grids.log_prior),
+        likelihood=np.empty_like(grids.log_prior),
+        exponent=np.empty_like(grids.log_prior),
         damping=np.empty((count, WIDE)),
         future_precision=np.empty((count, WIDE)),
         future_information=np.empty((count, WIDE)),
@@ -104,10 +119,11 @@ def empty_sites(count: int, nu_nodes: int) -> Sites:
 
 
 @kernel
-def grids_for(curve: Curve, law: ErrorLaw) -> Grids:
+def grids_for(curve: Curve, law: ErrorLaw, number: Any) -> Grids:
     """Return nodes that are even in ln ν and in the log odds of θ, and those of α.
 
-    In those variables the priors ν ~ U and θ ~ Beta(a, b) have the density ν θᵃ (1 − θ)ᵇ.
+    In those variables the priors ν ~ U and θ ~ Beta(a, b) have the density ν θᵃ (1 − θ)ᵇ. The grids
+    have the dtype `number`.
     """
     count = len(curve.value)
     if not law.has_nu:
@@ -116,11 +132,13 @@ def grids_for(curve: Curve, law: ErrorLaw) -> Grids:
         rows = _NU_NODES_OF_T
     else:
         rows = _NU_NODES_OF_MIXTURE
-    alpha = np.ones(WIDE)
-    theta = np.ones(WIDE)
-    nu = np.empty(rows)
-    alpha_mass = np.zeros((rows, WIDE))
-    log_prior = np.zeros((rows, WIDE))
+    grids = Grids(
+        alpha=np.empty(WIDE, number),
+        theta=np.empty(WIDE, number),
+        nu=np.empty(rows),
+        alpha_mass=np.empty((rows, WIDE), number),
+        log_prior=np.empty((rows, WIDE), number),
+    )
 
     # About the largest r²/V that can arise, since the values are centred and have a scatter of 1.
     largest_square = 0.0
@@ -136,20 +154,31 @@ def grids_for(curve: Curve, law: ErrorLaw) -> Grids:
     lowest = math.log(a / (b + count)) - 2.5 * log_odds_sd
     highest = math.log((a + 0.5 * count) / (b + 0.5 * count)) + 2.0 * log_odds_sd
 
-    for row in range(rows):
-        nu[row] = law.nu_lower * (law.nu_upper / law.nu_lower) ** ((row + 0.5) / rows)
-        write_coarse_alpha_nodes(law, nu[row], largest_square, alpha[1:], alpha_mass[row, 1:])
+    # The first row holds the part of the prior that depends on θ, until it is filled in last.
+    for lane in range(WIDE):
+        log_odds = lowest + (highest - lowest) * lane / (WIDE - 1)
+        theta = 1.0 / (1.0 + math.exp(-log_odds)) if law.has_theta else 1.0
+        grids.theta[lane] = theta
+        grids.log_prior[0, lane] = (
+            (a + b) * math.log(theta) - b * log_odds if law.has_theta else 0.0
+        )
+
+    alpha = np.empty(WIDE)
+    alpha[0] = 1.0
+    mass = np.zeros(WIDE)
+    for row in range(rows - 1, -1, -1):
+        nu = law.nu_lower * (law.nu_upper / law.nu_lower) ** ((row + 0.5) / rows)
+        grids.nu[row] = nu
+        store(grids.log_prior, row, load_wide(grids.log_prior, 0) + math.log(nu))
+        write_coarse_alpha_nodes(law, nu, largest_square, alpha[1:], mass[1:])
         for lane in range(WIDE):
-            log_prior[row, lane] = math.log(nu[row])
-            if law.has_theta:
-                log_odds = lowest + (highest - lowest) * lane / (WIDE - 1)
-                theta[lane] = 1.0 / (1.0 + math.exp(-log_odds))
-                log_prior[row, lane] += (a + b) * math.log(theta[lane]) - b * log_odds
-    return Grids(alpha, theta, nu, alpha_mass, log_prior)
+            grids.alpha[lane] = alpha[lane]
+            grids.alpha_mass[row, lane] = _DENSITY_SCALE * mass[lane]
+    return grids
 
 
 @part
-def normalise(log_weight: Floats, weight: Floats) -> float:
+def normalise(log_weight: Array, weight: Array) -> float:
     """Write weight = exp(log_weight) / Z, which adds up to 1, and return ln Z."""
     highest = -math.inf
     for row in range(len(weight)):
@@ -183,20 +212,44 @@ def _posterior_of_alpha(grids: Grids, sites: Sites, density: Lanes, is_first: bo
     each node of α. Neither it nor the result is normalised.
     """
     theta = load_wide(grids.theta, 0)
+    clean_density = _DENSITY_SCALE * density[0]
     outlying = filled(theta, 0.0)  # by α
     clean = filled(theta, 0.0)  # by θ
     for row in range(len(grids.nu)):
-        alpha_mass = load_wide(grids.alpha_mass, row)
-        weight = load_wide(sites.weight, row)
-        likelihood = (1.0 - theta) * density[0] + theta * total_of(alpha_mass * density)
-        store(sites.recent_likelihood, row, load_wide(sites.recent_likelihood, row) * likelihood)
+        joint = load_wide(grids.alpha_mass, row) * density
+        likelihood = (1.0 - theta) * clean_density + theta * total_of(joint)
+        if is_single(likelihood):
+            likelihood = maximum(likelihood, _LEAST_SINGLE_DENSITY)
+        product = load_wide(sites.likelihood, row) * likelihood
+        product, exponent = rescaled(product, load_wide(sites.exponent, row))
+        store(sites.likelihood, row, product)
+        store(sites.exponent, row, exponent)
 
         # At the first pass the weights are the prior. Later they hold this epoch, which must go.
+        weight = load_wide(sites.weight, row)
         if not is_first:
             weight = weight / likelihood
-        outlying = outlying + total_of(weight * theta) * alpha_mass
-        clean = clean + weight * (1.0 - theta)
-    return with_lane(outlying, 0, total_of(clean)) * density
+        outlying = outlying + total_of(weight * theta) * joint
+        clean = clean + weight
+    return with_lane(outlying, 0, total_of(clean * (1.0 - theta)) * clean_density)
+
+
+@inlined
+def _density_of_alpha(alpha: Lanes, variance: float, half_square: float) -> tuple[Lanes, Lanes]:
+    """Return N(r; s + αV) and the precision 1 / (s + αV), given s and r²/2 in units of V.
+
+    The densities are relative to that of the widest normal, so that they cannot all underflow.
+    """
+    if is_single(alpha):
+        variance = min(variance, _LARGEST_SINGLE_RATIO)
+        half_square = min(half_square, _LARGEST_SINGLE_RATIO)
+    total_variance = variance + alpha
+    precision = 1.0 / total_variance
+    exponent = half_square * (precision[WIDE - 1] - precision)
+    density = sqrt(precision * total_variance[WIDE - 1]) * exp(exponent)
+    if is_single(alpha):  # where `exp` has a floor that is too high to ignore
+        density = where(exponent < _LEAST_SINGLE_EXPONENT, 0.0, density)
+    return density, precision
 
 
 @inlined
@@ -240,9 +293,10 @@ def update_sites(
     that of every lane. `sites` must hold the damping, and `write_future` of the old sites.
     """
     alpha = load_wide(grids.alpha, 0)
-    for row in range(len(sites.log_weight)):
-        store(sites.log_weight, row, load_wide(grids.log_prior, row))
-        store(sites.recent_likelihood, row, filled(mu, 1.0))
+    mode = flush_subnormals()
+    for row in range(len(sites.weight)):
+        store(sites.likelihood, row, filled(alpha, 1.0))
+        store(sites.exponent, row, filled(alpha, -_DENSITY_EXPONENT * len(curve.value)))
     belief, sums = before_first_epoch(mu)
     log_correction = 0.0
     precision_ratios = 1.0
@@ -252,21 +306,18 @@ def update_sites(
         stated = stated_variance(curve, process, epoch)
         belief = advance(belief, load_wide(sites.damping, epoch), process.stationary_variance)
         residual, variance = _predict_epoch(sites, belief, mu, value, epoch)
-        half_square = 0.5 * residual[0] * residual[0]
 
-        # The lanes now run over α. Densities are relative to that of the widest normal, so that
-        # they cannot all underflow.
-        precision = 1.0 / (variance[0] + alpha * stated[0])
-        widest_variance = variance[0] + alpha[WIDE - 1] * stated[0]
-        widest_precision = precision[WIDE - 1]
-        exponent = half_square * (widest_precision - precision)
-        density = sqrt(precision * widest_variance) * exp(exponent)
+        # The lanes now run over α, and variances are in units of V.
+        inverse_stated = 1.0 / stated[0]
+        half_square = 0.5 * residual[0] * residual[0] * inverse_stated
+        latent_variance = variance[0] * inverse_stated
+        density, precision = _density_of_alpha(alpha, latent_variance, half_square)
         posterior = _posterior_of_alpha(grids, sites, density, is_first)
         inflation = total_of(posterior * precision * alpha) / total_of(posterior * precision)
         belief, sums = observe(belief, sums, epoch, value, inflation * stated)
 
         posterior = posterior / total_of(posterior)
-        site_precision = 1.0 / (variance[0] + inflation * stated[0])
+        site_precision = 1.0 / (latent_variance + inflation)
         sites.inflation[epoch] = inflation
         sites.outlier_probability[epoch] = 1.0 - posterior[0]
         components = sites.components[epoch]
@@ -274,6 +325,7 @@ def update_sites(
 
         # The weights hold the mixture's density over the widest normal's. The correction also
         # needs the widest normal's over the site's.
+        widest_precision = 1.0 / (latent_variance + alpha[WIDE - 1])
         log_correction = log_correction + half_square * (site_precision - widest_precision)
         precision_ratios = precision_ratios * widest_precision / site_precision
 
@@ -281,14 +333,15 @@ def update_sites(
         if epoch % 4 == 3 or epoch + 1 == len(curve.value):
             log_correction = log_correction + 0.5 * math.log(precision_ratios)
             precision_ratios = 1.0
-            for row in range(len(sites.log_weight)):
-                log_weight = load_wide(sites.log_weight, row)
-                log_weight += log(load_wide(sites.recent_likelihood, row))
-                store(sites.log_weight, row, log_weight)
-                store(sites.recent_likelihood, row, filled(mu, 1.0))
 
-    likelihood = integrate_mu(belief, sums)
-    return likelihood, log_correction + normalise(sites.log_weight, sites.weight)
+    # The array of likelihoods is free now, to hold the ln of the posterior.
+    for row in range(len(sites.weight)):
+        log_likelihood = log(load_wide(sites.likelihood, row))
+        log_likelihood += math.log(2.0) * load_wide(sites.exponent, row)
+        store(sites.likelihood, row, load_wide(grids.log_prior, row) + log_likelihood)
+    log_correction += normalise(sites.likelihood, sites.weight)
+    restore_subnormals(mode)
+    return integrate_mu(belief, sums), log_correction
 
 
 @part
