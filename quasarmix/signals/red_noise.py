@@ -172,19 +172,25 @@ def without_spikes(
     The corrections and the tests for departures often come to the very same epochs, as when each
     night has one epoch or the Moon has no effect. They then share one fit.
     """
-    epochs = np.array([time, value, error]).tobytes()
     if len(time) > _MOST_EPOCHS_REMEMBERED:
-        return _fit_without_spikes(epochs, fineness)
-    return _remembered_fit(epochs, fineness)
+        return _fit_without_spikes(time, value, error, fineness)
+    return _remembered_fit(time.tobytes(), value.tobytes(), error.tobytes(), fineness)
 
 
-def _fit_without_spikes(epochs: bytes, fineness: int) -> RedNoise | None:
-    # A copy, since numba would compile its kernels again for arrays that are read-only.
-    rows = np.frombuffer(epochs).reshape(3, -1).copy()
-    time, value, error = rows.compress(~is_spike(rows[1], rows[2]), axis=1)
+@lru_cache(maxsize=_REMEMBERED_FITS)
+def _remembered_fit(time: bytes, value: bytes, error: bytes, fineness: int) -> RedNoise | None:
+    """Take the epochs as bytes, which unlike arrays can be looked up."""
+    return _fit_without_spikes(
+        np.frombuffer(time), np.frombuffer(value), np.frombuffer(error), fineness
+    )
+
+
+def _fit_without_spikes(
+    time: Floats, value: Floats, error: Floats, fineness: int
+) -> RedNoise | None:
+    # Copies, since numba would compile the kernel again for arrays that are read-only.
+    kept = ~is_spike(value.copy(), error.copy())
+    time = time[kept]
     if len(time) == 0 or time[0] == time[-1]:
         return None
-    return RedNoise(time, value, error, fineness)
-
-
-_remembered_fit = lru_cache(maxsize=_REMEMBERED_FITS)(_fit_without_spikes)
+    return RedNoise(time, value[kept], error[kept], fineness)

@@ -105,3 +105,14 @@ def test_kernels_are_compiled_for_one_signature():
         qm.estimate_drw(by_night, **options)
     for kernel in (nights.nightly_means, nights.is_spike, nights.running_median, nights.nights_of):
         assert len(kernel.signatures) == 1
+
+
+def test_a_gap_counts_alike_early_and_late_in_a_long_curve():
+    # Only the first few thousand epochs have their damping stored. A walk is reversible in time.
+    time = np.cumsum(np.random.default_rng(3).exponential(np.linspace(0.1, 5, 6000)))
+    lc = qm.simulate_drw(time, sigma=0.01, tau=50, seed=1)
+    forward, backward = (
+        evidence.weigh_evidence(standardise(each, DRWSettings()).curve).best
+        for each in (lc, qm.LightCurve(-time, lc.value, lc.error))
+    )
+    assert forward == pytest.approx(backward, abs=3)

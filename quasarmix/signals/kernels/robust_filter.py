@@ -50,6 +50,8 @@ _AMPLITUDES = 7
 # The τ that stands for no damping, in baselines, and that for white noise, in shortest gaps.
 _UNDAMPED_BASELINES = 1e5
 _WHITE_GAPS = 1e-3
+# The damping of this many epochs is computed only once. More would take too much memory.
+_REMEMBERED_EPOCHS = 4096
 # χ² is capped at this, so that enough good epochs in a row can move the belief however far.
 _LARGEST_CHI_SQUARE = 400.0
 #: This replaces a ln likelihood of NaN or −∞, so that it loses every comparison.
@@ -59,9 +61,11 @@ LOWEST_LOG_LIKELIHOOD = -1e30
 class _Epochs(NamedTuple):
     """A curve's arrays, with all that depends on the lanes' τ but not on their amplitudes."""
 
+    gap: Floats
     value: Floats
     variance: Floats
-    #: 1 − exp(−gap/τ), with a row of lanes for each epoch. The first row is 0.
+    rate: Lanes  # −1/τ
+    #: Rows of lanes that hold `_damping_before` for the first `_REMEMBERED_EPOCHS`.
     damping: Array
     #: 1 − exp(−baseline/τ).
     whole_damping: Lanes
@@ -164,15 +168,20 @@ def _merge(first: _Belief, first_weight: Lanes, second: _Belief, second_weight: 
     return _Belief(level, mu, variance, covariance, mu_variance)
 
 
+@inlined
+def _damping_before(gap: Floats, rate: Lanes, epoch: int) -> Lanes:
+    """Return 1 − exp(−gap/τ), which is 0 for the first epoch."""
+    return -expm1(rate * (gap[epoch] if epoch else 0.0))
+
+
 @part
-def _write_damping(gap: Floats, tau: Lanes, damping: Array) -> Lanes:
+def _write_damping(gap: Floats, rate: Lanes, damping: Array) -> Lanes:
     """Fill in `_Epochs.damping`, which every trial amplitude shares, and return `whole_damping`."""
-    rate = -1.0 / tau
+    for epoch in range(len(damping)):
+        store(damping, epoch, _damping_before(gap, rate, epoch))
     baseline = 0.0
-    store(damping, 0, filled(tau, 0.0))
     for epoch in range(1, len(gap)):
         baseline += gap[epoch]
-        store(damping, epoch, -expm1(rate * gap[epoch]))
     return -expm1(rate * baseline)
 
 
@@ -216,7 +225,10 @@ def _log_likelihoods(
     # L is product · 2**exponent. It starts so that the width of the first prior favours no model.
     product, exponent = rescaled(sqrt(first_variance), zero)
     for epoch in range(len(epochs.value)):
-        damping_at_tau = load_wide(epochs.damping, epoch)
+        if epoch < len(epochs.damping):
+            damping_at_tau = load_wide(epochs.damping, epoch)
+        else:
+            damping_at_tau = _damping_before(epochs.gap, epochs.rate, epoch)
         damping = joined(damping_at_tau, damping_at_tau)
         after_good = _advance(after_good, damping, stationary)
         after_bad = _advance(after_bad, damping, stationary)
@@ -260,8 +272,9 @@ def robust_log_likelihood(
     gap: Floats, value: Floats, variance: Floats, ln_rms: Array, taus: Array
 ) -> Array:
     """Return ln L of a `Curve`'s arrays at each of `WIDE` pairs of ln rms and τ."""
-    damping = np.empty((len(gap), WIDE), taus.dtype)
-    epochs = _Epochs(value, variance, damping, _write_damping(gap, load_wide(taus, 0), damping))
+    damping = np.empty((min(len(gap), _REMEMBERED_EPOCHS), WIDE), taus.dtype)
+    rate = -1.0 / load_wide(taus, 0)
+    epochs = _Epochs(gap, value, variance, rate, damping, _write_damping(gap, rate, damping))
     out = np.empty(WIDE, taus.dtype)
     log_likelihood, _ = _log_likelihoods(epochs, load_wide(ln_rms, 0), load_wide(ln_rms, 0))
     store(out, 0, log_likelihood)
@@ -303,8 +316,9 @@ def profile_amplitude(
     """
     count = len(gap)
     tau = load_wide(taus, 0)
-    damping = np.empty((count, WIDE), taus.dtype)
-    epochs = _Epochs(value, variance, damping, _write_damping(gap, tau, damping))
+    damping = np.empty((min(count, _REMEMBERED_EPOCHS), WIDE), taus.dtype)
+    rate = -1.0 / tau
+    epochs = _Epochs(gap, value, variance, rate, damping, _write_damping(gap, rate, damping))
     lowest = -0.5 * log(-expm1(-baseline / tau)) - 0.25 * math.log(count) - 1.0
     highest = -0.5 * log(-expm1(-cadence / tau)) + 1.0
     extra_below, extra_above = _extra_range(value, variance, np.empty(count))
