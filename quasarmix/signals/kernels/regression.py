@@ -11,6 +11,7 @@ The grid of walks is fitted in the precision of its array of variances.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -140,6 +141,8 @@ def _write_gram(
     # 1 / det C is product · 2**exponent.
     product = zero + 1.0
     exponent = zero
+    # numba would compile `add_to_gram` again for each literal number.
+    first: Any = np.intp(0)
     for epoch in range(len(noise)):
         decay = 1.0 - damping[epoch]
         # This is `step_variance`, with the scalars multiplied before the lanes.
@@ -149,8 +152,8 @@ def _write_gram(
         product, exponent = rescaled(product * step.precision, exponent)
 
         # The first two columns are always there, and outside the loop their places are constants.
-        add_to_gram(step, np.intp(0), np.float64(1.0), levels, innovations, gram)
-        add_to_gram(step, np.intp(1), columns[0, epoch], levels, innovations, gram)
+        add_to_gram(step, first, 1.0, levels, innovations, gram)
+        add_to_gram(step, first + 1, columns[0, epoch], levels, innovations, gram)
         for column in range(1, len(columns)):
             add_to_gram(step, column + 1, columns[column, epoch], levels, innovations, gram)
     return -log(product) - exponent * math.log(2.0)
