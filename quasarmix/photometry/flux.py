@@ -48,10 +48,12 @@ def ab_zero_point(unit: str) -> float | None:
 def is_well_detected(flux: Floats, error: Floats) -> bool:
     """Whether flux can become magnitudes with near-Gaussian errors and almost no lost epochs."""
     signal_to_noise = flux / error
+    count = len(signal_to_noise)
     return bool(
-        np.mean(signal_to_noise >= 5) >= 0.5
-        and np.mean(signal_to_noise >= 3) >= 0.95
-        and np.mean(signal_to_noise > 0) >= 0.99
+        count
+        and np.count_nonzero(signal_to_noise >= 5) / count >= 0.5
+        and np.count_nonzero(signal_to_noise >= 3) / count >= 0.95
+        and np.count_nonzero(signal_to_noise > 0) / count >= 0.99
     )
 
 

@@ -1,7 +1,10 @@
 """Split a table into one light curve for each object and band."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,13 +28,26 @@ from .band_names import (
     matching,
     plain_bands,
 )
-from .epochs import Epochs
+from .epochs import Epochs, ScreenedRows
 from .instruments import Instruments
 from .limits import Limits
 from .objects import Objects, bands_in_ids, objects_of
+from .screen import ROWS_AT_ONCE
 from .sky import Positions, positions_in
 
 _IGNORE_BANDS = f"to read all rows as one band use {spelled_with(band_column=NO_COLUMN)}"
+
+
+class _Wanted(NamedTuple):
+    """The rows of one object and band, which are yet to become a curve."""
+
+    object_id: str
+    band: str
+    rows: Ints
+    #: How many of the object's rows have no band.
+    n_without_band: int
+    #: A warning about how its band was named or chosen, or "".
+    doubt: str
 
 
 def curves_of(table: Columns, options: ReadOptions, source: str, default_id: str) -> list[Entry]:
@@ -50,10 +66,18 @@ def curves_of(table: Columns, options: ReadOptions, source: str, default_id: str
 
     builder = _Builder(table, layout, options, source, objects, positions)
     entries = []
+    waiting: list[_Wanted | Rejected] = []
+    rows_waiting = 0
     for object_id, rows in _groups(objects.labels):
-        if options.object_id in (None, object_id):
-            entries += builder.curves(object_id, rows, default_id)
-    return entries
+        if options.object_id not in (None, object_id):
+            continue
+        waiting += builder.bands_of(object_id, rows, default_id)
+        rows_waiting += len(rows)
+        if rows_waiting >= ROWS_AT_ONCE:
+            entries += builder.entries(waiting)
+            waiting = []
+            rows_waiting = 0
+    return entries + builder.entries(waiting)
 
 
 def _groups(labels: Labels) -> Iterator[tuple[str, Ints]]:
@@ -63,7 +87,7 @@ def _groups(labels: Labels) -> Iterator[tuple[str, Ints]]:
         return
     order = np.argsort(labels.codes, kind="stable")
     ends = np.cumsum(np.bincount(labels.codes, minlength=len(labels.names)))
-    groups = np.split(order, ends[:-1])
+    groups = [order[start:end] for start, end in pairwise([0, *ends.tolist()])]
     first_rows = [rows[0] if len(rows) else len(order) for rows in groups]
     for code in sorted(range(len(groups)), key=first_rows.__getitem__):
         yield labels.names[code], groups[code]
@@ -105,12 +129,14 @@ class _Builder:
         self._wanted = set(wanted)
 
         limits = Limits(table, layout.names, unused)
-        #: The parsed columns and the origin of each wanted series, by its column of values.
-        self._readers: dict[int, tuple[Epochs, Origin]] = {}
+        #: The parsed columns of each wanted band. Bands of one series share them.
+        self._epochs: dict[str, Epochs] = {}
+        parsed: dict[int, Epochs] = {}
         wanted_series = [self._series_of_band[band] for band in wanted]
-        for series in {series.value: series for series in wanted_series}.values():
-            epochs = Epochs(table, layout, series, options, limits)
-            self._readers[series.value] = (epochs, self._origin(series))
+        for column, series in {series.value: series for series in wanted_series}.items():
+            parsed[column] = Epochs(table, layout, series, options, limits, self._origin(series))
+        for band, series in zip(wanted, wanted_series, strict=True):
+            self._epochs[band] = parsed[series.value]
 
     def _bands_of_rows(self) -> Labels | None:
         """Return each row's band, from a column, from the survey's IDs or from blocks of rows."""
@@ -162,8 +188,8 @@ class _Builder:
             source=self._source, survey=self._layout.survey.name, columns=columns, notes=self._notes
         )
 
-    def curves(self, object_id: str, rows: Ints, default_id: str) -> list[Entry]:
-        """Return one object's curves, or the reason why it has none."""
+    def bands_of(self, object_id: str, rows: Ints, default_id: str) -> Sequence[_Wanted | Rejected]:
+        """Return the rows of each wanted band of one object, or the reason why it has none."""
         asked = self._options.band or ""
         if not object_id and (self._id_column is not None or self._has_several_objects):
             return [self._rejected(default_id, asked, self._why_nameless(rows))]
@@ -189,18 +215,38 @@ class _Builder:
                 left_out = [band for band in rows_of_band if band not in self._wanted]
                 doubt = doubt_of_left_out(asked, left_out)
 
-        entries = [
-            self._curve(object_id, band, band_rows, n_without_band, doubt)
+        wanted = [
+            _Wanted(object_id, band, band_rows, n_without_band, doubt)
             for band, band_rows in rows_of_band.items()
             if band in self._wanted
         ]
-        if entries:
-            return entries
+        if wanted:
+            return wanted
         if rows_of_band:
             why = f"there is no band {asked!r}; the bands are {listed(rows_of_band)}"
         else:
             why = f"no row has a band in {self._band_source()}; {_IGNORE_BANDS}"
         return [self._rejected(object_id, asked, why, too_few=True)]
+
+    def entries(self, items: Sequence[_Wanted | Rejected]) -> list[Entry]:
+        """Return an entry for each item. The curves of a series are screened together."""
+        rows_of_curves = defaultdict(list)
+        for item in items:
+            if isinstance(item, _Wanted):
+                rows_of_curves[self._epochs[item.band]].append(item.rows)
+        screened = {
+            epochs: iter(epochs.screened(rows, self._merged))
+            for epochs, rows in rows_of_curves.items()
+        }
+
+        entries: list[Entry] = []
+        for item in items:
+            if isinstance(item, _Wanted):
+                epochs = self._epochs[item.band]
+                entries.append(self._curve(item, epochs, next(screened[epochs])))
+            else:
+                entries.append(item)
+        return entries
 
     def _band_source(self) -> str:
         if self._layout.band is None:
@@ -225,12 +271,10 @@ class _Builder:
         status = "too_few_points" if too_few else "unreadable"
         return Rejected(object_id, band, status, f"{self._source}: {why}", self._source)
 
-    def _curve(
-        self, object_id: str, band: str, rows: Ints, n_without_band: int, doubt: str
-    ) -> Entry:
-        epochs, origin = self._readers[self._series_of_band[band].value]
+    def _curve(self, wanted: _Wanted, epochs: Epochs, screened: ScreenedRows) -> Entry:
+        object_id, band, _, n_without_band, doubt = wanted
         try:
-            lc, kept_rows = epochs.curve(rows, object_id, band, origin)
+            lc, kept_rows = epochs.curve(screened, object_id, band)
         except QuasarmixError as error:
             return self._rejected(object_id, band, str(error))
 
@@ -248,15 +292,19 @@ class _Builder:
         doubts = lc.origin.warnings
         if doubt:
             doubts += (doubt,)
-        doubts += tuple(self._about_merging(lc, kept_rows))
+        doubts += tuple(self._about_merging(lc, kept_rows, screened))
         if doubts:
             lc.origin = replace(lc.origin, notes=lc.origin.notes + doubts, warnings=doubts)
             warn(f"{self._source} ({label(lc)}): {'; '.join(doubts)}")
         return lc
 
-    def _about_merging(self, lc: LightCurve, rows: Ints) -> Iterable[str]:
+    def _about_merging(self, lc: LightCurve, rows: Ints, screened: ScreenedRows) -> Iterable[str]:
         """Return the warnings that a curve seems to mix several objects or instruments."""
         if not self._options.keeps_instruments or isinstance(lc.instrument, str):
+            # Turning flux into magnitudes may have dropped rows since they were screened.
+            is_as_screened = len(rows) == len(screened.kept.rows)
+            if is_as_screened and not screened.verdict.may_be_merged:
+                return ()
             return self._merged.about(lc, rows)
 
         # A joint fit keeps instruments apart, so only what is merged within one is in doubt.

@@ -1,5 +1,7 @@
 """The rows of one series that are upper limits, or that the survey advises against."""
 
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -66,8 +68,15 @@ class Cuts:
             reason = f"{table.names[column]} {cut.fault}"
             self._flagged[reason] = rejected | self._flagged.get(reason, False)
 
+        marked = reduce(or_, [*self._limits.values(), *self._flagged.values()], written_limits)
+        #: The rows that any cut or limit marks, or None if there are none.
+        self._marked = marked if marked.any() else None
+
     def select(self, rows: Ints) -> KeptRows:
         """Apply the cuts to one curve's rows."""
+        if self._marked is None or not self._marked[rows].any():
+            return KeptRows(rows, {}, [])
+
         is_limit, doubts = self._limits_among(rows)
         dropped = {}
         if is_limit.any():

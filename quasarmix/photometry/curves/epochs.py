@@ -3,7 +3,10 @@
 A series is one such set of columns. A table with a magnitude column for each band has several.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +16,8 @@ from quasarmix.core.exceptions import QuasarmixError, naming
 from quasarmix.lightcurve import LightCurve, check_epoch_count, copies_among, describe_dropped
 from quasarmix.origin import Origin
 from quasarmix.tables import Columns, converted, unreadable_cell
-from ..doubts.quantity import quantity_doubts
+from ..doubts.merged import MergedCurveChecks
+from ..doubts.quantity import QuantityChecks
 from ..doubts.rows import collapsed_errors
 from ..flux import is_linear, magnitudes_per
 from ..options import ReadOptions
@@ -21,20 +25,22 @@ from ..roles.error_columns import power_of_error, side_of
 from ..roles.layout import Layout, SeriesColumns
 from .cuts import Cuts, KeptRows
 from .limits import Limits
+from .missing import is_no_data_mark, is_no_data_time
+from .screen import Screen, Verdict
 from .times import Times
 from .units import in_fitted_unit
 
-_NO_DATA_MARKS = np.array(
-    [-99.0, -99.9, -99.99, -99.999, -999.0, -999.9, -999.99, -9999.0, -99999.0]
-)
-# All of those marks lie below this.
-_MARKS_BELOW = -98
-# The year 1900.
-_EARLIEST_MJD = 15_020
-# Among dates, a time below this many days stands for a missing one.
-_NEAR_ZERO = 10
 # Up to this share of a curve's rows may equal others by chance.
 _MOST_CHANCE_COPIES = 0.02
+
+
+class ScreenedRows(NamedTuple):
+    """The rows of one curve, ready for `Epochs.curve`."""
+
+    #: How many there were before the cuts.
+    n_rows: int
+    kept: KeptRows
+    verdict: Verdict
 
 
 class Epochs:
@@ -47,6 +53,7 @@ class Epochs:
         series: SeriesColumns,
         options: ReadOptions,
         limits: Limits,
+        origin: Origin,
     ) -> None:
         self._table = table
         self._layout = layout
@@ -75,6 +82,16 @@ class Epochs:
             written_limits=self._written_limits(),
             as_written=self._parsed[series.value].values,
             are_magnitudes=self._kind == "mag",
+        )
+        self._unit = "mag" if self._kind == "mag" else self._flux_unit or "flux"
+        self._quantity = QuantityChecks(
+            table, layout, series, options, is_flux=_blank_curve(self._unit).is_flux
+        )
+        self._origin = replace(
+            origin,
+            notes=(*origin.notes, *self._notes),
+            zero_in_time_column=self._times.zero_in_column,
+            zeros_in_time_system=self._times.zeros_in_system,
         )
 
     def _measurements(self) -> tuple[Floats, Floats]:
@@ -120,7 +137,7 @@ class Epochs:
         side, _ = side_of(self._layout.names[series.error])
         if side == "lower" and not (error > 0).any():
             self._notes.append(f"the error is {name} without its sign")
-            return np.where(_is_no_data_mark(error), error, -error)
+            return np.where(is_no_data_mark(error), error, -error)
         if self._error_power != 1:
             quantity = "a variance" if self._error_power > 0 else "an inverse variance"
             self._notes.append(f"{name} is read as {quantity}")
@@ -163,44 +180,81 @@ class Epochs:
             f"{value} as the value and {error} as the error{self._cuts.advice(dropped)}"
         )
 
-    def curve(
-        self, rows: Ints, object_id: str, band: str, origin: Origin
-    ) -> tuple[LightCurve, Ints]:
+    def screened(
+        self, rows_of_curves: Sequence[Ints], merged: MergedCurveChecks
+    ) -> list[ScreenedRows]:
+        """Apply the cuts to the rows of some curves, and find which checks each still needs."""
+        kept_of_curves = list(map(self._cuts.select, rows_of_curves))
+        verdicts = [Verdict()] * len(kept_of_curves)
+        if self._can_screen():
+            screen = Screen(
+                times=self._times,
+                value=self._value,
+                error=self._error,
+                unreadable=self._unreadable,
+                are_magnitudes=self._kind == "mag",
+                quantity=self._quantity,
+                merged=merged,
+            )
+            verdicts = screen.verdicts([kept.rows for kept in kept_of_curves])
+        return list(map(ScreenedRows, map(len, rows_of_curves), kept_of_curves, verdicts))
+
+    def _can_screen(self) -> bool:
+        """Whether faultless rows make a curve as they are, with no refusal or change of unit."""
+        for column, parsed in self._parsed.items():
+            if parsed.are_dates and column != self._series.time:
+                return False
+        return self._kind == "mag" or _blank_curve(self._unit).is_flux
+
+    @cached_property
+    def _unreadable(self) -> Bools:
+        """The rows in which the time, the value or the error could not be parsed."""
+        marked = np.zeros(self._table.n_rows, dtype=bool)
+        for parsed in self._parsed.values():
+            if parsed.unreadable is not None:
+                marked |= parsed.unreadable
+        return marked
+
+    def curve(self, screened: ScreenedRows, object_id: str, band: str) -> tuple[LightCurve, Ints]:
         """Return the light curve in some rows of the table, and the row of each of its epochs."""
-        check_epoch_count(len(rows))
-        rows, dropped, doubts = self._usable_rows(rows)
-        measured = self._as_measured(rows, object_id, band)
-        measured.origin = replace(
-            origin,
-            notes=(*origin.notes, *self._notes),
-            zero_in_time_column=self._times.zero_in_column,
-            zeros_in_time_system=self._times.zeros_in_system,
-        )
+        check_epoch_count(screened.n_rows)
+        rows, dropped, doubts = screened.kept
+        verdict = screened.verdict
+        if verdict.order is None:
+            rows, dropped, doubts = self._usable_rows(screened.kept)
+            measured = self._cleaned(rows, object_id, band)
+        else:
+            measured = self._sorted(rows, verdict.order, object_id, band)
 
         fitted = measured
         if len(measured):
-            doubts += self._doubts(measured, self._input_rows[rows[measured.rows]])
+            input_rows = self._input_rows[rows[measured.rows]]
+            doubts += self._times.doubts(measured.time, input_rows)
+            if verdict.may_have_odd_values:
+                doubts += self._quantity.about(measured)
+                doubts += collapsed_errors(measured, input_rows)
             fitted = in_fitted_unit(measured, self._kind, as_flux=self._options.flux)
-        origin = replace(fitted.origin, warnings=tuple(doubts))
+        origin = replace(fitted.origin, warnings=tuple(doubts)) if doubts else fitted.origin
 
-        def finished(curve: LightCurve) -> LightCurve:
+        def finished(curve: LightCurve, table_rows: Ints) -> LightCurve:
             """Add the zero of the times, and count rows as the whole input does."""
             return replaced(
                 curve,
                 time=read_only(curve.time + self._times.zero),
-                rows=read_only(self._input_rows[rows[curve.rows]]),
+                rows=read_only(self._input_rows[table_rows]),
                 dropped=dropped | curve.dropped,
                 origin=origin,
             )
 
-        lc = finished(fitted)
+        fitted_rows = rows[fitted.rows]
+        lc = finished(fitted, fitted_rows)
         if origin.conversion and self._options.keeps_measured():
-            lc._measured = finished(measured)
-        return lc, rows[fitted.rows]
+            lc._measured = finished(measured, rows[measured.rows])
+        return lc, fitted_rows
 
-    def _usable_rows(self, rows: Ints) -> KeptRows:
-        """Apply the cuts, and then drop marks for missing data and exact copies."""
-        rows, dropped, doubts = self._cuts.select(rows)
+    def _usable_rows(self, kept: KeptRows) -> KeptRows:
+        """Drop marks for missing data, and exact copies, from what the cuts have left."""
+        rows, dropped, doubts = kept
 
         def without(reason: str, faulty: Bools) -> Ints:
             if count := int(np.count_nonzero(faulty)):
@@ -209,32 +263,41 @@ class Epochs:
             return rows
 
         self._refuse_unreadable(rows)
-        rows = without("no-data time", _is_no_data_time(self._times.days[rows]))
+        rows = without("no-data time", is_no_data_time(self._times.days[rows]))
         if self._kind != "mag":
-            rows = without("no-data flux", _is_no_data_mark(self._value[rows]))
+            rows = without("no-data flux", is_no_data_mark(self._value[rows]))
         rows = without("exact copy", self._are_copies(rows))
         return KeptRows(rows, dropped, doubts)
 
-    def _as_measured(self, rows: Ints, object_id: str, band: str) -> LightCurve:
+    def _cleaned(self, rows: Ints, object_id: str, band: str) -> LightCurve:
         """Return the curve in the table's own unit. Its `rows` are positions in `rows`."""
         column = self._series.value
         column_name = self._table.names[column] if self._table.has_header else column + 1
         with naming(f"column {column_name}"):
-            return LightCurve(
+            lc = LightCurve(
                 self._times.days[rows],
                 self._value[rows],
                 self._error[rows],
-                unit="mag" if self._kind == "mag" else self._flux_unit or "flux",
+                unit=self._unit,
                 object_id=object_id,
                 band=band,
             )
+        lc.origin = self._origin
+        return lc
 
-    def _doubts(self, lc: LightCurve, input_rows: Ints) -> list[str]:
-        """Return the warnings about a curve's times, values and errors."""
-        doubts = list(self._times.doubts(lc.time, input_rows))
-        doubts += quantity_doubts(lc, self._table, self._layout, self._series, self._options)
-        doubts += collapsed_errors(lc, input_rows)
-        return doubts
+    def _sorted(self, rows: Ints, order: Ints, object_id: str, band: str) -> LightCurve:
+        """Return what `_cleaned` would, for rows in which the screen has found no fault."""
+        by_time = rows[order]
+        return replaced(
+            _blank_curve(self._unit),
+            object_id=str(object_id),
+            band=str(band),
+            origin=self._origin,
+            rows=order,
+            time=self._times.days[by_time],
+            value=read_only(self._value[by_time]),
+            error=read_only(self._error[by_time]),
+        )
 
     def _are_copies(self, rows: Ints) -> Bools:
         time = self._times.days[rows]
@@ -273,30 +336,7 @@ def _unless_remark(unit: str) -> str:
     return unit if magnitudes_per(unit) or is_linear(unit) else ""
 
 
-def _is_no_data_mark(values: Floats) -> Bools:
-    """Find marks such as -99, unless other numbers are near enough for them to be real."""
-    none = np.zeros(len(values), dtype=bool)
-    if not (values < _MARKS_BELOW).any():
-        return none
-
-    marked = np.isclose(values[:, None], _NO_DATA_MARKS, rtol=1e-7).any(axis=1)
-    others = values[~marked & np.isfinite(values)]
-    if not len(others):
-        return marked
-    gap = others.min() - values[marked].max(initial=-np.inf)
-    return marked if gap > min(np.ptp(others), abs(_MARKS_BELOW)) else none
-
-
-def _is_no_data_time(days: Floats) -> Bools:
-    """Find times near 0, or marks such as -99, among dates."""
-    is_early = days < _NEAR_ZERO
-    if not is_early.any():
-        return is_early
-
-    later = days[days >= _NEAR_ZERO]
-    are_dates = len(later) and later.min() > max(_EARLIEST_MJD, np.ptp(later))
-    if are_dates:
-        return is_early
-    if np.all(days[days < 0] < _MARKS_BELOW):
-        return _is_no_data_mark(days)
-    return np.zeros(len(days), dtype=bool)
+@lru_cache(maxsize=16)
+def _blank_curve(unit: str) -> LightCurve:
+    """Return a curve without epochs, which is shared and so may only be copied."""
+    return LightCurve([], [], [], unit=unit)

@@ -19,6 +19,8 @@ from ..roles.usual_names import names_days, time_unit_in
 _YEAR = 365.25
 # JD 10 million is the year 22666.
 _LATEST_DAY = 1e7
+# A gap this long lies between shortened Julian dates and full ones.
+_GAP_BETWEEN_SCALES = 0.9 * JD_OF_MJD_ZERO
 # From the first photographic plates, in 1880, to 2064.
 _FIRST_MJD = 7_700
 _LAST_MJD = 75_000
@@ -47,6 +49,7 @@ class Times:
     ) -> None:
         self._name = table.names[series.time]
         self._bare_name = bare_name
+        self._may_count_epochs = key(bare_name).startswith("epoch")
         self._user_gave_unit = options.time_unit is not None
         self._is_unit_known = True
         #: The days in one unit of the column if that is float32, and otherwise 0.
@@ -94,7 +97,7 @@ class Times:
     def doubts(self, days: Floats, input_rows: Ints) -> Iterator[str]:
         """Yield the doubts about one curve's sorted `days`; refuse what cannot be days at all."""
         if not self._user_gave_unit:
-            self._refuse_impossible(days, input_rows + 1)
+            self._refuse_impossible(days, input_rows)
             if guess := self._other_unit(days):
                 yield (
                     f"{self._name} runs from {days[0]:.7g} to {days[-1]:.7g} and is read as days, "
@@ -114,7 +117,7 @@ class Times:
             return ""
         if _FIRST_YEAR < first < last < _LAST_YEAR:
             return f"it looks like years; if so, set {spelled_with(time_unit='yr')}"
-        if key(self._bare_name).startswith("epoch") and last > first and is_counter(days):
+        if self._may_count_epochs and last > first and is_counter(days):
             return (
                 "it looks like a count of epochs, which says nothing of the gaps between them; "
                 f"if it is in days, set {spelled_with(time_unit='d')}"
@@ -127,21 +130,22 @@ class Times:
             return f"it looks like seconds; {_IF_SECONDS}"
         return ""
 
-    def _refuse_impossible(self, days: Floats, data_rows: Ints) -> None:
+    def _refuse_impossible(self, days: Floats, input_rows: Ints) -> None:
         if days[-1] > _LATEST_DAY:
             advice = f"write dates as 2020-01-31 or, for seconds, set {spelled_with(time_unit='s')}"
             median = days[len(days) // 2]
             if median < _LATEST_DAY and names_days(self._bare_name):
                 advice = "correct or empty that cell"
             raise QuasarmixError(
-                f"{self._name} reaches {days[-1]:.10g} in data row {data_rows[-1]}, which is no "
-                f"number of days; {advice}"
+                f"{self._name} reaches {days[-1]:.10g} in data row {input_rows[-1] + 1}, which "
+                f"is no number of days; {advice}"
             )
-        if days[-1] > JD_OF_MJD_ZERO and np.diff(days).max(initial=0) > 0.9 * JD_OF_MJD_ZERO:
+        may_mix = days[-1] > JD_OF_MJD_ZERO and days[-1] - days[0] > _GAP_BETWEEN_SCALES
+        if may_mix and np.diff(days).max() > _GAP_BETWEEN_SCALES:
             raise QuasarmixError(
                 f"{self._name} mixes full Julian dates ({days[-1]:.1f} in data row "
-                f"{data_rows[-1]}) with shortened ones ({days[0]:.1f} in data row {data_rows[0]}); "
-                "put all times on one scale"
+                f"{input_rows[-1] + 1}) with shortened ones ({days[0]:.1f} in data row "
+                f"{input_rows[0] + 1}); put all times on one scale"
             )
 
 

@@ -6,12 +6,13 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from quasarmix.core.arguments import command_line, spelled
-from quasarmix.core.arrays import Ints
+from quasarmix.core.arrays import Bools, Floats, Ints
 from quasarmix.core.display import listed
 from quasarmix.lightcurve import LightCurve
 from quasarmix.tables import Columns, Labels, key
 from ..curves.objects import Objects, most_in_one_field
 from ..curves.sky import FAR_APART, Positions
+from ..curves.stack import Stack
 from ..options import BLOCKS, NO_COLUMN, ReadOptions
 from ..roles.layout import Layout
 from ..roles.lookup import find
@@ -74,6 +75,26 @@ class MergedCurveChecks:
             for kind, column in (("object", layout.id), ("band", layout.band))
             if column is not None and table.is_empty(column)
         ]
+
+    def suspects(self, stack: Stack, time_by_row: Floats, time: Floats) -> Bools:
+        """Return the curves of which `about` could say anything.
+
+        Each curve's times are given twice: in the order of its rows, and sorted.
+        """
+        if self._empty_column_doubts or self._survey.reference_changes or self._table.blocks:
+            return np.ones(len(stack.lengths), dtype=bool)
+
+        suspects = _may_have_runs_of_time(stack, time_by_row)
+        for labels in self._grouping_columns.values():
+            codes = labels.codes[stack.rows]
+            suspects |= stack.any(stack.within_curves(codes[1:] != codes[:-1]))
+
+        if self._positions is not None:
+            ra, dec = map(stack.extremes, self._positions.of(stack.rows))
+            suspects |= (ra.greatest - ra.least) + (dec.greatest - dec.least) > _NEIGHBOUR_DEGREES
+
+        repeats = stack.count(stack.within_curves(time[1:] == time[:-1]))
+        return suspects | (repeats >= _SUSPECT_SHARE_OF_REPEATS * stack.lengths)
 
     def about(self, lc: LightCurve, rows: Ints) -> Iterator[str]:
         """Yield the doubts about a curve whose epochs are in `rows`."""
@@ -273,6 +294,13 @@ def _grouping_columns(table: Columns, layout: Layout, unused: Collection[int]) -
         if labels is not None and len(labels.names) > 1:
             grouping[column] = labels
     return grouping
+
+
+def _may_have_runs_of_time(stack: Stack, time_by_row: Floats) -> Bools:
+    """Return the curves in which `_runs_of_time` finds runs."""
+    steps_back = stack.count(stack.within_curves(time_by_row[1:] < time_by_row[:-1]))
+    restarts = np.minimum(steps_back, stack.lengths - 1 - steps_back)
+    return (restarts > 0) & (restarts < stack.lengths / _FEWEST_EPOCHS_PER_OBJECT)
 
 
 def _runs_of_time(lc: LightCurve, rows: Ints) -> Ints | None:

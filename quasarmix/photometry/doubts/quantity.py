@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from quasarmix.core.arguments import spelled, spelled_with
+from quasarmix.core.arrays import Bools
 from quasarmix.lightcurve import LightCurve
 from quasarmix.tables import Columns, key
+from ..curves.stack import Extremes
 from ..flux import is_well_detected
 from ..options import ReadOptions
 from ..roles.layout import Layout, SeriesColumns
@@ -24,37 +26,73 @@ _LARGEST_RELATIVE_ERROR_OF_MAGNITUDE = 0.012
 _FLUX_ADVICE = f"if they are flux, set {spelled_with(flux=True)}"
 
 
-def quantity_doubts(
-    lc: LightCurve, table: Columns, layout: Layout, series: SeriesColumns, options: ReadOptions
-) -> Iterator[str]:
-    """Yield the doubts about a curve that is still in the unit of its columns."""
-    measure = series.measure
-    name = table.names[series.value]
-    if measure.doubt:
-        yield measure.doubt
+class QuantityChecks:
+    """Looks at curves that are still in the unit of their columns, which `is_flux` or not.
 
-    becomes_magnitudes = measure.kind == "flux" and not options.flux
-    if (
-        becomes_magnitudes
-        and may_be_difference(layout.names[series.value], layout.names)
-        and is_well_detected(lc.value, lc.error)
-    ):
-        yield (
-            f"{name} is read as total flux and turned into magnitudes, but beside midpointMjdTai "
-            f"it is probably difference flux; if so, set {spelled_with(flux=True)}"
+    One instance serves all the curves of a series.
+    """
+
+    def __init__(
+        self,
+        table: Columns,
+        layout: Layout,
+        series: SeriesColumns,
+        options: ReadOptions,
+        *,
+        is_flux: bool,
+    ) -> None:
+        measure = series.measure
+        self._name = table.names[series.value]
+        self._options = options
+        self._is_flux = is_flux
+        self._measure_doubt = measure.doubt
+        self._processing_doubts = list(_about_processing(table, self._name))
+
+        becomes_magnitudes = measure.kind == "flux" and not options.flux
+        self._may_be_difference = becomes_magnitudes and may_be_difference(
+            layout.names[series.value], layout.names
         )
 
-    yield from _about_processing(table, name)
+        # Only a measure that a survey declares has the name of its error.
+        self._is_quantity_known = bool(measure.error or table.unit(series.value))
+        self._kind_by_name = "unknown"
+        if table.has_header and not self._is_quantity_known:
+            self._kind_by_name = pair_for(layout.names, series.value).kind
 
-    # Only a measure that a survey declares has the name of its error.
-    is_quantity_known = measure.error or table.unit(series.value)
-    if is_quantity_known:
-        return
-    kind_by_name = pair_for(layout.names, series.value).kind if table.has_header else "unknown"
-    if lc.is_flux:
-        yield from _about_flux(lc, name, kind_by_name, options)
-    else:
-        yield from _about_magnitudes(lc, is_named=kind_by_name == "mag")
+    def suspects(self, values: Extremes, errors: Extremes) -> Bools:
+        """Return the curves of which `about` could say anything."""
+        every_curve = np.ones(len(values.least), dtype=bool)
+        if self._measure_doubt or self._processing_doubts or self._may_be_difference:
+            return every_curve
+        if self._is_quantity_known:
+            return ~every_curve
+        if self._is_flux:
+            return (values.greatest > _BRIGHTEST_QUASAR) & (values.least < _FAINTEST_QUASAR)
+        if self._kind_by_name != "mag":
+            return every_curve
+        has_both_signs = (values.least < 0) & (values.greatest > 0)
+        return has_both_signs | (errors.least > 1)
+
+    def about(self, lc: LightCurve) -> Iterator[str]:
+        """Yield the doubts about a curve."""
+        if self._measure_doubt:
+            yield self._measure_doubt
+
+        if self._may_be_difference and is_well_detected(lc.value, lc.error):
+            yield (
+                f"{self._name} is read as total flux and turned into magnitudes, but beside "
+                "midpointMjdTai it is probably difference flux; if so, set "
+                + spelled_with(flux=True)
+            )
+
+        yield from self._processing_doubts
+
+        if self._is_quantity_known:
+            return
+        if self._is_flux:
+            yield from _about_flux(lc, self._name, self._kind_by_name, self._options)
+        else:
+            yield from _about_magnitudes(lc, is_named=self._kind_by_name == "mag")
 
 
 def _about_processing(table: Columns, name: str) -> Iterator[str]:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from quasarmix.core.arrays import Floats, Ints
+from quasarmix.core.arrays import Bools, Floats, Ints
 from quasarmix.core.display import listed
 from quasarmix.lightcurve import LightCurve
+from ..curves.stack import Extremes
 
 # Ordinary rows have at most this many times the typical error of the others.
 _ORDINARY_ERROR = 1.5
@@ -33,6 +34,11 @@ def look_ordinary(value: Floats, error: Floats, kept_value: Floats, kept_error: 
 def is_large_share(n_dropped: int, n_kept: int, share: float) -> bool:
     """Whether so many rows were dropped that chance or bad weather is an unlikely cause."""
     return n_dropped >= _FEWEST_DROPPED and n_dropped >= share * (n_dropped + n_kept)
+
+
+def may_have_collapsed(errors: Extremes) -> Bools:
+    """Return the curves of which `collapsed_errors` could say anything."""
+    return errors.least * _COLLAPSE <= errors.greatest
 
 
 def collapsed_errors(lc: LightCurve, input_rows: Ints) -> Iterator[str]:
