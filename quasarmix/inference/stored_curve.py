@@ -66,7 +66,7 @@ def has_relative_values(details: Mapping[str, Any]) -> bool:
 
 
 def stored_id_columns(details: Mapping[str, Any], columns_text: str) -> set[str]:
-    """Return the column that named a row's object, if all of its inputs that have one agree.
+    """Return the columns that named a row's object, which may differ from input to input.
 
     `columns_text` is the ``columns`` of the row's summary.
     """
@@ -75,8 +75,7 @@ def stored_id_columns(details: Mapping[str, Any], columns_text: str) -> set[str]
     if not columns:
         # A row that was not fitted has its columns only as text, such as "time=mjd, id=oid".
         return set(re.findall(r"\bid=([^,;]+)", columns_text))
-    names = {by_role["id"] for by_role in columns if "id" in by_role}
-    return names if len(names) == 1 else set()
+    return {by_role["id"] for by_role in columns if "id" in by_role}
 
 
 def _facts_of(origin: Origin) -> dict[str, Any]:

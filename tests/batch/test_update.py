@@ -124,6 +124,24 @@ def test_a_night_with_one_row_for_each_object(run, tmp_path):
     assert archive.summary["n_used"].tolist() == list(map(len, lcs))
 
 
+def test_a_night_for_joint_rows_whose_inputs_name_their_ids_differently(run, tmp_path):
+    def written(name, lcs, id_column):
+        table = Table(long_columns(lcs))
+        table.rename_column("object_id", id_column)
+        table.write(tmp_path / name)
+        return tmp_path / name
+
+    g = curves(3)
+    r = curves(3, "r")
+    inputs = [written("g.csv", [early(lc, 1) for lc in g], "id"), written("r.csv", r, "source_id")]
+    run(inputs, joint=True)
+    night = written("night.csv", [late(lc, 1) for lc in g], "id")
+    updated = run([*inputs, night], joint=True, update=True)
+    assert updated.summary["n_used"].tolist() == [
+        len(a) + len(b) for a, b in zip(g, r, strict=True)
+    ]
+
+
 @pytest.mark.parametrize("name", ["table.csv", "table.parquet"])
 @pytest.mark.slow
 def test_a_table_written_anew_keeps_its_rows_numbers_right(run, tmp_path, fitted, name):

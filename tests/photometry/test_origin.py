@@ -238,4 +238,6 @@ def test_id_columns_come_from_the_details_where_a_row_has_them():
     assert stored_id_columns({"columns": {"time": "id=3"}}, "time=id=3") == set()
     curves = [{"columns": {"id": "oid"}}, {"columns": {"id": "oid"}}, {"columns": {}}]
     assert stored_id_columns({"curves": curves}, "reworded") == {"oid"}
+    curves = [{"columns": {"id": "id"}}, {"columns": {"id": "source_id"}}]
+    assert stored_id_columns({"curves": curves}, "reworded") == {"id", "source_id"}
     assert stored_id_columns({"source": "a.csv"}, "time=mjd, id=oid") == {"oid"}
