@@ -4,7 +4,7 @@ import json
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ FORMAT = "quasarmix"
 FORMAT_VERSION = 2
 #: The attributes of a file that its own `checksum` covers, in order. Saved fits have no batch.
 CHECKED_ATTRIBUTES = ("quasarmix_version", "model", "settings", "batch")
+_ENCODER = json.JSONEncoder(separators=(",", ":"), default=lambda value: value.tolist())
 
 
 @dataclass(frozen=True)
@@ -115,10 +116,12 @@ class Block(NamedTuple):
 
     @classmethod
     def of(cls, records: Sequence[Record]) -> "Block":
-        names = dict.fromkeys(name for record in records for name in record.summary)
-        summary = {}
-        for name in names:
-            summary[name] = _column([record.summary.get(name) for record in records])
+        rows = [record.summary for record in records]
+        names = dict.fromkeys(chain.from_iterable(rows))
+        cells_of_rows = [tuple(map(row.get, names)) for row in rows]
+        columns = map(_column, zip(*cells_of_rows, strict=True))
+        summary = dict(zip(names, columns, strict=True))
+
         posterior: Arrays = {}
         for row, record in enumerate(records):
             for name, draws in record.posterior.items():
@@ -155,7 +158,7 @@ class Block(NamedTuple):
 
 def to_json(data: Any) -> str:
     """Write plain data, in which numpy's numbers and arrays may stand, without spaces."""
-    return json.dumps(data, separators=(",", ":"), default=lambda value: value.tolist())
+    return _ENCODER.encode(data)
 
 
 def checksum_of(*values: Any) -> int:
@@ -187,12 +190,14 @@ def blank(dtype: np.dtype, length: int) -> Array:
     return np.full(length, np.nan, dtype) if dtype.kind == "f" else np.zeros(length, dtype)
 
 
-def _column(cells: list[Any]) -> Array:
+def _column(cells: Sequence[Any]) -> Array:
     """Return cells as an array of UTF-8 text or of numbers. None stands for a missing cell."""
     first_value = next((cell for cell in cells if cell is not None), None)
     if isinstance(first_value, str):
         return encoded(cell or "" for cell in cells)
-    column = np.array([np.nan if cell is None else cell for cell in cells])
+    column = np.array(cells)
+    if column.dtype.kind == "O":
+        column = np.array([np.nan if cell is None else cell for cell in cells])
     if column.dtype.kind not in "biuf" or column.ndim != 1:
         raise QuasarmixError(f"a summary holds text and numbers, not {cells[0]!r}")
     return column

@@ -5,7 +5,7 @@ import os
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -49,6 +49,16 @@ def damaged(path: Path, cause: object) -> DamagedError:
     return damage
 
 
+@lru_cache(maxsize=64)
+def _row_types(encoded_type: bytes) -> tuple[np.dtype, Any]:
+    """Return numpy's and HDF5's type for a row in memory, given the type in which it is stored.
+
+    This takes longer than opening the file, and the parts of a batch have few different types.
+    """
+    dtype = h5py.h5t.decode(encoded_type).dtype
+    return dtype, h5py.h5t.py_create(dtype)
+
+
 class _Table:
     """Reads rows of a compound dataset through h5py's low-level interface.
 
@@ -56,10 +66,9 @@ class _Table:
     """
 
     def __init__(self, dataset: h5py.Dataset) -> None:
-        self.dtype = dataset.dtype
+        self.dtype, self._type = _row_types(dataset.id.get_type().encode())
         self.length = len(dataset)
         self._id = dataset.id
-        self._type = h5py.h5t.py_create(self.dtype)
 
     def rows(self, start: int, stop: int) -> Array:
         count = max(min(stop, self.length) - start, 0)
@@ -218,20 +227,20 @@ class ArchiveFile(OwnFile):
         with self._reading():
             return offsets[start : stop + 1]
 
-    def block(self, start: int, stop: int) -> Block:
-        summary = self.summary(list(self.columns), start, stop)
+    def block(self, start: int, stop: int, *, with_summary: bool = True) -> Block:
+        summary = self.summary(list(self.columns), start, stop) if with_summary else {}
         posterior = {name: self.posterior(name, start, stop) for name in self._posterior}
         data = self.ragged("data", start, stop)
         details = self.ragged("details", start, stop)
         return Block(summary, posterior, data, details)
 
-    def blocks(self, size: int = BLOCK_BYTES) -> Iterator[Block]:
+    def blocks(self, size: int = BLOCK_BYTES, *, with_summary: bool = True) -> Iterator[Block]:
         """Yield the whole file in blocks of about `size` bytes of draws."""
         row_bytes = _BYTES_PER_DRAW * sum(map(math.prod, self.draw_shapes.values()))
         rows_in_size = size // max(row_bytes, 1)
         step = min(max(rows_in_size, 1), _MOST_ROWS_IN_BLOCK)
         for start in range(0, self.rows, step):
-            yield self.block(start, min(start + step, self.rows))
+            yield self.block(start, min(start + step, self.rows), with_summary=with_summary)
 
     def cross_check(self) -> StoredCheck | None:
         with self._reading():

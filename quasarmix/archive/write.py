@@ -27,6 +27,9 @@ from .parts import Parts
 from .read import ArchiveFile
 from .sink import new_sink
 
+# Datasets are written from start to end, so only the last chunks of each need stay in memory.
+_CHUNK_CACHE_BYTES = 140_000
+
 
 def save_fits(
     fits: Sequence[Fit], path: PathLike, *, check: Any = None, overwrite: bool = True
@@ -84,11 +87,15 @@ def write_block(path: Path, header: Header, block: Block, *, check: Any = None) 
             write_check(file, check)
 
 
-def archive_bytes(header: Header, block: Block) -> bytes:
-    """Return the file that `write_block` would write."""
+def archive_bytes(header: Header, block: Block, *, is_temporary: bool = False) -> bytes:
+    """Return the file that `write_block` would write.
+
+    A part that `is_temporary` will be copied into an archive. It has the same content, but is
+    stored in the way that is quickest to write and to read whole.
+    """
     content = io.BytesIO()
     with create_hdf5(content) as file:
-        _fill(file, header, block)
+        _fill(file, header, block, is_temporary=is_temporary)
     return content.getvalue()
 
 
@@ -107,17 +114,18 @@ def new_hdf5(path: Path) -> Iterator[h5py.File]:
 def create_hdf5(stream: io.IOBase) -> h5py.File:
     """Begin a file of our format. Write to it and close it under `signals_held`."""
     # HDF5 1.10 is the first to index chunks in constant time and checksum that index.
-    file = h5py.File(stream, "w", libver=("v110", "v110"))
+    file = h5py.File(stream, "w", libver=("v110", "v110"), rdcc_nbytes=_CHUNK_CACHE_BYTES)
     file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
     return file
 
 
-def _fill(file: h5py.File, header: Header, block: Block) -> None:
+def _fill(file: h5py.File, header: Header, block: Block, *, is_temporary: bool = False) -> None:
     write_header(file, header)
-    arrays = ArrayWriter(file)
+    arrays = ArrayWriter(file, is_temporary=is_temporary)
     arrays.append(block)
     arrays.finish()
-    write_summary(file, arrays.rows, column_types(block.summary), [block.summary])
+    columns = column_types(block.summary)
+    write_summary(file, arrays.rows, columns, [block.summary], is_temporary=is_temporary)
     write_index(file, block.summary["object_id"])
 
 
@@ -137,7 +145,7 @@ class Draft:
 
     def append(self, part: ArchiveFile) -> None:
         """Copy the draws, data and details of the next part."""
-        for block in interruptible(part.blocks()):
+        for block in interruptible(part.blocks(with_summary=False)):
             self.arrays.append(block)
             self._sink.raise_failure()
         self.parts += 1

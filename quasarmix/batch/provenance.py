@@ -98,6 +98,10 @@ def digest_of_first_epochs(job: Job, count: int) -> str:
 
 
 def _digest_of_curves(curves: JobCurves, count: int | None = None) -> str:
+    if len(curves) == 1:  # whose epochs are in order already
+        (lc,) = curves
+        return epochs_digest(lc.time[:count], lc.value[:count], lc.error[:count])
+
     time = np.concatenate([lc.time for lc in curves])
     value = np.concatenate([lc.value for lc in curves])
     error = np.concatenate([lc.error for lc in curves])
@@ -111,8 +115,8 @@ def _digest(job: Job | Rejected, *, is_whole_object: bool) -> str:
         return _hashed(utf8(job.status + job.message), _EPOCHS_HASH_BYTES + _METADATA_HASH_BYTES)
 
     curves = job.curves
-    has_several_inputs = len(job.sources) > 1
-    if is_whole_object and has_several_inputs:
+    has_several_inputs = is_whole_object and len(job.sources) > 1
+    if has_several_inputs:
         # The nights may have been read from their files, or have come joined from the archive.
         with suppress(QuasarmixError):
             curves = with_nights_joined(curves)

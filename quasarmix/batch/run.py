@@ -241,7 +241,9 @@ class Batch:
             # The workers have neither the catalogue, which may be large, nor the earlier fits.
             # Without a header they return bare rows, which this process completes and encodes.
             return Fitter(settings, self.reading)
-        return Fitter(settings, self.reading, header)
+        return Fitter(
+            settings, self.reading, header, has_temporary_parts=not self._output.is_folder
+        )
 
     @contextmanager
     def _explaining_stops(self) -> Iterator[None]:
@@ -294,7 +296,8 @@ class Batch:
             return part
         if self._catalog:
             part = part._replace(summary=self._catalog.joined(part.summary))
-        return archive_bytes(self._output.manifest.header, part)
+        output = self._output
+        return archive_bytes(output.manifest.header, part, is_temporary=not output.is_folder)
 
     def _fit(self, pieces: Sequence[Planned], remaining: dict[int, Planned]) -> None:
         """Fit the `remaining` pieces, given by number, and write each part as it arrives."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,20 +27,7 @@ def blank_row(settings: CurveSettings, lc: LightCurve | None) -> Row:
     `lc` is None for an input that could not be read. The rest-frame columns come last, and only
     where the curve has a redshift.
     """
-    row: Row = {
-        "n_used": 0,
-        "n_dropped": 0,
-        "baseline": math.nan,
-        "unit": "",
-        "n_outliers": 0,
-        "rhat": math.nan,
-        "ess": math.nan,
-    }
-    for name in _with_intervals(settings):
-        for suffix in _INTERVAL_SUFFIXES:
-            row[name + suffix] = math.nan
-    row |= dict.fromkeys(EVIDENCE_COLUMNS + DEPARTURE_COLUMNS, math.nan)
-    row |= {"thin": 0, "columns": "", "dropped": ""}
+    row = _row_without_curve(tuple(_with_intervals(settings))).copy()
     if lc is None:
         return row
 
@@ -51,6 +39,26 @@ def blank_row(settings: CurveSettings, lc: LightCurve | None) -> Row:
     row["dropped"] = describe_dropped(lc.dropped)
     if lc.redshift is not None:
         row |= rest_frame(row, lc.redshift)
+    return row
+
+
+@cache
+def _row_without_curve(with_intervals: tuple[str, ...]) -> Row:
+    """Return the blank row for these quantities. It is shared, and so may only be copied."""
+    row: Row = {
+        "n_used": 0,
+        "n_dropped": 0,
+        "baseline": math.nan,
+        "unit": "",
+        "n_outliers": 0,
+        "rhat": math.nan,
+        "ess": math.nan,
+    }
+    for name in with_intervals:
+        for suffix in _INTERVAL_SUFFIXES:
+            row[name + suffix] = math.nan
+    row |= dict.fromkeys(EVIDENCE_COLUMNS + DEPARTURE_COLUMNS, math.nan)
+    row |= {"thin": 0, "columns": "", "dropped": ""}
     return row
 
 

@@ -11,6 +11,7 @@ from .cells import (
     parse_labels,
     parse_numbers,
     refuse_rounded_ids,
+    runs_in,
     tidy_labels,
     unreadable_cell,
 )

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arrays import Bools, Floats, Ints
+from quasarmix.core.arrays import Array, Bools, Floats, Ints
 from quasarmix.core.exceptions import QuasarmixError
 
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!")
@@ -170,7 +170,7 @@ def parse_labels(cells: Any) -> Labels:
     """Read an array or a list as labels, so that whole numbers keep every digit."""
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "iufb":
         present = ~np.ma.getmaskarray(cells)
-        distinct, inverse = np.unique(np.asarray(cells)[present], return_inverse=True)
+        distinct, inverse = _distinct_numbers(np.asarray(cells)[present])
         codes = np.full(len(cells), len(distinct))
         codes[present] = inverse
         distinct_cells = list(distinct)
@@ -182,6 +182,22 @@ def parse_labels(cells: Any) -> Labels:
     code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
     codes = np.fromiter(map(code_of.get, cells), np.int64, len(cells))
     return tidy_labels(codes, list(code_of))
+
+
+def _distinct_numbers(numbers: Array) -> tuple[Array, Ints]:
+    """Return the sorted distinct numbers, and the place of each of `numbers` among them."""
+    # An object's rows are usually together, so sorting one number from each run is far quicker.
+    starts, lengths = runs_in(numbers)
+    distinct, places = np.unique(numbers[starts], return_inverse=True)
+    return distinct, places.repeat(lengths)
+
+
+def runs_in(values: Array) -> tuple[Ints, Ints]:
+    """Return the start and the length of each run of equal neighbours."""
+    is_edge = np.ones(len(values) + 1, dtype=bool)
+    is_edge[1:-1] = values[1:] != values[:-1]
+    edges = is_edge.nonzero()[0]
+    return edges[:-1], edges[1:] - edges[:-1]
 
 
 def tidy_labels(codes: Ints, distinct: Sequence[Any]) -> Labels:
@@ -196,6 +212,8 @@ def label_of(cell: Any) -> str:
     """Return a cell as text, "" if it is missing."""
     if type(cell) is str and cell.isascii():
         text = cell.strip()
+    elif isinstance(cell, np.integer):
+        return str(cell)
     elif isinstance(cell, float | np.floating) and math.isfinite(cell) and cell == int(cell):
         # A float that may have lost digits keeps its exponent, so `refuse_rounded_ids` sees it.
         has_every_digit = np.abs(np.spacing(cell)) <= 1

@@ -5,9 +5,11 @@ import shutil
 import warnings
 from types import SimpleNamespace
 
+import h5py
 import numpy as np
 import pytest
 
+import quasarmix as qm
 from quasarmix.archive import Draft
 from quasarmix.batch.output.destination import Output
 from quasarmix.batch.running.fitter import Fitter
@@ -27,6 +29,32 @@ def steps(monkeypatch):
 def test_each_part_is_copied_before_the_next_is_fitted(run, survey, steps):
     run(survey, band="g")
     assert "".join(steps) == "wc" * 4
+
+
+@pytest.mark.parametrize("min_epochs", [5, 15], ids=["all fitted", "few fitted"])
+def test_a_temporary_part_differs_only_in_how_it_is_stored(run, tmp_path, monkeypatch, min_epochs):
+    write = Output.write_part
+
+    def write_part(output, number, content):
+        (tmp_path / f"{output.is_folder}.h5").write_bytes(content)
+        write(output, number, content)
+
+    monkeypatch.setattr(Output, "write_part", write_part)
+    for output in ("run.h5", "run/"):
+        run(curves(5), output, min_epochs=min_epochs, draws=200)
+    temporary = tmp_path / "False.h5"
+    lasting = tmp_path / "True.h5"
+    assert contents(temporary) == contents(lasting)
+    assert qm.verify_archive(temporary, progress=False) == []
+
+    def storage(path):
+        with h5py.File(path) as file:
+            filters = {file[name].compression for name in ("summary", "details/json")}
+            return file["posterior/tau"].chunks[0], filters
+
+    assert storage(lasting) == storage(tmp_path / "run.h5") == (1, {"gzip"})
+    # Rows without draws take no room, unless they are few.
+    assert storage(temporary) == (5 if min_epochs == 5 else 1, {None})
 
 
 def test_a_folder_is_not_merged(run, survey, steps):

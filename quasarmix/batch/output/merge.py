@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from itertools import accumulate
 from pathlib import Path
 
-from quasarmix.archive import ArchiveFile, Draft, Manifest, Parts, is_readable
+from quasarmix.archive import ArchiveFile, Draft, Manifest, Parts
 from quasarmix.core.arrays import Array, Arrays
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import atomic_write
@@ -47,9 +47,11 @@ class Merge:
             draft = self._started(self._objects_before[-1])
             for _ in range(_PARTS_AT_A_TIME):
                 path = self._folder / self._manifest.part_name(draft.parts)
-                if not is_readable(path):
+                try:
+                    part = ArchiveFile(path)
+                except QuasarmixError:  # it is yet to be written
                     break
-                with ArchiveFile(path) as part:
+                with part:
                     draft.append(part)
             if self._leaves_room(draft):
                 return

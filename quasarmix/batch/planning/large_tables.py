@@ -18,7 +18,15 @@ from quasarmix.core.arrays import Ints, read_only
 from quasarmix.core.exceptions import QuasarmixError, naming
 from quasarmix.core.records import Entry, Rejected
 from quasarmix.photometry import ReadOptions, curves_of, object_id_column, recognised
-from quasarmix.tables import SAMPLED_ROWS, Columns, Labels, LargeTable, id_from_path, joined
+from quasarmix.tables import (
+    SAMPLED_ROWS,
+    Columns,
+    Labels,
+    LargeTable,
+    id_from_path,
+    joined,
+    runs_in,
+)
 from .pieces import Files, Packer, Planned, entries_of
 from .shard import id_hash
 
@@ -257,9 +265,10 @@ def _locate_objects(chunks: Iterable[Ints], key_file: IO[bytes]) -> ObjectRows:
     start = 0
     for keys in chunks:
         key_file.write(keys.tobytes())
-        rows = np.arange(start, start + len(keys))
-        single_rows = ObjectRows(keys, first_row=rows, last_row=rows, row_count=np.ones_like(rows))
-        groups.append(ObjectRows.merged([single_rows]))
+        starts, lengths = runs_in(keys)
+        first_rows = start + starts
+        runs = ObjectRows(keys[starts], first_rows, first_rows + lengths - 1, lengths)
+        groups.append(ObjectRows.merged([runs]))
         start += len(keys)
 
         # Merging only when the new groups outgrow the merged one bounds both time and memory.

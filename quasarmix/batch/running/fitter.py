@@ -43,6 +43,8 @@ class Fitter:
     reading: ReadOptions
     #: If given, workers encode their parts as HDF5, so that one process can write for hundreds.
     header: Header | None = None
+    #: Whether the parts last only until they have been copied into one file.
+    has_temporary_parts: bool = False
 
     @property
     def model(self) -> CurveModel:
@@ -59,7 +61,9 @@ class Fitter:
         """Return a piece's records in the form in which they travel back."""
         # A shard may have none of a piece's objects.
         block = Block.of(records) if records else Block.empty(self.model.columns(self.settings))
-        part = block if self.header is None else archive_bytes(self.header, block)
+        part: Block | bytes = block
+        if self.header is not None:
+            part = archive_bytes(self.header, block, is_temporary=self.has_temporary_parts)
         statuses = Counter(record.summary["status"] for record in records)
         return Outcome(part, statuses, messages)
 
