@@ -267,7 +267,7 @@ class ArchiveFile(OwnFile):
     @cached_property
     def _stored_columns(self) -> dict[str, np.dtype]:
         dtype = self._summary.dtype
-        return {name: np.dtype(dtype[name].str) for name in dtype.names}
+        return {name: np.dtype(dtype[name].str) for name in dtype.names or ()}
 
     @cached_property
     def _summary(self) -> _Table:

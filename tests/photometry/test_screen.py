@@ -21,6 +21,11 @@ KINDS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def screening_even_one_curve(monkeypatch):
+    monkeypatch.setattr(screen, "FEWEST_CURVES", 1)
+
+
 def faults(curve, rng):
     """Return the ways to spoil a curve. Each is a list of (column, rows, new cells)."""
     time = curve["time"]

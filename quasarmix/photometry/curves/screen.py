@@ -22,6 +22,8 @@ from .times import Times
 #: About so many rows are screened together, which bounds the memory. A longer curve is not
 #: screened, since the overhead of checking it is slight.
 ROWS_AT_ONCE = 65_536
+#: The screen costs as much as checking a few curves, so fewer than this are not screened.
+FEWEST_CURVES = 4
 # `LightCurve` asks whether magnitudes are really flux only at errors far below this.
 _SMALL_MAGNITUDE_ERROR = 1e-6
 
@@ -55,7 +57,7 @@ class Screen(NamedTuple):
             for place, rows in enumerate(rows_of_curves)
             if 0 < len(rows) <= ROWS_AT_ONCE
         }
-        if screened:
+        if len(screened) >= FEWEST_CURVES:
             with np.errstate(all="ignore"):  # the rows are not cleaned yet
                 found = self._verdicts(list(screened.values()))
             for place, verdict in zip(screened, found, strict=True):
