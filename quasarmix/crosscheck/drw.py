@@ -30,7 +30,7 @@ class DRWTarget:
     """
 
     def __init__(self, lc: LightCurve, settings: CurveSettings) -> None:
-        self._errors = ErrorCoordinates(settings.law(len(lc)))
+        self._errors = ErrorCoordinates(settings.law(len(lc)), len(lc))
         self._prior = in_data_units(settings.prior, lc)
         self._has_jitter = settings.jitter
         self._log_parameters = ("sigma", "tau", "jitter") if settings.jitter else ("sigma", "tau")
@@ -42,7 +42,7 @@ class DRWTarget:
         self._unit = float(np.median(lc.error))
         self._value = (lc.value - self._centre) / self._unit
         self._noise = np.square(lc.error / self._unit)
-        self._gaps = np.diff(lc.time, prepend=-math.inf)
+        self._gaps = np.diff(lc.time, append=math.inf)
         self._baseline = lc.baseline
 
         self.leap_axes = slice(SIGMA_AXIS, SIGMA_AXIS + len(self._log_parameters))
@@ -98,7 +98,8 @@ class DRWTarget:
 
         jitter = draws["jitter"] if self._has_jitter else 0.0
         from_noise = (self._unit**2 + jitter**2) / epochs
-        return np.minimum(np.sqrt(from_walk + from_noise), np.ptp(self._mu_bounds))
+        lower, upper = self._mu_bounds
+        return np.minimum(np.sqrt(from_walk + from_noise), upper - lower)
 
     def coordinates(self, draws: Posterior) -> Floats:
         mu = (np.clip(draws["mu"], *self._mu_bounds) - self._centre) / self._mu_width(draws)
@@ -106,10 +107,14 @@ class DRWTarget:
         return np.column_stack([mu, *logs, *self._errors.coordinates(draws)])
 
     def parameters(self, points: Floats) -> Posterior:
+        return self._walk_parameters(points) | self._errors.parameters(points)
+
+    def _walk_parameters(self, points: Floats) -> Posterior:
+        """Return μ, σ, τ and any jitter."""
         values = np.exp(points[:, self.leap_axes].T)
         draws = dict(zip(self._log_parameters, values, strict=True))
         mu = self._centre + points[:, _MU_AXIS] * self._mu_width(draws)
-        return {"mu": mu, **draws, **self._errors.parameters(points)}
+        return {"mu": mu, **draws}
 
     def _log_sigma_of_prior(self, points: Floats) -> Floats:
         """Return the ln σ to which the prior applies. A joint fit has another."""
@@ -121,7 +126,7 @@ class DRWTarget:
 
     def log_prior(self, points: Floats) -> Floats:
         prior = self._prior
-        draws = self.parameters(points)
+        draws = self._walk_parameters(points)
         log_sigma = self._log_sigma_of_prior(points)
         log_tau = points[:, TAU_AXIS]
 
@@ -145,25 +150,19 @@ class DRWTarget:
         return np.where(allowed, density, -math.inf)
 
     def log_likelihood(self, points: Floats, fineness: float) -> Floats:
-        draws = self.parameters(points)
+        return self._errors.log_likelihood(points, self._filter_inputs, fineness)
+
+    def _filter_inputs(self, points: Floats) -> FilterInputs:
+        draws = self._walk_parameters(points)
         jitter = draws.get("jitter", np.zeros(len(points)))
-        series = map(self._series, draws["mu"], draws["sigma"], draws["tau"], jitter)
-        return self._errors.log_likelihood(points, series, fineness)
+        residuals = self._value - (draws["mu"][:, None] - self._centre) / self._unit
+        noises = self._noise + (jitter[:, None] / self._unit) ** 2
+        return self._with_walk(residuals, noises, draws)
 
-    def _series(self, mu: float, sigma: float, tau: float, jitter: float) -> FilterInputs:
-        residual = self._value - (mu - self._centre) / self._unit
-        noise = self._noise + (jitter / self._unit) ** 2
-        return self._with_walk(residual, noise, sigma, tau)
-
-    def _with_walk(self, residual: Floats, noise: Floats, sigma: float, tau: float) -> FilterInputs:
-        """Add the walk's transitions to data that are in units of the median error."""
-        stationary_variance = (sigma / self._unit) ** 2 * tau / 2
-        return FilterInputs(
-            residual=residual,
-            noise=noise,
-            decay=np.exp(self._gaps / -tau),
-            step_variance=-stationary_variance * np.expm1(self._gaps * (-2 / tau)),
-        )
+    def _with_walk(self, residuals: Floats, noises: Floats, draws: Posterior) -> FilterInputs:
+        """Add the walk to data that are in units of the median error."""
+        walk_variances = (draws["sigma"] / self._unit) ** 2 * draws["tau"] / 2
+        return FilterInputs(residuals, noises, self._gaps, draws["tau"], walk_variances)
 
 
 def log10_normal(natural_log: Floats, mean: float, sd: float) -> Floats:

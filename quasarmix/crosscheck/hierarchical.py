@@ -21,7 +21,7 @@ class HierarchicalTarget:
 
     def __init__(self, fit: HierarchicalFit) -> None:
         law = fit.settings.law(len(fit.y))
-        self._errors = ErrorCoordinates(law._replace(alpha=fit.alpha or law.alpha))
+        self._errors = ErrorCoordinates(law._replace(alpha=fit.alpha or law.alpha), len(fit.y))
         self._names = ("beta", *(f"beta_{name}" for name in fit.covariate_names))
         self._coefficient_axes = slice(len(self._names))
         self._log_a_axis = len(self._names)
@@ -84,14 +84,15 @@ class HierarchicalTarget:
         return np.where(np.abs(log_variance) < 2 * LARGEST_LOG, density, -math.inf)
 
     def log_likelihood(self, points: Floats, fineness: float) -> Floats:
-        coefficients, variances = self._coefficients(points)
-        series = map(self._series, coefficients, variances)
-        return self._errors.log_likelihood(points, series, fineness)
+        return self._errors.log_likelihood(points, self._filter_inputs, fineness)
 
-    def _series(self, coefficients: Floats, variance: float) -> FilterInputs:
+    def _filter_inputs(self, points: Floats) -> FilterInputs:
+        coefficients, variances = self._coefficients(points)
+        residuals = (self._y - coefficients @ self._design.T) / self._unit
         return FilterInputs(
-            residual=(self._y - self._design @ coefficients) / self._unit,
-            noise=self._noise,
-            decay=np.zeros(len(self._y)),
-            step_variance=np.full(len(self._y), variance / self._unit**2),
+            residuals=residuals,
+            noises=np.tile(self._noise, (len(points), 1)),
+            gaps=np.full(len(self._y), math.inf),
+            taus=np.ones(len(points)),
+            walk_variances=variances / self._unit**2,
         )

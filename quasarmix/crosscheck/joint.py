@@ -14,6 +14,7 @@ from quasarmix.models.joint import WIDEST_LN_GAIN, JointData
 from quasarmix.processes import centre_and_scatter
 from quasarmix.processes.drw import in_data_units
 from .drw import SIGMA_AXIS, TAU_AXIS, DRWTarget, log10_normal
+from .target import FilterInputs
 
 # The coordinates of the bands and instruments follow μ, ln σ and ln τ.
 _FIRST_BAND_AXIS = TAU_AXIS + 1
@@ -45,6 +46,7 @@ class JointTarget(DRWTarget):
         self._series_with_offset = data.series[len(data.bands) :]
         self._series_with_gain = self._series_with_offset if data.has_gains else ()
         self._series_with_jitter = data.series if settings.jitter else ()
+        self._epochs_of_series = np.bincount(data.in_series, minlength=len(data.series))
 
     def coordinates(self, draws: Posterior) -> Floats:
         columns = []
@@ -127,35 +129,36 @@ class JointTarget(DRWTarget):
             relative = np.log(draws[series.names.jitter[0]] / series.median_error)
             yield log10_normal(relative, prior.log10_jitter_mean, prior.log10_jitter_sd)
 
-    def log_likelihood(self, points: Floats, fineness: float) -> Floats:
-        """Return ln L, by putting every epoch on the reference band's scale.
+    def _filter_inputs(self, points: Floats) -> FilterInputs:
+        """Put every epoch on the reference band's scale.
 
-        Dividing an epoch by its unit adds that division's Jacobian, −ln unit.
+        Dividing an epoch by its unit adds that division's Jacobian to ln L, which is −ln unit.
         """
         data = self._data
         draws = self.parameters(points)
 
-        def by_epoch(names_by_series: list[tuple[str, ...]], default: float) -> Floats:
-            """Return a parameter as (point, epoch), with `default` where a series lacks it."""
+        def by_series(names_by_series: list[tuple[str, ...]], default: float) -> Floats:
+            """Return a parameter as (point, series), with `default` where a series lacks it."""
             absent = np.full(len(points), default)
             columns = [
                 draws.get(names[0], absent) if names else absent for names in names_by_series
             ]
-            return np.column_stack(columns)[:, data.in_series]
+            return np.column_stack(columns)
 
         band_names = [data.bands[series.band].names for series in data.series]
-        mu = by_epoch([names.mu for names in band_names], math.nan)
-        sigma = by_epoch([names.sigma for names in band_names], math.nan)
-        gain = by_epoch([series.names.gain for series in data.series], 1.0)
-        offset = by_epoch([series.names.offset for series in data.series], 0.0)
-        jitter = by_epoch([series.names.jitter for series in data.series], 0.0)
+        mu = by_series([names.mu for names in band_names], math.nan)
+        sigma = by_series([names.sigma for names in band_names], math.nan)
+        gain = by_series([series.names.gain for series in data.series], 1.0)
+        offset = by_series([series.names.offset for series in data.series], 0.0)
+        jitter = by_series([series.names.jitter for series in data.series], 0.0)
 
         mean = offset + gain * mu
         ratio = sigma / draws["sigma"][:, None]
-        unit = gain * ratio * self._unit
-        error = np.hypot(data.error, jitter) / unit
-        residuals = np.ascontiguousarray((data.value - mean) / unit)
-        noises = np.ascontiguousarray(error**2)
+        unit_of_series = gain * ratio * self._unit
+        unit = unit_of_series.take(data.in_series, axis=1)
+        residuals = (data.value - mean.take(data.in_series, axis=1)) / unit
+        added_noise = np.square(jitter / unit_of_series)
+        noises = np.square(data.error / unit) + added_noise.take(data.in_series, axis=1)
 
-        walks = map(self._with_walk, residuals, noises, draws["sigma"], draws["tau"])
-        return self._errors.log_likelihood(points, walks, fineness) - np.log(unit).sum(axis=1)
+        log_jacobians = -np.log(unit_of_series) @ self._epochs_of_series
+        return self._with_walk(residuals, noises, draws)._replace(log_jacobians=log_jacobians)

@@ -4,9 +4,12 @@ The model is rᵢ = xᵢ + εᵢ with xᵢ ~ N(aᵢxᵢ₋₁, Qᵢ). The module
 sum of normal densities, Σₖ wₖ N(0, αₖVᵢ). The density of xᵢ given the past is then also such a
 sum, Σⱼ πⱼ N(mⱼ, Pⱼ), whose terms are called components.
 
-Each datum splits every component into one for each scale αₖ. Those that nearly coincide are merged
-again, keeping their mass, mean and variance. A larger `fineness` shrinks both the spacing of the
-scales and the distance within which components merge.
+Each datum splits every component into branches, one for each scale αₖ. Branches that nearly
+coincide are merged again, keeping their mass, mean and variance. A larger `fineness` shrinks both
+the spacing of the scales and the distance within which branches merge.
+
+The vector lanes hold neighbouring branches. They could not hold walkers, since every walker merges
+its branches differently.
 
 Nothing here may be shared with the Gibbs samplers, since its purpose is to check them.
 """
@@ -17,293 +20,346 @@ from typing import NamedTuple
 import numpy as np
 
 from quasarmix.core.arrays import Floats
+from quasarmix.core.compiled.elementary import exp
 from quasarmix.core.compiled.jit import inlined, kernel, part
+from quasarmix.core.compiled.lanes import WIDTH, load, maximum, splat, sqrt, store, total_of, where
 from .scales import (
     SCALE_ROWS,
+    blocks_needed,
     fill_gaussian_scales,
     fill_laplace_scales,
     fill_student_scales,
-    last_laplace_scale,
-    scale_at,
-    student_scales_above_one,
-    student_scales_below_one,
+    laplace_blocks,
+    scales_of_block,
+    student_blocks,
     student_spacing,
 )
 
-# The columns of a table of components. The last two are used only while components are merged
-# into a group: they are the weighted sums of the members' offsets from _MEAN, and of their second
-# moments about it.
+# The columns of a table of components.
 _WEIGHT = 0
 _MEAN = 1
 _VARIANCE = 2
-_OFFSET_SUM = 3
-_SQUARE_SUM = 4
-_COMPONENT_COLUMNS = 5
 
-# Components merge within this many spacings of the scales. A fixed distance would merge all the
+# Branches merge within this many spacings of the scales. A fixed distance would merge all the
 # scales of a large ν, and lose the tail that tells it from a normal density.
 _MERGING_DISTANCE = 0.3
 _SPACING_WITHOUT_NU = 0.6
 _MOST_COMPONENTS = 256
 _NEGLIGIBLE_WEIGHT = 1e-9
+# A lower exponent would add nothing but subnormal numbers, which are slow.
+_LOWEST_EXPONENT = -500.0
 # The table of scales always reaches an α at which the inverse gamma density is a power law.
 _START_OF_POWER_LAW = 1e4
 # Data that need a larger α than this would overflow, and are given no likelihood.
 _LARGEST_SCALE = 1e200
 
 
-class _Datum(NamedTuple):
+class _Walk(NamedTuple):
+    gaps: Floats
+    tau: float
+    variance: float  # the stationary one
+
+
+class _Step(NamedTuple):
+    """A datum, and the walk's transition from its epoch to the next."""
+
     residual: float  # r
     noise: float  # V
-
-
-class _Transition(NamedTuple):
     decay: float  # a
     step_variance: float  # Q
 
 
-class _Tolerances(NamedTuple):
-    #: Components merge if they are within this `_squared_distance`.
-    squared_distance: float
-    #: A component with no more weight than this is dropped.
-    weight: float
+class _Branches(NamedTuple):
+    """Flat arrays, which hold the branches of each component in turn."""
+
+    exponent: Floats
+    weight: Floats
+    mean: Floats
+    variance: Floats
 
 
 @kernel
-def filter_log_likelihood(
-    residual: Floats,
-    noise: Floats,
-    decay: Floats,
-    step_variance: Floats,
-    theta: float,
-    nu: float,
+def filter_log_likelihoods(
+    residuals: Floats,
+    noises: Floats,
+    gaps: Floats,
+    taus: Floats,
+    walk_variances: Floats,
+    thetas: Floats,
+    nus: Floats,
     alpha: float,
+    is_laplace: bool,
     fineness: float,
-    is_laplace: bool = False,
-) -> float:
-    """Return ln p(r) = Σᵢ ln p(rᵢ | r₁ … rᵢ₋₁).
+) -> Floats:
+    """Return ln p(r) = Σᵢ ln p(rᵢ | r₁ … rᵢ₋₁) of each point.
 
-    The four arrays are rᵢ, Vᵢ, aᵢ and Qᵢ, and x₀ = 0. A share θ of the errors have their variance
-    multiplied by a scale, which is:
+    `residuals` and `noises` are rᵢ and Vᵢ, of shape (point, epoch). `gaps` is the time from each
+    epoch to the next, and the other arrays have one number for each point. The walk starts from
+    its stationary variance, and has aᵢ = exp(−gap/τ) and Qᵢ = (1 − aᵢ²) × that variance.
+
+    A share θ of the errors have their variance multiplied by a scale, which is:
 
     - inverse gamma, IG(ν/2, ν/2), unless ν is NaN;
     - otherwise exponential with the mean `alpha`, if `is_laplace`;
     - otherwise `alpha` itself.
     """
-    has_student_tail = theta > 0.0 and not math.isnan(nu)
-    has_laplace_tail = is_laplace and theta > 0.0
-    has_many_scales = has_student_tail or has_laplace_tail
-    largest_scale = _largest_scale_needed(residual, noise, step_variance)
-    if has_many_scales and not largest_scale < _LARGEST_SCALE:
-        return -math.inf
+    log_likelihoods = np.empty(len(residuals))
+    capacity = max(int(_MOST_COMPONENTS * fineness * fineness), 1)
+    components = np.empty((capacity, 3))
 
-    column_of_one = 0
-    spacing = _SPACING_WITHOUT_NU / fineness
-    if has_student_tail:
-        spacing = student_spacing(nu, fineness)
-        column_of_one = student_scales_below_one(nu, fineness)
-        columns = column_of_one + student_scales_above_one(nu, fineness, largest_scale) + 1
-        scales = np.empty((SCALE_ROWS, columns))
-        fill_student_scales(scales, theta, nu, fineness)
-    elif has_laplace_tail:
-        columns = last_laplace_scale(alpha, fineness, largest_scale) + 1
-        scales = np.empty((SCALE_ROWS, columns))
-        fill_laplace_scales(scales, theta, alpha, fineness)
-    else:
-        columns = 2 if theta > 0.0 else 1
-        scales = np.empty((SCALE_ROWS, columns))
-        fill_gaussian_scales(scales, theta, alpha)
+    for point in range(len(residuals)):
+        residual = residuals[point]
+        noise = noises[point]
+        walk = _Walk(gaps, taus[point], walk_variances[point])
+        theta = thetas[point]
+        nu = nus[point]
+        if theta == 0.0:
+            log_likelihoods[point] = _kalman_filter(residual, noise, walk)
+            continue
 
-    tolerances = _Tolerances(
-        squared_distance=(_MERGING_DISTANCE * spacing) ** 2, weight=_NEGLIGIBLE_WEIGHT**fineness
-    )
-    capacity = int(_MOST_COMPONENTS * fineness**2)
-    components = np.empty((capacity, _COMPONENT_COLUMNS))
-    groups = np.empty((capacity, _COMPONENT_COLUMNS))
-    weights = np.empty((capacity, columns))
+        has_student_tail = not math.isnan(nu)
+        largest_scale = _largest_scale_needed(residual, noise, walk.variance)
+        if (has_student_tail or is_laplace) and not largest_scale < _LARGEST_SCALE:
+            log_likelihoods[point] = -math.inf
+            continue
 
+        spacing = _SPACING_WITHOUT_NU / fineness
+        if has_student_tail:
+            spacing = student_spacing(nu, fineness)
+            scales = np.empty((SCALE_ROWS, WIDTH * student_blocks(nu, fineness, largest_scale)))
+            fill_student_scales(scales, theta, nu, fineness)
+        elif is_laplace:
+            scales = np.empty((SCALE_ROWS, WIDTH * laplace_blocks(alpha, fineness, largest_scale)))
+            fill_laplace_scales(scales, theta, alpha, fineness)
+        else:
+            scales = np.empty((SCALE_ROWS, WIDTH))
+            fill_gaussian_scales(scales, theta, alpha)
+
+        room = np.empty((4, capacity * scales.shape[1]))
+        branches = _Branches(room[0], room[1], room[2], room[3])
+        distance = _MERGING_DISTANCE * spacing
+        least_share = _NEGLIGIBLE_WEIGHT**fineness
+        log_likelihoods[point] = _gaussian_sum_filter(
+            residual, noise, walk, scales, components, branches, distance * distance, least_share
+        )
+    return log_likelihoods
+
+
+@inlined
+def _largest_scale_needed(residual: Floats, noise: Floats, walk_variance: float) -> float:
+    """Return the α that the table must reach: ((2 max |r|)² + P) / min V, and a margin."""
+    span = 0.0
+    least_noise = math.inf
+    for epoch in range(len(residual)):
+        span = max(span, 2.0 * abs(residual[epoch]))
+        least_noise = min(least_noise, noise[epoch])
+    return (span * span + walk_variance) / least_noise + _START_OF_POWER_LAW
+
+
+@inlined
+def _step_at(residual: Floats, noise: Floats, walk: _Walk, epoch: int) -> _Step:
+    # 1 − a² is computed from 1 − a, which keeps its digits when the gap is short.
+    loss = -math.expm1(-walk.gaps[epoch] / walk.tau)
+    return _Step(residual[epoch], noise[epoch], 1.0 - loss, walk.variance * loss * (2.0 - loss))
+
+
+@part
+def _kalman_filter(residual: Floats, noise: Floats, walk: _Walk) -> float:
+    """Return ln p(r) if no error is an outlier, so that there is one component and one scale."""
+    mean = 0.0
+    variance = walk.variance
+    log_likelihood = 0.0
+    for epoch in range(len(residual)):
+        step = _step_at(residual, noise, walk, epoch)
+        innovation = step.residual - mean
+        spread = variance + step.noise
+        log_likelihood -= 0.5 * (math.log(math.tau * spread) + innovation * innovation / spread)
+        gain = variance / spread
+        mean = step.decay * (mean + gain * innovation)
+        variance = step.decay * step.decay * gain * step.noise + step.step_variance
+    return log_likelihood if math.isfinite(log_likelihood) else -math.inf
+
+
+@part
+def _gaussian_sum_filter(
+    residual: Floats,
+    noise: Floats,
+    walk: _Walk,
+    scales: Floats,
+    components: Floats,
+    branches: _Branches,
+    squared_distance: float,
+    least_share: float,
+) -> float:
+    """Return ln p(r). `components` and `branches` are room to work in.
+
+    Branches merge within `squared_distance`. One that is near no other is dropped, unless it has
+    more than `least_share` of the weight.
+    """
     components[0, _WEIGHT] = 1.0
     components[0, _MEAN] = 0.0
-    components[0, _VARIANCE] = step_variance[0]
+    components[0, _VARIANCE] = walk.variance
     count = 1
-    log_likelihood = -0.5 * math.log(2.0 * math.pi) * len(residual)
+    log_likelihood = -0.5 * math.log(math.tau) * len(residual)
 
     for epoch in range(len(residual)):
-        datum = _Datum(residual[epoch], noise[epoch])
-        current = components[:count]
-
+        step = _step_at(residual, noise, walk, epoch)
         # Use only as many scales as this datum needs.
-        last = columns - 1
-        if has_many_scales:
-            square = _largest_squared_residual(current, datum)
-            if has_student_tail:
-                last = min(last, column_of_one + student_scales_above_one(nu, fineness, square))
-            else:
-                last = min(last, last_laplace_scale(alpha, fineness, square))
+        blocks = blocks_needed(scales, _largest_squared_residual(components, count, step))
+        largest_exponent = _split(branches, components, count, scales, blocks, step)
+        rows = count * blocks
+        total = _weigh(branches, rows, largest_exponent)
 
-        log_likelihood += _weigh(weights, current, scales, last, datum)
+        log_likelihood += largest_exponent + math.log(total)
         if not math.isfinite(log_likelihood):
             return -math.inf
-
-        if epoch + 1 < len(residual):
-            transition = _Transition(decay[epoch + 1], step_variance[epoch + 1])
-            count = _advance(groups, current, weights, scales, last, datum, transition, tolerances)
-            components, groups = groups, components
+        count = _merge(components, branches, rows, total, squared_distance, least_share * total)
     return log_likelihood
 
 
 @inlined
-def _largest_scale_needed(residual: Floats, noise: Floats, step_variance: Floats) -> float:
-    """Return the α that the table must reach: ((2 max |r|)² + Σ Q) / min V, and a margin."""
-    span = 0.0
-    least_noise = math.inf
-    latent_variance = 0.0
-    for epoch in range(len(residual)):
-        span = max(span, 2.0 * abs(residual[epoch]))
-        least_noise = min(least_noise, noise[epoch])
-        latent_variance += step_variance[epoch]
-    return (span * span + latent_variance) / least_noise + _START_OF_POWER_LAW
+def _largest_squared_residual(components: Floats, count: int, step: _Step) -> float:
+    """Return the largest expected ε²/V under any component, maxⱼ ((r − mⱼ)² + Pⱼ) / V."""
+    largest = 0.0
+    for component in range(count):
+        innovation = step.residual - components[component, _MEAN]
+        largest = max(largest, innovation * innovation + components[component, _VARIANCE])
+    return largest / step.noise
 
 
 @inlined
-def _largest_squared_residual(components: Floats, datum: _Datum) -> float:
-    """Return the largest expected ε²/V under any component, maxⱼ ((r − mⱼ)² + Pⱼ) / V."""
-    largest = 0.0
-    for row in range(len(components)):
-        square = (datum.residual - components[row, _MEAN]) ** 2
-        largest = max(largest, square + components[row, _VARIANCE])
-    return largest / datum.noise
+def _split(
+    branches: _Branches, components: Floats, count: int, scales: Floats, blocks: int, step: _Step
+) -> float:
+    """Give each component one Kalman step under each scale, and return the largest exponent.
 
+        S = P + αV,    K = P / S,    m′ = a (m + K (r − m)),    P′ = a² K αV + Q
 
-@part
-def _weigh(weights: Floats, components: Floats, scales: Floats, last: int, datum: _Datum) -> float:
-    """Set `weights` to P(component j, scale k | r), and return ln p(r | past) + ½ ln 2π.
-
-    p(r | past) = Σⱼₖ πⱼ wₖ N(r; mⱼ, Pⱼ + αₖV), and each weight is one term's share of that sum.
+    A branch's weight is π w N(r; m, S). It is left in two parts, π/√S and the exponent
+    ln w − (r − m)²/2S, so that the largest exponent can be taken out before any underflows.
     """
-    # The exponents come first, so that the largest can be taken out before any underflows.
-    largest_exponent = -math.inf
-    for row in range(len(components)):
-        half_square = 0.5 * (datum.residual - components[row, _MEAN]) ** 2
-        for column in range(last + 1):
-            alpha, log_weight = scale_at(scales, column, last)
-            variance = components[row, _VARIANCE] + alpha * datum.noise
-            exponent = log_weight - half_square / variance
-            weights[row, column] = exponent
-            largest_exponent = max(largest_exponent, exponent)
+    largest = splat(-math.inf)
+    for block in range(blocks):
+        alpha, log_weight = scales_of_block(scales, block, blocks)
+        scaled_noise = alpha * step.noise
+        for component in range(count):
+            mean = components[component, _MEAN]
+            variance = components[component, _VARIANCE]
+            innovation = step.residual - mean
+            precision = 1.0 / (variance + scaled_noise)
+            gain = variance * precision
+            exponent = log_weight - 0.5 * innovation * innovation * precision
+            largest = maximum(largest, exponent)
 
-    total = 0.0
-    for row in range(len(components)):
-        for column in range(last + 1):
-            alpha, _ = scale_at(scales, column, last)
-            variance = components[row, _VARIANCE] + alpha * datum.noise
-            height = components[row, _WEIGHT] / math.sqrt(variance)
-            weights[row, column] = height * math.exp(weights[row, column] - largest_exponent)
-            total += weights[row, column]
+            row = component * blocks + block
+            next_variance = step.decay * step.decay * gain * scaled_noise + step.step_variance
+            store(branches.exponent, row, exponent)
+            store(branches.weight, row, components[component, _WEIGHT] * sqrt(precision))
+            store(branches.mean, row, step.decay * (mean + gain * innovation))
+            store(branches.variance, row, next_variance)
 
-    for row in range(len(components)):
-        for column in range(last + 1):
-            weights[row, column] *= 1.0 / total
-    return largest_exponent + math.log(total)
+    largest_exponent = largest[0]
+    for lane in range(1, WIDTH):
+        largest_exponent = max(largest_exponent, largest[lane])
+    return largest_exponent
 
 
-@part
-def _advance(
-    groups: Floats,
+@inlined
+def _weigh(branches: _Branches, rows: int, largest_exponent: float) -> float:
+    """Join the two parts of each weight, less the largest exponent, and return the weights' sum."""
+    total = splat(0.0)
+    for row in range(rows):
+        exponent = maximum(load(branches.exponent, row) - largest_exponent, _LOWEST_EXPONENT)
+        weight = load(branches.weight, row) * exp(exponent)
+        store(branches.weight, row, weight)
+        total += weight
+    return total_of(total)
+
+
+@inlined
+def _merge(
     components: Floats,
-    weights: Floats,
-    scales: Floats,
-    last: int,
-    datum: _Datum,
-    transition: _Transition,
-    tolerances: _Tolerances,
+    branches: _Branches,
+    rows: int,
+    total: float,
+    squared_distance: float,
+    least_weight: float,
 ) -> int:
-    """Put the next epoch's components in `groups`, and return how many there are.
+    """Merge the branches into the next epoch's components, and return how many there are.
 
-    Each component takes one Kalman step under each scale, and results that are close are merged:
-
-        K = P / (P + αV),    m′ = a (m + K (r − m)),    P′ = a² K αV + Q
+    The first branch that still has weight starts a component, and takes that of all near it.
     """
-    decay = transition.decay
-    limit = tolerances.squared_distance
     count = 0
-    group = 0
-    for row in range(len(components)):
-        prior_mean = components[row, _MEAN]
-        prior_variance = components[row, _VARIANCE]
-        for column in range(last + 1):
-            weight = weights[row, column]
-            if not weight > tolerances.weight:
-                continue
+    for first in range(rows * WIDTH):
+        if not branches.weight[first] > least_weight:
+            continue
+        if count == len(components):
+            _join_nearest(components, branches, first, total)
+            continue
 
-            alpha, _ = scale_at(scales, column, last)
-            scaled_noise = alpha * datum.noise
-            gain = prior_variance / (prior_variance + scaled_noise)
-            mean = decay * (prior_mean + gain * (datum.residual - prior_mean))
-            variance = decay * decay * gain * scaled_noise + transition.step_variance
-
-            # Neighbouring scales mostly end in the same group, which spares the search.
-            if count == 0 or _squared_distance(groups, group, mean, variance) > limit:
-                group = _nearest_group(groups, count, mean, variance, limit)
-            if group == count:
-                _start_group(groups, group, mean, variance)
-                count += 1
-            _add_to_group(groups, group, weight, mean, variance)
-
-    for group in range(count):
-        _finish_group(groups, group)
+        weight, mean, variance = _gather(branches, first, rows, squared_distance)
+        components[count, _WEIGHT] = weight / total
+        components[count, _MEAN] = mean
+        components[count, _VARIANCE] = variance
+        count += 1
     return count
 
 
 @inlined
-def _squared_distance(groups: Floats, group: int, mean: float, variance: float) -> float:
-    """Return Δm²/S + (ΔP/S)² between N(mean, variance) and a group, where S sums their variances.
+def _gather(
+    branches: _Branches, first: int, rows: int, squared_distance: float
+) -> tuple[float, float, float]:
+    """Empty the branches near the branch `first`, and return their weight, mean and variance.
 
-    To second order, it is the Kullback-Leibler divergence of the two normal densities.
+    The squared distance of two normal densities is Δm²/S + (ΔP/S)², where S sums their variances.
+    To second order, it is their Kullback-Leibler divergence. The mean moves by ⟨Δm⟩, and the
+    variance is ⟨P + Δm²⟩ − ⟨Δm⟩².
     """
-    inverse_sum = 1.0 / (variance + groups[group, _VARIANCE])
-    variance_difference = (variance - groups[group, _VARIANCE]) * inverse_sum
-    return (mean - groups[group, _MEAN]) ** 2 * inverse_sum + variance_difference**2
+    first_mean = branches.mean[first]
+    first_variance = branches.variance[first]
+    weight_sum = splat(0.0)
+    offset_sum = splat(0.0)
+    square_sum = splat(0.0)
+    for row in range(first // WIDTH, rows):
+        weight = load(branches.weight, row)
+        variance = load(branches.variance, row)
+        offset = load(branches.mean, row) - first_mean
+        both = variance + first_variance
+        excess = variance - first_variance
+        # The test is multiplied by S², which spares a division.
+        is_far = excess * excess > (squared_distance * both - offset * offset) * both
+        store(branches.weight, row, where(is_far, weight, 0.0))
+
+        taken = where(is_far, 0.0, weight)
+        weight_sum += taken
+        offset_sum += taken * offset
+        square_sum += taken * (variance + offset * offset)
+
+    merged_weight = total_of(weight_sum)
+    shift = total_of(offset_sum) / merged_weight
+    return merged_weight, first_mean + shift, total_of(square_sum) / merged_weight - shift * shift
 
 
-@inlined
-def _nearest_group(groups: Floats, count: int, mean: float, variance: float, limit: float) -> int:
-    """Return the nearest of the first `count` groups.
-
-    If none is within `limit` and there is room for a new group, return `count`.
-    """
-    nearest = count
-    least_distance = limit if count < len(groups) else math.inf
-    for group in range(count):
-        distance = _squared_distance(groups, group, mean, variance)
+@part
+def _join_nearest(components: Floats, branches: _Branches, branch: int, total: float) -> None:
+    """Merge a branch with the nearest component, when there is no room for another."""
+    mean = branches.mean[branch]
+    variance = branches.variance[branch]
+    nearest = 0
+    least_distance = math.inf
+    for component in range(len(components)):
+        offset = mean - components[component, _MEAN]
+        both = variance + components[component, _VARIANCE]
+        excess = variance - components[component, _VARIANCE]
+        distance = (offset * offset * both + excess * excess) / (both * both)
         if distance < least_distance:
-            nearest = group
+            nearest = component
             least_distance = distance
-    return min(nearest, len(groups) - 1)
 
-
-@inlined
-def _start_group(groups: Floats, group: int, mean: float, variance: float) -> None:
-    """Place an empty group at N(mean, variance)."""
-    groups[group, _MEAN] = mean
-    groups[group, _VARIANCE] = variance
-    groups[group, _WEIGHT] = 0.0
-    groups[group, _OFFSET_SUM] = 0.0
-    groups[group, _SQUARE_SUM] = 0.0
-
-
-@inlined
-def _add_to_group(groups: Floats, group: int, weight: float, mean: float, variance: float) -> None:
-    """Add to the sums Σ π, Σ π d and Σ π (P + d²), where d is m less the group's mean."""
-    offset = mean - groups[group, _MEAN]
-    groups[group, _WEIGHT] += weight
-    groups[group, _OFFSET_SUM] += weight * offset
-    groups[group, _SQUARE_SUM] += weight * (variance + offset * offset)
-
-
-@inlined
-def _finish_group(groups: Floats, group: int) -> None:
-    """Give a group its members' moments: move its mean by ⟨d⟩, and set P = ⟨P + d²⟩ − ⟨d⟩²."""
-    offset = groups[group, _OFFSET_SUM] / groups[group, _WEIGHT]
-    groups[group, _MEAN] += offset
-    groups[group, _VARIANCE] = groups[group, _SQUARE_SUM] / groups[group, _WEIGHT] - offset**2
+    weight = branches.weight[branch] / total
+    components[nearest, _WEIGHT] += weight
+    share = weight / components[nearest, _WEIGHT]
+    offset = mean - components[nearest, _MEAN]
+    excess = variance - components[nearest, _VARIANCE]
+    components[nearest, _MEAN] += share * offset
+    components[nearest, _VARIANCE] += share * (excess + (1.0 - share) * offset * offset)

@@ -33,10 +33,11 @@ class StudentMixture:
     ) -> None:
         self._degrees = degrees_of_freedom
         self._weights = np.asarray(weights) / np.sum(weights)
+        self._cumulative_weights = np.cumsum(self._weights)[:-1]
         self._centres = np.asarray(centres)
         self._cholesky = np.linalg.cholesky(scales)
-        self._whiteners = np.linalg.inv(self._cholesky).transpose(0, 2, 1)
-        _, log_determinants = np.linalg.slogdet(self._cholesky)
+        self._whiteners = np.linalg.inv(self._cholesky)
+        log_determinants = np.log(np.diagonal(self._cholesky, axis1=1, axis2=2)).sum(axis=1)
         self._log_heights = np.log(self._weights) - log_determinants
 
     @classmethod
@@ -60,14 +61,18 @@ class StudentMixture:
         spread = np.diag(points.var(axis=0) + 1e-12)
 
         mixture = cls(np.ones(components), points[:components], [spread] * components)
+        # numpy is fast only if the innermost axis is the long one.
+        columns = np.ascontiguousarray(points.T)
         for _ in range(_EM_ROUNDS):
-            terms = mixture._log_terms(points)
-            responsibilities = np.exp(terms - np.logaddexp.reduce(terms, axis=0))
+            offsets = columns - mixture._centres[..., None]
+            terms = mixture._log_terms(offsets)
+            responsibilities = np.exp(terms - terms.max(axis=0))
+            responsibilities /= responsibilities.sum(axis=0)
             # One pseudo-point of the whole spread keeps a component from shrinking onto a walker.
             weights = responsibilities.sum(axis=1) + 1.0
             centres = (responsibilities @ points + mean) / weights[:, None]
-            offsets = points - centres[:, None]
-            scatter = (offsets * responsibilities[..., None]).transpose(0, 2, 1) @ offsets
+            offsets = columns - centres[..., None]
+            scatter = (offsets * responsibilities[:, None]) @ offsets.transpose(0, 2, 1)
             scales = (scatter + spread) / weights[:, None, None]
             mixture = cls(weights, centres, scales)
 
@@ -81,18 +86,21 @@ class StudentMixture:
             all_scales.append(covariance + _WIDENING * np.outer(row, row) / row[axis])
         return cls(all_weights, all_centres, all_scales, degrees_of_freedom)
 
-    def _log_terms(self, points: Floats) -> Floats:
-        """Return ln(weight × density) of shape (component, point), up to a constant."""
-        whitened = (points - self._centres[:, None]) @ self._whiteners
-        squares = np.square(whitened).sum(axis=-1)
-        power = (self._degrees + points.shape[1]) / 2
-        return self._log_heights[:, None] - power * np.log1p(squares / self._degrees)
+    def _log_terms(self, offsets: Floats) -> Floats:
+        """Return ln(weight × density) of shape (component, point), up to a constant.
+
+        `offsets` are the points less each centre, of shape (component, axis, point).
+        """
+        whitened = self._whiteners @ offsets
+        squares = np.einsum("kap,kap->kp", whitened, whitened)
+        power = (self._degrees + offsets.shape[1]) / 2
+        return self._log_heights[:, None] - power * np.log(1 + squares / self._degrees)
 
     def propose(self, points: Floats, random: Any, *, axes: slice) -> tuple[Floats, Floats]:
         """Redraw the coordinates `axes`; also return ln q(old)/q(new), as `emcee.moves` wants."""
         count = len(points)
         old = points[:, axes]
-        chosen = random.choice(len(self._weights), size=count, p=self._weights)
+        chosen = self._cumulative_weights.searchsorted(random.random(count))
         normals = random.standard_normal((*old.shape, 1))
         steps = (self._cholesky[chosen] @ normals)[..., 0]
         stretch = np.sqrt(self._degrees / random.chisquare(self._degrees, (count, 1)))
@@ -100,7 +108,8 @@ class StudentMixture:
 
         proposed = points.copy()
         proposed[:, axes] = new
-        log_density = np.logaddexp.reduce(self._log_terms(np.concatenate([old, new])), axis=0)
+        offsets = np.concatenate([old, new]).T - self._centres[..., None]
+        log_density = np.logaddexp.reduce(self._log_terms(offsets), axis=0)
         return proposed, log_density[:count] - log_density[count:]
 
 

@@ -3,21 +3,25 @@
 An error with stated variance V has the density ∫ N(0, αV) p(α) dα. The trapezoid rule turns that
 into Σₖ wₖ N(0, αₖV). Each αₖ is called a scale, and is one column of a table, in rising order.
 
-A small residual needs only the first few columns. So every column also holds a tail: one scale and
-weight that stand for that column and all later ones.
+The filter takes the columns in blocks, one to a vector lane, and a small residual needs only the
+first few blocks. So every block has a second form, for when it is the last one used. That ends with
+a tail: one scale and weight that stand for its last column and all later ones.
 """
 
 import math
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import inlined, part
+from quasarmix.core.compiled.lanes import WIDTH, Lanes, load
 
 # The rows of a table of scales.
 _ALPHA = 0
 _LOG_WEIGHT = 1
-_TAIL_ALPHA = 2
-_TAIL_LOG_WEIGHT = 3
-SCALE_ROWS = 4
+_FINAL_ALPHA = 2
+_FINAL_LOG_WEIGHT = 3
+# The largest r²/V for which the columns up to this one suffice.
+_REACH = 4
+SCALE_ROWS = 5
 
 # Student's t. Scales below 1 are kept until ln w is this far below its peak, and this many scales
 # are kept beyond the one that suits a residual best. Both are multiplied by the fineness.
@@ -31,11 +35,29 @@ _MOST_LAPLACE_SCALES = 4000.0
 
 
 @inlined
-def scale_at(scales: Floats, column: int, last: int) -> tuple[float, float]:
-    """Return α and ln w of a column. The column `last` gives those of its whole tail."""
-    if column == last:
-        return scales[_TAIL_ALPHA, column], scales[_TAIL_LOG_WEIGHT, column]
-    return scales[_ALPHA, column], scales[_LOG_WEIGHT, column]
+def blocks_needed(scales: Floats, squared_residual: float) -> int:
+    """Return how many blocks a residual needs. `squared_residual` is r²/V."""
+    end = WIDTH
+    while end < scales.shape[1] and scales[_REACH, end - 1] < squared_residual:
+        end += WIDTH
+    return end // WIDTH
+
+
+@inlined
+def scales_of_block(scales: Floats, block: int, blocks: int) -> tuple[Lanes, Lanes]:
+    """Return α and ln w of one of the first `blocks` blocks."""
+    if block == blocks - 1:
+        return load(scales[_FINAL_ALPHA], block), load(scales[_FINAL_LOG_WEIGHT], block)
+    return load(scales[_ALPHA], block), load(scales[_LOG_WEIGHT], block)
+
+
+@inlined
+def _set_scale(scales: Floats, column: int, alpha: float, log_weight: float) -> None:
+    """Put a scale in both forms of its block."""
+    scales[_ALPHA, column] = alpha
+    scales[_LOG_WEIGHT, column] = log_weight
+    scales[_FINAL_ALPHA, column] = alpha
+    scales[_FINAL_LOG_WEIGHT, column] = log_weight
 
 
 @inlined
@@ -46,15 +68,13 @@ def _log_add_exp(first: float, second: float) -> float:
 
 @part
 def fill_gaussian_scales(scales: Floats, theta: float, alpha: float) -> None:
-    """Tabulate p(α) = (1 − θ) δ(α − 1) + θ δ(α − `alpha`), in two columns, or one if θ is 0."""
-    if theta > 0.0:
-        scales[_TAIL_ALPHA, -1] = alpha
-        scales[_TAIL_LOG_WEIGHT, -1] = math.log(theta)
-    else:
-        scales[_TAIL_ALPHA, -1] = 1.0
-        scales[_TAIL_LOG_WEIGHT, -1] = 0.0
-    scales[_ALPHA, 0] = 1.0
-    scales[_LOG_WEIGHT, 0] = math.log1p(-theta)
+    """Tabulate p(α) = (1 − θ) δ(α − 1) + θ δ(α − `alpha`). The rest of the block has no weight."""
+    for column in range(WIDTH):
+        if column == 0:
+            log_weight = math.log1p(-theta)
+        else:
+            log_weight = math.log(theta) if column == 1 else -math.inf
+        _set_scale(scales, column, alpha if column else 1.0, log_weight)
 
 
 @part
@@ -67,7 +87,7 @@ def student_spacing(nu: float, fineness: float) -> float:
 
 
 @part
-def student_scales_below_one(nu: float, fineness: float) -> int:
+def _student_scales_below_one(nu: float, fineness: float) -> int:
     """Return how many steps below α = 1 still have a weight that matters.
 
     At k steps of h below it, ln w has fallen by (ν/2) (exp(kh) − 1 − kh).
@@ -79,14 +99,15 @@ def student_scales_below_one(nu: float, fineness: float) -> int:
     return steps - 1
 
 
-@inlined
-def student_scales_above_one(nu: float, fineness: float, squared_residual: float) -> int:
-    """Return how many steps above α = 1 a residual needs before a tail can replace the rest.
+@part
+def student_blocks(nu: float, fineness: float, squared_residual: float) -> int:
+    """Return how many blocks a residual needs before a tail can replace the rest.
 
     `squared_residual` is r²/V. The scales that matter most to it are near α = 1 + r²/(νV).
     """
     steps_to_residual = math.log(1.0 + squared_residual / nu) / student_spacing(nu, fineness)
-    return int(steps_to_residual + _SCALES_BEYOND_RESIDUAL * fineness)
+    above_one = int(steps_to_residual + _SCALES_BEYOND_RESIDUAL * fineness)
+    return (_student_scales_below_one(nu, fineness) + above_one) // WIDTH + 1
 
 
 @part
@@ -99,7 +120,7 @@ def fill_student_scales(scales: Floats, theta: float, nu: float, fineness: float
     (mass / height)². Nothing else matters about scales that are far larger than the residual.
     """
     spacing = student_spacing(nu, fineness)
-    column_of_one = student_scales_below_one(nu, fineness)
+    column_of_one = _student_scales_below_one(nu, fineness)
     half_nu = 0.5 * nu
     last = scales.shape[1] - 1
 
@@ -125,19 +146,23 @@ def fill_student_scales(scales: Floats, theta: float, nu: float, fineness: float
             log_weight = _log_add_exp(log_weight, math.log1p(-theta))
         log_mass = _log_add_exp(log_mass, log_weight)
         log_height = _log_add_exp(log_height, log_weight - 0.5 * (column - column_of_one) * spacing)
-        scales[_LOG_WEIGHT, column] = log_weight
-        scales[_TAIL_LOG_WEIGHT, column] = log_mass
-        scales[_TAIL_ALPHA, column] = math.exp(2.0 * (log_mass - log_height))
+        _set_scale(scales, column, scales[_ALPHA, column], log_weight)
+        if column % WIDTH == WIDTH - 1:
+            scales[_FINAL_LOG_WEIGHT, column] = log_mass
+            scales[_FINAL_ALPHA, column] = math.exp(2.0 * (log_mass - log_height))
+            # This reverses `student_blocks`.
+            steps_to_residual = column + 1 - column_of_one - _SCALES_BEYOND_RESIDUAL * fineness
+            scales[_REACH, column] = nu * math.expm1(steps_to_residual * spacing)
 
 
-@inlined
-def last_laplace_scale(mean: float, fineness: float, squared_residual: float) -> int:
-    """Return the column beyond which no scale matters to a residual.
+@part
+def laplace_blocks(mean: float, fineness: float, squared_residual: float) -> int:
+    """Return the number of blocks beyond which no scale matters to a residual.
 
     `squared_residual` is r²/V. The scales that matter most are near u = (2r² / (V mean))^¼.
     """
     range_of_u = (2.0 * squared_residual / mean) ** 0.25 + 2.0 * (_LAPLACE_MARGIN + fineness)
-    return int(min(range_of_u * fineness / _LAPLACE_SPACING, _MOST_LAPLACE_SCALES))
+    return int(min(range_of_u * fineness / _LAPLACE_SPACING, _MOST_LAPLACE_SCALES)) // WIDTH + 1
 
 
 @part
@@ -147,17 +172,17 @@ def fill_laplace_scales(scales: Floats, theta: float, mean: float, fineness: flo
     u is defined by s = √(2α/mean) = ln(1 + eᵘ), so that w = θ h s exp(−s²/2) / (1 + e⁻ᵘ). The
     range of u that matters is then about equally wide for a residual of any size.
 
-    The first column is α = 1. The weights fall so fast that each column is its own tail.
+    The first column is α = 1. The weights fall so fast that no block needs a tail.
     """
     spacing = _LAPLACE_SPACING / fineness
-    scales[_ALPHA, 0] = 1.0
-    scales[_LOG_WEIGHT, 0] = math.log1p(-theta)
-    for column in range(1, scales.shape[1]):
+    for column in range(scales.shape[1]):
+        if column == 0:
+            _set_scale(scales, column, 1.0, math.log1p(-theta))
+            continue
         u = (column - 1) * spacing - _LAPLACE_MARGIN - fineness
         s = _log_add_exp(0.0, u)
         log_weight = math.log(theta * spacing * s) - 0.5 * s * s - _log_add_exp(0.0, -u)
-        alpha = 0.5 * mean * s * s
-        scales[_ALPHA, column] = alpha
-        scales[_LOG_WEIGHT, column] = log_weight
-        scales[_TAIL_ALPHA, column] = alpha
-        scales[_TAIL_LOG_WEIGHT, column] = log_weight
+        _set_scale(scales, column, 0.5 * mean * s * s, log_weight)
+        # This reverses `laplace_blocks`.
+        u_of_residual = (column + 1) * spacing - 2.0 * (_LAPLACE_MARGIN + fineness)
+        scales[_REACH, column] = 0.5 * mean * max(u_of_residual, 0.0) ** 4.0

@@ -4,7 +4,7 @@ emcee works in unbounded coordinates. `points` is an array of them, with one row
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -13,13 +13,15 @@ from scipy.special import expit, log_expit, logit
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
 from quasarmix.mixture import ErrorLaw
-from .kernels import filter_log_likelihood
+from .kernels import filter_log_likelihoods
 from .proposal import StudentMixture
 
 #: Beyond this, a parameter sampled by its logarithm overflows once it is squared.
 LARGEST_LOG = 300.0
 # A draw on a bound of its prior starts a walker this far inside.
 _MARGIN = 1e-9
+# The filter takes as many points at once as have this many residuals, which bounds its memory.
+_RESIDUALS_AT_ONCE = 2**14
 
 
 class Target(Protocol):
@@ -44,23 +46,27 @@ class Target(Protocol):
 
 
 class FilterInputs(NamedTuple):
-    """The arrays that the filter takes, for one point.
+    """The arrays that the filter takes, for several points.
 
-    The residuals are the data less their mean. They are modelled as rᵢ = xᵢ + εᵢ, where
-    xᵢ ~ N(decayᵢ xᵢ₋₁, step_varianceᵢ) and x₀ = 0.
+    The residuals are the data less their mean. They are modelled as rᵢ = xᵢ + εᵢ, where x is a
+    damped random walk about zero.
     """
 
-    residual: Floats
-    noise: Floats  # the variance of an εᵢ that is not an outlier
-    decay: Floats
-    step_variance: Floats
+    residuals: Floats  # of shape (point, epoch)
+    noises: Floats  # likewise, the variance of an εᵢ that is not an outlier
+    gaps: Floats  # the time from each epoch to the next
+    taus: Floats
+    walk_variances: Floats
+    #: What to add to ln L, if the residuals' unit depends on the point.
+    log_jacobians: Floats | float = 0.0
 
 
 class ErrorCoordinates:
     """The last coordinates of a point: those of θ and ν, where the error model samples them."""
 
-    def __init__(self, law: ErrorLaw) -> None:
+    def __init__(self, law: ErrorLaw, epochs: int) -> None:
         self._law = law
+        self._points_at_once = max(_RESIDUALS_AT_ONCE // epochs, 1)
         # ν is the last coordinate, and θ comes before it.
         self._nu_axis = -1
         self._theta_axis = -2 if law.has_nu else -1
@@ -106,17 +112,22 @@ class ErrorCoordinates:
         return density
 
     def log_likelihood(
-        self, points: Floats, series: Iterable[FilterInputs], fineness: float
+        self, points: Floats, inputs_of: Callable[[Floats], FilterInputs], fineness: float
     ) -> Floats:
-        """Return ln L of each point's series under that point's θ and ν."""
+        """Return ln L under each point's θ and ν. `inputs_of` takes some of the points."""
         law = self._law
         draws = self.parameters(points)
         fixed_theta = 1.0 if law.all_outliers else 0.0
         thetas = draws.get("theta", np.full(len(points), fixed_theta))
         nus = draws.get("nu", np.full(len(points), math.nan))
 
-        log_likelihoods = [
-            filter_log_likelihood(*arrays, theta, nu, law.alpha, fineness, law.is_laplace)
-            for arrays, theta, nu in zip(series, thetas, nus, strict=True)
-        ]
-        return np.array(log_likelihoods)
+        log_likelihoods = np.empty(len(points))
+        for start in range(0, len(points), self._points_at_once):
+            some = slice(start, start + self._points_at_once)
+            *arrays, log_jacobians = inputs_of(points[some])
+            # Any other layout would have the kernel compiled again.
+            contiguous = map(np.ascontiguousarray, arrays)
+            log_likelihoods[some] = log_jacobians + filter_log_likelihoods(
+                *contiguous, thetas[some], nus[some], float(law.alpha), law.is_laplace, fineness
+            )
+        return log_likelihoods

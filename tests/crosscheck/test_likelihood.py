@@ -8,7 +8,7 @@ from scipy import stats
 import quasarmix as qm
 from quasarmix.crosscheck.drw import DRWTarget
 from quasarmix.crosscheck.hierarchical import HierarchicalTarget
-from quasarmix.crosscheck.kernels import filter_log_likelihood
+from quasarmix.crosscheck.kernels import filter_log_likelihoods
 from quasarmix.models.single import DRWSettings
 from .references import enumerated, error_density, on_a_grid
 
@@ -24,6 +24,15 @@ def filtered(lc, errors, values, fineness=1.0):
     point = target.coordinates({name: np.array([values[name]]) for name in settings.parameters})
     # The target measures the data in median errors.
     return target.log_likelihood(point, fineness).item() - len(lc) * np.log(np.median(lc.error))
+
+
+def of_one_series(residual, noise, walk_variance, theta, nu, alpha=100.0, tau=1.0, fineness=1.0):
+    """The kernel's ln L of one point, whose epochs are a day apart."""
+    residuals = np.array(residual, dtype=float, ndmin=2)
+    noises = np.full_like(residuals, noise)
+    gaps = np.ones(residuals.size)
+    of_point = [np.array([value], dtype=float) for value in (tau, walk_variance, theta, nu)]
+    return filter_log_likelihoods(residuals, noises, gaps, *of_point, alpha, False, fineness).item()
 
 
 def small_curve(seed, outliers=(), size=8.0):
@@ -98,16 +107,14 @@ def test_a_whole_real_curve_matches_quadrature(macho, errors, values):
 
 @pytest.mark.parametrize("nu", [0.2, 1.0, 2.5, 10.0, 40.0, 1000.0])
 def test_the_scales_give_the_t_density_far_into_its_tails(nu):
-    one, zero = np.ones(1), np.zeros(1)
     residuals = np.append(np.linspace(0, 10, 101), np.geomspace(10, 1e8, 100))
-    summed = [filter_log_likelihood(r * one, one, zero, zero, 1.0, nu, 0.0, 1.0) for r in residuals]
+    summed = [of_one_series(r, noise=1, walk_variance=0, theta=1, nu=nu) for r in residuals]
     np.testing.assert_allclose(summed, stats.t.logpdf(residuals, nu), rtol=0, atol=0.003)
 
 
-@pytest.mark.parametrize("nu", [np.nan, 3.0])
-def test_overflow_is_an_impossible_point(nu):
-    huge, one = np.full(3, 1e300), np.ones(3)
-    assert filter_log_likelihood(huge, one, one, one, 0.1, nu, 100.0, 1.0) == -np.inf
+@pytest.mark.parametrize(("theta", "nu"), [(0.0, np.nan), (0.1, np.nan), (0.1, 3.0)])
+def test_overflow_is_an_impossible_point(theta, nu):
+    assert of_one_series([1e300] * 3, noise=1, walk_variance=1, theta=theta, nu=nu) == -np.inf
 
 
 def test_hierarchical_likelihood_matches_quadrature_over_the_random_effects():
