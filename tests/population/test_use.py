@@ -127,6 +127,7 @@ def test_tau_can_be_fitted_across_units_but_sigma_cannot(run, tmp_path):
         ({"covariate_errors": {"mass": 0.4}}, "not among the covariates"),
         ({"covariate_errors": {"x": -1}}, "cannot be negative"),
         ({"covariate_errors": {"x": "sd"}}, "no column 'sd'"),
+        ({"covariate_errors": {"x": "ln_wavelength"}}, "no column 'ln_wavelength'"),
         ({"covariate_errors": {"x": 2}}, "no more than its error of 2"),
         ({"covariate_errors": {"x": 0.1}, "method": "summary"}, "cannot allow for errors"),
         ({"band": ["g", "r"]}, "has fits in the bands 'g'"),

@@ -52,12 +52,13 @@ def select_rows(archives: Sequence[Archive], catalog: Any, request: RowRequest) 
     """Join the archives' rows to the catalogue, and leave out those that cannot be used."""
     source = ", ".join(str(archive.path) for archive in archives)
     needed = request.covariates + request.error_columns
-    if request.parameter.endswith("_rest") or WAVELENGTH in needed:
+    if request.parameter.endswith("_rest") or WAVELENGTH in request.covariates:
         needed.append("redshift")
     table = None if catalog is None else read_keyed_table(catalog, numbers=needed)
     in_catalog = [] if table is None else table.colnames
-    derives_wavelength = WAVELENGTH in needed and WAVELENGTH not in in_catalog
+    derives_wavelength = WAVELENGTH in request.covariates and WAVELENGTH not in in_catalog
     if derives_wavelength:
+        # Only the covariate is derived. An error column of the same name must still be found.
         needed.remove(WAVELENGTH)
 
     summaries = []
