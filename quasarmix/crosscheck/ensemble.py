@@ -9,23 +9,25 @@ import numpy as np
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
 from .compare import MOST_WIDTHS, autocorrelation_time, compared_draws
-from .proposal import StudentMixture, WarpedMixture
+from .proposal import WarpedMixture
 from .target import Target
 
 #: emcee's rule: only a chain this many autocorrelation times long can estimate that time.
 FEWEST_TIMES = 50
 #: The first steps only tune the moves and the likelihood.
 TUNING_STEPS = 120
-_STEPS_PER_TUNING_ROUND = 40
+_STEPS_PER_TUNING_ROUND = 30
 _FIRST_KEPT_STEPS = 180
+# The moves are first fitted to few points, so they are fitted again after this many kept steps.
+_STEPS_BEFORE_REFIT = 60
 # A run that is too short is lengthened by a factor between these.
-_LEAST_GROWTH = 1.2
-_MOST_GROWTH = 1.6
+_LEAST_GROWTH = 1.1
+_MOST_GROWTH = 1.3
 
 _FEWEST_WALKERS = 32
 _WALKERS_PER_AXIS = 4
-# With more coordinates than this, proposals come from a `WarpedMixture`.
-_MOST_UNWARPED_AXES = 6
+# A rough likelihood is enough to tune the moves. The last round of tuning no longer uses it.
+_TUNING_FINENESS = 0.7
 _FINENESSES = (1.0, 1.5, 2.0)
 # This is well below the difference that the verdict lets pass.
 _TOLERATED_LIKELIHOOD_ERROR = 0.7 * MOST_WIDTHS
@@ -49,7 +51,7 @@ class _Ensemble:
     def __init__(self, target: Target, start: Floats, rng: np.random.Generator) -> None:
         self._target = target
         self._rng = rng
-        self._fineness = _FINENESSES[0]
+        self._fineness = _TUNING_FINENESS
         self._points = start
         #: The points so far, of shape (step, walker, axis).
         self.history = np.empty((0, *start.shape))
@@ -75,11 +77,10 @@ class _Ensemble:
             return [(DEMove(), 0.6), (leap, 0.4)]
 
         past = self.history[steps // 3 :].reshape(-1, axes)
-        fit_density = WarpedMixture if axes > _MOST_UNWARPED_AXES else StudentMixture.fitted
-        density = fit_density(past, self._rng)
-        redraw = MHMove(partial(density.propose, axes=slice(None)))
-        share = 0.25 if steps < TUNING_STEPS else 0.08
-        return [(DEMove(), share), (leap, share), (redraw, 1 - 2 * share)]
+        redraw = MHMove(partial(WarpedMixture(past, self._rng).propose, axes=slice(None)))
+        leap_share = 0.25 if steps < TUNING_STEPS else 0.08
+        local_share = 0.15 if steps < TUNING_STEPS else 0.08
+        return [(DEMove(), local_share), (leap, leap_share), (redraw, 1 - local_share - leap_share)]
 
     def advance(self, steps: int, bar: Any) -> None:
         """Take one round of steps."""
@@ -104,7 +105,15 @@ class _Ensemble:
         finer = self._target.log_likelihood(self._points, 2 * self._fineness)
         return float(np.std(used - finer))
 
-    def refine_likelihood(self) -> None:
+    def tune(self, bar: Any) -> None:
+        """Take the `TUNING_STEPS`, and settle the fineness."""
+        for _ in range(TUNING_STEPS // _STEPS_PER_TUNING_ROUND - 1):
+            self.advance(_STEPS_PER_TUNING_ROUND, bar)
+        self._fineness = _FINENESSES[0]
+        self.advance(_STEPS_PER_TUNING_ROUND, bar)
+        self._refine_likelihood()
+
+    def _refine_likelihood(self) -> None:
         """Take the least fineness whose error is tolerable, or else the greatest."""
         for fineness in _FINENESSES:
             self._fineness = fineness
@@ -139,9 +148,9 @@ def run_ensemble(
 
     steps = min(TUNING_STEPS + _FIRST_KEPT_STEPS, max_steps)
     with tqdm(total=steps, desc="emcee", unit="step", leave=False, disable=not progress) as bar:
-        for _ in range(TUNING_STEPS // _STEPS_PER_TUNING_ROUND):
-            ensemble.advance(_STEPS_PER_TUNING_ROUND, bar)
-        ensemble.refine_likelihood()
+        ensemble.tune(bar)
+        if steps > TUNING_STEPS + _STEPS_BEFORE_REFIT:
+            ensemble.advance(_STEPS_BEFORE_REFIT, bar)
 
         while True:
             ensemble.advance(steps - len(ensemble.history), bar)

@@ -11,7 +11,7 @@ _DEGREES_OF_FREEDOM = 6.0
 _MOST_COMPONENTS = 8
 _MOST_POINTS = 6000
 _POINTS_PER_COMPONENT_AND_AXIS = 60
-_EM_ROUNDS = 20
+_EM_ROUNDS = 12
 # A walker sticks in a tail that is proposed too rarely, so each axis gets a component that is
 # stretched along it.
 _WIDE_SHARE = 0.25
@@ -19,6 +19,9 @@ _WIDENING = 6.0
 # A warp is linear between this many knots, which are evenly spaced in normal scores (z-values).
 _KNOTS = 17
 _LAST_SCORE = 2.8
+# This many pieces at each end are each at least this factor longer than the one before.
+_TAIL_PIECES = 4
+_TAIL_GROWTH = 1.1
 
 
 class StudentMixture:
@@ -47,10 +50,7 @@ class StudentMixture:
 
     @classmethod
     def fitted(
-        cls,
-        points: Floats,
-        rng: np.random.Generator,
-        degrees_of_freedom: float = _DEGREES_OF_FREEDOM,
+        cls, points: Floats, rng: np.random.Generator, degrees_of_freedom: float
     ) -> "StudentMixture":
         """Fit a chain's points by expectation-maximisation, erring on the wide side."""
         points = rng.permutation(points)[:_MOST_POINTS]
@@ -117,7 +117,7 @@ class WarpedMixture:
     """A `StudentMixture` of coordinates that are first warped until each alone is normal.
 
     Without the warp, a mixture would need a component for every combination of skewed axes, such
-    as a joint fit's jitters.
+    as a joint fit's jitters, and walkers would stick in a long tail such as that of ln τ.
     """
 
     def __init__(self, points: Floats, rng: np.random.Generator) -> None:
@@ -125,7 +125,7 @@ class WarpedMixture:
         # The ramp keeps knots apart where a walker has stuck.
         ramp = np.outer(scores, 0.01 * points.std(axis=0))
         knots = np.quantile(points, ndtr(scores), axis=0) + ramp
-        self._knots = knots.T
+        self._knots = _with_wide_tails(knots).T
         self._scores = np.broadcast_to(scores, self._knots.shape)
 
         warped, _ = _warped(points, self._knots, self._scores)
@@ -137,6 +137,22 @@ class WarpedMixture:
         new, log_ratio = self._mixture.propose(old, random, axes=axes)
         proposed, log_jacobian_back = _warped(new, self._scores, self._knots)
         return proposed, log_ratio + log_jacobian + log_jacobian_back
+
+
+def _with_wide_tails(knots: Floats) -> Floats:
+    """Move the outer knots, of shape (knot, axis), so that the pieces lengthen towards each end.
+
+    Few points lie in a tail, and a walker that lingered there crowds the last knots together. The
+    warp would then end the tail at that walker, and any that went beyond it would stick.
+    """
+    knots = knots.copy()
+    for outwards, sign in ((knots, 1), (knots[::-1], -1)):
+        tail = outwards[-_TAIL_PIECES - 2 :]
+        lengths = sign * np.diff(tail, axis=0)
+        for piece in range(1, len(lengths)):
+            lengths[piece] = np.maximum(lengths[piece], _TAIL_GROWTH * lengths[piece - 1])
+        tail[1:] = tail[0] + sign * np.cumsum(lengths, axis=0)
+    return knots
 
 
 def _warped(points: Floats, knots: Floats, targets: Floats) -> tuple[Floats, Floats]:
