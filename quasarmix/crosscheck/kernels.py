@@ -48,6 +48,8 @@ _MOST_COMPONENTS = 256
 _NEGLIGIBLE_WEIGHT = 1e-9
 # A lower exponent would add nothing but subnormal numbers, which are slow.
 _LOWEST_EXPONENT = -500.0
+# Arrays that lie a multiple of 4,096 bytes apart compete for the same lines of the CPU's cache.
+_STAGGER = 128
 # The table of scales always reaches an α at which the inverse gamma density is a power law.
 _START_OF_POWER_LAW = 1e4
 # Data that need a larger α than this would overflow, and are given no likelihood.
@@ -135,7 +137,7 @@ def filter_log_likelihoods(
             scales = np.empty((SCALE_ROWS, WIDTH))
             fill_gaussian_scales(scales, theta, alpha)
 
-        room = np.empty((4, capacity * scales.shape[1]))
+        room = np.empty((4, capacity * scales.shape[1] + _STAGGER))
         branches = _Branches(room[0], room[1], room[2], room[3])
         distance = _MERGING_DISTANCE * spacing
         least_share = _NEGLIGIBLE_WEIGHT**fineness
@@ -328,9 +330,10 @@ def _gather(
         excess = variance - first_variance
         # The test is multiplied by S², which spares a division.
         is_far = excess * excess > (squared_distance * both - offset * offset) * both
-        store(branches.weight, row, where(is_far, weight, 0.0))
-
         taken = where(is_far, 0.0, weight)
+        # Storing a `where` would become a masked store, which is slow on AMD's processors.
+        store(branches.weight, row, weight - taken)
+
         weight_sum += taken
         offset_sum += taken * offset
         square_sum += taken * (variance + offset * offset)

@@ -1,14 +1,18 @@
 """The filter against brute force. The tolerances are the accuracy that the manual states."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 from scipy import stats
 
 import quasarmix as qm
+from quasarmix.crosscheck import kernels
 from quasarmix.crosscheck.drw import DRWTarget
 from quasarmix.crosscheck.hierarchical import HierarchicalTarget
 from quasarmix.crosscheck.kernels import filter_log_likelihoods
+from quasarmix.crosscheck.scales import SCALE_ROWS, fill_gaussian_scales
+from quasarmix.mixture import ERROR_MODELS
 from quasarmix.models.single import DRWSettings
 from .references import enumerated, error_density, on_a_grid
 
@@ -26,13 +30,13 @@ def filtered(lc, errors, values, fineness=1.0):
     return target.log_likelihood(point, fineness).item() - len(lc) * np.log(np.median(lc.error))
 
 
-def of_one_series(residual, noise, walk_variance, theta, nu, alpha=100.0, tau=1.0, fineness=1.0):
+def of_one_series(residual, noise, walk_variance, theta, nu):
     """The kernel's ln L of one point, whose epochs are a day apart."""
     residuals = np.array(residual, dtype=float, ndmin=2)
     noises = np.full_like(residuals, noise)
     gaps = np.ones(residuals.size)
-    of_point = [np.array([value], dtype=float) for value in (tau, walk_variance, theta, nu)]
-    return filter_log_likelihoods(residuals, noises, gaps, *of_point, alpha, False, fineness).item()
+    of_point = [np.array([value], dtype=float) for value in (1.0, walk_variance, theta, nu)]
+    return filter_log_likelihoods(residuals, noises, gaps, *of_point, 100.0, False, 1.0).item()
 
 
 def small_curve(seed, outliers=(), size=8.0):
@@ -115,6 +119,53 @@ def test_the_scales_give_the_t_density_far_into_its_tails(nu):
 @pytest.mark.parametrize(("theta", "nu"), [(0.0, np.nan), (0.1, np.nan), (0.1, 3.0)])
 def test_overflow_is_an_impossible_point(theta, nu):
     assert of_one_series([1e300] * 3, noise=1, walk_variance=1, theta=theta, nu=nu) == -np.inf
+
+
+def test_branches_join_the_nearest_component_when_there_is_no_room():
+    # With room for one component, the filter must match moments at each epoch.
+    residuals = np.random.default_rng(1).normal(size=12) + 40 * (np.arange(12) == 5)
+    decay = np.exp(-1 / 30)
+    noises = np.array([1.0, 100.0])
+    mean = 0.0
+    variance = 400.0
+    expected = 0.0
+    for residual in residuals:
+        weights = [0.8, 0.2] * stats.norm.pdf(residual, mean, np.sqrt(variance + noises))
+        expected += np.log(weights.sum())
+        gains = variance / (variance + noises)
+        means = mean + gains * (residual - mean)
+        merged = np.average(means, weights=weights)
+        spread = np.average(gains * noises + (means - merged) ** 2, weights=weights)
+        mean = decay * merged
+        variance = decay**2 * spread + 400 * (1 - decay**2)
+
+    # At a distance of zero, no branches merge of their own accord.
+    components = np.empty((1, 3))
+    scales = np.empty((SCALE_ROWS, 4))
+    walk = kernels._Walk(np.ones(12), 30.0, 400.0)
+    branches = kernels._Branches(*np.empty((4, 4)))
+
+    @numba.njit
+    def run(residuals, walk, scales, components, branches):
+        fill_gaussian_scales(scales, 0.2, 100.0)
+        noise = np.ones(12)
+        return kernels._gaussian_sum_filter(
+            residuals, noise, walk, scales, components, branches, 0.0, 0.0
+        )
+
+    assert run(residuals, walk, scales, components, branches) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("errors", ERROR_MODELS)
+def test_many_points_at_once_give_what_each_gives_alone(errors, monkeypatch):
+    monkeypatch.setattr("quasarmix.crosscheck.target._RESIDUALS_AT_ONCE", 30)
+    settings = DRWSettings(errors=errors, jitter=True)
+    target = DRWTarget(small_curve(1, [4, 5]), settings)
+    points = np.random.default_rng(1).normal(size=(8, len(settings.parameters)))
+    points[:, 1:4] += [-4, 4, -4]
+    alone = [target.log_likelihood(point[None], 1.0).item() for point in points]
+    np.testing.assert_allclose(target.log_likelihood(points, 1.0), alone, rtol=1e-12)
+    assert target.log_likelihood(points[:0], 1.0).shape == (0,)
 
 
 def test_hierarchical_likelihood_matches_quadrature_over_the_random_effects():
