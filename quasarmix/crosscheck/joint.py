@@ -160,5 +160,5 @@ class JointTarget(DRWTarget):
         added_noise = np.square(jitter / unit_of_series)
         noises = np.square(data.error / unit) + added_noise.take(data.in_series, axis=1)
 
-        log_jacobians = -np.log(unit_of_series) @ self._epochs_of_series
+        log_jacobians = -np.dot(np.log(unit_of_series), self._epochs_of_series)
         return self._with_walk(residuals, noises, draws)._replace(log_jacobians=log_jacobians)

@@ -124,10 +124,19 @@ class ErrorCoordinates:
         log_likelihoods = np.empty(len(points))
         for start in range(0, len(points), self._points_at_once):
             some = slice(start, start + self._points_at_once)
-            *arrays, log_jacobians = inputs_of(points[some])
-            # Any other layout would have the kernel compiled again.
-            contiguous = map(np.ascontiguousarray, arrays)
-            log_likelihoods[some] = log_jacobians + filter_log_likelihoods(
-                *contiguous, thetas[some], nus[some], float(law.alpha), law.is_laplace, fineness
+            inputs = inputs_of(points[some])
+            # Any other layout of the arrays would have the kernel compiled again.
+            log_likelihoods[some] = filter_log_likelihoods(
+                np.ascontiguousarray(inputs.residuals),
+                np.ascontiguousarray(inputs.noises),
+                inputs.gaps,
+                np.ascontiguousarray(inputs.taus),
+                inputs.walk_variances,
+                thetas[some],
+                nus[some],
+                float(law.alpha),
+                law.is_laplace,
+                fineness,
             )
+            log_likelihoods[some] += inputs.log_jacobians
         return log_likelihoods
