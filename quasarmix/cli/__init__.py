@@ -29,6 +29,7 @@ _COMMANDS = (
     "check",
     "train",
     "simulate",
+    "compile",
 )
 # Other names of commands, which the help does not list.
 _ALIASES = {"hierarchical": "population"}

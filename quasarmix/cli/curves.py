@@ -78,7 +78,10 @@ def fits_or_rows(jobs: "list[Job | Rejected]", settings: Any) -> "Iterator[Fit |
     A job that cannot be fitted yields its summary row, a dict whose message says why.
     """
     from quasarmix.core.chains import random_stream
+    from quasarmix.core.compiled.ahead import compiling_for
     from quasarmix.core.registry import model_of
 
     for job in jobs:
-        yield model_of(settings).fit_or_row(job, settings, random_stream(settings.seed))
+        with compiling_for(settings):
+            result = model_of(settings).fit_or_row(job, settings, random_stream(settings.seed))
+        yield result

@@ -49,10 +49,12 @@ _SIMULATED_SLOPES = {"tau": 0.5, "sigma": -0.4}
 @overwrite_option
 def demo(folder: Path, overwrite: bool) -> None:
     """Fit one simulated quasar and a survey, find the quasars, and fit their population."""
+    from quasarmix.core.compiled.ahead import compiling_ahead
     from quasarmix.tables import read_keyed_table
+    from .rehearsals import for_demo
 
     folder = folder.expanduser()
-    with _demo_folder(folder, overwrite=overwrite):
+    with _demo_folder(folder, overwrite=overwrite), compiling_ahead(for_demo):
         for name in _COPIED:
             if not (folder / name).exists():
                 shutil.copyfile(example_path(name), folder / name)

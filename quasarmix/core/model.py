@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .arrays import Ints
+from .compiled.ahead import Rehearsal
 from .exceptions import QuasarmixError, TooFewEpochsError
 from .fit import Fit
 from .records import Entry, Job, JobCurves, Record, Rejected, Row, first_columns
@@ -118,8 +119,9 @@ class CurveModel(Model):
     def load(self) -> None:
         """Get a worker's slow imports over with. As a task, it also shows the worker alive."""
 
-    def compile(self, settings: Any) -> None:
-        """Fill the cache of compiled code, so that a batch's workers do not each compile."""
+    def rehearsals(self, settings: Any) -> list[Rehearsal]:
+        """Return tiny tasks that compile a fit's kernels side by side. Do not import numba."""
+        return []
 
     def fit_or_row(self, job: Job | Rejected, settings: Any, rng: np.random.Generator) -> Fit | Row:
         """Return the fit, or the row that says why there is none."""

@@ -18,7 +18,17 @@ from .pipeline import (
 )
 from .predict import Prediction as Prediction, prediction_of as prediction_of
 from .record import record_of as record_of, restored_fit as restored_fit
-from .residuals import Residuals as Residuals
+from .rehearsals import (
+    TINY_TIMES as TINY_TIMES,
+    WITHOUT_CHAINS as WITHOUT_CHAINS,
+    brief as brief,
+    rehearse_fit as rehearse_fit,
+    tiny_curve as tiny_curve,
+)
+from .residuals import (
+    Residuals as Residuals,
+    leave_one_out_log_likelihood as leave_one_out_log_likelihood,
+)
 from .result import (
     CorrectedFit as CorrectedFit,
     CurveFit as CurveFit,

@@ -1,18 +1,26 @@
 """A model that fits a process through the pipeline, as batches and archives see it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import Any, ClassVar
 
 import numpy as np
 
-from quasarmix.core.chains import random_stream
+from quasarmix.core.compiled.ahead import Rehearsal
 from quasarmix.core.model import GENERAL_PLOTS, CurveModel
 from quasarmix.core.records import Job, JobCurves, Record, Row
 from quasarmix.lightcurve import LightCurve
 from .dataset import Dataset, OneCurve
 from .record import record_of, restored_fit
+from .rehearsals import (
+    WITHOUT_CHAINS,
+    brief,
+    rehearse_diagnostics,
+    rehearse_fit,
+    rehearse_sampler,
+    tiny_curve,
+)
 from .result import CurveFit
 from .summary import rest_frame
 
@@ -43,16 +51,18 @@ class ProcessModel(CurveModel):
     def load(self) -> None:
         import_module(".pipeline", __package__)
 
-    def compile(self, settings: Any) -> None:
-        from quasarmix.processes.drw import simulate_drw
+    def rehearsals(self, settings: Any) -> list[Rehearsal]:
+        return self._rehearsals_on([tiny_curve()], settings, "the sampler")
 
-        lc = simulate_drw(np.arange(40) * 30, seed=0)
-        self._fit_briefly([lc], settings)
-
-    def _fit_briefly(self, curves: JobCurves, settings: Any) -> None:
-        """Run every kernel that these settings need, for as short a time as possible."""
-        brief = replace(settings, chains=4, draws=50, thin=1, warmup=None, min_epochs=2)
-        self.fit(Job("", "", curves), brief, random_stream(0))
+    def _rehearsals_on(self, curves: JobCurves, settings: Any, sampler: str) -> list[Rehearsal]:
+        """Return the rehearsals of a fit with chains. `sampler` is the subject of the first."""
+        settings = brief(settings.with_chains)
+        return [
+            Rehearsal(sampler, partial(rehearse_sampler, self.dataset_type, curves, settings)),
+            *WITHOUT_CHAINS,
+            Rehearsal("the diagnostics", rehearse_diagnostics),
+            Rehearsal("the rest of the fit", partial(rehearse_fit, curves, settings)),
+        ]
 
     def to_record(self, fit: Any) -> Record:
         return record_of(fit)

@@ -2,12 +2,12 @@
 
 import errno
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from quasarmix.core.exceptions import QuasarmixError, warn
+from quasarmix.core.files import lock_file
 
 LOCK = ".quasarmix-lock"
 
@@ -39,7 +39,7 @@ def _acquire(path: Path, output: Path) -> int:
         except FileNotFoundError:  # a run that was just ending took the folder away
             continue
         try:
-            _lock(descriptor)
+            lock_file(descriptor)
         except OSError as error:
             if error.errno in (errno.EAGAIN, errno.EACCES):
                 os.close(descriptor)
@@ -66,14 +66,3 @@ def _release(path: Path, descriptor: int) -> None:
             path.unlink()
     else:
         os.close(descriptor)
-
-
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

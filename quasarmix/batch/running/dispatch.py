@@ -6,11 +6,13 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from quasarmix.core.compiled.ahead import Rehearsal, Tally, rehearse
+from quasarmix.core.compiled.notices import compiling_shown
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.interrupt import checkpoint
 from quasarmix.core.records import Job, Record, Rejected
 from ..planning.pieces import LoadedJobs, Piece, Planned
-from .engines import Engine, WorkerLostError
+from .engines import TASKS_PER_WORKER, Engine, WorkerLostError
 from .fitter import Fitter, Outcome
 
 _DEATH_MESSAGE = "the worker process died each time it had this, perhaps for lack of memory"
@@ -60,6 +62,32 @@ def outcomes(
     for number in suspects:
         records = _records_despite_deaths(engine, fitter, pieces[number].load())
         yield number, fitter.outcome(records, messages=[])
+
+
+def compile_on_workers(engine: Engine, fitter: Fitter, *, shown: bool) -> None:
+    """Divide the model's rehearsals among the workers, so this process need not load numba."""
+    rehearsals = fitter.rehearsals()
+    tally = Tally(len(rehearsals))
+    in_flight = {}
+    finished: SimpleQueue[Any] = SimpleQueue()
+    for rehearsal in rehearsals:
+        future = engine.submit(_rehearse, rehearsal, shown)
+        in_flight[future] = rehearsal
+        future.add_done_callback(finished.put)
+
+    # Any other workers start up meanwhile.
+    for _ in range(engine.capacity() // TASKS_PER_WORKER - len(rehearsals)):
+        engine.submit(fitter.model.load)
+
+    while in_flight:
+        future = _next_finished(engine, finished)
+        tally.add(in_flight.pop(future), engine.result(future))
+
+
+def _rehearse(rehearsal: Rehearsal, shown: bool) -> bool:
+    with suppress(Exception), compiling_shown(shown):
+        return rehearse(rehearsal)
+    return False
 
 
 def fit_alone(engine: Engine, fitter: Fitter, job: Job | Rejected) -> Record:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from quasarmix.archive import Block, Header, archive_bytes
 from quasarmix.core.chains import random_stream
+from quasarmix.core.compiled.ahead import Rehearsal, rehearse_all
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import Fit
 from quasarmix.core.interrupt import interruptible
@@ -99,9 +100,14 @@ class Fitter:
         retry = retry_of(job, result["status"], has_crashed=has_crashed)
         return Record(summary, details=provenance | retry)
 
+    def rehearsals(self) -> list[Rehearsal]:
+        with suppress(Exception):  # if it matters, the rows will say so
+            return self.model.rehearsals(self.settings)
+        return []
+
     def compile(self) -> None:
         with suppress(Exception):  # if it matters, the rows will say so
-            self.model.compile(self.settings)
+            rehearse_all(self.rehearsals())
 
     def prepare_cluster(self, version: str, paths: list[str]) -> None:
         """Check that a cluster's worker has our version and can read `paths`, then compile."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from quasarmix.core.compiled.notices import COMPILING, compiling_shown, withhold_notice
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.interrupt import interruptible
 from quasarmix.core.progress import Progress
@@ -15,8 +16,8 @@ from quasarmix.core.records import Entry
 from quasarmix.core.version import __version__
 from quasarmix.photometry import ReadOptions
 from ..planning.pieces import LoadedJobs, Planned, read_quietly
-from .dispatch import awaited, run_alone
-from .engines import TASKS_PER_WORKER, DaskCluster, Engine, InProcess, LocalWorkers, WorkerLostError
+from .dispatch import awaited, compile_on_workers, run_alone
+from .engines import DaskCluster, Engine, InProcess, LocalWorkers, WorkerLostError
 from .fitter import Fitter
 
 # For fewer files or objects, starting workers and sending curves back costs more than it gains.
@@ -52,13 +53,15 @@ class WorkerPool:
             self._check_cluster(engine, fitter)
             return engine
 
-        # One worker compiles, which spares this process the loading of numba. The others start up
-        # meanwhile.
-        worker_count = engine.capacity() // TASKS_PER_WORKER
-        for _ in range(worker_count - 1):
-            engine.submit(fitter.model.load)
-        with suppress(WorkerLostError):  # if workers keep dying, the fitting will report it
-            run_alone(engine, fitter.compile)
+        with compiling_shown(self.shown):
+            if isinstance(engine, InProcess):
+                fitter.compile()
+                return engine
+            if not self.shown:
+                withhold_notice(COMPILING, self.scratch)
+            # If workers keep dying, or a rehearsal's fault matters, the fitting will report it.
+            with suppress(WorkerLostError):
+                compile_on_workers(engine, fitter, shown=self.shown)
         return engine
 
     def read(

@@ -6,10 +6,12 @@ takes its place. It rests on numba's internals, which is why pyproject.toml boun
 """
 
 import hashlib
+import os
 import pickle
 import sys
+import tempfile
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +20,20 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
 from ..exceptions import QuasarmixError
 from ..files import atomic_write
+from .ahead import announce_compiling, follow_plan
+from .claims import claimed
 from .notices import notify
+
+PACKAGE_FOLDER = Path(__file__).parents[2]
+#: The folders in which this process has found or saved kernels.
+folders_used: set[Path] = set()
+#: The files of the kernels that it has compiled, but could not save.
+unsaved_kernels: set[str] = set()
 
 _VERSIONS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -30,9 +41,29 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 def use_cache(dispatcher: Any, digest: str, package_folder: Path) -> None:
     """Cache a compiled function under `digest`, which stands for all the source compiled in."""
-    function = getattr(dispatcher, "py_func", None)
-    if function is not None:  # NUMBA_DISABLE_JIT leaves a plain function
-        dispatcher._cache = KernelCache(function, digest, cache_folders(package_folder))
+    cache = KernelCache(dispatcher.py_func, digest, cache_folders(package_folder))
+    load_or_compile = dispatcher.compile
+
+    def compile_once(signature: Any) -> Any:
+        """Load a kernel, or share the work of compiling it with other processes."""
+        codegen = dispatcher.targetctx.codegen()
+
+        def is_compiled() -> bool:
+            return signature in dispatcher.overloads or cache.has(signature, codegen)
+
+        if not is_compiled():
+            follow_plan()
+        if is_compiled():
+            return load_or_compile(signature)
+
+        if package_folder == PACKAGE_FOLDER:
+            announce_compiling()
+        # In this order, or a thread could hold the claim that the one with numba's lock waits for.
+        with global_compiler_lock, cache.claim(signature, codegen, is_compiled):
+            return load_or_compile(signature)
+
+    dispatcher._cache = cache
+    dispatcher.compile = compile_once
 
 
 def cache_folders(package_folder: Path) -> list[Path]:
@@ -49,6 +80,16 @@ def cache_folders(package_folder: Path) -> list[Path]:
     return folders
 
 
+def writable_folder(folders: list[Path]) -> Path | None:
+    """Return the first of `folders` in which a file can be made."""
+    for folder in folders:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=folder):
+                return folder
+    return None
+
+
 class KernelCache:
     """The methods that numba's dispatcher calls on its cache. No fault of the disk escapes them."""
 
@@ -58,6 +99,22 @@ class KernelCache:
         self._folders = folders
         self._damaged: Path | None = None
         self.cache_path = str(folders[0])
+
+    def has(self, signature: Any, codegen: Any) -> bool:
+        """Whether there is a file for `signature`, though it may be damaged."""
+        name = self._file_name(signature, codegen)
+        # Unlike `Path.exists`, this does not raise for a folder that may not be read.
+        return any(os.path.exists(folder / name) for folder in self._folders)  # noqa: PTH110
+
+    def claim(
+        self, signature: Any, codegen: Any, is_compiled: Callable[[], bool]
+    ) -> AbstractContextManager[None]:
+        """Wait for any other process that is compiling `signature`, and make later ones wait."""
+        folder = writable_folder(self._folders)
+        if folder is None:
+            return nullcontext()
+        path = folder / self._file_name(signature, codegen)
+        return claimed(path.with_suffix(".lock"), is_compiled)
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
         """Return the kernel that was compiled for `signature`, or None if it must be compiled."""
@@ -73,6 +130,7 @@ class KernelCache:
                 self._damaged = folder / name
                 continue
             if saved_signature == signature:  # two types may have one name
+                folders_used.add(folder)
                 return CompileResult._rebuild(context, *reduced)
         return None
 
@@ -89,9 +147,11 @@ class KernelCache:
             except (OSError, QuasarmixError) as error:
                 refusals.append(f"{folder} ({_cause_of(error)})")
             else:
+                folders_used.add(folder)
                 if self._damaged is not None:
                     notify("cache", f"{self._damaged} could not be read, so it was compiled again")
                 return
+        unsaved_kernels.add(name)
         notify(
             "cache",
             f"cannot save the compiled code in {' or '.join(refusals)}. Fits still work, but each "

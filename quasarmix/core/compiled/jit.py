@@ -13,14 +13,18 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core import event
 
 from .cache import use_cache
-from .notices import notify
+from .linking import LinkingCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+    "pipeline_class": LinkingCompiler,
+}
 
 
 def kernel(function: Function) -> Function:
@@ -34,7 +38,14 @@ def kernel(function: Function) -> Function:
     digest = hashlib.sha256(b"".join(sources)).hexdigest()
 
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if dispatcher is function:  # under NUMBA_DISABLE_JIT
+        return function
     use_cache(dispatcher, digest, package_folder)
+
+    # Another kernel that calls this one needs neither its wrapper for Python nor its machine code.
+    for_kernels = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    dispatcher.get_call_template = for_kernels.get_call_template
+    dispatcher.get_overload = for_kernels.get_overload
     return dispatcher
 
 
@@ -72,18 +83,3 @@ def _compiled_sources(value: object, package: str, seen: set[str]) -> Iterator[b
         yield Path(inspect.getfile(module)).read_bytes()
         for item in vars(module).values():
             yield from _compiled_sources(item, package, seen)
-
-
-class _CompileNotice(event.Listener):
-    """Explains the pause of a first run. A kernel loaded from the cache raises no event."""
-
-    def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith("quasarmix."):
-            notify("compiling", "compiling for this machine; later runs skip this")
-
-    def on_end(self, compilation: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())

@@ -1,9 +1,14 @@
 """Notices about compiling, each given once however many kernels and workers have cause for it."""
 
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+#: The topic of the notice that explains the pause of a first run.
+COMPILING = "compiling"
+
+_is_compiling_shown = True
 _given: set[str] = set()
 _shared_folder: Path | None = None
 
@@ -14,14 +19,43 @@ def share_notices(folder: Path) -> None:
     _shared_folder = folder
 
 
+@contextmanager
+def compiling_shown(shown: bool) -> Iterator[None]:
+    """Say nothing of compiling in this block unless `shown`. Faults of the cache are still told."""
+    global _is_compiling_shown
+    was_shown = _is_compiling_shown
+    _is_compiling_shown = was_shown and shown
+    try:
+        yield
+    finally:
+        _is_compiling_shown = was_shown
+
+
+def withhold_notice(topic: str, folder: Path) -> None:
+    """Keep the processes that share `folder` silent on a topic."""
+    with suppress(OSError):
+        (folder / f"notice-{topic}").touch()
+
+
 def notify(topic: str, message: str) -> None:
     """Write `message` to stderr, unless there has been a notice on `topic` already."""
-    if topic in _given:
+    if topic in _given or (topic == COMPILING and not _is_compiling_shown):
         return
     _given.add(topic)
     if sys.stderr is not None and _is_first(topic):
-        with suppress(OSError):  # a log on a full disk must not stop the fit
-            print(f"quasarmix: {message}", file=sys.stderr)
+        _write(message)
+
+
+def report(progress: str) -> None:
+    """Write a line on the progress of compiling."""
+    if sys.stderr is not None and _is_compiling_shown:
+        _write(progress)
+
+
+def _write(message: str) -> None:
+    with suppress(OSError):  # a log on a full disk must not stop the fit
+        sys.stderr.write(f"quasarmix: {message}\n")  # in one piece, since others write there too
+        sys.stderr.flush()
 
 
 def _is_first(topic: str) -> bool:

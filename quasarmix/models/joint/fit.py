@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from quasarmix.core.chains import DEFAULT_MAX_SWEEPS, random_stream
+from quasarmix.core.compiled.ahead import compiling_for
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
 from quasarmix.core.records import Rejected
 from quasarmix.inference import with_warning
@@ -134,4 +135,5 @@ flux, quality_cuts
     if isinstance(job, Rejected):
         error_type = TooFewEpochsError if job.too_few else QuasarmixError
         raise error_type(job.message)
-    return with_warning(JointModel().fit(job, settings, random_stream(settings.seed)))
+    with compiling_for(settings):
+        return with_warning(JointModel().fit(job, settings, random_stream(settings.seed)))

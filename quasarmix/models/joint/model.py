@@ -7,10 +7,11 @@ from itertools import groupby
 
 import numpy as np
 
+from quasarmix.core.compiled.ahead import Rehearsal
 from quasarmix.core.exceptions import naming
 from quasarmix.core.model import GENERAL_PLOTS, Option, PlaceInInputs
 from quasarmix.core.records import Entry, Job, Record, Rejected
-from quasarmix.inference import CURVE_PLOTS, ProcessModel, restored_fit
+from quasarmix.inference import CURVE_PLOTS, TINY_TIMES, ProcessModel, restored_fit
 from quasarmix.lightcurve import LightCurve
 from quasarmix.photometry import combined, matching
 from .data import JointData
@@ -69,9 +70,10 @@ class JointModel(ProcessModel):
         super().load()
         import_module(".evidence", __package__)
 
-    def compile(self, settings: JointSettings) -> None:
-        curves = simulate_joint(dict.fromkeys("gr", np.arange(40) * 30), seed=0)
-        self._fit_briefly(curves, replace(settings, bands=None, reference_band=None))
+    def rehearsals(self, settings: JointSettings) -> list[Rehearsal]:
+        curves = simulate_joint(dict.fromkeys("gr", TINY_TIMES), seed=0)
+        settings = replace(settings, bands=None, reference_band=None)
+        return self._rehearsals_on(curves, settings, "the joint sampler")
 
     def place_in_inputs(self, job: Job, settings: JointSettings) -> PlaceInInputs:
         curves = combined(job.curves, settings.bands).curves

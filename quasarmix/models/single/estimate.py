@@ -7,6 +7,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import outlier_mask
+from quasarmix.core.compiled.ahead import compiling_for
 from quasarmix.core.compiled.lanes import WIDTH
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.records import Row
@@ -107,7 +108,8 @@ def estimate_drw(
         min_epochs=min_epochs,
         seed=seed,
     )
-    return with_warning(estimate_curve(OneCurve.of([lc], settings), settings))
+    with compiling_for(settings):
+        return with_warning(estimate_curve(OneCurve.of([lc], settings), settings))
 
 
 def estimate_curve(dataset: OneCurve, settings: DRWSettings) -> DRWEstimate:

@@ -1,6 +1,7 @@
 """`fit_drw`: a damped random walk, fitted to one light curve with chains."""
 
 from quasarmix.core.chains import DEFAULT_MAX_SWEEPS, random_stream
+from quasarmix.core.compiled.ahead import compiling_for
 from quasarmix.inference import DRWFit, OneCurve, fit_dataset, with_warning
 from quasarmix.lightcurve import LightCurve
 from quasarmix.mixture import OutlierPrior
@@ -102,4 +103,5 @@ def fit_drw(
         seed=seed,
     )
     dataset = OneCurve.of([lc], settings)
-    return with_warning(fit_dataset(DRWFit, dataset, settings, random_stream(settings.seed)))
+    with compiling_for(settings):
+        return with_warning(fit_dataset(DRWFit, dataset, settings, random_stream(settings.seed)))

@@ -1,0 +1,118 @@
+"""What ``quasarmix compile`` and ``quasarmix demo`` compile, as tiny uses of each feature."""
+
+import tempfile
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import quasarmix as qm
+from quasarmix.core.choice import choose
+from quasarmix.core.compiled.ahead import Rehearsal
+from quasarmix.inference import TINY_TIMES, tiny_curve
+
+_BRIEF: dict[str, Any] = {"draws": 50, "thin": 1, "seed": 0}
+# A prior on θ that is too narrow for single precision.
+_NEEDS_DOUBLE: dict[str, Any] = {"outlier_prior": qm.OutlierPrior(k=1e6, m=0.01)}
+_FEWEST_CHECK_STEPS = 170
+_POPULATION_SIZE = 12
+
+
+def for_demo() -> list[Rehearsal]:
+    sampler, *others = _of_model(recipe="survey")
+    return [
+        sampler,
+        *others[:-1],
+        _quietly("the population fit", _fit_population),
+        others[-1],
+        _quietly("the classifier's traits", _measure_traits),
+        _quietly("prediction", _predict),
+    ]
+
+
+def for_everything() -> list[Rehearsal]:
+    """Return the rehearsals of all features, with those that wait for no other kernel first."""
+    return [
+        _of_model(model="joint")[0],
+        _of_model(model="joint", **_NEEDS_DOUBLE)[0]._replace(
+            subject="the joint sampler in double precision"
+        ),
+        _of_model(**_NEEDS_DOUBLE)[0]._replace(subject="the sampler in double precision"),
+        _quietly("the hierarchical model", _fit_hierarchical),
+        _of_model(method="map")[0],
+        *for_demo(),
+        _quietly("the cross-check", _cross_check),
+        _quietly("the remaining features", _use_the_rest),
+    ]
+
+
+def _of_model(**options: Any) -> list[Rehearsal]:
+    choice = choose(options)
+    return choice.model.rehearsals(choice.settings)
+
+
+def _quietly(subject: str, work: Callable[[], object]) -> Rehearsal:
+    return Rehearsal(subject, partial(_without_warnings, work))
+
+
+def _without_warnings(work: Callable[[], object]) -> None:
+    """Such short runs on such little data earn warnings, which are not about the user's."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        work()
+
+
+def _joint_curves() -> Any:
+    return qm.simulate_joint(dict.fromkeys("gr", TINY_TIMES), seed=0)
+
+
+def _fit_hierarchical(**options: Any) -> Any:
+    return qm.fit_hierarchical(np.sin(np.arange(12)), np.full(12, 0.3), **_BRIEF, **options)
+
+
+def _fit_population() -> Any:
+    curves = [qm.simulate_drw(TINY_TIMES, seed=seed) for seed in range(_POPULATION_SIZE)]
+    for number, curve in enumerate(curves):
+        curve.object_id = str(number)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "run.h5"
+        with qm.fit_batch(curves, path, workers=1, progress=False, **_BRIEF) as archive:
+            return qm.fit_population(archive, progress=False, warmup=10, **_BRIEF)
+
+
+def _measure_traits() -> None:
+    from quasarmix.signals import traits_of
+
+    traits_of(tiny_curve())
+
+
+def _predict() -> None:
+    fit = qm.fit_drw(tiny_curve(), recipe="survey", **_BRIEF)
+    fit.predict(TINY_TIMES + 1, draws=4, paths=1)
+    fit.residuals()
+
+
+def _cross_check() -> None:
+    fits = [qm.fit_drw(tiny_curve(), **_BRIEF), qm.fit_joint(_joint_curves(), **_BRIEF)]
+    for fit in fits:
+        qm.cross_check(fit, seed=0, progress=False, ess=1, max_steps=_FEWEST_CHECK_STEPS)
+
+
+def _use_the_rest() -> None:
+    from quasarmix.inference import leave_one_out_log_likelihood
+
+    lc = tiny_curve()
+    # Errors so small beside the variations that the evidence, too, needs double precision.
+    precise = qm.simulate_drw(TINY_TIMES, error=1e-9, seed=0)
+    fits = [qm.fit_drw(precise, **_BRIEF)]
+    for options in ({}, {"recipe": "survey"}, {"errors": "gaussian"}, _NEEDS_DOUBLE):
+        fits.append(qm.estimate_drw(lc, **options))
+        fits.append(qm.fit_drw(lc, **_BRIEF, **options))
+        fits.append(qm.fit_joint(_joint_curves(), **_BRIEF, **options))
+    for fit in fits:
+        fit.predict(TINY_TIMES + 1, draws=4, paths=1)
+        fit.residuals()
+    leave_one_out_log_likelihood(fits[0])
