@@ -94,7 +94,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     # These lines come only from a first run, or a slow one.
-    output = re.sub(r"^(quasarmix: compiling.*|.*% ?\), .* left.*)\n", "", done.stdout, flags=re.M)
+    output = re.sub(r"^(quasarmix: compil.*|.*% ?\), .* left.*)\n", "", done.stdout, flags=re.M)
     for (_, _, shown), printed in zip(blocks, output.split(END_OF_BLOCK), strict=False):
         assert shown is None or is_shown_by(shown, printed), f"it printed:\n{printed}"
 

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import quasarmix as qm
+from quasarmix.core.compiled.notices import compiling_shown
 from quasarmix.core.exceptions import QuasarmixError
 from .figures import check_plot_kind, plot_options, save_plot
 from .kinds import FIGURE
@@ -83,7 +84,10 @@ def batch(
     )
 
     try:
-        archive = qm.fit_batch(inputs, output, progress=not quiet, **running, **fitting, **reading)
+        with compiling_shown(not quiet):
+            archive = qm.fit_batch(
+                inputs, output, progress=not quiet, **running, **fitting, **reading
+            )
     except KeyboardInterrupt as interrupt:
         notes = getattr(interrupt, "__notes__", ())
         click.echo(" ".join(["Interrupted.", *notes]), err=True)

@@ -57,7 +57,7 @@ def test_workers_end_with_neither_psutil_nor_pgrep(tmp_path, pytestconfig, refer
         except subprocess.TimeoutExpired:
             os.killpg(process.pid, signal.SIGKILL)
             raise
-    lines = [line for line in output.splitlines() if "compiling" not in line]
+    lines = [line for line in output.splitlines() if "quasarmix: compil" not in line]
     assert lines == [said, "0 workers left"]
     assert (tmp_path / "killed").exists() == (event == "death")
 

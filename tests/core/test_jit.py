@@ -4,13 +4,15 @@ import os
 import shutil
 import subprocess
 import sys
-from pathlib import PureWindowsPath
+from pathlib import Path, PureWindowsPath
 
 import numba
+import numpy as np
 import pytest
 
-from quasarmix.core.compiled import notices
-from quasarmix.core.compiled.jit import kernel
+from quasarmix.core.compiled import claims, notices
+from quasarmix.core.compiled.ahead import Rehearsal, compiling_ahead
+from quasarmix.core.compiled.jit import kernel, part
 from tests.archive.limits import file_size_limit
 
 SOURCES = {
@@ -184,3 +186,67 @@ def test_a_user_with_no_home_gets_no_cache_in_the_working_folder(cache, monkeypa
     assert not is_cached()
     assert list(cache.parent.iterdir()) == [cache]
     assert "cannot save" in capsys.readouterr().err
+
+
+def test_a_cache_that_cannot_be_written_is_still_read(cache, monkeypatch, capsys):
+    is_cached()
+
+    def refuse(*arguments, **options):
+        raise PermissionError("read-only file system")
+
+    # Permissions do not stop root.
+    monkeypatch.setattr(Path, "mkdir", refuse)
+    assert is_cached()
+    assert capsys.readouterr().err == ""
+
+
+def test_a_plan_is_followed_only_when_a_kernel_is_missing(cache):
+    rehearsed = []
+
+    def plan():
+        return [Rehearsal("another signature", lambda: rehearsed.append(is_cached(0.25)))]
+
+    for _ in range(2):
+        with compiling_ahead(plan):
+            is_cached(21)
+    assert rehearsed == [False]
+    assert is_cached(0.25)
+
+
+def test_a_rehearsal_may_compile_the_very_kernel_that_was_missing(cache):
+    compiled = kernel(doubled)
+    with compiling_ahead(lambda: [Rehearsal("it", lambda: compiled(1))]):
+        assert compiled(21) == 42
+    assert compiled(4) == 8
+    assert len(compiled.signatures) == 1
+
+
+def test_a_rehearsal_that_fails_does_not_stop_the_fit(cache):
+    with compiling_ahead(lambda: [Rehearsal("a fault", lambda: 1 / 0)]):
+        assert not is_cached()
+
+
+def test_a_kernel_that_another_process_has_claimed_is_loaded_not_compiled(cache, monkeypatch):
+    is_cached()
+    (saved,) = cache.rglob("*.nbc")
+    content = saved.read_bytes()
+    saved.unlink()
+    # The other process finishes during the first pause of this one.
+    monkeypatch.setattr(claims, "checkpoint", lambda: saved.write_bytes(content))
+    with claims.claimed(saved.with_suffix(".lock"), lambda: False):
+        assert is_cached()
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_only_what_python_calls_gets_machine_code(cache):
+    inner = part(doubled)
+    middle = kernel(lambda x: np.full(3, inner(x)).sum())
+    outer = kernel(lambda x: middle(x) + 1)
+    assert outer(7) == 43
+    assert not middle.signatures
+    (compiled,) = inner.overloads.values()
+    assert not compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cpython_wrapper_name)
+    assert not compiled.library._is_emitted
+    # A user's own function can still use the helpers that numba compiled for ours.
+    assert numba.njit(lambda x: np.full(3, x).sum() + middle(x))(7) == 63
+    assert middle(7) == 42
