@@ -1,10 +1,8 @@
 """What ``quasarmix compile`` and ``quasarmix demo`` compile, as tiny uses of each feature."""
 
-import tempfile
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,16 +16,16 @@ _BRIEF: dict[str, Any] = {"draws": 50, "thin": 1, "seed": 0}
 # A prior on θ that is too narrow for single precision.
 _NEEDS_DOUBLE: dict[str, Any] = {"outlier_prior": qm.OutlierPrior(k=1e6, m=0.01)}
 _FEWEST_CHECK_STEPS = 170
-_POPULATION_SIZE = 12
 
 
 def for_demo() -> list[Rehearsal]:
-    sampler, *others = _of_model(recipe="survey")
+    sampler, searches, *others = _of_model(recipe="survey")
     return [
         sampler,
-        *others[:-1],
+        searches,
         _quietly("the population fit", _fit_population),
-        others[-1],
+        *others,
+        _quietly("the population's likelihoods", _tabulate_likelihoods),
         _quietly("the classifier's traits", _measure_traits),
         _quietly("prediction", _predict),
     ]
@@ -69,18 +67,20 @@ def _joint_curves() -> Any:
     return qm.simulate_joint(dict.fromkeys("gr", TINY_TIMES), seed=0)
 
 
-def _fit_hierarchical(**options: Any) -> Any:
-    return qm.fit_hierarchical(np.sin(np.arange(12)), np.full(12, 0.3), **_BRIEF, **options)
+def _fit_hierarchical() -> None:
+    qm.fit_hierarchical(np.sin(np.arange(12)), np.full(12, 0.3), **_BRIEF)
 
 
-def _fit_population() -> Any:
-    curves = [qm.simulate_drw(TINY_TIMES, seed=seed) for seed in range(_POPULATION_SIZE)]
-    for number, curve in enumerate(curves):
-        curve.object_id = str(number)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "run.h5"
-        with qm.fit_batch(curves, path, workers=1, progress=False, **_BRIEF) as archive:
-            return qm.fit_population(archive, progress=False, warmup=10, **_BRIEF)
+def _fit_population() -> None:
+    from quasarmix.models.population import rehearse_population
+
+    rehearse_population()
+
+
+def _tabulate_likelihoods() -> None:
+    from quasarmix.models.population import rehearse_likelihoods
+
+    rehearse_likelihoods(qm.fit_drw(tiny_curve(), **_BRIEF))
 
 
 def _measure_traits() -> None:
@@ -103,6 +103,7 @@ def _cross_check() -> None:
 
 def _use_the_rest() -> None:
     from quasarmix.inference import leave_one_out_log_likelihood
+    from quasarmix.models.population import rehearse_likelihoods
 
     lc = tiny_curve()
     # Errors so small beside the variations that the evidence, too, needs double precision.
@@ -115,4 +116,8 @@ def _use_the_rest() -> None:
     for fit in fits:
         fit.predict(TINY_TIMES + 1, draws=4, paths=1)
         fit.residuals()
-    leave_one_out_log_likelihood(fits[0])
+
+    # The kernels that follow a fit have one form for a single curve, and one for several.
+    for fit in (qm.fit_drw(lc, **_BRIEF), qm.fit_joint(_joint_curves(), **_BRIEF)):
+        leave_one_out_log_likelihood(fit)
+        rehearse_likelihoods(fit)

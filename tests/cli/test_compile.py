@@ -34,7 +34,8 @@ with event.install_recorder("numba:compile") as compilations:
     surveys = [qm.example_path(f"qso1_{name}.csv") for name in ("SDSS", "PS1", "ZTF")]
     fits = [qm.fit_drw(curve, **short) for curve in (lc, long, precise)]
     fits += [qm.estimate_drw(curve) for curve in (lc, long, precise)]
-    for options in ({"recipe": "survey"}, {"errors": "gaussian"}, {"errors": "student-t"}):
+    for options in ({"recipe": "survey"}, {"nightly": True}, {"latent_errors": True},
+                    {"errors": "gaussian"}, {"errors": "student-t"}):
         fits += [qm.fit_drw(lc, **short, **options), qm.estimate_drw(lc, **options)]
     joint = qm.fit_joint(surveys, recipe="survey", **short)
     long_bands = qm.simulate_joint(dict.fromkeys("gr", np.arange(1600.0)), seed=1)
@@ -42,8 +43,8 @@ with event.install_recorder("numba:compile") as compilations:
         fit.predict(fit.light_curve.time[:5] + 1, draws=8, paths=2)
         fit.residuals()
     hierarchical = qm.fit_hierarchical(lc.value, lc.error, covariates=lc.time, **short)
+    fits[0].plot()
     for fit in (fits[0], joint, hierarchical):
-        fit.plot()
         fit.to_arviz()
         qm.prior_sensitivity(fit, m=0.05)
 
@@ -52,11 +53,13 @@ with event.install_recorder("numba:compile") as compilations:
     with qm.fit_batch(survey, "run.h5", workers=1, recipe="survey", **short) as archive:
         qm.classify_archive(archive)
         archive[archive.summary["object_id"][0]].residuals()
-        population = qm.fit_population(
+        qm.fit_population(
             archive, "tau_rest", covariates="log_mass", covariate_errors={"log_mass": 0.1},
-            catalog=qm.example_path("survey_truth.csv"), warmup=20, **short,
+            catalog=qm.example_path("survey_truth.csv"), warmup=10, **short | {"draws": 20},
         )
-    for fit in (fits[0], fits[6], joint, hierarchical):
+    bands = qm.simulate_joint(dict.fromkeys("gri", 40.0 * np.arange(12)), seed=1)
+    small = qm.fit_drw(bands[0], errors="gaussian", jitter=True, **short)
+    for fit in (small, qm.fit_joint(bands, errors="gaussian", **short)):
         qm.cross_check(fit, seed=1, ess=1, max_steps=170, progress=False)
 print("not rehearsed:", sorted(used - rehearsed), "compiled:", len(compilations.buffer))
 """

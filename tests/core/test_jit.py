@@ -134,6 +134,25 @@ def test_each_signature_is_cached_apart(cache, capsys):
     assert capsys.readouterr().err == ""
 
 
+def test_the_code_for_a_read_only_array_serves_a_writable_one(cache):
+    def call(function, is_writable):
+        values = np.arange(3.0)
+        values.flags.writeable = is_writable
+        compiled = kernel(function)
+        return compiled(values), bool(compiled.stats.cache_hits)
+
+    call(doubled, False)
+    result, was_cached = call(doubled, True)
+    assert result.tolist() == [0, 2, 4] and was_cached
+
+    def tail(values):
+        return values[1:]
+
+    call(tail, False)
+    view, _ = call(tail, True)
+    assert view.flags.writeable
+
+
 def test_closures_over_different_numbers_are_cached_apart(cache):
     def times(factor):
         return kernel(lambda x: factor * x)

@@ -10,8 +10,9 @@ import os
 import pickle
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
+from itertools import islice, product
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,8 @@ unsaved_kernels: set[str] = set()
 
 _VERSIONS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+# Enough for every choice among six arrays.
+_MOST_VARIANTS = 64
 
 
 def use_cache(dispatcher: Any, digest: str, package_folder: Path) -> None:
@@ -51,10 +54,21 @@ def use_cache(dispatcher: Any, digest: str, package_folder: Path) -> None:
         def is_compiled() -> bool:
             return signature in dispatcher.overloads or cache.has(signature, codegen)
 
-        if not is_compiled():
+        def loaded() -> Any:
+            if is_compiled():
+                return load_or_compile(signature)
+            for stricter in _more_read_only(signature):
+                if stricter in dispatcher.overloads or cache.has(stricter, codegen):
+                    load_or_compile(stricter)
+                    return _reused(dispatcher, stricter, signature)
+            return None
+
+        entry_point = loaded()
+        if entry_point is None:
             follow_plan()
-        if is_compiled():
-            return load_or_compile(signature)
+            entry_point = loaded()
+        if entry_point is not None:
+            return entry_point
 
         if package_folder == PACKAGE_FOLDER:
             announce_compiling()
@@ -64,6 +78,30 @@ def use_cache(dispatcher: Any, digest: str, package_folder: Path) -> None:
 
     dispatcher._cache = cache
     dispatcher.compile = compile_once
+
+
+def _more_read_only(signature: Any) -> Iterator[tuple[Any, ...]]:
+    """Yield each signature that differs only in that more of its arrays are read-only."""
+    if not isinstance(signature, tuple):
+        return
+    choices = []
+    for argument in signature:
+        is_writable = isinstance(argument, numba.types.Array) and argument.mutable
+        choices.append((argument, argument.copy(readonly=True)) if is_writable else (argument,))
+    yield from islice(product(*choices), 1, _MOST_VARIANTS)
+
+
+def _reused(dispatcher: Any, stricter: Any, signature: Any) -> Any:
+    """Let the code for read-only arrays serve writable ones too, which numba would compile anew."""
+    compiled = dispatcher.overloads[stricter]
+    if "readonly" in str(compiled.signature.return_type):  # a view, which must stay writable
+        return None
+    with global_compiler_lock:
+        if signature not in dispatcher.overloads:
+            dispatcher.add_overload(
+                compiled._replace(signature=compiled.signature.replace(args=signature))
+            )
+    return compiled.entry_point
 
 
 def cache_folders(package_folder: Path) -> list[Path]:

@@ -22,7 +22,7 @@ from quasarmix.processes.drw.kernels.surface import add_likelihoods
 from .kernels.layout import FIRST_LN_AMPLITUDE, FIRST_LN_TAU, LAG, LAST_LN_AMPLITUDE, LAST_LN_TAU
 
 # Odd, so that every other node makes a coarser table of the same box.
-_SHAPE = (33, 21)
+TABLE_SHAPE = (33, 21)
 _DRAWS = 16
 _THIN = 8
 
@@ -89,7 +89,7 @@ def tabulate_likelihood(fit: CurveFit, outliers: Mapping[str, Any], seed: int | 
     # With Gaussian errors and no parameter but μ, σ and τ, every draw gives the same table.
     has_outliers = fit.settings.law(len(light_curve)).has_outliers
     is_exact = not has_outliers and len(fit.posterior) == 3
-    by_chain = _likelihoods(fit, box, _SHAPE, 1 if is_exact else _DRAWS, rng)
+    by_chain = _likelihoods(fit, box, TABLE_SHAPE, 1 if is_exact else _DRAWS, rng)
     of_all_chains = by_chain.mean(axis=-1)
     of_half_the_chains = by_chain[..., : WIDTH // 2].mean(axis=-1)
     return Surface(
