@@ -27,6 +27,8 @@ _FIRST_STEP = 0.2
 # Σ 1/variance, of which its seven digits can hold no more than this.
 _NARROWEST_PRIOR = 1e-3
 _LARGEST_WEIGHT = 3e5
+# Under a wider prior, the square of an amplitude ratio could leave the range of single precision.
+_WIDEST_AMPLITUDE_SPREAD = 3.0
 
 
 class JointSampler(DRWSampler):
@@ -64,6 +66,7 @@ class JointSampler(DRWSampler):
         return bool(
             suits_single_precision(curve, prior, problem.law)
             and narrowest_prior > _NARROWEST_PRIOR
+            and design.amplitude_spread < _WIDEST_AMPLITUDE_SPREAD
             and np.sum(1 / curve.variance) < _LARGEST_WEIGHT
         )
 

@@ -20,8 +20,8 @@ _MOST_EPOCHS = 3000
 _LARGEST_VALUE_IN_ERRORS = 1e5
 _LARGEST_ERROR = 1e4
 # Of ln σ, ln τ and ln jitter, where the prior puts them.
-_LARGEST_LOGARITHM = 15.0
-_PRIOR_WIDTHS = (0.02, 8.0)
+_LARGEST_LOGARITHM = 12.0
+_PRIOR_WIDTHS = (0.02, 4.0)
 # The terms in θ and ν grow with θ's prior weight, and with ν times the epochs.
 _LARGEST_COUNT = 2e5
 _SMALLEST_NU = 0.5
@@ -47,7 +47,7 @@ def _is_ordinary_curve(curve: Curve) -> bool:
 def _is_ordinary_prior(prior: Hyperprior) -> bool:
     bulk = prior_bulk(prior)
     centres = [bulk.ln_sigma, bulk.ln_tau]
-    widths = [bulk.ln_sigma_sd, bulk.ln_tau_sd]
+    widths = [bulk.ln_sigma_sd, math.hypot(bulk.ln_tau_slope, bulk.ln_tau_sd)]
     if prior.has_jitter:
         centres.append(prior.ln_jitter[0])
         widths.append(prior.ln_jitter[1])

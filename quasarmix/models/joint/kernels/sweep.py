@@ -3,6 +3,7 @@
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import kernel
 from quasarmix.core.compiled.lanes import load, store
+from quasarmix.core.compiled.underflow import flush_subnormals, restore_subnormals
 from quasarmix.mixture import ErrorLaw
 from quasarmix.processes.drw.kernels.kalman import write_damping
 from quasarmix.processes.drw.kernels.metropolis import position_of
@@ -44,6 +45,7 @@ def run_sweeps(
 
     A draw has the rows of a single curve's draw, followed by those of `work.parameters`.
     """
+    mode = flush_subnormals()
     streams = group.streams
     chains = group.chains
     state = chains.state
@@ -82,3 +84,4 @@ def run_sweeps(
         record(current.point, state, trace, first_row)
         for row in range(len(parameters)):
             store(trace, first_row + STEP_SIZES + row, load(parameters, row))
+    restore_subnormals(mode)

@@ -93,7 +93,9 @@ def adopt(accepted: Mask, proposed: Floats, kept: Floats) -> None:
     """Copy the accepted lanes of an array."""
     if any_lane(accepted):
         for epoch in range(len(kept)):
-            store(kept, epoch, where(accepted, load(proposed, epoch), load(kept, epoch)))
+            # A single `where` would become a masked store, which is slow on AMD's processors.
+            new = where(accepted, load(proposed, epoch), 0.0)
+            store(kept, epoch, new + where(accepted, 0.0, load(kept, epoch)))
 
 
 @part

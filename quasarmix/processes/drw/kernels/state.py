@@ -6,7 +6,7 @@ from typing import NamedTuple
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp
 from quasarmix.core.compiled.jit import inlined, kernel, part
-from quasarmix.core.compiled.lanes import Lanes, entry, load, store, where
+from quasarmix.core.compiled.lanes import Lanes, entry, is_single, load, maximum, store, where
 from quasarmix.processes import Curve
 
 # The rows of `Chains.state`. The parameters come first, and the step sizes start at STEP_SIZES.
@@ -18,6 +18,9 @@ STATE_ROWS = STEP_SIZES + DIRECTIONS
 
 # The prior ends where ln σ, ln τ or ln jitter is this large, before any variance overflows.
 _LARGEST_LOGARITHM = 100.0
+# In single precision it also ends where τ or a variance is e to this power. `exp` stops growing not
+# far beyond, which would make a false mode.
+_LARGEST_SINGLE_LOGARITHM = 60.0
 
 
 class Hyperprior(NamedTuple):
@@ -115,6 +118,9 @@ def log_prior(prior: Hyperprior, point: Point) -> Lanes:
     if prior.has_jitter:
         total += _log_normal_density(ln_jitter, prior.ln_jitter)
 
+    if is_single(total):
+        largest = maximum(maximum(2.0 * ln_sigma + ln_tau, ln_tau), 2.0 * ln_jitter)
+        total = where(largest < _LARGEST_SINGLE_LOGARITHM, total, -math.inf)
     squared_distance = ln_sigma * ln_sigma + ln_tau * ln_tau + ln_jitter * ln_jitter
     return where(squared_distance < _LARGEST_LOGARITHM**2, total, -math.inf)
 

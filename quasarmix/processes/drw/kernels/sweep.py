@@ -6,6 +6,7 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import inlined, kernel, part
 from quasarmix.core.compiled.lanes import filled, load, store
 from quasarmix.core.compiled.random import Streams
+from quasarmix.core.compiled.underflow import flush_subnormals, restore_subnormals
 from quasarmix.mixture import ErrorLaw
 from quasarmix.processes import Curve
 from .kalman import write_damping
@@ -123,6 +124,7 @@ def run_sweeps(
 
     `sweep` is the number of the first sweep.
     """
+    mode = flush_subnormals()
     chains = group.chains
     point = point_at(chains.state, LN_SIGMA)
     write_damping(curve, point.ln_tau, chains.damping)
@@ -136,3 +138,4 @@ def run_sweeps(
             draw_mu(group.streams, prior, current, chains.state)
             sweep += 1
         record(current.point, chains.state, trace, first_row)
+    restore_subnormals(mode)
