@@ -9,7 +9,7 @@ import numpy as np
 
 import quasarmix as qm
 from quasarmix.core.arrays import Floats
-from quasarmix.core.compiled.lanes import WIDTH, load, store
+from quasarmix.core.compiled.lanes import WIDE, load, store
 from quasarmix.models.single import DRWSettings
 from quasarmix.processes.curve import Curve
 from quasarmix.processes.drw.kernels.kalman import filter_curve, write_damping
@@ -29,24 +29,28 @@ def _simulated(epochs: int) -> qm.LightCurve:
 
 
 def with_epochs() -> list[list[str]]:
-    """With 1% outliers: CPU ns per epoch and sweep of four chains, and peak memory."""
-    table, first = [["epochs", "ns", "ratio", "bytes per epoch", "default fit (s)", "flags"]], None
-    qm.fit_drw(_simulated(100))
+    """With 1% outliers: CPU ns per epoch and sweep of one lane, and peak memory."""
+    table = [["epochs", "ns", "bytes per epoch", "default fit (s)", "flags"]]
+    for epochs in (100, 10_000):  # loads the kernels of both precisions
+        qm.fit_drw(_simulated(epochs), draws=4)
     for epochs in (10**power for power in range(2, 7)):
-        lc, extra, seconds = _simulated(epochs), max(1, 10**5 // epochs), []
+        lc = _simulated(epochs)
+        extra = max(1, 10**5 // epochs)
+        seconds = []
         for thin in (1, 1 + extra):  # the difference is sweeps alone
             started = time.process_time()
             qm.fit_drw(lc, thin=thin, draws=200, warmup=200, seed=1)
             seconds.append(time.process_time() - started)
-        nanoseconds = 1e9 * (seconds[1] - seconds[0]) / (200 * extra * epochs)
-        first = first or nanoseconds
+        nanoseconds = 1e9 * (seconds[1] - seconds[0]) / (4 * 200 * extra * epochs)
+
         tracemalloc.start()
         started = time.process_time()
         flags = qm.fit_drw(lc, seed=1).flags
-        whole, peak = time.process_time() - started, tracemalloc.get_traced_memory()[1]
+        whole = time.process_time() - started
+        peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        cells = [f"{nanoseconds:.1f}", f"{nanoseconds / first:.2f}", f"{peak / epochs:,.0f}"]
-        table.append([f"{epochs:,}", *cells, f"{whole:.3g}", ",".join(flags)])
+        cells = [f"{nanoseconds:.1f}", f"{peak / epochs:,.0f}", f"{whole:.3g}"]
+        table.append([f"{epochs:,}", *cells, ",".join(flags)])
     return table
 
 
@@ -71,10 +75,11 @@ def _multiply_add_repeatedly(rows: Floats, count: int) -> None:
 
 
 def against_arithmetic() -> list[list[str]]:
-    """One Kalman pass for four chains, beside as many independent vector multiply-adds."""
+    """One Kalman pass for sixteen lanes, beside as many independent vector multiply-adds."""
     epochs = 500
     curve = standardise(_simulated(epochs), DRWSettings()).curve
-    chains, rows = empty_chains(epochs), np.random.default_rng(1).random((10, WIDTH))
+    chains = empty_chains(epochs, WIDE)
+    rows = np.random.default_rng(1).random((10, WIDE), np.float32)
     work = {
         "multiply-adds": lambda: _multiply_add_repeatedly(
             rows, _REPEATS * epochs * _OPERATIONS_PER_EPOCH

@@ -44,7 +44,7 @@ def convergence(draws: Floats, lanes_per_chain: int = 1) -> Convergence:
     >>> convergence(draws).rhat < 1.01
     True
     """
-    draws = np.asarray(draws, dtype=np.float64)
+    draws = np.ascontiguousarray(draws, dtype=np.float64)
     draws = draws.reshape(len(draws) * lanes_per_chain, -1)
     if draws.shape[1] < _FEWEST_DRAWS:
         return Convergence(math.nan, math.nan, math.nan)

@@ -75,7 +75,7 @@ def test_it_thins_until_converged():
 
 @pytest.mark.parametrize(
     "options",
-    [{"draws": 130, "max_sweeps": 1, "thin": 1}, {"draws": 20}, {"draws": 4, "warmup": 0}],
+    [{"draws": 130, "max_sweeps": 1, "warmup": 0}, {"draws": 20}, {"draws": 4, "warmup": 0}],
 )
 def test_it_says_when_it_has_not_converged(options):
     fit = qm.fit_drw(LC, seed=1, **options)

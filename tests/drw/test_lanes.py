@@ -67,7 +67,7 @@ def test_a_run_goes_on_while_sigma_follows_a_slow_nu():
     def sample(thin):
         """Each lane's ν stays put unless the draws are far apart. σ alone looks well mixed."""
         ln_nu = rng.normal(size=(16, 1 if thin < 4 else 64)) * np.ones((16, 64))
-        ln_sigma = 0.3 * ln_nu + rng.normal(size=(16, 64))
+        ln_sigma = 0.6 * ln_nu + rng.normal(size=(16, 64))
         draws = {"sigma": ln_sigma, "tau": rng.normal(size=(16, 64)), "nu": ln_nu}
         return {name: np.exp(values).reshape(4, -1) for name, values in draws.items()}
 

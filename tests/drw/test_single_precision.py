@@ -99,12 +99,13 @@ def test_only_the_same_epochs_share_a_fit():
     assert red_noise.without_spikes(WALK.time, WALK.value, WALK.error, fineness=2) is not first
 
 
-def test_kernels_are_compiled_for_one_signature():
+def test_each_kernel_is_compiled_once():
     by_night = changed(time=np.repeat(TIMES[::2], 2))
     for options in ({}, {"recipe": "survey"}, {"nightly": True}, {"latent_errors": True}):
         qm.estimate_drw(by_night, **options)
     for kernel in (nights.nightly_means, nights.is_spike, nights.running_median, nights.nights_of):
-        assert len(kernel.signatures) == 1
+        # Writable arrays reuse the code for read-only ones.
+        assert len({id(each.library) for each in kernel.overloads.values()}) == 1
 
 
 def test_a_gap_counts_alike_early_and_late_in_a_long_curve():

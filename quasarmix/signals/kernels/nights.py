@@ -182,7 +182,7 @@ def nightly_means(
     so a sure outlier counts as if its error were its distance from the median. A night's time and
     mean are averages with these weights, and its error is 1/√Σw.
 
-    Give it read-only epochs, as a light curve's are, or it will be compiled a second time.
+    Give it read-only epochs, as a light curve's are, or it may be compiled a second time.
     """
     residual = _residuals_in_night(value, error, night)
     scatter = _scatter_in_night(residual)
