@@ -2,12 +2,14 @@
 
     python -m benchmarks.against_release [--commit d2623c8] [--curves 600]
 
-Both are run through the public interface, in turn, each with a cache of compiled code that starts
-empty. Use an otherwise idle machine.
+Both are run through the public interface, each with a cache of compiled code that starts empty.
+They take turns at short work, so that a change in the machine's speed touches both alike. Use an
+otherwise idle machine.
 """
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -28,44 +30,51 @@ _BATCHES = {
     "estimates": {"method": "map"},
     "estimates, survey recipe": {"method": "map", "recipe": "survey"},
 }
+# Each piece of work is repeated in turns until the two have spent this many seconds on it.
+_LEAST_SECONDS = 25
 # These run in either checkout, so they use nothing but the public interface. Each does its work
-# once to load the kernels, and prints what a second time costs.
+# once to load the kernels. For each line of input it then prints what another time costs.
 _PREAMBLE = """
 import json, resource, sys, time, warnings
 import numpy as np
 import quasarmix as qm
 warnings.simplefilter("ignore")
+def turns():
+    print(flush=True)
+    for seed, _ in enumerate(sys.stdin, 1):
+        yield seed, time.process_time()
 def report(seconds, **more):
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    print(json.dumps({"seconds": seconds, "peak": peak, **more}))
+    print(json.dumps({"seconds": seconds, "peak": peak, **more}), flush=True)
 """
 _BATCH = """
 few, table, options = sys.argv[1], sys.argv[2], json.loads(sys.argv[3])
-options |= {"seed": 1, "workers": 1, "progress": False, "overwrite": True}
-qm.fit_batch(few, "run.h5", **options).close()
-started = time.process_time()
-with qm.fit_batch(table, "run.h5", **options) as archive:
-    seconds = time.process_time() - started
-    flags = archive.summary["flags"]
-    report(seconds / len(flags), unconverged=sum("not_converged" in str(each) for each in flags))
+options |= {"workers": 1, "progress": False, "overwrite": True}
+qm.fit_batch(few, "run.h5", seed=1, **options).close()
+for seed, started in turns():
+    with qm.fit_batch(table, "run.h5", seed=seed, **options) as archive:
+        seconds = time.process_time() - started
+        flags = archive.summary["flags"]
+    report(seconds / len(flags), failures=sum("not_converged" in str(each) for each in flags))
 """
 _EFFECTIVE_DRAW = """
 import arviz
 lc = qm.read_light_curve(sys.argv[1], band="R")
 qm.fit_drw(lc)
-started = time.process_time()
-posterior = qm.fit_drw(lc, draws=100_000, seed=1).posterior
-seconds = time.process_time() - started
-ess = min(arviz.ess(np.log(posterior[name]), method="bulk") for name in ("sigma", "tau"))
-report(seconds / float(ess))
+for seed, started in turns():
+    posterior = qm.fit_drw(lc, draws=25_000, seed=seed).posterior
+    seconds = time.process_time() - started
+    ess = min(arviz.ess(np.log(posterior[name]), method="bulk") for name in ("sigma", "tau"))
+    report(seconds / float(ess), failures=0)
 """
 _CROSS_CHECK = """
 fit = qm.fit_drw(qm.read_light_curve(sys.argv[1], band="R"), seed=1)
 qm.cross_check(fit, seed=1, progress=False, ess=1, max_steps=300)
-started = time.process_time()
-check = qm.cross_check(fit, seed=1, progress=False)
-report(time.process_time() - started, unconverged=int(not check.agrees))
+for seed, started in turns():
+    check = qm.cross_check(fit, seed=seed, progress=False)
+    report(time.process_time() - started, failures=int(not check.agrees))
 """
+Result = dict[str, float]
 
 
 class Checkout:
@@ -76,30 +85,54 @@ class Checkout:
         self.scratch = scratch
         scratch.mkdir()
 
-    def run(self, *arguments: str | Path, cache: str = "cache") -> str:
-        """Run Python on this copy, and return what it prints."""
+    def start(self, *arguments: str | Path, cache: str = "cache") -> subprocess.Popen[str]:
+        """Start Python on this copy."""
         environment = {
             "PYTHONPATH": str(self.package_root),
             "NUMBA_CACHE_DIR": str(self.scratch / cache),
             "XDG_CACHE_HOME": str(self.scratch / cache),
             "OMP_NUM_THREADS": "1",
         }
-        command = [sys.executable, *map(str, arguments)]
-        done = subprocess.run(
-            command, cwd=self.scratch, env=os.environ | environment, capture_output=True, text=True
+        return subprocess.Popen(
+            [sys.executable, *map(str, arguments)],
+            cwd=self.scratch,
+            env=os.environ | environment,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
         )
-        if done.returncode:
-            raise RuntimeError(done.stderr)
-        return done.stdout
 
-    def measure(self, script: str, *arguments: str | Path) -> dict[str, float]:
-        return json.loads(self.run("-c", _PREAMBLE + script, *arguments))
-
-    def first_wait(self, *command: str | Path, cache: str) -> dict[str, float]:
+    def first_wait(self, *command: str | Path, cache: str) -> Result:
         """Return the seconds on the clock of a command whose cache is empty."""
         started = time.perf_counter()
-        self.run("-m", "quasarmix", *command, cache=cache)
+        process = self.start("-m", "quasarmix", *command, cache=cache)
+        process.communicate()
+        if process.returncode:
+            raise RuntimeError(f"quasarmix {command[0]} failed")
         return {"seconds": time.perf_counter() - started}
+
+
+def in_turns(checkouts: list[Checkout], script: str, *arguments: str | Path) -> list[Result]:
+    """Return each checkout's mean seconds, its peak memory after one turn, and its failures."""
+    processes = [checkout.start("-c", _PREAMBLE + script, *arguments) for checkout in checkouts]
+    for process in processes:
+        process.stdout.readline()  # it is ready
+    turns: list[list[Result]] = [[] for _ in processes]
+    started = time.perf_counter()
+    while time.perf_counter() - started < _LEAST_SECONDS:
+        for process, results in zip(processes, turns, strict=True):
+            print(file=process.stdin, flush=True)
+            results.append(json.loads(process.stdout.readline()))
+    for process in processes:
+        process.communicate()
+    return [
+        {
+            "seconds": statistics.mean(each["seconds"] for each in results),
+            "peak": results[0]["peak"],
+            "failures": sum(each["failures"] for each in results),
+        }
+        for results in turns
+    ]
 
 
 def _exported(commit: str, folder: Path) -> Path:
@@ -109,11 +142,11 @@ def _exported(commit: str, folder: Path) -> Path:
     return folder
 
 
-def _row(work: str, results: list[dict[str, float]], unit: float) -> list[str]:
+def _row(work: str, results: list[Result], unit: float) -> list[str]:
     old, new = results
     cells = [f"{unit * each['seconds']:.3g}" for each in results]
     cells.append(f"{new['seconds'] / old['seconds']:.2f}")
-    for name in ("peak", "unconverged"):
+    for name in ("peak", "failures"):
         cells.append(f"{old[name]:.0f}, {new[name]:.0f}" if name in old else "")
     click.echo(f"  {work}: {cells[2]}", err=True)
     return [work, *cells]
@@ -123,7 +156,7 @@ def _row(work: str, results: list[dict[str, float]], unit: float) -> list[str]:
 @click.option("--commit", default="d2623c8", help="The commit to compare with.")
 @click.option("--curves", default=600, help="Curves in a ZTF batch. Stripe 82 has four times more.")
 def main(commit: str, curves: int) -> None:
-    rows = [["work", "then", "now", "share", "peak MB", "not converged"]]
+    rows = [["work", "then", "now", "share", "peak MB", "not converged or agreeing"]]
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         both = [
@@ -141,12 +174,12 @@ def main(commit: str, curves: int) -> None:
             write_long_table(found[:150], few)
             write_long_table((found * (count // len(found) + 1))[:count], table)
             for work, options in _BATCHES.items():
-                results = [c.measure(_BATCH, few, table, json.dumps(options)) for c in both]
+                results = in_turns(both, _BATCH, few, table, json.dumps(options))
                 rows.append(_row(f"{survey}, {work}, ms", results, 1e3))
 
-        results = [c.measure(_EFFECTIVE_DRAW, macho_path()) for c in both]
+        results = in_turns(both, _EFFECTIVE_DRAW, macho_path())
         rows.append(_row("MACHO, an effective draw, µs", results, 1e6))
-        results = [c.measure(_CROSS_CHECK, macho_path()) for c in both]
+        results = in_turns(both, _CROSS_CHECK, macho_path())
         rows.append(_row("MACHO, cross-check, s", results, 1))
     click.echo("\n".join(text_table(rows)))
 

@@ -29,12 +29,16 @@ def effective_draws() -> list[list[str]]:
         result = run_peer(peer, [lc])
         rates[name] = float(result["ess"] / result["seconds"])
     qm.fit_drw(lc)
+    qm.fit_drw(lc, recipe="survey")
+    choices = {"survey recipe": {"recipe": "survey"}}
     for errors in ("mixture", "gaussian", "gaussian-mixture", "laplace-mixture", "student-t"):
+        choices[errors] = {"errors": errors}
+    for choice, options in choices.items():
         started = time.process_time()
-        posterior = qm.fit_drw(lc, errors=errors, draws=25_000, seed=1).posterior
+        posterior = qm.fit_drw(lc, draws=25_000, seed=1, **options).posterior
         seconds = time.process_time() - started
         ess = min(arviz.ess(np.log(posterior[name]), method="bulk") for name in ("sigma", "tau"))
-        rates[f"quasarmix, {errors}"] = float(ess) / seconds
+        rates[f"quasarmix, {choice}"] = float(ess) / seconds
     reference = next(iter(rates.values()))
     rows = [[name, f"{rate:,.0f}", f"{rate / reference:.3g}"] for name, rate in rates.items()]
     return [["sampler, errors", "per second", "times NUTS"], *rows]
@@ -48,21 +52,25 @@ def joint_draws() -> list[list[str]]:
     import arviz
 
     files = sorted((data_folder() / SURVEYS["Stripe 82 g"][0]).iterdir())
-    qm.fit_joint(files[0])
-    rows, ratios = [["quasar", "epochs", "EzTaoX, gaussian", "quasarmix, mixture", "ratio"]], []
+    qm.fit_joint(files[0], recipe="survey")
+    rows = [["quasar", "epochs", "EzTaoX, gaussian", "survey recipe", "defaults", "their ratios"]]
+    ratios = []
     for file in files[:: len(files) // _JOINT_QUASARS][:_JOINT_QUASARS]:
         curves = qm.read_light_curves(file)
         peer = run_peer("eztaox", curves)
         theirs = min(arviz.ess(draws, method="bulk") for draws in peer["draws"].T) / peer["seconds"]
-        started = time.process_time()
-        fit = qm.fit_joint(curves, seed=1)
-        seconds = time.process_time() - started
-        names = ["tau", *(f"sigma_{band}" for band in fit.bands)]
-        ours = min(arviz.ess(np.log(fit.posterior[n]), method="bulk") for n in names) / seconds
-        ratios.append(ours / theirs)
-        figures = (len(fit.light_curve), theirs, ours, ratios[-1])
-        rows.append([file.name, *(f"{figure:,.0f}" for figure in figures)])
-    return [*rows, ["median", "", "", "", f"{np.median(ratios):,.0f}"]]
+        ours = []
+        for recipe in ("survey", None):
+            started = time.process_time()
+            fit = qm.fit_joint(curves, recipe=recipe, seed=1)
+            seconds = time.process_time() - started
+            names = ["tau", *(f"sigma_{band}" for band in fit.bands)]
+            ess = min(arviz.ess(np.log(fit.posterior[name]), method="bulk") for name in names)
+            ours.append(ess / seconds)
+        ratios.append(np.divide(ours, theirs))
+        figures = [f"{figure:,.0f}" for figure in (len(fit.light_curve), theirs, *ours)]
+        rows.append([file.name, *figures, "{:.0f}, {:.0f}".format(*ratios[-1])])
+    return [*rows, ["median", "", "", "", "", "{:.0f}, {:.0f}".format(*np.median(ratios, axis=0))]]
 
 
 def surveys() -> list[list[str]]:
@@ -95,12 +103,15 @@ def _milliseconds_per_curve(survey: str, band: str) -> dict[str, float]:
         seconds[function.__name__] = (time.process_time() - started) * len(curves) / len(once)
     with tempfile.TemporaryDirectory() as scratch:
         write_long_table(once[:30], table := Path(scratch, "curves.parquet"))
-        timed_batch(table)  # imports the readers
+        timed_batch(table, recipe="survey")  # imports the readers
         write_long_table(curves, table)
+        seconds["batch of estimates, recipe"] = timed_batch(table, method="map", recipe="survey")[0]
         seconds["batch of estimates"] = timed_batch(table, method="map")[0]
         seconds["the same, without epochs"] = timed_batch(table, method="map", keep_epochs=False)[0]
+        seconds["batch of posteriors, recipe"], with_recipe = timed_batch(table, recipe="survey")
         seconds["batch of posteriors"], summary = timed_batch(table)
-    converged = np.mean(["not_converged" not in str(each) for each in summary["flags"]])
+    flags = [*with_recipe["flags"], *summary["flags"]]
+    converged = np.mean(["not_converged" not in str(each) for each in flags])
     alike = np.mean(np.abs(exact["costs"] - numerical["costs"]) < 0.1)
     print(
         f"  {survey}: {np.sum(summary['status'] == 'ok')} of {len(curves)} curves fitted, "

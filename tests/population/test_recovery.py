@@ -146,7 +146,7 @@ def test_quadrature_takes_over_from_an_inexact_stand_in(few, monkeypatch):
         return density + 15 * points[:, 0], gradient
 
     monkeypatch.setattr(sampler.Surrogate, "__call__", misled)
-    again = few[3]._refit(draws=400)
+    again = few[3]._refit(draws=800)
     assert_same_mean(again.posterior["ln_sigma_beta"], few[3].posterior["ln_sigma_beta"])
 
 
