@@ -43,6 +43,16 @@ def test_extreme_curves_and_priors_have_double(options):
     assert not is_single(**options)
 
 
+def test_an_outlier_below_the_seventh_digit_is_found():
+    # Each epoch is measured three times, so the bad one stands out by 100 errors.
+    noise = 1e-10 * np.random.default_rng(1).normal(size=3 * len(LC))
+    noise[30] = 1e-8
+    error = np.full(len(noise), 1e-10)
+    lc = qm.LightCurve(TIMES.repeat(3), LC.value.repeat(3) + noise, error, unit="flux")
+    outliers = qm.fit_drw(lc, seed=1).outliers
+    assert lc.value[outliers].tolist() == [LC.value[10] + 1e-8]
+
+
 @settings(max_examples=15)
 @given(chains=st.integers(1, 9), draws=st.integers(4, 70))
 def test_chains_and_draws_keep_their_meaning(chains, draws):

@@ -79,6 +79,16 @@ def test_the_mode_is_that_of_double_precision(lc, errors, recipe, monkeypatch):
     assert found.outlier_probability == pytest.approx(expected.outlier_probability, abs=0.005)
 
 
+@pytest.mark.slow
+def test_a_prior_too_strong_for_single_precision_gives_the_mode_of_a_strong_one():
+    lc = with_outlier(0.3)
+    strong, extreme = (
+        qm.estimate_drw(lc, outlier_prior=qm.OutlierPrior(k=k)).summary() for k in (1e5, 1e12)
+    )
+    assert extreme["sigma"] == pytest.approx(strong["sigma"], rel=0.002)
+    assert extreme["n_outliers"] == 1
+
+
 def test_subnormal_numbers_are_allowed_again_afterwards():
     qm.estimate_drw(WALK)
     assert np.array([1e-300]) * 1e-10 > 0

@@ -1,7 +1,7 @@
-"""Numba types that hold one number for each of four chains, or of sixteen trials.
+"""Numba types that hold one number for each of several runs of the sampler, or trial values.
 
 A Kalman recursion waits at every epoch for the last epoch's division, so a compiler cannot
-vectorise it along time. Four chains side by side cost the same as one. `Lanes` is LLVM's generic
+vectorise it along time. Several runs side by side cost the same as one. `Lanes` is LLVM's generic
 vector, which becomes AVX-512, AVX2, SSE2 or NEON as the CPU allows; with the operators below,
 kernels read like scalar code. Scalars broadcast, comparisons give a `Mask`, and ``x[k]`` is one
 lane. Grids of trial values use `WIDE` lanes, which keep the CPU busy while each of them waits.
@@ -23,9 +23,9 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
 
-#: The lanes of a group of chains.
+#: The chains of a group, and their lanes in double precision.
 WIDTH = 4
-#: The lanes of a grid of trial values.
+#: The lanes of a group of chains in single precision, and of a grid of trial values.
 WIDE = 16
 
 
