@@ -1,8 +1,8 @@
 """Speed and memory beside the peers, in one run. Use an otherwise idle machine.
 
-    python -m benchmarks.speed [macho] [joint] [batch] [scaling] [arithmetic] [startup]
+    python -m benchmarks.speed [macho] [joint] [batch] [scaling] [arithmetic] [startup] [million]
 
-The peers are installed into their own environment, .venv-peers, on first use.
+All but the last run by default. The peers are installed into their own environment, .venv-peers, on first use.
 """
 
 import os
@@ -21,6 +21,7 @@ SECTIONS = {
     "scaling": scaling.with_epochs,
     "arithmetic": scaling.against_arithmetic,
     "startup": startup.commands,
+    "million": scaling.with_a_million_epochs,
 }
 
 
@@ -35,7 +36,7 @@ def processor() -> str:
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 def main(sections: tuple[str, ...]) -> None:
     click.echo(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for name in sections or SECTIONS:
+    for name in sections or list(SECTIONS)[:-1]:
         click.echo(f"\n{SECTIONS[name].__doc__}")
         click.echo("\n".join(text_table(SECTIONS[name]())))
 

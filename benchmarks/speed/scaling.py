@@ -21,19 +21,21 @@ from quasarmix.processes.drw.starts import empty_chains
 # There is one division besides.
 _OPERATIONS_PER_EPOCH = 22
 _REPEATS = 2000
+_TRUTH = {"sigma": 0.02, "tau": 300.0}
 
 
 def _simulated(epochs: int) -> qm.LightCurve:
     times = np.random.default_rng(1).uniform(0, 10.0 * epochs, epochs)
-    return qm.simulate_drw(times, outliers=np.arange(50, epochs, 100), outlier_size=20, seed=1)
+    outliers = np.arange(50, epochs, 100)
+    return qm.simulate_drw(times, **_TRUTH, outliers=outliers, outlier_size=20, seed=1)
 
 
-def with_epochs() -> list[list[str]]:
+def with_epochs(sizes: tuple[int, ...] = (100, 1000, 10**4, 10**5)) -> list[list[str]]:
     """With 1% outliers: CPU ns per epoch and sweep of one lane, and peak memory."""
-    table = [["epochs", "ns", "bytes per epoch", "default fit (s)", "flags"]]
+    table = [["epochs", "ns", "bytes per epoch", "default fit (s)", "σ, τ over truth", "flags"]]
     for epochs in (100, 10_000):  # loads the kernels of both precisions
         qm.fit_drw(_simulated(epochs), draws=4)
-    for epochs in (10**power for power in range(2, 7)):
+    for epochs in sizes:
         lc = _simulated(epochs)
         extra = max(1, 10**5 // epochs)
         seconds = []
@@ -45,13 +47,19 @@ def with_epochs() -> list[list[str]]:
 
         tracemalloc.start()
         started = time.process_time()
-        flags = qm.fit_drw(lc, seed=1).flags
+        row = qm.fit_drw(lc, seed=1).summary()
         whole = time.process_time() - started
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         cells = [f"{nanoseconds:.1f}", f"{peak / epochs:,.0f}", f"{whole:.3g}"]
-        table.append([f"{epochs:,}", *cells, ",".join(flags)])
+        ratios = ", ".join(f"{row[name] / truth:.3f}" for name, truth in _TRUTH.items())
+        table.append([f"{epochs:,}", *cells, ratios, row["flags"]])
     return table
+
+
+def with_a_million_epochs() -> list[list[str]]:
+    """The same for 10⁶ epochs."""
+    return with_epochs((10**6,))
 
 
 @numba.njit(fastmath={"contract"})

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,7 @@ def effective_draws() -> list[list[str]]:
     for name, peer in (("celerite2 + emcee, gaussian", "celerite2"), ("drw4e, mixture", "drw4e")):
         result = run_peer(peer, [lc])
         rates[name] = float(result["ess"] / result["seconds"])
+    warnings.filterwarnings("ignore", "moonlight")  # MACHO's times are not dates
     qm.fit_drw(lc)
     qm.fit_drw(lc, recipe="survey")
     choices = {"survey recipe": {"recipe": "survey"}}

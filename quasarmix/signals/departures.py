@@ -9,14 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arrays import Array, Floats
+from quasarmix.core.arrays import Array, Bools, Floats
 from quasarmix.core.compiled.lanes import WIDE
 from quasarmix.core.records import Row
 from quasarmix.lightcurve import LightCurve
 from quasarmix.processes import Curve, centre_and_scatter, gaps_of
 from .evidence import Evidence, weigh_evidence
 from .kernels.nights import FEWEST_NIGHTS, nights_of, running_median
-from .kernels.searches import NO_FLARE, best_bumps, bump, periodogram, trial_bumps
+from .kernels.searches import (
+    NO_FLARE,
+    best_bumps,
+    bump,
+    periodogram,
+    periodogram_terms,
+    trial_bumps,
+)
 from .red_noise import RedNoise, clean_nights, without_spikes
 from .summary import DEPARTURE_COLUMNS
 
@@ -81,12 +88,19 @@ def best_signals(nights: RedNoise) -> Row:
     Each is sought against both the fitted walk and white noise, since a walk that was fitted
     without a strong signal has absorbed much of it.
     """
+    filters = _filters_of(nights)
+    flare = _best_flare(nights, filters)
+    terms, is_white = periodogram_terms(*filters)
+    del filters  # the periodogram is the peak of a long curve's memory
+    return _best_period(nights, terms, is_white) | flare
+
+
+def _filters_of(nights: RedNoise) -> _Filters:
     both_steps = (nights.steps(nights.walk), nights.white_noise_steps())
-    filters = _Filters(both_steps, tuple(map(nights.whitened, both_steps)))
-    return _best_period(nights, filters) | _best_flare(nights, filters)
+    return _Filters(both_steps, tuple(map(nights.whitened, both_steps)))
 
 
-def _best_period(nights: RedNoise, filters: _Filters) -> Row:
+def _best_period(nights: RedNoise, terms: Array, is_white: Bools) -> Row:
     """Find the periodogram's highest peak under each filter, and refit the walk with each peak."""
     time = nights.time - nights.time[0]
     # The frequency at index i of a periodogram is (i + 1) · spacing.
@@ -99,7 +113,7 @@ def _best_period(nights: RedNoise, filters: _Filters) -> Row:
 
     # A peak that both filters find is refitted only once.
     frequency_of_peak = {}
-    for power in periodogram(time, *filters, spacing, blocks):
+    for power in periodogram(time, terms, is_white, spacing, blocks):
         peak = first + int(power[first : count - 1].argmax())
         frequency_of_peak[peak] = spacing * (peak + 1 + _vertex_offset(power, peak))
 

@@ -16,7 +16,7 @@ from quasarmix.core.arguments import replaced
 from quasarmix.inference.flags import departure_flags
 from quasarmix.signals import DEPARTURE_COLUMNS
 from quasarmix.signals.departures import departures_of
-from quasarmix.signals.kernels.searches import periodogram
+from quasarmix.signals.kernels.searches import periodogram, periodogram_terms
 from quasarmix.signals.red_noise import RedNoise
 
 RNG = np.random.default_rng(1)
@@ -32,7 +32,8 @@ def flags_of(lc):
 def test_the_periodogram_is_generalised_least_squares():
     noise = RedNoise(TIMES, QUIET.value, QUIET.error)
     steps, time = noise.steps(noise.walk), TIMES - TIMES[0]
-    (power,) = periodogram(time, (steps,), (noise.whitened(steps),), 1e-4, 75)
+    terms = periodogram_terms((steps,), (noise.whitened(steps),))
+    (power,) = periodogram(time, *terms, 1e-4, 75)
     covariance = noise.walk.stationary_variance * np.exp(
         -np.abs(time[:, None] - time) / noise.walk.tau
     )

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from quasarmix.core.arrays import Array, Floats
+from quasarmix.core.arrays import Array, Bools, Floats
 from quasarmix.core.compiled.jit import inlined, kernel, part
 from quasarmix.core.compiled.lanes import WIDE, Lanes, filled, load_wide, sqrt, store, where
 from quasarmix.processes.drw.kernels.whitening import filter_value
@@ -183,9 +183,17 @@ def _power_of_block(terms: Array, is_white: bool, cosines: Array, sines: Array) 
 
 
 @kernel
-def periodogram(
-    time: Floats, steps: tuple[Floats, ...], white: tuple[Floats, ...], spacing: float, blocks: int
-) -> Array:
+def periodogram_terms(steps: tuple[Floats, ...], white: tuple[Floats, ...]) -> tuple[Array, Bools]:
+    """Return all that `periodogram` needs of each filter: its terms, and whether it is white."""
+    terms = np.empty((len(steps), steps[0].shape[1], _TERMS), np.float32)
+    is_white = np.empty(len(steps), np.bool_)
+    for row in range(len(steps)):
+        is_white[row] = _write_terms(steps[row], white[row].copy(), terms[row])
+    return terms, is_white
+
+
+@kernel
+def periodogram(time: Floats, terms: Array, is_white: Bools, spacing: float, blocks: int) -> Array:
     """Return the power, the share of χ² that a sinusoid explains, at evenly spaced frequencies.
 
     The frequencies f are 1, 2, ... `blocks` × `WIDE` times `spacing`. Let c and s be cos 2πft and
@@ -209,14 +217,10 @@ def periodogram(
     sines = np.empty((len(time), WIDE), np.float32)
     rotations = np.empty((len(time), 2), np.float32)
     _write_first_block(time, spacing, cosines, sines, rotations)
-    terms = np.empty((len(steps), len(time), _TERMS), np.float32)
-    is_white = np.empty(len(steps), np.bool_)
-    for row in range(len(steps)):
-        is_white[row] = _write_terms(steps[row], white[row].copy(), terms[row])
 
-    power = np.empty((len(steps), blocks * WIDE), np.float32)
+    power = np.empty((len(terms), blocks * WIDE), np.float32)
     for block in range(blocks):
-        for row in range(len(steps)):
+        for row in range(len(terms)):
             in_block = _power_of_block(terms[row], is_white[row], cosines, sines)
             store(power, row * blocks + block, in_block)
         _rotate(cosines, sines, rotations)
