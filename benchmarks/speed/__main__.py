@@ -2,7 +2,8 @@
 
     python -m benchmarks.speed [macho] [joint] [batch] [scaling] [arithmetic] [startup] [million]
 
-All but the last run by default. The peers are installed into their own environment, .venv-peers, on first use.
+All but the last run by default. The peers are installed into their own environment, .venv-peers,
+on first use.
 """
 
 import os
