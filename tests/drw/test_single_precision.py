@@ -1,5 +1,8 @@
 """The evidence, the quick walks and the modes in single precision, against the same in double."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -7,7 +10,7 @@ import quasarmix as qm
 from quasarmix.models.single import DRWSettings
 from quasarmix.processes.drw import modes, standardise
 from quasarmix.signals import evidence, red_noise
-from quasarmix.signals.kernels import nights, regression
+from quasarmix.signals.kernels import regression
 
 TIMES = np.sort(np.random.default_rng(1).uniform(58000, 61000, 200))
 WALK = qm.simulate_drw(TIMES, sigma=0.01, tau=200, error=0.02, seed=1)
@@ -109,13 +112,22 @@ def test_only_the_same_epochs_share_a_fit():
     assert red_noise.without_spikes(WALK.time, WALK.value, WALK.error, fineness=2) is not first
 
 
-def test_each_kernel_is_compiled_once():
-    by_night = changed(time=np.repeat(TIMES[::2], 2))
-    for options in ({}, {"recipe": "survey"}, {"nightly": True}, {"latent_errors": True}):
-        qm.estimate_drw(by_night, **options)
-    for kernel in (nights.nightly_means, nights.is_spike, nights.running_median, nights.nights_of):
-        # Writable arrays reuse the code for read-only ones.
-        assert len({id(each.library) for each in kernel.overloads.values()}) == 1
+SIGNATURES = """
+import numpy as np
+import quasarmix as qm
+from quasarmix.signals.kernels import nights
+by_night = qm.simulate_drw(np.arange(58000, 61000, 30).repeat(2), seed=1)
+for options in ({}, {"recipe": "survey"}, {"nightly": True}, {"latent_errors": True}):
+    qm.estimate_drw(by_night, **options)
+for kernel in (nights.nightly_means, nights.is_spike, nights.running_median, nights.nights_of):
+    print(len(kernel.signatures))
+"""
+
+
+def test_kernels_are_compiled_for_one_signature():
+    # In a process of its own, since other tests call the kernels with other arrays.
+    printed = subprocess.check_output([sys.executable, "-c", SIGNATURES], text=True)
+    assert printed.split() == ["1"] * 4
 
 
 def test_a_gap_counts_alike_early_and_late_in_a_long_curve():
