@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 from matplotlib import pyplot as plt
 from scipy.special import softmax
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import multivariate_normal
 
 import quasarmix as qm
 from quasarmix.cli import main
@@ -20,7 +20,7 @@ from quasarmix.core.fit import Parameter
 from quasarmix.core.registry import register_model
 from quasarmix.inference import CurveSettings, ProcessModel
 from quasarmix.processes import (
-    FavouredDraws,
+    EpochPredictions,
     LatentCurve,
     Problem,
     Process,
@@ -65,6 +65,10 @@ class Matern(Process):
         variance = covariance(draws["sigma"], draws["tau"], 0)
         return 8 * variance * rate**3 / (rate**2 + (2 * np.pi * frequency) ** 2) ** 2
 
+    def path(self, draw, days, rng):
+        matrix = covariance(draw["sigma"], draw["tau"], days[:, None] - days)
+        return rng.multivariate_normal(np.zeros(len(days)), matrix, method="eigh")
+
     def problem(self, lc, settings):
         centre, scale = centre_and_scatter(lc)
         return MaternProblem(standard_curve(lc, centre, scale), centre, scale, lc.time)
@@ -94,14 +98,17 @@ class MaternProblem(Problem):
         matrix = self.matrix(np.median(posterior["sigma"]), np.median(posterior["tau"]))
         return np.linalg.solve(np.linalg.cholesky(matrix), self.curve.value)
 
-    def leave_one_out(self, posterior, outlier_probability, rng):
-        rows = []
-        for sigma, tau in zip(posterior["sigma"].flat, posterior["tau"].flat, strict=True):
-            precision = np.linalg.inv(self.matrix(sigma, tau))
-            sd = self.scale * np.diag(precision) ** -0.5
-            residual = self.scale * (precision @ self.curve.value) / np.diag(precision)
-            rows.append(norm.logpdf(residual, scale=sd))
-        return np.array(rows)
+    def predictions(self, posterior, outlier_probability, rng, *, use_future):
+        stated = self.curve.variance[:, None]
+        pairs = zip(posterior["sigma"].flat, posterior["tau"].flat, strict=True)
+        for draw, (sigma, tau) in enumerate(pairs):
+            matrix = self.matrix(sigma, tau)
+            # A row of either matrix is an epoch less its prediction, up to a factor.
+            rows = np.linalg.inv(matrix if use_future else np.linalg.cholesky(matrix))
+            rows /= np.diag(rows)[:, None]
+            residual = rows @ self.curve.value[:, None]
+            variance = np.diag(rows @ matrix @ rows.T)[:, None] - stated
+            yield EpochPredictions(slice(draw, draw + 1), residual, variance, stated, self.scale)
 
 
 class GridSampler(Sampler):
@@ -131,9 +138,6 @@ class GridSampler(Sampler):
 
     def outlier_probability(self):
         return np.zeros(len(self.problem.time))
-
-    def favoured_draws(self, peak):
-        return FavouredDraws(np.array([peak.ln_sigma]), np.array([peak.ln_tau]), 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)

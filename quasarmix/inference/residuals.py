@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from quasarmix.core.arrays import Floats
-from quasarmix.core.chains import random_stream
-from quasarmix.core.diagnostics import autocorrelation
+from quasarmix.core.chains import Posterior, random_stream
 from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.mixture import ErrorLaw, log_predictive_density
+from quasarmix.processes import EpochPredictions
+from quasarmix.signals import ljung_box
 from .result import CurveFit
 
-_MOST_LAGS = 10
 _MOST_LOG_LIKELIHOODS = 5 * 10**8
 
 
@@ -25,12 +25,12 @@ class Residuals:
     time : numpy.ndarray
         The epochs, in days.
     standardised : numpy.ndarray
-        The residuals over the spread expected from the DRW, the stated error and any jitter.
+        The residuals over the spread expected from the process, the stated error and any jitter.
         If the model holds they are independent and, but for outliers, standard normal. An
         outlier is down-weighted in the predictions that follow it.
     lags, statistic, p_value
         The Ljung-Box test of whiteness, on the residuals' normal scores so that outliers cannot
-        sway it. A small `p_value` means structure that a DRW does not describe.
+        sway it. A small `p_value` means structure that the model does not describe.
     """
 
     time: Floats
@@ -45,19 +45,7 @@ def residuals_of(fit: CurveFit) -> Residuals:
     problem = fit._dataset.problem(fit.settings)
     rng = random_stream(fit.settings.seed, "residuals")
     standardised = problem.residuals(fit.posterior, fit.outlier_probability, rng)
-    lags, statistic, p_value = _ljung_box(standardised)
-    return Residuals(fit.light_curve.time, standardised, lags, statistic, p_value)
-
-
-def _ljung_box(series: Floats) -> tuple[int, float, float]:
-    """Return the number of lags, Q = n (n + 2) Σₖ ρₖ² / (n − k), and its χ² probability."""
-    count = len(series)
-    lag_count = max(min(_MOST_LAGS, count // 5), 1)
-    lags = np.arange(1, lag_count + 1)
-    normal_scores = stats.norm.ppf(stats.rankdata(series) / (count + 1))
-    correlation = autocorrelation(normal_scores)[lags]
-    statistic = count * (count + 2) * float(np.sum(correlation**2 / (count - lags)))
-    return lag_count, statistic, float(stats.chi2.sf(statistic, lag_count))
+    return Residuals(fit.light_curve.time, standardised, *ljung_box(standardised))
 
 
 def leave_one_out_log_likelihood(fit: CurveFit) -> Floats:
@@ -73,4 +61,16 @@ def leave_one_out_log_likelihood(fit: CurveFit) -> Floats:
         )
     problem = fit._dataset.problem(fit.settings)
     rng = random_stream(fit.settings.seed, "loo")
-    return problem.leave_one_out(fit.posterior, fit.outlier_probability, rng).reshape(shape)
+    result = np.empty((shape[0] * shape[1], shape[2]))
+    for some in problem.predictions(fit.posterior, fit.outlier_probability, rng, use_future=True):
+        result[some.span] = log_density(fit.settings.law(shape[2]), fit.posterior, some).T
+    return result.reshape(shape)
+
+
+def log_density(law: ErrorLaw, posterior: Posterior, predicted: EpochPredictions) -> Floats:
+    """Return each epoch's ln density in the data's unit, of shape (epoch, draw)."""
+    draws = {name: values.ravel()[predicted.span] for name, values in posterior.items()}
+    in_kernel_units = log_predictive_density(
+        law, draws, predicted.residual, predicted.variance, predicted.stated
+    )
+    return in_kernel_units - np.log(predicted.scale)

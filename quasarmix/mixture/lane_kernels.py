@@ -69,6 +69,14 @@ class Weight(NamedTuple):
     factor: Lanes
 
 
+class Outliers(NamedTuple):
+    """All that θ and ν depend on."""
+
+    count: Lanes
+    #: Σ (ln α + 1/α − 1).
+    alpha_statistic: Lanes
+
+
 @part
 def log_alpha_height(nu: Lanes) -> Lanes:
     """c = h ln h − h − ln Γ(h) with h = ν/2, so that ln p(u | ν) = c − h (u + e⁻ᵘ − 1).
@@ -296,3 +304,25 @@ def update_nu(
             width, 2.0 / (1e-3 + law.nu_lower * maximum(alpha_statistic - outliers, 0.0))
         )
     return nu
+
+
+@part
+def update_theta_and_nu(
+    streams: Streams,
+    law: ErrorLaw,
+    theta: Lanes,
+    nu: Lanes,
+    data_count: int,
+    outliers: Outliers,
+    reflects: bool,
+) -> tuple[Lanes, Lanes]:
+    """Return the next θ, from a fresh draw or a reflection, and the next ν."""
+    if law.has_theta:
+        if reflects:
+            log_odds = reflect_log_odds(streams, law, logit(theta), outliers.count, data_count)
+        else:
+            log_odds = draw_log_odds(streams, law, outliers.count, data_count)
+        theta = inverse_logit(log_odds)
+    if law.has_nu:
+        nu = update_nu(streams, law, nu, outliers.count, outliers.alpha_statistic)
+    return theta, nu

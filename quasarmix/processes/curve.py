@@ -13,6 +13,8 @@ from quasarmix.lightcurve import LightCurve, input_of_each_epoch, inputs_of, lab
 WIDEST_RATIO = 1e15
 #: The standard deviation of a normal distribution over its median absolute deviation.
 SD_PER_MAD = 1.4826
+#: A time to predict at joins a curve as an epoch of this variance, which weighs nothing.
+UNOBSERVED = 1e30
 _MOST_EPOCHS_NAMED = 5
 
 
@@ -56,6 +58,15 @@ def gaps_of(time: Floats) -> Floats:
     gap[0] = math.inf
     gap[1:] = time[1:] - time[:-1]
     return gap
+
+
+def interleaved(epochs: Floats, days: Floats) -> tuple[Floats, Ints, Ints]:
+    """Return the gaps of both sets of times together, and the positions of each set among them."""
+    times = np.concatenate([epochs, days])
+    order = np.argsort(times, kind="stable")
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order))
+    return gaps_of(times[order]), position[: len(epochs)], position[len(epochs) :]
 
 
 def is_out_of_range(value: Floats, error: Floats) -> Bools:

@@ -1,7 +1,8 @@
 """What a process must supply for the rest of the package to fit, check and draw it."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -45,6 +46,23 @@ class LatentCurve(NamedTuple):
     paths: Floats
 
 
+class EpochPredictions(NamedTuple):
+    """How the latent curve is predicted at each epoch, under a few posterior draws.
+
+    The arrays have the shape (epoch, draw), and the kernels' units.
+    """
+
+    #: Which of all the draws these are, with the chains laid end to end.
+    span: slice
+    #: The value less its prediction, and the prediction's variance.
+    residual: Floats
+    variance: Floats
+    #: The variance of the epoch's error if it is no outlier, with any jitter.
+    stated: Floats
+    #: The size of the kernels' unit in the data's, as a number or an array.
+    scale: Any
+
+
 class Sampler(ABC):
     """The chains of one fit. They are warmed up when the sampler is made."""
 
@@ -64,9 +82,12 @@ class Sampler(ABC):
     def outlier_probability(self) -> Floats:
         """Return P(z = 1) for each epoch, over the sweeps that gave the latest draws."""
 
-    @abstractmethod
     def favoured_draws(self, peak: Peak) -> FavouredDraws:
-        """Return the draws by which the flag ``prior_dominated`` is judged."""
+        """Return the draws by which ``prior_dominated`` is judged against a walk's likelihood.
+
+        A process that leaves this out is never given that flag, unless its dataset judges it.
+        """
+        return FavouredDraws(np.array([peak.ln_sigma]), np.array([peak.ln_tau]), ln_prior_gain=0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +124,15 @@ class Problem(ABC):
         """Return each epoch less its prediction from the earlier ones, over its expected spread."""
 
     @abstractmethod
-    def leave_one_out(
-        self, posterior: Posterior, outlier_probability: Floats, rng: np.random.Generator
-    ) -> Floats:
-        """Return ln p(yᵢ | all other epochs, a draw), of shape (draw of any chain, epoch)."""
+    def predictions(
+        self,
+        posterior: Posterior,
+        outlier_probability: Floats,
+        rng: np.random.Generator,
+        *,
+        use_future: bool,
+    ) -> Iterator[EpochPredictions]:
+        """Predict each epoch from the earlier ones or from all others, a few draws at a time."""
 
 
 class LatentRequest(NamedTuple):
@@ -148,8 +174,30 @@ class Process(ABC):
         """Return the one-sided power spectral density at each frequency, in cycles per day."""
 
     @abstractmethod
+    def path(self, draw: Mapping[str, float], days: Floats, rng: np.random.Generator) -> Floats:
+        """Simulate the process about a mean of zero, at times in any order."""
+
+    @abstractmethod
     def problem(self, lc: LightCurve, settings: "ProcessSettings") -> Problem:
         """Restate the fit of one light curve in the kernels' units."""
+
+    def derived(self, draws: Posterior) -> Posterior:
+        """Return draws of SF∞, the rms and whatever else follows from the parameters.
+
+        Unless a process says otherwise they are those of a walk, SF∞ = σ√τ and rms = SF∞/√2.
+        """
+        sf_inf = draws["sigma"] * np.sqrt(draws["tau"])
+        return {"sf_inf": sf_inf, "rms": sf_inf / math.sqrt(2)}
+
+    def derived_parameters(self, unit: str) -> Sequence[Parameter]:
+        """List what `derived` has beside SF∞ and the rms. Any but the details get columns."""
+        return ()
+
+    @cached_property
+    def reported(self) -> tuple[str, ...]:
+        """The names of the parameters, sampled or derived, that a summary row has."""
+        derived = (each.name for each in self.derived_parameters("") if not each.is_detail)
+        return (*self.names, *derived, "sf_inf")
 
     @cached_property
     def names(self) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from .kernels.nights import (
 from .lags import remarks_on_lags as remarks_on_lags
 from .moon import excess_moonlight as excess_moonlight, remarks_on_moon as remarks_on_moon
 from .red_noise import clean_nights as clean_nights
+from .smoothness import SmoothNoise as SmoothNoise, smooth_noise_of as smooth_noise_of
 from .summary import (
     DEPARTURE_COLUMNS as DEPARTURE_COLUMNS,
     EVIDENCE_COLUMNS as EVIDENCE_COLUMNS,
@@ -21,3 +22,4 @@ from .summary import (
     cadence as cadence,
 )
 from .traits import TRAITS as TRAITS, traits_of as traits_of
+from .whiteness import ljung_box as ljung_box

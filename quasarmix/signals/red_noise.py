@@ -55,11 +55,11 @@ class RedNoise:
     def __init__(self, time: Floats, value: Floats, error: Floats, fineness: int = 1) -> None:
         self.time = time
         self.baseline = float(time[-1] - time[0])
-        rows, self._centre, self.unit = regression.in_median_errors(time, value, error)
-        self._gap = rows[0]
-        self.value = rows[1]
+        self.rows, self._centre, self.unit = regression.in_median_errors(time, value, error)
+        self._gap = self.rows[0]
+        self.value = self.rows[1]
         #: The variance of each epoch's error.
-        self.noise = rows[2]
+        self.noise = self.rows[2]
 
         grid = regression.grid_of_walks(self._gap, self.baseline, fineness)
         self.cadence, self._taus, self._variances = grid
@@ -100,13 +100,16 @@ class RedNoise:
         return Walk(*regression.best_walk(self._taus, self._variances, fits))
 
     def gain(self, *signals: Floats) -> float:
-        """Return the ln likelihood that the `signals` add.
-
-        It is shrunk by the share of the epochs that the parameters use up, because a short curve
-        gives large gains by chance.
-        """
+        """Return the ln likelihood that the `signals` add, `shrunk`."""
         gain = self.fitted_with(*signals).log_likelihood - self.walk.log_likelihood
-        parameters = len(signals) + _OTHER_PARAMETERS
+        return self.shrunk(gain, len(signals))
+
+    def shrunk(self, gain: float, signal_count: int) -> float:
+        """Shrink a gain by the share of the epochs that the parameters use up.
+
+        A short curve would otherwise give large gains by chance.
+        """
+        parameters = signal_count + _OTHER_PARAMETERS
         shrinkage = max(1 - parameters / len(self.time), 0.0)
         return max(gain, 0.0) * shrinkage
 

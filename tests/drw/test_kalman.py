@@ -9,6 +9,7 @@ from scipy import stats
 import quasarmix as qm
 from quasarmix.core.compiled.lanes import filled, load, store
 from quasarmix.core.compiled.random import new_streams
+from quasarmix.core.compiled.truncated_normal import log_normal_mass, truncated_normal
 from quasarmix.models.single.settings import DRWSettings
 from quasarmix.processes.curve import Curve
 from quasarmix.processes.drw.kernels.kalman import filter_curve, write_damping
@@ -21,7 +22,6 @@ from quasarmix.processes.drw.kernels.state import (
     point_at,
     process_at,
 )
-from quasarmix.processes.drw.kernels.truncated_normal import log_normal_mass, truncated_normal
 from quasarmix.processes.drw.precision import suits_single_precision
 from quasarmix.processes.drw.problem import standardise
 from quasarmix.processes.drw.starts import empty_chains

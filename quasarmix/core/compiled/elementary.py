@@ -180,6 +180,12 @@ def sine(x: _Vector) -> _Vector:
 
 
 @_of_lanes
+def nearest_whole(x: _Vector) -> _Vector:
+    """The whole number that is nearest to x, for x below 2**22, or 2**51 in double precision."""
+    return x.rounded()
+
+
+@_of_lanes
 def power_of_two(k: _Vector) -> _Vector:
     """2**k, for a whole k at which that is a normal float."""
     return k.power_of_two()

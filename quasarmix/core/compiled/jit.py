@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.extending import overload
 
 from .cache import use_cache
 from .linking import LinkingCompiler
@@ -57,6 +58,26 @@ def part(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a small `part` into its callers' loops."""
     return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
+
+
+def implements(general: Callable[..., Any], kind: type) -> Callable[[Function], Function]:
+    """Let kernels call a function in place of `general` if the first argument is a `kind`.
+
+    `kind` is a class of named tuples. The choice is made while compiling, and the function is
+    `inlined`. A `kernel` that relies on it must be in a module that imports it, or the cache
+    would not see it change.
+    """
+
+    def register(function: Function) -> Function:
+        options = {"_nrt": False, "forceinline": True, **_OPTIONS}
+
+        @overload(general, jit_options=options, strict=False)
+        def chosen(first: Any, *others: Any) -> Any:
+            return function if getattr(first, "instance_class", None) is kind else None
+
+        return function
+
+    return register
 
 
 def _compiled_sources(value: object, package: str, seen: set[str]) -> Iterator[bytes]:

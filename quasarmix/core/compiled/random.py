@@ -1,8 +1,8 @@
 """Random numbers in every lane at once.
 
 The generator is xoshiro128+ (Blackman & Vigna 2021), with a separate stream
-in each lane. Its state is an array of shape (4, lanes), which also decides the type of the numbers:
-sixteen lanes give single precision, and four give double.
+in each lane. Its state is an array of shape (4, lanes), whose type decides that of the numbers:
+sixteen lanes of single precision, or four or sixteen of double.
 """
 
 import math
@@ -18,10 +18,16 @@ from .elementary import log, sine
 from .jit import part
 from .lanes import WIDE, WIDTH, Lanes, LanesType, any_lane, filled, sqrt, where
 
-#: The generator's state. Single precision has ``uint32``, and double ``int32``, to tell them apart.
+#: The generator's state.
 Streams: TypeAlias = NDArray[Any]
 
 _WORDS = 4
+# The state is only bits, so its type is free to tell the compiler which lanes to make.
+_LANES_OF_STATE = {
+    types.uint32: LanesType(WIDE, types.float32),
+    types.int32: LanesType(WIDTH, types.float64),
+    types.float32: LanesType(WIDE, types.float64),
+}
 
 
 def new_streams(rng: np.random.Generator, lanes: int) -> Streams:
@@ -30,13 +36,17 @@ def new_streams(rng: np.random.Generator, lanes: int) -> Streams:
     return words if lanes == WIDE else words.view(np.int32)
 
 
+def new_wide_streams(rng: np.random.Generator) -> Streams:
+    """Return independent streams for `WIDE` lanes of double precision."""
+    return new_streams(rng, WIDE).view(np.float32)
+
+
 @intrinsic
 def uniform(typing: Any, streams: Any) -> Any:
     """``uniform(streams)``: a number strictly between 0 and 1 in each lane."""
-    is_single = streams.dtype == types.uint32
-    lanes = LanesType(WIDE, types.float32) if is_single else LanesType(WIDTH, types.float64)
+    lanes = _LANES_OF_STATE[streams.dtype]
     # The lowest bits of this generator are its weakest, and single precision has no room for them.
-    bits = 23 if is_single else 31
+    bits = 23 if lanes.number == types.float32 else 31
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         words = ir.VectorType(ir.IntType(32), lanes.width)

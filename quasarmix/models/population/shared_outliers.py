@@ -13,10 +13,10 @@ import numpy as np
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import random_stream
 from quasarmix.inference import CurveFit, dataset_of
-from quasarmix.mixture import OutlierPrior
+from quasarmix.mixture import OutlierPrior, log_predictive_density
 from quasarmix.processes.drw import completed_draws
-from quasarmix.processes.drw.kernels.latent import predict_epochs, write_log_density
-from quasarmix.processes.drw.kernels.state import LN_JITTER, NU, THETA
+from quasarmix.processes.drw.kernels.latent import predict_epochs
+from quasarmix.processes.drw.kernels.state import LN_JITTER
 from .surface import briefly_refitted
 
 # The laws are compared on a fit with these options, which accept outliers readily.
@@ -59,10 +59,6 @@ def _log_densities(fit: CurveFit, rng: np.random.Generator) -> tuple[Floats, Flo
     curve = completed.curve
     chains = completed.chains
 
-    # The lanes differ only in ν. With θ = 1 the kernel gives the density of an outlier.
-    chains.inflation[:] = chains.inflation[:, :1]
-    chains.state[THETA] = 1.0
-    chains.state[NU] = _NU_RANGES.mean(axis=1)
     predict_epochs(curve, has_jitter, chains, True)
     residual = chains.scratch[:, 0]
     latent_variance = chains.more_scratch[:, 0]
@@ -74,8 +70,11 @@ def _log_densities(fit: CurveFit, rng: np.random.Generator) -> tuple[Floats, Flo
     variance = latent_variance + inflations[:, None] * noise_variance
     log_normals = -0.5 * (residual**2 / variance + np.log(2 * np.pi * variance))
 
-    write_log_density(curve, problem.law, has_jitter, chains)  # overwrites the residuals
-    log_student_t = chains.scratch.T
+    # With θ = 1 the predictive density is that of an outlier.
+    laws = {"theta": np.ones(len(_NU_RANGES)), "nu": _NU_RANGES.mean(axis=1)}
+    columns = np.array([residual, latent_variance, noise_variance])
+    for_each_law = columns[..., None].repeat(len(_NU_RANGES), axis=2)
+    log_student_t = log_predictive_density(problem.law, laws, *for_each_law).T
     return log_normals[0], np.vstack([log_student_t, log_normals[1:]])
 
 

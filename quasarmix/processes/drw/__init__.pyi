@@ -7,6 +7,7 @@ from .priors import (
     Prior as Prior,
     SurveyPrior as SurveyPrior,
     Tak2019Prior as Tak2019Prior,
+    check_numbers as check_numbers,
     in_data_units as in_data_units,
 )
 from .problem import DRWProblem as DRWProblem, hyperprior as hyperprior, standardise as standardise

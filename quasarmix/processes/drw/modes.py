@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from quasarmix.core.arrays import Floats
+from quasarmix.mixture import first_inflation
 from .kernels import climb
 from .kernels.state import LN_JITTER, LN_SIGMA, LN_TAU
 from .problem import DRWProblem
-from .starts import first_inflation
 
 # Within these limits the sums over α, θ and ν keep to the range of single precision, and the
 # rounding of the height stays far below the change at which a climb counts as settled.
@@ -49,7 +49,8 @@ class Mode(NamedTuple):
 
 def find_modes(problem: DRWProblem, starts: Floats) -> list[Mode]:
     """Return a mode for each of the `starts`, which are rows of ln σ, ln τ and ln jitter."""
-    arguments = (problem.curve, problem.prior, problem.law, starts, first_inflation(problem))
+    inflation = first_inflation(problem.law, problem.curve.value, problem.curve.variance)
+    arguments = (problem.curve, problem.prior, problem.law, starts, inflation)
     number = _SINGLE if _suits_single_precision(problem) else _DOUBLE
     rows, probabilities = climb.find_modes(*arguments, number)
     if number is _SINGLE and rows[0, climb.HEIGHT] == -np.inf:  # the first climb failed

@@ -1,13 +1,21 @@
 """What a fitted walk predicts: the latent curve at any times, and each epoch from the others."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from quasarmix.core.arrays import Floats, Ints
+from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.lanes import WIDTH
-from quasarmix.processes import Curve, LatentCurve, LatentRequest, gaps_of
-from .kernels.latent import draw_paths, predict_epochs, write_log_density
+from quasarmix.processes import (
+    UNOBSERVED,
+    Curve,
+    EpochPredictions,
+    LatentCurve,
+    LatentRequest,
+    interleaved,
+)
+from .kernels.latent import draw_paths, predict_epochs
 from .kernels.state import LN_JITTER
 from .latent import completed_draws
 from .starts import empty_chains
@@ -15,8 +23,6 @@ from .starts import empty_chains
 if TYPE_CHECKING:
     from .problem import DRWProblem
 
-# A requested time joins the curve as an epoch of this variance, which weighs nothing.
-_UNOBSERVED = 1e30
 _DRAWS_OF_INFLATION = 32
 
 
@@ -32,11 +38,11 @@ def latent_curve(
     count = max(min(request.draws, available), request.paths)
     chosen = draws[:, np.resize(rng.permutation(available), count)]
 
-    gap, observed, requested = _interleave(request.epochs, request.times)
+    gap, observed, requested = interleaved(request.epochs, request.times)
     # The values have a column for each draw if they depend on the draw, as in a joint fit.
     columns = problem.curve_of(draws[:, [0] * WIDTH]).value.shape[1:]
     shape = (len(gap), *columns)
-    curve = Curve(gap, np.zeros(shape), np.full(shape, _UNOBSERVED))
+    curve = Curve(gap, np.zeros(shape), np.full(shape, UNOBSERVED))
     chains = empty_chains(len(gap))
     has_jitter = problem.prior.has_jitter
 
@@ -71,15 +77,6 @@ def latent_curve(
     return LatentCurve(mean, sd, paths)
 
 
-def _interleave(epochs: Floats, days: Floats) -> tuple[Floats, Ints, Ints]:
-    """Return the gaps of both sets of times together, and the positions of each set among them."""
-    times = np.concatenate([epochs, days])
-    order = np.argsort(times, kind="stable")
-    position = np.empty_like(order)
-    position[order] = np.arange(len(order))
-    return gaps_of(times[order]), position[: len(epochs)], position[len(epochs) :]
-
-
 def one_step_residuals(
     problem: "DRWProblem", draws: Floats, outlier_probability: Floats, rng: np.random.Generator
 ) -> Floats:
@@ -103,15 +100,23 @@ def one_step_residuals(
     return residual / np.sqrt(latent_variance + noise_variance)
 
 
-def leave_one_out(
-    problem: "DRWProblem", draws: Floats, outlier_probability: Floats, rng: np.random.Generator
-) -> Floats:
-    """Return ln p(yᵢ | all other epochs, their variances, a draw), of shape (draw, epoch)."""
+def epoch_predictions(
+    problem: "DRWProblem",
+    draws: Floats,
+    outlier_probability: Floats,
+    rng: np.random.Generator,
+    use_future: bool,
+) -> Iterator[EpochPredictions]:
+    """Do the work of `Problem.predictions`."""
     has_jitter = problem.prior.has_jitter
-    result = np.empty((draws.shape[1], len(outlier_probability)))
     for completed in completed_draws(problem, draws, outlier_probability, rng):
-        predict_epochs(completed.curve, has_jitter, completed.chains, True)
-        write_log_density(completed.curve, problem.law, has_jitter, completed.chains)
-        in_data_units = completed.chains.scratch - np.log(problem.epoch_scales(completed.draws))
-        result[completed.span] = in_data_units[:, : completed.lanes_used].T
-    return result
+        curve = completed.curve
+        chains = completed.chains
+        predict_epochs(curve, has_jitter, chains, use_future)
+
+        jitter_variance = np.exp(2 * completed.draws[LN_JITTER]) if has_jitter else np.zeros(WIDTH)
+        stated = curve.variance.reshape(len(curve.gap), -1) + jitter_variance
+        scale = np.broadcast_to(problem.epoch_scales(completed.draws), stated.shape)
+        arrays = (chains.scratch, chains.more_scratch, stated, scale)
+        used = (each[:, : completed.lanes_used].copy() for each in arrays)
+        yield EpochPredictions(completed.span, *used)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 from quasarmix.core.arguments import interval, real_number, replaced
 from quasarmix.lightcurve import MAGNITUDE_LIMIT, LightCurve
@@ -13,6 +13,16 @@ FLUX_SCATTER_IN_MAGNITUDES = 0.1
 # The range of each number of a prior, by the last word of its name. Beyond these ranges, the prior
 # would lie where the kernels overflow.
 _RANGES = {"mean": (-20, 20), "sd": (1e-6, 100), "shape": (1e-6, 1e12), "scale": (1e-30, 1e30)}
+
+
+def check_numbers(prior: Any) -> None:
+    """Check each single number of a prior, and make it a float."""
+    for field in fields(prior):
+        last_word = field.name.split("_")[-1]
+        if last_word in _RANGES:
+            lowest, highest = _RANGES[last_word]
+            value = real_number(field.name, getattr(prior, field.name), above=lowest, below=highest)
+            object.__setattr__(prior, field.name, value)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,13 +36,7 @@ class _SharedPrior:
     def __post_init__(self) -> None:
         if self.mu_bounds is not None:
             object.__setattr__(self, "mu_bounds", interval("mu_bounds", self.mu_bounds))
-        for field in fields(self):
-            if field.name == "mu_bounds":
-                continue
-            last_word = field.name.split("_")[-1]
-            lowest, highest = _RANGES[last_word]
-            value = real_number(field.name, getattr(self, field.name), above=lowest, below=highest)
-            object.__setattr__(self, field.name, value)
+        check_numbers(self)
 
 
 @dataclass(frozen=True, kw_only=True)

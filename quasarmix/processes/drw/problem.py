@@ -1,6 +1,7 @@
 """The fit of a damped random walk in the kernels' units, and the way back to the data's."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from quasarmix.mixture import ErrorLaw
 from quasarmix.processes import (
     WIDEST_RATIO,
     Curve,
+    EpochPredictions,
     LatentCurve,
     LatentRequest,
     Peak,
@@ -23,7 +25,7 @@ from quasarmix.processes import (
     standard_curve,
 )
 from .kernels.state import LN_JITTER, LN_SIGMA, LN_TAU, MU, NU, STEP_SIZES, THETA, Hyperprior
-from .predict import latent_curve, leave_one_out, one_step_residuals
+from .predict import epoch_predictions, latent_curve, one_step_residuals
 from .priors import SurveyPrior, in_data_units
 from .sampler import DRWSampler
 
@@ -58,10 +60,16 @@ class DRWProblem(Problem):
     ) -> Floats:
         return one_step_residuals(self, self.from_posterior(posterior), outlier_probability, rng)
 
-    def leave_one_out(
-        self, posterior: Posterior, outlier_probability: Floats, rng: np.random.Generator
-    ) -> Floats:
-        return leave_one_out(self, self.from_posterior(posterior), outlier_probability, rng)
+    def predictions(
+        self,
+        posterior: Posterior,
+        outlier_probability: Floats,
+        rng: np.random.Generator,
+        *,
+        use_future: bool,
+    ) -> Iterator[EpochPredictions]:
+        draws = self.from_posterior(posterior)
+        return epoch_predictions(self, draws, outlier_probability, rng, use_future)
 
     def to_posterior(self, draws: Floats, names: tuple[str, ...]) -> Posterior:
         """Convert draws of shape (row, chain, draw) to the data's units."""

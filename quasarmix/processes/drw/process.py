@@ -1,6 +1,7 @@
 """The damped random walk as the rest of the package sees it."""
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from quasarmix.core.fit import Parameter
 from quasarmix.lightcurve import LightCurve
 from quasarmix.processes import Process, ProcessSettings
 from .priors import PRIORS
+from .simulate import latent_path
 
 if TYPE_CHECKING:
     from .problem import DRWProblem
@@ -38,6 +40,9 @@ class DampedRandomWalk(Process):
         """P(f) = 2σ²τ² / (1 + (2πτf)²)."""
         tau = draws["tau"]
         return 2 * (draws["sigma"] * tau) ** 2 / (1 + (2 * math.pi * tau * frequency) ** 2)
+
+    def path(self, draw: Mapping[str, float], days: Floats, rng: np.random.Generator) -> Floats:
+        return latent_path(rng, days, draw["sigma"], draw["tau"])
 
     def problem(self, lc: LightCurve, settings: ProcessSettings) -> "DRWProblem":
         from .problem import standardise

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.lanes import WIDE, WIDTH
-from quasarmix.mixture import ErrorLaw
+from quasarmix.mixture import first_inflation, starting_tails
 from quasarmix.processes import Peak
 from .kernels.proposal import LEARNED, LEARNED_SHARE, Proposal
 from .kernels.state import (
@@ -27,14 +26,7 @@ if TYPE_CHECKING:
 
 # Offsets from the likelihood's peak in ln σ, ln τ and ln jitter, a column for each chain.
 _OFFSETS = np.array([[-0.7, 0.7, -0.7, 0.7], [-2.0, -2.0, 2.0, 2.0], [1.0, -1.0, -1.0, 1.0]])
-# Where each chain's ν starts, as a share of the way from its lower bound to its upper one.
-_NU_SHARES = np.array([0.01, 0.03, 0.1, 0.3])
-# Where each chain's logit θ starts, in standard deviations of its prior.
-_THETA_OFFSETS = np.array([-1.0, 0.3, -0.3, 1.0])
 _FIRST_STEP_SIZE = 0.5
-# A value this many scatters from the median starts as an outlier. Several such values would
-# otherwise hide one another, by raising σ until none stands out.
-_GROSS_DEVIATION = 7.0
 # The weights of the fixed components, in the order of `first_proposal`.
 _COMPONENT_SHARES = np.array([0.4, 0.25, 0.2, 0.15])
 
@@ -64,7 +56,6 @@ def starting_chains(
     problem: "DRWProblem", peak: Peak, lanes: int, rng: np.random.Generator
 ) -> Chains:
     """Return four chains that are far apart. The lanes of one chain start together."""
-    law = problem.law
     state = np.zeros((STATE_ROWS, WIDTH))
     offsets = _OFFSETS * rng.uniform(0.5, 1.5, _OFFSETS.shape)
     state[LN_SIGMA] = peak.ln_sigma + offsets[LN_SIGMA]
@@ -72,8 +63,7 @@ def starting_chains(
     if problem.prior.has_jitter:
         jitter_mean, jitter_sd = problem.prior.ln_jitter
         state[LN_JITTER] = jitter_mean + offsets[LN_JITTER] * min(jitter_sd, 1.0)
-    state[THETA] = 1.0 if law.all_outliers else _starting_thetas(law)
-    state[NU] = law.nu_lower + (law.nu_upper - law.nu_lower) * _NU_SHARES
+    state[THETA], state[NU] = starting_tails(problem.law)
     state[STEP_SIZES:] = _FIRST_STEP_SIZE
 
     chains = empty_chains(len(problem.curve.value), lanes)
@@ -82,29 +72,11 @@ def starting_chains(
     return chains
 
 
-def _starting_thetas(law: ErrorLaw) -> Floats:
-    """Return four values of θ, spread over the bulk of its prior."""
-    sd_of_logit = min(math.sqrt(1 / law.theta_a + 1 / law.theta_b), 1.5)
-    log_odds = math.log(law.theta_a / law.theta_b) + sd_of_logit * _THETA_OFFSETS
-    return 1 / (1 + np.exp(-log_odds.clip(-50, 10)))
-
-
 def mark_gross_outliers(problem: "DRWProblem", chains: Chains) -> None:
     """Inflate the variance of values far from the median, enough to hold them."""
-    inflation = first_inflation(problem)[:, None]
-    np.copyto(chains.inflation, inflation, where=inflation != 1.0)
-
-
-def first_inflation(problem: "DRWProblem") -> Floats:
-    """Return each epoch's αᶻ, which is 1 except for values far from the median."""
     curve = problem.curve
-    law = problem.law
-    if not law.has_outliers:
-        return np.ones(curve.value.shape)
-    squared = curve.value * curve.value
-    is_gross = squared > _GROSS_DEVIATION**2 * np.maximum(curve.variance, 1.0)
-    alpha = law.alpha if law.has_fixed_alpha else squared / curve.variance
-    return np.where(is_gross, alpha, 1.0)
+    inflation = first_inflation(problem.law, curve.value, curve.variance)[:, None]
+    np.copyto(chains.inflation, inflation, where=inflation != 1.0)
 
 
 def first_proposal(prior: Hyperprior, peak: Peak) -> Proposal:

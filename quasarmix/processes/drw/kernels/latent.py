@@ -1,23 +1,10 @@
 """What the sampler integrates out, recovered afterwards for four posterior draws at a time."""
 
-import math
-
 from quasarmix.core.arrays import Floats
-from quasarmix.core.compiled.elementary import exp, log
-from quasarmix.core.compiled.jit import inlined, kernel, part
-from quasarmix.core.compiled.lanes import (
-    WIDTH,
-    Lanes,
-    entry,
-    load,
-    splat,
-    sqrt,
-    store,
-    where,
-    with_lane,
-)
+from quasarmix.core.compiled.jit import kernel, part
+from quasarmix.core.compiled.lanes import entry, load, splat, sqrt, store
 from quasarmix.core.compiled.random import Streams
-from quasarmix.mixture import ErrorLaw, outlier_density
+from quasarmix.mixture import ErrorLaw
 from quasarmix.processes import Curve
 from .kalman import (
     advance,
@@ -29,8 +16,7 @@ from .kalman import (
     write_future,
 )
 from .outliers import update_outliers
-from .state import LN_SIGMA, MU, NU, THETA, Chains, Process, point_at, process_at, stated_variance
-from .truncated_normal import log_normal_mass
+from .state import LN_SIGMA, MU, Chains, Process, point_at, process_at, stated_variance
 
 
 @part
@@ -106,67 +92,3 @@ def draw_paths(curve: Curve, has_jitter: bool, chains: Chains, normals: Floats) 
         x = ((1.0 - damping) * x + added_variance * information) * shrinkage
         x += sqrt(added_variance * shrinkage) * load(normals, epoch)
         store(normals, epoch, mu + x)
-
-
-@part
-def _log_normal_density(residual: Lanes, variance: Lanes) -> Lanes:
-    """ln N(residual; 0, variance)."""
-    return -0.5 * (residual * residual / variance + log(math.tau * variance))
-
-
-@part
-def _log_normal_plus_laplace(residual: Lanes, variance: Lanes, laplace_variance: Lanes) -> Lanes:
-    """ln of the density at r of the sum of a normal of sd s and a Laplace variable of scale b.
-
-    The density is exp(s²/2b²) [exp(−r/b) Φ(r/s − s/b) + exp(r/b) Φ(−r/s − s/b)] / 2b.
-    """
-    scale = sqrt(0.5 * laplace_variance)
-    sd = sqrt(variance) + 1e-150
-    result = splat(0.0)
-    for lane in range(WIDTH):
-        in_scales = residual[lane] / scale[lane]
-        in_sds = residual[lane] / sd[lane]
-        shift = sd[lane] / scale[lane]
-        log_first = log_normal_mass(shift - in_sds, math.inf) - in_scales
-        log_second = log_normal_mass(shift + in_sds, math.inf) + in_scales
-        log_sum = max(log_first, log_second) + math.log1p(math.exp(-abs(log_first - log_second)))
-        log_density = log_sum + 0.5 * shift * shift - math.log(2.0 * scale[lane])
-        result = with_lane(result, lane, log_density)
-    return result
-
-
-@inlined
-def _log_outlier_density(
-    law: ErrorLaw, nu: Lanes, residual: Lanes, variance: Lanes, stated: Lanes
-) -> Lanes:
-    """ln ∫ N(residual; variance + α · stated) p(α) dα, in closed form where there is one."""
-    if law.has_fixed_alpha:
-        return _log_normal_density(residual, variance + law.alpha * stated)
-    if law.is_laplace:
-        return _log_normal_plus_laplace(residual, variance, law.alpha * stated)
-    # `log` gives NaN below 1e-300.
-    return log(outlier_density(law, nu, residual, variance, stated) + 1e-299)
-
-
-@kernel
-def write_log_density(curve: Curve, law: ErrorLaw, has_jitter: bool, chains: Chains) -> None:
-    """After `predict_epochs`, put ln p(yᵢ | the prediction) in `chains.scratch`.
-
-    The epoch's own z and α are integrated out: p = (1 − θ) p(yᵢ | z = 0) + θ p(yᵢ | z = 1).
-    """
-    process = process_at(point_at(chains.state, LN_SIGMA), has_jitter)
-    theta = load(chains.state, THETA)
-    nu = load(chains.state, NU)
-    for epoch in range(len(curve.value)):
-        residual = load(chains.scratch, epoch)
-        variance = load(chains.more_scratch, epoch)
-        stated = stated_variance(curve, process, epoch)
-        log_clean = _log_normal_density(residual, variance + stated)
-        if not law.has_outliers:
-            store(chains.scratch, epoch, log_clean)
-            continue
-
-        log_outlier = _log_outlier_density(law, nu, residual, variance, stated)
-        larger = where(log_outlier > log_clean, log_outlier, log_clean)
-        mixture = (1.0 - theta) * exp(log_clean - larger) + theta * exp(log_outlier - larger)
-        store(chains.scratch, epoch, larger + log(mixture))

@@ -18,6 +18,7 @@ from quasarmix.core.compiled.lanes import (
     with_lane,
 )
 from quasarmix.core.compiled.random import Streams, exponential, student_t2
+from quasarmix.core.compiled.truncated_normal import NEGLIGIBLE_TAIL, log_normal_mass
 from quasarmix.processes import Curve
 from .kalman import Likelihood, filter_curve, write_damping
 from .proposal import Proposal
@@ -33,7 +34,6 @@ from .state import (
     log_prior,
     process_at,
 )
-from .truncated_normal import NEGLIGIBLE_TAIL, log_normal_mass
 
 _TARGET_ACCEPTANCE = 0.4
 

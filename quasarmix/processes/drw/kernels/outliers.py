@@ -1,21 +1,11 @@
-"""The update of every z and α with the latent curve integrated out, and of θ and ν given them."""
-
-from typing import NamedTuple
+"""The update of every z and α with the latent curve integrated out."""
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import part
-from quasarmix.core.compiled.lanes import Lanes, entry, filled, load, store, total_of, where
+from quasarmix.core.compiled.lanes import entry, filled, load, store, total_of, where
 from quasarmix.core.compiled.random import Streams
 from quasarmix.mixture import ErrorLaw
-from quasarmix.mixture.lane_kernels import (
-    draw_log_odds,
-    inverse_logit,
-    logit,
-    reflect_log_odds,
-    tail_of,
-    update_inflation,
-    update_nu,
-)
+from quasarmix.mixture.lane_kernels import Outliers, logit, tail_of, update_inflation
 from quasarmix.processes import Curve
 from .kalman import (
     Likelihood,
@@ -27,14 +17,6 @@ from .kalman import (
     write_future,
 )
 from .state import MU, NU, THETA, Chains, Process, stated_variance
-
-
-class Outliers(NamedTuple):
-    """All that θ and ν depend on."""
-
-    count: Lanes
-    #: Σ (ln α + 1/α − 1).
-    alpha_statistic: Lanes
 
 
 @part
@@ -84,20 +66,3 @@ def update_outliers(
     if law.all_outliers:
         count = filled(mu, float(len(curve.value)))
     return integrate_mu(belief, sums), Outliers(count, alpha_statistic)
-
-
-@part
-def update_theta_and_nu(
-    streams: Streams, law: ErrorLaw, state: Floats, epochs: int, outliers: Outliers, reflects: bool
-) -> None:
-    """Update θ, by a fresh draw or a reflection, and then ν."""
-    if law.has_theta:
-        if reflects:
-            log_odds = logit(load(state, THETA))
-            log_odds = reflect_log_odds(streams, law, log_odds, outliers.count, epochs)
-        else:
-            log_odds = draw_log_odds(streams, law, outliers.count, epochs)
-        store(state, THETA, inverse_logit(log_odds))
-    if law.has_nu:
-        nu = update_nu(streams, law, load(state, NU), outliers.count, outliers.alpha_statistic)
-        store(state, NU, nu)

@@ -6,16 +6,28 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.jit import inlined, kernel, part
 from quasarmix.core.compiled.lanes import filled, load, store
 from quasarmix.core.compiled.random import Streams
+from quasarmix.core.compiled.truncated_normal import truncated_normal
 from quasarmix.core.compiled.underflow import flush_subnormals, restore_subnormals
 from quasarmix.mixture import ErrorLaw
+from quasarmix.mixture.lane_kernels import update_theta_and_nu
 from quasarmix.processes import Curve
 from .kalman import write_damping
 from .leap import Leap, leap
 from .metropolis import Position, position_at, position_of, reflected_point, try_point, walk
-from .outliers import update_outliers, update_theta_and_nu
+from .outliers import update_outliers
 from .proposal import Proposal, draw_proposal, hastings_correction
-from .state import LN_SIGMA, MU, STEP_SIZES, Chains, Hyperprior, Point, point_at, process_at
-from .truncated_normal import truncated_normal
+from .state import (
+    LN_SIGMA,
+    MU,
+    NU,
+    STEP_SIZES,
+    THETA,
+    Chains,
+    Hyperprior,
+    Point,
+    point_at,
+    process_at,
+)
 
 
 class Moves(NamedTuple):
@@ -76,7 +88,18 @@ def update_walk_and_errors(
         likelihood, outliers = update_outliers(streams, curve, law, process, chains, outlier_totals)
         current = position_at(prior, current.point, likelihood)
         reflects_theta = sweep % moves.theta_interval > 0
-        update_theta_and_nu(streams, law, chains.state, len(curve.value), outliers, reflects_theta)
+        state = chains.state
+        theta, nu = update_theta_and_nu(
+            streams,
+            law,
+            load(state, THETA),
+            load(state, NU),
+            len(curve.value),
+            outliers,
+            reflects_theta,
+        )
+        store(state, THETA, theta)
+        store(state, NU, nu)
         leaps = moves.leap_interval > 0 and sweep % moves.leap_interval == 0
 
     for jump in range(moves.jumps):

@@ -1,10 +1,10 @@
-"""The standard normal distribution on an interval, for the bounds of μ."""
+"""The standard normal distribution on an interval: its mass, and draws from it."""
 
 import math
 
-from quasarmix.core.compiled.jit import part
-from quasarmix.core.compiled.lanes import Lanes, any_lane, maximum, minimum, where
-from quasarmix.core.compiled.random import Streams, exponential, normal, uniform
+from .jit import part
+from .lanes import Lanes, any_lane, maximum, minimum, where
+from .random import Streams, exponential, normal, uniform
 
 #: The mass beyond this many standard deviations is lost in rounding.
 NEGLIGIBLE_TAIL = 8.5

@@ -1,0 +1,1 @@
+"""The general filter and its sampler, in sixteen lanes of double precision."""

@@ -1,0 +1,159 @@
+"""Runs the general sweeps: warm-up, fitting the proposal, and rounds of kept draws."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from quasarmix.core.arguments import check_memory
+from quasarmix.core.arrays import Floats
+from quasarmix.core.chains import Posterior
+from quasarmix.core.compiled.lanes import WIDE, WIDTH
+from quasarmix.core.interrupt import checkpoint
+from quasarmix.mixture import ErrorLaw, starting_tails
+from quasarmix.processes import ProcessSettings, Sampler
+from .kernels.sweep import OTHER_ROWS, Group, Moves
+from .proposal import Component, broad_proposal, fitted_proposal
+
+if TYPE_CHECKING:
+    from .problem import StateSpaceProblem
+
+
+class _Stage(NamedTuple):
+    """A stage of warm-up, after which the proposal is fitted to the later half of its draws."""
+
+    #: Its share of the sweeps.
+    share: float
+    updates_outliers: bool
+    moves: Moves
+
+
+# The first proposal may be far wider than the posterior, so the first steps have many sizes.
+_SEARCHING = Moves(jumps=1, walks=4, walk_range=100.0)
+_SETTLING = Moves(jumps=2, walks=3, walk_range=10.0)
+_SAMPLING = Moves(jumps=3, walks=1, walk_range=4.0)
+# Outliers wait at first, or a chain that starts at too small a σ would call every epoch one.
+_STAGES = (
+    _Stage(share=0.05, updates_outliers=False, moves=_SEARCHING),
+    _Stage(share=0.15, updates_outliers=True, moves=_SEARCHING),
+    _Stage(share=0.2, updates_outliers=True, moves=_SETTLING),
+    _Stage(share=0.25, updates_outliers=True, moves=_SETTLING),
+    _Stage(share=0.35, updates_outliers=True, moves=_SAMPLING),
+)
+# Warm-up sweeps for each factor of e in the epochs, since a narrower posterior is harder to find.
+_WARMUP_PER_E_FOLD = 16
+_FEWEST_SWEEPS_TO_FIT = 6
+# The diagnostics split each lane in two, and need two draws in each half.
+_FEWEST_DRAWS_OF_A_LANE = 4
+# Ctrl-C is seen only between calls, so a call covers one draw or at most this many epoch-sweeps.
+_LONGEST_CALL = 10**6
+
+
+class StateSpaceSampler(Sampler):
+    """The chains of one fit, in groups of four. Spare chains run too, and are discarded.
+
+    A chain is four lanes that start at one point and run on their own, and its draws are theirs,
+    one lane after another. A trace has the shape (group, draw, row, lane).
+    """
+
+    lanes_per_chain = WIDE // WIDTH
+
+    def __init__(
+        self,
+        problem: "StateSpaceProblem",
+        settings: ProcessSettings,
+        starts: Floats,
+        broad: Sequence[Component],
+        rng: np.random.Generator,
+    ) -> None:
+        """`starts` has the shape (group, coordinate, chain). `broad` covers every likely mode."""
+        self._problem = problem
+        self._settings = settings
+        self._rng = rng
+        self._epoch_count = len(problem.curve.value)
+        self._dimension = starts.shape[1]
+        self._draws_of_a_lane = max(
+            math.ceil(settings.draws / self.lanes_per_chain), _FEWEST_DRAWS_OF_A_LANE
+        )
+        self._check_memory(len(starts))
+
+        self._outlier_totals = np.zeros(self._epoch_count)
+        self._sweeps_counted = 0
+        #: Their present state.
+        self.groups = [self._start(points) for points in starts]
+        self._broad = broad_proposal(broad)
+        self._proposal = self._broad
+        self._trace = self._warm_up()
+
+    def sample(self, thin: int) -> Posterior:
+        self._outlier_totals[:] = 0.0
+        self._sweeps_counted = 0
+        self._trace = self._continued(thin)
+        return self._posterior()
+
+    def doubled(self, thin: int) -> Posterior:
+        both_runs = np.concatenate([self._trace, self._continued(thin)], axis=1)
+        self._trace = both_runs[:, 1::2]
+        return self._posterior()
+
+    def outlier_probability(self) -> Floats:
+        if self._problem.law.all_outliers:
+            return np.ones_like(self._outlier_totals)
+        return self._outlier_totals / self._sweeps_counted
+
+    def _continued(self, thin: int) -> Floats:
+        """Fit the proposal to the last trace, and return the next one."""
+        self._fit_proposal(self._trace)
+        self._sweeps_counted += thin * self._draws_of_a_lane * WIDE * len(self.groups)
+        return self._run(self._problem.law, self._draws_of_a_lane, thin, _SAMPLING)
+
+    def _posterior(self) -> Posterior:
+        """Return the last trace in the data's units, without the spare chains."""
+        # To (row, group, lane, draw), and then to (row, chain, draw).
+        by_row = self._trace.transpose(2, 0, 3, 1)
+        by_row = by_row.reshape(len(by_row), -1, self.lanes_per_chain * self._draws_of_a_lane)
+        posterior = self._problem.to_posterior(by_row[:, : self._settings.chains])
+        return {name: posterior[name] for name in self._settings.parameters}
+
+    def _check_memory(self, group_count: int) -> None:
+        draws_held = max(2 * self._draws_of_a_lane, self._settings.warmup or 0)
+        rows = (self._problem.sizes.states + 3) * self._epoch_count
+        rows += (self._dimension + OTHER_ROWS) * draws_held
+        check_memory("so many chains, draws or warmup sweeps", 8 * WIDE * group_count * rows)
+
+    def _start(self, points: Floats) -> Group:
+        theta, nu = starting_tails(self._problem.law)
+        lanes = (each.repeat(self.lanes_per_chain, axis=-1) for each in (points, theta, nu))
+        group = self._problem.new_group(*lanes, self._rng)
+        return group._replace(outlier_totals=self._outlier_totals)
+
+    def _warm_up(self) -> Floats:
+        """Run the stages of warm-up, and return the trace of the last."""
+        sweeps = self._settings.warmup
+        if sweeps is None:
+            sweeps = round(_WARMUP_PER_E_FOLD * math.log(self._epoch_count + 50))
+        trace = np.empty((0, 0))
+        for stage in _STAGES:
+            law = self._problem.law
+            if not stage.updates_outliers:
+                law = law._replace(has_outliers=False)
+            self._fit_proposal(trace[:, trace.shape[1] // 2 :])
+            trace = self._run(law, round(stage.share * sweeps), 1, stage.moves)
+        return trace
+
+    def _fit_proposal(self, trace: Floats) -> None:
+        if trace.shape[1] >= _FEWEST_SWEEPS_TO_FIT:
+            points = trace[:, :, : self._dimension].swapaxes(2, 3).reshape(-1, self._dimension)
+            self._proposal = fitted_proposal(points, self._broad, self._rng)
+
+    def _run(self, law: ErrorLaw, draws: int, thin: int, moves: Moves) -> Floats:
+        """Carry every group on, and return their trace."""
+        trace = np.empty((len(self.groups), draws, self._dimension + OTHER_ROWS, WIDE))
+        draws_per_call = max(_LONGEST_CALL // (thin * self._epoch_count), 1)
+        for group, group_trace in zip(self.groups, trace, strict=True):
+            for first in range(0, draws, draws_per_call):
+                rows = group_trace[first : first + draws_per_call].reshape(-1, WIDE)
+                self._problem.sweep(law, self._proposal, group, rows, first * thin, thin, moves)
+                checkpoint()
+        return trace

@@ -1,0 +1,151 @@
+"""A quick Gaussian fit of a smoothed walk, which shows whether a curve is smoother than a walk."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from quasarmix.core.arrays import Floats, Ints, median
+from quasarmix.core.compiled.lanes import WIDE
+from quasarmix.lightcurve import LightCurve
+from .kernels.grids import parabola_maximum
+from .kernels.nights import FEWEST_NIGHTS, nights_of
+from .kernels.second_order import (
+    FIT_ROWS,
+    LN_SIGMA,
+    LN_TAU,
+    LN_TAU_SHORT,
+    LOG_LIKELIHOOD,
+    SCALE,
+    maximise,
+)
+from .red_noise import RedNoise, clean_nights, without_spikes
+from .whiteness import ljung_box
+
+# The first lane is a walk: its smoothing time, in median gaps, is too short to matter.
+_WALK = 0
+_NO_SMOOTHING = 1e-6
+# The others run from the median gap, below which smoothing mimics overstated errors, up to this
+# share of the baseline.
+_LONGEST_SMOOTHING = 0.25
+_PLACES_IN_GRID = np.linspace(0, 1, WIDE - 1)
+# The τ that stands for no damping, in baselines.
+_UNDAMPED_BASELINES = 100.0
+# A mean over a night is smoother than the curve itself. That can be neglected if nights last less
+# than this share of the time from one to the next.
+_SHORT_NIGHT = 0.25
+
+
+class SmoothPeak(NamedTuple):
+    """The smoothed walk that fits best, in the data's units."""
+
+    sigma: float
+    tau: float
+    tau_short: float
+
+
+class SmoothNoise:
+    """The best walk for some `epochs`, and the best smoothed walk for each of several times."""
+
+    def __init__(self, epochs: RedNoise) -> None:
+        self.epochs = epochs
+        self._longest_ln_tau = math.log(_UNDAMPED_BASELINES * epochs.baseline)
+        self._fits = self._starts()
+        maximise(epochs.rows, self._fits, True, self._longest_ln_tau)
+
+    @property
+    def gain(self) -> float:
+        """The ln likelihood that smoothing adds."""
+        return _highest(self._fits) - float(self._fits[LOG_LIKELIHOOD, _WALK])
+
+    @property
+    def peak(self) -> SmoothPeak:
+        fit = self._fits[:, self._fits[LOG_LIKELIHOOD].argmax()]
+        sigma = self.epochs.unit * math.sqrt(fit[SCALE]) * math.exp(fit[LN_SIGMA])
+        return SmoothPeak(sigma, math.exp(fit[LN_TAU]), math.exp(fit[LN_TAU_SHORT]))
+
+    def gain_over_undamped(self) -> float:
+        """Return how much ln likelihood is lost if τ is infinite, at any smoothing."""
+        fits = self._fits.copy()
+        fits[LN_TAU] = self._longest_ln_tau
+        maximise(self.epochs.rows, fits, False, self._longest_ln_tau)
+        return max(_highest(self._fits) - _highest(fits), 0.0)
+
+    def p_value_of_walk(self) -> float:
+        """Test the residuals from the best walk for correlation."""
+        ln_sigma, ln_tau = self._fits[: LN_TAU + 1, _WALK].tolist()
+        variance = math.exp(2 * ln_sigma + ln_tau) / 2
+        walk = self.epochs.walk._replace(tau=math.exp(ln_tau), stationary_variance=variance)
+        _, residuals = self.epochs.whitened(self.epochs.steps(walk))
+        return ljung_box(residuals).p_value
+
+    def gain_of(self, *signals: Floats) -> float:
+        """Return the ln likelihood that the `signals` add to the best of all these processes.
+
+        Their heights are those that suit a walk, which can only make the gain a little too low.
+        """
+        epochs = self.epochs
+        walk = epochs.fitted_with(*signals)
+        _, residuals, *whitened = epochs.whitened(epochs.steps(walk), *signals)
+        heights = np.linalg.lstsq(np.transpose(whitened), residuals)[0]
+
+        rows = epochs.rows.copy()
+        rows[1] -= heights @ signals
+        fits = self._fits.copy()
+        maximise(rows, fits, True, self._longest_ln_tau)
+        with_signals = max(_highest(fits), walk.log_likelihood)
+        return epochs.shrunk(with_signals - _highest(self._fits), len(signals))
+
+    def _starts(self) -> Floats:
+        """Return each lane's smoothing time, with the best walk's σ and τ."""
+        epochs = self.epochs
+        walk = epochs.walk
+        ln_cadence = math.log(epochs.cadence)
+        ln_range = max(math.log(_LONGEST_SMOOTHING * epochs.baseline) - ln_cadence, 0.0)
+
+        fits = np.empty((FIT_ROWS, WIDE))
+        fits[LN_TAU_SHORT, _WALK] = ln_cadence + math.log(_NO_SMOOTHING)
+        fits[LN_TAU_SHORT, 1:] = ln_cadence + ln_range * _PLACES_IN_GRID
+        fits[LN_TAU] = np.maximum(fits[LN_TAU_SHORT], math.log(walk.tau))
+        fits[LN_SIGMA] = 0.5 * math.log(2 * walk.stationary_variance / walk.tau)
+        # A walk follows a smooth curve by taking its errors to be far too large.
+        fits[LN_SIGMA, 1:] += 0.5 * math.log(min(walk.scale, 1.0))
+        return fits
+
+
+def _highest(fits: Floats) -> float:
+    """Return the highest ln likelihood of any lane, or between the neighbours of the best."""
+    heights = fits[LOG_LIKELIHOOD].tolist()
+    best = heights.index(max(heights))
+    if _WALK + 1 < best < WIDE - 1:
+        return parabola_maximum(*heights[best - 1 : best + 2])
+    return heights[best]
+
+
+def smooth_noise_of(epochs: LightCurve, corrected: LightCurve) -> SmoothNoise | None:
+    """Fit the nightly means, or the `epochs` themselves if nights are long. None if too few.
+
+    `corrected` is the same curve after any corrections, which may have averaged it already.
+    """
+    night = nights_of(epochs.time)
+    if _are_nights_short(epochs.time, night):
+        if night[-1] < FEWEST_NIGHTS:
+            return None
+        night = nights_of(corrected.time)
+        cleaned = clean_nights(corrected.time, corrected.value, corrected.error, night)
+    else:
+        cleaned = without_spikes(epochs.time, epochs.value, epochs.error)
+    if cleaned is None or len(cleaned.time) <= FEWEST_NIGHTS:
+        return None
+    return SmoothNoise(cleaned)
+
+
+def _are_nights_short(time: Floats, night: Ints) -> bool:
+    if night[-1] + 1 == len(night):
+        return True
+    if night[-1] == 0:
+        return False
+    gaps = time[1:] - time[:-1]
+    between_nights = gaps[night[1:] != night[:-1]]
+    mean_length = (time[-1] - time[0] - between_nights.sum()) / (night[-1] + 1)
+    return bool(mean_length < _SHORT_NIGHT * (median(between_nights) + mean_length))
