@@ -14,8 +14,8 @@ import numpy as np
 
 import quasarmix as qm
 from quasarmix.core.display import text_table
-from quasarmix.inference.summary import derived_draws
 from quasarmix.mixture import ERROR_MODELS
+from quasarmix.processes.drw import DRW
 from ._data import curves_in, macho_path
 
 _CORNER_RMS = 0.005
@@ -55,7 +55,7 @@ def _two_modes(seed: int) -> list[tuple[str, ...]]:
         fit = qm.fit_drw(lc, errors=errors, draws=5000, seed=seed)
         check = qm.cross_check(fit, seed=seed, ess=10_000, progress=False)
         shares = (
-            f"{np.mean(derived_draws(draws, None)['rms'] < _CORNER_RMS):.3f}"
+            f"{np.mean(DRW.derived(draws)['rms'] < _CORNER_RMS):.3f}"
             for draws in (fit.posterior, check.posterior)
         )
         rows.append((errors, check.summary()["verdict"], *shares))

@@ -32,7 +32,7 @@ CHOICES = {
     "the recipe with the paper's θ": RECIPE | {"outlier_prior": qm.OutlierPrior()},
     "the recipe": RECIPE,
 }
-FLAGS = ("periodic", "flare", "errors_misstated")
+FLAGS = ("periodic", "flare", "errors_misstated", "smooth", "poor_fit")
 MAGNITUDES = ((0, 19), (19, 20), (20, 30))
 
 

@@ -27,6 +27,7 @@ from .mixture import (
     mixture_loss as mixture_loss,
     prior_sensitivity as prior_sensitivity,
 )
+from .models.carma import CARMAFit as CARMAFit, fit_carma as fit_carma
 from .models.hierarchical import (
     HierarchicalFit as HierarchicalFit,
     HierarchicalPrior as HierarchicalPrior,
@@ -44,6 +45,7 @@ from .models.single import (
     fit_drw as fit_drw,
 )
 from .photometry import read_light_curve as read_light_curve, read_light_curves as read_light_curves
+from .processes.carma import CARMAPrior as CARMAPrior, simulate_carma as simulate_carma
 from .processes.drw import (
     SurveyPrior as SurveyPrior,
     Tak2019Prior as Tak2019Prior,

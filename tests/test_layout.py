@@ -21,6 +21,7 @@ OPEN_MODULES = (
     "quasarmix.mixture.kernels",
     "quasarmix.mixture.lane_kernels",
     "quasarmix.processes.drw.kernels",
+    "quasarmix.processes.state_space.kernels",
 )
 FIT_INTERFACE = {"_observations", "_parameters", "_wording", "_refit"}
 

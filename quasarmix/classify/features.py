@@ -54,8 +54,8 @@ def feature_table(archive: Sources) -> Table:
         summary = source.read_summary([*_PARAMETERS, *_EVIDENCE, "n_outliers", "n_used"])
         fitted = np.asarray(table["status"] == "ok")
         moments = np.full((len(_MOMENTS), len(table)), np.nan)
-        for rows, sigma, tau in draws_in_pieces(source, fitted):
-            moments[:, rows] = _moments(np.log(sigma), np.log(tau))
+        for rows, draws in draws_in_pieces(source, fitted):
+            moments[:, rows] = _moments(*(np.log(draws[name]) for name in _PARAMETERS))
 
     ln_medians = [np.log(summary[name]) for name in _PARAMETERS]
     evidence = [summary[name] for name in _EVIDENCE]
@@ -69,9 +69,8 @@ def feature_table(archive: Sources) -> Table:
     return table
 
 
-def _moments(ln_sigma: Floats, ln_tau: Floats) -> list[Floats]:
+def _moments(ln_sigma: Floats, ln_tau: Floats, ln_sf_inf: Floats) -> list[Floats]:
     """Return the values of `_MOMENTS` from draws of shape (row, draw)."""
-    ln_sf_inf = ln_sigma + ln_tau / 2
     degrees_of_freedom = ln_sigma.shape[1] - 1
 
     means = []

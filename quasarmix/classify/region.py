@@ -10,7 +10,6 @@ from astropy.table import Table
 from quasarmix.archive import Sources, opened
 from quasarmix.core.arguments import real_number
 from quasarmix.core.exceptions import QuasarmixError
-from quasarmix.inference import derived_draws
 from .conditions import warn_of_mixed_units
 from .stream import NAMING_COLUMNS, draws_in_pieces
 
@@ -59,10 +58,7 @@ def region_probability(
         table = source.read_summary(NAMING_COLUMNS)
         fitted = np.asarray(table["status"] == "ok")
         probability = np.full(len(table), np.nan)
-        for rows, sigma_draws, tau_draws in draws_in_pieces(source, fitted):
-            draws = {"sigma": sigma_draws, "tau": tau_draws}
-            if "sf_inf" in region:
-                draws.update(derived_draws(draws, None))
+        for rows, draws in draws_in_pieces(source, fitted):
             inside = [
                 (lower <= draws[name]) & (draws[name] <= upper)
                 for name, (lower, upper) in region.items()

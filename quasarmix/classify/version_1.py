@@ -27,7 +27,9 @@ def mean_probability(archive: Archive, network: Network, wanted: Bools) -> Float
     scaled_evidence = np.clip(evidence / _DECISIVE_EVIDENCE, 0, 1)
 
     probability = np.full(len(archive), np.nan)
-    for rows, sigma, tau in draws_in_pieces(archive, wanted):
+    for rows, draws in draws_in_pieces(archive, wanted):
+        sigma = draws["sigma"]
+        tau = draws["tau"]
         # The shape is (input, row, draw), in the order of `INPUTS`.
         inputs = np.empty((len(INPUTS), *sigma.shape), np.float32)
         inputs[0] = np.log(sigma)

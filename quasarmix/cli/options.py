@@ -63,12 +63,12 @@ _CURVE_OPTIONS = (
     option(
         "--prior",
         _PRIORS,
-        "The prior of sigma and tau.  [default: tak2019, the paper's; survey with --model joint]",
+        "The prior of sigma and tau.  [default: tak2019, the paper's; survey in other models]",
     ),
     option(
         "--jitter/--no-jitter",
         bool,
-        "Fit extra noise beyond the stated errors.  [default: with --model joint or --nightly]",
+        "Fit extra noise beyond the stated errors.  [default: on, unless drw without --nightly]",
         default=None,
     ),
     option(

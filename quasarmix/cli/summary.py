@@ -23,7 +23,7 @@ _SHOWN = ("object_id", "band", "status", "n_used", "sigma", "tau", "sf_inf", "n_
 @option(
     "--departures",
     bool,
-    "Test every curve for a period, a flare and misstated errors, where the archive lacks that.",
+    "Test every curve for departures from the model, where the archive lacks those columns.",
 )
 @json_option
 @overwrite_option
@@ -73,22 +73,27 @@ def _with_departures(archive: Any) -> Any:
 
     with opened(archive), Progress("testing", len(archive), shown=True) as bar:
         table = archive.read_summary()
-        # The option to leave out the epochs is newer than these columns, so they are there.
+        # Without the epochs nothing can be tested, but such an archive has the first of the tests.
         if not archive.settings.keep_epochs:
             return table
 
-        # A column of fixed width would cut off the flags that are added.
-        table["flags"] = table["flags"].astype(object)
         # Iterating over an archive yields only the rows that were fitted.
         fitted_rows = np.flatnonzero(table["status"] == "ok")
+        columns: dict[str, list[Any]] = {}
         for row, fit in zip(fitted_rows, archive, strict=True):
             for name, value in fit.departures().items():
-                if name not in table.colnames:
-                    # A new archive has these columns just before `thin`.
-                    table.add_column(np.nan, name=name, index=table.colnames.index("thin"))
-                table[name][row] = value
+                if name not in columns:
+                    blank = "" if isinstance(value, str) else np.nan
+                    columns[name] = [blank] * len(table)
+                columns[name][row] = value
             bar.advance(1)
-    table["flags"] = table["flags"].astype(str)
+
+    for name, cells in columns.items():
+        if name in table.colnames:
+            table.replace_column(name, cells)
+        else:
+            # A new archive has these columns just before `thin`.
+            table.add_column(cells, name=name, index=table.colnames.index("thin"))
     return table
 
 

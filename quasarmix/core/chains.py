@@ -213,3 +213,14 @@ def outlier_threshold(posterior: Posterior) -> float:
 def outlier_mask(posterior: Posterior, outlier_probability: Floats) -> Bools:
     """Return which data count as outliers."""
     return outlier_probability > outlier_threshold(posterior)
+
+
+def excess_probability(posterior: Posterior, outlier_probability: Floats) -> Floats:
+    """Return (P(z = 1) − θ)/(1 − θ), or 0 where that is negative.
+
+    It equals 1 − f₀(r)/f(r), where f is the fitted density of a residual r and f₀ is that of a
+    normal error. So it is the share of the data with such a residual that normal errors cannot
+    account for. It is above 0.5 just where P(z = 1) is above the `outlier_threshold`.
+    """
+    theta = float(posterior["theta"].mean())
+    return np.maximum(outlier_probability - theta, 0.0) / (1 - theta)

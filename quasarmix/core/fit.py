@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats
-from .chains import Posterior, outlier_mask, posterior_interval
+from .arrays import Bools, Floats
+from .chains import Posterior, outlier_threshold, posterior_interval
 from .display import UNBROKEN, html_card, text_card, with_interval
 from .exceptions import QuasarmixError
 from .extras import import_extra
@@ -69,6 +69,8 @@ class Wording(NamedTuple):
     provenance: Sequence[str] = ()
     #: How the numbers were found, for a fit without chains.
     method: str = ""
+    #: What the flags together say of the main parameters.
+    verdict: str = ""
 
 
 class Fit(ABC):
@@ -105,6 +107,11 @@ class Fit(ABC):
     @abstractmethod
     def _refit(self, **changes: Any) -> "Fit":
         """Fit the same data again, with the same seed and some other settings."""
+
+    @property
+    def _outlier_threshold(self) -> float:
+        """The probability above which a datum counts as an outlier."""
+        return outlier_threshold(self.posterior)
 
     def _interval(self, name: str, draws: Floats) -> Iterable[float]:
         """Return the value that a report gives for a parameter, and its 68% interval."""
@@ -176,6 +183,16 @@ def has_chains(fit: Fit) -> bool:
     return fit._has_chains
 
 
+def outlier_threshold_of(fit: Fit) -> float:
+    """Return the `outlier_probability` above which the fit's summary counts an outlier."""
+    return fit._outlier_threshold
+
+
+def outliers_of(fit: Fit) -> Bools:
+    """Mark the data that the fit's summary counts as outliers."""
+    return fit.outlier_probability > fit._outlier_threshold
+
+
 def with_chains(fit: object) -> Fit:
     """Return the caller's `fit`, if its draws come from chains."""
     checked = checked_fit(fit)
@@ -212,6 +229,8 @@ def _report(fit: Fit) -> tuple[str, list[list[str]], list[str]]:
     ]
     if not notes:
         notes.append("Flags: none")
+    if wording.verdict:
+        notes.insert(0, wording.verdict)
     if "theta" in fit.posterior:
         notes.append(_note_on_outliers(fit))
     notes += wording.findings
@@ -249,7 +268,7 @@ def _note_on_outliers(fit: Fit) -> str:
     """List the first few outliers by time or, if they have labels instead, the likeliest few."""
     data = fit._observations
     probability = fit.outlier_probability
-    outliers = np.flatnonzero(outlier_mask(fit.posterior, probability))
+    outliers = np.flatnonzero(outliers_of(fit))
     if not len(outliers):
         return "Outliers: none"
 

@@ -4,8 +4,17 @@ from .dataset import (
     StoredCurves as StoredCurves,
     check_curve as check_curve,
 )
-from .flags import EXPLANATIONS as EXPLANATIONS, passes_screen as passes_screen
-from .judge import Weighing as Weighing, judged as judged, weigh_one_curve as weigh_one_curve
+from .flags import (
+    EXPLANATIONS as EXPLANATIONS,
+    LEAST_RESIDUAL_P as LEAST_RESIDUAL_P,
+    passes_screen as passes_screen,
+)
+from .judge import (
+    Weighing as Weighing,
+    judged as judged,
+    pull_on_walk as pull_on_walk,
+    weigh_one_curve as weigh_one_curve,
+)
 from .model import CURVE_PLOTS as CURVE_PLOTS, ProcessModel as ProcessModel
 from .pipeline import (
     Prepared as Prepared,

@@ -1,11 +1,11 @@
 """The warnings on a fit: their rules and their explanations."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from quasarmix.core.chains import LARGEST_RHAT, SMALLEST_ESS
 from quasarmix.lightcurve import LightCurve
-from quasarmix.signals import cadence
+from quasarmix.signals import EVIDENCE_OF_SMOOTHNESS, cadence
 
 EXPLANATIONS = {
     "not_converged": (
@@ -14,28 +14,25 @@ EXPLANATIONS = {
     ),
     "not_variable": (
         "the data do not establish variability beyond the errors and any jitter, so sigma and "
-        "tau reflect the prior or bad epochs. Do not use them as measurements."
+        "tau reflect the prior or bad epochs."
     ),
     "prior_dominated": (
         "the source varies, but the prior holds sigma and tau away from what the data prefer. "
         "Refit with --prior survey, or with a prior that suits the source (--set-prior)."
     ),
     "tau_below_cadence": (
-        "the variations are not told apart from white noise, so tau is at most an upper limit. "
-        "Suspect a periodic star or understated errors; try --jitter."
+        "the variations are not told apart from white noise. Suspect a periodic star or "
+        "understated errors; try --jitter."
     ),
-    "tau_unconstrained": (
-        "the baseline is too short to bound tau from above. Treat tau and sf_inf as lower "
-        "limits; sigma is still good."
-    ),
+    "tau_unconstrained": "the baseline is too short to bound tau and sf_inf from above.",
     "periodic": (
-        "a period of {best_period:.4g} days beats the damped random walk, so sigma and tau do not "
+        "a period of {best_period:.4g} days beats random variability alone, so sigma and tau do not "
         "describe this source. Fold the curve: it may be an alias of a shorter period. One of "
         "29.5 days is the Moon, which --recipe survey removes."
     ),
     "flare": (
         "an excursion of {flare_size:+.2g} {unit} at t = {flare_time:.1f}, about "
-        "{flare_length:.0f} days long, is more than the damped random walk can make. Look at the "
+        "{flare_length:.0f} days long, is more than the random variability can make. Look at the "
         "plot; to measure sigma and tau, remove those epochs and refit."
     ),
     "errors_misstated": (
@@ -46,7 +43,20 @@ EXPLANATIONS = {
         "the posterior has a second mode or is far from normal, so its curvature misstates the "
         "intervals and the mode may be far from the median. Run chains (fit_drw, --method gibbs)."
     ),
+    "smooth": (
+        "the curve is smoother than a damped random walk: a second-order process gains "
+        "{evidence_smooth:.1f} in ln L. The walk's tau is then several times too long, and its "
+        "sigma depends on the cadence. Fit one band with --model carma20 (fit_carma)."
+    ),
+    "poor_fit": (
+        "the residuals are correlated (p = {residual_p:.1g}), so the curve has structure that the "
+        "model lacks. Look at the plots of the residuals and the structure function for a step, "
+        "errors that nights share, or a second timescale; --model carma21 allows for the last."
+    ),
 }
+
+#: The flags that `departure_flags` decides.
+DEPARTURE_FLAGS = ("periodic", "flare", "smooth", "errors_misstated", "poor_fit")
 
 # Gains in ln likelihood below which a simpler model stands. benchmarks/flags.py calibrates them.
 EVIDENCE_AGAINST_CONSTANT = 5.0
@@ -60,6 +70,8 @@ GAPS_NEAR_CADENCE = 3.0
 EVIDENCE_OF_PERIOD = 13.0
 EVIDENCE_OF_FLARE = 14.0
 EVIDENCE_OF_ERRORS = 6.0
+# A p-value of the residuals below which the model falls. benchmarks/smooth.py calibrates it.
+LEAST_RESIDUAL_P = 1e-3
 # A gain over white noise. benchmarks/estimate.py measures what it lets through and what it loses.
 EVIDENCE_TO_PASS_SCREEN = 1.5
 # Errors within these factors of the truth are left alone. A jitter takes up more.
@@ -98,21 +110,45 @@ def passes_screen(row: Mapping[str, Any]) -> bool:
     return row["evidence_white"] > EVIDENCE_TO_PASS_SCREEN
 
 
-def departure_flags(row: Mapping[str, Any], has_jitter: bool) -> list[str]:
-    """Return the flags of the `DEPARTURE_COLUMNS`. A period and a flare can mimic each other."""
+def departure_flags(
+    row: Mapping[str, Any], has_jitter: bool, explained: Collection[str] = ()
+) -> list[str]:
+    """Return the flags of the `DEPARTURE_COLUMNS`. They mimic each other, and the likeliest wins.
+
+    Those that the fitted process has `explained` are left out.
+    """
+    signal = _signal_in(row)
+    is_smooth = row["evidence_smooth"] > EVIDENCE_OF_SMOOTHNESS
+    flags = []
+    if signal:
+        flags.append(signal)
+    elif is_smooth:
+        flags.append("smooth")
+    # The errors are tested with a walk, which follows a smooth curve by shrinking them.
+    if not is_smooth and _are_errors_misstated(row, has_jitter):
+        flags.append("errors_misstated")
+
+    flags = [flag for flag in flags if flag not in explained]
+    if row["residual_p"] < LEAST_RESIDUAL_P and not flags and "poor_fit" not in explained:
+        flags.append("poor_fit")
+    return flags
+
+
+def _signal_in(row: Mapping[str, Any]) -> str:
+    """Return "periodic" or "flare", whichever the evidence shows more clearly, or else ""."""
     periodic = row["evidence_periodic"]
     flare = row["evidence_flare"]
-    flags = []
     # The comparisons are negated so that a test that could not be made, a NaN, vetoes nothing.
     if periodic > EVIDENCE_OF_PERIOD and not flare > periodic:
-        flags.append("periodic")
+        return "periodic"
     if flare > EVIDENCE_OF_FLARE and not periodic >= max(flare, EVIDENCE_OF_PERIOD):
-        flags.append("flare")
+        return "flare"
+    return ""
 
+
+def _are_errors_misstated(row: Mapping[str, Any], has_jitter: bool) -> bool:
     smallest, largest = ERROR_FACTORS
     if has_jitter:
         largest = LARGEST_FACTOR_WITH_JITTER
     is_plausible = smallest <= row["error_factor"] <= largest
-    if row["evidence_errors"] > EVIDENCE_OF_ERRORS and not is_plausible:
-        flags.append("errors_misstated")
-    return flags
+    return row["evidence_errors"] > EVIDENCE_OF_ERRORS and not is_plausible

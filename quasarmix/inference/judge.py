@@ -1,6 +1,7 @@
 """The evidence and the flags of a fit, once its posterior is known."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from quasarmix.core.records import Row
@@ -15,9 +16,9 @@ class Weighing(NamedTuple):
 
     #: The summary's columns of evidence.
     columns: Row
-    evidence: Evidence
-    #: Gives the draws that the prior favours most. It is called only if the source varies.
-    favoured_draws: Callable[[Peak], FavouredDraws]
+    #: Gives the ln likelihood that the posterior gives up in order to gain as much ln prior. It is
+    #: called only if the source varies.
+    prior_pull: Callable[[], float]
 
 
 def weigh_one_curve(
@@ -30,24 +31,24 @@ def weigh_one_curve(
     evidence = first_look
     if "jitter" in row:
         evidence = weigh_evidence(problem.curve, jitter=row["jitter"] / problem.scale)
-    return Weighing(evidence.columns(), evidence, favoured_draws)
+    return Weighing(evidence.columns(), partial(pull_on_walk, evidence, favoured_draws))
 
 
 def judged(row: Row, visits: LightCurve, weighing: Weighing, *, converged: bool) -> Row:
     """Return `row` with its evidence and its flags."""
     row = row | weighing.columns
-    pull = _prior_pull(weighing) if is_variable(row) else 0.0
+    pull = weighing.prior_pull() if is_variable(row) else 0.0
     row["flags"] = ",".join(flags_of(visits, converged, row, pull))
     return row
 
 
-def _prior_pull(weighing: Weighing) -> float:
-    """Return the ln likelihood that the posterior gives up in order to gain as much ln prior.
+def pull_on_walk(evidence: Evidence, favoured_draws: Callable[[Peak], FavouredDraws]) -> float:
+    """Return `Weighing.prior_pull` of a damped random walk.
 
     A loss that the prior does not repay comes from the error model instead, and does not count.
     """
-    draws = weighing.favoured_draws(weighing.evidence.peak)
+    draws = favoured_draws(evidence.peak)
     if draws.ln_prior_gain <= LARGEST_PRIOR_PULL:  # then no loss can raise the flag
         return draws.ln_prior_gain
-    loss = likelihood_lost(weighing.evidence, draws.ln_sigma, draws.ln_tau)
+    loss = likelihood_lost(evidence, draws.ln_sigma, draws.ln_tau)
     return min(loss, draws.ln_prior_gain)

@@ -5,18 +5,17 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from quasarmix.core.chains import outlier_mask, run_until_converged
+from quasarmix.core.chains import excess_probability, outlier_mask, run_until_converged
 from quasarmix.core.exceptions import TooFewEpochsError, warn
 from quasarmix.core.interrupt import deferred_interrupt
 from quasarmix.core.records import Row, first_columns
 from quasarmix.lightcurve import LightCurve, label
 from quasarmix.processes import OutOfRangeError, gaps_of
-from quasarmix.signals import Evidence, departures_of, remarks_on_moon, weigh_evidence
+from quasarmix.signals import Evidence, remarks_on_moon, weigh_evidence
 from .corrections import CorrectedDataset, corrected_dataset
 from .dataset import Dataset
-from .flags import departure_flags
 from .judge import judged
-from .result import CurveFit, as_sampled
+from .result import CurveFit
 from .settings import CurveSettings
 from .summary import remarks_of, rest_frame, sampled_columns
 
@@ -74,7 +73,7 @@ def prepare(dataset: Dataset, settings: CurveSettings) -> Prepared:
 def finished(fit: Result, prepared: Prepared, remarks: Sequence[str] = ()) -> Result:
     """Restate a fit of the `prepared` dataset for the epochs that were given, and complete its row.
 
-    The row gains the tests for departures from the model, and its message.
+    The row gains the tests for departures from the model, its verdicts and its message.
     """
     if prepared.correction:
         fit = _of_original_epochs(
@@ -88,9 +87,10 @@ def finished(fit: Result, prepared: Prepared, remarks: Sequence[str] = ()) -> Re
     messages += dataset.whole.origin.warnings
     fit._summary["message"] = "; ".join(messages)
 
-    row = departures_of(as_sampled(fit).light_curve, dataset.curves, prepared.first_look)
-    row["flags"] = ",".join([*fit.flags, *departure_flags(row, fit.settings.jitter)])
-    fit._summary |= row
+    fit._summary |= fit._departures(prepared.first_look)
+    if fit.settings.reports_excess:
+        fit.outlier_probability = excess_probability(fit._error_draws, fit.outlier_probability)
+        fit._has_excess_probability = True
     return fit
 
 

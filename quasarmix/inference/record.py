@@ -16,7 +16,9 @@ from .stored_curve import epoch_arrays, stored_redshift
 
 Result = TypeVar("Result", bound=CurveFit)
 
-_REST_FRAME = ("redshift", "tau_rest", "sigma_rest")
+_REST_FRAME = ("redshift", "tau_rest", "sigma_rest", "tau_short_rest")
+# The detail of a record whose ``outlier_probability`` is the excess, and not P(z = 1).
+_EXCESS = {"outlier_probability": "excess"}
 
 
 def record_of(fit: CurveFit) -> Record:
@@ -28,7 +30,8 @@ def record_of(fit: CurveFit) -> Record:
     if fit._corrected:
         data.update(_corrected_arrays(fit._corrected))
     posterior = fit.posterior if has_chains(fit) else {}
-    return Record(fit.summary(), posterior, data, own.details)
+    details = own.details | _EXCESS if fit._has_excess_probability else own.details
+    return Record(fit.summary(), posterior, data, details)
 
 
 def _corrected_arrays(corrected: CorrectedFit) -> dict[str, Array]:
@@ -61,7 +64,9 @@ def restored_fit(
         sampled = dataset.with_curves(curves, settings)
         inner = fit_type(sampled, settings.uncorrected, posterior, probability, row)
         corrected = CorrectedFit(inner, data["fitted_epoch"])
-    return fit_type(dataset, settings, posterior, data["outlier_probability"], row, corrected)
+    fit = fit_type(dataset, settings, posterior, data["outlier_probability"], row, corrected)
+    fit._has_excess_probability = _EXCESS.items() <= record.details.items()
+    return fit
 
 
 def _corrected_curve(lc: LightCurve, data: Mapping[str, Array], epochs: Array) -> LightCurve:

@@ -4,17 +4,19 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from quasarmix.core.arrays import Floats, Ints
-from quasarmix.core.chains import Posterior, outlier_mask, random_stream
-from quasarmix.core.fit import Fit, Observations, Parameter, Wording, inference_data
+from quasarmix.core.chains import Posterior, outlier_threshold, random_stream
+from quasarmix.core.fit import Fit, Observations, Parameter, Wording, inference_data, outliers_of
 from quasarmix.core.records import Row
 from quasarmix.core.registry import model_of
 from quasarmix.lightcurve import label
 from .dataset import Dataset
-from .flags import departure_flags
+from .flags import DEPARTURE_FLAGS, departure_flags
 from .settings import CurveSettings
 from .summary import curve_parameters, curve_wording, derived_draws
+from .verdicts import verdicts_of
 
 if TYPE_CHECKING:
+    from quasarmix.signals import Evidence
     from .predict import Prediction
     from .residuals import Residuals
 
@@ -32,6 +34,8 @@ class CurveFit(Fit):
     """The posterior of any process, fitted to one light curve or to several."""
 
     settings: CurveSettings
+    #: Whether `outlier_probability` is the `excess_probability`, and not P(z = 1).
+    _has_excess_probability = False
 
     def __init__(
         self,
@@ -63,8 +67,12 @@ class CurveFit(Fit):
 
     @property
     def outliers(self) -> Ints:
-        """The epochs that ``n_outliers`` counts: their probability is above (1 + θ)/2."""
-        return outlier_mask(self._error_draws, self.outlier_probability).nonzero()[0]
+        """The positions of the epochs that ``n_outliers`` counts."""
+        return outliers_of(self).nonzero()[0]
+
+    @property
+    def _outlier_threshold(self) -> float:
+        return 0.5 if self._has_excess_probability else outlier_threshold(self._error_draws)
 
     @property
     def _error_draws(self) -> Posterior:
@@ -74,7 +82,7 @@ class CurveFit(Fit):
     @property
     def derived(self) -> Posterior:
         """Draws of ``sf_inf``, ``rms`` and, with a redshift, ``tau_rest`` and ``sigma_rest``."""
-        return derived_draws(self.posterior, self.light_curve.redshift)
+        return derived_draws(self.settings.process, self.posterior, self.light_curve.redshift)
 
     def predict(
         self, times: Any, *, draws: int = 200, paths: int = 0, seed: int | None = 0
@@ -105,16 +113,32 @@ class CurveFit(Fit):
         return residuals_of(as_sampled(self))
 
     def departures(self) -> Row:
-        """Test the epochs for a period, a flare and misstated errors.
+        """Test the epochs for a period, a flare, smoothness, misstated errors and other structure.
 
-        Returns those columns of `summary`, and its ``flags``. A new fit has them already; this
-        gives them for one from an archive that lacks them.
+        Returns those columns of `summary`, its ``flags`` and its verdicts. A new fit has them
+        already; this gives them for one from an archive that lacks them.
         """
+        return self._departures(None)
+
+    def _departures(self, first_look: "Evidence | None") -> Row:
+        """`first_look` is any evidence of the sampled curve that is at hand."""
         from quasarmix.signals import departures_of
 
-        row = departures_of(as_sampled(self).light_curve, self._dataset.curves)
-        flags = [*self.flags, *departure_flags(row, self.settings.jitter)]
-        return row | {"flags": ",".join(dict.fromkeys(flags))}
+        sampled = as_sampled(self).light_curve
+        row = departures_of(sampled, self._dataset.curves, first_look, self.light_curve)
+        explained: list[str] = []
+        if not self.settings.process.is_walk:
+            residuals = self.residuals()
+            row["residual_p"] = residuals.p_value
+            explained = self._explained_flags(residuals)
+
+        flags = [flag for flag in self.flags if flag not in DEPARTURE_FLAGS]
+        flags += departure_flags(row, self.settings.jitter, explained)
+        return row | verdicts_of(flags)._asdict() | {"flags": ",".join(flags)}
+
+    def _explained_flags(self, residuals: "Residuals") -> list[str]:
+        """Return the `DEPARTURE_FLAGS` that do not apply, for a process that is not the walk."""
+        return ["smooth"]
 
     def to_arviz(self, *, log_likelihood: bool = True) -> Any:
         """Return the fit as ArviZ data, which needs the ``arviz`` extra.
@@ -148,7 +172,7 @@ class CurveFit(Fit):
 
     def _wording(self) -> Wording:
         lc = self.light_curve
-        return curve_wording(lc, self.settings, self._summary, label(lc))
+        return curve_wording(lc, self._dataset.curves, self.settings, self._summary, label(lc))
 
     def _refit(self, **changes: Any) -> Any:
         from .pipeline import fit_dataset
@@ -174,7 +198,9 @@ class DRWFit(CurveFit):
     outlier_probability : numpy.ndarray
         P(z = 1) for each epoch of `light_curve`. By the models' definitions it is 0 under
         Gaussian errors and 1 under Student's t errors. With ``nightly``, it is the probability
-        that the epoch's night is an outlier, or that the epoch is one within its night.
+        that the epoch's night is an outlier, or that the epoch is one within its night. Under the
+        survey recipe, which lets θ be large, it is only the part beyond θ that the epoch's own
+        value earns, (P(z = 1) − θ)/(1 − θ). The `outliers` are then the epochs above 0.5.
     light_curve : LightCurve
         The epochs that were fitted.
     settings

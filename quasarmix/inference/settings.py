@@ -58,7 +58,7 @@ class CurveSettings(ProcessSettings):
     min_epochs: int = 10
     nightly: bool = False
     latent_errors: bool = False
-    #: Only a record of where the others came from.
+    #: A record of where the others came from.
     recipe: str | None = None
     #: These three choose between chains and estimates in commands and batches.
     method: str = "gibbs"
@@ -149,6 +149,15 @@ class CurveSettings(ProcessSettings):
     def uncorrected(self) -> Self:
         """The settings with which a curve is sampled once it has been corrected."""
         return replaced(self, nightly=False, latent_errors=False) if self.corrects else self
+
+    @property
+    def reports_excess(self) -> bool:
+        """Whether `outlier_probability` is the `excess_probability`, and not P(z = 1).
+
+        The recipe lets θ be large, and then even a well-behaved epoch has P(z = 1) near θ.
+        """
+        is_recipe = bool(self.recipe) or self.outlier_prior == RECIPES["survey"]["outlier_prior"]
+        return is_recipe and "theta" in self.parameters
 
     @property
     def assumptions(self) -> str:

@@ -1,22 +1,21 @@
 """What is said of a light curve: its summary row, fitted or not, and its report's wording."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
-import numpy as np
-
-from quasarmix.core.arrays import Floats
+from quasarmix.core.arrays import Floats, median
 from quasarmix.core.chains import Posterior, Run, posterior_interval
 from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row
 from quasarmix.lightcurve import LightCurve, describe_dropped
 from quasarmix.mixture import ERROR_PARAMETERS
 from quasarmix.processes import Process
-from quasarmix.signals import DEPARTURE_COLUMNS, EVIDENCE_COLUMNS
+from quasarmix.signals import DEPARTURE_COLUMNS, EVIDENCE_COLUMNS, is_from_space
 from .flags import EXPLANATIONS
 from .settings import CurveSettings
+from .verdicts import Verdicts, verdicts_of
 
 _INTERVAL_SUFFIXES = ("", "_lo", "_hi")
 
@@ -27,7 +26,7 @@ def blank_row(settings: CurveSettings, lc: LightCurve | None) -> Row:
     `lc` is None for an input that could not be read. The rest-frame columns come last, and only
     where the curve has a redshift.
     """
-    row = _row_without_curve(tuple(_with_intervals(settings))).copy()
+    row = _row_without_curve(_with_intervals(settings)).copy()
     if lc is None:
         return row
 
@@ -58,41 +57,44 @@ def _row_without_curve(with_intervals: tuple[str, ...]) -> Row:
         for suffix in _INTERVAL_SUFFIXES:
             row[name + suffix] = math.nan
     row |= dict.fromkeys(EVIDENCE_COLUMNS + DEPARTURE_COLUMNS, math.nan)
-    row |= {"thin": 0, "columns": "", "dropped": ""}
+    row |= dict.fromkeys(Verdicts._fields, "")
+    row |= {"thin": 0, "theta": math.nan, "columns": "", "dropped": ""}
     return row
 
 
 def sampled_columns(settings: CurveSettings, run: Run, outlier_probability: Floats) -> Row:
     """Return the columns that chains give."""
     row = run.columns(outlier_probability)
-    draws = run.posterior | derived_draws(run.posterior, None)
+    draws = run.posterior | settings.process.derived(run.posterior)
     for name in _with_intervals(settings):
         row |= posterior_interval(name, draws[name])
+    if "theta" in draws:
+        row["theta"] = median(draws["theta"].ravel())
     row["thin"] = run.thin
     return row
 
 
-def _with_intervals(settings: CurveSettings) -> list[str]:
+def _with_intervals(settings: CurveSettings) -> tuple[str, ...]:
     """Return the quantities of which a row has the median, ``_lo`` and ``_hi``."""
-    names = [*settings.process.names, "sf_inf"]
-    if settings.jitter:
-        names.append("jitter")
-    return names
+    names = settings.process.reported
+    return (*names, "jitter") if settings.jitter else names
 
 
 def rest_frame(row: Mapping[str, Any], redshift: Any) -> dict[str, Any]:
-    """Return the redshift, τ/(1 + z) and σ√(1 + z), for numbers or arrays."""
-    return {
+    """Return the redshift, τ/(1 + z) and σ√(1 + z), and any short τ, for numbers or arrays."""
+    columns = {
         "redshift": redshift,
         "tau_rest": row["tau"] / (1 + redshift),
         "sigma_rest": row["sigma"] * (1 + redshift) ** 0.5,
     }
+    if "tau_short" in row:
+        columns["tau_short_rest"] = row["tau_short"] / (1 + redshift)
+    return columns
 
 
-def derived_draws(posterior: Posterior, redshift: float | None) -> Posterior:
-    """Return draws of SF∞ = σ√τ, rms = SF∞/√2 and, with a redshift, the rest-frame σ and τ."""
-    sf_inf = posterior["sigma"] * np.sqrt(posterior["tau"])
-    draws = {"sf_inf": sf_inf, "rms": sf_inf / math.sqrt(2)}
+def derived_draws(process: Process, posterior: Posterior, redshift: float | None) -> Posterior:
+    """Return draws of what the process derives and, with a redshift, of the rest-frame values."""
+    draws = process.derived(posterior)
     if redshift is not None:
         draws |= rest_frame(posterior, redshift)
         del draws["redshift"]
@@ -105,25 +107,31 @@ def curve_parameters(process: Process, unit: str) -> list[Parameter]:
         *process.parameters(unit),
         Parameter("jitter", "jitter", unit, True, "noise beyond the stated errors", is_noise=True),
         *ERROR_PARAMETERS,
+        *process.derived_parameters(unit),
         Parameter("sf_inf", "SF∞", unit, True, "structure function at long lags"),
         Parameter("rms", "rms", unit, True, "long-term standard deviation"),
         Parameter("sigma_rest", "rest-frame σ", f"{unit}/√day", True, "sigma in the rest frame"),
         Parameter("tau_rest", "rest-frame τ", "days", True, "tau in the rest frame"),
+        Parameter("tau_short_rest", "rest-frame short τ", "days", True, "the same of tau_short"),
     ]
 
 
-def curve_wording(lc: LightCurve, settings: CurveSettings, row: Row, name: str) -> Wording:
-    """Return what is printed of a fit to light curves, beyond what is printed of any fit."""
+def curve_wording(
+    lc: LightCurve, curves: Sequence[LightCurve], settings: CurveSettings, row: Row, name: str
+) -> Wording:
+    """Return what is printed of a fit to `curves`, which together make `lc`."""
     title = f"{name}: {len(lc)} epochs over {lc.baseline:.5g} days; {settings.assumptions}"
-    of_variability = [each for each in settings.process.names if each != "mu"]
-    estimates = [*of_variability, "sf_inf", "mu", "sigma_rest", "tau_rest", "jitter"]
-    raised = [flag for flag in row["flags"].split(",") if flag in EXPLANATIONS]
+    of_variability = [each for each in settings.process.reported if each != "mu"]
+    estimates = [*of_variability, "mu", "sigma_rest", "tau_rest", "tau_short_rest", "jitter"]
+    flags = list(filter(None, row["flags"].split(",")))
+    raised = [flag for flag in flags if flag in EXPLANATIONS]
     explanations = {flag: EXPLANATIONS[flag].format_map(row) for flag in raised}
 
     findings = []
     remarks = remarks_of(lc, row)
     if remarks:
         findings.append(f"WARNING: {remarks}")
+    findings += _advice_on_recipe(curves, settings)
     findings.append(
         f"Evidence (Δ ln L): {row['evidence_constant']:.1f} against a constant, "
         f"{row['evidence_white']:.1f} against white noise, "
@@ -135,7 +143,24 @@ def curve_wording(lc: LightCurve, settings: CurveSettings, row: Row, name: str) 
         survey = f" as {lc.origin.survey}" if lc.origin.survey else ""
         provenance.append("; ".join([f"Read{survey}: {row['columns']}", *lc.origin.notes]))
     provenance += dropped_rows(row)
-    return Wording(title, estimates, explanations, findings, provenance)
+    verdict = verdicts_of(flags).sentence
+    return Wording(title, estimates, explanations, findings, provenance, verdict=verdict)
+
+
+def _advice_on_recipe(curves: Sequence[LightCurve], settings: CurveSettings) -> list[str]:
+    """Return a line of advice if a survey's data were fitted without the options that they need."""
+    for lc in curves:
+        survey = lc.origin.survey
+        if not survey or settings.recipe or settings.nightly:
+            continue
+        if not is_from_space(lc).all():
+            options = "--recipe survey"
+        elif settings.jitter and settings.prior.name == "survey":
+            continue
+        else:
+            options = "--prior survey --jitter"
+        return [f"Note: fitted without {options}, which {survey} data usually need"]
+    return []
 
 
 def remarks_of(lc: LightCurve, row: Row) -> str:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import Bools, Floats
 from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.fit import outliers_of
 from quasarmix.inference import CurveFit
 from quasarmix.lightcurve import LightCurve, some_epochs
 from .canvas import finished, one_panel
@@ -30,7 +31,7 @@ from .style import (
     legend_above,
     marker_size,
 )
-from .subject import bands_of, outliers_of, parameters, title_of
+from .subject import bands_of, parameters, title_of
 
 # Instruments avoid the latent curve's blue, and the outliers' orange and diamond.
 _COLOURS = ("0.1", VERMILION, GREEN, PURPLE, "#5D3A9B")

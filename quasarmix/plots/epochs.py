@@ -12,6 +12,7 @@ from scipy import stats
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.diagnostics import autocorrelation
+from quasarmix.core.fit import outliers_of
 from quasarmix.inference import CurveFit, Residuals, as_sampled
 from .bands import draw_bands
 from .canvas import finished, one_panel, panels, stacked_panels
@@ -30,7 +31,7 @@ from .style import (
     legend_above,
     plain_ticks,
 )
-from .subject import bands_of, outliers_of, require_curve_fit, title_of
+from .subject import bands_of, require_curve_fit, title_of
 
 _MOST_LAGS = 30
 # These colours grow steadily lighter, so that their order survives in greyscale.

@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from quasarmix.core.arrays import Floats
+from quasarmix.core.fit import outliers_of
 from quasarmix.models.hierarchical import HierarchicalFit
 from .canvas import finished, one_panel
 from .points import MOST_NAMED, OUTLIER, error_bars, fit_heights, in_order
 from .style import BLUE, CROWD, ORANGE, SKY, label_axes, legend_above, marker_size, plain_ticks
-from .subject import outliers_of, require, title_of
+from .subject import require, title_of
 
 
 def shrinkage(fit: HierarchicalFit, *, ax: Axes | None = None) -> Figure:

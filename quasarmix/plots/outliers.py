@@ -3,12 +3,11 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from quasarmix.core.chains import outlier_threshold
-from quasarmix.core.fit import Fit, checked_fit
+from quasarmix.core.fit import Fit, checked_fit, outlier_threshold_of, outliers_of
 from .canvas import finished, one_panel
 from .points import MOST_NAMED, OUTLIER, in_order
 from .style import BLUE, CROWD, GREY, ORANGE, TIME, caption, label_axes, legend_above, plain_ticks
-from .subject import outliers_of, title_of
+from .subject import title_of
 
 
 def outlier_probability(fit: Fit, *, ax: Axes | None = None) -> Figure:
@@ -42,7 +41,7 @@ def outlier_probability(fit: Fit, *, ax: Axes | None = None) -> Figure:
     width = 4 if len(x) <= MOST_NAMED else 1.2
     ax.vlines(x, 0, probability, color=BLUE, lw=width, rasterized=len(x) > CROWD, gid="bars")
     if "theta" in fit.posterior:
-        threshold = outlier_threshold(fit.posterior)
+        threshold = outlier_threshold_of(fit)
         line = ax.axhline(threshold, color=GREY, lw=0.8, ls="dashed", gid="threshold")
         diamonds = ax.scatter(x[outliers], probability[outliers], color=ORANGE, zorder=3, **OUTLIER)
         legend_above(ax, [(line, "threshold"), (diamonds, f"outliers ({outliers.sum():,})")])

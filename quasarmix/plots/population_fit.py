@@ -7,11 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from quasarmix.core.arrays import Floats
+from quasarmix.core.fit import outliers_of
 from quasarmix.models.population import PopulationFit, is_rest_frame, ln_estimates, member_residuals
 from .canvas import finished, panels
 from .points import OUTLIER, fit_heights
 from .style import BLUE, CROWD, ORANGE, SKY, label_axes, legend_above, marker_size
-from .subject import outliers_of, require, title_of
+from .subject import require, title_of
 
 # The bins of the residuals, in units of the scatter.
 _EDGES = np.linspace(-4, 4, 25)

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from quasarmix.core.arrays import Bools
-from quasarmix.core.chains import outlier_mask
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import Fit, Parameter, checked_fit, has_chains
 from quasarmix.core.registry import model_of
@@ -21,7 +19,7 @@ def require(result: Any, *kinds: type) -> None:
 def require_curve_fit(result: Any) -> None:
     """Refuse a result that is not the fit of a process to light curves."""
     if not isinstance(result, CurveFit):
-        raise QuasarmixError(f"this plot needs a DRWFit, not {type(result).__name__}")
+        raise QuasarmixError(f"this plot needs a DRWFit or a CARMAFit, not {type(result).__name__}")
 
 
 def bands_of(fit: CurveFit) -> Sequence[Any]:
@@ -49,8 +47,3 @@ def title_of(fit: Fit) -> str:
     flags = f"\nFlags: {', '.join(fit.flags)}" if fit.flags else ""
     method = "" if has_chains(fit) else ", normal approximation"
     return f"{fit._observations.name}: {fit.settings.noise}{method}{flags}"
-
-
-def outliers_of(fit: Fit) -> Bools:
-    """Return the data that the fit's summary counts as outliers."""
-    return outlier_mask(fit.posterior, fit.outlier_probability)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from quasarmix.core.arrays import Bools, Floats
 from quasarmix.core.chains import Posterior
+from quasarmix.core.fit import outliers_of
 from quasarmix.inference import CurveFit, as_sampled, dataset_of
 from quasarmix.lightcurve import LightCurve
 from quasarmix.signals import cadence
@@ -24,7 +25,7 @@ from .style import (
     legend_above,
     log_scale,
 )
-from .subject import outliers_of, require_curve_fit, title_of
+from .subject import require_curve_fit, title_of
 
 _FEWEST_BINS = 3
 _MOST_BINS = 20

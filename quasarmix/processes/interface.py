@@ -157,6 +157,8 @@ class Process(ABC):
 
     #: What a plot's legend calls it.
     label: ClassVar[str]
+    #: Whether it is the damped random walk, which the tests for departures take as their noise.
+    is_walk: ClassVar[bool] = False
     #: The classes of its priors by name. Each is a frozen dataclass that has that ``name``.
     #: The survey recipe asks for the one called "survey".
     priors: ClassVar[Mapping[str, type]]

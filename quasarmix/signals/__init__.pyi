@@ -14,10 +14,12 @@ from .kernels.nights import (
 from .lags import remarks_on_lags as remarks_on_lags
 from .moon import excess_moonlight as excess_moonlight, remarks_on_moon as remarks_on_moon
 from .red_noise import clean_nights as clean_nights
-from .smoothness import SmoothNoise as SmoothNoise, smooth_noise_of as smooth_noise_of
+from .smoothness import SmoothPeak as SmoothPeak, smooth_noise_of as smooth_noise_of
+from .space import is_from_space as is_from_space
 from .summary import (
     DEPARTURE_COLUMNS as DEPARTURE_COLUMNS,
     EVIDENCE_COLUMNS as EVIDENCE_COLUMNS,
+    EVIDENCE_OF_SMOOTHNESS as EVIDENCE_OF_SMOOTHNESS,
     LONGEST_NIGHT as LONGEST_NIGHT,
     cadence as cadence,
 )

@@ -1,10 +1,12 @@
-"""Tests of a light curve for what a DRW is not: a period, a flare, and misstated errors.
+"""Tests of a light curve for what a DRW lacks: a period, a flare, smoothness and misstated errors.
 
-Each statistic is a gain in maximised ln likelihood over the DRW. It depends on the epochs alone.
+Each statistic is a gain in maximised ln likelihood over the DRW. A last test looks for any other
+structure in the DRW's residuals. All depend on the epochs alone.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +27,8 @@ from .kernels.searches import (
     trial_bumps,
 )
 from .red_noise import RedNoise, clean_nights, without_spikes
-from .summary import DEPARTURE_COLUMNS
+from .smoothness import smooth_noise_of
+from .summary import DEPARTURE_COLUMNS, EVIDENCE_OF_SMOOTHNESS
 
 # Periods are sought from this many days, up to that which fits this many cycles in the baseline.
 _SHORTEST_PERIOD = 3.0
@@ -55,24 +58,41 @@ class _Filters(NamedTuple):
     white: tuple[Floats, ...]
 
 
+class _Signal(NamedTuple):
+    """The best period or flare."""
+
+    columns: Row
+    #: Gives the curves at some times of which the signal is a sum of multiples.
+    shapes: Callable[[Floats], tuple[Floats, ...]]
+
+
 def departures_of(
-    lc: LightCurve, series: Sequence[LightCurve], evidence: Evidence | None = None
+    lc: LightCurve,
+    series: Sequence[LightCurve],
+    evidence: Evidence | None = None,
+    uncorrected: LightCurve | None = None,
 ) -> Row:
     """Return the `DEPARTURE_COLUMNS`, which are NaN where there are too few epochs for a test.
 
-    A period and a flare are sought in `lc`. The errors are tested in each of the `series` that it
-    is made of, and the worst result is given. Any `evidence` that is already at hand is not
-    weighed again, should a test need that of the same curve.
+    A period, a flare and smoothness are sought in `lc`. If it has been corrected, `uncorrected` is
+    what it was before. The errors are tested in each of the `series` that it is made of, and the
+    worst result is given. Any `evidence` that is already at hand is not weighed again, should a
+    test need that of the same curve.
     """
     row: Row = dict.fromkeys(DEPARTURE_COLUMNS, math.nan)
-    night = nights_of(lc.time)
-    if night[-1] >= FEWEST_NIGHTS:
-        signals = best_signals(clean_nights(lc.time, lc.value, lc.error, night))
-        is_weak = max(signals["evidence_periodic"], signals["evidence_flare"]) < _GAIN_TO_CONFIRM
-        if not is_weak:
-            # The quick grid of walks can misjudge a long curve's gains by as much as a flag needs.
-            signals = best_signals(clean_nights(lc.time, lc.value, lc.error, night, fineness=2))
-        row.update(signals)
+    signals = _confirmed_signals(lc)
+    for signal in signals.values():
+        row.update(signal.columns)
+
+    smooth = smooth_noise_of(uncorrected or lc, lc)
+    if smooth:
+        row["evidence_smooth"] = smooth.gain
+        row["residual_p"] = smooth.p_value_of_walk()
+    # A smooth curve has broad bumps and waves of its own, which a signal must then beat.
+    if smooth and smooth.gain > EVIDENCE_OF_SMOOTHNESS:
+        for name, signal in signals.items():
+            if row[name] > _GAIN_TO_CONFIRM:
+                row[name] = smooth.gain_of(*signal.shapes(smooth.epochs.time))
 
     testable = [curve for curve in series if len(curve) > FEWEST_NIGHTS and curve.baseline]
     if testable:
@@ -82,17 +102,34 @@ def departures_of(
     return row
 
 
-def best_signals(nights: RedNoise) -> Row:
-    """Return the columns of the period and of the flare.
+def _confirmed_signals(lc: LightCurve) -> dict[str, _Signal]:
+    """Return the period and the flare by the names of their gains, if there are enough nights."""
+    night = nights_of(lc.time)
+    if night[-1] < FEWEST_NIGHTS:
+        return {}
+    signals = _signals_in(clean_nights(lc.time, lc.value, lc.error, night))
+    if all(signal.columns[name] < _GAIN_TO_CONFIRM for name, signal in signals.items()):
+        return signals
+    # The quick grid of walks can misjudge a long curve's gains by as much as a flag needs.
+    return _signals_in(clean_nights(lc.time, lc.value, lc.error, night, fineness=2))
 
-    Each is sought against both the fitted walk and white noise, since a walk that was fitted
-    without a strong signal has absorbed much of it.
+
+def best_signals(nights: RedNoise) -> Row:
+    """Return the columns of the period and of the flare, with their gains over the walk."""
+    period, flare = _signals_in(nights).values()
+    return period.columns | flare.columns
+
+
+def _signals_in(nights: RedNoise) -> dict[str, _Signal]:
+    """Seek each against both the fitted walk and white noise.
+
+    A walk that was fitted without a strong signal has absorbed much of it.
     """
     filters = _filters_of(nights)
     flare = _best_flare(nights, filters)
     terms, is_white = periodogram_terms(*filters)
     del filters  # the periodogram is the peak of a long curve's memory
-    return _best_period(nights, terms, is_white) | flare
+    return {"evidence_periodic": _best_period(nights, terms, is_white), "evidence_flare": flare}
 
 
 def _filters_of(nights: RedNoise) -> _Filters:
@@ -100,7 +137,7 @@ def _filters_of(nights: RedNoise) -> _Filters:
     return _Filters(both_steps, tuple(map(nights.whitened, both_steps)))
 
 
-def _best_period(nights: RedNoise, terms: Array, is_white: Bools) -> Row:
+def _best_period(nights: RedNoise, terms: Array, is_white: Bools) -> _Signal:
     """Find the periodogram's highest peak under each filter, and refit the walk with each peak."""
     time = nights.time - nights.time[0]
     # The frequency at index i of a periodogram is (i + 1) · spacing.
@@ -119,11 +156,16 @@ def _best_period(nights: RedNoise, terms: Array, is_white: Bools) -> Row:
 
     candidates = []
     for frequency in frequency_of_peak.values():
-        phase = math.tau * frequency * time
-        gain = nights.gain(np.cos(phase), np.sin(phase))
+        gain = nights.gain(*_sinusoids(frequency, time))
         candidates.append((gain, frequency))
     gain, frequency = max(candidates)
-    return {"evidence_periodic": gain, "best_period": 1 / float(frequency)}
+    columns = {"evidence_periodic": gain, "best_period": 1 / float(frequency)}
+    return _Signal(columns, partial(_sinusoids, frequency))
+
+
+def _sinusoids(frequency: float, time: Floats) -> tuple[Floats, Floats]:
+    phase = math.tau * frequency * time
+    return np.cos(phase), np.sin(phase)
 
 
 def _vertex_offset(power: Array, peak: int) -> float:
@@ -133,7 +175,7 @@ def _vertex_offset(power: Array, peak: int) -> float:
     return 0.5 * (right - left) / max(curvature, abs(right - left), 1e-300)
 
 
-def _best_flare(nights: RedNoise, filters: _Filters) -> Row:
+def _best_flare(nights: RedNoise, filters: _Filters) -> _Signal:
     """Match bumps of many widths about the curve's extremes, and refit the walk with the best."""
     time = nights.time
     narrowest = min(2 * nights.cadence, _NARROWEST_FLARE)
@@ -144,7 +186,7 @@ def _best_flare(nights: RedNoise, filters: _Filters) -> Row:
         if trial != NO_FLARE:
             height_of_trial[int(trial)] = height
     if not height_of_trial:
-        return {"evidence_flare": 0.0}
+        return _Signal({"evidence_flare": 0.0}, lambda time: ())
 
     candidates = []
     for trial in height_of_trial:
@@ -154,12 +196,13 @@ def _best_flare(nights: RedNoise, filters: _Filters) -> Row:
     gain, best = max(candidates)
 
     centre, rise, fall = trials[:, best].tolist()
-    return {
+    columns = {
         "evidence_flare": gain,
         "flare_time": centre,
         "flare_length": rise + fall,
         "flare_size": nights.unit * height_of_trial[best],
     }
+    return _Signal(columns, lambda time: (bump(time, centre, rise, fall),))
 
 
 def _error_factor(lc: LightCurve, evidence: Evidence | None) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """A quick Gaussian fit of a smoothed walk, which shows whether a curve is smoother than a walk."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ class SmoothNoise:
         self._fits = self._starts()
         maximise(epochs.rows, self._fits, True, self._longest_ln_tau)
 
-    @property
+    @cached_property
     def gain(self) -> float:
         """The ln likelihood that smoothing adds."""
         return _highest(self._fits) - float(self._fits[LOG_LIKELIHOOD, _WALK])

@@ -19,7 +19,12 @@ DEPARTURE_COLUMNS = (
     "flare_size",
     "evidence_errors",
     "error_factor",
+    "evidence_smooth",
+    "residual_p",
 )
+
+#: The gain beyond which a smoothed walk replaces the walk. benchmarks/smooth.py calibrates it.
+EVIDENCE_OF_SMOOTHNESS = 5.0
 
 #: Epochs that are closer than this many days may belong to one visit.
 LONGEST_NIGHT = 0.5

@@ -10,7 +10,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats, median
 from quasarmix.core.chains import Posterior
-from quasarmix.inference import Weighing
+from quasarmix.inference import Weighing, pull_on_walk
 from quasarmix.processes import SD_PER_MAD, Curve, gaps_of
 from quasarmix.processes.drw import favoured_draws
 from quasarmix.processes.drw.kernels.state import LN_SIGMA, LN_TAU
@@ -61,7 +61,8 @@ def weigh_jointly(
     trace = trace.copy()
     trace[:, LN_SIGMA] -= np.log(scale)
     prior = latent_prior(problem.data, settings, scale)
-    return Weighing(columns, evidence, partial(favoured_draws, prior, trace=trace))
+    favoured = partial(favoured_draws, prior, trace=trace)
+    return Weighing(columns, partial(pull_on_walk, evidence, favoured))
 
 
 def _weighed(problem: JointProblem, visits: Floats, draws: Floats) -> tuple[Evidence, float]:

@@ -190,7 +190,7 @@ def joint_label(data: JointData, lc: LightCurve) -> str:
 
 def wording(data: JointData, lc: LightCurve, settings: JointSettings, row: Row) -> Wording:
     """Return what is printed of a joint fit, beyond what is printed of any."""
-    base = curve_wording(lc, settings, row, joint_label(data, lc))
+    base = curve_wording(lc, data.curves, settings, row, joint_label(data, lc))
 
     estimates = list(base.estimates)
     estimates += [band.names.sigma[_SHORTEST] for band in data.bands if band.name != lc.band]

@@ -116,6 +116,8 @@ def fit_population(
     with ExitStack() as stack:
         sources = archive if isinstance(archive, list | tuple) and archive else [archive]
         archives = [stack.enter_context(opened(source)) for source in sources]  # type: ignore[arg-type]
+        if not by_summary:
+            _check_walks(archives)
         rows = select_rows(archives, catalog, request)
         if not parameter.startswith("tau"):
             _check_one_unit(rows, archives)
@@ -124,6 +126,18 @@ def fit_population(
         else:
             fit = _fit_likelihoods(archives, rows, request, errors, settings, progress)
     return with_origin(fit, f"y=ln {parameter}", rows.dropped)
+
+
+def _check_walks(archives: Sequence[Archive]) -> None:
+    """Refuse fits of another process, since the likelihoods are those of a damped random walk."""
+    for archive in archives:
+        process = getattr(archive.settings, "process", None)
+        if process and not process.is_walk:
+            raise QuasarmixError(
+                f"{archive.path} holds {archive.model} fits, and a population's likelihood is that "
+                "of damped random walks; give it an archive of those, or fit these objects' "
+                "medians and intervals with method='summary' (--method summary)"
+            )
 
 
 def _fit_summaries(

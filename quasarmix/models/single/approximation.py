@@ -123,7 +123,7 @@ class DRWEstimate(DRWFit):
         stored = {
             key: np.array([row[key], row[f"{key}_lo"], row[f"{key}_hi"]]) for key in stored_names
         }
-        intervals = derived_draws(stored, self.light_curve.redshift) | stored
+        intervals = derived_draws(self.settings.process, stored, self.light_curve.redshift) | stored
         return intervals[name].tolist()
 
     def _wording(self) -> Wording:

@@ -147,6 +147,8 @@ def _estimated(prepared: Prepared) -> DRWEstimate:
     noise_draws = {name: np.array([mean]) for name, mean in noise.items()}
     results = _intervals(problem, best)
     results["n_outliers"] = int(np.count_nonzero(outlier_mask(noise_draws, probability)))
+    if "theta" in noise:
+        results["theta"] = noise["theta"]
     row = fitted_row(dataset, settings, results)
 
     def favoured(peak: Peak) -> FavouredDraws:

@@ -53,6 +53,8 @@ class Model(NamedTuple):
     oscillating_sd: float
     #: ω must be below this. If it is 0, the process cannot oscillate.
     highest_frequency: float
+    #: The prior ends here, where the filter would begin to lose its digits.
+    largest_ln_rms: float
     mu_sd: float
 
 
@@ -88,7 +90,9 @@ def _log_prior(model: Model, point: Floats) -> Lanes:
         standard = (coordinate - model.prior_mean[row]) / sd
         is_in_range = coordinate * coordinate < _LARGEST_COORDINATE**2
         total += where(is_in_range, -0.5 * standard * standard, -math.inf)
-    return where(_frequency(point) > model.highest_frequency, -math.inf, total)
+    is_too_fast = _frequency(point) > model.highest_frequency
+    is_too_large = load_wide(point, LN_RMS) > model.largest_ln_rms
+    return where(is_too_fast | is_too_large, -math.inf, total)
 
 
 @implements(general.system_at, Model)

@@ -12,6 +12,7 @@ class CARMAPrior:
     """The survey prior, with broad priors for what a second-order process adds to the walk.
 
     μ has a normal prior about the median value, a hundred times as wide as the curve's scatter.
+    The rms is at most 300,000 median errors, and a period is at least two median gaps.
 
     Parameters
     ----------

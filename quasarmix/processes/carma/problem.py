@@ -34,8 +34,11 @@ from .oscillator import CRITICAL_QUALITY, oscillator_of
 _LN10 = math.log(10.0)
 #: The width of μ's prior, in scatters of the curve.
 MU_SD = 100.0
-# The filter's variances are good to 10⁻¹⁶ of MU_SD², which must be far below those of the errors.
-_SMALLEST_MEDIAN_ERROR = 1e-5
+# The filter's variances are good to 10⁻¹⁶ of the process's. Up to an rms of this many median errors
+# that moves ln L by at most about 0.03, and far beyond it the rounding makes false peaks.
+_LARGEST_RMS_IN_ERRORS = 3e5
+# In scatters. This leaves the rms enough room.
+_SMALLEST_MEDIAN_ERROR = 1e-4
 
 # Where each chain starts: its shape, and its offsets from a walk's ln σ and ln τ.
 _FIRST_SHAPES = np.array([0.5, 2.0, 3.5, 6.0])
@@ -70,11 +73,17 @@ class CARMAProblem(StateSpaceProblem):
     ) -> None:
         run_sweeps(self.model, law, proposal, group, trace, first_sweep, thin, moves)
 
-    def predict(self, curve: Curve, group: Group, sweeps: int, use_future: bool) -> Floats:
-        log_likelihood = np.empty(WIDE)
+    def predict(self, curve: Curve, group: Group, sweeps: int, use_future: bool) -> None:
         model = self.model._replace(curve=curve, mu_sd=0.0)
-        predict_epochs(model, self.law, group, sweeps, use_future, log_likelihood)
-        return log_likelihood
+        predict_epochs(model, self.law, group, sweeps, use_future, np.empty(WIDE))
+
+    def log_likelihood(self, group: Group) -> Floats:
+        """Return each lane's ln L given its inflations, with μ integrated out, up to a constant."""
+        result = np.empty(WIDE)
+        # With a column for each lane, the kernel need not be compiled again.
+        curve = self.curve._replace(value=self.curve.value[:, None].repeat(WIDE, axis=1))
+        predict_epochs(self.model._replace(curve=curve), self.law, group, 0, False, result)
+        return result
 
     def to_posterior(self, rows: Floats) -> Posterior:
         points = rows[:-OTHER_ROWS]
@@ -198,6 +207,7 @@ def standardise(lc: LightCurve, settings: ProcessSettings) -> CARMAProblem:
         prior_sd=prior_sd,
         oscillating_sd=_LN10 * prior.log10_quality_sd,
         highest_frequency=nyquist_frequency if has_perturbation else 0.0,
+        largest_ln_rms=math.log(_LARGEST_RMS_IN_ERRORS * median_error),
         mu_sd=MU_SD,
     )
     return CARMAProblem(curve, centre, scale, settings.law(len(lc)), settings.process, model)

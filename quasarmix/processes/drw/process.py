@@ -22,6 +22,7 @@ class DampedRandomWalk(Process):
     """dY = −(Y − μ) dt/τ + σ dB, whose covariance at a lag Δt is (σ²τ/2) exp(−|Δt|/τ)."""
 
     label = "DRW"
+    is_walk = True
     priors = PRIORS
 
     def parameters(self, unit: str) -> list[Parameter]:

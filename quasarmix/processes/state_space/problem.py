@@ -74,7 +74,7 @@ class StateSpaceProblem(Problem):
         """Call `kernels.sweep.sweep_group` with the process's model."""
 
     @abstractmethod
-    def predict(self, curve: Curve, group: Group, sweeps: int, use_future: bool) -> Floats:
+    def predict(self, curve: Curve, group: Group, sweeps: int, use_future: bool) -> None:
         """Call `kernels.sweep.predict_group`. The values have mean zero, and a column a lane."""
 
     def new_group(

@@ -45,7 +45,7 @@ _FIRST_STEP = 0.6
 # A perfect fit gets this scale, which keeps its ln likelihood finite.
 _SMALLEST_SCALE = 1e-12
 # Variances are good to 10⁻¹⁶ of the process's, so that may be at most this many times the errors'.
-_LARGEST_VARIANCE = 1e13
+_LARGEST_VARIANCE = 1e12
 _LOWEST_LOG_LIKELIHOOD = -1e30
 
 

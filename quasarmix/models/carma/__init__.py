@@ -1,0 +1,5 @@
+"""A second-order process fitted to one band of one object."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
