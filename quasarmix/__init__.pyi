@@ -17,7 +17,13 @@ from .core.examples import example_path as example_path
 from .core.exceptions import QuasarmixError as QuasarmixError, QuasarmixWarning as QuasarmixWarning
 from .core.version import __version__ as __version__
 from .crosscheck import CrossCheck as CrossCheck, cross_check as cross_check
-from .inference import DRWFit as DRWFit, Prediction as Prediction, Residuals as Residuals
+from .inference import (
+    DRWFit as DRWFit,
+    Prediction as Prediction,
+    Residuals as Residuals,
+    compare_fits as compare_fits,
+    structure_function as structure_function,
+)
 from .lightcurve import LightCurve as LightCurve
 from .mixture import (
     MixtureErrors as MixtureErrors,

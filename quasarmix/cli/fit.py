@@ -57,7 +57,8 @@ def fit(
     """Fit a damped random walk to each band in FILE, or to the one that --band names.
 
     The survey and its columns are recognised from the file. Bands are never merged. With --model
-    joint (or --joint) they are fitted together, and so are several files of one object.
+    joint (or --joint) they are fitted together, and so are several files of one object. For a curve
+    that is flagged smooth, use --model carma20.
     """
     from quasarmix.core.choice import choose, flags_choosing
     from quasarmix.lightcurve import LightCurve

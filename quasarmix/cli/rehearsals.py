@@ -41,8 +41,10 @@ def for_everything() -> list[Rehearsal]:
         _of_model(**_NEEDS_DOUBLE)[0]._replace(subject="the sampler in double precision"),
         _quietly("the hierarchical model", _fit_hierarchical),
         _of_model(method="map")[0],
+        _of_model(model="carma21")[0]._replace(subject="the second-order sampler"),
         *for_demo(),
         _quietly("the cross-check", _cross_check),
+        _quietly("the checks of second-order fits", _check_second_order),
         _quietly("the remaining features", _use_the_rest),
     ]
 
@@ -99,6 +101,11 @@ def _cross_check() -> None:
     fits = [qm.fit_drw(tiny_curve(), **_BRIEF), qm.fit_joint(_joint_curves(), **_BRIEF)]
     for fit in fits:
         qm.cross_check(fit, seed=0, progress=False, ess=1, max_steps=_FEWEST_CHECK_STEPS)
+
+
+def _check_second_order() -> None:
+    fit = qm.fit_carma(tiny_curve(), order=(2, 1), **_BRIEF)
+    qm.cross_check(fit, seed=0, progress=False, ess=1, max_steps=_FEWEST_CHECK_STEPS)
 
 
 def _use_the_rest() -> None:

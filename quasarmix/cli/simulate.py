@@ -17,6 +17,7 @@ _DEFAULT_ERROR = 0.05
 _DEFAULT_EPOCHS = 200
 _DEFAULT_BASELINE = 3000.0
 _FIRST_MJD = 60000
+_SECOND_ORDER_OPTIONS = ("tau_short", "tau_perturb", "quality")
 # The memory that a curve takes by itself, and for each epoch in its arrays and in the table.
 _BYTES_PER_CURVE = 500
 _BYTES_PER_EPOCH = 64
@@ -30,6 +31,11 @@ def _number(name: str, default: float, meaning: str) -> Any:
 @_number("--mu", 19.0, "The mean magnitude.")
 @_number("--sigma", 0.02, "Short-term variability in mag/sqrt(day); 0 gives a constant source.")
 @_number("--tau", 300.0, "The damping timescale in days.")
+@option("--tau-short", float, "Smooth the walk over this many days, as --model carma20 has it.")
+@option("--tau-perturb", float, "Make it rough again below this many days, as carma21 has it.")
+@option(
+    "--quality", float, "Above 0.5, make it oscillate with this quality factor, as carma21 can."
+)
 @option("--error", float, "The stated error.  [default: 0.05, or that of --like]")
 @option("--epochs", click.IntRange(min=1), "Epochs per curve.  [default: 200]")
 @option("--baseline", float, "Days over which they fall.  [default: 3000]")
@@ -56,7 +62,7 @@ def _number(name: str, default: float, meaning: str) -> Any:
 )
 @overwrite_option
 def simulate(output: Path | None, overwrite: bool, **options: Any) -> None:
-    """Simulate damped random walks exactly, at random times or on a real cadence."""
+    """Simulate damped random walks or second-order processes exactly, at random or real times."""
     from quasarmix.tables import write_table
 
     check_outputs((output, SIMULATION), inputs=[options["like"]], overwrite=overwrite)
@@ -81,9 +87,14 @@ def _simulated_table(
     seed: int | None,
     **model: Any,
 ) -> Any:
-    """Simulate the curves. `model` has the options that go straight to `simulate_drw`."""
+    """Simulate the curves. `model` has the options that go straight to the simulation."""
     from quasarmix.core.chains import random_stream
 
+    model = {name: value for name, value in model.items() if value is not None}
+    is_second_order = not model.keys().isdisjoint(_SECOND_ORDER_OPTIONS)
+    simulate_band = qm.simulate_carma if is_second_order else qm.simulate_drw
+    if bands and is_second_order:
+        raise QuasarmixError("--bands simulates one walk; leave it out for a second-order process")
     if like and (epochs is not None or baseline is not None):
         raise QuasarmixError("--like sets the times, so leave out --epochs and --baseline")
     template = qm.read_light_curve(like, band=band) if like else None
@@ -117,7 +128,7 @@ def _simulated_table(
         if sigmas:
             curves += qm.simulate_joint(times, sigma=sigmas, outliers=displaced, **model)
         else:
-            curves.append(qm.simulate_drw(times[""], outliers=displaced[""], **model))
+            curves.append(simulate_band(times[""], outliers=displaced[""], **model))
     return _as_table(curves, objects=objects, epochs=epochs, band=band, seed=seed)
 
 

@@ -11,6 +11,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import with_chains
 from quasarmix.core.registry import model_of
 from quasarmix.inference import as_sampled
+from .carma import CARMATarget
 from .drw import DRWTarget
 from .ensemble import FEWEST_TIMES, TUNING_STEPS, run_ensemble
 from .hierarchical import HierarchicalTarget
@@ -22,6 +23,8 @@ from .target import Target
 # Each model's posterior is written here a second time, so that the two can disagree.
 _TARGETS: dict[str, Callable[[Any], Target]] = {
     "drw": lambda fit: DRWTarget(as_sampled(fit).light_curve, fit.settings),
+    "carma20": lambda fit: CARMATarget(as_sampled(fit).light_curve, fit.settings),
+    "carma21": lambda fit: CARMATarget(as_sampled(fit).light_curve, fit.settings),
     "joint": lambda fit: JointTarget(as_sampled(fit)),
     "hierarchical": HierarchicalTarget,
     "population": PopulationTarget,

@@ -45,7 +45,7 @@ _VARIANCE = 2
 _MERGING_DISTANCE = 0.3
 _SPACING_WITHOUT_NU = 0.6
 _MOST_COMPONENTS = 256
-_NEGLIGIBLE_WEIGHT = 1e-9
+NEGLIGIBLE_WEIGHT = 1e-9
 # A lower exponent would add nothing but subnormal numbers, which are slow.
 _LOWEST_EXPONENT = -500.0
 # Arrays that lie a multiple of 4,096 bytes apart compete for the same lines of the CPU's cache.
@@ -119,32 +119,53 @@ def filter_log_likelihoods(
             log_likelihoods[point] = _kalman_filter(residual, noise, walk)
             continue
 
-        has_student_tail = not math.isnan(nu)
-        largest_scale = _largest_scale_needed(residual, noise, walk.variance)
-        if (has_student_tail or is_laplace) and not largest_scale < _LARGEST_SCALE:
+        scales, distance = table_of_scales(
+            residual, noise, walk.variance, theta, nu, alpha, is_laplace, fineness
+        )
+        if not scales.size:
             log_likelihoods[point] = -math.inf
             continue
 
-        spacing = _SPACING_WITHOUT_NU / fineness
-        if has_student_tail:
-            spacing = student_spacing(nu, fineness)
-            scales = np.empty((SCALE_ROWS, WIDTH * student_blocks(nu, fineness, largest_scale)))
-            fill_student_scales(scales, theta, nu, fineness)
-        elif is_laplace:
-            scales = np.empty((SCALE_ROWS, WIDTH * laplace_blocks(alpha, fineness, largest_scale)))
-            fill_laplace_scales(scales, theta, alpha, fineness)
-        else:
-            scales = np.empty((SCALE_ROWS, WIDTH))
-            fill_gaussian_scales(scales, theta, alpha)
-
         room = np.empty((4, capacity * scales.shape[1] + _STAGGER))
         branches = _Branches(room[0], room[1], room[2], room[3])
-        distance = _MERGING_DISTANCE * spacing
-        least_share = _NEGLIGIBLE_WEIGHT**fineness
+        least_share = NEGLIGIBLE_WEIGHT**fineness
         log_likelihoods[point] = _gaussian_sum_filter(
             residual, noise, walk, scales, components, branches, distance * distance, least_share
         )
     return log_likelihoods
+
+
+@kernel
+def table_of_scales(
+    residual: Floats,
+    noise: Floats,
+    variance: float,
+    theta: float,
+    nu: float,
+    alpha: float,
+    is_laplace: bool,
+    fineness: float,
+) -> tuple[Floats, float]:
+    """Return the scales that some data need, and the distance within which branches merge.
+
+    `variance` is that of the latent curve. The table is empty if the data would overflow.
+    """
+    has_student_tail = not math.isnan(nu)
+    largest_scale = _largest_scale_needed(residual, noise, variance)
+    spacing = _SPACING_WITHOUT_NU / fineness
+    if (has_student_tail or is_laplace) and not largest_scale < _LARGEST_SCALE:
+        scales = np.empty((SCALE_ROWS, 0))
+    elif has_student_tail:
+        spacing = student_spacing(nu, fineness)
+        scales = np.empty((SCALE_ROWS, WIDTH * student_blocks(nu, fineness, largest_scale)))
+        fill_student_scales(scales, theta, nu, fineness)
+    elif is_laplace:
+        scales = np.empty((SCALE_ROWS, WIDTH * laplace_blocks(alpha, fineness, largest_scale)))
+        fill_laplace_scales(scales, theta, alpha, fineness)
+    else:
+        scales = np.empty((SCALE_ROWS, WIDTH))
+        fill_gaussian_scales(scales, theta, alpha)
+    return scales, _MERGING_DISTANCE * spacing
 
 
 @inlined
@@ -210,7 +231,7 @@ def _gaussian_sum_filter(
         blocks = blocks_needed(scales, _largest_squared_residual(components, count, step))
         largest_exponent = _split(branches, components, count, scales, blocks, step)
         rows = count * blocks
-        total = _weigh(branches, rows, largest_exponent)
+        total = weigh(branches.exponent, branches.weight, rows, largest_exponent)
 
         log_likelihood += largest_exponent + math.log(total)
         if not math.isfinite(log_likelihood):
@@ -267,13 +288,13 @@ def _split(
 
 
 @inlined
-def _weigh(branches: _Branches, rows: int, largest_exponent: float) -> float:
+def weigh(exponents: Floats, weights: Floats, rows: int, largest_exponent: float) -> float:
     """Join the two parts of each weight, less the largest exponent, and return the weights' sum."""
     total = splat(0.0)
     for row in range(rows):
-        exponent = maximum(load(branches.exponent, row) - largest_exponent, _LOWEST_EXPONENT)
-        weight = load(branches.weight, row) * exp(exponent)
-        store(branches.weight, row, weight)
+        exponent = maximum(load(exponents, row) - largest_exponent, _LOWEST_EXPONENT)
+        weight = load(weights, row) * exp(exponent)
+        store(weights, row, weight)
         total += weight
     return total_of(total)
 

@@ -45,6 +45,23 @@ class Target(Protocol):
         """Return ln L, up to a constant. It becomes exact as `fineness` rises from 1."""
 
 
+class ErrorArguments(NamedTuple):
+    """The last arguments of a filter, which `filter_log_likelihoods` describes."""
+
+    thetas: Floats
+    nus: Floats
+    alpha: float
+    is_laplace: bool
+    fineness: float
+
+
+class Filtered(Protocol):
+    """The data and the process at several points."""
+
+    def log_likelihoods(self, errors: ErrorArguments) -> Floats:
+        """Run the filter."""
+
+
 class FilterInputs(NamedTuple):
     """The arrays that the filter takes, for several points.
 
@@ -59,6 +76,18 @@ class FilterInputs(NamedTuple):
     walk_variances: Floats
     #: What to add to ln L, if the residuals' unit depends on the point.
     log_jacobians: Floats | float = 0.0
+
+    def log_likelihoods(self, errors: ErrorArguments) -> Floats:
+        # Any other layout of the arrays would have the kernel compiled again.
+        in_own_unit = filter_log_likelihoods(
+            np.ascontiguousarray(self.residuals),
+            np.ascontiguousarray(self.noises),
+            self.gaps,
+            np.ascontiguousarray(self.taus),
+            self.walk_variances,
+            *errors,
+        )
+        return in_own_unit + self.log_jacobians
 
 
 class ErrorCoordinates:
@@ -112,7 +141,7 @@ class ErrorCoordinates:
         return density
 
     def log_likelihood(
-        self, points: Floats, inputs_of: Callable[[Floats], FilterInputs], fineness: float
+        self, points: Floats, inputs_of: Callable[[Floats], Filtered], fineness: float
     ) -> Floats:
         """Return ln L under each point's θ and ν. `inputs_of` takes some of the points."""
         law = self._law
@@ -124,19 +153,8 @@ class ErrorCoordinates:
         log_likelihoods = np.empty(len(points))
         for start in range(0, len(points), self._points_at_once):
             some = slice(start, start + self._points_at_once)
-            inputs = inputs_of(points[some])
-            # Any other layout of the arrays would have the kernel compiled again.
-            log_likelihoods[some] = filter_log_likelihoods(
-                np.ascontiguousarray(inputs.residuals),
-                np.ascontiguousarray(inputs.noises),
-                inputs.gaps,
-                np.ascontiguousarray(inputs.taus),
-                inputs.walk_variances,
-                thetas[some],
-                nus[some],
-                float(law.alpha),
-                law.is_laplace,
-                fineness,
+            errors = ErrorArguments(
+                thetas[some], nus[some], float(law.alpha), law.is_laplace, fineness
             )
-            log_likelihoods[some] += inputs.log_jacobians
+            log_likelihoods[some] = inputs_of(points[some]).log_likelihoods(errors)
         return log_likelihoods

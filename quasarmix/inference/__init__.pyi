@@ -1,3 +1,4 @@
+from .comparison import compare_fits as compare_fits
 from .dataset import (
     Dataset as Dataset,
     OneCurve as OneCurve,
@@ -58,4 +59,10 @@ from .summary import (
     curve_wording as curve_wording,
     derived_draws as derived_draws,
     dropped_rows as dropped_rows,
+)
+from .variability import (
+    Estimate as Estimate,
+    Replicas as Replicas,
+    UsedEpochs as UsedEpochs,
+    structure_function as structure_function,
 )

@@ -60,22 +60,26 @@ def corrected_dataset(dataset: Dataset, settings: CurveSettings) -> CorrectedDat
 def corrected(lc: LightCurve, settings: CurveSettings) -> Corrected:
     """Apply ``latent_errors`` and ``nightly``, as the settings ask."""
     night = nights_of(lc.time)
-    value = lc.value
-    error = lc.error
-    has_enough_nights = night[-1] >= FEWEST_NIGHTS
-    if settings.latent_errors and has_enough_nights:
-        error = read_only(_at_latent_curve(lc, night))
+    value, error = corrected_epochs(lc, night, settings)
     if not settings.nightly:
         curve = replaced(lc, error=error)
         return Corrected(curve, np.arange(len(lc)), np.zeros(len(lc)))
 
-    light = excess_moonlight(lc) if has_enough_nights else None
-    if light is not None:
-        value, error = _without_moonlight(lc.time, value, error, night, light)
     time, value, error, outlier_within_night = nightly_means(lc.time, value, error, night)
     first_of_night = night.searchsorted(np.arange(len(time)))
     curve = with_epochs(lc, first_of_night, time, value, error)
     return Corrected(curve, night, outlier_within_night)
+
+
+def corrected_epochs(lc: LightCurve, night: Ints, settings: CurveSettings) -> tuple[Floats, Floats]:
+    """Return each epoch's value and error as they are just before any averaging by night."""
+    if night[-1] < FEWEST_NIGHTS:
+        return lc.value, lc.error
+    error = read_only(_at_latent_curve(lc, night)) if settings.latent_errors else lc.error
+    light = excess_moonlight(lc) if settings.nightly else None
+    if light is None:
+        return lc.value, error
+    return _without_moonlight(lc.time, lc.value, error, night, light)
 
 
 def _at_latent_curve(lc: LightCurve, night: Ints) -> Floats:

@@ -26,8 +26,8 @@ EXPLANATIONS = {
     ),
     "tau_unconstrained": "the baseline is too short to bound tau and sf_inf from above.",
     "periodic": (
-        "a period of {best_period:.4g} days beats random variability alone, so sigma and tau do not "
-        "describe this source. Fold the curve: it may be an alias of a shorter period. One of "
+        "a period of {best_period:.4g} days beats random variability alone, so sigma and tau do "
+        "not describe this source. Fold the curve: it may be an alias of a shorter period. One of "
         "29.5 days is the Moon, which --recipe survey removes."
     ),
     "flare": (
@@ -71,7 +71,7 @@ EVIDENCE_OF_PERIOD = 13.0
 EVIDENCE_OF_FLARE = 14.0
 EVIDENCE_OF_ERRORS = 6.0
 # A p-value of the residuals below which the model falls. benchmarks/smooth.py calibrates it.
-LEAST_RESIDUAL_P = 1e-3
+LEAST_RESIDUAL_P = 1e-4
 # A gain over white noise. benchmarks/estimate.py measures what it lets through and what it loses.
 EVIDENCE_TO_PASS_SCREEN = 1.5
 # Errors within these factors of the truth are left alone. A jitter takes up more.

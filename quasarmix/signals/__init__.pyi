@@ -8,6 +8,7 @@ from .evidence import (
 )
 from .kernels.nights import (
     FEWEST_NIGHTS as FEWEST_NIGHTS,
+    is_spike as is_spike,
     nightly_means as nightly_means,
     nights_of as nights_of,
 )
@@ -16,6 +17,7 @@ from .moon import excess_moonlight as excess_moonlight, remarks_on_moon as remar
 from .red_noise import clean_nights as clean_nights
 from .smoothness import SmoothPeak as SmoothPeak, smooth_noise_of as smooth_noise_of
 from .space import is_from_space as is_from_space
+from .structure import PairBins as PairBins, SpectrumBins as SpectrumBins, lag_edges as lag_edges
 from .summary import (
     DEPARTURE_COLUMNS as DEPARTURE_COLUMNS,
     EVIDENCE_COLUMNS as EVIDENCE_COLUMNS,

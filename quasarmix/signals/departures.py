@@ -88,10 +88,11 @@ def departures_of(
     if smooth:
         row["evidence_smooth"] = smooth.gain
         row["residual_p"] = smooth.p_value_of_walk()
-    # A smooth curve has broad bumps and waves of its own, which a signal must then beat.
+    # A smooth curve has broad bumps and waves of its own. So a signal that explains less than
+    # smoothness does is tested again, against the smooth process.
     if smooth and smooth.gain > EVIDENCE_OF_SMOOTHNESS:
         for name, signal in signals.items():
-            if row[name] > _GAIN_TO_CONFIRM:
+            if _GAIN_TO_CONFIRM < row[name] < smooth.gain:
                 row[name] = smooth.gain_of(*signal.shapes(smooth.epochs.time))
 
     testable = [curve for curve in series if len(curve) > FEWEST_NIGHTS and curve.baseline]

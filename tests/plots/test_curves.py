@@ -11,7 +11,7 @@ import quasarmix as qm
 from quasarmix import plots
 from quasarmix.inference import OneCurve
 from quasarmix.plots.epochs import _PROBABILITY_COLOURS
-from quasarmix.plots.variability import binned_pairs
+from quasarmix.signals import PairBins
 from .conftest import OUTLIERS, TIMES
 from .drawn import artists, legend_texts, points
 
@@ -74,12 +74,16 @@ def test_gross_outlier_is_marked_at_the_edge_and_sets_no_scale(errors):
     assert "data less 1 outlier" in legend_texts(structure)
 
 
+def band(ax, name):
+    return artists(ax, name)[0].get_paths()[0].vertices
+
+
 def test_an_epoch_with_a_huge_error_does_not_swamp_the_structure_function():
     clean, cloudy = qm.simulate_drw(TIMES, unit="flux", seed=1), np.arange(120) == 60
     lc = qm.LightCurve(TIMES, clean.value + 50 * cloudy, 0.05 + 50 * cloudy, unit="flux")
     ax = plots.structure_function(qm.fit_drw(lc, errors="gaussian", seed=1)).axes[0]
-    for name in ("data", "with noise"):
-        assert points(ax, name)[1].max() < np.ptp(clean.value)
+    assert points(ax, "data")[1].max() < np.ptp(clean.value)
+    assert band(ax, "expected 68%")[:, 1].max() < np.ptp(clean.value)
     assert "data less 1 poor epoch" in legend_texts(ax)
 
 
@@ -111,7 +115,9 @@ def test_binned_pairs_match_a_list_of_all_pairs(days, seed):
     pairs = np.array([time[j] - time[i], (value[j] - value[i]) ** 2, variance[i] + variance[j]])
     bins = [pairs[:, np.digitize(pairs[0], edges) == number] for number in range(1, 5)]
     expected = np.reshape([own.mean(axis=1) for own in bins if own.shape[1] >= 5], (-1, 3)).T
-    np.testing.assert_allclose(binned_pairs(time, value, variance, edges), expected, atol=1e-12)
+    binned = PairBins(time, edges)
+    found = [binned.lag, binned.mean_square_difference(value), binned.mean_of_sum(variance)]
+    np.testing.assert_allclose(found, expected, atol=1e-12)
 
 
 def fit_at_the_truth(count, **truth):
@@ -133,10 +139,13 @@ def test_structure_function_of_a_long_curve_follows_the_model_in_linear_memory()
     assert peak < 500 * 100_000
     lag, model = points(ax, "model")
     np.testing.assert_allclose(model**2, 0.02**2 * 5 * (1 - np.exp(-lag / 5)))
-    lag, expected = points(ax, "with noise")
-    np.testing.assert_allclose(expected**2, 0.02**2 * 5 * (1 - np.exp(-lag / 5)) + 2 * 0.05**2)
+
+    def with_noise(lag):
+        return np.sqrt(0.02**2 * 5 * (1 - np.exp(-lag / 5)) + 2 * 0.05**2)
+
     # The emptiest bin has 10,000 pairs, so its rms is good to 0.7%.
-    np.testing.assert_allclose(points(ax, "data")[1], expected, rtol=0.03)
+    for lag, rms in (points(ax, "data"), band(ax, "expected 68%").T):
+        np.testing.assert_allclose(rms, with_noise(lag), rtol=0.03)
 
 
 def test_overview_of_a_long_curve_keeps_every_epoch_in_a_small_file(tmp_path):

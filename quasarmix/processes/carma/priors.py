@@ -6,6 +6,12 @@ from typing import ClassVar
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.processes.drw import SurveyPrior, check_numbers
 
+#: The width of μ's prior, in scatters of the curve.
+MU_SD = 100.0
+#: The prior ends at an rms of this many median errors. The filter's variances are good to 10⁻¹⁶ of
+#: the process's, which up to here moves ln L by about 0.03 at most. Beyond, it makes false peaks.
+LARGEST_RMS_IN_ERRORS = 3e5
+
 
 @dataclass(frozen=True, kw_only=True)
 class CARMAPrior:

@@ -30,14 +30,10 @@ from .kernels import (
     run_sweeps,
 )
 from .oscillator import CRITICAL_QUALITY, oscillator_of
+from .priors import LARGEST_RMS_IN_ERRORS, MU_SD
 
 _LN10 = math.log(10.0)
-#: The width of μ's prior, in scatters of the curve.
-MU_SD = 100.0
-# The filter's variances are good to 10⁻¹⁶ of the process's. Up to an rms of this many median errors
-# that moves ln L by at most about 0.03, and far beyond it the rounding makes false peaks.
-_LARGEST_RMS_IN_ERRORS = 3e5
-# In scatters. This leaves the rms enough room.
+# In scatters of the curve. This leaves the rms enough room below its limit.
 _SMALLEST_MEDIAN_ERROR = 1e-4
 
 # Where each chain starts: its shape, and its offsets from a walk's ln σ and ln τ.
@@ -207,7 +203,7 @@ def standardise(lc: LightCurve, settings: ProcessSettings) -> CARMAProblem:
         prior_sd=prior_sd,
         oscillating_sd=_LN10 * prior.log10_quality_sd,
         highest_frequency=nyquist_frequency if has_perturbation else 0.0,
-        largest_ln_rms=math.log(_LARGEST_RMS_IN_ERRORS * median_error),
+        largest_ln_rms=math.log(LARGEST_RMS_IN_ERRORS * median_error),
         mu_sd=MU_SD,
     )
     return CARMAProblem(curve, centre, scale, settings.law(len(lc)), settings.process, model)

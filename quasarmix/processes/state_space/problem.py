@@ -101,7 +101,8 @@ class StateSpaceProblem(Problem):
         flat = {name: values.ravel() for name, values in posterior.items()}
         for span, draws, curve, group in self._completed(flat, outlier_probability, rng):
             self.predict(curve, group, 0, use_future)
-            arrays = (group.filter.residuals, group.filter.variances, self._stated(draws))
+            work = group.filter
+            arrays = (work.residuals, work.variances, self._stated(draws), work.inflation)
             used = (each[:, : span.stop - span.start] for each in arrays)
             yield EpochPredictions(span, *used, self.scale)
 

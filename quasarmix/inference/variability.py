@@ -1,0 +1,208 @@
+"""The data's own structure function and spectrum, beside what a fit predicts for those estimates.
+
+An estimate from one light curve scatters widely about the truth, and gaps and noise bias it. So the
+prediction is made by simulation: each replica is a new curve at the same times, from one posterior
+draw, and it goes through the same estimate as the data.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from quasarmix.core.arrays import Bools, Floats, as_days
+from quasarmix.core.chains import Posterior, random_stream
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.fit import outliers_of
+from quasarmix.lightcurve import LightCurve
+from quasarmix.signals import PairBins, SpectrumBins, cadence, lag_edges
+from .dataset import check_curve
+from .result import CurveFit, as_sampled
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+# Student's t errors single out no epoch, so there a residual of this many sd marks an outlier.
+_GROSS_RESIDUAL = 5.0
+# Pairs have equal weight, so one epoch with a huge error would swamp every bin.
+_MOST_MEDIAN_ERRORS = 5.0
+# A long curve gets fewer replicas, so that together they have about this many epochs.
+_MOST_REPLICAS = 400
+_FEWEST_REPLICAS = 24
+_EPOCHS_OF_ALL_REPLICAS = 2 * 10**6
+
+
+class Estimate(NamedTuple):
+    """An estimate in bins of lag or of frequency."""
+
+    #: The lag or the frequency of each bin.
+    place: Floats
+    of_data: Floats
+    #: Of shape (replica, bin).
+    of_replicas: Floats
+
+
+class UsedEpochs:
+    """The epochs of a curve that an estimate uses, which are all but the poor ones."""
+
+    def __init__(self, lc: LightCurve, noise_variance: Floats, is_outlying: Bools) -> None:
+        self.is_outlying = is_outlying
+        limit = _MOST_MEDIAN_ERRORS**2 * np.median(noise_variance)
+        self.is_imprecise = ~is_outlying & (noise_variance > limit)
+        self.is_used = ~(is_outlying | self.is_imprecise)
+        self.time = lc.time[self.is_used]
+        self.value = lc.value[self.is_used]
+        self.noise_variance = noise_variance[self.is_used]
+
+
+class Replicas:
+    """Estimates from the epochs that a fit sampled, and from simulations of them."""
+
+    def __init__(self, fit: CurveFit) -> None:
+        self._fit = as_sampled(fit)
+        lc = self._fit.light_curve
+        if fit.settings.law(len(lc)).all_outliers:
+            is_outlying = np.abs(fit.residuals().standardised) > _GROSS_RESIDUAL
+        else:
+            is_outlying = outliers_of(self._fit)
+        self.epochs = UsedEpochs(lc, self._fit._dataset.noise_variance(fit.posterior), is_outlying)
+
+        count = min(max(_EPOCHS_OF_ALL_REPLICAS // len(lc), _FEWEST_REPLICAS), _MOST_REPLICAS)
+        #: The posterior draws of the replicas.
+        self.draws = evenly_thinned(fit.posterior, count)
+        #: Each used epoch's error variance, with its inflation. An estimate fills it in.
+        self.noise_variance = np.zeros(len(self.epochs.time))
+
+    def structure_function(self, pairs: PairBins) -> Estimate:
+        """Estimate the rms difference in the bins of `pairs`, which are of the used epochs."""
+        return self._estimate(pairs.lag, lambda value: np.sqrt(pairs.mean_square_difference(value)))
+
+    def power_spectrum(self) -> Estimate:
+        time = self.epochs.time
+        if not len(time) or time[0] == time[-1]:
+            return self._estimate(np.empty(0), lambda value: np.empty(0))
+        bins = SpectrumBins(time, cadence(self._fit.light_curve))
+        return self._estimate(bins.frequency, bins.power)
+
+    def _estimate(self, place: Floats, estimator: Callable[[Floats], Floats]) -> Estimate:
+        """The errors keep their inflations from the posterior, since outliers are left out."""
+        fit = self._fit
+        epochs = self.epochs
+        rng = random_stream(fit.settings.seed, "replicas")
+        problem = fit._dataset.problem(fit.settings)
+        count = len(self.draws["tau"])
+
+        rows = []
+        self.noise_variance[:] = 0.0
+        for some in problem.predictions(self.draws, fit.outlier_probability, rng, use_future=False):
+            for number, inflation in enumerate(some.inflation.T, start=some.span.start):
+                draw = {name: values[number] for name, values in self.draws.items()}
+                variance = (inflation * fit._dataset.noise_variance(draw))[epochs.is_used]
+                path = fit.settings.process.path(draw, epochs.time, rng)
+                rows.append(estimator(path + np.sqrt(variance) * rng.standard_normal(len(path))))
+                self.noise_variance += variance / count
+        return Estimate(place, estimator(epochs.value), np.array(rows))
+
+
+def evenly_thinned(posterior: Posterior, count: int) -> Posterior:
+    """Return at most `count` draws from all the chains, in one row."""
+    available = posterior["tau"].size
+    places = np.linspace(0, available - 1, min(count, available)).astype(int)
+    return {name: values.ravel()[places] for name, values in posterior.items()}
+
+
+def structure_function(source: LightCurve | CurveFit, *, bins: Any = None) -> "Table":
+    """Return the rms difference between two epochs against the time between them.
+
+    Outliers, and epochs with over five times the median error, are left out. Every other pair of
+    epochs counts equally. The bins share their epochs, so they are far from independent, and the
+    table gives no error bars. Use a fit's ``expected`` range to judge them.
+
+    Parameters
+    ----------
+    source
+        A light curve, or a fit of one. A fit decides which epochs are outliers, and it gives its
+        nightly means if it made them. Otherwise outliers are those that stand apart from their
+        neighbours.
+    bins
+        The edges of the bins of lag, in days. By default there are up to 20, evenly spaced in the
+        logarithm. A bin with fewer than five pairs is left out.
+
+    Returns
+    -------
+    astropy.table.Table
+        A row for each bin, with its mean ``lag``, its edges ``lag_min`` and ``lag_max``, and its
+        ``n_pairs``. ``observed`` is the rms difference, and ``noise`` is the part that the errors
+        should give. ``sf`` is √(observed² − noise²), or 0 if that is not real.
+
+        A fit adds ``model``, the fitted process's own value, which ``sf`` estimates. It also adds
+        ``expected``, ``expected_lo`` and ``expected_hi``, the median and the 68% range of
+        ``observed`` in curves that are simulated from the fit at the same times and errors.
+
+    Raises
+    ------
+    QuasarmixError
+        If `source` is neither, or `bins` are not rising lags.
+
+    Examples
+    --------
+    >>> import quasarmix as qm
+    >>> lc = qm.simulate_drw(np.arange(0, 20000, 5), sigma=0.02, tau=300, error=0.02, seed=1)
+    >>> table = structure_function(lc, bins=[20, 30])
+    >>> print(f"{table['sf'][0]:.2f} mag at {table['lag'][0]:.1f} days")
+    0.09 mag at 22.5 days
+    """
+    from astropy.table import Table
+
+    if isinstance(source, CurveFit):
+        replicas = Replicas(source)
+        pairs = PairBins(replicas.epochs.time, _edges(bins, as_sampled(source).light_curve))
+        estimate = replicas.structure_function(pairs)
+        columns = _columns(pairs, estimate.of_data, replicas.noise_variance)
+        draws = {name: values[:, None] for name, values in replicas.draws.items()}
+        model = source.settings.process.structure_function(draws, pairs.lag)
+        columns["model"] = np.median(model, axis=0)
+        for suffix, share in (("", 0.5), ("_lo", 0.16), ("_hi", 0.84)):
+            columns[f"expected{suffix}"] = np.quantile(estimate.of_replicas, share, axis=0)
+        unit = source.light_curve.unit
+    else:
+        epochs = _without_spikes(source)
+        pairs = PairBins(epochs.time, _edges(bins, source))
+        observed = np.sqrt(pairs.mean_square_difference(epochs.value))
+        columns = _columns(pairs, observed, epochs.noise_variance)
+        unit = source.unit
+    return Table(columns, meta={"unit": unit})
+
+
+def _without_spikes(lc: object) -> UsedEpochs:
+    from quasarmix.signals import is_spike
+
+    if not isinstance(lc, LightCurve):
+        raise QuasarmixError(
+            f"expected a LightCurve or a fit of one, not {type(lc).__name__}; for an archive, "
+            "choose one of its fits, as in archive[object_id]"
+        )
+    check_curve(lc, min_epochs=2)
+    return UsedEpochs(lc, lc.error**2, is_spike(lc.value.copy(), lc.error.copy()))
+
+
+def _edges(bins: Any, lc: LightCurve) -> Floats:
+    if bins is None:
+        return lag_edges(lc.time)
+    edges = as_days("bins", bins) if np.ndim(bins) == 1 else np.empty(0)
+    if len(edges) < 2 or not (edges[0] >= 0 and (np.diff(edges) > 0).all()):
+        raise QuasarmixError(f"bins must be two or more rising lags in days, not {bins!r}")
+    return edges
+
+
+def _columns(pairs: PairBins, observed: Floats, noise_variance: Floats) -> dict[str, Any]:
+    noise = np.sqrt(pairs.mean_of_sum(noise_variance))
+    return {
+        "lag": pairs.lag,
+        "lag_min": pairs.lower,
+        "lag_max": pairs.upper,
+        "n_pairs": pairs.pairs,
+        "sf": np.sqrt(np.maximum(observed**2 - noise**2, 0.0)),
+        "observed": observed,
+        "noise": noise,
+    }
