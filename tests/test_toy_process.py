@@ -108,8 +108,7 @@ class MaternProblem(Problem):
             rows /= np.diag(rows)[:, None]
             residual = rows @ self.curve.value[:, None]
             variance = np.diag(rows @ matrix @ rows.T)[:, None] - stated
-            arrays = (residual, variance, stated, np.ones_like(stated))
-            yield EpochPredictions(slice(draw, draw + 1), *arrays, self.scale)
+            yield EpochPredictions(slice(draw, draw + 1), residual, variance, stated, self.scale)
 
 
 class GridSampler(Sampler):
@@ -203,7 +202,7 @@ def test_its_plots_show_its_own_structure_function(fit):
     lag, rms = np.log(line.get_xydata()[:2].T)
     # A random walk's slope is at most 1/2.
     assert np.diff(rms) / np.diff(lag) > 0.7
-    assert "Matérn without noise" in [text.get_text() for text in panel.get_legend().texts]
+    assert "Matérn" in [text.get_text() for text in panel.get_legend().texts]
     assert len(fit.plot().axes) >= 6
     plt.close("all")
 

@@ -88,12 +88,15 @@ def _with_departures(archive: Any) -> Any:
                 columns[name][row] = value
             bar.advance(1)
 
-    for name, cells in columns.items():
+    # A new archive has these columns, in this order, just before `thin`.
+    following = "thin"
+    for name, cells in reversed(columns.items()):
         if name in table.colnames:
             table.replace_column(name, cells)
         else:
-            # A new archive has these columns just before `thin`.
-            table.add_column(cells, name=name, index=table.colnames.index("thin"))
+            table.add_column(cells, name=name, index=table.colnames.index(following))
+        if name != "flags":
+            following = name
     return table
 
 

@@ -38,7 +38,9 @@ class _Inputs(NamedTuple):
     processes: Floats
 
     def log_likelihoods(self, errors: ErrorArguments) -> Floats:
-        return second_order_log_likelihoods(*self, *errors)
+        return second_order_log_likelihoods(
+            self.residuals, self.noises, self.gaps, self.processes, *errors
+        )
 
 
 class _Equation(NamedTuple):

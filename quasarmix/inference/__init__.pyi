@@ -59,6 +59,7 @@ from .summary import (
     curve_wording as curve_wording,
     derived_draws as derived_draws,
     dropped_rows as dropped_rows,
+    outlier_share as outlier_share,
 )
 from .variability import (
     Estimate as Estimate,

@@ -117,18 +117,14 @@ def departure_flags(
 
     Those that the fitted process has `explained` are left out.
     """
-    signal = _signal_in(row)
-    is_smooth = row["evidence_smooth"] > EVIDENCE_OF_SMOOTHNESS
-    flags = []
-    if signal:
-        flags.append(signal)
-    elif is_smooth:
-        flags.append("smooth")
-    # The errors are tested with a walk, which follows a smooth curve by shrinking them.
-    if not is_smooth and _are_errors_misstated(row, has_jitter):
-        flags.append("errors_misstated")
+    cause = _signal_in(row)
+    if not cause or cause in explained:
+        cause = "smooth" if row["evidence_smooth"] > EVIDENCE_OF_SMOOTHNESS else ""
 
-    flags = [flag for flag in flags if flag not in explained]
+    flags = [cause] if cause and cause not in explained else []
+    # The errors are tested with a walk, which follows a smooth curve by shrinking them.
+    if cause != "smooth" and _are_errors_misstated(row, has_jitter):
+        flags.append("errors_misstated")
     if row["residual_p"] < LEAST_RESIDUAL_P and not flags and "poor_fit" not in explained:
         flags.append("poor_fit")
     return flags

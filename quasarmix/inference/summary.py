@@ -10,7 +10,7 @@ from quasarmix.core.chains import Posterior, Run, posterior_interval
 from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row
 from quasarmix.lightcurve import LightCurve, describe_dropped
-from quasarmix.mixture import ERROR_PARAMETERS
+from quasarmix.mixture import ERROR_PARAMETERS, error_model_named
 from quasarmix.processes import Process
 from quasarmix.signals import DEPARTURE_COLUMNS, EVIDENCE_COLUMNS, is_from_space
 from .flags import EXPLANATIONS
@@ -68,10 +68,16 @@ def sampled_columns(settings: CurveSettings, run: Run, outlier_probability: Floa
     draws = run.posterior | settings.process.derived(run.posterior)
     for name in _with_intervals(settings):
         row |= posterior_interval(name, draws[name])
-    if "theta" in draws:
-        row["theta"] = median(draws["theta"].ravel())
+    row["theta"] = outlier_share(settings, run.posterior)
     row["thin"] = run.thin
     return row
+
+
+def outlier_share(settings: CurveSettings, draws: Posterior) -> float:
+    """Return the median of θ, which is 0 under Gaussian errors and 1 under Student's t."""
+    if "theta" in draws:
+        return median(draws["theta"].ravel())
+    return error_model_named(settings.errors).share(math.nan)
 
 
 def _with_intervals(settings: CurveSettings) -> tuple[str, ...]:
@@ -120,7 +126,8 @@ def curve_wording(
     lc: LightCurve, curves: Sequence[LightCurve], settings: CurveSettings, row: Row, name: str
 ) -> Wording:
     """Return what is printed of a fit to `curves`, which together make `lc`."""
-    title = f"{name}: {len(lc)} epochs over {lc.baseline:.5g} days; {settings.assumptions}"
+    process = "" if settings.process.is_walk else f"{settings.process.label}, "
+    title = f"{name}: {len(lc)} epochs over {lc.baseline:.5g} days; {process}{settings.assumptions}"
     of_variability = [each for each in settings.process.reported if each != "mu"]
     estimates = [*of_variability, "mu", "sigma_rest", "tau_rest", "tau_short_rest", "jitter"]
     flags = list(filter(None, row["flags"].split(",")))

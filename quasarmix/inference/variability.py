@@ -15,6 +15,7 @@ from quasarmix.core.chains import Posterior, random_stream
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import outliers_of
 from quasarmix.lightcurve import LightCurve
+from quasarmix.mixture import GROSS_ERROR, inlying_errors
 from quasarmix.signals import PairBins, SpectrumBins, cadence, lag_edges
 from .dataset import check_curve
 from .result import CurveFit, as_sampled
@@ -22,8 +23,6 @@ from .result import CurveFit, as_sampled
 if TYPE_CHECKING:
     from astropy.table import Table
 
-# Student's t errors single out no epoch, so there a residual of this many sd marks an outlier.
-_GROSS_RESIDUAL = 5.0
 # Pairs have equal weight, so one epoch with a huge error would swamp every bin.
 _MOST_MEDIAN_ERRORS = 5.0
 # A long curve gets fewer replicas, so that together they have about this many epochs.
@@ -62,7 +61,7 @@ class Replicas:
         self._fit = as_sampled(fit)
         lc = self._fit.light_curve
         if fit.settings.law(len(lc)).all_outliers:
-            is_outlying = np.abs(fit.residuals().standardised) > _GROSS_RESIDUAL
+            is_outlying = np.abs(fit.residuals().standardised) > GROSS_ERROR
         else:
             is_outlying = outliers_of(self._fit)
         self.epochs = UsedEpochs(lc, self._fit._dataset.noise_variance(fit.posterior), is_outlying)
@@ -70,7 +69,7 @@ class Replicas:
         count = min(max(_EPOCHS_OF_ALL_REPLICAS // len(lc), _FEWEST_REPLICAS), _MOST_REPLICAS)
         #: The posterior draws of the replicas.
         self.draws = evenly_thinned(fit.posterior, count)
-        #: Each used epoch's error variance, with its inflation. An estimate fills it in.
+        #: Each used epoch's error variance, with the error model's tails. An estimate fills it in.
         self.noise_variance = np.zeros(len(self.epochs.time))
 
     def structure_function(self, pairs: PairBins) -> Estimate:
@@ -85,22 +84,22 @@ class Replicas:
         return self._estimate(bins.frequency, bins.power)
 
     def _estimate(self, place: Floats, estimator: Callable[[Floats], Floats]) -> Estimate:
-        """The errors keep their inflations from the posterior, since outliers are left out."""
         fit = self._fit
+        settings = fit.settings
         epochs = self.epochs
-        rng = random_stream(fit.settings.seed, "replicas")
-        problem = fit._dataset.problem(fit.settings)
+        alpha = settings.law(len(fit.light_curve)).alpha
+        rng = random_stream(settings.seed, "replicas")
         count = len(self.draws["tau"])
 
         rows = []
         self.noise_variance[:] = 0.0
-        for some in problem.predictions(self.draws, fit.outlier_probability, rng, use_future=False):
-            for number, inflation in enumerate(some.inflation.T, start=some.span.start):
-                draw = {name: values[number] for name, values in self.draws.items()}
-                variance = (inflation * fit._dataset.noise_variance(draw))[epochs.is_used]
-                path = fit.settings.process.path(draw, epochs.time, rng)
-                rows.append(estimator(path + np.sqrt(variance) * rng.standard_normal(len(path))))
-                self.noise_variance += variance / count
+        for number in range(count):
+            draw = {name: values[number] for name, values in self.draws.items()}
+            variance = fit._dataset.noise_variance(draw)[epochs.is_used]
+            errors = inlying_errors(rng, len(variance), settings.errors, alpha, draw)
+            path = settings.process.path(draw, epochs.time, rng)
+            rows.append(estimator(path + np.sqrt(variance) * errors))
+            self.noise_variance += variance * (errors @ errors) / (max(len(errors), 1) * count)
         return Estimate(place, estimator(epochs.value), np.array(rows))
 
 
@@ -150,7 +149,7 @@ def structure_function(source: LightCurve | CurveFit, *, bins: Any = None) -> "T
     >>> lc = qm.simulate_drw(np.arange(0, 20000, 5), sigma=0.02, tau=300, error=0.02, seed=1)
     >>> table = structure_function(lc, bins=[20, 30])
     >>> print(f"{table['sf'][0]:.2f} mag at {table['lag'][0]:.1f} days")
-    0.09 mag at 22.5 days
+    0.10 mag at 22.5 days
     """
     from astropy.table import Table
 

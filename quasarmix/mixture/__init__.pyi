@@ -14,6 +14,11 @@ from .quadrature import (
 )
 from .sensitivity import prior_sensitivity as prior_sensitivity
 from .settings import ERROR_PARAMETERS as ERROR_PARAMETERS, RobustSettings as RobustSettings
-from .simulate import Noise as Noise, observed as observed
+from .simulate import (
+    GROSS_ERROR as GROSS_ERROR,
+    Noise as Noise,
+    inlying_errors as inlying_errors,
+    observed as observed,
+)
 from .starts import first_inflation as first_inflation, starting_tails as starting_tails
 from .step import MixtureErrors as MixtureErrors

@@ -1,6 +1,7 @@
 """Measurement errors and outliers, added to the simulated path of any process."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,12 @@ from quasarmix.core.arguments import not_negative, real_number, replaced
 from quasarmix.core.arrays import Floats, Ints
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import MAGNITUDE_LIMIT, LightCurve, in_one_unit
-from .error_models import error_model_named
+from .density import log_mixture, log_outlier_density
+from .error_models import ErrorModel, error_model_named
+
+#: Student's t errors single out no datum, so there an error of this many sd marks an outlier.
+GROSS_ERROR = 5.0
+_TRIAL_ERRORS = np.linspace(1, 10, 181)
 
 
 class Noise(NamedTuple):
@@ -52,6 +58,32 @@ def observed(
     return replaced(lc, unit=unit)
 
 
+def inlying_errors(
+    rng: np.random.Generator, count: int, errors: str, alpha: float, draw: Mapping[str, float]
+) -> Floats:
+    """Draw errors, in stated ones, as they are once those that count as outliers are left out.
+
+    `draw` has θ and ν, where the error model does. An error counts as an outlier where the fitted
+    density is twice that of a normal error, since its `excess_probability` is then 0.5.
+    """
+    model = error_model_named(errors)
+    theta = draw.get("theta", 0.0)
+    nu = draw.get("nu", 1.0)
+    largest = GROSS_ERROR if model.has_nu else math.inf
+    if model.has_theta:
+        squares = _TRIAL_ERRORS**2
+        log_density = log_mixture(squares, log_outlier_density(model, squares, nu, alpha), theta)
+        largest = _TRIAL_ERRORS[log_density + squares / 2 > math.log(2)].min(initial=math.inf)
+
+    kept = np.empty(0)
+    while len(kept) < count:
+        drawn = rng.standard_normal(count) * np.sqrt(
+            _inflation(rng, count, model, theta, nu, alpha)
+        )
+        kept = np.append(kept, drawn[np.abs(drawn) < largest])
+    return kept[:count]
+
+
 def _stated_errors(error: Any, unit: str) -> tuple[Floats, str]:
     """Return the errors as plain numbers, and the light curve's name for their unit."""
     error = np.ravel(error)
@@ -81,8 +113,13 @@ def _draw_inflation(rng: np.random.Generator, count: int, noise: Noise) -> Float
         raise QuasarmixError(f"theta must be from 0 to 1, not {noise.theta!r}")
     nu = real_number("nu", noise.nu, above=0)
     alpha = real_number("alpha", noise.alpha, above=0)
+    return _inflation(rng, count, model, noise.theta, nu, alpha)
 
-    is_outlier = rng.random(count) < model.share(noise.theta)
+
+def _inflation(
+    rng: np.random.Generator, count: int, model: ErrorModel, theta: float, nu: float, alpha: float
+) -> Floats:
+    is_outlier = rng.random(count) < model.share(theta)
     # Drawn under every model, since the numbers that a seed gives afterwards depend on it.
     inverse_gamma = nu / np.maximum(rng.chisquare(nu, count), 1e-30)
     if model.has_fixed_alpha:

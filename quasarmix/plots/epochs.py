@@ -48,7 +48,7 @@ def light_curve(fit: CurveFit, *, paths: int = 0, ax: Axes | None = None) -> Fig
     Parameters
     ----------
     fit
-        From `fit_drw`, `fit_joint` or an archive.
+        From `fit_drw`, `fit_carma`, `fit_joint` or an archive.
     paths
         How many sample paths of the latent curve to add.
     ax
@@ -124,7 +124,7 @@ def residuals(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     Parameters
     ----------
     fit
-        From `fit_drw`, `fit_joint` or an archive.
+        From `fit_drw`, `fit_carma`, `fit_joint` or an archive.
     ax
         The subplot to divide into three panels; by default a new figure.
 

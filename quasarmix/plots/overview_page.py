@@ -18,6 +18,8 @@ from .style import BLUE, GREY, label_axes, legend_above, log_scale
 from .subject import bands_of, parameters, require_curve_fit, title_of
 from .variability import structure_function
 
+_IN_TITLE = ("sigma", "tau", "tau_short")
+
 
 class _Page(NamedTuple):
     """The panels of an overview, from the top."""
@@ -39,7 +41,7 @@ def overview(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     Parameters
     ----------
     fit
-        From `fit_drw`, `fit_joint` or an archive.
+        From `fit_drw`, `fit_carma`, `fit_joint` or an archive.
     ax
         The subplot to divide into panels; by default a new figure.
 
@@ -54,7 +56,8 @@ def overview(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     sigma = shown["sigma"]
     tau = shown["tau"]
     band_count = len(bands_of(fit))
-    title = f"{title_of(fit)}\n{_estimate_text(sigma)};   {_estimate_text(tau)}"
+    estimates = [_estimate_text(shown[name]) for name in _IN_TITLE if name in shown]
+    title = f"{title_of(fit)}\n{';   '.join(estimates)}"
     page = _lay_out(ax, title, curve_count=max(band_count, 1), with_traces=has_chains(fit))
 
     if band_count:

@@ -46,4 +46,7 @@ def title_of(fit: Fit) -> str:
     """Return a figure's title. It carries the flags, so that no picture travels without them."""
     flags = f"\nFlags: {', '.join(fit.flags)}" if fit.flags else ""
     method = "" if has_chains(fit) else ", normal approximation"
-    return f"{fit._observations.name}: {fit.settings.noise}{method}{flags}"
+    noise = fit.settings.noise
+    if isinstance(fit, CurveFit) and not fit.settings.process.is_walk:
+        noise = f"{fit.settings.process.label}, {noise}"
+    return f"{fit._observations.name}: {noise}{method}{flags}"

@@ -61,7 +61,7 @@ def structure_function(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     log_scale(ax, "xy")
     entries = _draw_estimate(ax, estimate, replicas.epochs)
     (line,) = ax.plot(lag, model, color=BLUE, gid="model")
-    entries.append((line, f"{process.label} without noise"))
+    entries.append((line, process.label))
 
     ax.set_xlim(lag[0], lag[-1])
     _raise_bottom(ax, min(model[-1], _lowest(estimate)) / 4)
@@ -108,7 +108,7 @@ def power_spectrum(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     log_scale(ax, "xy")
     entries = _draw_estimate(ax, estimate, replicas.epochs)
     (line,) = ax.plot(frequency, model, color=BLUE, gid="model")
-    entries.append((line, f"{process.label} without noise"))
+    entries.append((line, process.label))
     noise_line = ax.axhline(noise, color=VERMILION, ls="dashed", gid="noise")
     entries.append((noise_line, "noise"))
 
@@ -123,7 +123,7 @@ def power_spectrum(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     _raise_bottom(ax, min(noise, model[0], _lowest(estimate)) / 30)
     unit = lc.unit if lc.unit.isalpha() else f"({lc.unit})"
     label_axes(ax, "frequency (1/day)", f"power ({unit}² day)")
-    legend_above(ax, entries)
+    legend_above(ax, entries, columns=3)
     return finished(ax)
 
 
@@ -146,7 +146,7 @@ def _draw_estimate(ax: Axes, estimate: Estimate, epochs: UsedEpochs) -> list[Leg
     (dots,) = ax.plot(
         estimate.place, estimate.of_data, "o", color="0.1", ms=4, zorder=3, gid="data"
     )
-    return [(dots, _data_label(epochs)), (tuple(bands), "expected, 68% and 95%")]
+    return [(dots, _data_label(epochs)), (tuple(bands), "expected")]
 
 
 def _lowest(estimate: Estimate) -> float:

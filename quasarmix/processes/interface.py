@@ -59,8 +59,6 @@ class EpochPredictions(NamedTuple):
     variance: Floats
     #: The variance of the epoch's error if it is no outlier, with any jitter.
     stated: Floats
-    #: A draw of αᶻ, the factor by which that variance is inflated.
-    inflation: Floats
     #: The size of the kernels' unit in the data's, as a number or an array.
     scale: Any
 

@@ -129,6 +129,7 @@ def smooth_noise_of(epochs: LightCurve, corrected: LightCurve) -> SmoothNoise | 
     `corrected` is the same curve after any corrections, which may have averaged it already.
     """
     night = nights_of(epochs.time)
+    cleaned: RedNoise | None
     if _are_nights_short(epochs.time, night):
         if night[-1] < FEWEST_NIGHTS:
             return None

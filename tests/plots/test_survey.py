@@ -48,7 +48,7 @@ def test_probabilities_are_matched_by_id_and_band(path, tmp_path, as_file):
         classes.write(tmp_path / "classes.csv")
     figure = plots.sigma_tau(path, classes=tmp_path / "classes.csv" if as_file else classes)
     assert groups(figure) == {
-        "quasar, p ≥ 0.5 (1)": [10],
+        "quasar, p > 0.5 (1)": [10],
         "other, p < 0.5 (1)": [40],
         "not classified (2)": [20, 30],
     }

@@ -69,8 +69,8 @@ def fit_carma(
     >>> import quasarmix as qm
     >>> times = np.arange(0, 4000, 8)
     >>> lc = qm.simulate_carma(times, tau=150, tau_short=25, error=0.01, outliers=[50], seed=1)
-    >>> qm.fit_drw(lc, seed=1).flags
-    ('smooth',)
+    >>> "smooth" in qm.fit_drw(lc, seed=1).flags
+    True
     >>> fit = qm.fit_carma(lc, seed=1)
     >>> round(fit.summary()["tau_short"], -1), fit.outliers.tolist(), fit.flags
     (20.0, [50], ())

@@ -18,6 +18,7 @@ from quasarmix.inference import (
     finished,
     fitted_row,
     judged,
+    outlier_share,
     passes_screen,
     prepare,
     sampled,
@@ -147,8 +148,7 @@ def _estimated(prepared: Prepared) -> DRWEstimate:
     noise_draws = {name: np.array([mean]) for name, mean in noise.items()}
     results = _intervals(problem, best)
     results["n_outliers"] = int(np.count_nonzero(outlier_mask(noise_draws, probability)))
-    if "theta" in noise:
-        results["theta"] = noise["theta"]
+    results["theta"] = outlier_share(settings, noise_draws)
     row = fitted_row(dataset, settings, results)
 
     def favoured(peak: Peak) -> FavouredDraws:

@@ -117,6 +117,6 @@ def epoch_predictions(
         jitter_variance = np.exp(2 * completed.draws[LN_JITTER]) if has_jitter else np.zeros(WIDTH)
         stated = curve.variance.reshape(len(curve.gap), -1) + jitter_variance
         scale = np.broadcast_to(problem.epoch_scales(completed.draws), stated.shape)
-        arrays = (chains.scratch, chains.more_scratch, stated, chains.inflation, scale)
+        arrays = (chains.scratch, chains.more_scratch, stated, scale)
         used = (each[:, : completed.lanes_used].copy() for each in arrays)
         yield EpochPredictions(completed.span, *used)

@@ -86,9 +86,17 @@ class StateSpaceProblem(Problem):
         work.inflation[:] = first_inflation(self.law, self.curve.value, self.curve.variance)[
             :, None
         ]
-        state = (np.array(each, np.float64, order="C", ndmin=2) for each in (points, theta, nu))
-        room = np.zeros((3, *points.shape))
-        return Group(new_wide_streams(rng), *state, work, *room, np.zeros(count))
+        return Group(
+            streams=new_wide_streams(rng),
+            point=points.copy(),
+            theta=np.array([theta]),
+            nu=np.array([nu]),
+            filter=work,
+            trial=np.zeros(points.shape),
+            deviation=np.zeros(points.shape),
+            normals=np.zeros(points.shape),
+            outlier_totals=np.zeros(count),
+        )
 
     def predictions(
         self,
@@ -101,10 +109,11 @@ class StateSpaceProblem(Problem):
         flat = {name: values.ravel() for name, values in posterior.items()}
         for span, draws, curve, group in self._completed(flat, outlier_probability, rng):
             self.predict(curve, group, 0, use_future)
-            work = group.filter
-            arrays = (work.residuals, work.variances, self._stated(draws), work.inflation)
-            used = (each[:, : span.stop - span.start] for each in arrays)
-            yield EpochPredictions(span, *used, self.scale)
+            lanes = slice(span.stop - span.start)
+            residual = group.filter.residuals[:, lanes]
+            variance = group.filter.variances[:, lanes]
+            stated = self._stated(draws)[:, lanes]
+            yield EpochPredictions(span, residual, variance, stated, self.scale)
 
     def residuals(
         self, posterior: Posterior, outlier_probability: Floats, rng: np.random.Generator

@@ -86,9 +86,10 @@ def _densities(proposal: Proposal, points: Floats) -> Floats:
 
 
 def _proposal(weights: Floats, centres: Floats, scales: Floats) -> Proposal:
-    factors = np.linalg.cholesky(scales)
+    factors = np.linalg.cholesky(scales).astype(np.float64)
+    inverses = np.linalg.inv(factors).astype(np.float64)
     determinants = np.diagonal(factors, axis1=1, axis2=2).prod(axis=1)
-    return Proposal(weights, centres, factors, np.linalg.inv(factors), weights / determinants)
+    return Proposal(weights, centres, factors, inverses, weights / determinants)
 
 
 def _weighted(proposal: Proposal, share: float) -> Proposal:

@@ -124,8 +124,10 @@ class StateSpaceSampler(Sampler):
 
     def _start(self, points: Floats) -> Group:
         theta, nu = starting_tails(self._problem.law)
-        lanes = (each.repeat(self.lanes_per_chain, axis=-1) for each in (points, theta, nu))
-        group = self._problem.new_group(*lanes, self._rng)
+        chain_of_lane = np.arange(WIDE) // self.lanes_per_chain
+        group = self._problem.new_group(
+            points[:, chain_of_lane], theta[chain_of_lane], nu[chain_of_lane], self._rng
+        )
         return group._replace(outlier_totals=self._outlier_totals)
 
     def _warm_up(self) -> Floats:

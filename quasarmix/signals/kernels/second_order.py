@@ -10,7 +10,7 @@ A, and `processes.state_space.kernels.kalman` the filter.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -188,7 +188,7 @@ def maximise(epochs: Floats, fits: Floats, varies_tau: bool, longest_ln_tau: flo
     sigma_step = filled(ln_tau_short, _FIRST_STEP)
     tau_step = 2.0 * sigma_step
     # numba would compile `_climb` again for a literal False.
-    along_sigma = np.bool_(False)
+    along_sigma: Any = np.bool_(False)
     for _ in range(_MOST_ROUNDS):
         before = best.log_likelihood
         best, sigma_step = _climb(
