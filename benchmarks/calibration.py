@@ -218,10 +218,10 @@ def _outlier_table(results: list[Calibration]) -> list[tuple[str, ...]]:
     return rows
 
 
-def report(results: dict[tuple[str, bool], Calibration]) -> bool:
-    """Print the results of each error model and jitter, and return whether all passed."""
+def report(results: dict[tuple[str, Any], Calibration], variant: str = "jitter") -> bool:
+    """Print the results of each error model and variant, and return whether all passed."""
     p_values = []
-    rows = [("errors", "jitter", "not converged", "least p", "of", "its histogram")]
+    rows = [("errors", variant, "not converged", "least p", "of", "its histogram")]
     for model, result in results.items():
         own = {name: uniformity(ranks) for name, ranks in result.ranks.items()}
         worst = min(own, key=own.__getitem__)

@@ -2,8 +2,8 @@
 
 pairs       The same quasars' σ from SDSS and from ZTF, under each choice of options.
 noise       Bias and coverage of σ for simulated curves with each fault of real errors.
-departures  How often periodic, flare and errors_misstated are raised, in simulated and real curves.
-cost        The share of a default batch's time that those three take.
+departures  How often the flags of departures from the walk are raised, in many kinds of curve.
+cost        The share of a default batch's time that those tests take.
 """
 
 import time

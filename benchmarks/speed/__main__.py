@@ -1,8 +1,9 @@
 """Speed and memory beside the peers, in one run. Use an otherwise idle machine.
 
-    python -m benchmarks.speed [macho] [joint] [batch] [scaling] [arithmetic] [startup] [million]
+    python -m benchmarks.speed [macho] [joint] [batch] [scaling] [arithmetic] [startup]
+                               [carma] [million]
 
-All but the last run by default. The peers are installed into their own environment, .venv-peers,
+All but the last two run by default. The peers are installed into an environment, .venv-peers,
 on first use.
 """
 
@@ -13,7 +14,7 @@ from pathlib import Path
 import click
 
 from quasarmix.core.display import text_table
-from . import scaling, startup, throughput
+from . import scaling, second_order, startup, throughput
 
 SECTIONS = {
     "macho": throughput.effective_draws,
@@ -22,6 +23,7 @@ SECTIONS = {
     "scaling": scaling.with_epochs,
     "arithmetic": scaling.against_arithmetic,
     "startup": startup.commands,
+    "carma": second_order.effective_draws,
     "million": scaling.with_a_million_epochs,
 }
 
@@ -37,7 +39,7 @@ def processor() -> str:
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 def main(sections: tuple[str, ...]) -> None:
     click.echo(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for name in sections or list(SECTIONS)[:-1]:
+    for name in sections or list(SECTIONS)[:-2]:
         click.echo(f"\n{SECTIONS[name].__doc__}")
         click.echo("\n".join(text_table(SECTIONS[name]())))
 

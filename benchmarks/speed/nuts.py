@@ -7,6 +7,7 @@ whole run is one function, which is compiled beforehand.
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -36,6 +37,38 @@ def one_band(curves: list[np.ndarray]) -> Callable[[], None]:
         process = GaussianProcess(kernel, days, diag=error**2, mean=mu, assume_sorted=True)
         prior = -2 * ln_sigma - 1e-7 * jnp.exp(-2 * ln_sigma) - ln_tau - jnp.exp(-ln_tau)
         numpyro.factor("posterior", process.log_probability(value) + prior)
+
+    return posterior
+
+
+def second_order(curves: list[np.ndarray], has_perturbation: bool) -> Callable[[], None]:
+    """tinygp, with the priors of `fit_carma` for a process that does not oscillate."""
+    days, value, error = curves[0]
+
+    def posterior() -> None:
+        mu = numpyro.sample("mu", distributions.Normal(np.median(value), 100 * value.std()))
+        ln_rms = numpyro.sample("ln_rms", distributions.Normal(-LN10, LN10))
+        ln_tau = numpyro.sample("ln_tau", distributions.Normal(np.log(300), 1.5 * LN10))
+        ln_short = ln_tau - numpyro.sample("ln_ratio", distributions.HalfNormal(1.5 * LN10))
+        ln_error = np.log(np.median(error))
+        ln_jitter = numpyro.sample("ln_jitter", distributions.Normal(ln_error - 0.5 * LN10, LN10))
+
+        a1 = jnp.exp(-ln_tau) + jnp.exp(-ln_short)
+        a2 = jnp.exp(-ln_tau - ln_short)
+        tau_perturb = 0.0
+        if has_perturbation:
+            ln_r = numpyro.sample("ln_r", distributions.Normal(-LN10, LN10))
+            tau_perturb = jnp.exp(ln_r + ln_short)
+        b0 = jnp.exp(ln_rms) * jnp.sqrt(2 * a1 * a2 / (1 + a2 * tau_perturb**2))
+        if has_perturbation:
+            kernel = quasisep.CARMA(jnp.array([a2, a1]), b0 * jnp.array([1.0, tau_perturb]))
+        else:
+            kernel = quasisep.SHO(jnp.sqrt(a2), jnp.sqrt(a2) / a1, jnp.exp(ln_rms))
+        numpyro.deterministic("ln_sigma", jnp.stack([jnp.log(b0 / a2) - ln_tau, ln_short]))
+
+        noise = error**2 + jnp.exp(2 * ln_jitter)
+        process = GaussianProcess(kernel, days, diag=noise, mean=mu, assume_sorted=True)
+        numpyro.factor("likelihood", process.log_probability(value))
 
     return posterior
 
@@ -72,7 +105,7 @@ def five_bands(curves: list[np.ndarray]) -> Callable[[], None]:
 
 
 def sample(posterior: Callable[[], None]) -> dict[str, np.ndarray]:
-    """Return draws of ln τ and of each band's ln σ, and the CPU seconds that they took."""
+    """Return draws of ln τ, of each band's ln σ and of any short τ, and the CPU seconds taken."""
 
     @jax.jit
     def run(key: jax.Array) -> dict:
@@ -91,6 +124,11 @@ def sample(posterior: Callable[[], None]) -> dict[str, np.ndarray]:
 if __name__ == "__main__":
     numpyro.enable_x64()
     peer, source, target = sys.argv[1:]
-    model_of = {"tinygp": one_band, "eztaox": five_bands}[peer]
+    model_of = {
+        "tinygp": one_band,
+        "tinygp-carma20": partial(second_order, has_perturbation=False),
+        "tinygp-carma21": partial(second_order, has_perturbation=True),
+        "eztaox": five_bands,
+    }[peer]
     with np.load(source) as stored:
         np.savez(target, **sample(model_of(list(stored.values()))))

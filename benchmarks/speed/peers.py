@@ -6,6 +6,7 @@ Each is first run briefly, so that neither imports nor compilation are timed.
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -34,6 +35,57 @@ def celerite2_emcee(curves: list[np.ndarray], steps: int = 4000) -> dict[str, np
     sampler.run_mcmc(start, steps)
     chain = sampler.get_chain(discard=steps // 20)[..., 1:]
     return {"ess": chain[..., 0].size / emcee.autocorr.integrated_time(chain, tol=0).max()}
+
+
+def celerite2_second_order(
+    curves: list[np.ndarray], steps: int = 3000, *, has_perturbation: bool
+) -> dict[str, np.ndarray]:
+    """Gaussian errors and the priors of `fit_carma`, for a process that does not oscillate.
+
+    The coordinates are μ, ln rms, ln τ, ln(τ / short τ), ln jitter and any ln r. The first quarter
+    of the steps are warm-up.
+    """
+    import celerite2
+    import emcee
+    from celerite2.terms import RealTerm
+
+    days, value, error = curves[0]
+    process = celerite2.GaussianProcess(RealTerm(a=1.0, c=1.0))
+    ln10 = np.log(10)
+    size = 5 + has_perturbation
+    ln_jitter = np.log(np.median(error)) - 0.5 * ln10
+    centre = np.array([np.median(value), -ln10, np.log(300), 0, ln_jitter, -ln10])[:size]
+    width = np.array([100 * value.std(), ln10, 1.5 * ln10, 1.5 * ln10, ln10, ln10])[:size]
+
+    def log_posterior(point: np.ndarray) -> tuple[float, float]:
+        if point[3] <= 0 or max(abs(point[1:])) > 30:
+            return -np.inf, 0.0
+        rms, tau, ratio, jitter = np.exp(point[1:5])
+        tau_perturb = np.exp(point[5]) * tau / ratio if has_perturbation else 0.0
+        # The covariance is a sum of two exponentials, whose weights have these proportions.
+        slow = (1 - (tau_perturb / tau) ** 2) * tau
+        fast = ((tau_perturb * ratio / tau) ** 2 - 1) * tau / ratio
+        scale = rms**2 / (slow + fast)
+        process.kernel = RealTerm(a=scale * slow, c=1 / tau) + RealTerm(
+            a=scale * fast, c=ratio / tau
+        )
+        process.compute(days, diag=error**2 + jitter**2, quiet=True, check_sorted=False)
+        prior = -0.5 * np.sum(((point - centre) / width) ** 2)
+        ln_sigma = 0.5 * np.log(2 * scale * (1 - ratio**-2))
+        return process.log_likelihood(value - point[0]) + prior, ln_sigma
+
+    first = np.array([value.mean(), np.log(value.std()), 5.0, 2.0, ln_jitter, -ln10])[:size]
+    start = np.random.default_rng(1).normal(first, 0.05, (16, size))
+    sampler = emcee.EnsembleSampler(16, size, log_posterior)
+    sampler.random_state = np.random.RandomState(1).get_state()
+    sampler.run_mcmc(start, steps)
+    chain = sampler.get_chain(discard=steps // 4)
+    ln_tau = chain[..., 2]
+    logs = np.stack(
+        [ln_tau, sampler.get_blobs(discard=steps // 4), ln_tau - chain[..., 3]], axis=-1
+    )
+    ess = ln_tau.size / emcee.autocorr.integrated_time(logs, tol=0).max()
+    return {"ess": ess, "draws": logs.reshape(-1, 3)}
 
 
 def drw4e_gibbs(curves: list[np.ndarray], steps: int = 5000) -> dict[str, np.ndarray]:
@@ -116,7 +168,12 @@ def _minimised(cost: Callable, curves: list[np.ndarray], has_gradient: bool) -> 
 
 if __name__ == "__main__":
     peer, source, target = sys.argv[1:]
-    samplers = {"celerite2": celerite2_emcee, "drw4e": drw4e_gibbs}
+    samplers = {
+        "celerite2": celerite2_emcee,
+        "celerite2-carma20": partial(celerite2_second_order, has_perturbation=False),
+        "celerite2-carma21": partial(celerite2_second_order, has_perturbation=True),
+        "drw4e": drw4e_gibbs,
+    }
     estimates = {"eztao": eztao_fit, "numerical": celerite2_fit, "exact": celerite2_gradient_fit}
     run = (samplers | estimates)[peer]
     with np.load(source) as stored:

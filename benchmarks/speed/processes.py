@@ -55,7 +55,8 @@ def run_peer(peer: str, curves: list[qm.LightCurve]) -> dict[str, np.ndarray]:
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "curves.npz"), Path(folder, "result.npz")
         np.savez(source, *([lc.time, lc.value, lc.error] for lc in curves))
-        script = Path(__file__).with_name("nuts.py" if peer in ("eztaox", "tinygp") else "peers.py")
+        uses_nuts = peer.startswith(("eztaox", "tinygp"))
+        script = Path(__file__).with_name("nuts.py" if uses_nuts else "peers.py")
         command = (_peers_python(), "-P", script, peer, source, target)
         cost_of(*command, OPENBLAS_NUM_THREADS="1", XLA_FLAGS="--xla_cpu_multi_thread_eigen=false")
         with np.load(target) as result:
