@@ -30,6 +30,8 @@ _NO_SMOOTHING = 1e-6
 # share of the baseline.
 _LONGEST_SMOOTHING = 0.25
 _PLACES_IN_GRID = np.linspace(0, 1, WIDE - 1)
+# A smaller gain over the walk decides nothing, so it is found only roughly.
+_LEAST_GAIN = 3.0
 # The τ that stands for no damping, in baselines.
 _UNDAMPED_BASELINES = 100.0
 # A mean over a night is smoother than the curve itself. That can be neglected if nights last less
@@ -52,7 +54,7 @@ class SmoothNoise:
         self.epochs = epochs
         self._longest_ln_tau = math.log(_UNDAMPED_BASELINES * epochs.baseline)
         self._fits = self._starts()
-        maximise(epochs.rows, self._fits, True, self._longest_ln_tau)
+        maximise(epochs.rows, self._fits, True, self._longest_ln_tau, _LEAST_GAIN)
 
     @cached_property
     def gain(self) -> float:
@@ -67,10 +69,12 @@ class SmoothNoise:
 
     def gain_over_undamped(self) -> float:
         """Return how much ln likelihood is lost if τ is infinite, at any smoothing."""
-        fits = self._fits.copy()
-        fits[LN_TAU] = self._longest_ln_tau
-        maximise(self.epochs.rows, fits, False, self._longest_ln_tau)
-        return max(_highest(self._fits) - _highest(fits), 0.0)
+        damped = self._fits.copy()
+        maximise(self.epochs.rows, damped, True, self._longest_ln_tau, 0.0)
+        undamped = damped.copy()
+        undamped[LN_TAU] = self._longest_ln_tau
+        maximise(self.epochs.rows, undamped, False, self._longest_ln_tau, 0.0)
+        return max(_highest(damped) - _highest(undamped), 0.0)
 
     def p_value_of_walk(self) -> float:
         """Test the residuals from the best walk for correlation."""
@@ -93,7 +97,7 @@ class SmoothNoise:
         rows = epochs.rows.copy()
         rows[1] -= heights @ signals
         fits = self._fits.copy()
-        maximise(rows, fits, True, self._longest_ln_tau)
+        maximise(rows, fits, True, self._longest_ln_tau, 0.0)
         with_signals = max(_highest(fits), walk.log_likelihood)
         return epochs.shrunk(with_signals - _highest(self._fits), len(signals))
 

@@ -35,9 +35,10 @@ from quasarmix.core.compiled.underflow import flush_subnormals, rescaled, restor
 LN_SIGMA, LN_TAU, LN_TAU_SHORT, LOG_LIKELIHOOD, SCALE, FIT_ROWS = range(6)
 
 _MOST_ROUNDS = 10
-# The search ends when no lane that is within reach of the best gains this much in a round.
-_SLIGHT_GAIN = 0.1
-_WITHIN_REACH = 4.0
+# A lane has settled once it gains less than this in a round.
+_SLIGHT_GAIN = 0.15
+# The walk need only be roughly right while no other lane matters.
+_ROUGH_GAIN = 3.0
 # The limits of the distance between the points through which a parabola is laid.
 _SHORTEST_STEP = 0.03
 _LONGEST_STEP = 1.5
@@ -180,8 +181,13 @@ def _climb(
 
 
 @kernel
-def maximise(epochs: Floats, fits: Floats, varies_tau: bool, longest_ln_tau: float) -> None:
-    """Climb from each lane's ln σ and ln τ, in turn along each, and fill in the rows of `fits`."""
+def maximise(
+    epochs: Floats, fits: Floats, varies_tau: bool, longest_ln_tau: float, least_gain: float
+) -> None:
+    """Climb from each lane's ln σ and ln τ, in turn along each, and fill in the rows of `fits`.
+
+    The first lane is the walk. The climb may end early if no other can beat it by `least_gain`.
+    """
     mode = flush_subnormals()
     ln_tau_short = load_wide(fits, LN_TAU_SHORT)
     best = _tried(epochs, ln_tau_short, load_wide(fits, LN_SIGMA), load_wide(fits, LN_TAU))
@@ -199,13 +205,14 @@ def maximise(epochs: Floats, fits: Floats, varies_tau: bool, longest_ln_tau: flo
                 epochs, ln_tau_short, best, varies_tau, tau_step, longest_ln_tau
             )
 
-        highest = _LOWEST_LOG_LIKELIHOOD
+        # A lane matters if half of its last gain again would make it the best.
+        to_beat = best.log_likelihood[0] + least_gain
         for lane in range(WIDE):
-            highest = max(highest, best.log_likelihood[lane])
+            to_beat = max(to_beat, best.log_likelihood[lane])
         gain = best.log_likelihood - before
-        is_within_reach = best.log_likelihood + gain > highest - _WITHIN_REACH
-        # The first lane is the walk, against which all others are measured.
-        if not (gain[0] > _SLIGHT_GAIN or any_lane(is_within_reach & (gain > _SLIGHT_GAIN))):
+        matters = best.log_likelihood + (0.5 * gain + _SLIGHT_GAIN) > to_beat
+        is_walk_unsettled = gain[0] > (_SLIGHT_GAIN if any_lane(matters) else _ROUGH_GAIN)
+        if not (is_walk_unsettled or any_lane(matters & (gain > _SLIGHT_GAIN))):
             break
 
     store(fits, LN_SIGMA, best.ln_sigma)
