@@ -53,18 +53,19 @@ def second_order(curves: list[np.ndarray], has_perturbation: bool) -> Callable[[
         ln_error = np.log(np.median(error))
         ln_jitter = numpyro.sample("ln_jitter", distributions.Normal(ln_error - 0.5 * LN10, LN10))
 
-        a1 = jnp.exp(-ln_tau) + jnp.exp(-ln_short)
-        a2 = jnp.exp(-ln_tau - ln_short)
+        tau = jnp.exp(ln_tau)
+        tau_short = jnp.exp(ln_short)
         tau_perturb = 0.0
         if has_perturbation:
             ln_r = numpyro.sample("ln_r", distributions.Normal(-LN10, LN10))
-            tau_perturb = jnp.exp(ln_r + ln_short)
-        b0 = jnp.exp(ln_rms) * jnp.sqrt(2 * a1 * a2 / (1 + a2 * tau_perturb**2))
-        if has_perturbation:
-            kernel = quasisep.CARMA(jnp.array([a2, a1]), b0 * jnp.array([1.0, tau_perturb]))
-        else:
-            kernel = quasisep.SHO(jnp.sqrt(a2), jnp.sqrt(a2) / a1, jnp.exp(ln_rms))
-        numpyro.deterministic("ln_sigma", jnp.stack([jnp.log(b0 / a2) - ln_tau, ln_short]))
+            tau_perturb = jnp.exp(ln_r) * tau_short
+        # A sum of two exponentials. With tinygp's SHO and CARMA kernels, NUTS stalls on these data.
+        slow = (1 - (tau_perturb / tau) ** 2) * tau
+        fast = ((tau_perturb / tau_short) ** 2 - 1) * tau_short
+        scale = jnp.exp(2 * ln_rms) / (slow + fast)
+        kernel = quasisep.Exp(tau) * (scale * slow) + quasisep.Exp(tau_short) * (scale * fast)
+        ln_sigma = 0.5 * jnp.log(2 * scale * (1 - (tau_short / tau) ** 2))
+        numpyro.deterministic("ln_sigma", jnp.stack([ln_sigma, ln_short]))
 
         noise = error**2 + jnp.exp(2 * ln_jitter)
         process = GaussianProcess(kernel, days, diag=noise, mean=mu, assume_sorted=True)

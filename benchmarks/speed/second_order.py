@@ -32,11 +32,9 @@ def _curves() -> dict[str, qm.LightCurve]:
 
 
 def effective_draws() -> list[list[str]]:
-    """Smooth quasars: effective draws per CPU second, of the slowest of σ, τ and the short τ.
-
-    Warm-up is included, and for quasarmix the whole of a default fit. The peers have Gaussian
-    errors. The last cell has the median short τ of NUTS, emcee and quasarmix with those errors.
-    """
+    """Smooth quasars: effective draws per CPU second, of the slowest of σ, τ and the short τ."""
+    # Warm-up is included, and for quasarmix the whole of a fit. The peers have Gaussian errors and
+    # cannot oscillate. The last cell has the median short τ of NUTS, emcee and our Gaussian fit.
     import arviz
 
     warnings.simplefilter("ignore", qm.QuasarmixWarning)
