@@ -1,5 +1,6 @@
 """``quasarmix batch``."""
 
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -95,9 +96,22 @@ def batch(
 
     with archive:
         click.echo(archive)
+        _advise_on_recipe(archive)
         _refuse_total_failure(archive)
         if plot_path:
             save_plot(archive, plot_kind, plot_path)
+
+
+def _advise_on_recipe(archive: "qm.Archive") -> None:
+    """Pass on what the first fit's report would say of a survey that needs other options."""
+    from quasarmix.inference import CurveSettings, advice_on_recipe, dataset_of
+
+    settings = archive.settings
+    if not isinstance(settings, CurveSettings) or settings.recipe or not settings.keep_epochs:
+        return
+    for fit in islice(archive, 1):
+        for line in advice_on_recipe(dataset_of(fit).curves, settings):
+            click.echo(line, err=True)
 
 
 def _refuse_total_failure(archive: "qm.Archive") -> None:

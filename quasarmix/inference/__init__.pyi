@@ -54,6 +54,7 @@ from .stored_curve import (
     stored_id_columns as stored_id_columns,
 )
 from .summary import (
+    advice_on_recipe as advice_on_recipe,
     blank_row as blank_row,
     curve_parameters as curve_parameters,
     curve_wording as curve_wording,

@@ -138,7 +138,7 @@ def curve_wording(
     remarks = remarks_of(lc, row)
     if remarks:
         findings.append(f"WARNING: {remarks}")
-    findings += _advice_on_recipe(curves, settings)
+    findings += advice_on_recipe(curves, settings)
     findings.append(
         f"Evidence (Δ ln L): {row['evidence_constant']:.1f} against a constant, "
         f"{row['evidence_white']:.1f} against white noise, "
@@ -154,7 +154,7 @@ def curve_wording(
     return Wording(title, estimates, explanations, findings, provenance, verdict=verdict)
 
 
-def _advice_on_recipe(curves: Sequence[LightCurve], settings: CurveSettings) -> list[str]:
+def advice_on_recipe(curves: Sequence[LightCurve], settings: CurveSettings) -> list[str]:
     """Return a line of advice if a survey's data were fitted without the options that they need."""
     for lc in curves:
         survey = lc.origin.survey

@@ -90,17 +90,28 @@ class Replicas:
         alpha = settings.law(len(fit.light_curve)).alpha
         rng = random_stream(settings.seed, "replicas")
         count = len(self.draws["tau"])
+        spread = self._residual_spread(rng)[epochs.is_used]
 
         rows = []
         self.noise_variance[:] = 0.0
         for number in range(count):
             draw = {name: values[number] for name, values in self.draws.items()}
             variance = fit._dataset.noise_variance(draw)[epochs.is_used]
-            errors = inlying_errors(rng, len(variance), settings.errors, alpha, draw)
+            errors = inlying_errors(rng, spread, settings.errors, alpha, draw)
             path = settings.process.path(draw, epochs.time, rng)
             rows.append(estimator(path + np.sqrt(variance) * errors))
             self.noise_variance += variance * (errors @ errors) / (max(len(errors), 1) * count)
         return Estimate(place, estimator(epochs.value), np.array(rows))
+
+    def _residual_spread(self, rng: np.random.Generator) -> Floats:
+        """Return the sd, in errors, of the residual by which each epoch was judged an outlier."""
+        fit = self._fit
+        problem = fit._dataset.problem(fit.settings)
+        draw = evenly_thinned(self.draws, 1)
+        # Under Student's t errors that is the one-step residual.
+        use_future = "theta" in draw
+        (some,) = problem.predictions(draw, fit.outlier_probability, rng, use_future=use_future)
+        return np.sqrt(1 + some.variance / some.stated)[:, 0]
 
 
 def evenly_thinned(posterior: Posterior, count: int) -> Posterior:

@@ -59,12 +59,13 @@ def observed(
 
 
 def inlying_errors(
-    rng: np.random.Generator, count: int, errors: str, alpha: float, draw: Mapping[str, float]
+    rng: np.random.Generator, spread: Floats, errors: str, alpha: float, draw: Mapping[str, float]
 ) -> Floats:
     """Draw errors, in stated ones, as they are once those that count as outliers are left out.
 
-    `draw` has θ and ν, where the error model does. An error counts as an outlier where the fitted
-    density is twice that of a normal error, since its `excess_probability` is then 0.5.
+    `spread` is the standard deviation of each datum's residual if it is no outlier, in the same
+    unit. `draw` has θ and ν, where the error model does. A datum counts as an outlier where the
+    fitted density is twice that of a normal error, since its `excess_probability` is then 0.5.
     """
     model = error_model_named(errors)
     theta = draw.get("theta", 0.0)
@@ -75,13 +76,13 @@ def inlying_errors(
         log_density = log_mixture(squares, log_outlier_density(model, squares, nu, alpha), theta)
         largest = _TRIAL_ERRORS[log_density + squares / 2 > math.log(2)].min(initial=math.inf)
 
-    kept = np.empty(0)
-    while len(kept) < count:
-        drawn = rng.standard_normal(count) * np.sqrt(
-            _inflation(rng, count, model, theta, nu, alpha)
-        )
-        kept = np.append(kept, drawn[np.abs(drawn) < largest])
-    return kept[:count]
+    drawn = np.empty(len(spread))
+    waiting = np.arange(len(spread))
+    while len(waiting):
+        inflation = _inflation(rng, len(waiting), model, theta, nu, alpha)
+        drawn[waiting] = rng.standard_normal(len(waiting)) * np.sqrt(inflation)
+        waiting = waiting[np.abs(drawn[waiting]) > largest * spread[waiting]]
+    return drawn
 
 
 def _stated_errors(error: Any, unit: str) -> tuple[Floats, str]:

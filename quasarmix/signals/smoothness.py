@@ -1,7 +1,6 @@
 """A quick Gaussian fit of a smoothed walk, which shows whether a curve is smoother than a walk."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -55,11 +54,8 @@ class SmoothNoise:
         self._longest_ln_tau = math.log(_UNDAMPED_BASELINES * epochs.baseline)
         self._fits = self._starts()
         maximise(epochs.rows, self._fits, True, self._longest_ln_tau, _LEAST_GAIN)
-
-    @cached_property
-    def gain(self) -> float:
-        """The ln likelihood that smoothing adds."""
-        return _highest(self._fits) - float(self._fits[LOG_LIKELIHOOD, _WALK])
+        #: The ln likelihood that smoothing adds.
+        self.gain = _highest(self._fits) - float(self._fits[LOG_LIKELIHOOD, _WALK])
 
     @property
     def peak(self) -> SmoothPeak:

@@ -1,5 +1,6 @@
 """Whether a series of residuals is free of correlation."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.special import chdtrc, ndtri
 from quasarmix.core.arrays import Floats
 
 _MOST_LAGS = 10
+_LONG_SERIES = 400
 
 
 class Whiteness(NamedTuple):
@@ -24,11 +26,22 @@ def ljung_box(series: Floats) -> Whiteness:
     ρₖ is the autocorrelation of the series' normal scores, which no outlier can sway.
     """
     count = len(series)
-    lags = max(min(_MOST_LAGS, count // 5), 1)
+    normal_scores, weights = _remembered_terms(count) if count < _LONG_SERIES else _terms(count)
+    lags = len(weights)
     # The padding lets one correlation give every lag.
     scores = np.zeros(count + lags)
-    scores[series.argsort()] = ndtri(np.arange(1, count + 1) / (count + 1))
-    covariance = np.correlate(scores, scores[:count])
-    pairs = np.arange(count - 1, count - lags - 1, -1)
-    statistic = count * (count + 2) * float(covariance[1:] ** 2 @ (1 / pairs) / covariance[0] ** 2)
+    scores[series.argsort()] = normal_scores
+    covariance = np.correlate(scores[1:], scores[:count])
+    statistic = float(covariance * covariance @ weights)
     return Whiteness(lags, statistic, float(chdtrc(lags, statistic)))
+
+
+def _terms(count: int) -> tuple[Floats, Floats]:
+    """Return the normal scores in order, and each lag's factor on its squared covariance."""
+    scores = ndtri(np.arange(1, count + 1) / (count + 1))
+    lags = np.arange(1, max(min(_MOST_LAGS, count // 5), 1) + 1)
+    return scores, count * (count + 2) / ((count - lags) * (scores @ scores) ** 2)
+
+
+# A survey's short curves have few different lengths, and numpy's overhead shows in a batch.
+_remembered_terms = cache(_terms)

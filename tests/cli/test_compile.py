@@ -44,6 +44,14 @@ with event.install_recorder("numba:compile") as compilations:
         fit.residuals()
     hierarchical = qm.fit_hierarchical(lc.value, lc.error, covariates=lc.time, **short)
     fits[0].plot()
+    second_order = [qm.fit_carma(lc, **short)]
+    second_order.append(qm.fit_carma(lc, order=(2, 1), recipe="survey", **short))
+    for fit in second_order:
+        fit.predict(lc.time[:5] + 1, draws=8, paths=2)
+    qm.compare_fits([fits[0], *second_order])
+    qm.structure_function(lc)
+    gaussian = qm.fit_carma(lc, errors="gaussian", **short)
+    qm.cross_check(gaussian, seed=1, ess=1, max_steps=170, progress=False)
     for fit in (fits[0], joint, hierarchical):
         fit.to_arviz()
         qm.prior_sensitivity(fit, m=0.05)
