@@ -1,6 +1,6 @@
 """Draw this folder's pictures: ``python docs/images/draw.py [MACHO_FILE]``.
 
-All but macho.png are of the bundled catalogues. That one needs the light curve of MACHO
+All but macho.png are of simulated curves. That one needs the light curve of MACHO
 70.11469.82 (Geha et al. 2003), which is not part of the project.
 """
 
@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import quasarmix as qm
+from quasarmix.cli import main as command
 from quasarmix.plots.density import density_axes, draw_density
 from quasarmix.plots.style import legend_above, line_style
 from quasarmix.plots.subject import parameters
@@ -53,6 +54,18 @@ def macho(path: str) -> Figure:
     return figure
 
 
+def smooth(folder: str) -> Figure:
+    """The example of docs/smooth.md."""
+    file = f"{folder}/smooth.csv"
+    options = "--tau 100 --tau-short 20 --error 0.01 --epochs 400 --outliers 3 --seed 2"
+    command(["simulate", *options.split(), "-o", file], standalone_mode=False)
+    lc = qm.read_light_curve(file)
+    figure, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+    for fitter, ax in zip((qm.fit_drw, qm.fit_carma), axes, strict=True):
+        qm.plots.structure_function(fitter(lc, recipe="survey", seed=1), ax=ax)
+    return figure
+
+
 def main() -> None:
     fit = qm.fit_drw(qm.read_light_curve(qm.example_path("quasar.csv")), seed=1)
     save(fit.plot(), "overview.png", dpi=90)
@@ -61,6 +74,7 @@ def main() -> None:
     survey = qm.example_path("survey.csv")
     with TemporaryDirectory() as folder, qm.fit_batch(survey, f"{folder}/survey.h5", seed=1) as run:
         save(qm.plots.sigma_tau(run), "sigma_tau.png", dpi=100)
+        save(smooth(folder), "smooth.png", dpi=90)
         truth = qm.example_path("survey_truth.csv")
         population = qm.fit_population(
             run, "sigma_rest", covariates="log_mass", catalog=truth, seed=1

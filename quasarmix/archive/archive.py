@@ -77,7 +77,7 @@ class Archive(AbstractContextManager["Archive"]):
     path : pathlib.Path
         The file or folder, or the first of several.
     model : str
-        ``"drw"``, ``"joint"`` or ``"hierarchical"``.
+        ``"drw"``, ``"joint"``, ``"carma20"``, ``"carma21"`` or ``"hierarchical"``.
     """
 
     def __init__(self, path: PathLike | Sequence[PathLike]) -> None:

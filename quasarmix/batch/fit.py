@@ -78,7 +78,8 @@ def fit_batch(
     model
         ``"drw"`` (the default) fits each band on its own, as `fit_drw` does. ``"joint"`` fits all
         of an object's bands and instruments together, from every input that has its ID, and gives
-        the object one row.
+        the object one row. ``"carma20"`` and ``"carma21"`` fit each band as `fit_carma` does, with
+        order (2, 0) or (2, 1).
     band
         The band to fit. By default each band of each object gets its own row.
     recipe, errors, prior, outlier_prior, jitter, nightly, latent_errors, chains, draws, warmup, \

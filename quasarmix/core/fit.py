@@ -172,7 +172,7 @@ def checked_fit(fit: object) -> Fit:
     """Return the caller's `fit`, if it is one."""
     if not isinstance(fit, Fit):
         raise QuasarmixError(
-            "expected the result of fit_drw, fit_joint or fit_hierarchical, "
+            "expected the result of fit_drw, fit_carma, fit_joint or fit_hierarchical, "
             f"not {type(fit).__name__}"
         )
     return fit
