@@ -3,13 +3,17 @@
 import numpy as np
 import pytest
 from matplotlib import pyplot as plt
+from scipy.special import softmax
+from scipy.stats import multivariate_t
 
 import quasarmix as qm
 from benchmarks import smooth
 from benchmarks.calibration import pooled_ranks, uniformity
 from benchmarks.carma_calibration import ORDERS, calibrate
 from quasarmix.core.arguments import replaced
+from quasarmix.crosscheck.carma import CARMATarget
 from quasarmix.mixture import ERROR_MODELS
+from ..mixture.monte_carlo import assert_mean
 
 TIMES = 58000 + np.sort(np.random.default_rng(1).uniform(0, 3000, 400))
 TRUTH = {"sigma": 0.025, "tau": 100.0, "tau_short": 20.0}
@@ -73,6 +77,42 @@ def test_an_oscillation_explains_a_period_that_no_other_process_does():
     assert "periodic" not in fit.flags
     # It never fades, so the baseline does not bound its τ.
     assert "tau_unconstrained" in fit.flags
+    assert fit.summary()["evidence_undamped"] == 0
+
+
+def test_without_information_the_posterior_is_the_prior():
+    lc = qm.LightCurve(np.arange(12) / 1e3, np.full(12, 19.0), 8.0)
+    prior = qm.CARMAPrior(log10_rms_mean=-3, log10_rms_sd=0.3, log10_tau_sd=0.5)
+    draws = qm.fit_carma(lc, order=(2, 1), prior=prior, draws=2000, seed=1).posterior
+    oscillates = draws["quality"] > 0.5
+    assert_mean(oscillates.astype(float), 0.75 / (0.75 + 1.5))
+    # A half-normal's mean is √(2/π) of its width.
+    assert_mean(np.log10(draws["tau"] / draws["tau_short"]), 2 / 3 * 1.5 * (2 / np.pi) ** 0.5)
+
+
+def test_the_posterior_with_outliers_is_the_prior_weighted_by_an_independent_likelihood():
+    lc = qm.simulate_carma(TIMES[:20], tau=100, error=0.02, errors="student-t", nu=2, seed=1)
+    prior = qm.CARMAPrior(log10_rms_sd=0.3, log10_tau_mean=2, log10_tau_sd=0.2)
+    outliers = qm.OutlierPrior(nu_bounds=(1.999, 2.001))
+    fit = qm.fit_carma(
+        lc, errors="student-t", prior=prior, outlier_prior=outliers, draws=5000, seed=1
+    )
+
+    # Importance sampling from a widened copy of the chains' own mean and covariance.
+    target = CARMATarget(lc, fit.settings)
+    chains = target.coordinates({name: draws.ravel() for name, draws in fit.posterior.items()})
+    proposal = multivariate_t(chains.mean(axis=0), 1.5 * np.cov(chains.T), df=6, seed=1)
+    points = proposal.rvs(20_000)
+    points = points[np.isfinite(target.log_prior(points))]
+    log_density = target.log_prior(points) + target.log_likelihood(points, 0.8)
+    weights = softmax(log_density - proposal.logpdf(points))
+    for name in ("sigma", "tau_short", "jitter"):
+        values = np.log(target.parameters(points)[name])
+        mean = weights @ values
+        squares = (values - mean) ** 2
+        error = np.linalg.norm(weights * (squares - weights @ squares))
+        deviations = (np.log(fit.posterior[name]) - mean) ** 2
+        assert_mean(deviations, weights @ squares, name, oracle_error=error)
 
 
 def test_walks_are_not_said_to_oscillate():

@@ -14,6 +14,7 @@ from benchmarks._data import curves_in
 from quasarmix.cli import main
 from quasarmix.core.arguments import replaced
 from quasarmix.core.chains import excess_probability
+from quasarmix.core.fit import outlier_threshold_of
 from quasarmix.inference import EXPLANATIONS
 from quasarmix.inference.verdicts import verdicts_of
 
@@ -130,6 +131,7 @@ def test_an_earlier_archive_keeps_its_probabilities_and_its_outliers():
             assert np.median(fit.outlier_probability) > 0.1
             assert len(fit.outliers) == fit.summary()["n_outliers"]
             assert "Verdict" in repr(fit)
+            assert outlier_threshold_of(fit) == (1 + fit.posterior["theta"].mean()) / 2
 
 
 def test_few_real_epochs_are_above_one_half(data_dir):
