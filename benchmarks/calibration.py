@@ -119,6 +119,15 @@ def draw_replicate(
             return truth, qm.LightCurve(time, value, error), is_outlier
 
 
+def truth_and_draws(truth: dict[str, float], fit: Any) -> dict[str, Floats]:
+    """Return each parameter's true value, followed by well-separated draws."""
+    stride = fit.posterior["mu"].size // RANKED_DRAWS
+    return {
+        name: np.append(truth[name], draws.ravel()[::stride][:RANKED_DRAWS])
+        for name, draws in fit.posterior.items()
+    }
+
+
 def rank_truth(
     rng: np.random.Generator, truth: dict[str, float], fit: qm.DRWFit
 ) -> dict[str, float]:
@@ -126,11 +135,7 @@ def rank_truth(
 
     The likelihood is there because a sampler that ignored the data would rank the rest well.
     """
-    stride = fit.posterior["mu"].size // RANKED_DRAWS
-    values = {
-        name: np.append(truth[name], draws.ravel()[::stride][:RANKED_DRAWS])
-        for name, draws in fit.posterior.items()
-    }
+    values = truth_and_draws(truth, fit)
     target = DRWTarget(fit.light_curve, fit.settings)
     values["likelihood"] = target.log_likelihood(target.coordinates(values), 1.0)
     values["rms"] = values["sigma"] * np.sqrt(values["tau"] / 2)

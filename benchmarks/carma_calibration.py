@@ -17,7 +17,6 @@ from quasarmix.core.chains import random_stream
 from quasarmix.crosscheck.carma import CARMATarget
 from quasarmix.mixture import ERROR_MODELS
 from .calibration import (
-    RANKED_DRAWS,
     Calibration,
     Design,
     Replicate,
@@ -26,6 +25,7 @@ from .calibration import (
     rank_first,
     report,
     tally,
+    truth_and_draws,
 )
 
 EPOCHS = 50
@@ -117,11 +117,7 @@ def rank_truth(
     rng: np.random.Generator, truth: dict[str, float], fit: qm.CARMAFit
 ) -> dict[str, float]:
     """Rank the true parameters and their likelihood among well-separated draws."""
-    stride = fit.posterior["mu"].size // RANKED_DRAWS
-    values = {
-        name: np.append(truth[name], draws.ravel()[::stride][:RANKED_DRAWS])
-        for name, draws in fit.posterior.items()
-    }
+    values = truth_and_draws(truth, fit)
     target = CARMATarget(fit.light_curve, fit.settings)
     values["likelihood"] = target.log_likelihood(target.coordinates(values), 0.7)
     return rank_first(rng, values)

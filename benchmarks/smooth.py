@@ -69,6 +69,16 @@ def simulated(make: Maker, real: list[qm.LightCurve], count: int) -> list[qm.Lig
     return [make(real[seed * 11 % len(real)], seed) for seed in range(count)]
 
 
+def on_each_cadence(
+    makers: dict[str, Maker], real: dict[str, list[qm.LightCurve]], count: int
+) -> dict[str, list[qm.LightCurve]]:
+    return {
+        f"{kind}, {survey}": simulated(make, own, count)
+        for kind, make in makers.items()
+        for survey, own in real.items()
+    }
+
+
 def row_of(fitter: Callable, options: dict, lc: qm.LightCurve) -> dict:
     warnings.simplefilter("ignore", qm.QuasarmixWarning)
     try:
@@ -91,11 +101,7 @@ def main() -> None:
 def flags(curves: int) -> None:
     real = cadences()
     makers = {"walks": true_walk, "precise walks": precise_walk, "smooth": smoothed_walk}
-    samples = {
-        f"{kind}, {survey}": simulated(make, own, curves)
-        for kind, make in makers.items()
-        for survey, own in real.items()
-    }
+    samples = on_each_cadence(makers, real, curves)
     by_error = sorted(real["ZTF"], key=lambda lc: np.median(lc.error))
     samples["Stripe 82 quasars"] = real["Stripe 82"]
     samples["ZTF quasars"] = real["ZTF"]
@@ -117,11 +123,7 @@ def flags(curves: int) -> None:
 def oscillation_claims(curves: int) -> None:
     real = cadences()
     makers = {"walks": true_walk, "smooth": smoothed_walk, "Q = 5": oscillation}
-    samples = {
-        f"{kind}, {survey}": simulated(make, own, curves)
-        for kind, make in makers.items()
-        for survey, own in real.items()
-    }
+    samples = on_each_cadence(makers, real, curves)
     samples["Stripe 82 quasars"] = real["Stripe 82"][:curves]
     samples["ZTF quasars"] = real["ZTF"]
 

@@ -22,4 +22,5 @@ from .interface import (
     Process as Process,
     Sampler as Sampler,
 )
+from .rounds import LaneSampler as LaneSampler
 from .settings import ProcessSettings as ProcessSettings

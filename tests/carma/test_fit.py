@@ -91,7 +91,7 @@ def test_without_information_the_posterior_is_the_prior():
 
 
 def test_the_posterior_with_outliers_is_the_prior_weighted_by_an_independent_likelihood():
-    lc = qm.simulate_carma(TIMES[:20], tau=100, error=0.02, errors="student-t", nu=2, seed=1)
+    lc = qm.simulate_carma(TIMES[:80], tau=100, error=0.02, errors="student-t", nu=2, seed=1)
     prior = qm.CARMAPrior(log10_rms_sd=0.3, log10_tau_mean=2, log10_tau_sd=0.2)
     outliers = qm.OutlierPrior(nu_bounds=(1.999, 2.001))
     fit = qm.fit_carma(
@@ -102,7 +102,7 @@ def test_the_posterior_with_outliers_is_the_prior_weighted_by_an_independent_lik
     target = CARMATarget(lc, fit.settings)
     chains = target.coordinates({name: draws.ravel() for name, draws in fit.posterior.items()})
     proposal = multivariate_t(chains.mean(axis=0), 1.5 * np.cov(chains.T), df=6, seed=1)
-    points = proposal.rvs(20_000)
+    points = proposal.rvs(8000)
     points = points[np.isfinite(target.log_prior(points))]
     log_density = target.log_prior(points) + target.log_likelihood(points, 0.8)
     weights = softmax(log_density - proposal.logpdf(points))

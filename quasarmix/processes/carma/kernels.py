@@ -27,8 +27,7 @@ from quasarmix.core.compiled.lanes import (
 from quasarmix.mixture import ErrorLaw
 from quasarmix.processes import Curve
 from quasarmix.processes.state_space.kernels import system as general
-from quasarmix.processes.state_space.kernels.proposal import Proposal
-from quasarmix.processes.state_space.kernels.sweep import Group, Moves, predict_group, sweep_group
+from quasarmix.processes.state_space.kernels.sweep import Group, Plan, predict_group, sweep_group
 from quasarmix.processes.state_space.kernels.system import Sizes, Step
 
 LN_RMS, LN_TAU, SHAPE, LN_PERTURBATION = range(4)
@@ -169,18 +168,9 @@ def _write_step(system: System, epoch: int, step: Step) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def run_sweeps(
-    model: Model,
-    law: ErrorLaw,
-    proposal: Proposal,
-    group: Group,
-    trace: Floats,
-    first_sweep: int,
-    thin: int,
-    moves: Moves,
-) -> None:
+def run_sweeps(model: Model, plan: Plan, group: Group, trace: Floats) -> None:
     """`sweep_group` of a second-order process."""
-    sweep_group(model, law, proposal, group, trace, first_sweep, thin, moves)
+    sweep_group(model, plan, group, trace)
 
 
 @kernel

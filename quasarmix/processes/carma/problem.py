@@ -11,12 +11,10 @@ from quasarmix.core.chains import Posterior
 from quasarmix.core.compiled.lanes import WIDE, WIDTH
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve, label
-from quasarmix.mixture import ErrorLaw
 from quasarmix.processes import Curve, Peak, ProcessSettings, centre_and_scatter, standard_curve
 from quasarmix.processes.drw import FLUX_SCATTER_IN_MAGNITUDES
 from quasarmix.processes.state_space import Component, StateSpaceProblem, StateSpaceSampler
-from quasarmix.processes.state_space.kernels.proposal import Proposal
-from quasarmix.processes.state_space.kernels.sweep import MEAN, NU, OTHER_ROWS, THETA, Group, Moves
+from quasarmix.processes.state_space.kernels.sweep import MEAN, NU, OTHER_ROWS, THETA, Group, Plan
 from quasarmix.processes.state_space.kernels.system import Sizes
 from .kernels import (
     COUPLED_STATES,
@@ -57,17 +55,8 @@ class CARMAProblem(StateSpaceProblem):
         starts = np.array([self._starts(peak, rng) for _ in range(groups)])
         return StateSpaceSampler(self, settings, starts, self._likely_places(peak), rng)
 
-    def sweep(
-        self,
-        law: ErrorLaw,
-        proposal: Proposal,
-        group: Group,
-        trace: Floats,
-        first_sweep: int,
-        thin: int,
-        moves: Moves,
-    ) -> None:
-        run_sweeps(self.model, law, proposal, group, trace, first_sweep, thin, moves)
+    def sweep(self, plan: Plan, group: Group, trace: Floats) -> None:
+        run_sweeps(self.model, plan, group, trace)
 
     def predict(self, curve: Curve, group: Group, sweeps: int, use_future: bool) -> None:
         model = self.model._replace(curve=curve, mu_sd=0.0)

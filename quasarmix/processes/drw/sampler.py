@@ -12,7 +12,7 @@ from quasarmix.core.compiled.lanes import WIDE, WIDTH
 from quasarmix.core.compiled.random import new_streams
 from quasarmix.core.interrupt import checkpoint
 from quasarmix.mixture import ErrorLaw
-from quasarmix.processes import FavouredDraws, Peak, ProcessSettings, Sampler
+from quasarmix.processes import FavouredDraws, LaneSampler, Peak, ProcessSettings
 from .favoured import favoured_draws
 from .kernels.leap import Leap
 from .kernels.proposal import LEARNED, fit_proposal
@@ -47,8 +47,6 @@ _STAGES = (
 )
 _LONGEST_DEFAULT_WARMUP = 1000
 _MOST_DRAWS_TO_FIT = 1000
-# The diagnostics split each lane in two, and need two draws in each half.
-_FEWEST_DRAWS_OF_A_LANE = 4
 # Reflection sharpens the medians but not the tails, which are what a short run waits for.
 _FEWEST_DRAWS_TO_REFLECT = 1000
 # Ctrl-C is seen only between calls, so a call covers one draw or at most this many epoch-sweeps.
@@ -66,13 +64,8 @@ _LEAP_INTERVAL = 2
 _FEWEST_EPOCHS_WITHOUT_LEAPS = 30
 
 
-class DRWSampler(Sampler):
-    """The chains of one fit, in groups of four. Spare chains run too, and are discarded.
-
-    In single precision a group has sixteen lanes. A chain is then four lanes that start at one
-    point and run on their own, and its draws are theirs, one lane after another. In double
-    precision a chain is one lane. A trace has the shape (group, draw, row of the state, lane).
-    """
+class DRWSampler(LaneSampler):
+    """The walk's chains. A group has sixteen lanes in single precision, and four in double."""
 
     #: The rows of one draw in a trace.
     _rows = STEP_SIZES
@@ -83,66 +76,33 @@ class DRWSampler(Sampler):
         self, problem: "DRWProblem", settings: ProcessSettings, peak: Peak, rng: np.random.Generator
     ) -> None:
         self._problem = problem
-        self._settings = settings
-        self._epoch_count = len(problem.curve.value)
         self._lanes = WIDE if self._suits_single_precision() else WIDTH
-        self.lanes_per_chain = self._lanes // WIDTH
-        self._draws_of_a_lane = max(
-            math.ceil(settings.draws / self.lanes_per_chain), _FEWEST_DRAWS_OF_A_LANE
-        )
+        super().__init__(settings, problem.law, len(problem.curve.value), self._lanes // WIDTH)
 
         group_count = math.ceil(settings.chains / WIDTH)
         self._check_memory(group_count)
-        self._outlier_totals = np.zeros(self._epoch_count)
         self._groups = [self._start(peak, rng) for _ in range(group_count)]
         self._proposal = first_proposal(problem.prior, peak)
 
-        self._sweeps_counted = 0
         self._mixes_slowly = False
         self._reflects = False
         self._trace = self._warm_up()
         self._reflects = self._would_reflection_help()
 
-    def sample(self, thin: int) -> Posterior:
-        """Tune the proposal on the last draws, then return new ones, `thin` sweeps apart."""
-        self._outlier_totals[:] = 0.0
-        self._sweeps_counted = 0
-        self._trace = self._continued(thin)
-        return self._posterior()
-
-    def doubled(self, thin: int) -> Posterior:
-        """Run as long again, and return every second one of the old and the new draws."""
-        both_runs = np.concatenate([self._trace, self._continued(thin)], axis=1)
-        self._trace = both_runs[:, 1::2]
-        return self._posterior()
-
     def _continued(self, thin: int) -> Floats:
-        """Fit the proposal to the last trace, and return the next one."""
         self._fit_proposal(self._trace)
         trace = self._run(self._problem.law, self._draws_of_a_lane, thin=thin)
-        self._sweeps_counted += thin * self._draws_of_a_lane * self._lanes * len(self._groups)
         # Another round is asked for only if this one was not enough.
         self._mixes_slowly = True
         return trace
 
-    def _posterior(self) -> Posterior:
-        """Return the last trace in the data's units, without the spare chains."""
-        # To (row, group, lane, draw), and then to (row, chain, draw).
-        by_row = np.ascontiguousarray(self._trace.transpose(2, 0, 3, 1), dtype=np.float64)
-        by_row = by_row.reshape(self._rows, -1, self.lanes_per_chain * self._draws_of_a_lane)
-        by_row = by_row[:, : self._settings.chains]
-        return self._problem.to_posterior(by_row, self._settings.parameters)
+    def _in_data_units(self, rows: Floats) -> Posterior:
+        return self._problem.to_posterior(rows, self._settings.parameters)
 
     @property
     def trace(self) -> Floats:
         """The first group's last draws, of shape (draw, row of the state, lane)."""
         return self._trace[0, :, :STEP_SIZES]
-
-    def outlier_probability(self) -> Floats:
-        """Return each epoch's mean probability of z = 1, over the last draws' sweeps."""
-        if self._problem.law.all_outliers:
-            return np.ones_like(self._outlier_totals)
-        return self._outlier_totals / self._sweeps_counted
 
     def favoured_draws(self, peak: Peak) -> FavouredDraws:
         return favoured_draws(self._problem.prior, peak, self.trace)

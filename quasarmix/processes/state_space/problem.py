@@ -24,8 +24,7 @@ from quasarmix.processes import (
     interleaved,
 )
 from .kernels.kalman import new_filter
-from .kernels.proposal import Proposal
-from .kernels.sweep import Group, Moves
+from .kernels.sweep import Group, Plan
 from .kernels.system import Sizes
 
 # Given the parameters, and from a start at their marginal probabilities, z and α settle at once.
@@ -61,16 +60,7 @@ class StateSpaceProblem(Problem):
         """Return the points of draws, with a row for each coordinate."""
 
     @abstractmethod
-    def sweep(
-        self,
-        law: ErrorLaw,
-        proposal: Proposal,
-        group: Group,
-        trace: Floats,
-        first_sweep: int,
-        thin: int,
-        moves: Moves,
-    ) -> None:
+    def sweep(self, plan: Plan, group: Group, trace: Floats) -> None:
         """Call `kernels.sweep.sweep_group` with the process's model."""
 
     @abstractmethod

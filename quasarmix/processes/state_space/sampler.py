@@ -12,8 +12,8 @@ from quasarmix.core.chains import Posterior
 from quasarmix.core.compiled.lanes import WIDE, WIDTH
 from quasarmix.core.interrupt import checkpoint
 from quasarmix.mixture import ErrorLaw, starting_tails
-from quasarmix.processes import ProcessSettings, Sampler
-from .kernels.sweep import OTHER_ROWS, Group, Moves
+from quasarmix.processes import LaneSampler, ProcessSettings
+from .kernels.sweep import OTHER_ROWS, Group, Moves, Plan
 from .proposal import Component, broad_proposal, fitted_proposal
 
 if TYPE_CHECKING:
@@ -44,20 +44,12 @@ _STAGES = (
 # Warm-up sweeps for each factor of e in the epochs, since a narrower posterior is harder to find.
 _WARMUP_PER_E_FOLD = 16
 _FEWEST_SWEEPS_TO_FIT = 6
-# The diagnostics split each lane in two, and need two draws in each half.
-_FEWEST_DRAWS_OF_A_LANE = 4
 # Ctrl-C is seen only between calls, so a call covers one draw or at most this many epoch-sweeps.
 _LONGEST_CALL = 10**6
 
 
-class StateSpaceSampler(Sampler):
-    """The chains of one fit, in groups of four. Spare chains run too, and are discarded.
-
-    A chain is four lanes that start at one point and run on their own, and its draws are theirs,
-    one lane after another. A trace has the shape (group, draw, row, lane).
-    """
-
-    lanes_per_chain = WIDE // WIDTH
+class StateSpaceSampler(LaneSampler):
+    """The chains of any process of a few states. A group has sixteen lanes."""
 
     def __init__(
         self,
@@ -68,52 +60,24 @@ class StateSpaceSampler(Sampler):
         rng: np.random.Generator,
     ) -> None:
         """`starts` has the shape (group, coordinate, chain). `broad` covers every likely mode."""
+        super().__init__(settings, problem.law, len(problem.curve.value), WIDE // WIDTH)
         self._problem = problem
-        self._settings = settings
         self._rng = rng
-        self._epoch_count = len(problem.curve.value)
         self._dimension = starts.shape[1]
-        self._draws_of_a_lane = max(
-            math.ceil(settings.draws / self.lanes_per_chain), _FEWEST_DRAWS_OF_A_LANE
-        )
         self._check_memory(len(starts))
 
-        self._outlier_totals = np.zeros(self._epoch_count)
-        self._sweeps_counted = 0
-        #: Their present state.
+        #: The present state of the lanes.
         self.groups = [self._start(points) for points in starts]
         self._broad = broad_proposal(broad)
         self._proposal = self._broad
         self._trace = self._warm_up()
 
-    def sample(self, thin: int) -> Posterior:
-        self._outlier_totals[:] = 0.0
-        self._sweeps_counted = 0
-        self._trace = self._continued(thin)
-        return self._posterior()
-
-    def doubled(self, thin: int) -> Posterior:
-        both_runs = np.concatenate([self._trace, self._continued(thin)], axis=1)
-        self._trace = both_runs[:, 1::2]
-        return self._posterior()
-
-    def outlier_probability(self) -> Floats:
-        if self._problem.law.all_outliers:
-            return np.ones_like(self._outlier_totals)
-        return self._outlier_totals / self._sweeps_counted
-
     def _continued(self, thin: int) -> Floats:
-        """Fit the proposal to the last trace, and return the next one."""
         self._fit_proposal(self._trace)
-        self._sweeps_counted += thin * self._draws_of_a_lane * WIDE * len(self.groups)
         return self._run(self._problem.law, self._draws_of_a_lane, thin, _SAMPLING)
 
-    def _posterior(self) -> Posterior:
-        """Return the last trace in the data's units, without the spare chains."""
-        # To (row, group, lane, draw), and then to (row, chain, draw).
-        by_row = self._trace.transpose(2, 0, 3, 1)
-        by_row = by_row.reshape(len(by_row), -1, self.lanes_per_chain * self._draws_of_a_lane)
-        posterior = self._problem.to_posterior(by_row[:, : self._settings.chains])
+    def _in_data_units(self, rows: Floats) -> Posterior:
+        posterior = self._problem.to_posterior(rows)
         return {name: posterior[name] for name in self._settings.parameters}
 
     def _check_memory(self, group_count: int) -> None:
@@ -156,6 +120,8 @@ class StateSpaceSampler(Sampler):
         for group, group_trace in zip(self.groups, trace, strict=True):
             for first in range(0, draws, draws_per_call):
                 rows = group_trace[first : first + draws_per_call].reshape(-1, WIDE)
-                self._problem.sweep(law, self._proposal, group, rows, first * thin, thin, moves)
+                self._problem.sweep(
+                    Plan(law, self._proposal, moves, first * thin, thin), group, rows
+                )
                 checkpoint()
         return trace

@@ -35,6 +35,17 @@ class Moves(NamedTuple):
     walk_range: float
 
 
+class Plan(NamedTuple):
+    """What a run of sweeps does."""
+
+    law: ErrorLaw
+    proposal: Proposal
+    moves: Moves
+    #: The number of the first sweep, and the sweeps for each draw that is kept.
+    first_sweep: int
+    thin: int
+
+
 class Group(NamedTuple):
     """All that a sweep of sixteen lanes changes or needs room for."""
 
@@ -101,17 +112,9 @@ def _record(group: Group, trace: Floats, first_row: int) -> None:
 
 
 @part
-def sweep_group(
-    model: Any,
-    law: ErrorLaw,
-    proposal: Proposal,
-    group: Group,
-    trace: Floats,
-    first_sweep: int,
-    thin: int,
-    moves: Moves,
-) -> None:
+def sweep_group(model: Any, plan: Plan, group: Group, trace: Floats) -> None:
     """Fill `trace` with every `thin`-th sweep. Each updates the errors, and then the point."""
+    law, proposal, moves, first_sweep, thin = plan
     mode = flush_subnormals()
     # numba would compile the filter again for a literal False.
     for_smoother: Any = np.bool_(False)
