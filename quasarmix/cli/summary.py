@@ -13,7 +13,18 @@ from .options import archives_argument, json_option, option
 from .outputs import check_outputs, overwrite_option
 
 _ROWS_AT_ONCE = 10_000
-_SHOWN = ("object_id", "band", "status", "n_used", "sigma", "tau", "sf_inf", "n_outliers", "flags")
+_SHOWN = (
+    "object_id",
+    "band",
+    "status",
+    "n_used",
+    "sigma",
+    "tau",
+    "tau_short",
+    "sf_inf",
+    "n_outliers",
+    "flags",
+)
 
 
 @click.command(short_help="Show or export an archive's table of results.")

@@ -80,6 +80,8 @@ def cross_check(
         raise QuasarmixError(f"there is no cross-check of the {model} model")
     target = _TARGETS[model](fit)
     subject = f"{fit._observations.name}, {fit.settings.assumptions}"
+    if isinstance(target, CARMATarget):
+        subject += f", {fit.settings.process.label}"
 
     seed = seed_or_fresh(seed)
     max_steps = whole_number("max_steps", max_steps, minimum=TUNING_STEPS + FEWEST_TIMES)

@@ -68,3 +68,4 @@ from .variability import (
     UsedEpochs as UsedEpochs,
     structure_function as structure_function,
 )
+from .verdicts import LOWER_LIMIT as LOWER_LIMIT, NOT_MEASURED as NOT_MEASURED, Verdicts as Verdicts

@@ -17,6 +17,7 @@ import numpy as np
 from quasarmix.core.arrays import Floats, Ints
 from quasarmix.core.chains import random_stream
 from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.fit import has_chains
 from quasarmix.core.registry import model_of
 from quasarmix.lightcurve import label
 from quasarmix.signals import nights_of
@@ -121,7 +122,8 @@ def _checked(fits: Any) -> list[CurveFit]:
 
 
 def _description(fit: CurveFit) -> str:
-    return f"{fit.settings.process.label}, {fit.settings.assumptions}"
+    method = "" if has_chains(fit) else " estimate"
+    return f"{fit.settings.process.label}{method}, {fit.settings.assumptions}"
 
 
 def _forecasts(fit: CurveFit, scored: Ints, night: Ints) -> tuple[Floats, Floats]:

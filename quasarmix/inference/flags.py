@@ -28,7 +28,7 @@ EXPLANATIONS = {
     "periodic": (
         "a period of {best_period:.4g} days beats random variability alone, so sigma and tau do "
         "not describe this source. Fold the curve: it may be an alias of a shorter period. One of "
-        "29.5 days is the Moon, which --recipe survey removes."
+        "29.5 days is the Moon, which --recipe survey removes. --model carma21 fits an oscillation."
     ),
     "flare": (
         "an excursion of {flare_size:+.2g} {unit} at t = {flare_time:.1f}, about "
@@ -51,7 +51,7 @@ EXPLANATIONS = {
     "poor_fit": (
         "the residuals are correlated (p = {residual_p:.1g}), so the curve has structure that the "
         "model lacks. Look at the plots of the residuals and the structure function for a step, "
-        "errors that nights share, or a second timescale; --model carma21 allows for the last."
+        "errors that nights share, rounded times, or a second timescale (--model carma21)."
     ),
 }
 
@@ -122,8 +122,9 @@ def departure_flags(
         cause = "smooth" if row["evidence_smooth"] > EVIDENCE_OF_SMOOTHNESS else ""
 
     flags = [cause] if cause and cause not in explained else []
-    # The errors are tested with a walk, which follows a smooth curve by shrinking them.
-    if cause != "smooth" and _are_errors_misstated(row, has_jitter):
+    # The better model comes first, and its own fit then says whether the errors are misstated.
+    is_about_errors = "smooth" not in flags and "errors_misstated" not in explained
+    if is_about_errors and _are_errors_misstated(row, has_jitter):
         flags.append("errors_misstated")
     if row["residual_p"] < LEAST_RESIDUAL_P and not flags and "poor_fit" not in explained:
         flags.append("poor_fit")

@@ -1,5 +1,6 @@
 """The result of fitting a process to light curves."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -13,7 +14,7 @@ from .dataset import Dataset
 from .flags import DEPARTURE_FLAGS, departure_flags
 from .settings import CurveSettings
 from .summary import curve_parameters, curve_wording, derived_draws
-from .verdicts import verdicts_of
+from .verdicts import Verdicts, verdicts_of
 
 if TYPE_CHECKING:
     from quasarmix.signals import Evidence
@@ -134,7 +135,10 @@ class CurveFit(Fit):
 
         flags = [flag for flag in self.flags if flag not in DEPARTURE_FLAGS]
         flags += departure_flags(row, self.settings.jitter, explained)
-        return row | verdicts_of(flags)._asdict() | {"flags": ",".join(flags)}
+        return row | self._verdicts(flags)._asdict() | {"flags": ",".join(flags)}
+
+    def _verdicts(self, flags: Sequence[str]) -> Verdicts:
+        return verdicts_of(flags)
 
     def _explained_flags(self, residuals: "Residuals") -> list[str]:
         """Return the `DEPARTURE_FLAGS` that do not apply, for a process that is not the walk."""

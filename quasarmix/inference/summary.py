@@ -150,7 +150,9 @@ def curve_wording(
         survey = f" as {lc.origin.survey}" if lc.origin.survey else ""
         provenance.append("; ".join([f"Read{survey}: {row['columns']}", *lc.origin.notes]))
     provenance += dropped_rows(row)
-    verdict = verdicts_of(flags).sentence
+    # A row from an earlier release has no verdicts.
+    stored = [row.get(name, "") for name in Verdicts._fields]
+    verdict = (Verdicts(*stored) if all(stored) else verdicts_of(flags)).sentence
     return Wording(title, estimates, explanations, findings, provenance, verdict=verdict)
 
 

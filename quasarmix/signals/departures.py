@@ -27,7 +27,7 @@ from .kernels.searches import (
     trial_bumps,
 )
 from .red_noise import RedNoise, clean_nights, without_spikes
-from .smoothness import smooth_noise_of
+from .smoothness import SmoothNoise, smooth_noise_of
 from .summary import DEPARTURE_COLUMNS, EVIDENCE_OF_SMOOTHNESS
 
 # Periods are sought from this many days, up to that which fits this many cycles in the baseline.
@@ -88,16 +88,17 @@ def departures_of(
     if smooth:
         row["evidence_smooth"] = smooth.gain
         row["residual_p"] = smooth.p_value_of_walk()
+    is_smooth = row["evidence_smooth"] > EVIDENCE_OF_SMOOTHNESS
     # A smooth curve has broad bumps and waves of its own. So a signal that explains less than
     # smoothness does is tested again, against the smooth process.
-    if smooth and smooth.gain > EVIDENCE_OF_SMOOTHNESS:
+    if smooth and is_smooth:
         for name, signal in signals.items():
             if _GAIN_TO_CONFIRM < row[name] < smooth.gain:
                 row[name] = smooth.gain_of(*signal.shapes(smooth.epochs.time))
 
     testable = [curve for curve in series if len(curve) > FEWEST_NIGHTS and curve.baseline]
     if testable:
-        gain, factor = max(_error_factor(curve, evidence) for curve in testable)
+        gain, factor = max(_error_factor(curve, evidence, is_smooth) for curve in testable)
         row["evidence_errors"] = gain
         row["error_factor"] = factor
     return row
@@ -206,11 +207,16 @@ def _best_flare(nights: RedNoise, filters: _Filters) -> _Signal:
     return _Signal(columns, lambda time: (bump(time, centre, rise, fall),))
 
 
-def _error_factor(lc: LightCurve, evidence: Evidence | None) -> tuple[float, float]:
+def _error_factor(
+    lc: LightCurve, evidence: Evidence | None, is_smooth: bool
+) -> tuple[float, float]:
     """Return the gain in ln likelihood from multiplying all errors by a factor, and that factor."""
     epochs = without_spikes(lc.time, lc.value, lc.error)
     if epochs is None:
         return 0.0, 1.0
+    # A walk would follow a smooth curve by taking its errors to be far too large.
+    if is_smooth:
+        return SmoothNoise(epochs).error_factor()
 
     walk = epochs.walk
     factor = max(walk.scale**0.5, _SMALLEST_FACTOR)

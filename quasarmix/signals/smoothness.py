@@ -1,7 +1,7 @@
 """A quick Gaussian fit of a smoothed walk, which shows whether a curve is smoother than a walk."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from quasarmix.core.compiled.lanes import WIDE
 from quasarmix.lightcurve import LightCurve
 from .kernels.grids import parabola_maximum
 from .kernels.nights import FEWEST_NIGHTS, nights_of
+from .kernels.regression import steps_of
 from .kernels.second_order import (
     FIT_ROWS,
+    LN_JITTER,
     LN_SIGMA,
     LN_TAU,
     LN_TAU_SHORT,
     LOG_LIKELIHOOD,
     SCALE,
+    Search,
     maximise,
 )
 from .red_noise import RedNoise, clean_nights, without_spikes
@@ -31,6 +34,7 @@ _LONGEST_SMOOTHING = 0.25
 _PLACES_IN_GRID = np.linspace(0, 1, WIDE - 1)
 # A smaller gain over the walk decides nothing, so it is found only roughly.
 _LEAST_GAIN = 3.0
+_FIRST_LN_JITTER = -1.5
 # The τ that stands for no damping, in baselines.
 _UNDAMPED_BASELINES = 100.0
 # A mean over a night is smoother than the curve itself. That can be neglected if nights last less
@@ -51,9 +55,10 @@ class SmoothNoise:
 
     def __init__(self, epochs: RedNoise) -> None:
         self.epochs = epochs
-        self._longest_ln_tau = math.log(_UNDAMPED_BASELINES * epochs.baseline)
+        longest_ln_tau = math.log(_UNDAMPED_BASELINES * epochs.baseline)
+        self._search = Search(True, longest_ln_tau, is_scale_free=True, least_gain=_LEAST_GAIN)
         self._fits = self._starts()
-        maximise(epochs.rows, self._fits, True, self._longest_ln_tau, _LEAST_GAIN)
+        maximise(epochs.rows, self._fits, self._search)
         #: The ln likelihood that smoothing adds.
         self.gain = _highest(self._fits) - float(self._fits[LOG_LIKELIHOOD, _WALK])
 
@@ -65,19 +70,30 @@ class SmoothNoise:
 
     def gain_over_undamped(self) -> float:
         """Return how much ln likelihood is lost if τ is infinite, at any smoothing."""
-        damped = self._fits.copy()
-        maximise(self.epochs.rows, damped, True, self._longest_ln_tau, 0.0)
+        damped = self._refitted(self._fits)
         undamped = damped.copy()
-        undamped[LN_TAU] = self._longest_ln_tau
-        maximise(self.epochs.rows, undamped, False, self._longest_ln_tau, 0.0)
+        undamped[LN_TAU] = self._search.longest_ln_tau
+        undamped = self._refitted(undamped, varies_tau=False)
         return max(_highest(damped) - _highest(undamped), 0.0)
+
+    def error_factor(self) -> tuple[float, float]:
+        """Return the gain in ln likelihood from a factor on the typical error, and that factor."""
+        free = self._refitted(self._fits)
+        fixed = free.copy()
+        fixed[LN_SIGMA] += 0.5 * np.log(free[SCALE])
+        fixed = self._refitted(fixed, is_scale_free=False)
+        factor = math.sqrt(free[SCALE, free[LOG_LIKELIHOOD].argmax()])
+        return max(_highest(free) - _highest(fixed), 0.0), factor
 
     def p_value_of_walk(self) -> float:
         """Test the residuals from the best walk for correlation."""
-        ln_sigma, ln_tau = self._fits[: LN_TAU + 1, _WALK].tolist()
-        variance = math.exp(2 * ln_sigma + ln_tau) / 2
-        walk = self.epochs.walk._replace(tau=math.exp(ln_tau), stationary_variance=variance)
-        _, residuals = self.epochs.whitened(self.epochs.steps(walk))
+        epochs = self.epochs
+        ln_sigma, ln_jitter, ln_tau = self._fits[: LN_TAU + 1, _WALK].tolist()
+        jitter_variance = math.exp(ln_jitter)
+        # A common factor on all variances does not change the residuals' ranks.
+        variance = (1 + jitter_variance) * math.exp(2 * ln_sigma + ln_tau) / 2
+        steps = steps_of(epochs.rows[0], epochs.noise + jitter_variance, math.exp(ln_tau), variance)
+        _, residuals = epochs.whitened(steps)
         return ljung_box(residuals).p_value
 
     def gain_of(self, *signals: Floats) -> float:
@@ -93,9 +109,15 @@ class SmoothNoise:
         rows = epochs.rows.copy()
         rows[1] -= heights @ signals
         fits = self._fits.copy()
-        maximise(rows, fits, True, self._longest_ln_tau, 0.0)
+        maximise(rows, fits, self._search._replace(least_gain=0.0))
         with_signals = max(_highest(fits), walk.log_likelihood)
         return epochs.shrunk(with_signals - _highest(self._fits), len(signals))
+
+    def _refitted(self, starts: Floats, **changes: Any) -> Floats:
+        """Return fits that have climbed to the end, under any `changes` to the search."""
+        fits = starts.copy()
+        maximise(self.epochs.rows, fits, self._search._replace(least_gain=0.0, **changes))
+        return fits
 
     def _starts(self) -> Floats:
         """Return each lane's smoothing time, with the best walk's σ and τ."""
@@ -107,6 +129,7 @@ class SmoothNoise:
         fits = np.empty((FIT_ROWS, WIDE))
         fits[LN_TAU_SHORT, _WALK] = ln_cadence + math.log(_NO_SMOOTHING)
         fits[LN_TAU_SHORT, 1:] = ln_cadence + ln_range * _PLACES_IN_GRID
+        fits[LN_JITTER] = _FIRST_LN_JITTER
         fits[LN_TAU] = np.maximum(fits[LN_TAU_SHORT], math.log(walk.tau))
         fits[LN_SIGMA] = 0.5 * math.log(2 * walk.stationary_variance / walk.tau)
         # A walk follows a smooth curve by taking its errors to be far too large.

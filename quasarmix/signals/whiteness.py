@@ -1,5 +1,6 @@
 """Whether a series of residuals is free of correlation."""
 
+import sys
 from functools import cache
 from typing import NamedTuple
 
@@ -33,7 +34,8 @@ def ljung_box(series: Floats) -> Whiteness:
     scores[series.argsort()] = normal_scores
     covariance = np.correlate(scores[1:], scores[:count])
     statistic = float(covariance * covariance @ weights)
-    return Whiteness(lags, statistic, float(chdtrc(lags, statistic)))
+    # A p-value of exactly 0 would have no logarithm.
+    return Whiteness(lags, statistic, max(float(chdtrc(lags, statistic)), sys.float_info.min))
 
 
 def _terms(count: int) -> tuple[Floats, Floats]:

@@ -53,6 +53,18 @@ def test_the_walks_tau_is_unbounded_where_its_own_is_measured():
     assert qm.fit_carma(endless, **QUICK).summary()["tau_verdict"] == "lower limit"
 
 
+def test_a_trend_measures_nothing():
+    value = 19 + (TIMES - TIMES[0]) / 3000 + np.random.default_rng(1).normal(0, 0.01, 400)
+    fit = qm.fit_carma(qm.LightCurve(TIMES, value, 0.01), **QUICK)
+    assert "Verdict: sigma is not measured, and tau is only a lower limit" in repr(fit)
+
+
+def test_an_oscillation_is_pointed_from_one_order_to_the_other(fit):
+    lc = qm.simulate_carma(TIMES, tau=200, quality=2, error=0.01, seed=1)
+    assert "--model carma21" in repr(qm.fit_carma(lc, **QUICK))
+    assert "--model carma21" not in repr(fit)
+
+
 def test_on_a_walk_it_gives_the_walks_answer_and_no_short_timescale():
     lc = qm.simulate_drw(TIMES, sigma=0.02, tau=100, error=0.02, seed=1)
     fit = qm.fit_carma(lc, **QUICK)
@@ -135,7 +147,7 @@ def test_its_own_residuals_decide_a_poor_fit():
     time = np.repeat(TIMES[::4], 9) + np.tile(np.arange(9) / 500, 100)
     lc = qm.simulate_carma(time, error=0.01, seed=1, **TRUTH)
     wave = 0.03 * np.tile(np.linspace(-1, 1, 9), 100)
-    fit = qm.fit_carma(qm.LightCurve(lc.time, lc.value + wave, 0.02), **QUICK)
+    fit = qm.fit_carma(qm.LightCurve(lc.time, lc.value + wave, 0.01), **QUICK)
     assert "poor_fit" in fit.flags
     assert fit.summary()["residual_p"] == fit.residuals().p_value
 

@@ -8,10 +8,13 @@ from scipy.linalg import block_diag, expm
 from scipy.stats import multivariate_normal
 
 from quasarmix.core.compiled.jit import implements, kernel
-from quasarmix.core.compiled.lanes import WIDE, load_wide, store
+from quasarmix.core.compiled.lanes import WIDE, filled, load_wide, store
+from quasarmix.core.compiled.random import new_wide_streams
+from quasarmix.mixture import RobustSettings
+from quasarmix.mixture.lane_kernels import tail_of
 from quasarmix.processes.state_space.kernels import system as general
 from quasarmix.processes.state_space.kernels.kalman import filter_curve, new_filter
-from quasarmix.processes.state_space.kernels.smoother import smooth_curve
+from quasarmix.processes.state_space.kernels.smoother import smooth_curve, update_outliers
 from quasarmix.processes.state_space.kernels.system import Sizes
 
 
@@ -44,6 +47,16 @@ def write_step(system, epoch, step):
 def filter_and_smooth(system, work, out):
     store(out, 0, filter_curve(system, work, True))
     smooth_curve(system, work)
+
+
+@kernel
+def likelihood_changes(streams, system, law, work, out):
+    """Store the change in ln L that an update of the outliers reports, and the true one."""
+    before = filter_curve(system, work, True)
+    tail = tail_of(law, filled(before, 0.0), filled(before, 3.0))
+    change, _ = update_outliers(streams, system, law, tail, work, np.zeros(len(work.inflation)))
+    store(out, 0, change)
+    store(out, 1, filter_curve(system, work, True) - before)
 
 
 def test_it_matches_a_dense_matrix():
@@ -80,3 +93,7 @@ def test_it_matches_a_dense_matrix():
     precision = np.linalg.inv(dense)
     assert work.residuals[:, 0] == pytest.approx(precision @ value / np.diag(precision))
     assert work.variances[:, 0] == pytest.approx(1 / np.diag(precision) - variance)
+
+    out = np.empty((2, WIDE))
+    likelihood_changes(new_wide_streams(rng), system, RobustSettings().law(count), work, out)
+    assert out[0] == pytest.approx(out[1]) and out[0].std() > 0.5

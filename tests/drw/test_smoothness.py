@@ -32,20 +32,22 @@ def assert_share_below(raised, share):
 
 
 def test_the_gain_is_that_of_dense_matrices():
-    lc = qm.simulate_carma(TIMES[:70], tau=100, tau_short=15, error=0.01, seed=1)
+    error = np.resize([0.003, 0.01, 0.005], 70)
+    lc = qm.simulate_carma(TIMES[:70], tau=100, tau_short=15, error=error, jitter=0.005, seed=1)
     noise = smooth_noise_of(lc, lc)
-    assert len(noise.epochs.time) == 70
+    kept = np.isin(lc.time, noise.epochs.time)
+    lc = qm.LightCurve(lc.time[kept], lc.value[kept], lc.error[kept])
 
     def cost(logs, is_smooth):
-        sigma, tau, scale, tau_short = np.exp(logs)
+        sigma, tau, scale, tau_short, jitter = np.exp(logs)
         process = {"sigma": sigma, "tau": tau, "tau_short": tau_short}
         times = (lc.time, lc.time)
         latent = matrix(process, *times) if is_smooth else covariance(*times, sigma, tau)
-        return -integrate_mu(latent + np.diag((scale * lc.error) ** 2), lc.value)[0]
+        return -integrate_mu(latent + np.diag((scale * lc.error) ** 2 + jitter**2), lc.value)[0]
 
     # The longest τ is a hundred baselines.
-    bounds = [(-8, 0), (0, np.log(100 * lc.baseline)), (-7, 2), (0, 6)]
-    start = np.log([0.02, 100, 1, 15])
+    bounds = [(-8, 0), (0, np.log(100 * lc.baseline)), (-7, 2), (0, 6), (-12, 0)]
+    start = np.log([0.02, 100, 1, 15, 0.003])
     walk, smoothed = (minimize(cost, start, args=each, bounds=bounds).fun for each in (0, 1))
     assert noise.gain == pytest.approx(walk - smoothed, abs=0.4)
     assert noise.gain > 5
@@ -62,9 +64,24 @@ def test_walks_with_outliers_are_seldom_flagged(cadence, make):
 def test_smooth_curves_are_flagged_and_with_nothing_else():
     curves = [smooth.smoothed_walk(CADENCES["seasons"], seed) for seed in range(100)]
     assert_share_below([flags_of(lc) != ["smooth"] for lc in curves], 0.02)
-    # Against a walk alone, many of them would have a flare, a period or overstated errors.
-    rows = [departures_of(lc, [lc]) | {"evidence_smooth": 0.0} for lc in curves]
-    assert sum("errors_misstated" in departure_flags(row, False) for row in rows) > 5
+
+
+def test_extra_noise_on_uneven_errors_does_not_hide_smoothness():
+    times = np.random.default_rng(1).uniform(0, 3000, 400)
+    error = 0.01 * np.exp(np.random.default_rng(1).normal(0, 0.8, 400))
+    for seed in range(6):
+        lc = qm.simulate_carma(times, tau=100, tau_short=20, error=error, jitter=0.015, seed=seed)
+        assert flags_of(lc) == ["smooth"]
+
+
+@pytest.mark.parametrize("factor", [0.2, 1, 3])
+def test_a_smooth_curves_errors_are_judged_by_the_smooth_process(factor):
+    true = qm.simulate_carma(TIMES, tau=100, tau_short=20, error=0.01, seed=1)
+    lc = qm.LightCurve(TIMES, true.value, 0.01 / factor)
+    assert flags_of(lc) == ["smooth"]
+    fit = qm.fit_carma(lc, draws=250, seed=1)
+    assert fit.summary()["error_factor"] == pytest.approx(factor, rel=0.25)
+    assert ("errors_misstated" in fit.flags) == (factor != 1)
 
 
 def test_overstated_errors_are_not_taken_for_smoothness():

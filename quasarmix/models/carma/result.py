@@ -1,9 +1,10 @@
 """The result of fitting a second-order process."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from quasarmix.core.fit import Wording
-from quasarmix.inference import LEAST_RESIDUAL_P, CurveFit
+from quasarmix.inference import LEAST_RESIDUAL_P, LOWER_LIMIT, NOT_MEASURED, CurveFit, Verdicts
 from quasarmix.signals import EVIDENCE_OF_SMOOTHNESS
 from .oscillation import LEAST_PROBABILITY, LEAST_QUALITY
 
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 # Thousands of precise epochs reject any simple process. The misfit is not flagged if less than this
 # share of the residuals' variance could be predicted from the earlier residuals.
 _SLIGHT_SHARE = 0.06
+# A posterior of τ/tau_short whose median is below this is pressed against its limit of 1.
+_NEARLY_CRITICAL = 1.5
 
 
 class CARMAFit(CurveFit):
@@ -37,12 +40,21 @@ class CARMAFit(CurveFit):
     def _explained_flags(self, residuals: "Residuals") -> list[str]:
         flags = super()._explained_flags(residuals)
         if self._summary.get("oscillation_period", 0) > 0:
-            flags.append("periodic")
+            # The errors are tested with a process that cannot oscillate.
+            flags += ["periodic", "errors_misstated"]
         # Q/n is the sum of the squared correlations, and chance gives Q one for each lag.
         predictable_share = (residuals.statistic - residuals.lags) / len(residuals.time)
         if predictable_share < _SLIGHT_SHARE:
             flags.append("poor_fit")
         return flags
+
+    def _verdicts(self, flags: Sequence[str]) -> Verdicts:
+        verdicts = super()._verdicts(flags)
+        # σ belongs to lags beyond tau_short, of which the data may have none.
+        is_short_unbounded = self._summary["tau_short_hi"] > self._summary["baseline"]
+        if verdicts.tau_verdict == LOWER_LIMIT and is_short_unbounded:
+            return verdicts._replace(sigma_verdict=NOT_MEASURED)
+        return verdicts
 
     def _wording(self) -> Wording:
         wording = super()._wording()
@@ -50,6 +62,8 @@ class CARMAFit(CurveFit):
         p_value = self._summary["residual_p"]
         if p_value < LEAST_RESIDUAL_P and not self.flags:
             findings.append(f"Residuals: correlated (p = {p_value:.1g}), but only slightly")
+        if self._summary["tau_short_hi"] > self._summary["baseline"]:
+            findings.append("Note: the baseline bounds neither tau_short nor, with it, sigma")
         return wording._replace(findings=[*findings, *wording.findings])
 
     def _findings(self) -> list[str]:
@@ -69,6 +83,11 @@ class CARMAFit(CurveFit):
             reason = f"a gain of only {gain:.1f} in ln L" if gain >= 0 else "too few nights to test"
             limit = "not measured" if probability is not None else "at best an upper limit"
             findings = [f"Smoothness: not shown ({reason}), so tau_short is {limit}"]
+        if probability is None and row["tau"] < _NEARLY_CRITICAL * row["tau_short"]:
+            findings.append(
+                "Note: tau_short is nearly tau, so the curve may oscillate; compare a fit of "
+                "--model carma21 (order (2, 1))"
+            )
         if probability is not None:
             findings.append(
                 f"Oscillation: none is shown; P(quality > {LEAST_QUALITY:g}) is {probability:.2f}, "

@@ -35,7 +35,7 @@ class SmoothedWalk(Process):
         ]
 
     def derived_parameters(self, unit: str) -> list[Parameter]:
-        peak = Parameter("response_peak", "peak", "days", True, "time for a kick to peak")
+        peak = Parameter("response_peak", "peak", "days", True, "time for a disturbance to peak")
         units = {
             "eztao_a1": "1/day",
             "eztao_a2": "1/day²",

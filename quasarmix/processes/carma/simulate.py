@@ -52,7 +52,7 @@ def simulate_carma(
         The time below which the curve is rough again, in days. Order (2, 0) has none.
     quality
         A quality factor above 0.5 makes the curve oscillate, with a period of about πτ/Q.
-        `tau_short` is then `tau`. A lower one follows from the two timescales, and is not used.
+        `tau_short` is then `tau`. For a lower one give `tau_short`, which decides it.
     error, errors, theta, nu, alpha, jitter, outliers, outlier_size, unit, seed
         As for `simulate_drw`.
 
