@@ -24,7 +24,7 @@ DEPARTURE_COLUMNS = (
 )
 
 #: The gain beyond which a smoothed walk replaces the walk. benchmarks/smooth.py calibrates it.
-EVIDENCE_OF_SMOOTHNESS = 4.5
+EVIDENCE_OF_SMOOTHNESS = 5.0
 
 #: Epochs that are closer than this many days may belong to one visit.
 LONGEST_NIGHT = 0.5
