@@ -1,6 +1,8 @@
 """Second-order fits in commands, batches, updates, classes and populations."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -95,6 +97,16 @@ def test_the_command_line_simulates_fits_and_refuses(tmp_path):
     assert row["tau_short_lo"] / 1.5 < 25 < 1.5 * row["tau_short_hi"]
     assert "needs chains" in run("fit", file, *fitting, "--method", "map").stderr
     assert "--bands" in run("simulate", *simulated, "--bands", "g,r").stderr
+
+
+def test_a_fit_of_a_walk_never_loads_the_general_filter():
+    script = (
+        "import sys, quasarmix as qm\n"
+        "qm.fit_drw(qm.read_light_curve(qm.example_path('quasar.csv')), draws=8, thin=1)\n"
+        "print([name for name in sys.modules if 'state_space' in name or 'carma.kernels' in name])"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "[]\n", done.stderr
 
 
 @pytest.mark.slow

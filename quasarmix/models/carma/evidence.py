@@ -34,10 +34,8 @@ def weigh_second_order(
         return Weighing(of_walk, lambda: 0.0)
     columns = of_walk | {"evidence_undamped": smooth.gain_over_undamped()}
     # Order (2, 1) has more ways to do without damping, such as an oscillation that never fades.
-    if (
-        "quality" in posterior
-        and posterior_interval("tau", posterior["tau"])["tau_hi"] > lc.baseline
-    ):
+    tau_hi = posterior_interval("tau", posterior["tau"])["tau_hi"]
+    if "quality" in posterior and tau_hi > lc.baseline:
         columns["evidence_undamped"] = 0.0
     return Weighing(columns, partial(_prior_pull, problem, smooth.peak, lanes, posterior))
 
