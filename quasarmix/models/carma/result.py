@@ -34,7 +34,7 @@ class CARMAFit(CurveFit):
         ``response_peak`` is the number of days that a disturbance takes to peak. ``eztao_a1``,
         ``eztao_a2``, ``eztao_b0`` and ``eztao_b1`` are the parameters of EzTao's ``DHO_term``.
         ``celerite_S0``, ``celerite_w0`` and ``celerite_Q`` are those of celerite2's ``SHOTerm``.
-        For order (2, 1), add the ``TermDiff`` of the same term, with S0 times ``tau_perturb``².
+        For order (2, 1), add the ``TermDiff`` of the same term, with S0 times ``tau_perturb**2``.
     """
 
     def _explained_flags(self, residuals: "Residuals") -> list[str]:
