@@ -39,13 +39,14 @@ class Estimate(NamedTuple):
     of_data: Floats
     #: Of shape (replica, bin).
     of_replicas: Floats
+    #: Each used epoch's error variance in the replicas, with the error model's tails.
+    noise_variance: Floats
 
 
 class UsedEpochs:
     """The epochs of a curve that an estimate uses, which are all but the poor ones."""
 
     def __init__(self, lc: LightCurve, noise_variance: Floats, is_outlying: Bools) -> None:
-        self.is_outlying = is_outlying
         limit = _MOST_MEDIAN_ERRORS**2 * np.median(noise_variance)
         self.is_imprecise = ~is_outlying & (noise_variance > limit)
         self.is_used = ~(is_outlying | self.is_imprecise)
@@ -67,10 +68,12 @@ class Replicas:
         self.epochs = UsedEpochs(lc, self._fit._dataset.noise_variance(fit.posterior), is_outlying)
 
         count = min(max(_EPOCHS_OF_ALL_REPLICAS // len(lc), _FEWEST_REPLICAS), _MOST_REPLICAS)
-        #: The posterior draws of the replicas.
-        self.draws = evenly_thinned(fit.posterior, count)
-        #: Each used epoch's error variance, with the error model's tails. An estimate fills it in.
-        self.noise_variance = np.zeros(len(self.epochs.time))
+        self._draws = evenly_thinned(fit.posterior, count)
+
+    def median_of(self, function: Callable[[Posterior, Floats], Floats], places: Floats) -> Floats:
+        """Return the median of a process's `function` at `places`, over the replicas' draws."""
+        columns = {name: values[:, None] for name, values in self._draws.items()}
+        return np.median(function(columns, places), axis=0)
 
     def structure_function(self, pairs: PairBins) -> Estimate:
         """Estimate the rms difference in the bins of `pairs`, which are of the used epochs."""
@@ -89,25 +92,25 @@ class Replicas:
         epochs = self.epochs
         alpha = settings.law(len(fit.light_curve)).alpha
         rng = random_stream(settings.seed, "replicas")
-        count = len(self.draws["tau"])
+        count = len(self._draws["tau"])
         spread = self._residual_spread(rng)[epochs.is_used]
 
         rows = []
-        self.noise_variance[:] = 0.0
+        noise_variance = np.zeros(len(epochs.time))
         for number in range(count):
-            draw = {name: values[number] for name, values in self.draws.items()}
+            draw = {name: values[number] for name, values in self._draws.items()}
             variance = fit._dataset.noise_variance(draw)[epochs.is_used]
             errors = inlying_errors(rng, spread, settings.errors, alpha, draw)
             path = settings.process.path(draw, epochs.time, rng)
             rows.append(estimator(path + np.sqrt(variance) * errors))
-            self.noise_variance += variance * (errors @ errors) / (max(len(errors), 1) * count)
-        return Estimate(place, estimator(epochs.value), np.array(rows))
+            noise_variance += variance * (errors @ errors) / (max(len(errors), 1) * count)
+        return Estimate(place, estimator(epochs.value), np.array(rows), noise_variance)
 
     def _residual_spread(self, rng: np.random.Generator) -> Floats:
         """Return the sd, in errors, of the residual by which each epoch was judged an outlier."""
         fit = self._fit
         problem = fit._dataset.problem(fit.settings)
-        draw = evenly_thinned(self.draws, 1)
+        draw = evenly_thinned(self._draws, 1)
         # Under Student's t errors that is the one-step residual.
         use_future = "theta" in draw
         (some,) = problem.predictions(draw, fit.outlier_probability, rng, use_future=use_future)
@@ -168,10 +171,8 @@ def structure_function(source: LightCurve | CurveFit, *, bins: Any = None) -> "T
         replicas = Replicas(source)
         pairs = PairBins(replicas.epochs.time, _edges(bins, as_sampled(source).light_curve))
         estimate = replicas.structure_function(pairs)
-        columns = _columns(pairs, estimate.of_data, replicas.noise_variance)
-        draws = {name: values[:, None] for name, values in replicas.draws.items()}
-        model = source.settings.process.structure_function(draws, pairs.lag)
-        columns["model"] = np.median(model, axis=0)
+        columns = _columns(pairs, estimate.of_data, estimate.noise_variance)
+        columns["model"] = replicas.median_of(source.settings.process.structure_function, pairs.lag)
         for suffix, share in (("", 0.5), ("_lo", 0.16), ("_hi", 0.84)):
             columns[f"expected{suffix}"] = np.quantile(estimate.of_replicas, share, axis=0)
         unit = source.light_curve.unit

@@ -193,6 +193,14 @@ def is_outlying(law: ErrorLaw, inflation: Lanes) -> Mask:
 
 
 @inlined
+def tallied(law: ErrorLaw, outliers: Outliers, inflation: Lanes, ln_alpha: Lanes) -> Outliers:
+    """Return `outliers` with one more datum taken into account."""
+    count = outliers.count + where(is_outlying(law, inflation), 1.0, 0.0)
+    alpha_statistic = outliers.alpha_statistic + (ln_alpha + (1.0 / inflation - 1.0))
+    return Outliers(count, alpha_statistic)
+
+
+@inlined
 def update_inflation(
     streams: Streams,
     law: ErrorLaw,

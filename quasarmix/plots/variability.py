@@ -1,14 +1,11 @@
 """Variability against timescale: the structure function and the power spectrum."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from quasarmix.core.arrays import Floats
-from quasarmix.core.chains import Posterior
 from quasarmix.inference import CurveFit, Estimate, Replicas, UsedEpochs, as_sampled
 from quasarmix.signals import PairBins, cadence, lag_edges
 from .canvas import finished, one_panel
@@ -55,7 +52,7 @@ def structure_function(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     process = fit.settings.process
     shortest_lag = estimate.place.min(initial=lc.baseline / 10)
     lag = np.geomspace(shortest_lag / 1.5, 1.5 * lc.baseline, 100)
-    model = _median_of(process.structure_function, replicas.draws, lag)
+    model = replicas.median_of(process.structure_function, lag)
 
     ax = one_panel(ax, (6.4, 4.8), title_of(fit))
     log_scale(ax, "xy")
@@ -101,7 +98,7 @@ def power_spectrum(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     process = fit.settings.process
     highest = estimate.place.max(initial=0.5 / cadence(lc))
     frequency = np.geomspace(0.05 / lc.baseline, 1.1 * highest, 400)
-    model = _median_of(process.power_spectrum, replicas.draws, frequency)
+    model = replicas.median_of(process.power_spectrum, frequency)
     noise = 2 * lc.baseline / (len(lc) - 1) * float(np.median(replicas.epochs.noise_variance))
 
     ax = one_panel(ax, (6.4, 4.8), title_of(fit))
@@ -125,13 +122,6 @@ def power_spectrum(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     label_axes(ax, "frequency (1/day)", f"power ({unit}² day)")
     legend_above(ax, entries, columns=3)
     return finished(ax)
-
-
-def _median_of(
-    function: Callable[[Posterior, Floats], Floats], draws: Posterior, places: Floats
-) -> Floats:
-    columns = {name: values[:, None] for name, values in draws.items()}
-    return np.median(function(columns, places), axis=0)
 
 
 def _draw_estimate(ax: Axes, estimate: Estimate, epochs: UsedEpochs) -> list[LegendEntry]:

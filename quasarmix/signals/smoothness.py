@@ -56,7 +56,12 @@ class SmoothNoise:
     def __init__(self, epochs: RedNoise) -> None:
         self.epochs = epochs
         longest_ln_tau = math.log(_UNDAMPED_BASELINES * epochs.baseline)
-        self._search = Search(True, longest_ln_tau, is_scale_free=True, least_gain=_LEAST_GAIN)
+        self._search = Search(
+            varies_tau=True,
+            longest_ln_tau=longest_ln_tau,
+            is_scale_free=True,
+            least_gain=_LEAST_GAIN,
+        )
         self._fits = self._starts()
         maximise(epochs.rows, self._fits, self._search)
         #: The ln likelihood that smoothing adds.
@@ -88,11 +93,12 @@ class SmoothNoise:
     def p_value_of_walk(self) -> float:
         """Test the residuals from the best walk for correlation."""
         epochs = self.epochs
-        ln_sigma, ln_jitter, ln_tau = self._fits[: LN_TAU + 1, _WALK].tolist()
-        jitter_variance = math.exp(ln_jitter)
+        walk = self._fits[:, _WALK]
+        tau = math.exp(walk[LN_TAU])
+        jitter_variance = math.exp(walk[LN_JITTER])
         # A common factor on all variances does not change the residuals' ranks.
-        variance = (1 + jitter_variance) * math.exp(2 * ln_sigma + ln_tau) / 2
-        steps = steps_of(epochs.rows[0], epochs.noise + jitter_variance, math.exp(ln_tau), variance)
+        variance = (1 + jitter_variance) * math.exp(2 * walk[LN_SIGMA] + walk[LN_TAU]) / 2
+        steps = steps_of(epochs.rows[0], epochs.noise + jitter_variance, tau, variance)
         _, residuals = epochs.whitened(steps)
         return ljung_box(residuals).p_value
 

@@ -73,9 +73,8 @@ class StateSpaceProblem(Problem):
         """Return sixteen lanes whose only outliers are the values far from the median."""
         count = len(self.curve.value)
         work = new_filter(self.sizes, count)
-        work.inflation[:] = first_inflation(self.law, self.curve.value, self.curve.variance)[
-            :, None
-        ]
+        inflation = first_inflation(self.law, self.curve.value, self.curve.variance)
+        work.inflation[:] = inflation[:, None]
         return Group(
             streams=new_wide_streams(rng),
             point=points.copy(),

@@ -120,8 +120,7 @@ class StateSpaceSampler(LaneSampler):
         for group, group_trace in zip(self.groups, trace, strict=True):
             for first in range(0, draws, draws_per_call):
                 rows = group_trace[first : first + draws_per_call].reshape(-1, WIDE)
-                self._problem.sweep(
-                    Plan(law, self._proposal, moves, first * thin, thin), group, rows
-                )
+                plan = Plan(law, self._proposal, moves, first * thin, thin)
+                self._problem.sweep(plan, group, rows)
                 checkpoint()
         return trace

@@ -5,7 +5,7 @@ from quasarmix.core.compiled.jit import part
 from quasarmix.core.compiled.lanes import entry, filled, load, store, total_of, where
 from quasarmix.core.compiled.random import Streams
 from quasarmix.mixture import ErrorLaw
-from quasarmix.mixture.lane_kernels import Outliers, logit, tail_of, update_inflation
+from quasarmix.mixture.lane_kernels import Outliers, logit, tail_of, tallied, update_inflation
 from quasarmix.processes import Curve
 from .kalman import (
     Likelihood,
@@ -38,8 +38,7 @@ def update_outliers(
     tail = tail_of(law, logit(load(state, THETA)), load(state, NU))
     write_future(curve, process, mu, damping, inflations, precisions, informations)
 
-    count = filled(mu, 0.0)
-    alpha_statistic = filled(mu, 0.0)
+    outliers = Outliers(filled(mu, 0.0), filled(mu, 0.0))
     belief, sums = before_first_epoch(mu)
     for epoch in range(len(curve.value)):
         value = entry(curve.value, epoch)
@@ -61,8 +60,5 @@ def update_outliers(
         belief, sums = observe(belief, sums, epoch, value, inflation * stated)
 
         outlier_totals[epoch] += total_of(where(probability > 0.0, probability, 0.0))
-        count += where(inflation != 1.0, 1.0, 0.0)
-        alpha_statistic += ln_alpha + (1.0 / inflation - 1.0)
-    if law.all_outliers:
-        count = filled(mu, float(len(curve.value)))
-    return integrate_mu(belief, sums), Outliers(count, alpha_statistic)
+        outliers = tallied(law, outliers, inflation, ln_alpha)
+    return integrate_mu(belief, sums), outliers

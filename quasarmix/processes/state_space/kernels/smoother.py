@@ -21,11 +21,11 @@ from typing import Any
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import log
 from quasarmix.core.compiled.jit import inlined, part
-from quasarmix.core.compiled.lanes import Lanes, filled, load_wide, maximum, store, total_of, where
+from quasarmix.core.compiled.lanes import Lanes, load_wide, maximum, store, total_of, where
 from quasarmix.core.compiled.random import Streams
 from quasarmix.core.compiled.underflow import rescaled
 from quasarmix.mixture import ErrorLaw
-from quasarmix.mixture.lane_kernels import Outliers, Tail, update_inflation
+from quasarmix.mixture.lane_kernels import Outliers, Tail, tallied, update_inflation
 from .kalman import Filter, add_multiple, add_outer_product, clear, cross_gap, dot
 from .system import Sizes, sizes_of, write_step
 
@@ -48,9 +48,8 @@ def _take_out(sizes: Sizes, work: Filter, epoch: int, noise: Lanes) -> tuple[Lan
     explained = dot(work.covariances, first, pulled, states)
     inverse = 1.0 / (innovation_variance + explained)
     share = innovation_variance * inverse
-    unexplained = load_wide(work.residuals, epoch) - dot(
-        work.covariances, first, work.vector, states
-    )
+    correction = dot(work.covariances, first, work.vector, states)
+    unexplained = load_wide(work.residuals, epoch) - correction
 
     add_multiple(work.vector, 0, unexplained * inverse, pulled, states)
     add_outer_product(work.matrix, -inverse, pulled, states)
@@ -93,8 +92,7 @@ def update_outliers(
     """
     sizes = sizes_of(system)
     zero = clear(work)
-    count = zero
-    alpha_statistic = zero
+    outliers = Outliers(zero, zero)
     chi_square_change = zero
     # The product of the new precisions over the old is product · 2**exponent.
     product = zero + 1.0
@@ -116,10 +114,7 @@ def update_outliers(
         chi_square_change += residual * residual * (precision - 1.0 / old_variance)
         product, exponent = rescaled(product * (precision * old_variance), exponent)
         outlier_totals[epoch] += total_of(where(probability > 0.0, probability, 0.0))
-        count += where(inflation != 1.0, 1.0, 0.0)
-        alpha_statistic += ln_alpha + (1.0 / inflation - 1.0)
+        outliers = tallied(law, outliers, inflation, ln_alpha)
 
-    if law.all_outliers:
-        count = filled(zero, float(len(work.inflation)))
     change = 0.5 * (log(product) + exponent * math.log(2.0) - chi_square_change)
-    return change, Outliers(count, alpha_statistic)
+    return change, outliers
