@@ -44,6 +44,7 @@ from .models.joint import (
     fit_joint as fit_joint,
     simulate_joint as simulate_joint,
 )
+from .models.lags import LagFit as LagFit, fit_lags as fit_lags, simulate_lags as simulate_lags
 from .models.population import PopulationFit as PopulationFit, fit_population as fit_population
 from .models.single import (
     DRWEstimate as DRWEstimate,

@@ -3,7 +3,9 @@
 import sys
 import time
 from collections import Counter
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from tqdm import tqdm
@@ -12,6 +14,22 @@ _SECONDS_BETWEEN_LINES = 30.0
 _LINE = (
     "{desc}: {n:,} of {total:,} ({percentage:.0f}%), {rate_noinv_fmt}, {remaining} left{postfix}"
 )
+_is_wanted = ContextVar("is_progress_wanted", default=False)
+
+
+@contextmanager
+def progress_within_fits(*, shown: bool) -> Iterator[None]:
+    """Let a slow fit show its own progress. The fits of a batch never do."""
+    token = _is_wanted.set(shown)
+    try:
+        yield
+    finally:
+        _is_wanted.reset(token)
+
+
+def is_progress_wanted() -> bool:
+    """Whether the present fit should show its progress."""
+    return _is_wanted.get()
 
 
 def say(message: str, *, shown: bool) -> None:
@@ -40,7 +58,13 @@ class Progress(AbstractContextManager["Progress"]):
         in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
         if self._shown and (sys.stderr.isatty() or in_notebook):
             self._bar = tqdm(
-                desc=stage, total=total, initial=done, unit=self._unit, smoothing=0, delay=0.5
+                desc=stage,
+                total=total,
+                initial=done,
+                unit=self._unit,
+                smoothing=0,
+                delay=0.5,
+                leave=not is_progress_wanted(),  # the stages of one fit give way to its result
             )
 
     def advance(self, count: int, statuses: Counter[str] | None = None) -> None:

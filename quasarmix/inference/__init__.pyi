@@ -61,6 +61,8 @@ from .summary import (
     derived_draws as derived_draws,
     dropped_rows as dropped_rows,
     outlier_share as outlier_share,
+    remarks_of as remarks_of,
+    rest_frame as rest_frame,
 )
 from .variability import (
     Estimate as Estimate,

@@ -8,14 +8,14 @@ import numpy as np
 
 from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import Array, Floats, Ints
-from quasarmix.core.chains import Posterior
+from quasarmix.core.chains import Posterior, Run
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
 from quasarmix.core.records import Record, Row
 from quasarmix.lightcurve import LightCurve, describe_dropped, label
 from quasarmix.processes import Problem, Sampler
 from .settings import CurveSettings
 from .stored_curve import curve_details, restored_curve
-from .summary import blank_row
+from .summary import blank_row, sampled_columns
 
 if TYPE_CHECKING:
     from quasarmix.signals import Evidence
@@ -109,6 +109,20 @@ class Dataset(ABC):
     def monitored(self, settings: Any) -> list[str]:
         """Return the parameters whose chains must converge."""
         return [name for name in settings.process.names if name != "mu"]
+
+    def sampled_columns(self, settings: Any, run: Run, outlier_probability: Floats) -> Row:
+        """Return the summary's columns that chains give."""
+        return sampled_columns(settings, run, outlier_probability)
+
+    def judged(
+        self, problem: Any, settings: Any, first_look: "Evidence", sampler: Any, run: Run, row: Row
+    ) -> Row:
+        """Return a fit's `row` with its evidence, its flags and its `own_columns`."""
+        from .judge import judged
+
+        weighing = self.weigh(problem, settings, first_look, sampler, run.posterior, row)
+        row = judged(row, self.visits, weighing, converged=run.converged)
+        return row | self.own_columns(run.posterior)
 
     def own_columns(self, posterior: Posterior) -> Row:
         """Return the summary's columns that only this kind of dataset has."""

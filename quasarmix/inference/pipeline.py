@@ -9,15 +9,15 @@ from quasarmix.core.chains import excess_probability, outlier_mask, run_until_co
 from quasarmix.core.exceptions import TooFewEpochsError, warn
 from quasarmix.core.interrupt import deferred_interrupt
 from quasarmix.core.records import Row, first_columns
+from quasarmix.core.registry import model_of
 from quasarmix.lightcurve import LightCurve, label
 from quasarmix.processes import OutOfRangeError, gaps_of
 from quasarmix.signals import Evidence, remarks_on_moon, weigh_evidence
 from .corrections import CorrectedDataset, corrected_dataset
 from .dataset import Dataset
-from .judge import judged
 from .result import CurveFit
 from .settings import CurveSettings
-from .summary import remarks_of, rest_frame, sampled_columns
+from .summary import remarks_of
 
 Result = TypeVar("Result", bound=CurveFit)
 
@@ -110,7 +110,7 @@ def fitted_row(dataset: Dataset, settings: CurveSettings, results: Row) -> Row:
     row["unit"] = whole.unit
     row |= results
     if whole.redshift is not None:
-        row |= rest_frame(row, whole.redshift)
+        row |= model_of(settings).rest_frame(row, whole.redshift)
     return row
 
 
@@ -129,10 +129,8 @@ def sampled(fit_type: type[Result], prepared: Prepared, rng: np.random.Generator
         )
     probability = sampler.outlier_probability()
 
-    row = fitted_row(dataset, settings, sampled_columns(settings, run, probability))
-    weighing = dataset.weigh(problem, settings, first_look, sampler, run.posterior, row)
-    row = judged(row, dataset.visits, weighing, converged=run.converged)
-    row |= dataset.own_columns(run.posterior)
+    row = fitted_row(dataset, settings, dataset.sampled_columns(settings, run, probability))
+    row = dataset.judged(problem, settings, first_look, sampler, run, row)
     return fit_type(dataset, settings, run.posterior, probability, row)
 
 

@@ -3,6 +3,7 @@
 from quasarmix.models.carma import CARMA20Model, CARMA21Model
 from quasarmix.models.hierarchical import HierarchicalModel
 from quasarmix.models.joint import JointModel
+from quasarmix.models.lags import LagModel
 from quasarmix.models.population import PopulationModel
 from quasarmix.models.single import DRWModel
 
@@ -12,6 +13,7 @@ MODELS = (
     JointModel(),
     CARMA20Model(),
     CARMA21Model(),
+    LagModel(),
     HierarchicalModel(),
     PopulationModel(),
 )

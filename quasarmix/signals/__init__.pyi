@@ -12,7 +12,7 @@ from .kernels.nights import (
     nightly_means as nightly_means,
     nights_of as nights_of,
 )
-from .lags import remarks_on_lags as remarks_on_lags
+from .lags import image_names as image_names, remarks_on_lags as remarks_on_lags
 from .moon import excess_moonlight as excess_moonlight, remarks_on_moon as remarks_on_moon
 from .red_noise import clean_nights as clean_nights
 from .smoothness import SmoothPeak as SmoothPeak, smooth_noise_of as smooth_noise_of

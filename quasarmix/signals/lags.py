@@ -56,7 +56,7 @@ def remarks_on_lags(curves: Sequence[LightCurve]) -> list[str]:
         early = _name(strongest.early, strongest.late)
         days = float(f"{strongest.days:.2g}")  # two figures, but 120 and not 1.2e+02
         cause = f"{late} seems to lag {early} by {days:g} days, as a lensed image or an echo does"
-    elif images := _image_names(curves):
+    elif images := image_names(curves):
         cause = (
             f"{', '.join(images[:_MOST_IMAGES_NAMED])} are named like the images of a lensed "
             "quasar, which lag one another"
@@ -65,11 +65,11 @@ def remarks_on_lags(curves: Sequence[LightCurve]) -> list[str]:
         return []
     return [
         f"the curves are fitted as simultaneous, but {cause}. That biases sigma and tau, so fit "
-        "each image or curve alone"
+        "each image or curve alone. To measure the lag, use --model lags (fit_lags)"
     ]
 
 
-def _image_names(curves: Sequence[LightCurve]) -> list[str]:
+def image_names(curves: Sequence[LightCurve]) -> list[str]:
     """Return the curves' names as lensed images, if the names can mean nothing else."""
     called_images = set()
     for lc in curves:

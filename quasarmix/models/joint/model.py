@@ -4,22 +4,27 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
 from itertools import groupby
+from typing import Any, ClassVar
 
 import numpy as np
 
 from quasarmix.core.compiled.ahead import Rehearsal
 from quasarmix.core.exceptions import naming
 from quasarmix.core.model import GENERAL_PLOTS, Option, PlaceInInputs
-from quasarmix.core.records import Entry, Job, Record, Rejected
-from quasarmix.inference import CURVE_PLOTS, TINY_TIMES, ProcessModel, restored_fit
+from quasarmix.core.records import Entry, Job, JobCurves, Record, Rejected
+from quasarmix.inference import CURVE_PLOTS, TINY_TIMES, CurveFit, ProcessModel, restored_fit
 from quasarmix.lightcurve import LightCurve
 from quasarmix.photometry import combined, matching
-from .data import JointData
 from .dataset import JointDataset, details_of_curves
 from .result import JointFit
 from .settings import FREE, JointSettings
 from .simulate import simulate_joint
 from .summary import parameters
+
+BANDS = Option("bands", "The bands to fit together.  [default: all]", metavar="g,r,...")
+INSTRUMENT_COLUMN = Option(
+    "instrument_column", "The column that names instruments, 'blocks' or 'none'.", metavar="NAME|N"
+)
 
 
 def _magnitudes_or_free(text: str) -> float | str:
@@ -35,7 +40,7 @@ class JointModel(ProcessModel):
     plots = (*CURVE_PLOTS, "amplitudes", *GENERAL_PLOTS)
     switch = Option("joint", "Fit an object's bands and instruments together, as --model joint.")
     options = (
-        Option("bands", "The bands of a joint fit.  [default: all]", metavar="g,r,..."),
+        BANDS,
         Option("reference_band", "The band of its mu and sigma.  [default: g, else r]"),
         Option(
             "offset_scale",
@@ -44,11 +49,7 @@ class JointModel(ProcessModel):
             metavar="MAG|free",
         ),
         Option("amplitude_spread", "The prior's spread of the bands' ln sigma.", is_of_prior=True),
-        Option(
-            "instrument_column",
-            "The column that names instruments, 'blocks' or 'none'.",
-            metavar="NAME|N",
-        ),
+        INSTRUMENT_COLUMN,
     )
     fits_whole_objects = True
     intercalibrates = True
@@ -58,13 +59,18 @@ class JointModel(ProcessModel):
         for _, own in groupby(entries, lambda each: each.object_id):
             yield job_of(list(own), settings)
 
-    def fit(self, job: Job, settings: JointSettings, rng: np.random.Generator) -> JointFit:
+    def fit(self, job: Job, settings: Any, rng: np.random.Generator) -> CurveFit:
         from quasarmix.inference import fit_dataset
 
         with naming(job.source or job.object_id or "the light curves"):
             curves, remarks = combined(job.curves, settings.bands)
         remarks += _remarks_on_left_out(job, settings)
-        return fit_dataset(JointFit, JointDataset.of(curves, settings), settings, rng, remarks)
+        dataset = self._dataset_of(curves, settings, remarks)
+        return fit_dataset(self.fit_type, dataset, settings, rng, remarks)
+
+    def _dataset_of(self, curves: JobCurves, settings: Any, remarks: Sequence[str]) -> JointDataset:
+        """`remarks` say what was left out of the job."""
+        return JointDataset.of(curves, settings)
 
     def load(self) -> None:
         super().load()
@@ -77,7 +83,7 @@ class JointModel(ProcessModel):
 
     def place_in_inputs(self, job: Job, settings: JointSettings) -> PlaceInInputs:
         curves = combined(job.curves, settings.bands).curves
-        rows = JointData.of(curves, settings).rows
+        rows = self._dataset_of(curves, settings, ()).data.rows
         return PlaceInInputs(rows, {"curves": details_of_curves(curves)})
 
     def from_record(self, record: Record, settings: JointSettings) -> JointFit:

@@ -47,9 +47,9 @@ class JointSettings(CurveSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.bands is not None:
-            object.__setattr__(self, "bands", _band_names(self.bands))
+            object.__setattr__(self, "bands", band_names(self.bands))
         if self.reference_band is not None:
-            names = _band_names(self.reference_band, "reference_band")
+            names = band_names(self.reference_band, "reference_band")
             name = names[0]
             if len(names) > 1:
                 raise QuasarmixError(f"reference_band is one band, not {self.reference_band!r}")
@@ -68,7 +68,7 @@ class JointSettings(CurveSettings):
         return math.inf if self.offset_scale == FREE else float(self.offset_scale)
 
 
-def _band_names(given: object, option: str = "bands") -> tuple[str, ...]:
+def band_names(given: object, option: str = "bands") -> tuple[str, ...]:
     """Return one band, several, or text with commas between them, as distinct names."""
     names = given.split(",") if isinstance(given, str) else given
     names = list(names) if isinstance(names, Iterable) else [names]

@@ -199,12 +199,13 @@ def wording(data: JointData, lc: LightCurve, settings: JointSettings, row: Row) 
             if names:
                 estimates.append(names[_FULLEST])
 
-    provenance = []
-    if len(data.series) > 1:
-        provenance.append(_epoch_counts(data))
-    provenance += _how_read(data.curves)
-    provenance += dropped_rows(row)
-    return base._replace(estimates=estimates, provenance=provenance)
+    return base._replace(estimates=estimates, provenance=provenance_of(data, row))
+
+
+def provenance_of(data: JointData, row: Row) -> list[str]:
+    """Return a report's lines on the epochs of each series, and on how they were read."""
+    counts = [_epoch_counts(data)] if len(data.series) > 1 else []
+    return [*counts, *_how_read(data.curves), *dropped_rows(row)]
 
 
 def _epoch_counts(data: JointData) -> str:

@@ -48,11 +48,26 @@ def entries_of_one_object(given: Any, options: ReadOptions) -> list[Entry]:
 
 def _keys_and_sources(given: Any) -> tuple[list[str], list[Any]]:
     """Return the sources that a user gave, and the key of each, which is "" outside a dict."""
-    if isinstance(given, Mapping) and given and all(map(_is_source, given.values())):
+    if is_dict_of_sources(given):
         return [str(key) for key in given], list(given.values())
-    if isinstance(given, list | tuple) and all(map(_is_source, given)):
+    if _is_list_of_sources(given):
         return [""] * len(given), list(given)
     return [""], [given]
+
+
+def is_dict_of_sources(given: Any, *, may_be_lists: bool = False) -> bool:
+    """Whether `given` is a dict of sources, or if they `may_be_lists`, also of lists of them."""
+    if not isinstance(given, Mapping) or not given:
+        return False
+    others = [value for value in given.values() if not _is_source(value)]
+    if may_be_lists:
+        # A list of numbers or of names is a table's column.
+        return all(map(_is_list_of_sources, others))
+    return not others
+
+
+def _is_list_of_sources(given: Any) -> bool:
+    return isinstance(given, list | tuple) and all(map(_is_source, given))
 
 
 def _refuse_several_objects(entries: Sequence[Entry]) -> None:

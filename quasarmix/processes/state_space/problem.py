@@ -10,7 +10,6 @@ import numpy as np
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
 from quasarmix.core.compiled.lanes import WIDE
-from quasarmix.core.compiled.random import new_wide_streams
 from quasarmix.core.interrupt import deferred_interrupt
 from quasarmix.mixture import ErrorLaw, first_inflation
 from quasarmix.processes import (
@@ -24,7 +23,7 @@ from quasarmix.processes import (
     interleaved,
 )
 from .kernels.kalman import new_filter
-from .kernels.sweep import Group, Plan
+from .kernels.sweep import Group, Plan, new_group
 from .kernels.system import Sizes
 
 # Given the parameters, and from a start at their marginal probabilities, z and α settle at once.
@@ -71,21 +70,10 @@ class StateSpaceProblem(Problem):
         self, points: Floats, theta: Floats, nu: Floats, rng: np.random.Generator
     ) -> Group:
         """Return sixteen lanes whose only outliers are the values far from the median."""
-        count = len(self.curve.value)
-        work = new_filter(self.sizes, count)
+        group = new_group(self.sizes, len(self.curve.value), points, theta, nu, rng)
         inflation = first_inflation(self.law, self.curve.value, self.curve.variance)
-        work.inflation[:] = inflation[:, None]
-        return Group(
-            streams=new_wide_streams(rng),
-            point=points.copy(),
-            theta=np.array([theta]),
-            nu=np.array([nu]),
-            filter=work,
-            trial=np.zeros(points.shape),
-            deviation=np.zeros(points.shape),
-            normals=np.zeros(points.shape),
-            outlier_totals=np.zeros(count),
-        )
+        group.filter.inflation[:] = inflation[:, None]
+        return group
 
     def predictions(
         self,

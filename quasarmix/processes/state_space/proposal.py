@@ -43,10 +43,12 @@ def broad_proposal(components: Sequence[Component]) -> Proposal:
     return _proposal(np.full(len(components), 1 / len(components)), centres, scales)
 
 
-def fitted_proposal(points: Floats, broad: Proposal, rng: np.random.Generator) -> Proposal:
+def fitted_proposal(
+    points: Floats, broad: Proposal, rng: np.random.Generator, most_components: int = _LEARNED
+) -> Proposal:
     """Fit `points`, of shape (draw, coordinate), by expectation-maximisation, and add `broad`."""
     points = rng.permutation(points)[:_MOST_DRAWS]
-    count = min(math.ceil(len(points) / _DRAWS_PER_COMPONENT), _LEARNED)
+    count = min(math.ceil(len(points) / _DRAWS_PER_COMPONENT), most_components)
     middle = points.mean(axis=0)
     points = points - middle
     identity = np.eye(points.shape[1])
@@ -65,6 +67,21 @@ def fitted_proposal(points: Floats, broad: Proposal, rng: np.random.Generator) -
         _weighted(broad, 1 - _LEARNED_SHARE),
     )
     return Proposal._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+
+
+def importance_sample(
+    proposal: Proposal, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Return draws of shape (draw, coordinate), and the ln density of each up to a constant.
+
+    The constant depends on the number of coordinates alone.
+    """
+    component = rng.choice(len(proposal.weight), count, p=proposal.weight / proposal.weight.sum())
+    normals = rng.standard_normal((count, proposal.centre.shape[1]))
+    spread = np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (count, 1)))
+    deviations = np.einsum("dij,dj->di", proposal.factor[component], normals)
+    points = proposal.centre[component] + spread * deviations
+    return points, np.log(_densities(proposal, points).sum(axis=0))
 
 
 def _refitted(points: Floats, shares: Floats, overall: Floats) -> Proposal:

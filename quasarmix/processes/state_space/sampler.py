@@ -82,7 +82,7 @@ class StateSpaceSampler(LaneSampler):
 
     def _check_memory(self, group_count: int) -> None:
         draws_held = max(2 * self._draws_of_a_lane, self._settings.warmup or 0)
-        rows = (self._problem.sizes.states + 3) * self._epoch_count
+        rows = (self._problem.sizes.states + 4) * self._epoch_count
         rows += (self._dimension + OTHER_ROWS) * draws_held
         check_memory("so many chains, draws or warmup sweeps", 8 * WIDE * group_count * rows)
 

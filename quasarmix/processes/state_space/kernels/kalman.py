@@ -42,6 +42,8 @@ class Filter(NamedTuple):
     covariances: Floats
     residuals: Floats
     variances: Floats
+    #: What the smoother found when it last updated the inflations.
+    outlier_probabilities: Floats
 
 
 def new_filter(sizes: Sizes, epochs: int) -> Filter:
@@ -61,6 +63,7 @@ def new_filter(sizes: Sizes, epochs: int) -> Filter:
         covariances=rows(epochs * states),
         residuals=rows(epochs),
         variances=rows(epochs),
+        outlier_probabilities=rows(epochs),
     )
 
 

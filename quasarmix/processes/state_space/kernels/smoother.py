@@ -18,10 +18,9 @@ depend on. With b = h − g S/w,
 import math
 from typing import Any
 
-from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import log
 from quasarmix.core.compiled.jit import inlined, part
-from quasarmix.core.compiled.lanes import Lanes, load_wide, maximum, store, total_of, where
+from quasarmix.core.compiled.lanes import Lanes, load_wide, maximum, store, where
 from quasarmix.core.compiled.random import Streams
 from quasarmix.core.compiled.underflow import rescaled
 from quasarmix.mixture import ErrorLaw
@@ -83,12 +82,12 @@ def smooth_curve(system: Any, work: Filter) -> None:
 
 @part
 def update_outliers(
-    streams: Streams, system: Any, law: ErrorLaw, tail: Tail, work: Filter, outlier_totals: Floats
+    streams: Streams, system: Any, law: ErrorLaw, tail: Tail, work: Filter
 ) -> tuple[Lanes, Outliers]:
     """Update each epoch's inflation given all the others, last to first.
 
-    Return the change in ln L too, which is the sum of the changes in ln N(d; s + V). Each lane adds
-    its probability that an epoch is an outlier to that epoch's `outlier_totals`.
+    Return the change in ln L too, which is the sum of the changes in ln N(d; s + V). Each epoch's
+    probability of being an outlier is left in the filter's `outlier_probabilities`.
     """
     sizes = sizes_of(system)
     zero = clear(work)
@@ -113,7 +112,7 @@ def update_outliers(
         old_variance = variance + old_inflation * stated
         chi_square_change += residual * residual * (precision - 1.0 / old_variance)
         product, exponent = rescaled(product * (precision * old_variance), exponent)
-        outlier_totals[epoch] += total_of(where(probability > 0.0, probability, 0.0))
+        store(work.outlier_probabilities, epoch, where(probability > 0.0, probability, 0.0))
         outliers = tallied(law, outliers, inflation, ln_alpha)
 
     change = 0.5 * (log(product) + exponent * math.log(2.0) - chi_square_change)

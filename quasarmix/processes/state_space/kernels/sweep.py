@@ -8,15 +8,15 @@ import numpy as np
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp
 from quasarmix.core.compiled.jit import inlined, part
-from quasarmix.core.compiled.lanes import Lanes, filled, load_wide, maximum, sqrt, store, where
-from quasarmix.core.compiled.random import Streams, exponential, normal, uniform
+from quasarmix.core.compiled.lanes import Lanes, filled, load_wide, maximum, sqrt, store, total_of, where
+from quasarmix.core.compiled.random import Streams, exponential, new_wide_streams, normal, uniform
 from quasarmix.core.compiled.underflow import flush_subnormals, restore_subnormals
 from quasarmix.mixture import ErrorLaw
 from quasarmix.mixture.lane_kernels import Outliers, logit, tail_of, update_theta_and_nu
-from .kalman import Filter, filter_curve
+from .kalman import Filter, filter_curve, new_filter
 from .proposal import Proposal, draw_deviation, log_proposal_density
 from .smoother import smooth_curve, update_outliers
-from .system import log_prior, system_at
+from .system import Sizes, log_prior, system_at
 
 # A draw of a trace has a row for each coordinate of the point, and then these. The last state of
 # a process is its mean, in units of that mean's prior.
@@ -62,17 +62,34 @@ class Group(NamedTuple):
     outlier_totals: Floats
 
 
+def new_group(
+    sizes: Sizes, epochs: int, points: Floats, theta: Floats, nu: Floats, rng: np.random.Generator
+) -> Group:
+    """Return sixteen lanes without outliers. `points` has a row for each coordinate."""
+    return Group(
+        streams=new_wide_streams(rng),
+        point=points.copy(),
+        theta=np.array([theta]),
+        nu=np.array([nu]),
+        filter=new_filter(sizes, epochs),
+        trial=np.zeros(points.shape),
+        deviation=np.zeros(points.shape),
+        normals=np.zeros(points.shape),
+        outlier_totals=np.zeros(epochs),
+    )
+
+
 @part
-def _update_inflations(system: Any, law: ErrorLaw, group: Group) -> tuple[Lanes, Outliers]:
+def update_inflations(system: Any, law: ErrorLaw, group: Group) -> tuple[Lanes, Outliers]:
     """Call `update_outliers`, for which the filter must have been run."""
     tail = tail_of(law, logit(load_wide(group.theta, 0)), load_wide(group.nu, 0))
-    return update_outliers(group.streams, system, law, tail, group.filter, group.outlier_totals)
+    return update_outliers(group.streams, system, law, tail, group.filter)
 
 
 @inlined
-def _update_errors(system: Any, law: ErrorLaw, group: Group, sweep: int) -> Lanes:
+def update_errors(system: Any, law: ErrorLaw, group: Group, sweep: int) -> Lanes:
     """Update every z and α, and then θ and ν. Return the change in ln L."""
-    change, outliers = _update_inflations(system, law, group)
+    change, outliers = update_inflations(system, law, group)
     theta = load_wide(group.theta, 0)
     nu = load_wide(group.nu, 0)
     count = len(group.outlier_totals)
@@ -128,7 +145,10 @@ def sweep_group(model: Any, plan: Plan, group: Group, trace: Floats) -> None:
         if sweep % thin == thin - 1:
             _record(group, trace, sweep // thin * rows)
         if law.has_outliers:
-            height += _update_errors(system, law, group, first_sweep + sweep)
+            height += update_errors(system, law, group, first_sweep + sweep)
+            for epoch in range(len(group.outlier_totals)):
+                probability = load_wide(group.filter.outlier_probabilities, epoch)
+                group.outlier_totals[epoch] += total_of(probability)
 
         for move in range(moves.jumps + moves.walks):
             correction = _write_trial(proposal, group, move < moves.jumps, moves.walk_range)
@@ -153,7 +173,7 @@ def predict_group(model: Any, law: ErrorLaw, group: Group, sweeps: int, use_futu
     system = system_at(model, group.point)
     for _ in range(sweeps):
         filter_curve(system, group.filter, True)
-        _update_inflations(system, law, group)
+        update_inflations(system, law, group)
     log_likelihood = filter_curve(system, group.filter, True)
     if use_future:
         smooth_curve(system, group.filter)

@@ -1,0 +1,5 @@
+from .design import LEVEL_SD as LEVEL_SD, Design as Design
+from .fit import fit_lags as fit_lags
+from .model import LagModel as LagModel
+from .result import LagFit as LagFit
+from .simulate import simulate_lags as simulate_lags

@@ -1,0 +1,124 @@
+"""The blocks of coordinates that a sweep moves in turn, and their proposals.
+
+A proposal that is fitted to the chains is seldom accepted in more than a dozen dimensions, and a
+fit of many curves has far more. So each curve moves on its own, which also lets each change mode
+on its own.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from quasarmix.core.arrays import Floats, Ints
+from quasarmix.mixture import ErrorLaw
+from quasarmix.processes.state_space import Component, broad_proposal, fitted_proposal
+from quasarmix.processes.state_space.kernels.proposal import Proposal
+from quasarmix.processes.state_space.kernels.sweep import Moves
+from .design import ABSENT, LN_SIGMA, Design
+from .kernels.sweep import Plan
+
+# The jitters and gains of further instruments move in blocks of about this many.
+_INSTRUMENT_BLOCK = 4
+_MOST_COMPONENTS = 4
+
+
+class Block(NamedTuple):
+    """Coordinates that move together."""
+
+    rows: Ints
+    #: Its steps in a sweep, as multiples of those of the `Moves`.
+    jumps: int = 1
+    walks: int = 1
+    #: For each of the first few `rows`, further rows that take the same step as it does.
+    followers: Sequence[Ints] = ()
+
+
+def blocks_of(design: Design) -> list[Block]:
+    """Return blocks that cover every coordinate."""
+    of_instruments = []
+    of_curve: list[list[int]] = [[] for _ in design.curves]
+    for row, each in enumerate(design.coordinates):
+        if each.quantity in ("gain", "jitter") and (each.place or 0) >= len(design.curves):
+            of_instruments.append(row)
+        else:
+            # The source's own coordinates go with the reference's.
+            of_curve[each.curve or 0].append(row)
+
+    blocks = [Block(np.array(rows)) for rows in of_curve]
+    if of_instruments:
+        parts = -(-len(of_instruments) // _INSTRUMENT_BLOCK)
+        blocks += [Block(rows, walks=0) for rows in np.array_split(of_instruments, parts)]
+    if len(design.echoes) == 1:
+        # Two modes of a lag may differ in the source's coordinates too.
+        return [*blocks, Block(np.array(of_curve[0] + of_curve[1]), jumps=2, walks=0)]
+    return [*blocks, _against_reference(design)]
+
+
+def _against_reference(design: Design) -> Block:
+    """Return the block that moves all echoes at once, which is to move the reference alone."""
+    lags = design.rows.lag[1:]
+    amplitudes = design.rows.amplitude[1:]
+    if amplitudes[0] == ABSENT:
+        return Block(lags[:1], followers=[lags])
+    return Block(np.array([lags[0], amplitudes[0], LN_SIGMA]), followers=[lags, amplitudes])
+
+
+class Proposals:
+    """A proposal for each block. Part of each stays on a broad one, which covers every mode."""
+
+    def __init__(self, blocks: Sequence[Block], broad: Sequence[Proposal], dimension: int) -> None:
+        self._blocks = blocks
+        self._broad = broad
+        self._dimension = dimension
+        self._current = broad
+
+    @classmethod
+    def about(cls, blocks: Sequence[Block], centre: Floats, width: Floats) -> "Proposals":
+        """Return proposals whose coordinates are independent."""
+        broad = [broad_proposal([Component(centre[b.rows], width[b.rows])]) for b in blocks]
+        return cls(blocks, broad, len(centre))
+
+    def fit(self, points: Floats, rng: np.random.Generator) -> None:
+        """Fit each block's proposal to points of shape (point, coordinate)."""
+        self._current = [
+            fitted_proposal(points[:, block.rows], broad, rng, _MOST_COMPONENTS)
+            for block, broad in zip(self._blocks, self._broad, strict=True)
+        ]
+
+    def keep(self) -> None:
+        """Make the present proposals the broad ones, so that no later fit forgets their modes."""
+        self._broad = self._current
+
+    def plan(self, law: ErrorLaw, moves: Moves) -> Plan:
+        """Return the plan of sweeps with the present proposals."""
+        blocks = self._blocks
+        rows = np.zeros((len(blocks), self._dimension), dtype=np.int64)
+        leaders = np.full(rows.shape, ABSENT)
+        for number, block in enumerate(blocks):
+            rows[number, : len(block.rows)] = block.rows
+            leaders[number, block.rows] = np.arange(len(block.rows))
+            for leader, followers in enumerate(block.followers):
+                leaders[number, followers] = leader
+
+        return Plan(
+            law=law,
+            sizes=np.array([len(block.rows) for block in blocks]),
+            rows=rows,
+            leaders=leaders,
+            proposals=Proposal._make(map(_stacked, zip(*self._current, strict=True))),
+            components=np.array([len(proposal.weight) for proposal in self._current]),
+            jumps=np.array([block.jumps * moves.jumps for block in blocks]),
+            walks=np.array([block.walks * moves.walks for block in blocks]),
+            walk_range=moves.walk_range,
+            first_sweep=0,
+            thin=1,
+        )
+
+
+def _stacked(arrays: Sequence[Floats]) -> Floats:
+    """Stack arrays of different shapes, each padded with zeros."""
+    stack = np.zeros((len(arrays), *np.max([array.shape for array in arrays], axis=0)))
+    for layer, array in zip(stack, arrays, strict=True):
+        layer[tuple(map(slice, array.shape))] = array
+    return stack

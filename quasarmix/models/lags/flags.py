@@ -1,0 +1,71 @@
+"""The warnings on a lag: their rules and their explanations."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from quasarmix.core.arrays import Floats
+from quasarmix.core.records import Row
+from .modes import Mode, Seasons, modes_of
+from .standard import Standard
+
+AMBIGUOUS = "lag_ambiguous"
+NO_ECHO = "no_echo"
+
+#: ln of the Bayes factor that an echo needs. benchmarks/lag_accuracy.py calibrates these three.
+EVIDENCE_OF_ECHO = 2.0
+#: The probability that the best mode needs.
+LEAST_MODE_PROBABILITY = 0.9
+#: The overlap that it needs, as a share of the most that any lag has.
+LEAST_OVERLAP = 0.1
+# A mode is at the edge of the range if it is within this many of its errors.
+_ERRORS_FROM_EDGE = 2.0
+_TRIAL_OVERLAPS = 33
+
+
+def seasons_of_reference(standard: Standard) -> Seasons:
+    return Seasons.of(standard.time[standard.curve == 0], standard.design.cadence)
+
+
+def modes_of_echo(standard: Standard, echo: int, draws: Floats) -> list[Mode]:
+    curves = standard.design.curves
+    return modes_of(draws, min(curves[0].cadence, curves[echo].cadence))
+
+
+def judged_echo(standard: Standard, echo: int, draws: Floats, evidence: float) -> Row:
+    """Return an echo's flags, and the columns behind them, by the beginnings of their names."""
+    best = modes_of_echo(standard, echo, draws)[0]
+    lag_range = standard.design.lag_range
+    seasons = seasons_of_reference(standard)
+    time = standard.time[standard.curve == echo]
+    trials = [best.lag, 0.0, *np.linspace(*lag_range, _TRIAL_OVERLAPS)]
+    overlaps = [seasons.overlap(time, lag, lag) for lag in trials]
+
+    columns = {
+        "evidence_echo": evidence,
+        "mode_probability": best.probability,
+        "overlap": overlaps[0] / max(*overlaps, 1),
+    }
+    flags = []
+    if doubts_of_lag(columns, best, lag_range):
+        flags.append(AMBIGUOUS)
+    if not evidence > EVIDENCE_OF_ECHO:
+        flags.append(NO_ECHO)
+    return columns | {"flags": ",".join(flags)}
+
+
+def doubts_of_lag(
+    columns: Mapping[str, Any], best: Mode, lag_range: tuple[float, float]
+) -> list[str]:
+    """Return the reasons for ``lag_ambiguous``, each as the end of a sentence about the echo."""
+    doubts = []
+    if columns["mode_probability"] < LEAST_MODE_PROBABILITY:
+        doubts.append(f"its best mode has a probability of only {columns['mode_probability']:.0%}")
+    is_at_lower_end = best.lag - lag_range[0] < _ERRORS_FROM_EDGE * (best.lag - best.lag_lo)
+    is_at_upper_end = lag_range[1] - best.lag < _ERRORS_FROM_EDGE * (best.lag_hi - best.lag)
+    if is_at_lower_end or is_at_upper_end:
+        doubts.append("its best lag is at the edge of the range, so try a wider --lag-range")
+    if columns["overlap"] < LEAST_OVERLAP:
+        doubts.append("at its best lag it barely overlaps the reference, where any lag fits")
+    return doubts

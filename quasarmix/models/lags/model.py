@@ -1,0 +1,120 @@
+"""The fit of lags as batches, archives and commands see it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from quasarmix.core.compiled.ahead import Rehearsal
+from quasarmix.core.exceptions import TooFewEpochsError
+from quasarmix.core.model import GENERAL_PLOTS, Option
+from quasarmix.core.records import JobCurves, Record, Row
+from quasarmix.inference import TINY_TIMES, restored_fit
+from quasarmix.models.joint import BANDS, INSTRUMENT_COLUMN, JointModel
+from .dataset import LagDataset
+from .result import LagFit
+from .settings import KINDS, TRANSFERS, LagSettings
+from .simulate import simulate_lags
+from .summary import OWN_PREFIXES, rest_frame
+
+
+def _pair_of_days(text: str) -> tuple[float, float]:
+    try:
+        lowest, highest = map(float, text.split(","))
+    except ValueError:
+        raise ValueError(f"{text!r} is not two numbers with a comma, such as -10,60") from None
+    return lowest, highest
+
+
+def _yes_or_no(text: str) -> bool:
+    if text not in ("yes", "no"):
+        raise ValueError(f"{text!r} is neither yes nor no")
+    return text == "yes"
+
+
+def _named_numbers(text: str) -> dict[str, float]:
+    try:
+        return {name: float(nm) for name, nm in (pair.split("=") for pair in text.split(","))}
+    except ValueError:
+        raise ValueError(f"{text!r} is not like fuv=136.7,opt=510") from None
+
+
+class LagModel(JointModel):
+    """It groups and reads an object's curves as a joint fit does."""
+
+    name = "lags"
+    subject = "fit of lags"
+    settings_type = LagSettings
+    fit_type = LagFit
+    dataset_type = LagDataset
+    plots = ("lags", *GENERAL_PLOTS)
+    switch = None
+    options = (
+        Option("kind", "The kind of lag.  [default: continuum]", metavar="|".join(KINDS)),
+        Option(
+            "lag_range",
+            "The lags to search, in observed days.  [default: by the kind and the baseline]",
+            parse=_pair_of_days,
+            metavar="LO,HI",
+        ),
+        Option("reference", "The curve that the others lag.  [default: the first]", metavar="NAME"),
+        Option(
+            "transfer",
+            "The shape of the transfer functions.  [default: by the kind]",
+            metavar="|".join(TRANSFERS),
+        ),
+        Option(
+            "drift",
+            "Whether delayed curves also vary slowly on their own.  [default: by the kind]",
+            parse=_yes_or_no,
+            metavar="yes|no",
+        ),
+        Option(
+            "wavelengths",
+            "For the power law of continuum lags.  [default: by the curves' names]",
+            parse=_named_numbers,
+            metavar="NAME=NM,...",
+        ),
+        BANDS,
+        INSTRUMENT_COLUMN,
+    )
+    own_prefixes = OWN_PREFIXES
+
+    def _dataset_of(self, curves: JobCurves, settings: Any, remarks: Sequence[str]) -> LagDataset:
+        try:
+            return LagDataset.of(curves, settings)
+        except TooFewEpochsError as error:
+            # What was left out is the likeliest reason why a curve is missing.
+            raise TooFewEpochsError("; ".join([*remarks, str(error)])) from None
+
+    def rest_frame(self, row: Mapping[str, Any], redshift: Any) -> Row:
+        return rest_frame(row, redshift)
+
+    def load(self) -> None:
+        super().load()
+        import_module(".problem", __package__)
+
+    def rehearsals(self, settings: Any) -> list[Rehearsal]:
+        curves = simulate_lags(dict.fromkeys("gr", TINY_TIMES), lag={"r": 30}, seed=0)
+        settings = replace(settings, bands=None, reference=None, lag_range=None, wavelengths=())
+        sampler, _, *others = self._rehearsals_on(list(curves.values()), settings, "the lag sampler")
+        return [sampler, *others]
+
+    def from_record(self, record: Record, settings: Any) -> LagFit:
+        dataset = LagDataset.restored(record, settings)
+        # An archive gives every object the names that any has, with blanks where it lacks them.
+        design = dataset.standard.design
+        names = [*design.names, *settings.parameters]
+        posterior = {name: record.posterior[name] for name in names}
+        own_flags = {f"flags_{curve.suffix}" for curve in design.curves[1:]}
+        row = {
+            name: value
+            for name, value in record.summary.items()
+            if name in own_flags or not (name.startswith(OWN_PREFIXES) and _is_blank(value))
+        }
+        own = record._replace(summary=row, posterior=posterior)
+        return restored_fit(LagFit, dataset, settings, own)
+
+
+def _is_blank(value: object) -> bool:
+    return value == "" or value != value

@@ -1,0 +1,151 @@
+"""Runs the sweeps of a fit of lags: a search for each echo, warm-up, and rounds of kept draws."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from quasarmix.core.arguments import check_memory
+from quasarmix.core.arrays import Floats
+from quasarmix.core.chains import Posterior
+from quasarmix.core.compiled.lanes import WIDE, WIDTH
+from quasarmix.core.progress import Progress, is_progress_wanted
+from quasarmix.mixture import starting_tails
+from quasarmix.processes import LaneSampler, Peak
+from quasarmix.processes.state_space.kernels.sweep import Moves
+from .blocks import Proposals, blocks_of
+from .kernels.sweep import NU, OTHER_ROWS, THETA, State
+from .lanes import draws_per_call, kernel_model, new_state, points_of, swept
+from .search import Found, first_steps, search
+from .settings import LagSettings
+
+if TYPE_CHECKING:
+    from .problem import LagProblem
+
+_SAMPLING = Moves(jumps=2, walks=1, walk_range=4.0)
+# The sweeps of warm-up after the search, and each stage's share of them.
+_WARMUP = 60
+_STAGES = (0.25, 0.3, 0.45)
+_FEWEST_SWEEPS_TO_FIT = 6
+_POINTS_FROM_SEARCH = 640
+
+
+class LagSampler(LaneSampler):
+    """The chains of one fit. A group has sixteen lanes."""
+
+    def __init__(
+        self, problem: "LagProblem", settings: LagSettings, peak: Peak, rng: np.random.Generator
+    ) -> None:
+        standard = problem.standard
+        super().__init__(settings, problem.law, len(standard.time), WIDE // WIDTH)
+        self._design = standard.design
+        self._rng = rng
+        self._model, self._places = kernel_model(standard)
+        group_count = math.ceil(settings.chains / WIDTH)
+        self._check_memory(group_count)
+
+        found, inflation = self._search(problem, peak)
+        #: For each echo, ln of its Bayes factor against a curve that is unrelated to the reference.
+        self.evidence = [each.evidence for each in found]
+        of_modes = self._joined(found, [each.of_modes for each in found])
+        sampled = self._joined(found, [each.sampled for each in found])
+        #: The present state of the lanes.
+        self.states = [self._start(sampled, inflation) for _ in range(group_count)]
+        self._proposals = self._first_proposals(of_modes, sampled)
+        self._trace = self._warm_up()
+
+    def outlier_probability(self) -> Floats:
+        probability = np.empty(self._epoch_count)
+        probability[self._places] = super().outlier_probability()
+        return probability
+
+    def _continued(self, thin: int) -> Floats:
+        self._fit_proposals(self._trace)
+        return self._run("Sampling", self._draws_of_a_lane, thin)
+
+    def _in_data_units(self, rows: Floats) -> Posterior:
+        posterior = self._design.to_posterior(rows[:-OTHER_ROWS])
+        of_errors = {"theta": rows[THETA - OTHER_ROWS], "nu": rows[NU - OTHER_ROWS]}
+        for name in self._settings.parameters:
+            if name in of_errors:
+                posterior[name] = of_errors[name].copy()
+        return posterior
+
+    def _check_memory(self, group_count: int) -> None:
+        design = self._design
+        draws_held = max(2 * self._draws_of_a_lane, self._settings.warmup or 0)
+        rows = (design.rows.coupled_states + len(design.series) + 11) * self._epoch_count
+        rows += (len(design.coordinates) + OTHER_ROWS) * draws_held
+        check_memory("so many epochs, chains or draws", 8 * WIDE * group_count * rows)
+
+    def _search(self, problem: "LagProblem", peak: Peak) -> tuple[list[Found], Floats]:
+        """Search for each echo. Return the first inflations too, in the order of the model."""
+        found = []
+        inflation = np.ones(self._epoch_count)
+        echoes = self._design.echoes
+        with Progress("Searching", len(echoes), shown=is_progress_wanted(), unit="curves") as bar:
+            for echo in echoes:
+                pair, places = problem.standard.of_curves([0, echo])
+                found.append(search(pair, problem.law, peak, self._rng))
+                inflation[places] = found[-1].inflation
+                bar.advance(1)
+        return found, inflation[self._places]
+
+    def _joined(self, found: list[Found], point_sets: list[Floats]) -> Floats:
+        """Return points of all the curves, each made of a random point of every pair."""
+        names = self._design.names
+        points = np.empty((_POINTS_FROM_SEARCH, len(names)))
+        # The coordinates that the pairs share come from whichever has the clearest echo.
+        for number in np.argsort(self.evidence):
+            rows = [names.index(name) for name in found[number].design.names]
+            shuffled = self._rng.permutation(point_sets[number])
+            points[:, rows] = np.resize(shuffled, (len(points), len(rows)))
+        return points
+
+    def _start(self, points: Floats, inflation: Floats) -> State:
+        theta, nu = (np.repeat(values, WIDE // WIDTH) for values in starting_tails(self._law))
+        starts = np.ascontiguousarray(self._rng.choice(points, WIDE).T)
+        state = new_state(self._model, starts, theta, nu, self._rng)
+        state.inflation[:] = inflation[:, None]
+        return state._replace(group=state.group._replace(outlier_totals=self._outlier_totals))
+
+    def _first_proposals(self, of_modes: Floats, sampled: Floats) -> Proposals:
+        """Return proposals that will always cover the whole range, and each mode of the search."""
+        design = self._design
+        centre = of_modes.mean(axis=0)
+        centre[design.rows.lag[1:]] = np.mean(design.lag_range)
+        steps = first_steps(design, lag_step=float(np.ptp(design.lag_range)) / 3)
+        proposals = Proposals.about(blocks_of(design), centre, np.hypot(steps, of_modes.std(axis=0)))
+        proposals.fit(of_modes, self._rng)
+        proposals.keep()
+        proposals.fit(sampled, self._rng)
+        return proposals
+
+    def _warm_up(self) -> Floats:
+        """Run the stages of warm-up, and return the trace of the last."""
+        sweeps = _WARMUP if self._settings.warmup is None else self._settings.warmup
+        trace = np.empty((0, 0))
+        for share in _STAGES:
+            self._fit_proposals(trace[:, trace.shape[1] // 3 :])
+            trace = self._run("Warming up", round(share * sweeps), 1)
+        return trace
+
+    def _fit_proposals(self, trace: Floats) -> None:
+        if trace.shape[1] >= _FEWEST_SWEEPS_TO_FIT:
+            self._proposals.fit(points_of(trace), self._rng)
+
+    def _run(self, stage: str, draws: int, thin: int) -> Floats:
+        """Carry every group on, and return their trace."""
+        plan = self._proposals.plan(self._law, _SAMPLING)._replace(thin=thin)
+        shape = (len(self.states), draws, len(self._design.coordinates) + OTHER_ROWS, WIDE)
+        trace = np.empty(shape)
+        at_once = draws_per_call(self._model, plan)
+        total = len(self.states) * draws * thin
+        with Progress(stage, total, shown=is_progress_wanted(), unit="sweeps") as bar:
+            for state, own_trace in zip(self.states, trace, strict=True):
+                for first in range(0, draws, at_once):
+                    count = min(at_once, draws - first)
+                    continued = plan._replace(first_sweep=first * thin)
+                    own_trace[first : first + count] = swept(self._model, continued, state, count)
+                    bar.advance(count * thin)
+        return trace
