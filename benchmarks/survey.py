@@ -7,7 +7,7 @@ cost        The share of a default batch's time that those tests take.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import click
@@ -40,8 +40,8 @@ def summary_of(options: dict, lc: qm.LightCurve) -> dict:
     return qm.fit_drw(lc, draws=250, seed=1, **options).summary()
 
 
-def in_parallel(work: Callable, items: list) -> list:
-    return list(get_reusable_executor().map(work, items, chunksize=8))
+def in_parallel(work: Callable, items: Iterable, at_once: int = 8) -> list:
+    return list(get_reusable_executor().map(work, items, chunksize=at_once))
 
 
 def table_row(*cells: object) -> None:

@@ -21,6 +21,9 @@ from .kernels.sweep import Plan
 # The jitters and gains of further instruments move in blocks of about this many.
 _INSTRUMENT_BLOCK = 4
 _MOST_COMPONENTS = 4
+# The first steps of each quantity but the lag, before any has been fitted.
+_FIRST_STEPS = {"sigma": 0.3, "amplitude": 0.3, "gain": 0.1, "smoothed_share": 1.5}
+_OTHER_FIRST_STEP = 0.7
 
 
 class Block(NamedTuple):
@@ -42,8 +45,7 @@ def blocks_of(design: Design) -> list[Block]:
         if each.quantity in ("gain", "jitter") and (each.place or 0) >= len(design.curves):
             of_instruments.append(row)
         else:
-            # The source's own coordinates go with the reference's.
-            of_curve[each.curve or 0].append(row)
+            of_curve[each.curve].append(row)
 
     blocks = [Block(np.array(rows)) for rows in of_curve]
     if of_instruments:
@@ -62,6 +64,13 @@ def _against_reference(design: Design) -> Block:
     if amplitudes[0] == ABSENT:
         return Block(lags[:1], followers=[lags])
     return Block(np.array([lags[0], amplitudes[0], LN_SIGMA]), followers=[lags, amplitudes])
+
+
+def first_steps(design: Design, lag_step: float) -> Floats:
+    """Return a width for each coordinate's first proposal."""
+    steps = _FIRST_STEPS | {"lag": lag_step}
+    widths = [steps.get(each.quantity, _OTHER_FIRST_STEP) for each in design.coordinates]
+    return np.minimum(widths, [each.prior.sd for each in design.coordinates])
 
 
 class Proposals:

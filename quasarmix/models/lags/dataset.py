@@ -91,7 +91,7 @@ class LagDataset(JointDataset):
     def judged(
         self, problem: Any, settings: Any, first_look: Any, sampler: Any, run: Run, row: Row
     ) -> Row:
-        return judged_row(self.standard, self.wavelengths, run, sampler.evidence, row)
+        return judged_row(self.standard, self.wavelengths, run, sampler.evidence(), row)
 
     @cached_property
     def wavelengths(self) -> list[float | None]:

@@ -82,9 +82,10 @@ class Coordinate(NamedTuple):
     #: The field of `Rows` that finds it, and its place in that field if that is an array.
     quantity: str
     place: int | None
-    #: The curve that it belongs to, or None if all share it.
-    curve: int | None
-    #: Its name in the posterior, where it is ``factor * exp(coordinate)`` unless it is a lag.
+    #: The curve that it belongs to. Those of the source go with the reference.
+    curve: int
+    #: Its name in the posterior, where it is mostly ``factor * exp(coordinate)``. The coordinate
+    #: of a lag is the peak of the transfer function, which the data fix better than its centroid.
     name: str
     prior: Normal
     factor: float = 1.0
@@ -107,10 +108,13 @@ class Rows(NamedTuple):
     #: For each series.
     gain: Ints
     jitter: Ints
+    #: The rows whose priors are simply normal.
+    independent: Ints
 
 
 _OF_A_CURVE = ("lag", "amplitude", "smoothed_share", "rise", "fall", "drift")
 _OF_A_SERIES = ("gain", "jitter")
+_WITH_LINKED_PRIORS = ("sigma", "lag", "rise", "fall")
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +169,9 @@ class Design:
             source_state=windows,
             tau_short=shared.get("tau_short", ABSENT),
             smoothing=shared.get("smoothing", ABSENT),
+            independent=np.flatnonzero(
+                [each.quantity not in _WITH_LINKED_PRIORS for each in self.coordinates]
+            ),
             **arrays,
         )
 
@@ -172,14 +179,14 @@ class Design:
         prior = self.settings.prior
         ln_rms = _LN10 * prior.log10_rms_mean - math.log(self.scale_in_magnitudes)
         of_rms = Normal(ln_rms, _LN10 * prior.log10_rms_sd)
-        yield Coordinate("sigma", None, None, "sigma", of_rms, self.curves[0].scale)
+        yield Coordinate("sigma", None, 0, "sigma", of_rms, self.curves[0].scale)
         of_tau = Normal(_LN10 * prior.log10_tau_mean, _LN10 * prior.log10_tau_sd)
-        yield Coordinate("tau", None, None, "tau", of_tau)
+        yield Coordinate("tau", None, 0, "tau", of_tau)
         if self.settings.transfer == SHARP:
-            yield Coordinate("tau_short", None, None, "tau_short", TAU_SHORT_PRIOR)
+            yield Coordinate("tau_short", None, 0, "tau_short", TAU_SHORT_PRIOR)
         if self.settings.transfer == SYMMETRIC:
             in_days = SMOOTHING_PRIOR._replace(mean=SMOOTHING_PRIOR.mean + math.log(self.cadence))
-            yield Coordinate("smoothing", None, None, "smoothing", in_days)
+            yield Coordinate("smoothing", None, 0, "smoothing", in_days)
 
     def _of_curve(self, number: int) -> Iterator[Coordinate]:
         settings = self.settings
@@ -230,33 +237,32 @@ class Design:
         )
         return design, np.array(kept)
 
+    def skew(self, points: Floats, echo: int) -> Floats | float:
+        """Return an echo's centroid less its peak. The first axis is that of the coordinates."""
+        if self.rows.rise[echo] == ABSENT:
+            return 0.0
+        return np.exp(points[self.rows.fall[echo]]) - np.exp(points[self.rows.rise[echo]])
+
     def to_posterior(self, points: Floats) -> Posterior:
         """Convert points, whose first axis is that of the coordinates, to the data's units."""
         draws = {}
         for each, values in zip(self.coordinates, points, strict=True):
             if each.quantity == "lag":
-                draws[each.name] = values.copy()
+                draws[each.name] = values + self.skew(points, each.curve)
             elif each.quantity == "smoothed_share":
                 draws[each.name] = 1 / (1 + np.exp(-values))
             else:
-                draws[each.name] = self._factor(each, draws) * np.exp(values)
+                draws[each.name] = each.factor * np.exp(values)
         return draws
 
     def to_points(self, draws: Posterior) -> Floats:
         """Reverse `to_posterior`. Draws may have been rounded to single precision in a file."""
-        points = []
-        for each in self.coordinates:
-            values = np.asarray(draws[each.name], dtype=np.float64)
-            if each.quantity == "lag":
-                points.append(values)
-            elif each.quantity == "smoothed_share":
-                points.append(np.log(values / np.maximum(1 - values, 1e-9)))
-            else:
-                points.append(np.log(values / self._factor(each, draws)))
-        return np.array(points)
-
-    def _factor(self, coordinate: Coordinate, draws: Posterior) -> Floats | float:
-        if coordinate.quantity not in ("rise", "fall"):
-            return coordinate.factor
-        lag = draws[self.names[self.rows.lag[coordinate.curve]]]
-        return np.hypot(lag, self.cadence)
+        points = np.array([draws[name] for name in self.names], dtype=np.float64)
+        for row, each in enumerate(self.coordinates):
+            if each.quantity == "smoothed_share":
+                points[row] = np.log(points[row] / np.maximum(1 - points[row], 1e-9))
+            elif each.quantity != "lag":
+                points[row] = np.log(points[row] / each.factor)
+        for echo in self.echoes:
+            points[self.rows.lag[echo]] -= self.skew(points, echo)
+        return points

@@ -13,10 +13,10 @@ from quasarmix.core.progress import Progress, is_progress_wanted
 from quasarmix.mixture import starting_tails
 from quasarmix.processes import LaneSampler, Peak
 from quasarmix.processes.state_space.kernels.sweep import Moves
-from .blocks import Proposals, blocks_of
+from .blocks import Proposals, blocks_of, first_steps
 from .kernels.sweep import NU, OTHER_ROWS, THETA, State
 from .lanes import draws_per_call, kernel_model, new_state, points_of, swept
-from .search import Found, first_steps, search
+from .search import Search
 from .settings import LagSettings
 
 if TYPE_CHECKING:
@@ -44,15 +44,18 @@ class LagSampler(LaneSampler):
         group_count = math.ceil(settings.chains / WIDTH)
         self._check_memory(group_count)
 
-        found, inflation = self._search(problem, peak)
-        #: For each echo, ln of its Bayes factor against a curve that is unrelated to the reference.
-        self.evidence = [each.evidence for each in found]
-        of_modes = self._joined(found, [each.of_modes for each in found])
-        sampled = self._joined(found, [each.sampled for each in found])
+        self._searches, inflation = self._search(problem, peak)
+        of_modes = self._joined([search.of_modes for search in self._searches])
+        sampled = self._joined([search.sampled for search in self._searches])
         #: The present state of the lanes.
         self.states = [self._start(sampled, inflation) for _ in range(group_count)]
         self._proposals = self._first_proposals(of_modes, sampled)
         self._trace = self._warm_up()
+
+    def evidence(self) -> list[float]:
+        """Return ln of each echo's Bayes factor against a curve unrelated to the reference."""
+        points = points_of(self._trace)
+        return [search.evidence(points[:, self._rows_of(search)]) for search in self._searches]
 
     def outlier_probability(self) -> Floats:
         probability = np.empty(self._epoch_count)
@@ -78,28 +81,30 @@ class LagSampler(LaneSampler):
         rows += (len(design.coordinates) + OTHER_ROWS) * draws_held
         check_memory("so many epochs, chains or draws", 8 * WIDE * group_count * rows)
 
-    def _search(self, problem: "LagProblem", peak: Peak) -> tuple[list[Found], Floats]:
+    def _search(self, problem: "LagProblem", peak: Peak) -> tuple[list[Search], Floats]:
         """Search for each echo. Return the first inflations too, in the order of the model."""
-        found = []
+        searches = []
         inflation = np.ones(self._epoch_count)
         echoes = self._design.echoes
         with Progress("Searching", len(echoes), shown=is_progress_wanted(), unit="curves") as bar:
             for echo in echoes:
                 pair, places = problem.standard.of_curves([0, echo])
-                found.append(search(pair, problem.law, peak, self._rng))
-                inflation[places] = found[-1].inflation
+                searches.append(Search(pair, problem.law, peak, self._rng))
+                inflation[places] = searches[-1].inflation
                 bar.advance(1)
-        return found, inflation[self._places]
+        return searches, inflation[self._places]
 
-    def _joined(self, found: list[Found], point_sets: list[Floats]) -> Floats:
+    def _rows_of(self, search: Search) -> list[int]:
+        """Return the rows that the coordinates of a pair have among those of all the curves."""
+        return [self._design.names.index(name) for name in search.design.names]
+
+    def _joined(self, point_sets: list[Floats]) -> Floats:
         """Return points of all the curves, each made of a random point of every pair."""
-        names = self._design.names
-        points = np.empty((_POINTS_FROM_SEARCH, len(names)))
-        # The coordinates that the pairs share come from whichever has the clearest echo.
-        for number in np.argsort(self.evidence):
-            rows = [names.index(name) for name in found[number].design.names]
-            shuffled = self._rng.permutation(point_sets[number])
-            points[:, rows] = np.resize(shuffled, (len(points), len(rows)))
+        points = np.empty((_POINTS_FROM_SEARCH, len(self._design.names)))
+        # The coordinates that the pairs share come from the first.
+        for search, own in zip(self._searches[::-1], point_sets[::-1], strict=True):
+            shuffled = self._rng.permutation(own)
+            points[:, self._rows_of(search)] = np.resize(shuffled, (len(points), own.shape[1]))
         return points
 
     def _start(self, points: Floats, inflation: Floats) -> State:

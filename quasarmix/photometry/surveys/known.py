@@ -178,6 +178,11 @@ SURVEYS = (
     Survey("PLAsTiCC-style", marks=("mjd passband flux flux_err",), bands=_PLASTICC_BANDS),
     SNANA,
     Survey("COSMOGRAIL", marks=("mhjd",), times={"mhjd": "heliocentric MJD"}),
+    Survey(
+        "Time Delay Challenge",
+        marks=("lc_A err_A lc_B err_B",),
+        measures=tuple(Measure(f"lc_{name}", f"err_{name}", "flux", band=name) for name in "ABCD"),
+    ),
     MACHO,
 )
 

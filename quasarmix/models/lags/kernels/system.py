@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from quasarmix.core.arrays import Floats, Ints
-from quasarmix.core.compiled.elementary import exp
+from quasarmix.core.compiled.elementary import exp, log
 from quasarmix.core.compiled.jit import implements, inlined, part
-from quasarmix.core.compiled.lanes import WIDE, Lanes, filled, load_wide, sqrt, store, where
+from quasarmix.core.compiled.lanes import WIDE, Lanes, filled, load_wide, store, where
 from quasarmix.processes.state_space.kernels import system as general
 from quasarmix.processes.state_space.kernels.system import Sizes, Step
 from ..design import ABSENT, LEVEL_SD, LN_SIGMA, LN_TAU, Rows
@@ -44,7 +44,7 @@ class Model(NamedTuple):
     highest_lag: float
     #: The prior ends here, where the filter would begin to lose its digits.
     largest_ln_rms: float
-    #: The times of a skewed window are in units of √(lag² + cadence²).
+    #: The prior of a skewed window's times is in units of √(lag² + cadence²).
     cadence: float
     #: Days that are added to the shift of each curve but the first, to make it unrelated.
     separation: float
@@ -103,20 +103,38 @@ def _ln_rms(point: Floats) -> Lanes:
     return load_wide(point, LN_SIGMA) + 0.5 * (load_wide(point, LN_TAU) - math.log(2.0))
 
 
+@inlined
+def _log_normal(model: Model, row: int, coordinate: Lanes) -> Lanes:
+    standard = (coordinate - model.prior_mean[row]) / model.prior_sd[row]
+    square = standard * standard
+    return where(square < _LARGEST_DEVIATION**2, -0.5 * square, -math.inf)
+
+
+@inlined
+def _log_prior_of_window(model: Model, point: Floats, curve: int) -> Lanes:
+    """The centroid is uniform. It is w₂ − w₁ after the peak, for times w₁ ahead and w₂ behind."""
+    rows = model.rows
+    lag = load_wide(point, rows.lag[curve])
+    total = filled(lag, 0.0)
+    if rows.rise[curve] != ABSENT:
+        ln_rise = load_wide(point, rows.rise[curve])
+        ln_fall = load_wide(point, rows.fall[curve])
+        lag += exp(ln_fall) - exp(ln_rise)
+        ln_unit = 0.5 * log(lag * lag + model.cadence**2)
+        total += _log_normal(model, rows.rise[curve], ln_rise - ln_unit)
+        total += _log_normal(model, rows.fall[curve], ln_fall - ln_unit)
+    return where((lag > model.lowest_lag) & (lag < model.highest_lag), total, -math.inf)
+
+
 @part
 def log_prior(model: Model, point: Floats) -> Lanes:
     """Return the ln prior density up to a constant. It is −∞ wherever a coordinate is NaN."""
     ln_rms = _ln_rms(point)
-    total = filled(ln_rms, 0.0)
-    total = where(ln_rms < model.largest_ln_rms, total, -math.inf)
-    for row in range(len(point)):
-        coordinate = ln_rms if row == LN_SIGMA else load_wide(point, row)
-        square = (coordinate - model.prior_mean[row]) / model.prior_sd[row]
-        square *= square
-        total += where(square < _LARGEST_DEVIATION**2, -0.5 * square, -math.inf)
+    total = where(ln_rms < model.largest_ln_rms, _log_normal(model, LN_SIGMA, ln_rms), -math.inf)
+    for row in model.rows.independent:
+        total += _log_normal(model, row, load_wide(point, row))
     for curve in range(1, len(model.rows.lag)):
-        lag = load_wide(point, model.rows.lag[curve])
-        total = where((lag > model.lowest_lag) & (lag < model.highest_lag), total, -math.inf)
+        total += _log_prior_of_window(model, point, curve)
     if model.rows.tau_short != ABSENT:
         is_shorter = load_wide(point, model.rows.tau_short) < load_wide(point, LN_TAU)
         total = where(is_shorter, total, -math.inf)
@@ -125,7 +143,6 @@ def log_prior(model: Model, point: Floats) -> Lanes:
 
 @inlined
 def _set_rates_and_shifts(model: Model, point: Floats, system: System) -> None:
-    """A window with the times w₁ ahead and w₂ behind has its centroid w₂ − w₁ after its peak."""
     rows = model.rows
     rates = system.cascade.rates
     source = rows.source_state
@@ -138,14 +155,10 @@ def _set_rates_and_shifts(model: Model, point: Floats, system: System) -> None:
         store(rates, source + 1, rate / math.sqrt(_ASYMMETRY))
 
     for curve in range(len(rows.lag)):
-        shift = _coordinate(point, rows.lag[curve], 0.0)
         if rows.rise[curve] != ABSENT:
-            unit = sqrt(shift * shift + model.cadence**2)
-            rise = unit * exp(load_wide(point, rows.rise[curve]))
-            fall = unit * exp(load_wide(point, rows.fall[curve]))
-            store(rates, source - curve, 1.0 / rise)
-            store(rates, source + curve, 1.0 / fall)
-            shift -= fall - rise
+            store(rates, source - curve, exp(-load_wide(point, rows.rise[curve])))
+            store(rates, source + curve, exp(-load_wide(point, rows.fall[curve])))
+        shift = _coordinate(point, rows.lag[curve], 0.0)
         store(system.shifts, curve, shift + (model.separation if curve else 0.0))
         drift_variance = exp(2.0 * _coordinate(point, rows.drift[curve], 0.0))
         store(system.level_rates, curve, drift_variance / (2.0 * LEVEL_SD**2))
