@@ -111,9 +111,15 @@ def published(only: str) -> None:
                 error = _error_towards(row, name, known["lag_days"])
                 z = (row[name] - known["lag_days"]) / math.hypot(error, known["error"])
                 scores.append(z)
-                flags = [row[f"flags_n{number}"], "not_converged" if "not_c" in row["flags"] else ""]
+                flags = [
+                    row[f"flags_n{number}"],
+                    "not_converged" if "not_c" in row["flags"] else "",
+                ]
                 cells += [f"{row[name]:.2f} ± {error:.2f}", f"{z:+.1f}", " ".join(flags).strip()]
-            label = known["delayed"].partition("/")[2] or f"{known['reference'][5:-13]} {known['delayed']}"
+            label = (
+                known["delayed"].partition("/")[2]
+                or f"{known['reference'][5:-13]} {known['delayed']}"
+            )
             value = f"{known['lag_days']:g} ± {known['error']:g}"
             table_row(label, value, *cells, f"{fits[0]['seconds']:.1f}")
     agree = (np.abs(scores) < 2.5).reshape(-1, 2).sum(axis=0)
@@ -133,13 +139,23 @@ def lenses(flux: bool, each: bool) -> None:
     truth = pd.read_csv(folder / "simulated_lenses.csv")
     paths = [folder / "simulated_lenses" / name for name in truth["file"]]
     scores = []
-    for row, delay in zip(in_parallel(partial(_fit_lens, flux), paths), truth["delay_of_B"], strict=True):
+    for row, delay in zip(
+        in_parallel(partial(_fit_lens, flux), paths), truth["delay_of_B"], strict=True
+    ):
         z = (row["lag_B"] - delay) / _error_towards(row, "lag_B", delay)
         if not row["flags"]:
             scores.append(z)
         if each:
-            numbers = (row[f"{name}_B"] for name in ("lag", "evidence_echo", "mode_probability", "overlap"))
-            table_row(row["object_id"], delay, *(f"{n:.2f}" for n in (*numbers, z)), row["thin"], row["flags"])
+            numbers = (
+                row[f"{name}_B"] for name in ("lag", "evidence_echo", "mode_probability", "overlap")
+            )
+            table_row(
+                row["object_id"],
+                delay,
+                *(f"{n:.2f}" for n in (*numbers, z)),
+                row["thin"],
+                row["flags"],
+            )
     table_row("pairs", "unflagged", "wrong by 4 errors", "rms z")
     rms = math.sqrt(np.mean(np.square(scores)))
     table_row(len(paths), len(scores), np.sum(np.abs(scores) > 4), f"{rms:.2f}")
@@ -178,7 +194,10 @@ def echoed(response: Response, seed: int) -> dict[str, qm.LightCurve]:
     walk = qm.simulate_drw(grid, mu=0, sigma=0.15, tau=100, error=1e-9, seed=seed).value
     weights = response.weights(np.arange(step / 2, 140, step))
     echo = np.convolve(walk, weights / weights.sum())[: len(grid)]
-    latent = (np.interp(real[0].time, grid, walk), 0.6 * np.interp(real[1].time, grid + step / 2, echo))
+    latent = (
+        np.interp(real[0].time, grid, walk),
+        0.6 * np.interp(real[1].time, grid + step / 2, echo),
+    )
     rng = np.random.default_rng(seed)
     return {
         name: qm.LightCurve(lc.time, 7 + rng.normal(values, lc.error), lc.error, unit="flux")
@@ -197,11 +216,19 @@ def coverage(count: int) -> None:
     table_row("response", "68% interval covers", "median error", "half-width", "unflagged")
     for response in RESPONSES:
         rows = pd.DataFrame(in_parallel(partial(_fit_echo, response), range(count)))
-        covers = (rows["lag_line_lo"] < response.centroid) & (response.centroid < rows["lag_line_hi"])
+        covers = (rows["lag_line_lo"] < response.centroid) & (
+            response.centroid < rows["lag_line_hi"]
+        )
         error = (rows["lag_line"] - response.centroid).median()
         width = (rows["lag_line_hi"] - rows["lag_line_lo"]).median() / 2
         unflagged = (rows["flags"] == "").mean()
-        table_row(response.name, f"{covers.mean():.0%}", f"{error:+.2f}", f"{width:.2f}", f"{unflagged:.0%}")
+        table_row(
+            response.name,
+            f"{covers.mean():.0%}",
+            f"{error:+.2f}",
+            f"{width:.2f}",
+            f"{unflagged:.0%}",
+        )
 
 
 def unrelated_pair(seed: int) -> dict[str, qm.LightCurve]:

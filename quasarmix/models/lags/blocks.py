@@ -2,9 +2,11 @@
 
 A proposal that is fitted to the chains is seldom accepted in more than a dozen dimensions, and a
 fit of many curves has far more. So each curve moves on its own, which also lets each change mode
-on its own.
+on its own. What the curves can only do together is left to one more block, which moves along the
+principal axes of the draws.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,14 +17,17 @@ from quasarmix.mixture import ErrorLaw
 from quasarmix.processes.state_space import Component, broad_proposal, fitted_proposal
 from quasarmix.processes.state_space.kernels.proposal import Proposal
 from quasarmix.processes.state_space.kernels.sweep import Moves
-from .design import ABSENT, LN_SIGMA, Design
+from .design import ABSENT, LN_SIGMA, OF_A_SERIES, Design
 from .kernels.sweep import Plan
 
 # The jitters and gains of further instruments move in blocks of about this many.
 _INSTRUMENT_BLOCK = 4
 _MOST_COMPONENTS = 4
+_PRINCIPAL_AXES = 5
+# The block of those axes takes a step for every so many other blocks.
+_BLOCKS_PER_AXIS_STEP = 4
 # The first steps of each quantity but the lag, before any has been fitted.
-_FIRST_STEPS = {"sigma": 0.3, "amplitude": 0.3, "gain": 0.1, "smoothed_share": 1.5}
+_FIRST_STEPS = {"sigma": 0.3, "amplitude": 0.3, "gain": 0.1, "offset": 0.1, "smoothed_share": 1.5}
 _OTHER_FIRST_STEP = 0.7
 
 
@@ -37,12 +42,22 @@ class Block(NamedTuple):
     followers: Sequence[Ints] = ()
 
 
+class _Move(NamedTuple):
+    """A block as `Plan` has it."""
+
+    to_block: Floats
+    directions: Floats
+    proposal: Proposal
+    jumps: int
+    walks: int
+
+
 def blocks_of(design: Design) -> list[Block]:
     """Return blocks that cover every coordinate."""
     of_instruments = []
     of_curve: list[list[int]] = [[] for _ in design.curves]
     for row, each in enumerate(design.coordinates):
-        if each.quantity in ("gain", "jitter") and (each.place or 0) >= len(design.curves):
+        if each.quantity in OF_A_SERIES and (each.place or 0) >= len(design.curves):
             of_instruments.append(row)
         else:
             of_curve[each.curve].append(row)
@@ -50,7 +65,7 @@ def blocks_of(design: Design) -> list[Block]:
     blocks = [Block(np.array(rows)) for rows in of_curve]
     if of_instruments:
         parts = -(-len(of_instruments) // _INSTRUMENT_BLOCK)
-        blocks += [Block(rows, walks=0) for rows in np.array_split(of_instruments, parts)]
+        blocks += [Block(rows) for rows in np.array_split(of_instruments, parts)]
     if len(design.echoes) == 1:
         # Two modes of a lag may differ in the source's coordinates too.
         return [*blocks, Block(np.array(of_curve[0] + of_curve[1]), jumps=2, walks=0)]
@@ -81,6 +96,7 @@ class Proposals:
         self._broad = broad
         self._dimension = dimension
         self._current = broad
+        self._along_axes: list[_Move] = []
 
     @classmethod
     def about(cls, blocks: Sequence[Block], centre: Floats, width: Floats) -> "Proposals":
@@ -95,34 +111,45 @@ class Proposals:
             for block, broad in zip(self._blocks, self._broad, strict=True)
         ]
 
+    def fit_axes(self, points: Floats, rng: np.random.Generator) -> None:
+        """Also move along the first principal axes of the points' correlation matrix."""
+        sd = points.std(axis=0) + 1e-12
+        _, _, axes = np.linalg.svd((points - points.mean(axis=0)) / sd, full_matrices=False)
+        to_block = axes[:_PRINCIPAL_AXES] / sd
+        along = points @ to_block.T
+        broad = broad_proposal([Component(along.mean(axis=0), 2 * along.std(axis=0) + 1e-6)])
+        proposal = fitted_proposal(along, broad, rng, _MOST_COMPONENTS)
+        steps = math.ceil(len(self._blocks) / _BLOCKS_PER_AXIS_STEP)
+        self._along_axes = [_Move(to_block, axes[:_PRINCIPAL_AXES] * sd, proposal, steps, steps)]
+
     def keep(self) -> None:
         """Make the present proposals the broad ones, so that no later fit forgets their modes."""
         self._broad = self._current
 
     def plan(self, law: ErrorLaw, moves: Moves) -> Plan:
         """Return the plan of sweeps with the present proposals."""
-        blocks = self._blocks
-        rows = np.zeros((len(blocks), self._dimension), dtype=np.int64)
-        leaders = np.full(rows.shape, ABSENT)
-        for number, block in enumerate(blocks):
-            rows[number, : len(block.rows)] = block.rows
-            leaders[number, block.rows] = np.arange(len(block.rows))
-            for leader, followers in enumerate(block.followers):
-                leaders[number, followers] = leader
-
+        steps = [*map(self._move_of, self._blocks, self._current), *self._along_axes]
+        proposals = [each.proposal for each in steps]
         return Plan(
             law=law,
-            sizes=np.array([len(block.rows) for block in blocks]),
-            rows=rows,
-            leaders=leaders,
-            proposals=Proposal._make(map(_stacked, zip(*self._current, strict=True))),
-            components=np.array([len(proposal.weight) for proposal in self._current]),
-            jumps=np.array([block.jumps * moves.jumps for block in blocks]),
-            walks=np.array([block.walks * moves.walks for block in blocks]),
+            sizes=np.array([len(each.to_block) for each in steps]),
+            to_block=_stacked([each.to_block for each in steps]),
+            directions=_stacked([each.directions for each in steps]),
+            proposals=Proposal._make(map(_stacked, zip(*proposals, strict=True))),
+            components=np.array([len(proposal.weight) for proposal in proposals]),
+            jumps=np.array([each.jumps * moves.jumps for each in steps]),
+            walks=np.array([each.walks * moves.walks for each in steps]),
             walk_range=moves.walk_range,
             first_sweep=0,
             thin=1,
         )
+
+    def _move_of(self, block: Block, proposal: Proposal) -> _Move:
+        to_block = np.eye(self._dimension)[block.rows]
+        directions = to_block.copy()
+        for leader, followers in enumerate(block.followers):
+            directions[leader, followers] = 1.0
+        return _Move(to_block, directions, proposal, block.jumps, block.walks)
 
 
 def _stacked(arrays: Sequence[Floats]) -> Floats:

@@ -91,7 +91,7 @@ class LagDataset(JointDataset):
     def judged(
         self, problem: Any, settings: Any, first_look: Any, sampler: Any, run: Run, row: Row
     ) -> Row:
-        return judged_row(self.standard, self.wavelengths, run, sampler.evidence(), row)
+        return judged_row(self.standard, self.wavelengths, run, sampler.echo_tests(), row)
 
     @cached_property
     def wavelengths(self) -> list[float | None]:
@@ -124,7 +124,9 @@ class LagDataset(JointDataset):
         for each in design.coordinates:
             if each.quantity in ("amplitude", "gain"):
                 group = standard.curve if each.quantity == "amplitude" else standard.series
-                ln_size[group == each.place] += np.log(median(posterior[each.name].ravel()) / each.factor)
+                ln_size[group == each.place] += np.log(
+                    median(posterior[each.name].ravel()) / each.factor
+                )
         return design.curves[0].scale / standard.scale * np.exp(-ln_size)
 
     def light_curve(self, posterior: Posterior) -> LightCurve:

@@ -6,7 +6,7 @@ part of a curve. Values are in the kernels' units, in which each curve has a sca
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -95,6 +95,8 @@ class Rows(NamedTuple):
     """Where a point has each quantity, for the kernels."""
 
     coupled_states: int
+    #: The levels and offsets that are states too.
+    level_states: int
     source_state: int
     tau_short: int
     smoothing: int
@@ -108,12 +110,13 @@ class Rows(NamedTuple):
     #: For each series.
     gain: Ints
     jitter: Ints
+    offset: Ints
     #: The rows whose priors are simply normal.
     independent: Ints
 
 
 _OF_A_CURVE = ("lag", "amplitude", "smoothed_share", "rise", "fall", "drift")
-_OF_A_SERIES = ("gain", "jitter")
+OF_A_SERIES = ("gain", "jitter", "offset")
 _WITH_LINKED_PRIORS = ("sigma", "lag", "rise", "fall")
 
 
@@ -127,6 +130,9 @@ class Design:
     lag_range: tuple[float, float]
     #: The reference's scale in magnitudes, to which the prior of the source's rms refers.
     scale_in_magnitudes: float
+    #: Whether the offsets of all series but the first are coordinates, and not states of the
+    #: filter. The model is the same, and it may not have a drift.
+    samples_offsets: bool = False
 
     @property
     def echoes(self) -> range:
@@ -154,7 +160,7 @@ class Design:
     @cached_property
     def rows(self) -> Rows:
         arrays = {name: np.full(len(self.curves), ABSENT) for name in _OF_A_CURVE}
-        arrays |= {name: np.full(len(self.series), ABSENT) for name in _OF_A_SERIES}
+        arrays |= {name: np.full(len(self.series), ABSENT) for name in OF_A_SERIES}
         shared = {}
         for row, each in enumerate(self.coordinates):
             if each.place is None:
@@ -166,6 +172,7 @@ class Design:
         windows = {SHARP: 0, SYMMETRIC: 1, SKEWED: len(self.echoes)}[str(self.settings.transfer)]
         return Rows(
             coupled_states=2 * windows + 1 if windows else 2,
+            level_states=1 if self.samples_offsets else len(self.series),
             source_state=windows,
             tau_short=shared.get("tau_short", ABSENT),
             smoothing=shared.get("smoothing", ABSENT),
@@ -220,6 +227,9 @@ class Design:
             of_jitter = Normal(mean, _LN10 * prior.log10_jitter_sd)
             name = f"jitter_{series.suffix}"
             yield Coordinate("jitter", number, series.curve, name, of_jitter, series.scale)
+        if self.samples_offsets and number:
+            name = f"offset_{series.suffix}"
+            yield Coordinate("offset", number, series.curve, name, Normal(0.0, LEVEL_SD))
 
     def of_curves(self, numbers: Sequence[int]) -> tuple["Design", Ints]:
         """Return the design of some of the curves, and the numbers that its series have here."""
@@ -228,12 +238,10 @@ class Design:
             if self.series[number].curve in numbers:
                 kept.append(number)
         series = [self.series[number] for number in kept]
-        design = Design(
-            settings=self.settings,
+        design = replace(
+            self,
             curves=tuple(self.curves[number] for number in numbers),
             series=tuple(each._replace(curve=numbers.index(each.curve)) for each in series),
-            lag_range=self.lag_range,
-            scale_in_magnitudes=self.scale_in_magnitudes,
         )
         return design, np.array(kept)
 
@@ -251,7 +259,7 @@ class Design:
                 draws[each.name] = values + self.skew(points, each.curve)
             elif each.quantity == "smoothed_share":
                 draws[each.name] = 1 / (1 + np.exp(-values))
-            else:
+            elif each.quantity != "offset":
                 draws[each.name] = each.factor * np.exp(values)
         return draws
 

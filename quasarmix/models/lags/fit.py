@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from quasarmix.core.arguments import real_number, replaced, true_or_false
-from quasarmix.core.chains import DEFAULT_MAX_SWEEPS, random_stream
+from quasarmix.core.chains import random_stream
 from quasarmix.core.compiled.ahead import compiling_for
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
 from quasarmix.core.progress import progress_within_fits
@@ -17,7 +17,7 @@ from quasarmix.processes.drw import SurveyPrior
 from .model import LagModel
 from .names import entries_of
 from .result import LagFit
-from .settings import DEFAULT_DRAWS, LagSettings
+from .settings import DEFAULT_DRAWS, DEFAULT_MAX_SWEEPS, LagSettings
 
 
 def fit_lags(

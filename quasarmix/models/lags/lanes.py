@@ -10,6 +10,7 @@ from quasarmix.core.interrupt import checkpoint
 from quasarmix.processes.carma import LARGEST_RMS_IN_ERRORS
 from quasarmix.processes.state_space.kernels.sweep import new_group
 from quasarmix.processes.state_space.kernels.system import Sizes
+from .design import LEVEL_SD
 from .kernels.merge import Epochs
 from .kernels.sweep import OTHER_ROWS, Plan, State, run_sweeps, write_heights
 from .kernels.system import Model, new_system
@@ -54,7 +55,7 @@ def new_state(
     """Return sixteen lanes without outliers. `points` has the shape (coordinate, lane)."""
     count = len(model.epochs.time)
     coupled = model.rows.coupled_states
-    sizes = Sizes(coupled, coupled + len(model.curve_of_series))
+    sizes = Sizes(coupled, coupled + model.rows.level_states)
     group = new_group(sizes, count, points, theta, nu, rng)
     group.filter.step.decay[:] = 1.0
     block = np.zeros(points.shape)
@@ -86,6 +87,19 @@ def heights_of(model: Model, state: State, points: Floats) -> Floats:
     write_heights(model, state, np.ascontiguousarray(padded.swapaxes(1, 2)), heights)
     checkpoint()
     return heights.ravel()[: len(points)]
+
+
+def offsets_of(model: Model, state: State, points: Floats, rng: np.random.Generator) -> Floats:
+    """Draw the level or offset of each series but the first at each point, as (point, series)."""
+    work = state.group.filter
+    states = len(work.vector)
+    first = model.rows.coupled_states + 1
+    draws = []
+    for start in range(0, len(points), WIDE):
+        heights_of(model, state, points[start : start + WIDE])
+        variance = np.maximum(1 - work.matrix[:: states + 1], 0.0)
+        draws.append(rng.normal(work.vector, np.sqrt(variance))[first:])
+    return LEVEL_SD * np.hstack(draws).T[: len(points)]
 
 
 def points_of(trace: Floats) -> Floats:

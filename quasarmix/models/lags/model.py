@@ -97,7 +97,9 @@ class LagModel(JointModel):
     def rehearsals(self, settings: Any) -> list[Rehearsal]:
         curves = simulate_lags(dict.fromkeys("gr", TINY_TIMES), lag={"r": 30}, seed=0)
         settings = replace(settings, bands=None, reference=None, lag_range=None, wavelengths=())
-        sampler, _, *others = self._rehearsals_on(list(curves.values()), settings, "the lag sampler")
+        sampler, _, *others = self._rehearsals_on(
+            list(curves.values()), settings, "the lag sampler"
+        )
         return [sampler, *others]
 
     def from_record(self, record: Record, settings: Any) -> LagFit:

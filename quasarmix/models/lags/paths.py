@@ -72,12 +72,15 @@ def prior_values(system: "System", epochs: Standard, rng: np.random.Generator) -
         states = cascade_path(system.cascade.rates[:, lane], shifted, rng)
         of_source = (states * system.loadings[series, :, lane]).sum(axis=1)
 
-        levels = rng.standard_normal(curve_count)[curve]
+        constants = rng.standard_normal(curve_count)
+        mean = constants[0]
+        levels = constants[curve]
         for number in np.flatnonzero(system.has_drift):
             rate = system.level_rates[[number], lane]
             levels[curve == number] = cascade_path(rate, shifted[curve == number], rng)[:, 0]
         offsets = rng.standard_normal(len(system.gains))
         offsets[:curve_count] = 0.0
-        own = system.gains[series, lane] * levels + offsets[series]
-        values[:, lane] = of_source + LEVEL_SD * own
+        of_level = np.where(curve == 0, 0.0, LEVEL_SD * system.gains[series, lane] * levels)
+        of_mean = system.mean_loadings[series, lane] * np.where(curve == 0, levels, mean)
+        values[:, lane] = of_source + of_mean + of_level + LEVEL_SD * offsets[series]
     return values

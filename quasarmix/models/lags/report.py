@@ -9,7 +9,7 @@ from quasarmix.inference import EXPLANATIONS, remarks_of
 from quasarmix.models.joint import provenance_of
 from .dataset import LagDataset
 from .design import Design
-from .flags import AMBIGUOUS, NO_ECHO, doubts_of_lag
+from .flags import AMBIGUOUS, DOUBT_COLUMNS, NO_ECHO, doubts_of_lag
 from .modes import Mode
 from .settings import SKEWED
 from .summary import echoes_of_law
@@ -64,7 +64,7 @@ def _explanations(design: Design, modes: Mapping[str, Sequence[Mode]], row: Row)
         if NO_ECHO in flags:
             unrelated.append(curve.name)
         if AMBIGUOUS in flags:
-            columns = {name: row[f"{name}_{curve.suffix}"] for name in ("mode_probability", "overlap")}
+            columns = {name: row[f"{name}_{curve.suffix}"] for name in DOUBT_COLUMNS}
             lag_range = (row["range_lo"], row["range_hi"])
             doubts = doubts_of_lag(columns, modes[curve.name][0], lag_range)
             ambiguous.append(f"the lag of {curve.name}: {', and '.join(doubts)}")

@@ -1,6 +1,7 @@
 """Runs the sweeps of a fit of lags: a search for each echo, warm-up, and rounds of kept draws."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +15,7 @@ from quasarmix.mixture import starting_tails
 from quasarmix.processes import LaneSampler, Peak
 from quasarmix.processes.state_space.kernels.sweep import Moves
 from .blocks import Proposals, blocks_of, first_steps
+from .flags import EchoTest
 from .kernels.sweep import NU, OTHER_ROWS, THETA, State
 from .lanes import draws_per_call, kernel_model, new_state, points_of, swept
 from .search import Search
@@ -28,6 +30,8 @@ _WARMUP = 60
 _STAGES = (0.25, 0.3, 0.45)
 _FEWEST_SWEEPS_TO_FIT = 6
 _POINTS_FROM_SEARCH = 640
+# The filter's time grows as the square of its states, so more levels than these are sampled.
+_MOST_LEVEL_STATES = 4
 
 
 class LagSampler(LaneSampler):
@@ -38,13 +42,17 @@ class LagSampler(LaneSampler):
     ) -> None:
         standard = problem.standard
         super().__init__(settings, problem.law, len(standard.time), WIDE // WIDTH)
-        self._design = standard.design
+        design = standard.design
+        samples_offsets = not settings.drift and len(design.series) > _MOST_LEVEL_STATES
+        self._design = replace(design, samples_offsets=samples_offsets)
+        self._standard = standard
+        self._peak = peak
         self._rng = rng
-        self._model, self._places = kernel_model(standard)
+        self._model, self._places = kernel_model(standard._replace(design=self._design))
         group_count = math.ceil(settings.chains / WIDTH)
         self._check_memory(group_count)
 
-        self._searches, inflation = self._search(problem, peak)
+        self._searches, inflation = self._search()
         of_modes = self._joined([search.of_modes for search in self._searches])
         sampled = self._joined([search.sampled for search in self._searches])
         #: The present state of the lanes.
@@ -52,10 +60,32 @@ class LagSampler(LaneSampler):
         self._proposals = self._first_proposals(of_modes, sampled)
         self._trace = self._warm_up()
 
-    def evidence(self) -> list[float]:
-        """Return ln of each echo's Bayes factor against a curve unrelated to the reference."""
+    def echo_tests(self) -> list[EchoTest]:
+        """Test each echo against a curve that is unrelated to the reference."""
         points = points_of(self._trace)
-        return [search.evidence(points[:, self._rows_of(search)]) for search in self._searches]
+        tests = []
+        with self._progress("Testing") as bar:
+            for echo, search in zip(self._design.echoes, self._searches, strict=True):
+                evidence = search.evidence(points[:, self._rows_of(search)])
+                if self._settings.drift:
+                    tests.append(EchoTest(evidence, None))
+                else:
+                    tests.append(self._test_with_drift(echo, evidence))
+                bar.advance(1)
+        return tests
+
+    def _test_with_drift(self, echo: int, without: float) -> EchoTest:
+        """Average the Bayes factor `without` a drift and that with one.
+
+        A band that plainly follows the reference may also vary a little on its own. With precise
+        data, an unrelated curve would then beat an echo that may not drift.
+        """
+        pair, _ = self._standard.of_curves([0, echo])
+        design = replace(pair.design, settings=replace(self._settings, drift=True))
+        search = Search(pair._replace(design=design), self._law, self._peak, self._rng)
+        evidence = np.logaddexp(without, search.evidence(search.sampled)) - math.log(2)
+        lags = design.to_posterior(search.sampled.T)[f"lag_{design.curves[1].suffix}"]
+        return EchoTest(float(evidence), lags)
 
     def outlier_probability(self) -> Floats:
         probability = np.empty(self._epoch_count)
@@ -77,19 +107,21 @@ class LagSampler(LaneSampler):
     def _check_memory(self, group_count: int) -> None:
         design = self._design
         draws_held = max(2 * self._draws_of_a_lane, self._settings.warmup or 0)
-        rows = (design.rows.coupled_states + len(design.series) + 11) * self._epoch_count
+        rows = (design.rows.coupled_states + design.rows.level_states + 11) * self._epoch_count
         rows += (len(design.coordinates) + OTHER_ROWS) * draws_held
         check_memory("so many epochs, chains or draws", 8 * WIDE * group_count * rows)
 
-    def _search(self, problem: "LagProblem", peak: Peak) -> tuple[list[Search], Floats]:
+    def _progress(self, stage: str) -> Progress:
+        return Progress(stage, len(self._design.echoes), shown=is_progress_wanted(), unit="curves")
+
+    def _search(self) -> tuple[list[Search], Floats]:
         """Search for each echo. Return the first inflations too, in the order of the model."""
         searches = []
         inflation = np.ones(self._epoch_count)
-        echoes = self._design.echoes
-        with Progress("Searching", len(echoes), shown=is_progress_wanted(), unit="curves") as bar:
-            for echo in echoes:
-                pair, places = problem.standard.of_curves([0, echo])
-                searches.append(Search(pair, problem.law, peak, self._rng))
+        with self._progress("Searching") as bar:
+            for echo in self._design.echoes:
+                pair, places = self._standard.of_curves([0, echo])
+                searches.append(Search(pair, self._law, self._peak, self._rng))
                 inflation[places] = searches[-1].inflation
                 bar.advance(1)
         return searches, inflation[self._places]
@@ -100,12 +132,15 @@ class LagSampler(LaneSampler):
 
     def _joined(self, point_sets: list[Floats]) -> Floats:
         """Return points of all the curves, each made of a random point of every pair."""
-        points = np.empty((_POINTS_FROM_SEARCH, len(self._design.names)))
+        by_name: dict[str, Floats] = {}
         # The coordinates that the pairs share come from the first.
         for search, own in zip(self._searches[::-1], point_sets[::-1], strict=True):
-            shuffled = self._rng.permutation(own)
-            points[:, self._rows_of(search)] = np.resize(shuffled, (len(points), own.shape[1]))
-        return points
+            points = np.resize(self._rng.permutation(own), (_POINTS_FROM_SEARCH, own.shape[1]))
+            if self._design.samples_offsets:
+                by_name |= search.with_offsets(points)
+            else:
+                by_name |= dict(zip(search.design.names, points.T, strict=True))
+        return np.column_stack([by_name[name] for name in self._design.names])
 
     def _start(self, points: Floats, inflation: Floats) -> State:
         theta, nu = (np.repeat(values, WIDE // WIDTH) for values in starting_tails(self._law))
@@ -120,7 +155,9 @@ class LagSampler(LaneSampler):
         centre = of_modes.mean(axis=0)
         centre[design.rows.lag[1:]] = np.mean(design.lag_range)
         steps = first_steps(design, lag_step=float(np.ptp(design.lag_range)) / 3)
-        proposals = Proposals.about(blocks_of(design), centre, np.hypot(steps, of_modes.std(axis=0)))
+        proposals = Proposals.about(
+            blocks_of(design), centre, np.hypot(steps, of_modes.std(axis=0))
+        )
         proposals.fit(of_modes, self._rng)
         proposals.keep()
         proposals.fit(sampled, self._rng)
@@ -136,8 +173,11 @@ class LagSampler(LaneSampler):
         return trace
 
     def _fit_proposals(self, trace: Floats) -> None:
-        if trace.shape[1] >= _FEWEST_SWEEPS_TO_FIT:
-            self._proposals.fit(points_of(trace), self._rng)
+        if trace.shape[1] < _FEWEST_SWEEPS_TO_FIT:
+            return
+        self._proposals.fit(points_of(trace), self._rng)
+        if len(self._design.series) > 2:
+            self._proposals.fit_axes(points_of(trace), self._rng)
 
     def _run(self, stage: str, draws: int, thin: int) -> Floats:
         """Carry every group on, and return their trace."""

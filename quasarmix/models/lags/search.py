@@ -27,7 +27,7 @@ from .blocks import Block, Proposals, blocks_of, first_steps
 from .design import ABSENT, LN_SIGMA, LN_TAU
 from .kernels.sweep import HEIGHT, OTHER_ROWS
 from .kernels.system import Model
-from .lanes import heights_of, kernel_model, new_state, points_of, swept
+from .lanes import heights_of, kernel_model, new_state, offsets_of, points_of, swept
 from .standard import Standard
 
 # Shifted by this many days, a curve has nothing in common with the reference.
@@ -80,10 +80,16 @@ class Search:
     def evidence(self, draws: Floats) -> float:
         """Return ln of the Bayes factor of an echo against unrelated curves.
 
-        `draws` are points from the fit of all the curves, which may know the posterior better.
+        `draws` are further points of the posterior, which may know it better than `sampled` does.
         """
         points = np.concatenate([self.sampled, self._rng.choice(draws, 2 * len(self.sampled))])
         return self._ln_marginal_likelihood(self._model, points) - self._ln_unrelated
+
+    def with_offsets(self, points: Floats) -> dict[str, Floats]:
+        """Return the coordinates of points by name, with a draw of the offsets at each."""
+        offsets = offsets_of(self._model, self._state, points, self._rng)
+        names = self.design.names + [f"offset_{each.suffix}" for each in self.design.series[1:]]
+        return dict(zip(names, np.hstack([points, offsets]).T, strict=True))
 
     def _first_point(self, peak: Peak) -> Floats:
         """Return a point well within the prior, whose walk is as near `peak` as that allows."""
@@ -110,7 +116,9 @@ class Search:
         points = np.tile(point, (len(lags), 1))
         points[:, rows.lag[1]] = lags
         if rows.rise[1] != ABSENT:
-            ln_time = self._model.prior_mean[rows.rise[1]] + np.log(np.hypot(lags, self.design.cadence))
+            ln_time = self._model.prior_mean[rows.rise[1]] + np.log(
+                np.hypot(lags, self.design.cadence)
+            )
             points[:, rows.rise[1]] = ln_time - 0.5
             points[:, rows.fall[1]] = ln_time - 0.49  # the cascade needs distinct rates
             points[:, rows.lag[1]] -= self.design.skew(points.T, 1)

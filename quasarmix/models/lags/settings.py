@@ -18,6 +18,8 @@ SKEWED = "skewed"
 TRANSFERS = (SHARP, SYMMETRIC, SKEWED)
 
 DEFAULT_DRAWS = 500
+# A lag that needs more sweeps than these is seldom one that the data measure.
+DEFAULT_MAX_SWEEPS = 20_000
 # No lag is as long as this many days.
 _LONGEST_LAG = 1e6
 
@@ -67,6 +69,7 @@ class LagSettings(CurveSettings):
     prior: SurveyPrior = field(default_factory=SurveyPrior)
     jitter: bool = True
     draws: int = DEFAULT_DRAWS
+    max_sweeps: int = DEFAULT_MAX_SWEEPS
     kind: str = "continuum"
     lag_range: tuple[float, float] | None = None
     reference: str | None = None

@@ -95,7 +95,11 @@ def simulate_lags(
     falls = numbers("fall", fall, not_negative)
     shifts = numbers("lag", lag, real_number) - (falls - rises)
     tau = real_number("tau", tau, above=0)
-    rms = not_negative("sigma", sigma) * math.sqrt(tau / 2) * numbers("amplitude", amplitude, real_number)
+    rms = (
+        not_negative("sigma", sigma)
+        * math.sqrt(tau / 2)
+        * numbers("amplitude", amplitude, real_number)
+    )
     drifts = numbers("drift", drift, not_negative)
 
     rng = random_stream(seed_or_fresh(seed), "simulation")
@@ -125,7 +129,9 @@ def simulate_lags(
     return curves
 
 
-def _for_each(option: str, given: Any, names: list[str], *, spares_first: bool = False) -> list[Any]:
+def _for_each(
+    option: str, given: Any, names: list[str], *, spares_first: bool = False
+) -> list[Any]:
     """Return an option's value for each curve."""
     if not isinstance(given, Mapping):
         given = dict.fromkeys(names[1:] if spares_first else names, given)

@@ -16,7 +16,7 @@ from quasarmix.lightcurve import LightCurve
 from quasarmix.mixture import ERROR_PARAMETERS
 from quasarmix.models.joint import JointDataset, JointSettings
 from .design import Design
-from .flags import AMBIGUOUS, NO_ECHO, judged_echo
+from .flags import AMBIGUOUS, NO_ECHO, EchoTest, judged_echo
 from .names import with_curve_names
 from .power_law import PowerLaw, power_law
 from .settings import SKEWED, SYMMETRIC, LagSettings
@@ -36,6 +36,7 @@ OWN_PREFIXES = (
     "evidence_echo_",
     "mode_probability_",
     "overlap_",
+    "shift_by_drift_",
     "flags_",
     "power_law_",
 )
@@ -109,19 +110,21 @@ def judged_row(
     standard: Standard,
     wavelengths: Sequence[float | None],
     run: Run,
-    evidence: Sequence[float],
+    tests: Sequence[EchoTest],
     row: Row,
 ) -> Row:
     """Return `row` with each echo's flags and what lies behind them, and with any power law."""
     design = standard.design
     row = dict(row)
     raised = set() if run.converged else {"not_converged"}
-    for echo, of_echo in zip(design.echoes, evidence, strict=True):
+    for echo, test in zip(design.echoes, tests, strict=True):
         suffix = design.curves[echo].suffix
-        columns = judged_echo(standard, echo, run.posterior[f"lag_{suffix}"], of_echo)
+        columns = judged_echo(standard, echo, run.posterior[f"lag_{suffix}"], test)
         row |= {f"{name}_{suffix}": value for name, value in columns.items()}
         raised.update(columns["flags"].split(","))
-    row["flags"] = ",".join(flag for flag in ("not_converged", NO_ECHO, AMBIGUOUS) if flag in raised)
+    row["flags"] = ",".join(
+        flag for flag in ("not_converged", NO_ECHO, AMBIGUOUS) if flag in raised
+    )
 
     law = law_of(design, wavelengths, run.posterior, row)
     if law:

@@ -20,7 +20,6 @@ from quasarmix.processes.state_space.kernels.proposal import (
 )
 from quasarmix.processes.state_space.kernels.smoother import smooth_curve
 from quasarmix.processes.state_space.kernels.sweep import Group, update_errors, update_inflations
-from ..design import ABSENT
 from .merge import unmerge
 from .system import Model, System, log_prior, set_system
 
@@ -33,11 +32,11 @@ class Plan(NamedTuple):
     """What a run of sweeps does. The first axis of each array is that of the blocks."""
 
     law: ErrorLaw
-    #: The number of coordinates in a block, and their rows in the point.
+    #: The number of a block's coordinates, which are ``to_block @ point``. A step in them moves the
+    #: point by ``step @ directions``. Both matrices have the shape (block coordinate, point's row).
     sizes: Ints
-    rows: Ints
-    #: For each row of the point, the coordinate of the block whose step it takes, or `ABSENT`.
-    leaders: Ints
+    to_block: Floats
+    directions: Floats
     #: The blocks' proposals, padded to one size, and how many components each really has.
     proposals: Proposal
     components: Ints
@@ -95,16 +94,18 @@ def _write_trial(plan: Plan, state: State, block: int, is_jump: bool) -> Lanes:
 
     shrinkage = exp(uniform(group.streams) * (0.0 if is_jump else -math.log(plan.walk_range)))
     origin = proposed if is_jump else current
-    for index in range(size):
-        store(current, index, load_wide(group.point, plan.rows[block, index]))
-        store(proposed, index, load_wide(origin, index) + shrinkage * load_wide(deviation, index))
-
     for row in range(len(group.point)):
-        coordinate = load_wide(group.point, row)
-        leader = plan.leaders[block, row]
-        if leader != ABSENT:
-            coordinate += load_wide(proposed, leader) - load_wide(current, leader)
-        store(group.trial, row, coordinate)
+        store(group.trial, row, load_wide(group.point, row))
+    for index in range(size):
+        coordinate = filled(shrinkage, 0.0)
+        for row in range(len(group.point)):
+            coordinate += plan.to_block[block, index, row] * load_wide(group.point, row)
+        store(current, index, coordinate)
+        store(proposed, index, load_wide(origin, index) + shrinkage * load_wide(deviation, index))
+        step = load_wide(proposed, index) - coordinate
+        for row in range(len(group.point)):
+            change = plan.directions[block, index, row] * step
+            store(group.trial, row, load_wide(group.trial, row) + change)
     if not is_jump:
         return filled(shrinkage, 0.0)
     return log_proposal_density(proposal, current) - log_proposal_density(proposal, proposed)

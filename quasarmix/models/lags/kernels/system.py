@@ -8,6 +8,10 @@ X is the source, and Ψ_c is the curve's transfer function, whose centroid is it
 those of the `cascade`, and then one for each series: the level L_c for a curve's first series, and
 the offset for any other. A level that drifts is a damped random walk whose rms is the width of the
 level's prior. Its timescale is then so long that it is Brownian motion.
+
+If no curve drifts, the reference's level is the mean of the source, and so each other curve has a_c
+times it in its own. What is left of those levels, and the offsets, may then be coordinates of the
+point instead of states. They hardly depend on the amplitudes, and the filter stays small.
 """
 
 import math
@@ -64,6 +68,10 @@ class System(NamedTuple):
     loadings: Floats
     gains: Floats
     jitter_variances: Floats
+    #: The loading on the source's mean, and what the point adds to the series' values.
+    mean_loadings: Floats
+    offsets: Floats
+    level_states: int
     #: For each step of the filter, 1. A step that has 0 sees only its level and offset.
     sees_source: Floats
 
@@ -87,6 +95,9 @@ def new_system(model: Model) -> System:
         loadings=rows(series, coupled),
         gains=rows(series),
         jitter_variances=rows(series),
+        mean_loadings=rows(series),
+        offsets=rows(series),
+        level_states=model.rows.level_states,
         sees_source=np.ones((len(model.epochs.time), WIDE)),
     )
 
@@ -186,10 +197,18 @@ def _set_series(model: Model, point: Floats, system: System, series: int) -> Non
     jitter_variance = exp(2.0 * _coordinate(point, rows.jitter[series], -math.inf))
     store(system.jitter_variances, series, jitter_variance)
 
+    offset = _coordinate(point, rows.offset[series], 0.0)
+    if series != curve:
+        offset += gain * _coordinate(point, rows.offset[curve], 0.0)
+    store(system.offsets, series, offset)
+    amplitude = gain * exp(_coordinate(point, rows.amplitude[curve], 0.0))
+    sees_mean = curve == 0 or rows.drift[curve] == ABSENT
+    store(system.mean_loadings, series, amplitude * (LEVEL_SD if sees_mean else 0.0))
+
     loadings = system.loadings[series]
     for state in range(len(loadings)):
         store(loadings, state, filled(gain, 0.0))
-    rms = gain * exp(_ln_rms(point) + _coordinate(point, rows.amplitude[curve], 0.0))
+    rms = amplitude * exp(_ln_rms(point))
     if rows.tau_short != ABSENT:
         add_filtered(system.cascade, source, source + 1, rms, loadings)
     elif rows.smoothing != ABSENT:
@@ -217,7 +236,16 @@ def set_system(
 @implements(general.sizes_of, System)
 def _sizes_of(system: System) -> Sizes:
     coupled = len(system.cascade.rates)
-    return Sizes(coupled, coupled + len(system.gains))
+    return Sizes(coupled, coupled + system.level_states)
+
+
+@inlined
+def _of_series(rows: Floats, first: int, stride: int, series_of_lane: Lanes) -> Lanes:
+    """Return each lane's element of row ``first + stride * series``."""
+    chosen = load_wide(rows, first)
+    for series in range(1, len(rows)):
+        chosen = where(series_of_lane != series, chosen, load_wide(rows, first + stride * series))
+    return chosen
 
 
 @implements(general.write_step, System)
@@ -231,20 +259,20 @@ def _write_step(system: System, epoch: int, step: Step) -> tuple[Lanes, Lanes]:
         if system.has_drift[curve]:
             store(step.decay, coupled + curve, exp(-gap * load_wide(system.level_rates, curve)))
 
-    # Each lane takes the loadings and the jitter of the series that its epoch belongs to.
+    # Each lane takes what belongs to the series of its epoch.
     series_of_lane = load_wide(merged.series, epoch)
-    sees_source = load_wide(system.sees_source, epoch)
-    jitter_variance = filled(gap, 0.0)
-    for series in range(len(system.gains)):
+    jitter_variance = _of_series(system.jitter_variances, 0, 1, series_of_lane)
+    value = load_wide(merged.value, epoch) - _of_series(system.offsets, 0, 1, series_of_lane)
+    for state in range(coupled):
+        loading = _of_series(system.loadings, state, coupled, series_of_lane)
+        store(step.loading, state, load_wide(system.sees_source, epoch) * loading)
+    store(step.loading, coupled, _of_series(system.mean_loadings, 0, 1, series_of_lane))
+    for series in range(1, system.level_states):
         is_other = series_of_lane != series
-        for state in range(coupled):
-            own = sees_source * load_wide(system.loadings, series * coupled + state)
-            store(step.loading, state, where(is_other, load_wide(step.loading, state), own))
-        own = load_wide(system.jitter_variances, series)
-        jitter_variance = where(is_other, jitter_variance, own)
-
         store(step.loading, coupled + series, where(is_other, 0.0, LEVEL_SD))
-        level = coupled + system.curve_of_series[series]
-        own = LEVEL_SD * load_wide(system.gains, series)
-        store(step.loading, level, where(is_other, load_wide(step.loading, level), own))
-    return load_wide(merged.value, epoch), load_wide(merged.variance, epoch) + jitter_variance
+        curve = system.curve_of_series[series]
+        if curve:
+            own = LEVEL_SD * load_wide(system.gains, series)
+            level = load_wide(step.loading, coupled + curve)
+            store(step.loading, coupled + curve, where(is_other, level, own))
+    return value, load_wide(merged.variance, epoch) + jitter_variance

@@ -8,7 +8,16 @@ import numpy as np
 from quasarmix.core.arrays import Floats
 from quasarmix.core.compiled.elementary import exp
 from quasarmix.core.compiled.jit import inlined, part
-from quasarmix.core.compiled.lanes import Lanes, filled, load_wide, maximum, sqrt, store, total_of, where
+from quasarmix.core.compiled.lanes import (
+    Lanes,
+    filled,
+    load_wide,
+    maximum,
+    sqrt,
+    store,
+    total_of,
+    where,
+)
 from quasarmix.core.compiled.random import Streams, exponential, new_wide_streams, normal, uniform
 from quasarmix.core.compiled.underflow import flush_subnormals, restore_subnormals
 from quasarmix.mixture import ErrorLaw
