@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from quasarmix.archive import Archive
-from quasarmix.core.chains import DEFAULT_MAX_SWEEPS
 from quasarmix.core.choice import choose, fitting_options
 from quasarmix.core.files import PathLike
 from quasarmix.inference import CurveOptions
@@ -33,7 +32,7 @@ def fit_batch(
     draws: int = BATCH_DRAWS,
     warmup: int | None = None,
     thin: int | None = None,
-    max_sweeps: int = DEFAULT_MAX_SWEEPS,
+    max_sweeps: int | None = None,
     min_epochs: int = 10,
     seed: int | None = None,
     method: str = "gibbs",
@@ -79,13 +78,14 @@ def fit_batch(
         ``"drw"`` (the default) fits each band on its own, as `fit_drw` does. ``"joint"`` fits all
         of an object's bands and instruments together, from every input that has its ID, and gives
         the object one row. ``"carma20"`` and ``"carma21"`` fit each band as `fit_carma` does, with
-        order (2, 0) or (2, 1).
+        order (2, 0) or (2, 1). ``"lags"`` joins curves as ``"joint"`` does, and fits them as
+        `fit_lags` does.
     band
         The band to fit. By default each band of each object gets its own row.
     recipe, errors, prior, outlier_prior, jitter, nightly, latent_errors, chains, draws, warmup, \
 thin, max_sweeps, min_epochs
         As for `fit_drw`, but for fewer `draws`: each takes 8 bytes per parameter and chain.
-        `prior` and `jitter` default to those of `fit_drw` or, for the joint model, `fit_joint`.
+        `prior`, `jitter` and `max_sweeps` default to those of the model's own function.
     seed
         By default that of the run being resumed or updated, 0 for a new shard, or else a new one.
     method
@@ -101,7 +101,7 @@ quality_cuts
     joint
         True is another way to say ``model="joint"``.
     bands, reference_band, offset_scale, amplitude_spread, instrument_column
-        As for `fit_joint`, and only for the joint model.
+        As for `fit_joint`, and only for the joint model. The first and the last are for lags too.
     catalog
         A file or table whose columns are joined to the summary by ``object_id``. A column
         ``redshift`` adds the rest-frame values.
@@ -121,7 +121,8 @@ quality_cuts
     progress
         Whether to report on stderr.
     **model_options
-        Any further options that the chosen model declares.
+        Any further options that the chosen model declares. For lags they are `kind`, `lag_range`,
+        `reference`, `transfer`, `drift` and `wavelengths`.
 
     Raises
     ------

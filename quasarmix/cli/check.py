@@ -46,8 +46,8 @@ def check(
     """Sample a posterior by Gibbs and by emcee, and say whether the two agree.
 
     FILE is a light curve or an archive. A light curve's bands are fitted in turn, or together with
-    --model joint (or --joint). For an archive, the stored fit is checked. The exit status is 3 if a
-    check disagrees or is inconclusive.
+    --model joint (or --joint) or --model lags. For an archive, the stored fit is checked. The exit
+    status is 3 if a check disagrees or is inconclusive.
     """
     from quasarmix.core.registry import model_of
 

@@ -79,9 +79,10 @@ def fits_or_rows(jobs: "list[Job | Rejected]", settings: Any) -> "Iterator[Fit |
     """
     from quasarmix.core.chains import random_stream
     from quasarmix.core.compiled.ahead import compiling_for
+    from quasarmix.core.progress import progress_within_fits
     from quasarmix.core.registry import model_of
 
     for job in jobs:
-        with compiling_for(settings):
+        with compiling_for(settings), progress_within_fits(shown=True):
             result = model_of(settings).fit_or_row(job, settings, random_stream(settings.seed))
         yield result

@@ -38,7 +38,7 @@ _VALUE_COLUMN = 3
 @option("--redshift", float, "Also report rest-frame values.")
 @json_option
 @option("-o --output", PATH, "Save the fits in this HDF5 archive.")
-@option("--export", PATH, "Write the epochs of a joint fit, with the offsets removed, as a table.")
+@option("--export", PATH, "Write the epochs of a joint fit or of lags, without their offsets.")
 @plot_options
 @overwrite_option
 def fit(
@@ -58,7 +58,8 @@ def fit(
 
     The survey and its columns are recognised from the file. Bands are never merged. With --model
     joint (or --joint) they are fitted together, and so are several files of one object. For a curve
-    that is flagged smooth, use --model carma20.
+    that is flagged smooth, use --model carma20. To measure the delays between bands, lines or
+    lensed images, use --model lags.
     """
     from quasarmix.core.choice import choose, flags_choosing
     from quasarmix.lightcurve import LightCurve

@@ -48,10 +48,14 @@ _SAMPLING_OPTIONS = (
     ),
     seed_option,
     option("--chains", int, "Number of chains.  [default: 4]"),
-    option("--draws", int, "Draws kept per chain.  [default: 1000; 250 in a batch]"),
+    option("--draws", int, "Draws kept per chain.  [default: 1000; 500 for lags; 250 in a batch]"),
     option("--warmup", int, "Warm-up sweeps.  [default: automatic]"),
     option("--thin", int, "Sweeps per kept draw.  [default: raised until converged]"),
-    option("--max-sweeps", int, "Sweeps per chain that end the thinning.  [default: 100000]"),
+    option(
+        "--max-sweeps",
+        int,
+        "Sweeps per chain that end the thinning.  [default: 100000; 20000 for lags]",
+    ),
 )
 _recipe_option = option(
     "--recipe",

@@ -42,9 +42,11 @@ def for_everything() -> list[Rehearsal]:
         _quietly("the hierarchical model", _fit_hierarchical),
         _of_model(method="map")[0],
         _of_model(model="carma21")[0]._replace(subject="the second-order sampler"),
+        _of_model(model="lags")[0],
         *for_demo(),
         _quietly("the cross-check", _cross_check),
         _quietly("the checks of second-order fits", _check_second_order),
+        _quietly("the checks of lags", _check_lags),
         _quietly("the remaining features", _use_the_rest),
     ]
 
@@ -105,6 +107,13 @@ def _cross_check() -> None:
 
 def _check_second_order() -> None:
     fit = qm.fit_carma(tiny_curve(), order=(2, 1), **_BRIEF)
+    qm.cross_check(fit, seed=0, progress=False, ess=1, max_steps=_FEWEST_CHECK_STEPS)
+
+
+def _check_lags() -> None:
+    curves = qm.simulate_lags(dict.fromkeys("gr", TINY_TIMES), lag=30, seed=0)
+    fit = qm.fit_lags(curves, progress=False, **_BRIEF)
+    fit.predict(TINY_TIMES + 1, draws=4, paths=1)
     qm.cross_check(fit, seed=0, progress=False, ess=1, max_steps=_FEWEST_CHECK_STEPS)
 
 

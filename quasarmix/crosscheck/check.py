@@ -16,6 +16,7 @@ from .drw import DRWTarget
 from .ensemble import FEWEST_TIMES, TUNING_STEPS, run_ensemble
 from .hierarchical import HierarchicalTarget
 from .joint import JointTarget
+from .lags import LagTarget
 from .population import PopulationTarget
 from .result import CrossCheck
 from .target import Target
@@ -26,6 +27,7 @@ _TARGETS: dict[str, Callable[[Any], Target]] = {
     "carma20": lambda fit: CARMATarget(as_sampled(fit).light_curve, fit.settings),
     "carma21": lambda fit: CARMATarget(as_sampled(fit).light_curve, fit.settings),
     "joint": lambda fit: JointTarget(as_sampled(fit)),
+    "lags": lambda fit: LagTarget(as_sampled(fit)),
     "hierarchical": HierarchicalTarget,
     "population": PopulationTarget,
 }

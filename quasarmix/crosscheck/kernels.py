@@ -47,7 +47,7 @@ _SPACING_WITHOUT_NU = 0.6
 _MOST_COMPONENTS = 256
 NEGLIGIBLE_WEIGHT = 1e-9
 # A lower exponent would add nothing but subnormal numbers, which are slow.
-_LOWEST_EXPONENT = -500.0
+LOWEST_EXPONENT = -500.0
 # Arrays that lie a multiple of 4,096 bytes apart compete for the same lines of the CPU's cache.
 _STAGGER = 128
 # The table of scales always reaches an α at which the inverse gamma density is a power law.
@@ -292,7 +292,7 @@ def weigh(exponents: Floats, weights: Floats, rows: int, largest_exponent: float
     """Join the two parts of each weight, less the largest exponent, and return the weights' sum."""
     total = splat(0.0)
     for row in range(rows):
-        exponent = maximum(load(exponents, row) - largest_exponent, _LOWEST_EXPONENT)
+        exponent = maximum(load(exponents, row) - largest_exponent, LOWEST_EXPONENT)
         weight = load(weights, row) * exp(exponent)
         store(weights, row, weight)
         total += weight

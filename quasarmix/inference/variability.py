@@ -18,7 +18,7 @@ from quasarmix.lightcurve import LightCurve
 from quasarmix.mixture import GROSS_ERROR, inlying_errors
 from quasarmix.signals import PairBins, SpectrumBins, cadence, lag_edges
 from .dataset import check_curve
-from .result import CurveFit, as_sampled
+from .result import CurveFit, as_sampled, dataset_of
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -168,6 +168,7 @@ def structure_function(source: LightCurve | CurveFit, *, bins: Any = None) -> "T
     from astropy.table import Table
 
     if isinstance(source, CurveFit):
+        dataset_of(source).require_simultaneous("a structure function")
         replicas = Replicas(source)
         pairs = PairBins(replicas.epochs.time, _edges(bins, as_sampled(source).light_curve))
         estimate = replicas.structure_function(pairs)

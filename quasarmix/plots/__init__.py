@@ -8,6 +8,7 @@ from .bands import amplitudes
 from .chains import autocorrelation, corner, trace
 from .epochs import light_curve, residuals
 from .hierarchical_fit import shrinkage
+from .lag_fit import lags
 from .outliers import outlier_probability
 from .overlays import cross_check, error_models
 from .overview_page import overview
@@ -21,6 +22,7 @@ __all__ = [
     "corner",
     "cross_check",
     "error_models",
+    "lags",
     "light_curve",
     "outlier_probability",
     "overview",

@@ -20,6 +20,7 @@ def require_curve_fit(result: Any) -> None:
     """Refuse a result that is not the fit of a process to light curves."""
     if not isinstance(result, CurveFit):
         raise QuasarmixError(f"this plot needs a DRWFit or a CARMAFit, not {type(result).__name__}")
+    dataset_of(result).require_simultaneous("this plot")
 
 
 def bands_of(fit: CurveFit) -> Sequence[Any]:

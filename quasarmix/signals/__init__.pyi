@@ -1,3 +1,4 @@
+from .correlation import cross_correlation as cross_correlation
 from .dates import from_mjd as from_mjd, on_axis_of as on_axis_of, warn_if_far as warn_if_far
 from .departures import departures_of as departures_of
 from .evidence import (

@@ -77,10 +77,12 @@ class Catalog:
         """
         kept_names = self._reserved_names if curve_redshifts is None else self._model_names
         prefixes = self._model.own_prefixes
+        # Some of an object's own columns, such as its lags, have rest-frame values too.
+        of_redshift = set() if curve_redshifts is None else set(self._model.rest_frame(summary, 0))
         bare = {}
         for name, column in summary.items():
             is_optional_column = name.startswith(prefixes) and name not in self._reserved_names
-            if name in kept_names or is_optional_column:
+            if name in kept_names or (is_optional_column and name not in of_redshift):
                 bare[name] = column
 
         if curve_redshifts is not None and not np.isnan(curve_redshifts).all():

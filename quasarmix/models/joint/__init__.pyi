@@ -5,6 +5,7 @@ from .model import (
     BANDS as BANDS,
     INSTRUMENT_COLUMN as INSTRUMENT_COLUMN,
     JointModel as JointModel,
+    WholeObjectModel as WholeObjectModel,
     job_of as job_of,
 )
 from .names import column_name as column_name

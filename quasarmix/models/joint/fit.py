@@ -1,7 +1,7 @@
 """`fit_joint`: one damped random walk, fitted to all of an object's bands and instruments."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from quasarmix.core.chains import DEFAULT_MAX_SWEEPS, random_stream
 from quasarmix.core.compiled.ahead import compiling_for
@@ -136,4 +136,5 @@ flux, quality_cuts
         error_type = TooFewEpochsError if job.too_few else QuasarmixError
         raise error_type(job.message)
     with compiling_for(settings):
-        return with_warning(JointModel().fit(job, settings, random_stream(settings.seed)))
+        fit = JointModel().fit(job, settings, random_stream(settings.seed))
+    return cast(JointFit, with_warning(fit))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
 from itertools import groupby
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +31,36 @@ def _magnitudes_or_free(text: str) -> float | str:
     return text if text == FREE else float(text)
 
 
-class JointModel(ProcessModel):
+class WholeObjectModel(ProcessModel):
+    """A model of all of an object's bands and instruments. Its settings have `bands` to choose."""
+
+    fits_whole_objects = True
+    intercalibrates = True
+
+    def jobs(self, entries: Iterable[Entry], settings: Any) -> Iterator[Job | Rejected]:
+        for _, own in groupby(entries, lambda each: each.object_id):
+            yield job_of(list(own), settings)
+
+    def fit(self, job: Job, settings: Any, rng: np.random.Generator) -> CurveFit:
+        from quasarmix.inference import fit_dataset
+
+        with naming(job.source or job.object_id or "the light curves"):
+            curves, remarks = combined(job.curves, settings.bands)
+        remarks += _remarks_on_left_out(job, settings)
+        dataset = self._dataset_of(curves, settings, remarks)
+        return fit_dataset(self.fit_type, dataset, settings, rng, remarks)
+
+    def _dataset_of(self, curves: JobCurves, settings: Any, remarks: Sequence[str]) -> JointDataset:
+        """`remarks` say what was left out of the job."""
+        return JointDataset.of(curves, settings)
+
+    def place_in_inputs(self, job: Job, settings: Any) -> PlaceInInputs:
+        curves = combined(job.curves, settings.bands).curves
+        rows = self._dataset_of(curves, settings, ()).data.rows
+        return PlaceInInputs(rows, {"curves": details_of_curves(curves)})
+
+
+class JointModel(WholeObjectModel):
     name = "joint"
     subject = "joint fit"
     settings_type = JointSettings
@@ -51,26 +80,7 @@ class JointModel(ProcessModel):
         Option("amplitude_spread", "The prior's spread of the bands' ln sigma.", is_of_prior=True),
         INSTRUMENT_COLUMN,
     )
-    fits_whole_objects = True
-    intercalibrates = True
     own_prefixes = ("mu_", "sigma_", "jitter_", "offset_", "scale_")
-
-    def jobs(self, entries: Iterable[Entry], settings: JointSettings) -> Iterator[Job | Rejected]:
-        for _, own in groupby(entries, lambda each: each.object_id):
-            yield job_of(list(own), settings)
-
-    def fit(self, job: Job, settings: Any, rng: np.random.Generator) -> CurveFit:
-        from quasarmix.inference import fit_dataset
-
-        with naming(job.source or job.object_id or "the light curves"):
-            curves, remarks = combined(job.curves, settings.bands)
-        remarks += _remarks_on_left_out(job, settings)
-        dataset = self._dataset_of(curves, settings, remarks)
-        return fit_dataset(self.fit_type, dataset, settings, rng, remarks)
-
-    def _dataset_of(self, curves: JobCurves, settings: Any, remarks: Sequence[str]) -> JointDataset:
-        """`remarks` say what was left out of the job."""
-        return JointDataset.of(curves, settings)
 
     def load(self) -> None:
         super().load()
@@ -80,11 +90,6 @@ class JointModel(ProcessModel):
         curves = simulate_joint(dict.fromkeys("gr", TINY_TIMES), seed=0)
         settings = replace(settings, bands=None, reference_band=None)
         return self._rehearsals_on(curves, settings, "the joint sampler")
-
-    def place_in_inputs(self, job: Job, settings: JointSettings) -> PlaceInInputs:
-        curves = combined(job.curves, settings.bands).curves
-        rows = self._dataset_of(curves, settings, ()).data.rows
-        return PlaceInInputs(rows, {"curves": details_of_curves(curves)})
 
     def from_record(self, record: Record, settings: JointSettings) -> JointFit:
         dataset = JointDataset.restored(record, settings)
@@ -104,7 +109,7 @@ class JointModel(ProcessModel):
         return restored_fit(JointFit, dataset, settings, own)
 
 
-def job_of(entries: Sequence[Entry], settings: JointSettings) -> Job | Rejected:
+def job_of(entries: Sequence[Entry], settings: Any) -> Job | Rejected:
     """Return one object's job, or why it has none."""
     curves = [each for each in entries if isinstance(each, LightCurve)]
     faults = [each for each in entries if isinstance(each, Rejected)]

@@ -1,7 +1,7 @@
 """`fit_lags`: the delays between bands, behind emission lines, or between lensed images."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from quasarmix.core.arguments import real_number, replaced, true_or_false
 from quasarmix.core.chains import random_stream
@@ -157,4 +157,5 @@ id_column, time_unit, table, flux, quality_cuts
         redshift = real_number("redshift", redshift, above=-1)
         job = job._replace(curves=[replaced(lc, redshift=redshift) for lc in job.curves])
     with compiling_for(settings), progress_within_fits(shown=shown):
-        return with_warning(LagModel().fit(job, settings, random_stream(settings.seed)))
+        fit = LagModel().fit(job, settings, random_stream(settings.seed))
+    return cast(LagFit, with_warning(fit))

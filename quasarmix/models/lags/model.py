@@ -10,7 +10,7 @@ from quasarmix.core.exceptions import TooFewEpochsError
 from quasarmix.core.model import GENERAL_PLOTS, Option
 from quasarmix.core.records import JobCurves, Record, Row
 from quasarmix.inference import TINY_TIMES, restored_fit
-from quasarmix.models.joint import BANDS, INSTRUMENT_COLUMN, JointModel
+from quasarmix.models.joint import BANDS, INSTRUMENT_COLUMN, WholeObjectModel
 from .dataset import LagDataset
 from .result import LagFit
 from .settings import KINDS, TRANSFERS, LagSettings
@@ -39,7 +39,7 @@ def _named_numbers(text: str) -> dict[str, float]:
         raise ValueError(f"{text!r} is not like fuv=136.7,opt=510") from None
 
 
-class LagModel(JointModel):
+class LagModel(WholeObjectModel):
     """It groups and reads an object's curves as a joint fit does."""
 
     name = "lags"

@@ -20,7 +20,7 @@ def _drift_matrix(rates: Floats) -> Floats:
 def window_loadings(
     tau: float, tau_short: float, rises: Floats, falls: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the rates of a cascade, and for each window the loadings of the source seen through it.
+    """Return the rates of a cascade, and the loadings of the source seen through each window.
 
     A time of 0 stands for no filter. `kernels.cascade.add_filtered` has the equations.
     """

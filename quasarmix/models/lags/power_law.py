@@ -22,7 +22,7 @@ class PowerLaw(NamedTuple):
     """Draws of τ₀ and β, and how well the best law fits the mean lags."""
 
     lag: Floats
-    index: Floats
+    exponent: Floats
     chi_square: float
 
 

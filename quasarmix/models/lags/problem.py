@@ -24,8 +24,8 @@ from quasarmix.processes import (
 from .design import ABSENT
 from .kernels.sweep import State, arrange_lanes, predict_epochs, settle_inflations
 from .lanes import kernel_model, new_state
-from .sampler import LagSampler
 from .paths import prior_values
+from .sampler import LagSampler
 from .standard import Standard
 
 # Given the parameters, and from a start at their marginal probabilities, z and α settle at once.

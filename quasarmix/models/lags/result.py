@@ -90,7 +90,7 @@ class LagFit(CurveFit):
             del draws["redshift"]
         law = law_of(design, self._dataset.wavelengths, self.posterior, self._summary)
         if law:
-            draws |= {"power_law_index": law.index, "power_law_lag": law.lag}
+            draws |= {"power_law_index": law.exponent, "power_law_lag": law.lag}
         return draws
 
     def predict(

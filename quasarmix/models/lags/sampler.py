@@ -67,7 +67,7 @@ class LagSampler(LaneSampler):
         with self._progress("Testing") as bar:
             for echo, search in zip(self._design.echoes, self._searches, strict=True):
                 evidence = search.evidence(points[:, self._rows_of(search)])
-                if self._settings.drift:
+                if self._design.settings.drift:
                     tests.append(EchoTest(evidence, None))
                 else:
                     tests.append(self._test_with_drift(echo, evidence))
@@ -81,7 +81,7 @@ class LagSampler(LaneSampler):
         data, an unrelated curve would then beat an echo that may not drift.
         """
         pair, _ = self._standard.of_curves([0, echo])
-        design = replace(pair.design, settings=replace(self._settings, drift=True))
+        design = replace(pair.design, settings=replace(pair.design.settings, drift=True))
         search = Search(pair._replace(design=design), self._law, self._peak, self._rng)
         evidence = np.logaddexp(without, search.evidence(search.sampled)) - math.log(2)
         lags = design.to_posterior(search.sampled.T)[f"lag_{design.curves[1].suffix}"]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quasarmix.core.arguments import replaced
-from quasarmix.core.arrays import Floats, Ints, median
+from quasarmix.core.arrays import Bools, Floats, Ints, median
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.lightcurve import LightCurve
 from quasarmix.models.joint import JointData, column_name
@@ -81,7 +81,7 @@ def standardised(data: JointData, whole: LightCurve, settings: LagSettings) -> S
     return Standard(design, data.time, value, error**2, of_epoch)
 
 
-def _refuse_epochs(data: JointData, is_faulty: Floats) -> None:
+def _refuse_epochs(data: JointData, is_faulty: Bools) -> None:
     number = data.in_curve[is_faulty.argmax()]
     refuse_out_of_range(data.curves[number], np.flatnonzero(is_faulty[data.in_curve == number]))
 

@@ -128,7 +128,7 @@ def judged_row(
 
     law = law_of(design, wavelengths, run.posterior, row)
     if law:
-        row |= posterior_interval("power_law_index", law.index)
+        row |= posterior_interval("power_law_index", law.exponent)
         row |= posterior_interval("power_law_lag", law.lag)
         row["power_law_chi2"] = law.chi_square
     return row
