@@ -10,6 +10,7 @@ from quasarmix.archive import Archive
 from quasarmix.core.arrays import Floats, as_floats
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.core.progress import Progress
+from quasarmix.core.registry import require_simultaneous
 from quasarmix.tables import KEY, read_keyed_table, rows_in
 
 
@@ -20,6 +21,7 @@ def inputs_of(archive: Archive, rows: Any, columns: Sequence[str], catalog: Any)
     """
     from quasarmix.signals import TRAITS, traits_of
 
+    require_simultaneous(archive.settings, f"{archive._name}: a class")
     user_values = _user_columns(archive, rows, columns, catalog)
 
     traits = np.empty((len(rows), len(TRAITS)))

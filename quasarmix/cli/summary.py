@@ -13,18 +13,6 @@ from .options import archives_argument, json_option, option
 from .outputs import check_outputs, overwrite_option
 
 _ROWS_AT_ONCE = 10_000
-_SHOWN = (
-    "object_id",
-    "band",
-    "status",
-    "n_used",
-    "sigma",
-    "tau",
-    "tau_short",
-    "sf_inf",
-    "n_outliers",
-    "flags",
-)
 
 
 @click.command(short_help="Show or export an archive's table of results.")
@@ -70,7 +58,7 @@ def summary(
         if output is None and rows and len(archive):
             first_rows = read_rows(slice(rows))
             click.echo()
-            click.echo("\n".join(_preview(first_rows)))
+            click.echo("\n".join(_preview(first_rows, archive.settings)))
             if len(archive) > rows:
                 click.echo(f"  ... and {len(archive) - rows:,} more; -o FILE writes them all")
 
@@ -111,13 +99,11 @@ def _with_departures(archive: Any) -> Any:
     return table
 
 
-def _preview(table: Any) -> list[str]:
+def _preview(table: Any, settings: Any) -> list[str]:
     """Return the main columns, with the reason in place of the flags of an unfitted row."""
-    if "tau" in table.colnames:
-        names = [name for name in _SHOWN if name in table.colnames]
-    else:
-        names = [name for name in table.colnames if not name.endswith(("_lo", "_hi"))]
+    from quasarmix.core.registry import model_of
 
+    names = model_of(settings).main_columns(table.colnames)
     lines = [names]
     for row in table:
         cells = {name: _cell(row[name]) for name in names}

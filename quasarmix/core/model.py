@@ -1,7 +1,7 @@
 """The model interface: all that batches, archives and commands know of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -67,6 +67,10 @@ class Model(ABC):
         """The name of the model in its archives."""
         return self.stored_as.name if self.stored_as else self.name
 
+    def main_columns(self, names: Sequence[str]) -> list[str]:
+        """Return those of a summary's columns that a preview has room for."""
+        return [name for name in names if not name.endswith(("_lo", "_hi"))]
+
     @abstractmethod
     def to_record(self, fit: Any) -> Record:
         """Return all that restores `fit` but its settings."""
@@ -88,6 +92,8 @@ class CurveModel(Model):
     fits_whole_objects: ClassVar[bool] = False
     #: Whether its fits have the table ``intercalibrated()``, which ``--export`` writes.
     intercalibrates: ClassVar[bool] = False
+    #: Whether a fit's epochs make one light curve, once they are on one scale.
+    is_simultaneous: ClassVar[bool] = True
     #: How the names of those columns begin that an object may have or lack, by its data.
     own_prefixes: ClassVar[tuple[str, ...]] = ()
 

@@ -56,3 +56,13 @@ def stored_model(name: str, columns: Callable[[], Collection[str]]) -> Model | N
         if model.stored_as and model.stored_name == name and model.stored_as.column in columns():
             return model
     return models.get(name)
+
+
+def require_simultaneous(settings: object, purpose: str) -> None:
+    """Refuse a `purpose` that takes a fit's epochs for one light curve, if they are not."""
+    model = model_of(settings)
+    if isinstance(model, CurveModel) and not model.is_simultaneous:
+        raise QuasarmixError(
+            f"{purpose} needs one light curve, or curves that vary together, and those of a "
+            f"{model.subject} do not; fit each curve on its own for that"
+        )

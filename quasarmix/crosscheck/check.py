@@ -10,7 +10,7 @@ from quasarmix.core.chains import random_stream
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import with_chains
 from quasarmix.core.registry import model_of
-from quasarmix.inference import as_sampled
+from quasarmix.inference import as_sampled, dataset_of
 from .carma import CARMATarget
 from .drw import DRWTarget
 from .ensemble import FEWEST_TIMES, TUNING_STEPS, run_ensemble
@@ -27,7 +27,7 @@ _TARGETS: dict[str, Callable[[Any], Target]] = {
     "carma20": lambda fit: CARMATarget(as_sampled(fit).light_curve, fit.settings),
     "carma21": lambda fit: CARMATarget(as_sampled(fit).light_curve, fit.settings),
     "joint": lambda fit: JointTarget(as_sampled(fit)),
-    "lags": lambda fit: LagTarget(as_sampled(fit)),
+    "lags": lambda fit: LagTarget(dataset_of(as_sampled(fit)).standard),
     "hierarchical": HierarchicalTarget,
     "population": PopulationTarget,
 }

@@ -17,7 +17,6 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
-from quasarmix.inference import CurveFit, dataset_of
 from quasarmix.models.lags import LEVEL_SD, Standard
 from quasarmix.processes.carma import LARGEST_RMS_IN_ERRORS
 from .lag_kernels import Delayed, delayed_log_likelihoods
@@ -46,11 +45,12 @@ class _Inputs(NamedTuple):
 class LagTarget:
     """A `Target` whose coordinates are the fit's, with the lags first, and the error model's."""
 
-    def __init__(self, fit: CurveFit) -> None:
-        self._epochs: Standard = dataset_of(fit).standard
-        self._design = design = self._epochs.design
-        count = len(self._epochs.time)
-        self._errors = ErrorCoordinates(fit.settings.law(count), count)
+    def __init__(self, epochs: Standard) -> None:
+        design = epochs.design
+        self._epochs = epochs
+        self._design = design
+        count = len(epochs.time)
+        self._errors = ErrorCoordinates(design.settings.law(count), count)
         is_not_lag = [each.quantity != "lag" for each in design.coordinates]
         self._row_of_axis = np.argsort(is_not_lag, kind="stable")
 

@@ -101,9 +101,6 @@ class Dataset(ABC):
         """Refuse a dataset that has too few epochs, or all at one time."""
         check_curve(self.whole, min_epochs)
 
-    def require_simultaneous(self, purpose: str) -> None:  # noqa: B027 - most datasets pass
-        """Refuse a `purpose` that takes all epochs for one curve, if they are not."""
-
     @property
     def visits(self) -> LightCurve:
         """`whole`, with the times at which its epochs count as taken when evidence is weighed."""

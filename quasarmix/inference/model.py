@@ -1,6 +1,6 @@
 """A model that fits a process through the pipeline, as batches and archives see it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Any, ClassVar
@@ -28,6 +28,20 @@ from .summary import rest_frame
 CURVE_PLOTS = ("overview", "light-curve", "residuals", "structure-function", "power-spectrum")
 
 
+_MAIN_COLUMNS = (
+    "object_id",
+    "band",
+    "status",
+    "n_used",
+    "sigma",
+    "tau",
+    "tau_short",
+    "sf_inf",
+    "n_outliers",
+    "flags",
+)
+
+
 class ProcessModel(CurveModel):
     """A subclass needs only a name, a subject, and settings that name its process."""
 
@@ -44,6 +58,9 @@ class ProcessModel(CurveModel):
 
     def blank_row(self, settings: Any, curves: JobCurves) -> Row:
         return self.dataset_type.blank_row(settings, curves)
+
+    def main_columns(self, names: Sequence[str]) -> list[str]:
+        return [name for name in _MAIN_COLUMNS if name in names]
 
     def rest_frame(self, row: Mapping[str, Any], redshift: Any) -> Row:
         return rest_frame(row, redshift)

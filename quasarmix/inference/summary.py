@@ -9,6 +9,7 @@ from quasarmix.core.arrays import Floats, median
 from quasarmix.core.chains import Posterior, Run, posterior_interval
 from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row
+from quasarmix.core.registry import model_of
 from quasarmix.lightcurve import LightCurve, describe_dropped
 from quasarmix.mixture import ERROR_PARAMETERS, error_model_named
 from quasarmix.processes import Process
@@ -158,6 +159,8 @@ def curve_wording(
 
 def advice_on_recipe(curves: Sequence[LightCurve], settings: CurveSettings) -> list[str]:
     """Return a line of advice if a survey's data were fitted without the options that they need."""
+    if not model_of(settings).is_simultaneous:  # what the recipe mends is σ and τ
+        return []
     for lc in curves:
         survey = lc.origin.survey
         if not survey or settings.recipe or settings.nightly:

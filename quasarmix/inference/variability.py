@@ -14,11 +14,12 @@ from quasarmix.core.arrays import Bools, Floats, as_days
 from quasarmix.core.chains import Posterior, random_stream
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import outliers_of
+from quasarmix.core.registry import require_simultaneous
 from quasarmix.lightcurve import LightCurve
 from quasarmix.mixture import GROSS_ERROR, inlying_errors
 from quasarmix.signals import PairBins, SpectrumBins, cadence, lag_edges
 from .dataset import check_curve
-from .result import CurveFit, as_sampled, dataset_of
+from .result import CurveFit, as_sampled
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -168,7 +169,7 @@ def structure_function(source: LightCurve | CurveFit, *, bins: Any = None) -> "T
     from astropy.table import Table
 
     if isinstance(source, CurveFit):
-        dataset_of(source).require_simultaneous("a structure function")
+        require_simultaneous(source.settings, "a structure function")
         replicas = Replicas(source)
         pairs = PairBins(replicas.epochs.time, _edges(bins, as_sampled(source).light_curve))
         estimate = replicas.structure_function(pairs)

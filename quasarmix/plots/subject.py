@@ -5,7 +5,7 @@ from typing import Any
 
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import Fit, Parameter, checked_fit, has_chains
-from quasarmix.core.registry import model_of
+from quasarmix.core.registry import model_of, require_simultaneous
 from quasarmix.inference import CurveFit, dataset_of
 
 
@@ -20,7 +20,7 @@ def require_curve_fit(result: Any) -> None:
     """Refuse a result that is not the fit of a process to light curves."""
     if not isinstance(result, CurveFit):
         raise QuasarmixError(f"this plot needs a DRWFit or a CARMAFit, not {type(result).__name__}")
-    dataset_of(result).require_simultaneous("this plot")
+    require_simultaneous(result.settings, "this plot")
 
 
 def bands_of(fit: CurveFit) -> Sequence[Any]:

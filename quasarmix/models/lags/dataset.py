@@ -64,12 +64,6 @@ class LagDataset(JointDataset):
             for echo in self.standard.design.echoes:
                 _check_overlap(self.standard, echo)
 
-    def require_simultaneous(self, purpose: str) -> None:
-        raise QuasarmixError(
-            f"{purpose} needs curves that vary together, and those of a fit of lags do not; fit "
-            "each with fit_drw, or draw this fit with its plot()"
-        )
-
     def problem(self, settings: Any) -> "LagProblem":  # type: ignore[override]
         from .problem import LagProblem
 

@@ -48,7 +48,7 @@ class LagModel(WholeObjectModel):
     fit_type = LagFit
     dataset_type = LagDataset
     plots = ("lags", *GENERAL_PLOTS)
-    switch = None
+    is_simultaneous = False
     options = (
         Option("kind", "The kind of lag.  [default: continuum]", metavar="|".join(KINDS)),
         Option(
@@ -86,6 +86,13 @@ class LagModel(WholeObjectModel):
         except TooFewEpochsError as error:
             # What was left out is the likeliest reason why a curve is missing.
             raise TooFewEpochsError("; ".join([*remarks, str(error)])) from None
+
+    def main_columns(self, names: Sequence[str]) -> list[str]:
+        lags = [name for name in names if name.startswith("lag_") and f"{name}_lo" in names]
+        observed = [name for name in lags if not name.endswith("_rest")]
+        if len(observed) == 1:
+            observed += [f"{observed[0]}_lo", f"{observed[0]}_hi"]
+        return ["object_id", "band", "status", "n_used", *observed, "n_outliers", "flags"]
 
     def rest_frame(self, row: Mapping[str, Any], redshift: Any) -> Row:
         return rest_frame(row, redshift)

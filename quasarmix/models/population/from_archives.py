@@ -11,6 +11,7 @@ from quasarmix.archive import Archive, Source, opened
 from quasarmix.core.arguments import listed_names, one_of, real_number, spelled
 from quasarmix.core.arrays import Floats
 from quasarmix.core.exceptions import QuasarmixError, warn
+from quasarmix.core.registry import require_simultaneous
 from quasarmix.inference import EXPLANATIONS
 from quasarmix.models.hierarchical import (
     HierarchicalFit,
@@ -116,6 +117,8 @@ def fit_population(
     with ExitStack() as stack:
         sources = archive if isinstance(archive, list | tuple) and archive else [archive]
         archives = [stack.enter_context(opened(source)) for source in sources]  # type: ignore[arg-type]
+        for each in archives:
+            require_simultaneous(each.settings, f"{each.path}: a population")
         if not by_summary:
             _check_walks(archives)
         rows = select_rows(archives, catalog, request)
