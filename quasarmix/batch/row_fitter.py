@@ -36,7 +36,8 @@ class RowFitter:
     band
         The band to fit; needed if the light curves have several, since one row gives one row.
         With ``model="joint"`` all are fitted together, and the row has ``sigma_<band>`` for each
-        of ``bands``, but no offsets.
+        of ``bands``, but no offsets. ``model="lags"`` needs ``bands``, and gives each its lag,
+        evidence and flags.
     redshift_column
         A column of the frame from which to add ``redshift``, ``tau_rest`` and ``sigma_rest``.
     **options
@@ -68,6 +69,7 @@ class RowFitter:
             **reading,
             **choice.reading,
         )
+        choice.model.check_fixed_columns(choice.settings)
         self.settings = choice.settings
         self._fitter = Fitter(choice.settings, read_options)
         self._redshift_column = redshift_column
@@ -93,7 +95,7 @@ class RowFitter:
         record = self._fitter.record(self._job(row))
         # Every row must have the columns of `meta`, whatever the object's own bands.
         columns = self._fitter.model.columns(self.settings)
-        summary = {name: record.summary[name] for name in columns}
+        summary = {name: record.summary.get(name, blank) for name, blank in columns.items()}
         return self._with_redshift(summary, row.get(self._redshift_column or ""))
 
     def _job(self, row: Mapping[str, Any]) -> Job | Rejected:

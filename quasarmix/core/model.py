@@ -147,3 +147,6 @@ class CurveModel(Model):
     def columns(self, settings: Any) -> Row:
         """Return a row that shows only the names and types of the columns."""
         return first_columns("", "") | self.blank_row(settings, ())
+
+    def check_fixed_columns(self, settings: Any) -> None:
+        """Refuse settings under which `columns` would lack the main results."""

@@ -17,6 +17,7 @@ from quasarmix.models.joint import JointData, JointDataset, JointSettings
 from quasarmix.photometry import matching
 from .flags import seasons_of_reference
 from .names import with_curve_names
+from .power_law import wavelength_of_curve
 from .settings import LagSettings
 from .standard import Standard, standardised
 from .summary import blank_row, judged_row, sampled_columns
@@ -33,6 +34,8 @@ class LagDataset(JointDataset):
 
     def __init__(self, parts: Sequence[LightCurve], settings: LagSettings, reference: str | None):
         named = with_curve_names(parts, settings.kind)
+        if reference is None and settings.kind == "continuum":
+            reference = _bluest_of_first_input(named)
         of_joint = replaced(JointSettings(seed=0), reference_band=_reference(named, reference))
         super().__init__(JointData.of(named, of_joint))
         self.curves = tuple(parts)
@@ -96,8 +99,6 @@ class LagDataset(JointDataset):
     @cached_property
     def wavelengths(self) -> list[float | None]:
         """Each curve's wavelength in nm, if it is one of a continuum and that is known."""
-        from .power_law import wavelength_of_curve
-
         names = [curve.name for curve in self.standard.design.curves]
         if self._settings.kind != "continuum":
             return [None] * len(names)
@@ -148,6 +149,16 @@ class LagDataset(JointDataset):
                 jitter[each.place] = median(posterior[each.name].ravel())
         variance = self.whole.error**2 + jitter[self.standard.series] ** 2
         return self.stretch(posterior) ** 2 * variance
+
+
+def _bluest_of_first_input(named: Sequence[LightCurve]) -> str | None:
+    """Choose among the bands of one table, whose order depends on how its rows were sorted."""
+    origin = named[0].origin
+    names = [lc.band for lc in named if origin.source and lc.origin.source == origin.source]
+    wavelengths = {name: wavelength_of_curve(name, origin.survey, names) or 0.0 for name in names}
+    if not wavelengths or not all(wavelengths.values()):
+        return None
+    return min(wavelengths, key=wavelengths.__getitem__)
 
 
 def _reference(named: Sequence[LightCurve], asked: str | None) -> str:

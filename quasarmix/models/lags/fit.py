@@ -75,7 +75,8 @@ def fit_lags(
         The lowest and the highest lag to search, in days in the observed frame. By default they
         depend on the kind and on the baseline.
     reference
-        The curve that the others follow. By default the first.
+        The curve that the others follow. By default the first or, among the bands of one table,
+        the bluest.
     redshift
         Also report lags in the rest frame. By default that of any curve that has one.
     wavelengths
@@ -153,6 +154,9 @@ id_column, time_unit, table, flux, quality_cuts
     if isinstance(job, Rejected):
         error_type = TooFewEpochsError if job.too_few else QuasarmixError
         raise error_type(job.message)
+    names = [lc.band for lc in job.curves]
+    if reference is None and isinstance(curves, Mapping) and str(next(iter(curves))) in names:
+        settings = replaced(settings, reference=str(next(iter(curves))))
     if redshift is not None:
         redshift = real_number("redshift", redshift, above=-1)
         job = job._replace(curves=[replaced(lc, redshift=redshift) for lc in job.curves])

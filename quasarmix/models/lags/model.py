@@ -6,16 +6,16 @@ from importlib import import_module
 from typing import Any
 
 from quasarmix.core.compiled.ahead import Rehearsal
-from quasarmix.core.exceptions import TooFewEpochsError
+from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
 from quasarmix.core.model import GENERAL_PLOTS, Option
 from quasarmix.core.records import JobCurves, Record, Row
 from quasarmix.inference import TINY_TIMES, restored_fit
-from quasarmix.models.joint import BANDS, INSTRUMENT_COLUMN, WholeObjectModel
+from quasarmix.models.joint import BANDS, INSTRUMENT_COLUMN, WholeObjectModel, column_name
 from .dataset import LagDataset
 from .result import LagFit
 from .settings import KINDS, TRANSFERS, LagSettings
 from .simulate import simulate_lags
-from .summary import OWN_PREFIXES, rest_frame
+from .summary import OWN_PREFIXES, blank_columns_of_echo, rest_frame
 
 
 def _pair_of_days(text: str) -> tuple[float, float]:
@@ -57,7 +57,11 @@ class LagModel(WholeObjectModel):
             parse=_pair_of_days,
             metavar="LO,HI",
         ),
-        Option("reference", "The curve that the others lag.  [default: the first]", metavar="NAME"),
+        Option(
+            "reference",
+            "The curve that the others lag.  [default: the first, or a file's bluest band]",
+            metavar="NAME",
+        ),
         Option(
             "transfer",
             "The shape of the transfer functions.  [default: by the kind]",
@@ -86,6 +90,21 @@ class LagModel(WholeObjectModel):
         except TooFewEpochsError as error:
             # What was left out is the likeliest reason why a curve is missing.
             raise TooFewEpochsError("; ".join([*remarks, str(error)])) from None
+
+    def columns(self, settings: Any) -> Row:
+        """An object's own curves name its lags, so only those of chosen `bands` can be foreseen."""
+        row = super().columns(settings)
+        for band in settings.bands or ():
+            if band != settings.reference:
+                row |= blank_columns_of_echo(column_name(band))
+        return row
+
+    def check_fixed_columns(self, settings: Any) -> None:
+        if not settings.bands:
+            raise QuasarmixError(
+                "every row must have the same columns, so name the curves whose lags are wanted, "
+                "as in bands='g,r,i'"
+            )
 
     def main_columns(self, names: Sequence[str]) -> list[str]:
         lags = [name for name in names if name.startswith("lag_") and f"{name}_lo" in names]

@@ -63,6 +63,12 @@ def blank_row(settings: LagSettings, parts: Sequence[LightCurve]) -> Row:
     return row
 
 
+def blank_columns_of_echo(suffix: str) -> Row:
+    """Return the main columns of one delayed curve."""
+    row: Row = {f"lag_{suffix}{end}": math.nan for end in _INTERVAL_SUFFIXES}
+    return row | {f"evidence_echo_{suffix}": math.nan, f"flags_{suffix}": ""}
+
+
 def _of_source(settings: LagSettings) -> list[str]:
     return [name for name in settings.parameters if name not in ("theta", "nu")]
 
