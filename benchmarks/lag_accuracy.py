@@ -144,7 +144,8 @@ def lenses(flux: bool, each: bool) -> None:
     ):
         z = (row["lag_B"] - delay) / _error_towards(row, "lag_B", delay)
         if not row["flags"]:
-            scores.append(z)
+            half_width = (row["lag_B_hi"] - row["lag_B_lo"]) / 2
+            scores.append([z, (row["lag_B"] - delay) / half_width])
         if each:
             numbers = (
                 row[f"{name}_B"] for name in ("lag", "evidence_echo", "mode_probability", "overlap")
@@ -156,9 +157,11 @@ def lenses(flux: bool, each: bool) -> None:
                 row["thin"],
                 row["flags"],
             )
-    table_row("pairs", "unflagged", "wrong by 4 errors", "rms z")
-    rms = math.sqrt(np.mean(np.square(scores)))
-    table_row(len(paths), len(scores), np.sum(np.abs(scores) > 4), f"{rms:.2f}")
+    table_row("the error is", "pairs", "unflagged", "wrong by 4 errors", "rms z")
+    errors = ("the side that faces the truth", "half of the interval")
+    for error, own in zip(errors, np.transpose(scores), strict=True):
+        rms = math.sqrt(np.mean(own**2))
+        table_row(error, len(paths), len(own), np.sum(np.abs(own) > 4), f"{rms:.2f}")
 
 
 class Response(NamedTuple):

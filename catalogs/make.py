@@ -117,7 +117,33 @@ def three_surveys(rng: np.random.Generator) -> None:
         save(table, f"qso1_{name}.csv", truth)
 
 
+def line_and_continuum(rng: np.random.Generator) -> None:
+    """One season of a Seyfert galaxy, in which Hβ follows the continuum by 12 days."""
+    nights = 60000 + np.arange(180) + 0.3
+    times = {"cont": nights[rng.random(180) < 0.7], "hbeta": nights[rng.random(180) < 0.45]}
+    curves = qm.simulate_lags(
+        times,
+        lag=12,
+        rise=1.5,
+        fall=4,
+        amplitude=0.5,
+        drift=0.01,
+        mu={"cont": 8, "hbeta": 5},
+        sigma=0.2,
+        tau=60,
+        error={"cont": 0.1, "hbeta": 0.06},
+        outliers={"cont": [50], "hbeta": [20, 55]},
+        outlier_size=12,
+        unit="flux",
+        seed=1,
+    )
+    for name, lc in curves.items():
+        table = Table({"mjd": lc.time, "flux": lc.value.round(3), "fluxerr": lc.error})
+        save(table, f"qso2_{name}.csv", "hbeta follows cont by 12 days; three outliers")
+
+
 if __name__ == "__main__":
     one_quasar(np.random.default_rng(1))
     survey(np.random.default_rng(2))
     three_surveys(np.random.default_rng(3))
+    line_and_continuum(np.random.default_rng(4))

@@ -39,6 +39,11 @@ assert fit.summary()["tau_lo"] < 400 < fit.summary()["tau_hi"]
 assert fit.summary()["sigma_g"] > fit.summary()["sigma_r"] > fit.summary()["sigma_i"]
 assert sum(fit.outlier_probability > 0.95) == 3
 """,
+    "6_lags": """
+assert abs(lags.summary()["lag_hbeta"] - 12) < 1.5 and lags.summary()["n_outliers"] == 3
+assert (lags.flags, narrow.flags) == ((), ("lag_ambiguous",))
+assert "no_echo" in unrelated.flags
+""",
 }
 DRAWING = ("qm.plots.", ".plot()", "plt.show()")
 

@@ -1,9 +1,9 @@
 """Speed and memory beside the peers, in one run. Use an otherwise idle machine.
 
     python -m benchmarks.speed [macho] [joint] [batch] [scaling] [arithmetic] [startup]
-                               [carma] [million]
+                               [carma] [lags] [lag-scaling] [million]
 
-All but the last two run by default. The peers are installed into an environment, .venv-peers,
+All but the last four run by default. The peers are installed into an environment, .venv-peers,
 on first use.
 """
 
@@ -14,7 +14,7 @@ from pathlib import Path
 import click
 
 from quasarmix.core.display import text_table
-from . import scaling, second_order, startup, throughput
+from . import lags, scaling, second_order, startup, throughput
 
 SECTIONS = {
     "macho": throughput.effective_draws,
@@ -24,6 +24,8 @@ SECTIONS = {
     "arithmetic": scaling.against_arithmetic,
     "startup": startup.commands,
     "carma": second_order.effective_draws,
+    "lags": lags.against_peers,
+    "lag-scaling": lags.with_epochs,
     "million": scaling.with_a_million_epochs,
 }
 
@@ -39,7 +41,7 @@ def processor() -> str:
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 def main(sections: tuple[str, ...]) -> None:
     click.echo(f"{processor()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for name in sections or list(SECTIONS)[:-2]:
+    for name in sections or list(SECTIONS)[:-4]:
         click.echo(f"\n{SECTIONS[name].__doc__}")
         click.echo("\n".join(text_table(SECTIONS[name]())))
 

@@ -18,6 +18,9 @@ import quasarmix as qm
 QUASARMIX = (sys.executable, "-m", "quasarmix")
 # drw4e fails on numpy 2.4.
 _REQUIREMENTS = ("numpy>=2.2,<2.3", "celerite2", "emcee", "eztao", "drw4e", "eztaox==0.2.0")
+# pyPetal asks for an older Python and many other lag codes. Its PyCCF needs neither.
+_PYPETAL = ("--no-deps", "--ignore-requires-python", "pypetal==1.0.1")
+_SCRIPTS = {"eztaox": "nuts.py", "tinygp": "nuts.py", "lag": "lag_peers.py"}
 _ENVIRONMENT = Path(__file__).parents[2] / ".venv-peers"
 
 
@@ -47,6 +50,7 @@ def _peers_python() -> Path:
     if not python.exists():
         venv.create(_ENVIRONMENT, with_pip=True)
     cost_of(python, "-m", "pip", "install", *_REQUIREMENTS)
+    cost_of(python, "-m", "pip", "install", *_PYPETAL)
     return python
 
 
@@ -55,8 +59,7 @@ def run_peer(peer: str, curves: list[qm.LightCurve]) -> dict[str, np.ndarray]:
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "curves.npz"), Path(folder, "result.npz")
         np.savez(source, *([lc.time, lc.value, lc.error] for lc in curves))
-        uses_nuts = peer.startswith(("eztaox", "tinygp"))
-        script = Path(__file__).with_name("nuts.py" if uses_nuts else "peers.py")
+        script = Path(__file__).with_name(_SCRIPTS.get(peer.partition("-")[0], "peers.py"))
         command = (_peers_python(), "-P", script, peer, source, target)
         cost_of(*command, OPENBLAS_NUM_THREADS="1", XLA_FLAGS="--xla_cpu_multi_thread_eigen=false")
         with np.load(target) as result:

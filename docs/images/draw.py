@@ -71,6 +71,8 @@ def main() -> None:
     save(fit.plot(), "overview.png", dpi=90)
     files = [qm.example_path(f"qso1_{name}.csv") for name in ("SDSS", "PS1", "ZTF")]
     save(qm.plots.light_curve(qm.fit_joint(files, seed=1)), "joint.png", dpi=90)
+    files = [qm.example_path(f"qso2_{name}.csv") for name in ("cont", "hbeta")]
+    save(qm.fit_lags(files, kind="line", flux=True, seed=1).plot(), "lags.png", dpi=90)
     survey = qm.example_path("survey.csv")
     with TemporaryDirectory() as folder, qm.fit_batch(survey, f"{folder}/survey.h5", seed=1) as run:
         save(qm.plots.sigma_tau(run), "sigma_tau.png", dpi=100)

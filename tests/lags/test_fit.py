@@ -108,12 +108,12 @@ def test_a_lag_that_a_trend_has_moved_is_ambiguous():
     time = np.arange(0.0, 120)
     rng = np.random.default_rng(1)
     # On a steady rise, a slow bend of the echo's own mimics a longer delay.
-    source = qm.simulate_drw(np.arange(-20.0, 120), sigma=0.004, error=1e-9, seed=1).value
+    source = qm.simulate_drw(np.arange(-20.0, 120), sigma=0.01, error=1e-9, seed=1).value
     source = source + 0.3 * np.sin(np.arange(-20.0, 120) / 15)
-    own = -0.1 * np.cos(time / 15)
+    own = -0.15 * np.cos(time / 15)
     curves = {
-        "cont": qm.LightCurve(time, rng.normal(source[20:], 0.001), 0.001),
-        "echo": qm.LightCurve(time, rng.normal(source[18:-2] + own, 0.001), 0.001),
+        "cont": qm.LightCurve(time, rng.normal(source[20:], 0.005), 0.005),
+        "echo": qm.LightCurve(time, rng.normal(source[18:-2] + own, 0.005), 0.005),
     }
     fit = qm.fit_lags(curves, **BRIEF)
     assert fit.summary()["lag_echo"] > 5
