@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+import warnings
 from typing import Any
 
 import numpy as np
@@ -23,19 +24,21 @@ def _interval(lags: Any) -> str:
 
 
 def against_peers() -> list[list[str]]:
-    """The Hβ lag of Mrk 335: CPU seconds from the curves to a posterior, less any compiling."""
+    """The Hβ lag of Mrk 335: CPU seconds from the curves to a posterior."""
     import arviz
 
+    warnings.simplefilter("ignore", qm.QuasarmixWarning)
     folder = data_folder() / "lags" / "line"
     curves = {
         name: qm.read_light_curve(folder / f"Mrk335_{name}.txt", flux=True)
         for name in ("cont", "hbeta")
     }
     rows = [["code", "seconds", "compiling", "lag (68%)", "ESS", "times the faster peer"]]
+    # The last cell is without the peers' compiling, and then with it. JAX compiles for each curve.
     theirs = []
     for peer in ("pyccf", "eztaox"):
         found = run_peer(f"lag-{peer}", list(curves.values()))
-        theirs.append(found["seconds"])
+        theirs.append([found["seconds"], found["seconds"] + found["compiling"]])
         ess = f"{arviz.ess(found['lags']):.0f}"
         seconds = [f"{found[name]:.2f}" for name in ("seconds", "compiling")]
         rows.append([peer, *seconds, _interval(found["lags"]), ess, ""])
@@ -46,7 +49,8 @@ def against_peers() -> list[list[str]]:
         assert not any(fit.flags for fit, _ in runs)
         seconds = np.mean([seconds for _, seconds in runs])
         lags = runs[0][0].posterior["lag_hbeta"]
-        figures = [_interval(lags), f"{arviz.ess(lags):.0f}", f"{min(theirs) / seconds:.1f}"]
+        ratios = ", ".join(f"{ratio:.1f}" for ratio in np.min(theirs, axis=0) / seconds)
+        figures = [_interval(lags), f"{arviz.ess(lags):.0f}", ratios]
         rows.append([f"quasarmix, {label}", f"{seconds:.2f}", "once", *figures])
     return rows
 
