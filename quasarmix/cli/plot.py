@@ -50,8 +50,9 @@ def plot(
     \b
     A light curve:     overview, light-curve, residuals, structure-function,
                        power-spectrum, amplitudes (of a joint fit)
+    A fit of lags:     lags
     A hierarchy:       population (of an archive's objects), shrinkage
-    Either of them:    outlier-probability, corner, trace, autocorrelation,
+    Any of them:       outlier-probability, corner, trace, autocorrelation,
                        error-models (fits again with the other four),
                        cross-check (as saved by `quasarmix check -o`)
     A whole archive:   sigma-tau

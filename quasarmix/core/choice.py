@@ -97,7 +97,7 @@ def _refuse_unless_default(name: str, value: object, model: CurveModel) -> None:
     for other in curve_models().values():
         if any(option.name == name for option in other.options):
             how = spelled_with(**options_choosing(other))
-            if model is default_model():
+            if not model.fits_whole_objects:
                 raise QuasarmixError(f"{spelled(name)} is for a {other.subject}; add {how}")
             raise QuasarmixError(
                 f"{spelled(name)} is for a {other.subject} ({how}), not for a {model.subject}"

@@ -54,7 +54,7 @@ def likelihood_changes(streams, system, law, work, out):
     """Store the change in ln L that an update of the outliers reports, and the true one."""
     before = filter_curve(system, work, True)
     tail = tail_of(law, filled(before, 0.0), filled(before, 3.0))
-    change, _ = update_outliers(streams, system, law, tail, work, np.zeros(len(work.inflation)))
+    change, _ = update_outliers(streams, system, law, tail, work)
     store(out, 0, change)
     store(out, 1, filter_curve(system, work, True) - before)
 

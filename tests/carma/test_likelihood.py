@@ -208,9 +208,11 @@ def test_the_outliers_are_drawn_as_often_as_a_sum_over_all_choices_says(name):
     for _ in range(40):
         group = problem.new_group(problem.coordinates(draws), draws["theta"], draws["theta"], RNG)
         problem.predict(curve, group, 30, False)
-        group.outlier_totals[:] = 0
-        problem.predict(curve, group, 50, False)
-        totals.append(group.outlier_totals / (50 * WIDE))
+        total = np.zeros(len(lc))
+        for _ in range(50):
+            problem.predict(curve, group, 1, False)
+            total += group.filter.outlier_probabilities.mean(axis=1)
+        totals.append(total / 50)
     tolerance = STANDARD_ERRORS * np.std(totals, axis=0, ddof=1) / 40**0.5 + 1e-6
     assert (np.abs(np.mean(totals, axis=0) - expected) < tolerance).all()
 

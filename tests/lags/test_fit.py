@@ -100,7 +100,7 @@ def test_unrelated_curves_have_no_echo():
 
 
 def test_a_band_with_variations_of_its_own_is_still_an_echo():
-    fit = qm.fit_lags(pair(drift=0.008, error=0.003), **BRIEF)
+    fit = qm.fit_lags(pair(drift=0.016, error=0.003), **BRIEF)
     assert "no_echo" not in fit.flags
 
 

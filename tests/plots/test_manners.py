@@ -29,6 +29,7 @@ def subject_of(fit, check, hospitals, population, tmp_path):
     subjects["population"] = population
     curves = qm.simulate_joint(dict.fromkeys("gr", TIMES[::4]), seed=1)
     subjects["amplitudes"] = qm.fit_joint(curves, draws=50, thin=1, seed=1)
+    subjects["lags"] = qm.fit_lags(curves, draws=8, thin=1, warmup=0, seed=1)
     return subjects | {"sigma_tau": summary_archive(tmp_path / "run.h5", [{}])}
 
 

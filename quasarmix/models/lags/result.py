@@ -62,11 +62,12 @@ class LagFit(CurveFit):
         """
         from astropy.table import Table
 
-        rows = [(name, *mode) for name, modes in self._modes.items() for mode in modes]
-        table = Table(rows=rows, names=("curve", *Mode._fields))
-        for name in Mode._fields:
+        rows = []
+        for name, modes in self._modes.items():
+            rows += [{"curve": name, **mode._asdict()} for mode in modes]
+        table = Table(rows, units=dict.fromkeys(["lag", "lag_lo", "lag_hi"], "d"))
+        for name in table.colnames[1:]:
             table[name].format = ".4g"
-            table[name].unit = None if name == "probability" else "d"
         return table
 
     @cached_property
