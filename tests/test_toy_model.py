@@ -292,7 +292,7 @@ def test_its_options_are_in_the_help():
     ("options", "message"),
     [
         ("--zero-point 1", "(--zero-point) is for a level fit; add model='level' (--model level)"),
-        ("--model level --bands g", "(--bands) is for a joint fit; add joint=True (--joint)"),
+        ("--model level --bands g", "(--bands) is for a joint fit, not for a level fit"),
         ("--model level --jitter", "the level model has no option jitter= (--jitter)"),
         ("--model level --method map", "the level model has no option method= (--method)"),
         ("--model level --joint", "choose different models"),

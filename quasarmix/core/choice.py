@@ -97,10 +97,10 @@ def _refuse_unless_default(name: str, value: object, model: CurveModel) -> None:
     for other in curve_models().values():
         if any(option.name == name for option in other.options):
             how = spelled_with(**options_choosing(other))
-            if not model.fits_whole_objects:
+            if model is default_model():
                 raise QuasarmixError(f"{spelled(name)} is for a {other.subject}; add {how}")
             raise QuasarmixError(
-                f"{spelled(name)} is for a {other.subject} ({how}), not for a {model.subject}"
+                f"{spelled(name)} is for a {other.subject}, not for a {model.subject}"
             )
     defaults = {field.name: field.default for field in fields(default_model().settings_type)}
     if name not in defaults or value != defaults[name]:
