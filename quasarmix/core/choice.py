@@ -96,8 +96,8 @@ def _refuse_unless_default(name: str, value: object, model: CurveModel) -> None:
     """Refuse an option that `model` lacks, unless it is a default that `fit_batch` passed on."""
     for other in curve_models().values():
         if any(option.name == name for option in other.options):
-            how = spelled_with(**options_choosing(other))
             if model is default_model():
+                how = spelled_with(**options_choosing(other))
                 raise QuasarmixError(f"{spelled(name)} is for a {other.subject}; add {how}")
             raise QuasarmixError(
                 f"{spelled(name)} is for a {other.subject}, not for a {model.subject}"

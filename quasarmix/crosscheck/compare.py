@@ -13,8 +13,19 @@ MOST_ERRORS = 4.5
 #: ...and this share of the posterior's width, which the likelihood's own error could explain.
 MOST_WIDTHS = 0.1
 
-_COMPARED_AS_LOGARITHMS: tuple[str, ...] = ("sigma", "tau", "jitter", "scale", "quality", "A")
-_COMPARED_AS_LOGARITHMS += ("amplitude", "rise", "fall", "drift", "smoothing")
+_COMPARED_AS_LOGARITHMS = (
+    "sigma",
+    "tau",
+    "jitter",
+    "scale",
+    "quality",
+    "A",
+    "amplitude",
+    "rise",
+    "fall",
+    "drift",
+    "smoothing",
+)
 # μ has tails so heavy that its sample variance never settles, unless the extremes are pulled in.
 _CLIPPED_SHARE = 0.005
 _BATCHES = 32

@@ -52,10 +52,15 @@ def stacked_panels(
     return panels(ax, size, title, shape=(count, 1), cells=range(count))
 
 
+def wrapped_shape(count: int) -> tuple[int, int]:
+    """Return the rows and the columns of a grid that holds `count` panels."""
+    rows = math.ceil(count / _MOST_COLUMNS)
+    return rows, math.ceil(count / rows)
+
+
 def wrapped_panels(ax: Axes | None, count: int, title: str) -> list[Axes]:
     """Return `count` equal panels, in as many rows as they need."""
-    rows = math.ceil(count / _MOST_COLUMNS)
-    columns = math.ceil(count / rows)
+    rows, columns = wrapped_shape(count)
     size = (max(3.3 * columns, 7.5), 2.6 * rows + 0.6)
     return panels(ax, size, title, shape=(rows, columns), cells=range(count))
 

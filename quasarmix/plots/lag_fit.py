@@ -1,6 +1,5 @@
 """A fit of lags: the curves shifted onto each other, and each lag over the whole range."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from quasarmix.inference import dataset_of
 from quasarmix.lightcurve import LightCurve, some_epochs
 from quasarmix.models.lags import LagFit, echoes_of_law
 from quasarmix.signals import cross_correlation
-from .canvas import finished, panels
+from .canvas import finished, panels, wrapped_shape
 from .latent import brightness_label
 from .points import OUTLIER, dot_style, error_bars, fit_heights
 from .style import (
@@ -38,7 +37,6 @@ from .subject import require, title_of
 # Curves avoid the posterior's blue, and the outliers' orange and diamond.
 _COLOURS = ("0.1", VERMILION, GREEN, PURPLE, "#5D3A9B", "#8C6D31", GREY)
 _MARKERS = "osPX<>"
-_MOST_COLUMNS = 3
 _TRIAL_LAGS = 301
 _BINS = 200
 
@@ -69,10 +67,9 @@ def lags(fit: LagFit, *, ax: Axes | None = None) -> Figure:
     require(fit, LagFit)
     has_law = "power_law_index" in fit.summary()
     count = len(fit.names) - 1 + has_law
-    rows = math.ceil(count / _MOST_COLUMNS)
-    columns = math.ceil(count / rows)
+    rows, columns = wrapped_shape(count)
     cells: list[Any] = [np.s_[0, :], *range(columns, columns + count)]
-    size = (9.5 if columns < _MOST_COLUMNS else 11.5, 4.2 + 2.5 * rows)
+    size = (9.5 if columns <= 2 else 11.5, 4.2 + 2.5 * rows)
     heights = [1.7] + [1.0] * rows
     top, *others = panels(
         ax, size, title_of(fit), (1 + rows, columns), cells, height_ratios=heights

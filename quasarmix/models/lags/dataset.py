@@ -125,9 +125,8 @@ class LagDataset(JointDataset):
         for each in design.coordinates:
             if each.quantity in ("amplitude", "gain"):
                 group = standard.curve if each.quantity == "amplitude" else standard.series
-                ln_size[group == each.place] += np.log(
-                    median(posterior[each.name].ravel()) / each.factor
-                )
+                size = median(posterior[each.name].ravel()) / each.factor
+                ln_size[group == each.place] += np.log(size)
         return design.curves[0].scale / standard.scale * np.exp(-ln_size)
 
     def light_curve(self, posterior: Posterior) -> LightCurve:

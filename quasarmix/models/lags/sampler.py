@@ -155,9 +155,8 @@ class LagSampler(LaneSampler):
         centre = of_modes.mean(axis=0)
         centre[design.rows.lag[1:]] = np.mean(design.lag_range)
         steps = first_steps(design, lag_step=float(np.ptp(design.lag_range)) / 3)
-        proposals = Proposals.about(
-            blocks_of(design), centre, np.hypot(steps, of_modes.std(axis=0))
-        )
+        widths = np.hypot(steps, of_modes.std(axis=0))
+        proposals = Proposals.about(blocks_of(design), centre, widths)
         proposals.fit(of_modes, self._rng)
         proposals.keep()
         proposals.fit(sampled, self._rng)
@@ -175,9 +174,10 @@ class LagSampler(LaneSampler):
     def _fit_proposals(self, trace: Floats) -> None:
         if trace.shape[1] < _FEWEST_SWEEPS_TO_FIT:
             return
-        self._proposals.fit(points_of(trace), self._rng)
+        points = points_of(trace)
+        self._proposals.fit(points, self._rng)
         if len(self._design.series) > 2:
-            self._proposals.fit_axes(points_of(trace), self._rng)
+            self._proposals.fit_axes(points, self._rng)
 
     def _run(self, stage: str, draws: int, thin: int) -> Floats:
         """Carry every group on, and return their trace."""

@@ -116,9 +116,8 @@ class Search:
         points = np.tile(point, (len(lags), 1))
         points[:, rows.lag[1]] = lags
         if rows.rise[1] != ABSENT:
-            ln_time = self._model.prior_mean[rows.rise[1]] + np.log(
-                np.hypot(lags, self.design.cadence)
-            )
+            ln_unit = np.log(np.hypot(lags, self.design.cadence))
+            ln_time = self._model.prior_mean[rows.rise[1]] + ln_unit
             points[:, rows.rise[1]] = ln_time - 0.5
             points[:, rows.fall[1]] = ln_time - 0.49  # the cascade needs distinct rates
             points[:, rows.lag[1]] -= self.design.skew(points.T, 1)
