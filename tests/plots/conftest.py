@@ -2,18 +2,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib import pyplot as plt
 
 import quasarmix as qm
 
 TIMES = np.sort(np.random.default_rng(1).uniform(58000, 61000, 120))
 OUTLIERS = [30, 90]
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="session")
