@@ -8,10 +8,13 @@ import numpy as np
 from astropy.table import Table
 
 import quasarmix as qm
+from quasarmix.photometry import WAVELENGTHS
 from ._data import curves_in
 
 SIGMA = {"beta": np.log(0.014), "beta_x": -0.3, "scatter": 0.25}
 OUTLIER_SHARE, X_SPREAD = 0.01, 0.5
+WAVELENGTH_SLOPES = {"sigma": -0.6, "tau": 0.3}
+NANOMETRES = {name: WAVELENGTHS[name] for name in "gri"}
 
 
 class Design(NamedTuple):
@@ -66,6 +69,42 @@ def simulate(
     columns = {"object_id": np.arange(count).astype(str), "redshift": redshift, "is_star": is_star}
     measured = x + design.x_error * rng.standard_normal(count)
     return curves, Table(columns | {"x": measured, "true_sigma": sigma, "true_tau": tau})
+
+
+def simulate_bands(design: Design, count: int, seed: int) -> tuple[list[qm.LightCurve], Table]:
+    """Return g, r and i curves of each object. One series of random kicks drives all three.
+
+    The bands share the object's departure from the relations, and differ by `WAVELENGTH_SLOPES`.
+    """
+    rng = np.random.default_rng(seed)
+    x = rng.normal(0, X_SPREAD, count)
+    redshift = rng.uniform(0.5, 2.5, count)
+    ln_tau = np.log(design.tau) + design.slope * x + rng.normal(0, design.scatter, count)
+    ln_sigma = SIGMA["beta"] + SIGMA["beta_x"] * x + rng.normal(0, SIGMA["scatter"], count)
+    curves = []
+    for number, stretch in enumerate(1 + redshift):
+        real = cadences()[rng.integers(len(cadences()))]
+        kicks = rng.standard_normal(len(real))
+        for band, nanometres in NANOMETRES.items():
+            ln_wavelength = np.log(nanometres / stretch / 400)
+            sigma = np.exp(ln_sigma[number] + WAVELENGTH_SLOPES["sigma"] * ln_wavelength)
+            tau = np.exp(ln_tau[number] + WAVELENGTH_SLOPES["tau"] * ln_wavelength)
+            value = 19 + _walk(real.time / stretch, sigma, tau, kicks)
+            value += real.error * rng.standard_normal(len(real))
+            is_bad = rng.random(len(real)) < OUTLIER_SHARE
+            value += 10 * real.error * is_bad * rng.choice([-1, 1], len(real))
+            curves.append(
+                qm.LightCurve(real.time, value, real.error, object_id=str(number), band=band)
+            )
+    return curves, Table({"object_id": np.arange(count).astype(str), "redshift": redshift, "x": x})
+
+
+def _walk(time: np.ndarray, sigma: float, tau: float, kicks: np.ndarray) -> np.ndarray:
+    decay = np.exp(-np.diff(time, prepend=-np.inf) / tau)
+    steps = kicks * np.sqrt(sigma**2 * tau / 2 * (1 - decay**2))
+    for epoch in range(1, len(time)):
+        steps[epoch] += decay[epoch] * steps[epoch - 1]
+    return steps
 
 
 def archive_of(curves: list[qm.LightCurve], path: Path, prior: str, workers: int = 1) -> Path:

@@ -142,6 +142,12 @@ def _exported(commit: str, folder: Path) -> Path:
     return folder
 
 
+def both_checkouts(commit: str, scratch: Path) -> list[Checkout]:
+    """Return the earlier commit and this checkout."""
+    then = Checkout(_exported(commit, scratch / "source"), scratch / "then")
+    return [then, Checkout(_ROOT, scratch / "now")]
+
+
 def _row(work: str, results: list[Result], unit: float) -> list[str]:
     old, new = results
     cells = [f"{unit * each['seconds']:.3g}" for each in results]
@@ -159,10 +165,7 @@ def main(commit: str, curves: int) -> None:
     rows = [["work", "then", "now", "share", "peak MB", "not converged or agreeing"]]
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        both = [
-            Checkout(_exported(commit, scratch / "source"), scratch / "then"),
-            Checkout(_ROOT, scratch / "now"),
-        ]
+        both = both_checkouts(commit, scratch)
         fit = ("fit", macho_path(), "--band", "R")
         rows.append(_row("first fit, s", [c.first_wait(*fit, cache="other") for c in both], 1))
         rows.append(_row("first demo, s", [c.first_wait("demo", cache="cache") for c in both], 1))

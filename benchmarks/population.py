@@ -1,11 +1,12 @@
 """Are population fits right, and how fast are they? Run as `python -m benchmarks.population`.
 
 recovery  Bias and coverage over simulated populations at Stripe 82's times and errors.
+bands     The same for the slopes on wavelength, in three bands that share their variations.
+speed     The CPU time of a fit and of a refit, beside an earlier commit.
 scaling   Time and memory for more and more objects.
-stripe82  The real quasars' relations with wavelength, luminosity and mass.
+stripe82  The real quasars' relations, band by band, and their structure function.
 """
 
-import math
 import os
 import resource
 import tempfile
@@ -14,11 +15,13 @@ from pathlib import Path
 
 import click
 import numpy as np
+from astropy.table import Table
 from loky import get_reusable_executor
 
 import quasarmix as qm
-from ._data import data_folder
-from ._populations import Design, archive_of, cadences, simulate
+from ._data import data_folder, write_long_table
+from ._populations import WAVELENGTH_SLOPES, Design, archive_of, cadences, simulate, simulate_bands
+from .against_release import both_checkouts, in_turns
 
 #: Each design, and its number of objects.
 CASES = {
@@ -27,6 +30,22 @@ CASES = {
     "stars": (Design(star_share=0.05, x_error=0.4), 300),
 }
 PRIORS = ("tak2019", "survey")
+
+
+def summarised(draws: np.ndarray) -> list[float]:
+    """Return the median, the width, and the 5% and 95% points."""
+    return [np.median(draws), draws.std(), *np.quantile(draws, [0.05, 0.95])]
+
+
+def echo_recovery(truths: dict[str, float], results: list[dict[str, list[float]]]) -> None:
+    for name, truth in truths.items():
+        median, width, low, high = np.transpose([result[name] for result in results])
+        click.echo(
+            f"  {name:28} truth {truth:6.3f}  median {median.mean():6.3f} ± {median.std():.3f}  "
+            f"width {width.mean():.3f}  bias {(median - truth).mean() / width.mean():+.2f} "
+            f"± {median.std() / width.mean() / len(results) ** 0.5:.2f} widths  "
+            f"90% covers {np.mean((low < truth) & (truth < high)):.0%}"
+        )
 
 
 def one_population(design: Design, count: int, seed: int) -> dict[str, list[float]]:
@@ -46,10 +65,7 @@ def one_population(design: Design, count: int, seed: int) -> dict[str, list[floa
             progress=False,
         )
     draws, table, row = fit.posterior | fit.derived, fit.table(), fit.summary()
-    result = {
-        name: [np.median(draws[name]), draws[name].std(), *np.quantile(draws[name], [0.05, 0.95])]
-        for name in design.truth
-    }
+    result = {name: summarised(draws[name]) for name in design.truth}
     truth = catalog[table["object_id"].astype(int)]
     is_star, tau = np.asarray(truth["is_star"]), truth["true_tau"]
     found, inside = (
@@ -78,14 +94,7 @@ def recovery(cases: tuple[str, ...], populations: int, objects: int | None) -> N
         jobs = [pool.submit(one_population, design, count, seed) for seed in range(populations)]
         results = [job.result() for job in jobs]
         click.echo(f"{case}: {populations} populations of {count} objects")
-        for name, truth in design.truth.items():
-            median, width, low, high = np.transpose([result[name] for result in results])
-            click.echo(
-                f"  {name:17} truth {truth:6.3f}  median {median.mean():6.3f}  "
-                f"width {width.mean():.3f}  bias {(median - truth).mean() / width.mean():+.2f} "
-                f"± {median.std() / width.mean() / populations**0.5:.2f} widths  "
-                f"90% covers {np.mean((low < truth) & (truth < high)):.0%}"
-            )
+        echo_recovery(design.truth, results)
         stars, found, false, inside, after, before, error, poor = np.transpose(
             [r[""] for r in results]
         )
@@ -96,6 +105,79 @@ def recovery(cases: tuple[str, ...], populations: int, objects: int | None) -> N
             f"{before.mean():.2f} alone, {after.mean():.2f} given the population, whose 68% "
             f"interval covers {inside.mean():.0%}"
         )
+
+
+def one_in_bands(count: int, seed: int) -> dict[str, list[float]]:
+    """Return `summarised` draws of a population in three bands, and of its chains' own slope."""
+    from quasarmix.models.population import widened
+
+    curves, catalog = simulate_bands(Design(), count, seed)
+    options = {"catalog": catalog, "draws": 250, "thin": 1, "seed": seed, "progress": False}
+    with tempfile.TemporaryDirectory() as folder:
+        path = archive_of(curves, Path(folder) / "run.h5", PRIORS[seed % 2])
+        fit = qm.fit_population(path, "tau_rest", covariates=["ln_wavelength", "x"], **options)
+    draws = fit.posterior | fit.derived
+    for name, values in widened(fit, fit.posterior).items():
+        draws[f"{name}, by weights"] = values
+    return {name: summarised(values) for name, values in draws.items()}
+
+
+@main.command()
+@click.option("--populations", default=50, show_default=True)
+@click.option("--objects", default=200, show_default=True, help="In each population.")
+def bands(populations: int, objects: int) -> None:
+    pool = get_reusable_executor(env={"LOKY_MAX_CPU_COUNT": "1"})
+    results = list(pool.map(one_in_bands, [objects] * populations, range(populations)))
+    truths = {}
+    for ending in ("", ", by weights"):
+        truths[f"beta_ln_wavelength{ending}"] = WAVELENGTH_SLOPES["tau"]
+        truths[f"ln_sigma_beta_ln_wavelength{ending}"] = WAVELENGTH_SLOPES["sigma"]
+    echo_recovery(truths | Design().truth, results)
+
+
+# This runs in either checkout. One that cannot take an earlier fit starts again from the archive.
+_FIT = """
+curves, catalog, is_refit = sys.argv[1], sys.argv[2], sys.argv[3] == "refit"
+batch = {"recipe": "survey", "workers": 1, "seed": 1, "overwrite": True, "progress": False}
+qm.fit_batch(curves, "run.h5", **batch).close()
+options = {"catalog": catalog, "progress": False}
+source = qm.fit_population("run.h5", "tau_rest", covariates="M_i", seed=1, **options)
+if not (is_refit and hasattr(qm, "compare_populations")):
+    source = "run.h5"
+covariates = ["M_i", "log_mass"] if is_refit else "M_i"
+for seed, started in turns():
+    fit = qm.fit_population(source, "tau_rest", covariates=covariates, seed=seed, **options)
+    report(time.process_time() - started, failures=int("not_converged" in fit.flags))
+"""
+
+
+@main.command()
+@click.option("--commit", default="d2623c8", help="The commit to compare with.")
+def speed(commit: str) -> None:
+    catalog = with_masses()
+    wanted = set(catalog["object_id"])
+    curves = [lc for lc in cadences() if lc.object_id in wanted][:300]
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        both = both_checkouts(commit, scratch)
+        write_long_table(curves, scratch / "curves.parquet")
+        catalog.write(scratch / "catalog.csv")
+        for work in ("fit", "refit"):
+            then, now = in_turns(
+                both, _FIT, scratch / "curves.parquet", scratch / "catalog.csv", work
+            )
+            click.echo(
+                f"{work} of {len(curves)} quasars: {then['seconds']:.1f} CPU seconds then, "
+                f"{now['seconds']:.1f} now, a share of {now['seconds'] / then['seconds']:.2f}; "
+                f"not converged {then['failures']} and {now['failures']}"
+            )
+
+
+def with_masses() -> Table:
+    """Return the catalogue of the Stripe 82 quasars that have a mass."""
+    catalog = Table.read(data_folder() / "stripe82" / "quasars.csv")
+    catalog["object_id"] = catalog["object_id"].astype(str)
+    return catalog[~catalog["log_mass"].mask]
 
 
 def measured(path: Path, catalog: object, options: dict) -> tuple:
@@ -129,30 +211,28 @@ def scaling(sizes: tuple[int, ...], short: bool) -> None:
 
 @main.command()
 def stripe82() -> None:
-    folder = data_folder() / "stripe82"
-    options = {"catalog": folder / "quasars.csv", "seed": 1, "draws": 500}
-    everything = ["ln_wavelength", "M_i", "log_mass"]
+    catalog = with_masses()
+    files = [data_folder() / "stripe82" / "quasars" / name for name in catalog["object_id"]]
+    pivot = {"M_i": -25, "log_mass": 9}
+    options = {"pivot": pivot, "seed": 1, "draws": 500}
+    everything = ["ln_wavelength", *pivot]
     with tempfile.TemporaryDirectory() as temporary:
         path = Path(temporary) / "run.h5"
-        qm.fit_batch(folder / "quasars", path, draws=10, thin=1, seed=1).close()
-        for errors in (None, {"log_mass": 0.2}):
-            fit = qm.fit_population(
-                path, "tau_rest", covariates=everything, covariate_errors=errors, **options
-            )
-            click.echo(fit)
-            draws = fit.posterior | fit.derived
-            for quantity in ("tau", "sf_inf", "sigma"):
-                for name in everything:
-                    slope = draws[f"ln_{quantity}_beta_{name}"]
-                    slope = slope if name == "ln_wavelength" else slope / math.log(10)
-                    click.echo(
-                        f"log10 {quantity} on {name}: {slope.mean():.3f} ± {slope.std():.3f}"
-                    )
-                level = draws[f"ln_{quantity}_beta"] - 25 * draws[f"ln_{quantity}_beta_M_i"]
-                level = np.exp(level + 9 * draws[f"ln_{quantity}_beta_log_mass"])
-                click.echo(
-                    f"  at M_i = -25 and 1e9 solar masses: {level.mean():.4g} ± {level.std():.2g}"
-                )
+        qm.fit_batch(files, path, recipe="survey", draws=100, seed=1).close()
+        fit = qm.fit_population(path, "tau_rest", covariates=everything, catalog=catalog, **options)
+        click.echo(fit)
+        errors = {"covariate_errors": {"log_mass": 0.2}}
+        click.echo(qm.fit_population(fit, "tau_rest", covariates=everything, **errors, **options))
+        groups = qm.compare_populations(fit, "tau_rest", covariates=list(pivot), **options)
+        click.echo(groups)
+        click.echo("\nRecovery in g")
+        groups.fits["g"].recovery_test(simulations=5).pprint_all()
+
+        bins = [20, 70, 100, 300, 900, 2000]
+        table = qm.structure_function(fit, bins=bins, reference_band="i")
+        columns = ["band", "lag", "n_objects", "sf", "sf_error", "model", "ratio", "ratio_error"]
+        table.round(3)
+        table[columns].pprint_all()
 
 
 if __name__ == "__main__":

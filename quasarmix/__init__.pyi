@@ -22,7 +22,6 @@ from .inference import (
     Prediction as Prediction,
     Residuals as Residuals,
     compare_fits as compare_fits,
-    structure_function as structure_function,
 )
 from .lightcurve import LightCurve as LightCurve
 from .mixture import (
@@ -45,7 +44,13 @@ from .models.joint import (
     simulate_joint as simulate_joint,
 )
 from .models.lags import LagFit as LagFit, fit_lags as fit_lags, simulate_lags as simulate_lags
-from .models.population import PopulationFit as PopulationFit, fit_population as fit_population
+from .models.population import (
+    PopulationFit as PopulationFit,
+    PopulationGroups as PopulationGroups,
+    compare_populations as compare_populations,
+    fit_population as fit_population,
+    structure_function as structure_function,
+)
 from .models.single import (
     DRWEstimate as DRWEstimate,
     estimate_drw as estimate_drw,

@@ -24,6 +24,7 @@ _COMMANDS = (
     "classify",
     "plot",
     "population",
+    "structure-function",
     "merge",
     "verify",
     "check",
@@ -45,7 +46,8 @@ class _Commands(click.Group):
         cmd_name = _ALIASES.get(cmd_name, cmd_name)
         if cmd_name not in _COMMANDS:
             return None
-        command = getattr(import_module(f".{cmd_name}", __name__), cmd_name)
+        name = cmd_name.replace("-", "_")
+        command = getattr(import_module(f".{name}", __name__), name)
         command.params.sort(key=place_in_help)
         return command
 

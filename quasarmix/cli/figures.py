@@ -69,10 +69,15 @@ def check_plot_kind(kind: str | None, *subjects: str) -> str:
 
 def save_plot(result: Any, kind: str | None, path: Path, **options: Any) -> None:
     """Draw a fit, a cross-check or an archive in a file; `options` go to the plot's function."""
+    kind, argument = _kind_and_argument(result, kind)
+    save_figure(kind, argument, path, **options)
+
+
+def save_figure(kind: str, argument: Any, path: Path, **options: Any) -> None:
+    """Call the plot's function, and write its figure."""
     from matplotlib import pyplot as plt
 
     extension = path.suffix[1:].lower()
-    kind, argument = _kind_and_argument(result, kind)
     plt.switch_backend("agg")  # the user's own may need a display
     draw = getattr(qm.plots, kind.replace("-", "_"))
     figure = draw(argument, **options)

@@ -48,6 +48,20 @@ _EFFECTS = [
     "random_effects_sd",
     "shrinkage",
 ]
+_RECOVERY = ["parameter", "true", "recovered", "bias", "bias_error", "width", "covered"]
+_OF_ENSEMBLE = [
+    "band",
+    "lag",
+    "lag_min",
+    "lag_max",
+    "n_objects",
+    "n_pairs",
+    "sf",
+    "sf_error",
+    "observed",
+    "noise",
+]
+_OPTIONAL_OF_ENSEMBLE = ["group", "ratio", "ratio_error", "model", "model_lo", "model_hi"]
 _GIVEN_POPULATION = [
     quantity + suffix
     for quantity in ("sigma", "tau", "sf_inf", "sigma_rest", "tau_rest")
@@ -149,6 +163,15 @@ def _are_intercalibrated(names: list[str], meta: Mapping[str, Any]) -> bool:
     return names[_INTERCALIBRATED_ENDING_START:] == _INTERCALIBRATED_ENDING
 
 
+def _is_population_table(names: list[str], meta: Mapping[str, Any]) -> bool:
+    is_of_groups = names[:2] == ["group", "n_objects"] and names[-2:] == ["flags", "message"]
+    return is_of_groups or names == _RECOVERY
+
+
+def _is_structure_function(names: list[str], meta: Mapping[str, Any]) -> bool:
+    return set(_OF_ENSEMBLE) <= set(names) <= {*_OF_ENSEMBLE, *_OPTIONAL_OF_ENSEMBLE}
+
+
 def _is_simulation(names: list[str], meta: Mapping[str, Any]) -> bool:
     # The columns alone are those of anyone's photometry. FITS has its keywords in upper case.
     is_marked = SIMULATION_MARK in (meta.get("origin"), meta.get("ORIGIN"))
@@ -211,3 +234,5 @@ CLASSES = _table("a table from `quasarmix classify`", _are_classes)
 HELD_OUT = _table("a table of held-out classes", _are_held_out)
 SIMULATION = _table("marked as a simulation", _is_simulation)
 INTERCALIBRATED = _table("a table of intercalibrated epochs", _are_intercalibrated)
+POPULATION_TABLE = _table("a table of groups or of a recovery test", _is_population_table)
+STRUCTURE_FUNCTION = _table("an ensemble structure function", _is_structure_function)

@@ -51,7 +51,8 @@ def plot(
     A light curve:     overview, light-curve, residuals, structure-function,
                        power-spectrum, amplitudes (of a joint fit)
     A fit of lags:     lags
-    A hierarchy:       population (of an archive's objects), shrinkage
+    A hierarchy:       population (of an archive's objects), shrinkage,
+                       ensemble-structure-function (of a population)
     Any of them:       outlier-probability, corner, trace, autocorrelation,
                        error-models (fits again with the other four),
                        cross-check (as saved by `quasarmix check -o`)

@@ -8,12 +8,21 @@ import click
 import quasarmix as qm
 from .figures import check_plot_kind, plot_options, save_plot
 from .json import echo_json
-from .kinds import FIGURE, effects_table, saved_fits
+from .kinds import FIGURE, POPULATION_TABLE, effects_table, saved_fits
 from .options import PATH, hierarchical_options, json_option, option
 from .outputs import check_outputs, overwrite_option, save_output
+from .tables import echo_table, parsed_bins, save_table
 
 _TABLE_OPTIONS = ("y", "error", "variance", "label")
-_ARCHIVE_OPTIONS = ("parameter", "catalog", "band", "covariate_error", "method", "allow_flag")
+_ARCHIVE_OPTIONS = (
+    "parameter",
+    "catalog",
+    "band",
+    "covariate_error",
+    "pivot",
+    "method",
+    "allow_flag",
+)
 
 
 @click.command(short_help="Fit a population's sigma and tau, against mass and more.")
@@ -58,6 +67,29 @@ _ARCHIVE_OPTIONS = ("parameter", "catalog", "band", "covariate_error", "method",
     multiple=True,
     metavar="NAME=VALUE|COLUMN",
 )
+@option(
+    "--pivot",
+    str,
+    "Archive: give the relations in dex about this value, such as M_i=-25. Repeatable.",
+    multiple=True,
+    metavar="NAME=VALUE",
+)
+@option(
+    "--by",
+    str,
+    "Archive: fit each group on its own, and say whether they agree. Each archive is a survey.",
+    metavar="band|survey|COLUMN",
+)
+@option(
+    "--bins", str, "The bins of --by: how many, or their edges.  [default: 3]", metavar="N|A,B,..."
+)
+@option(
+    "--recovery",
+    int,
+    "Archive: simulate the fitted population N times, refit it, and give the bias.",
+    metavar="N",
+)
+@option("--table table_path", PATH, "Write the table of --by or of --recovery.", metavar="FILE")
 @hierarchical_options
 @json_option
 @option("-o --output", PATH, "Save the fit as an HDF5 archive.")
@@ -67,6 +99,10 @@ _ARCHIVE_OPTIONS = ("parameter", "catalog", "band", "covariate_error", "method",
 def population(
     files: tuple[Path, ...],
     covariates: tuple[str, ...],
+    by: str | None,
+    bins: str | None,
+    recovery: int | None,
+    table_path: Path | None,
     fitting: dict[str, Any],
     as_json: bool,
     output: Path | None,
@@ -79,23 +115,26 @@ def population(
     """Fit a population's mean and scatter, robustly.
 
     FILE is a table of measurements and their errors (CSV, ECSV, FITS or Parquet), or the archives
-    of batches, across whose objects sigma and tau are then fitted together. The command is also
-    called hierarchical.
+    of batches, across whose objects sigma and tau are then fitted together. It may also be a
+    population that -o saved, whose likelihoods are then used again. The command is also called
+    hierarchical.
 
     \b
     quasarmix population hospitals.csv --y y_out
     quasarmix population run.h5 --catalog masses.csv --covariate log_mass
+    quasarmix population run.h5 --catalog masses.csv --parameter tau_rest --by band
     """
     import h5py
 
+    from quasarmix.core.arguments import whole_number
     from quasarmix.core.registry import registered_models
     from quasarmix.models.hierarchical import fit_table
-    from quasarmix.tables import write_table
 
     check_outputs(
         (output, saved_fits(of_curves=False)),
         (effects, effects_table(covariates)),
         (plot_path, FIGURE),
+        (table_path, POPULATION_TABLE),
         inputs=[*files, reading["catalog"]],
         overwrite=overwrite,
     )
@@ -105,10 +144,36 @@ def population(
     model = registered_models()["population" if is_archive else "hierarchical"]
     check_plot_kind(plot_kind, model.subject)
 
+    if bins and not by:
+        raise click.UsageError("--bins divides the column that --by names, so give both")
+    if table_path and not by and recovery is None:
+        raise click.UsageError(
+            "--table writes the table of --by or of --recovery; give one of them"
+        )
+
     if is_archive:
         given = _given_options(reading, _ARCHIVE_OPTIONS, reason=f"{file} is an archive")
-        fit = qm.fit_population(files, covariates=covariates, **_archive_options(given), **fitting)
+        options = {"covariates": covariates, **_archive_options(given), **fitting}
+        by_summary = given.get("method") == "summary"
+        if by_summary:
+            _given_options({"by": by, "recovery": recovery}, (), reason="the method is summary")
+        if by:
+            of_one_fit = {
+                "output": output,
+                "effects": effects,
+                "plot": plot_path,
+                "recovery": recovery,
+            }
+            _given_options(
+                of_one_fit, (), reason="--by makes several fits, whose table --table writes"
+            )
+            _compare_groups(files, by, parsed_bins(bins, "--bins"), options, as_json, table_path)
+            return
+        if recovery is not None:
+            whole_number("--recovery", recovery, minimum=2)
+        fit = qm.fit_population(files, **options)
     else:
+        reading |= {"by": by, "recovery": recovery}
         given = _given_options(reading, _TABLE_OPTIONS, reason=f"{file} is not an archive")
         if "error" in given and "variance" in given:
             raise click.UsageError("give --error or --variance, not both")
@@ -121,10 +186,35 @@ def population(
     if output:
         save_output(fit.save, output, overwrite=overwrite)
     if effects:
-        write_table(fit.table(), effects)
-        click.echo(f"Wrote {effects}", err=True)
+        save_table(fit.table(), effects)
     if plot_path:
         save_plot(fit, plot_kind, plot_path)
+    if recovery and isinstance(fit, qm.PopulationFit):
+        table = fit.recovery_test(simulations=recovery)
+        if not as_json:
+            click.echo(f"\nRecovery in {recovery} simulations\n")
+        echo_table(table, as_json)
+        save_table(table, table_path)
+
+
+def _compare_groups(
+    files: tuple[Path, ...],
+    by: str,
+    bins: Any,
+    options: dict[str, Any],
+    as_json: bool,
+    table_path: Path | None,
+) -> None:
+    # The method can only be the default here, under which no flag leaves an object out.
+    options = {
+        name: value for name, value in options.items() if name not in ("method", "allow_flags")
+    }
+    groups = qm.compare_populations(files, by=by, bins=bins, **options)
+    if as_json:
+        echo_table(groups.table(), as_json)
+    else:
+        click.echo(groups)
+    save_table(groups.table(), table_path)
 
 
 def _given_options(
@@ -141,22 +231,23 @@ def _given_options(
 def _archive_options(given: dict[str, Any]) -> dict[str, Any]:
     """Return the options as `fit_population` takes them."""
     options = dict(given)
-    options["covariate_errors"] = _covariate_errors(options.pop("covariate_error", ()))
+    options["covariate_errors"] = _assigned(options.pop("covariate_error", ()), "--covariate-error")
+    options["pivot"] = _assigned(options.pop("pivot", ()), "--pivot")
     options["allow_flags"] = options.pop("allow_flag", ())
     if "band" in options:
         options["band"] = options["band"].split(",")
     return options
 
 
-def _covariate_errors(assignments: tuple[str, ...]) -> dict[str, float | str]:
-    """Parse each NAME=VALUE, where a value that is not a number is the name of a column."""
-    errors: dict[str, float | str] = {}
+def _assigned(assignments: tuple[str, ...], option_name: str) -> dict[str, float | str]:
+    """Parse each NAME=VALUE. A value that is not a number is kept as text."""
+    values: dict[str, float | str] = {}
     for text in assignments:
-        name, _, error = text.partition("=")
-        if not error:
-            raise click.BadParameter(f"{text!r} is not NAME=VALUE", param_hint="--covariate-error")
+        name, _, value = text.partition("=")
+        if not value:
+            raise click.BadParameter(f"{text!r} is not NAME=VALUE", param_hint=option_name)
         try:
-            errors[name] = float(error)
+            values[name] = float(value)
         except ValueError:
-            errors[name] = error
-    return errors
+            values[name] = value
+    return values

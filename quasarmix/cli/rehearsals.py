@@ -15,6 +15,8 @@ from quasarmix.inference import TINY_TIMES, tiny_curve
 _BRIEF: dict[str, Any] = {"draws": 50, "thin": 1, "seed": 0}
 # A prior on θ that is too narrow for single precision.
 _NEEDS_DOUBLE: dict[str, Any] = {"outlier_prior": qm.OutlierPrior(k=1e6, m=0.01)}
+# Errors so small beside the variations that the evidence and the likelihoods need double precision.
+_PRECISE: dict[str, Any] = {"error": 1e-9, "seed": 0}
 _FEWEST_CHECK_STEPS = 170
 
 
@@ -100,8 +102,10 @@ def _predict() -> None:
 
 
 def _cross_check() -> None:
+    from quasarmix.models.population import rehearse_population
+
     fits = [qm.fit_drw(tiny_curve(), **_BRIEF), qm.fit_joint(_joint_curves(), **_BRIEF)]
-    for fit in fits:
+    for fit in [*fits, rehearse_population()]:
         qm.cross_check(fit, seed=0, progress=False, ess=1, max_steps=_FEWEST_CHECK_STEPS)
 
 
@@ -122,8 +126,7 @@ def _use_the_rest() -> None:
     from quasarmix.models.population import rehearse_likelihoods
 
     lc = tiny_curve()
-    # Errors so small beside the variations that the evidence, too, needs double precision.
-    precise = qm.simulate_drw(TINY_TIMES, error=1e-9, seed=0)
+    precise = qm.simulate_drw(TINY_TIMES, **_PRECISE)
     fits = [qm.fit_drw(precise, **_BRIEF)]
     for options in ({}, {"recipe": "survey"}, {"errors": "gaussian"}, _NEEDS_DOUBLE):
         fits.append(qm.estimate_drw(lc, **options))
@@ -137,3 +140,6 @@ def _use_the_rest() -> None:
     for fit in (qm.fit_drw(lc, **_BRIEF), qm.fit_joint(_joint_curves(), **_BRIEF)):
         leave_one_out_log_likelihood(fit)
         rehearse_likelihoods(fit)
+    rehearse_likelihoods(qm.fit_drw(precise, **_BRIEF))
+    precise_bands = qm.simulate_joint(dict.fromkeys("gr", TINY_TIMES), **_PRECISE)
+    rehearse_likelihoods(qm.fit_joint(precise_bands, **_BRIEF))

@@ -68,6 +68,7 @@ from .variability import (
     Estimate as Estimate,
     Replicas as Replicas,
     UsedEpochs as UsedEpochs,
-    structure_function as structure_function,
+    checked_lag_edges as checked_lag_edges,
+    structure_function_of_curve as structure_function_of_curve,
 )
 from .verdicts import LOWER_LIMIT as LOWER_LIMIT, NOT_MEASURED as NOT_MEASURED, Verdicts as Verdicts

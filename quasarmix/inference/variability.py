@@ -125,47 +125,8 @@ def evenly_thinned(posterior: Posterior, count: int) -> Posterior:
     return {name: values.ravel()[places] for name, values in posterior.items()}
 
 
-def structure_function(source: LightCurve | CurveFit, *, bins: Any = None) -> "Table":
-    """Return the rms difference between two epochs against the time between them.
-
-    Outliers, and epochs with over five times the median error, are left out. Every other pair of
-    epochs counts equally. The bins share their epochs, so they are far from independent, and the
-    table gives no error bars. Use a fit's ``expected`` range to judge them.
-
-    Parameters
-    ----------
-    source
-        A light curve, or a fit of one. A fit decides which epochs are outliers, and it gives its
-        nightly means if it made them. Otherwise outliers are those that stand apart from their
-        neighbours.
-    bins
-        The edges of the bins of lag, in days. By default there are up to 20, evenly spaced in the
-        logarithm. A bin with fewer than five pairs is left out.
-
-    Returns
-    -------
-    astropy.table.Table
-        A row for each bin, with its mean ``lag``, its edges ``lag_min`` and ``lag_max``, and its
-        ``n_pairs``. ``observed`` is the rms difference, and ``noise`` is the part that the errors
-        should give. ``sf`` is √(observed² − noise²), or 0 if that is not real.
-
-        A fit adds ``model``, the fitted process's own value, which ``sf`` estimates. It also adds
-        ``expected``, ``expected_lo`` and ``expected_hi``, the median and the 68% range of
-        ``observed`` in curves that are simulated from the fit at the same times and errors.
-
-    Raises
-    ------
-    QuasarmixError
-        If `source` is neither, or `bins` are not rising lags.
-
-    Examples
-    --------
-    >>> import quasarmix as qm
-    >>> lc = qm.simulate_drw(np.arange(0, 20000, 5), sigma=0.02, tau=300, error=0.02, seed=1)
-    >>> table = structure_function(lc, bins=[20, 30])
-    >>> print(f"{table['sf'][0]:.2f} mag at {table['lag'][0]:.1f} days")
-    0.10 mag at 22.5 days
-    """
+def structure_function_of_curve(source: LightCurve | CurveFit, bins: Any) -> "Table":
+    """Do the work of `quasarmix.structure_function` for one light curve, or for its fit."""
     from astropy.table import Table
 
     if isinstance(source, CurveFit):
@@ -187,21 +148,19 @@ def structure_function(source: LightCurve | CurveFit, *, bins: Any = None) -> "T
     return Table(columns, meta={"unit": unit})
 
 
-def _without_spikes(lc: object) -> UsedEpochs:
+def _without_spikes(lc: LightCurve) -> UsedEpochs:
     from quasarmix.signals import is_spike
 
-    if not isinstance(lc, LightCurve):
-        raise QuasarmixError(
-            f"expected a LightCurve or a fit of one, not {type(lc).__name__}; for an archive, "
-            "choose one of its fits, as in archive[object_id]"
-        )
     check_curve(lc, min_epochs=2)
     return UsedEpochs(lc, lc.error**2, is_spike(lc.value.copy(), lc.error.copy()))
 
 
 def _edges(bins: Any, lc: LightCurve) -> Floats:
-    if bins is None:
-        return lag_edges(lc.time)
+    return lag_edges(lc.time) if bins is None else checked_lag_edges(bins)
+
+
+def checked_lag_edges(bins: Any) -> Floats:
+    """Return the caller's edges of the bins of lag."""
     edges = as_days("bins", bins) if np.ndim(bins) == 1 else np.empty(0)
     if len(edges) < 2 or not (edges[0] >= 0 and (np.diff(edges) > 0).all()):
         raise QuasarmixError(f"bins must be two or more rising lags in days, not {bins!r}")

@@ -17,6 +17,7 @@ from .settings import ERROR_PARAMETERS as ERROR_PARAMETERS, RobustSettings as Ro
 from .simulate import (
     GROSS_ERROR as GROSS_ERROR,
     Noise as Noise,
+    drawn_errors as drawn_errors,
     inlying_errors as inlying_errors,
     observed as observed,
 )

@@ -58,6 +58,15 @@ def observed(
     return replaced(lc, unit=unit)
 
 
+def drawn_errors(
+    rng: np.random.Generator, count: int, errors: str, alpha: float, draw: Mapping[str, float]
+) -> Floats:
+    """Draw errors, in stated ones. `draw` has θ and ν, where the error model does."""
+    model = error_model_named(errors)
+    inflation = _inflation(rng, count, model, draw.get("theta", 0.0), draw.get("nu", 1.0), alpha)
+    return rng.standard_normal(count) * np.sqrt(inflation)
+
+
 def inlying_errors(
     rng: np.random.Generator, spread: Floats, errors: str, alpha: float, draw: Mapping[str, float]
 ) -> Floats:
@@ -79,8 +88,7 @@ def inlying_errors(
     drawn = np.empty(len(spread))
     waiting = np.arange(len(spread))
     while len(waiting):
-        inflation = _inflation(rng, len(waiting), model, theta, nu, alpha)
-        drawn[waiting] = rng.standard_normal(len(waiting)) * np.sqrt(inflation)
+        drawn[waiting] = drawn_errors(rng, len(waiting), errors, alpha, draw)
         waiting = waiting[np.abs(drawn[waiting]) > largest * spread[waiting]]
     return drawn
 

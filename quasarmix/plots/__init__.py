@@ -6,6 +6,7 @@ it is given an Axes as `ax`; a plot of several panels divides the place of that 
 
 from .bands import amplitudes
 from .chains import autocorrelation, corner, trace
+from .ensemble import ensemble_structure_function
 from .epochs import light_curve, residuals
 from .hierarchical_fit import shrinkage
 from .lag_fit import lags
@@ -21,6 +22,7 @@ __all__ = [
     "autocorrelation",
     "corner",
     "cross_check",
+    "ensemble_structure_function",
     "error_models",
     "lags",
     "light_curve",

@@ -45,7 +45,8 @@ def shrinkage(fit: HierarchicalFit, *, ax: Axes | None = None) -> Figure:
     offset = 0.15 if is_side_by_side else 0
     measured_x = x - offset
     effect_x = x + offset
-    error_bars(ax, measured_x, fit.y, fit.error)
+    error = np.nan_to_num(fit.error)  # a refit of an older population may not know them
+    error_bars(ax, measured_x, fit.y, error)
     if is_side_by_side:
         error_bars(ax, effect_x, fit.random_effects, fit.random_effects_sd, color=BLUE)
 
@@ -64,7 +65,7 @@ def shrinkage(fit: HierarchicalFit, *, ax: Axes | None = None) -> Figure:
         outliers = ax.scatter(measured_x[is_outlier], fit.y[is_outlier], **style)
         entries.append((outliers, f"outliers ({is_outlier.sum():,})"))
 
-    bulk = np.quantile(fit.y, [0.1, 0.9]) + np.median(fit.error) * np.array([-1, 1])
+    bulk = np.quantile(fit.y, [0.1, 0.9]) + np.median(error) * np.array([-1, 1])
     must_show = np.concatenate([fit.random_effects, bulk])
     reach = 3 if are_few else 1  # a few points stay legible in less room
     entries += fit_heights(ax, measured_x, fit.y, must_show, reach=reach)

@@ -35,7 +35,7 @@ class PairBins:
     in time and memory that are linear in the epochs.
     """
 
-    def __init__(self, time: Floats, edges: Floats) -> None:
+    def __init__(self, time: Floats, edges: Floats, fewest_pairs: int = _FEWEST_PAIRS) -> None:
         time = time - time[:1]
         later = np.arange(1, len(time) + 1)
         # For each edge, each epoch's first partner that is at least so much later.
@@ -43,10 +43,11 @@ class PairBins:
             np.maximum(time.searchsorted(time + edge), later).astype(np.int32) for edge in edges
         ]
         pairs = np.diff([first.sum(dtype=np.int64) for first in self._first])
-        self._kept = np.flatnonzero(pairs >= _FEWEST_PAIRS)
-        self.pairs: Ints = pairs[self._kept]
-        self.lower = edges[self._kept]
-        self.upper = edges[self._kept + 1]
+        #: The positions of the bins that have enough pairs.
+        self.kept = np.flatnonzero(pairs >= fewest_pairs)
+        self.pairs: Ints = pairs[self.kept]
+        self.lower = edges[self.kept]
+        self.upper = edges[self.kept + 1]
         self.lag = self._mean(time, -time)
 
     def mean_of_sum(self, terms: Floats) -> Floats:
@@ -57,15 +58,19 @@ class PairBins:
         """Return the mean of (yⱼ − yᵢ)² = yⱼ² + yᵢ² − 2yᵢyⱼ in each bin."""
         value = value - value.sum() / max(len(value), 1)
         totals = np.append(0.0, value.cumsum())
-        products = np.diff([value @ totals[first] for first in self._first])[self._kept]
+        products = np.diff([value @ totals[first] for first in self._first])[self.kept]
         # Rounding can make a mean square of zero slightly negative.
         return np.maximum(self.mean_of_sum(value**2) - 2 * products / self.pairs, 0.0)
+
+    def mean_product_of_differences(self, x: Floats, y: Floats) -> Floats:
+        """Return the mean of (xⱼ − xᵢ)(yⱼ − yᵢ) in each bin."""
+        return (self.mean_square_difference(x + y) - self.mean_square_difference(x - y)) / 4
 
     def _mean(self, of_later: Floats, of_earlier: Floats) -> Floats:
         """Return the mean of `of_later` at j plus `of_earlier` at i."""
         totals = np.append(0.0, of_later.cumsum())
         sums = []
-        for number in self._kept:
+        for number in self.kept:
             first, stop = self._first[number : number + 2]
             sums.append((totals[stop] - totals[first] + (stop - first) * of_earlier).sum())
         return np.array(sums) / self.pairs

@@ -10,9 +10,13 @@ from scipy.special import logsumexp
 from scipy.stats import beta, multivariate_normal, norm
 
 import quasarmix as qm
+from quasarmix.core.arguments import replaced
+from quasarmix.crosscheck.population import PopulationTarget
+from quasarmix.models.population import narrowed
 from quasarmix.models.population.expected import expected_of_members
 from quasarmix.models.population.kernels.layout import MOMENTS
 from quasarmix.models.population.kernels.quadrature import empty_nodes, write_moments
+from quasarmix.models.population.resampling import StoredCurve
 from quasarmix.models.population.surface import tabulate_likelihood
 from quasarmix.models.population.surrogate import Surrogate
 from ..mixture.monte_carlo import assert_mean
@@ -32,6 +36,11 @@ def dense_log_likelihood(lc, ln_sigma, ln_tau, noise=None):
     return -0.5 * (solved @ change + np.linalg.slogdet(covariance)[1])
 
 
+def gaussian_surface(lc):
+    fit = qm.fit_drw(lc, errors="gaussian", draws=10, seed=1)
+    return tabulate_likelihood(StoredCurve.of(fit), {}, 1)
+
+
 def nodes_of(surface):
     box, (rows, columns) = surface.box, surface.log_likelihood.shape
     ln_tau = np.linspace(box[0], box[1], rows)[:, None] + np.zeros(columns)
@@ -41,7 +50,7 @@ def nodes_of(surface):
 
 def test_a_table_is_the_dense_likelihood_and_holds_all_of_it():
     lc = population(1)[0][0]
-    surface = tabulate_likelihood(qm.fit_drw(lc, errors="gaussian", draws=10, seed=1), {}, 1)
+    surface = gaussian_surface(lc)
     exact = dense_log_likelihood(lc, *nodes_of(surface))
     is_seen = exact - exact.max() > -100
     assert surface.log_likelihood[is_seen] == pytest.approx(
@@ -73,7 +82,9 @@ def test_a_table_sums_over_every_set_of_outliers_and_the_jitter():
     )
     found = np.array(
         [
-            moments(tabulate_likelihood(fit, options, seed), [-4, 5.5, 0.25, 0, 0.49])
+            moments(
+                tabulate_likelihood(StoredCurve.of(fit), options, seed), [-4, 5.5, 0.25, 0, 0.49]
+            )
             for seed in range(60)
         ]
     )
@@ -85,14 +96,14 @@ def test_a_table_sums_over_every_set_of_outliers_and_the_jitter():
 
 def moments(surface, normal):
     out, normals = np.empty((1, 1, MOMENTS)), np.array([[normal]], float)
-    write_moments(surface.log_likelihood[None], surface.box[None], normals, 1.0, empty_nodes(), out)
+    write_moments(surface.log_likelihood[None], surface.box[None], normals, empty_nodes(), out)
     return out[0, 0]
 
 
 @pytest.fixture(scope="module")
 def one_table():
     lc = population(1, epochs=20)[0][0]
-    surface = tabulate_likelihood(qm.fit_drw(lc, errors="gaussian", draws=10, seed=1), {}, 1)
+    surface = gaussian_surface(lc)
     return lc, surface, dense_log_likelihood(lc, *nodes_of(surface)).max()
 
 
@@ -200,6 +211,71 @@ def test_the_samplers_gradient_is_that_of_its_density_which_is_near_the_quadratu
     assert gradient == pytest.approx(slopes, rel=0.02, abs=0.1)
     exact = noisy._marginal.log_likelihood(point) + noisy._space.log_prior(point)
     assert density == pytest.approx(exact[0], abs=0.2)
+
+
+@pytest.mark.parametrize("count", [3, 19])
+def test_points_side_by_side_have_the_density_that_each_has_alone(noisy, count):
+    surrogate = Surrogate(noisy._marginal)
+    points = noisy._points[:count].copy()
+    surrogate.focus(points)
+    points[1, noisy._space.scatters.stop - 1] = -6.0  # a very narrow population
+    points[2] = 1e200  # a chain that has diverged
+    with np.errstate(all="ignore"):
+        densities, _ = surrogate(points)
+    sound = np.arange(count) != 2
+    alone = [surrogate(point[None])[0].item() for point in points[sound]]
+    assert densities[sound] == pytest.approx(alone, abs=0.02)
+    assert not np.isfinite(densities[2])
+
+
+def assert_cross_checks_density_is_the_fits(fit):
+    """The two differ by a constant and by the Jacobian between their coordinates."""
+    target = PopulationTarget(fit)
+    space = fit._space
+    points = fit._sampled_points[::4]
+
+    def converted(own):
+        return target.coordinates(narrowed(fit, space.posterior(own)))
+
+    steps = 1e-5 * np.eye(space.size)
+    jacobians = [(converted(point + steps) - converted(point - steps)) / 2e-5 for point in points]
+    theirs = target.log_prior(converted(points)) + np.linalg.slogdet(jacobians)[1]
+    assert np.std(theirs - space.log_prior(points)) < 1e-4
+    theirs = target.log_likelihood(converted(points), 1.0)
+    # The fit cuts the tails of Student's t shorter, which matters where stars must lie in them.
+    assert np.std(theirs - fit._marginal.log_likelihood(points)) < (
+        0.2 if space.law.all_outliers else 0.1
+    )
+    assert np.std(theirs) > 1
+    draws = {name: values.ravel() for name, values in fit.posterior.items()}
+    for name, values in target.parameters(target.coordinates(draws)).items():
+        assert values == pytest.approx(draws[name], rel=1e-6, abs=1e-8)
+
+
+def test_the_cross_checks_own_density_is_the_fits_with_noisy_covariates(noisy):
+    assert_cross_checks_density_is_the_fits(noisy)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"errors": "gaussian"},
+        {"errors": "laplace-mixture", "prior": qm.HierarchicalPrior(beta_mean=5.0, A_scale=2.0)},
+        {
+            "errors": "gaussian-mixture",
+            "prior": qm.HierarchicalPrior(beta_variance=1.0, slope_variance=0.3),
+        },
+    ],
+)
+def test_the_cross_checks_own_density_is_the_fits_with_stars_and_bands(options, tmp_path):
+    curves, catalog = population(24, stars=6, tau=100)
+    curves += [replaced(lc, band="r") for lc in curves[:12]]
+    path = archived(curves, tmp_path / "run.h5", errors="gaussian")
+    brief = QUICK | {"draws": 12, "warmup": 40} | options
+    fit = qm.fit_population(
+        path, "tau_rest", covariates="redshift", catalog=catalog, band="all", **brief
+    )
+    assert_cross_checks_density_is_the_fits(fit)
 
 
 def test_noisy_covariates_are_integrated_out_of_the_regression(noisy):

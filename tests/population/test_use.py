@@ -11,8 +11,10 @@ from matplotlib import pyplot as plt
 
 import quasarmix as qm
 from quasarmix.cli import main
-from quasarmix.core import progress
+from quasarmix.core import chains, progress
 from quasarmix.core.arguments import replaced
+from quasarmix.inference import EXPLANATIONS
+from quasarmix.models.population import sampler
 from .simulated import QUICK, archived, population
 
 BRIEF = QUICK | {"draws": 30, "warmup": 40}
@@ -54,7 +56,7 @@ def test_a_saved_fit_comes_back_whole_and_can_be_drawn(run, covariates, tmp_path
     assert (again.table() == fit.table()).all()
     np.testing.assert_equal(again._refit().posterior, fit.posterior)
     figure = again.plot()
-    assert len(figure.axes) == 2 * (max(len(covariates), 1) + 1)
+    assert len(figure.axes) == 4 * max(len(covariates), 1) + 1
     (alone,) = [c for c in figure.axes[len(figure.axes) // 2].collections if c.get_gid() == "alone"]
     assert np.mean(alone.get_offsets()[:, 1]) == pytest.approx(fit.y.mean())
     assert qm.plots.shrinkage(again).axes[0].get_ylabel() == "ln tau_rest"
@@ -101,7 +103,7 @@ def test_the_command_takes_archives_errors_and_writes_again(run, tmp_path, monke
     row = json.loads(result.stdout)
     assert (row["n_used"], row["n_objects"]) == (22, 11)
     assert row["dropped"] == "not in the catalogue: 4; no x_sd: 2"
-    assert "likelihoods: 22 of 22" in result.stderr and "sampling: 20 of 20" in result.stderr
+    assert "likelihoods: 22 of 22" in result.stderr and "sampling: 40 of 40" in result.stderr
     assert "tau_rest_hi" in Table.read("each.csv").colnames
     assert CliRunner().invoke(main, ["plot", "fit.h5", "--kind", "corner"]).exit_code == 0
     assert "NAME=VALUE" in CliRunner().invoke(main, f"{words} --covariate-error x".split()).stderr
@@ -130,6 +132,9 @@ def test_tau_can_be_fitted_across_units_but_sigma_cannot(run, tmp_path):
         ({"covariate_errors": {"x": "ln_wavelength"}}, "no column 'ln_wavelength'"),
         ({"covariate_errors": {"x": 2}}, "no more than its error of 2"),
         ({"covariate_errors": {"x": 0.1}, "method": "summary"}, "cannot allow for errors"),
+        ({"pivot": {"mass": 9}}, "given in pivot, but is not among the covariates"),
+        ({"pivot": {"x": "high"}}, "the pivot of x"),
+        ({"pivot": {"x": 1}, "method": "summary"}, "takes no pivot"),
         ({"band": ["g", "r"]}, "has fits in the bands 'g'"),
         ({"prior": qm.HierarchicalPrior(slope_variance=[1, 2])}, "2 numbers for 1 covariates"),
     ],
@@ -143,3 +148,81 @@ def test_an_unknown_band_has_no_wavelength(run, tmp_path):
     path = archived([replaced(lc, band="clear") for lc in run[2][:5]], tmp_path / "clear.h5")
     with pytest.raises(qm.QuasarmixError, match="wavelength of band 'clear' is not known"):
         qm.fit_population(path, covariates="ln_wavelength", catalog=run[1])
+
+
+def test_one_exact_value_does_not_switch_off_the_check_of_a_covariates_scatter(run):
+    catalog = run[1].copy()
+    catalog["x_sd"] = [0.0] + [2.0] * (len(catalog) - 1)
+    with pytest.raises(qm.QuasarmixError, match="no more than its error of 2"):
+        qm.fit_population(run[0], covariates="x", covariate_errors={"x": "x_sd"}, catalog=catalog)
+
+
+def test_an_archive_without_epochs_is_pointed_to_the_summary_method(run, tmp_path):
+    path = tmp_path / "rows.h5"
+    qm.fit_batch(run[2], path, method="map", keep_epochs=False, workers=1, progress=False).close()
+    with pytest.raises(qm.QuasarmixError, match=r"rows.h5 was made with.*method='summary'"):
+        qm.fit_population(path)
+    assert qm.fit_population(path, method="summary", allow_flags=list(EXPLANATIONS), seed=1).y.size
+    with pytest.raises(qm.QuasarmixError, match=r"rows.h5 was made with keep_epochs=False"):
+        qm.structure_function(path, rest_frame=False)
+
+
+def test_the_relations_are_also_given_in_dex_about_the_pivot(run):
+    options = {"covariates": ["x", "ln_wavelength"], "pivot": {"x": 0.5}, "catalog": run[1]}
+    fit = qm.fit_population(run[0], "tau_rest", **options, **BRIEF)
+    draws = fit.posterior | fit.derived
+    assert fit.pivot == {
+        "x": 0.5,
+        "ln_wavelength": pytest.approx(fit.covariates[:, 1].mean(), abs=0.05),
+    }
+
+    def tau(x, wavelength):
+        slopes = x * draws["beta_x"] + np.log(wavelength / 400) * draws["beta_ln_wavelength"]
+        return np.exp(draws["beta"] + slopes)
+
+    at_pivot = tau(0.5, 400 * np.exp(fit.pivot["ln_wavelength"]))
+    assert 10 ** draws["log10_tau"] == pytest.approx(at_pivot)
+    assert 10 ** draws["log10_tau_slope_x"] == pytest.approx(tau(1, 400) / tau(0, 400))
+    assert 10 ** draws["log10_tau_slope_ln_wavelength"] == pytest.approx(tau(0, 1000) / tau(0, 100))
+    assert 10 ** draws["log10_tau_scatter"] == pytest.approx(np.exp(draws["scatter"]))
+    assert "Pivot: x = 0.5, ln_wavelength = -0." in repr(fit) and "log10_sigma_slope_x" in repr(fit)
+
+
+def test_the_share_of_smooth_curves_is_reported(run, tmp_path):
+    times = np.arange(0, 1500, 5.0)
+    smooth = [
+        replaced(
+            qm.simulate_carma(times, tau=300, tau_short=60, error=0.003, seed=n),
+            object_id=f"s{n}",
+            band="g",
+        )
+        for n in range(4)
+    ]
+    path = archived(run[2][2:] + smooth, tmp_path / "run.h5")
+    fit = qm.fit_population(path, **BRIEF)
+    assert fit.summary()["smooth_share"] == 0.25 and "Flagged smooth: 25.0%" in repr(fit)
+
+
+def test_divergent_paths_are_counted_and_flagged(fit, monkeypatch):
+    steer = sampler.Surrogate.__call__
+    wall = np.median(fit._points[:, 0])
+
+    def with_a_cliff(self, points):
+        density, gradient = steer(self, points)
+        return density - 1e3 * (points[:, 0] > wall + 0.05), gradient
+
+    assert "divergent" not in fit._refit(warmup=200, draws=200).flags
+    monkeypatch.setattr(sampler.Surrogate, "__call__", with_a_cliff)
+    again = fit._refit()
+    assert "divergent" in again.flags and 0 < again.summary()["n_divergent"] <= 4 * 30
+    assert "Divergent paths of the sampler: " in repr(again)
+
+
+def test_a_further_round_of_sampling_is_explained(run, capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr(chains, "LARGEST_RHAT", 0.0)
+    qm.fit_population(run[0], draws=130, warmup=10, max_sweeps=900, seed=1)
+    lines = capsys.readouterr().err.splitlines()
+    stages = list(dict.fromkeys(line.split(":")[0] for line in lines))
+    explanation = "The chains have not yet converged, so a longer round follows."
+    assert stages == ["likelihoods", "sampling", explanation, "sampling, round 2"]

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arrays import Array, Floats
+from quasarmix.core.arrays import Array, Bools, Floats
 from .kernels.layout import COVARIANCE, CROSS_MOMENT, MASS, PURE_MOMENTS, VARIANCES
 from .marginal import Components, MarginalLikelihood
-from .sample import PopulationSample
 
 # Halving the spacing of a cubic's nodes divides its error by 16. So the coarse and fine tables
 # differ by 15 times the error of the fine one.
@@ -30,7 +29,7 @@ class _FromHalfTheNodes(MarginalLikelihood):
         return np.ascontiguousarray(super().tables(rows)[:, ::2, ::2])
 
 
-class _ResidualMoments(NamedTuple):
+class ResidualMoments(NamedTuple):
     """Each curve's posterior means of functions of its standardised residuals r as a member.
 
     A function counts as zero where the curve is an outsider. The four Hermite polynomials have the
@@ -45,15 +44,15 @@ class _ResidualMoments(NamedTuple):
     correlation: Floats  # the product of the two r, less its expected value
 
 
-def table_errors(marginal: MarginalLikelihood, points: Floats) -> Floats:
+def table_errors(marginal: MarginalLikelihood, points: Floats, best: Floats) -> Floats:
     """Return how much each of three errors of ln L scatters over the posterior.
 
     They are the tables' Monte Carlo noise, the bias that it gives a logarithm, and the error of
     interpolation. Such a scatter bounds the shift of any posterior mean, in standard deviations.
+    `best` is the `pointwise` likelihood at the points.
     """
-    best = marginal.pointwise(points)
-    from_half_the_draws = _FromHalfTheDraws(marginal.space).pointwise(points)
-    from_half_the_nodes = _FromHalfTheNodes(marginal.space).pointwise(points)
+    from_half_the_draws = _FromHalfTheDraws(marginal.space, like=marginal).pointwise(points)
+    from_half_the_nodes = _FromHalfTheNodes(marginal.space, like=marginal).pointwise(points)
 
     # The two halves differ from their mean by about as much as that mean errs.
     noise = np.expm1(from_half_the_draws - best).clip(-1, 1)
@@ -70,7 +69,7 @@ def misfits(marginal: MarginalLikelihood, point: Floats) -> dict[str, float]:
     found for each object, and what the fitted parameters could absorb is regressed out.
     """
     sample = marginal.sample
-    moments = _residual_moments(marginal, point)
+    moments = residual_moments(marginal, point)
     covariates = sample.standardised.T
 
     # Each list or dict entry has a value for each curve. `scores` are those of fitted parameters.
@@ -97,19 +96,33 @@ def misfits(marginal: MarginalLikelihood, point: Floats) -> dict[str, float]:
             tests[f"curvature of {quantity} in {name}"] = mean * column**2
             tests[f"scatter of {quantity} against {name}"] = variance * column
 
+    bands = np.unique(sample.bands).tolist()
+    for band in bands if len(bands) > 1 else ():
+        offsets = _offsets_of(sample.bands == band, moments.mean, marginal, point)
+        tests[f"level of ln sigma in band {band}"], tests[f"level of ln tau in band {band}"] = (
+            offsets
+        )
+
     if sample.object_count < _FEWEST_OBJECTS_PER_SCORE * len(scores):
         return dict.fromkeys(tests, math.nan)
     statistics = _standardised_sums(
-        tests=_by_object(sample, list(tests.values())),
-        scores=_by_object(sample, scores),
+        tests=sample.by_object(np.transpose(list(tests.values()))),
+        scores=sample.by_object(np.transpose(scores)),
         least_variances=[least_variances.get(name, 0.0) for name in tests],
     )
     return dict(zip(tests, statistics.tolist(), strict=True))
 
 
-def _by_object(sample: PopulationSample, columns: list[Floats]) -> Floats:
-    """Average each column over the curves of each object. The result has a row for each object."""
-    return np.transpose([np.bincount(sample.objects, sample.weight * column) for column in columns])
+def _offsets_of(is_own: Bools, mean: Floats, marginal: MarginalLikelihood, point: Floats) -> Floats:
+    """Return what each of some curves says of an offset in ln σ, and in ln τ. Others have zeros.
+
+    A curve's σ and τ are correlated, so an offset in either moves the `mean` residuals of both.
+    This separates them, so that a test names the one that is off.
+    """
+    covariance = marginal.space.population(point[None]).covariance[0, :2, :2]
+    sd = np.sqrt(np.diag(covariance))
+    response = np.cov(mean[:, is_own], bias=True)
+    return covariance / np.outer(sd, sd) @ np.linalg.pinv(response) @ mean * is_own
 
 
 def _standardised_sums(tests: Floats, scores: Floats, least_variances: list[float]) -> Floats:
@@ -121,15 +134,16 @@ def _standardised_sums(tests: Floats, scores: Floats, least_variances: list[floa
     return residual.sum(axis=0) / np.maximum(sd, np.sqrt(least_variances))
 
 
-def _residual_moments(marginal: MarginalLikelihood, point: Floats) -> _ResidualMoments:
+def residual_moments(marginal: MarginalLikelihood, point: Floats) -> ResidualMoments:
+    """Return the moments of every curve under the population at one point."""
     blocks = [_hermite_means(marginal, block) for block in marginal.all_components(point[None])]
     rows = np.concatenate(blocks).T
     mean, variance, skewness, kurtosis = np.split(rows[1:-1], 4)
-    return _ResidualMoments(rows[0], mean, variance, skewness, kurtosis, rows[-1])
+    return ResidualMoments(rows[0], mean, variance, skewness, kurtosis, rows[-1])
 
 
 def _hermite_means(marginal: MarginalLikelihood, components: Components) -> Floats:
-    """Return the fields of `_ResidualMoments` side by side, with a row for each curve."""
+    """Return the fields of `ResidualMoments` side by side, with a row for each curve."""
     only_point = 0
     members = slice(len(marginal.space.member_scales))
     moments = components.moments[:, only_point, members] / components.likelihood[..., None]
@@ -144,31 +158,3 @@ def _hermite_means(marginal: MarginalLikelihood, components: Components) -> Floa
     excess_covariance = moments[..., CROSS_MOMENT, None] - mass * normals[..., COVARIANCE, None]
     correlation = excess_covariance / sd.prod(axis=-1, keepdims=True)
     return np.concatenate([mass, *hermite, correlation], axis=-1).sum(axis=1)
-
-
-def residual_draws(
-    marginal: MarginalLikelihood, points: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Return draws of each curve's two standardised residuals as a member, and their weights.
-
-    If the model is right, they follow the population's own distribution.
-    """
-    sample = marginal.sample
-    member_count = len(marginal.space.member_scales)
-    residuals = []
-    weights = []
-    for components in marginal.all_components(points):
-        as_member = components.moments[:, :, :member_count, MASS].sum(axis=-1)
-        membership = as_member / components.likelihood
-        weights.append(membership * sample.weight[components.rows, None])
-
-        # With the outsiders' components emptied, every draw is that of a member.
-        components.moments[:, :, member_count:] = 0.0
-        draws = marginal.draws(components, 1, rng)[:, :, 0]
-        observed = draws + sample.curves.frame_shift[components.rows, None]
-
-        # The expected values have their axes in the order (point, curve).
-        mean = components.expected.mean.swapaxes(0, 1)
-        variance = np.diagonal(components.expected.covariance, axis1=-2, axis2=-1).swapaxes(0, 1)
-        residuals.append((observed - mean) / np.sqrt(variance))
-    return np.concatenate(residuals).reshape(-1, 2), np.concatenate(weights).ravel()

@@ -7,15 +7,15 @@ import numpy as np
 from quasarmix.core.chains import posterior_interval, random_stream, run_until_converged
 from quasarmix.models.hierarchical import summary_row
 from .checks import misfits, table_errors
-from .marginal import MarginalLikelihood
-from .mode import with_star_shares
+from .clustering import narrowing_of
+from .dex import described_pivot
+from .mode import with_stars
 from .objects import given_population
 from .result import PopulationFit
 from .sample import PopulationSample
 from .sampler import PopulationSampler, evenly_spaced
 from .settings import PopulationSettings
-from .space import space_of
-from .summary import findings, flags_of, weakly_measured
+from .summary import findings, flags_of, smooth_share, weakly_measured
 
 # The names of the parameters that must converge begin with one of these.
 _MONITORED = ("beta", "A", "ln_", "correlation")
@@ -29,30 +29,47 @@ def fit_sample(
     sample: PopulationSample, settings: PopulationSettings, progress: bool
 ) -> PopulationFit:
     """Fit data and options that are already checked."""
-    sample = with_star_shares(sample, settings)
-    space = space_of(sample, settings)
-    marginal = MarginalLikelihood(space)
+    marginal, start = with_stars(sample, settings)
+    space = marginal.space
+    sample = space.sample
     rng = random_stream(settings.seed)
-    sampler = PopulationSampler(marginal, settings, rng, progress)
-    names = space.posterior(space.start()[None])
-    monitored = [name for name in names if name.startswith(_MONITORED)]
-    run = run_until_converged(sampler.sample, monitored, settings)
+    sampler = PopulationSampler(marginal, start, settings, rng, progress)
+    monitored = [name for name in space.posterior(start[None]) if name.startswith(_MONITORED)]
+    run = run_until_converged(
+        sampler.sample, monitored, settings, lanes_per_chain=sampler.lanes_per_chain
+    )
+    points = sampler.points[:, : settings.draws].reshape(-1, space.size)
 
-    points = sampler.points.reshape(-1, space.size)
     few_points = evenly_spaced(points)
-    likelihood_error = math.hypot(sampler.surrogate_error(), *table_errors(marginal, few_points))
+    pointwise = marginal.pointwise(few_points)
+    likelihood_error = math.hypot(
+        sampler.surrogate_error(few_points, sample.weight @ pointwise),
+        *table_errors(marginal, few_points, pointwise),
+    )
+
+    narrowing = narrowing_of(marginal, points)
+    if narrowing:
+        points = narrowing.applied(points)
+        shape = (settings.chains, settings.draws)
+        draws = {name: flat.reshape(shape) for name, flat in space.posterior(points).items()}
+        run = run._replace(posterior=draws)
+
     tests = misfits(marginal, np.median(points, axis=0))
     diagnostics = findings(weakly_measured(space, points), likelihood_error, tests)
+    diagnostics["n_divergent"] = sampler.divergent_paths
+    flags = flags_of(diagnostics, paths=len(points) * run.thin)
 
     count = max(_POINTS_FOR_ALL_CURVES // len(sample), len(few_points))
     count = min(count, _MOST_POINTS_PER_CURVE)
     objects = given_population(marginal, evenly_spaced(points, count), rng)
 
     alpha = space.law.alpha if space.law.has_fixed_alpha else None
-    row = summary_row(flags_of(diagnostics), alpha, run, objects.effects.outlier_probability)
+    row = summary_row(flags, alpha, run, objects.effects.outlier_probability)
     row["n_objects"] = sample.object_count
     row.update(diagnostics)
-    fit = PopulationFit(sample, settings, run.posterior, objects, tests, row)
-    for name, draws in fit.derived.items():
-        fit._summary.update(posterior_interval(name, draws))
+    row["smooth_share"] = smooth_share(sample)
+    row["pivot"] = described_pivot(sample)
+    fit = PopulationFit(sample, settings, run.posterior, objects, tests, row, narrowing)
+    for name, values in fit.derived.items():
+        fit._summary.update(posterior_interval(name, values))
     return fit

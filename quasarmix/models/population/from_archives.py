@@ -1,43 +1,44 @@
 """A population of σ and τ across the objects of archives."""
 
-import inspect
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
-from quasarmix.archive import Archive, Source, opened
-from quasarmix.core.arguments import listed_names, one_of, real_number, spelled
-from quasarmix.core.arrays import Floats
+from quasarmix.archive import Archive, Source
+from quasarmix.core.arguments import listed_names, one_of, spelled
+from quasarmix.core.arrays import Floats, read_only
 from quasarmix.core.exceptions import QuasarmixError, warn
-from quasarmix.core.registry import require_simultaneous
 from quasarmix.inference import EXPLANATIONS
 from quasarmix.models.hierarchical import (
     HierarchicalFit,
+    Measurements,
     checked_measurements,
     fit_hierarchical,
     with_origin,
 )
-from .kernels.layout import FIRST_LN_AMPLITUDE, LAST_LN_AMPLITUDE, LN_SIGMA
-from .likelihoods import tabulate_likelihoods
-from .sample import POWERS, CurveArrays, PopulationSample
+from .kernels.layout import LN_SIGMA
+from .likelihoods import check_epochs, likelihoods_of
+from .remembered import archive_paths, remembered_columns
+from .request import FitRequest, checked_request
+from .result import PopulationFit
+from .sample import POWERS, CurveArrays, PopulationSample, Surface
 from .selection import RowRequest, SelectedRows, select_rows
-from .settings import PopulationSettings
+from .sources import EarlierFit, PopulationSource, opened_sources, shift_ln_sigma
 
-_PARAMETERS = ("sigma", "tau", "sf_inf", "sigma_rest", "tau_rest")
 # The observed σ and τ are those of the rest frame times these powers of 1 + z.
 _REDSHIFT_POWERS = (-0.5, 1.0)
 
 
 def fit_population(
-    archive: Source | Sequence[Source],
+    archive: Source | PopulationFit | Sequence[Source | PopulationFit],
     parameter: str = "sigma",
     *,
     covariates: str | Iterable[str] = (),
     covariate_errors: Mapping[str, float | str] | None = None,
     catalog: Any = None,
     band: str | Iterable[str] | None = None,
+    pivot: Mapping[str, float] | None = None,
     method: str = "likelihood",
     allow_flags: str | Iterable[str] = (),
     progress: bool = True,
@@ -53,6 +54,9 @@ def fit_population(
     ----------
     archive
         What `fit_batch` wrote, of single or joint fits: its path, the open `Archive`, or a list.
+        An earlier population fit, or its file, may stand in its place. That is quicker, since its
+        likelihoods are used again. It has only the curves that it fitted, and it remembers their
+        summary, their redshifts and the columns of its catalogue that it used.
     parameter
         What the result leads with: ``"sigma"``, ``"tau"``, ``"sf_inf"``, or ``"sigma_rest"`` or
         ``"tau_rest"``. The last two put the fit in the rest frame, and need a ``redshift`` column.
@@ -67,7 +71,10 @@ def fit_population(
         A file, Table or DataFrame with an ``object_id`` column. Only objects in it are used.
     band
         A band, a list of them or ``"all"``, where there are several. With ``"ln_wavelength"`` the
-        default is all. Light curves with the same ID share the weight of one object.
+        default is all. The intervals allow for what the light curves of one object share.
+    pivot
+        The values of covariates at which to give the relations in dex, as in ``{"M_i": -25}``.
+        By default they are round numbers near the middle of the sample.
     method
         ``"summary"`` fits each object's median and interval as a Gaussian measurement instead.
         It is quick, but biased for τ.
@@ -95,52 +102,45 @@ def fit_population(
     >>> list(fit.posterior)[:6]
     ['beta', 'beta_log_mass', 'A', 'ln_tau_beta', 'ln_tau_beta_log_mass', 'ln_tau_A']
     """
-    one_of("parameter", parameter, _PARAMETERS)
+    request = checked_request(parameter, covariates, covariate_errors, band, pivot, options)
     by_summary = one_of("method", method, ("likelihood", "summary")) == "summary"
     allowed_flags = listed_names("allow_flags", allow_flags)
     for flag in allowed_flags:
         one_of("allow_flags", flag, EXPLANATIONS)
-    names = listed_names("covariates", covariates)
-    errors = _checked_errors(covariate_errors, names, by_summary)
-    # This raises Python's usual TypeError for an option that `fit_hierarchical` does not take.
-    inspect.signature(fit_hierarchical).bind(None, None, covariates=None, labels=None, **options)
-    settings = PopulationSettings(**options)
 
-    other_flags = [flag for flag in EXPLANATIONS if flag not in allowed_flags]
-    request = RowRequest(
-        parameter=parameter,
-        covariates=names,
-        error_columns=[error for error in errors.values() if isinstance(error, str)],
-        bands=None if band is None else listed_names("band", band),
-        excluding_flags=other_flags if by_summary else [],
-    )
-    with ExitStack() as stack:
-        sources = archive if isinstance(archive, list | tuple) and archive else [archive]
-        archives = [stack.enter_context(opened(source)) for source in sources]  # type: ignore[arg-type]
-        for each in archives:
-            require_simultaneous(each.settings, f"{each.path}: a population")
+    with opened_sources(archive) as sources:
         if not by_summary:
-            _check_walks(archives)
-        rows = select_rows(archives, catalog, request)
-        if not parameter.startswith("tau"):
-            _check_one_unit(rows, archives)
-        if by_summary:
-            fit = _fit_summaries(rows, request, options)
-        else:
-            fit = _fit_likelihoods(archives, rows, request, errors, settings, progress)
+            check_likelihoods(sources)
+            return fit_rows(sources, select_rows(sources, catalog, request.rows), request, progress)
+
+        _check_summary_method(sources, request)
+        other_flags = [flag for flag in EXPLANATIONS if flag not in allowed_flags]
+        rows = select_rows(sources, catalog, request.rows._replace(excluding_flags=other_flags))
+        _check_one_unit(rows, sources, parameter)
+    fit = _fit_summaries(rows, request.rows, options)
     return with_origin(fit, f"y=ln {parameter}", rows.dropped)
 
 
-def _check_walks(archives: Sequence[Archive]) -> None:
-    """Refuse fits of another process, since the likelihoods are those of a damped random walk."""
-    for archive in archives:
-        process = getattr(archive.settings, "process", None)
-        if process and not process.is_walk:
+def check_likelihoods(sources: Sequence[PopulationSource]) -> None:
+    """Refuse an archive from which no likelihood of a damped random walk can be made."""
+    advice = "fit these objects' medians and intervals with method='summary' (--method summary)"
+    for source in sources:
+        process = isinstance(source, Archive) and getattr(source.settings, "process", None)
+        if isinstance(source, Archive) and process and not process.is_walk:
             raise QuasarmixError(
-                f"{archive.path} holds {archive.model} fits, and a population's likelihood is that "
-                "of damped random walks; give it an archive of those, or fit these objects' "
-                "medians and intervals with method='summary' (--method summary)"
+                f"{source.path} holds {source.model} fits, and a population's likelihood is that "
+                f"of damped random walks; give it an archive of those, or {advice}"
             )
+    check_epochs(sources, f"make it again with its epochs, or {advice}")
+
+
+def _check_summary_method(sources: Sequence[PopulationSource], request: FitRequest) -> None:
+    if request.errors:
+        raise QuasarmixError("the summary method cannot allow for errors of covariates")
+    if request.pivot:
+        raise QuasarmixError("the summary method gives no relations in dex, so it takes no pivot")
+    if any(isinstance(source, EarlierFit) for source in sources):
+        raise QuasarmixError("the summary method reads archives, and not an earlier population fit")
 
 
 def _fit_summaries(
@@ -157,84 +157,82 @@ def _fit_summaries(
     return fit_hierarchical(**data, **options)
 
 
-def _fit_likelihoods(
-    archives: Sequence[Archive],
-    rows: SelectedRows,
-    request: RowRequest,
-    errors: dict[str, float | str],
-    settings: PopulationSettings,
-    progress: bool,
-) -> HierarchicalFit:
-    """Tabulate each curve's likelihood, and fit the population to the tables."""
+def fit_rows(
+    sources: Sequence[PopulationSource], rows: SelectedRows, request: FitRequest, progress: bool
+) -> PopulationFit:
+    """Tabulate the likelihoods that are not yet known, and fit the population to the tables."""
     from .fit import fit_sample
 
     summary = rows.summary
-    measurements = checked_measurements(**_own_estimates(rows, request))
-    covariate_errors = _error_columns(errors, rows, request.covariates)
-    frame_shift = _frame_shift(rows, request.parameter)
-    observed = np.log(np.column_stack([summary["sigma"], summary["tau"]]))
+    parameter = request.rows.parameter
+    _check_one_unit(rows, sources, parameter)
+    measurements = _measurements(rows, request.rows)
+    covariate_errors = _error_columns(request.errors, rows, request.rows.covariates)
+    frame_shift = _frame_shift(rows, parameter)
 
-    surfaces, outlier_law = tabulate_likelihoods(archives, summary, settings.seed, progress)
+    surfaces, outlier_law = likelihoods_of(sources, summary, request.settings.seed, progress)
+    observed = np.log(np.column_stack([summary["sigma"], summary["tau"]]))
+    observed[:, LN_SIGMA] += _rescale_to_one_unit(surfaces, summary["unit"])
     curves = CurveArrays(
         **surfaces._asdict(),
         alone=observed - frame_shift,
         frame_shift=frame_shift,
         covariate_errors=covariate_errors,
     )
-    _rescale_to_one_unit(curves, summary["unit"])
-
-    sample = PopulationSample(request.parameter, measurements, np.asarray(summary["band"]), curves)
-    fit = fit_sample(sample, settings, progress)
-    is_mixture = any("theta" in archive.parameters for archive in archives)
-    fit._summary["outlying_epochs"] = outlier_law if is_mixture else ""
+    sample = PopulationSample(
+        parameter=parameter,
+        measurements=measurements,
+        bands=np.asarray(summary["band"]),
+        curves=curves,
+        given_pivot=request.pivot,
+        columns=remembered_columns(sources, rows),
+        archives=archive_paths(sources),
+    )
+    fit = fit_sample(sample, request.settings, progress)
+    fit._summary["outlying_epochs"] = outlier_law
+    with_origin(fit, f"y=ln {parameter}", rows.dropped)
     return fit
 
 
-def _checked_errors(given: Any, names: list[str], by_summary: bool) -> dict[str, float | str]:
-    """Return the option ``covariate_errors``, for the covariates `names`."""
-    if given is not None and not isinstance(given, Mapping):
-        raise QuasarmixError(f"covariate_errors must map covariates to errors, not {given!r}")
-    if given and by_summary:
-        raise QuasarmixError("the summary method cannot allow for errors of covariates")
-    errors = dict(given or {})
-    for name, error in errors.items():
-        if name not in names:
-            raise QuasarmixError(f"{name!r} is given an error, but is not among the covariates")
-        if not isinstance(error, str) and real_number(f"the error of {name}", error) < 0:
-            raise QuasarmixError(f"the error of {name} cannot be negative")
-    return errors
+def _measurements(rows: SelectedRows, request: RowRequest) -> Measurements:
+    """Return the checked covariates and IDs, with the curves' own estimates."""
+    data = _own_estimates(rows, request)
+    # The errors are only shown. An older fit's file has those of just the parameter that it named.
+    stand_ins = np.where(np.isnan(data["error"]), 1.0, data["error"])
+    return checked_measurements(**data | {"error": stand_ins})._replace(
+        error=read_only(data["error"])
+    )
 
 
-def _check_one_unit(rows: SelectedRows, archives: Sequence[Archive]) -> None:
+def _check_one_unit(
+    rows: SelectedRows, sources: Sequence[PopulationSource], parameter: str
+) -> None:
     units, first_rows = np.unique(rows.summary["unit"], return_index=True)
-    if len(units) > 1:
-        source = ", ".join(str(archive.path) for archive in archives)
+    if len(units) > 1 and not parameter.startswith("tau"):
+        name_of_sources = ", ".join(str(source.path) for source in sources)
         examples = rows.summary["object_id"][first_rows]
         raise QuasarmixError(
-            f"{source} has sigma in different units: {', '.join(units)} "
+            f"{name_of_sources} has sigma in different units: {', '.join(units)} "
             f"(as in the objects {', '.join(examples)}); "
             "give a catalogue of the objects that share one"
         )
 
 
-def _rescale_to_one_unit(curves: CurveArrays, units: Any) -> None:
-    """Rescale σ in place so that its median is the same in every unit. τ is not affected."""
+def _rescale_to_one_unit(surfaces: Surface, units: Any) -> Floats:
+    """Give σ the same median in every unit, in place, and return what was added to each ln σ."""
     names, unit_of_curve, counts = np.unique(units, return_inverse=True, return_counts=True)
     if len(names) <= 1:
-        return
-    ln_sigma = curves.estimate[:, LN_SIGMA]
+        return np.zeros(len(units))
+    ln_sigma = surfaces.estimate[:, LN_SIGMA]
     medians = np.array([np.median(ln_sigma[unit_of_curve == unit]) for unit in range(len(names))])
     commonest = counts.argmax()
     shift = (medians[commonest] - medians)[unit_of_curve]
-
-    curves.box[:, FIRST_LN_AMPLITUDE] += shift
-    curves.box[:, LAST_LN_AMPLITUDE] += shift
-    curves.estimate[:, LN_SIGMA] += shift
-    curves.alone[:, LN_SIGMA] += shift
+    shift_ln_sigma(surfaces, shift)
     warn(
         f"sigma has the units {', '.join(names)}; each was scaled to the median in "
         f"{names[commonest]}, so use only the results for tau"
     )
+    return shift
 
 
 def _frame_shift(rows: SelectedRows, parameter: str) -> Floats:
@@ -273,10 +271,13 @@ def _check_true_scatter(name: str, values: Floats, error: Floats, others: list[F
     """Refuse a covariate whose errors explain all of its scatter about the other covariates."""
     design = np.column_stack([np.ones(len(values)), *others])
     residual = values - design @ np.linalg.lstsq(design, values)[0]
-    if error.all() and np.mean((residual / error) ** 2) <= 1:
+    # Exact values would have infinite weight in a mean of ratios, so if there are any, the total
+    # scatter is compared with the total error.
+    scale = error if error.all() else np.sqrt(np.mean(error**2))
+    if error.any() and np.mean((residual / scale) ** 2) <= 1:
         about = " about the other covariates" if others else ""
         raise QuasarmixError(
             f"{name} scatters by only {residual.std():.2g}{about}, no more than its error of "
-            f"{np.median(error):.2g}, so its true slope cannot be measured; leave out a "
+            f"{np.median(error[error > 0]):.2g}, so its true slope cannot be measured; leave out a "
             "covariate, or check the error"
         )

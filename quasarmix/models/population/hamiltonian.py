@@ -19,7 +19,7 @@ _SHORTEST_STEP = 1e-4
 _LONGEST_STEP = 1.0
 # A quarter of an orbit, π/2, gives independent draws of a normal.
 _SHORTEST_PATH = 1.0
-_LONGEST_PATH = 2.6
+_LONGEST_PATH = 2.2
 # Beyond this change in energy a path has left the posterior.
 _DIVERGENT = 50.0
 
@@ -39,6 +39,7 @@ class Hamiltonian:
 
     `root` is a square root of the posterior's covariance, as far as that is known. If `exact` is
     set, that log density decides whether a path is accepted, and `density` only steers.
+    `divergent_paths` counts the paths of the last run that left the posterior.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Hamiltonian:
         self.points = points
         self.root = root
         self.exact: Callable[[Floats], Floats] | None = None
+        self.divergent_paths = 0
         self._density = density
         self._rng = rng
         self._step = _FIRST_STEP
@@ -59,6 +61,7 @@ class Hamiltonian:
         # What the exact log density adds to the one that steers.
         correction = self.exact(self.points) - log_density if self.exact else np.zeros(chains)
 
+        divergent = 0
         for sweep in range(count * thin):
             with np.errstate(all="ignore"):
                 ends = self._leapfrog(log_density, gradient)
@@ -66,6 +69,7 @@ class Hamiltonian:
                 self._adapt_step(ends.log_acceptance, sweep)
 
             is_stable = np.abs(ends.log_acceptance) < _DIVERGENT
+            divergent += int(np.count_nonzero(~is_stable))
             end_correction = correction.copy()
             if self.exact and is_stable.any():
                 exact = self.exact(ends.points[is_stable])
@@ -83,6 +87,7 @@ class Hamiltonian:
             correction = np.where(is_accepted, end_correction, correction)
             draws[:, sweep // thin] = self.points
             on_sweep()
+        self.divergent_paths = divergent
         return draws
 
     def _adapt_step(self, log_acceptance: Floats, sweep: int) -> None:

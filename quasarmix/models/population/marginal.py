@@ -42,12 +42,17 @@ class Components(NamedTuple):
 
 
 class MarginalLikelihood:
-    """Integrals of the curves' tables. A subclass may supply other tables."""
+    """Integrals of the curves' tables. A subclass may supply other tables.
 
-    def __init__(self, space: ParameterSpace) -> None:
+    The integrals of the outsiders are costly. They are taken from `like`, if that is given: a
+    likelihood of the same curves, whose outsiders' normals begin with those of `space`.
+    """
+
+    def __init__(self, space: ParameterSpace, like: "MarginalLikelihood | None" = None) -> None:
         self.space = space
         self.sample = space.sample
         self._nodes = empty_nodes()
+        self._like = like
 
     def tables(self, rows: slice) -> Array:
         """Return the tables of ln likelihood of some curves."""
@@ -57,6 +62,8 @@ class MarginalLikelihood:
     def outsider_moments(self) -> Floats:
         """Of shape (curve, component, moment). No parameter moves the outsiders' normals."""
         outsiders = self.space.outsider_normals
+        if self._like:
+            return self._like.outsider_moments[:, : len(outsiders)]
         moments = np.empty((len(self.sample), len(outsiders), _OUTSIDER_MOMENTS))
         for rows in self.blocks(COST_OF_BROAD_NORMAL * len(outsiders)):
             normals = np.tile(outsiders, (rows.stop - rows.start, 1, 1))
@@ -94,22 +101,22 @@ class MarginalLikelihood:
         for rows in self.blocks(len(points) * count):
             yield self.components(points, rows)
 
-    def pointwise(self, points: Floats, fineness: float = 1.0) -> Floats:
+    def pointwise(self, points: Floats) -> Floats:
         """Return each curve's ln likelihood, of shape (curve, point)."""
         population = self.space.population(points)
         scales = self.space.member_scales
         result = np.empty((len(self.sample), len(points)))
         for rows in self.blocks(len(points) * len(scales)):
             expected = expected_of_members(population, self.sample, rows)
-            integrals = self._moments(rows, expected.normals(scales), fineness)[..., MASS]
+            integrals = self._moments(rows, expected.normals(scales), count=1)[..., MASS]
             likelihood = (integrals * population.member_shares).sum(axis=-1) + TINY
             likelihood += self.outsider_moments[rows, :, MASS] @ population.outsider_shares.T
             result[rows] = np.log(likelihood) + expected.log_density.T
         return result
 
-    def log_likelihood(self, points: Floats, fineness: float = 1.0) -> Floats:
-        """Return the whole sample's ln likelihood. `fineness` divides the spacing of the nodes."""
-        return self.sample.weight @ self.pointwise(points, fineness)
+    def log_likelihood(self, points: Floats) -> Floats:
+        """Return the whole sample's ln likelihood."""
+        return self.sample.weight @ self.pointwise(points)
 
     def draws(self, components: Components, count: int, rng: np.random.Generator) -> Floats:
         """Return ln σ and ln τ in the fit's frame, of shape (curve, point, `count`, 2)."""
@@ -125,14 +132,13 @@ class MarginalLikelihood:
         draws = np.where(np.isnan(draws), curves.estimate[rows, None, None], draws)
         return draws - curves.frame_shift[rows, None, None]
 
-    def _moments(self, rows: slice, normals: Floats, fineness: float = 1.0) -> Floats:
-        """Return the moments for normals of shape (curve, ..., NORMAL_SIZE)."""
+    def _moments(self, rows: slice, normals: Floats, count: int = MOMENTS) -> Floats:
+        """Return all the moments, or just the first, for normals of shape (curve, ..., normal)."""
         normals_per_curve = normals[0].size // NORMAL_SIZE
         flat = normals.reshape(len(normals), normals_per_curve, NORMAL_SIZE)
-        moments = np.empty((len(normals), normals_per_curve, MOMENTS))
-        boxes = self.sample.curves.box[rows]
-        write_moments(self.tables(rows), boxes, flat, float(fineness), self._nodes, moments)
-        return moments.reshape(*normals.shape[:-1], MOMENTS)
+        moments = np.empty((len(normals), normals_per_curve, count))
+        write_moments(self.tables(rows), self.sample.curves.box[rows], flat, self._nodes, moments)
+        return moments.reshape(*normals.shape[:-1], count)
 
 
 def _choose_normals(components: Components, rng: np.random.Generator) -> Floats:

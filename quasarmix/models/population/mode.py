@@ -29,35 +29,37 @@ _DIFFERENCE_STEP = 1e-3
 _LEAST_PRECISION = 0.5
 
 
-def with_star_shares(sample: PopulationSample, settings: PopulationSettings) -> PopulationSample:
-    """Return the sample with the likeliest shares of its outsiders that lie where stars do.
+def with_stars(
+    sample: PopulationSample, settings: PopulationSettings
+) -> tuple[MarginalLikelihood, Floats]:
+    """Return the likelihood, with the likeliest shares of stars, and a point near its mode.
 
     Without normals of their own, the stars would swell the broad component. That would then
     expect too many outsiders among the members, and take the members' tails for them.
     """
-    without_stars = replace(sample, star_shares=())
+    without_stars = space_of(replace(sample, star_shares=()), settings)
     if "theta" not in settings.parameters:
-        return without_stars
+        return MarginalLikelihood(without_stars), without_stars.start()
+
+    trial = MarginalLikelihood(space_of(replace(sample, star_shares=_TRIAL_STAR_SHARES), settings))
+    mode = nearest_mode(Surrogate(trial), len(sample), trial.space.start())
 
     # Expectation-maximisation of the number of objects in each group.
-    likelihoods = _likelihoods_by_group(sample, settings)
+    likelihoods = _likelihoods_by_group(trial, mode)
     counts = np.ones(len(_PRIOR_COUNTS))
     for _ in range(_EM_ROUNDS):
         totals = likelihoods @ counts
         counts = counts * ((sample.weight / totals) @ likelihoods) + _PRIOR_COUNTS
 
     if counts[_STARS].sum() < _FEWEST_STARS:
-        return without_stars
+        return MarginalLikelihood(without_stars, like=trial), mode
     shares = counts[_STARS] / counts[_OUTSIDERS].sum()
-    return replace(sample, star_shares=tuple(shares.tolist()))
+    space = space_of(replace(sample, star_shares=tuple(shares.tolist())), settings)
+    return MarginalLikelihood(space, like=trial), mode
 
 
-def _likelihoods_by_group(sample: PopulationSample, settings: PopulationSettings) -> Floats:
+def _likelihoods_by_group(marginal: MarginalLikelihood, mode: Floats) -> Floats:
     """Return p(curve | group) at the mode for the trial shares, of shape (curve, group)."""
-    space = space_of(replace(sample, star_shares=_TRIAL_STAR_SHARES), settings)
-    marginal = MarginalLikelihood(space)
-    mode, _ = normal_approximation(Surrogate(marginal), len(sample), space.start())
-
     blocks = [block.moments[:, 0, :, MASS] for block in marginal.all_components(mode[None])]
     terms = np.concatenate(blocks) + TINY
     stellar_count = len(STELLAR_NORMALS)
@@ -66,17 +68,15 @@ def _likelihoods_by_group(sample: PopulationSample, settings: PopulationSettings
     stars = terms[:, -stellar_count:]
 
     # Each term includes its group's share, which is divided out.
-    population = space.population(mode[None])
+    population = marginal.space.population(mode[None])
     among_outsiders = np.array([1 - sum(_TRIAL_STAR_SHARES), *_TRIAL_STAR_SHARES])
     outsider_shares = population.outsider_shares.sum() * among_outsiders
     shares = np.append(population.member_shares, outsider_shares)
     return np.column_stack([members, broad, stars]) / shares
 
 
-def normal_approximation(
-    surrogate: Surrogate, curve_count: int, start: Floats
-) -> tuple[Floats, Floats]:
-    """Return the nearest mode, and a square root of the inverse of the curvature there."""
+def nearest_mode(surrogate: Surrogate, curve_count: int, start: Floats) -> Floats:
+    """Return the mode that is nearest to `start`."""
 
     def loss(point: Floats) -> tuple[float, Floats]:
         """Return minus the log density per curve, and its gradient."""
@@ -88,14 +88,17 @@ def normal_approximation(
 
     bounds = list(zip(start - _SEARCH_RADIUS, start + _SEARCH_RADIUS, strict=True))
     options = {"gtol": 0.01 / curve_count, "ftol": 0.001 / curve_count / 100}
-    mode = minimize(loss, start, jac=True, bounds=bounds, options=options).x
+    return minimize(loss, start, jac=True, bounds=bounds, options=options).x
 
+
+def covariance_root(surrogate: Surrogate, mode: Floats) -> Floats:
+    """Return a square root of the inverse of the curvature at the mode."""
     differences = []
     for step in _DIFFERENCE_STEP * np.eye(len(mode)):
-        _, gradient_above = loss(mode + step)
-        _, gradient_below = loss(mode - step)
-        differences.append(gradient_above - gradient_below)
-    curvature = np.array(differences) * curve_count / (2 * _DIFFERENCE_STEP)
+        with np.errstate(all="ignore"):
+            _, (below, above) = surrogate(np.array([mode - step, mode + step]))
+        differences.append(below - above)
+    curvature = np.nan_to_num(differences, posinf=0, neginf=0) / (2 * _DIFFERENCE_STEP)
 
     precisions, axes = np.linalg.eigh((curvature + curvature.T) / 2)
-    return mode, axes / np.sqrt(np.maximum(np.abs(precisions), _LEAST_PRECISION))
+    return axes / np.sqrt(np.maximum(np.abs(precisions), _LEAST_PRECISION))

@@ -6,6 +6,8 @@ from quasarmix.core.chains import random_stream
 from quasarmix.inference import CurveFit
 from quasarmix.models.hierarchical import checked_measurements
 from .fit import fit_sample
+from .resampling import StoredCurve
+from .result import PopulationFit
 from .sample import CurveArrays, PopulationSample
 from .settings import PopulationSettings
 from .shared_outliers import outlier_log_likelihood
@@ -15,11 +17,12 @@ _CURVES = 8
 
 
 def rehearse_likelihoods(fit: CurveFit) -> None:
-    outlier_log_likelihood(fit, seed=0)
-    tabulate_likelihood(fit, {}, seed=0)
+    curve = StoredCurve.of(fit)
+    outlier_log_likelihood(curve, seed=0)
+    tabulate_likelihood(curve, {}, seed=0)
 
 
-def rehearse_population() -> None:
+def rehearse_population() -> PopulationFit:
     """Fit made-up normal likelihoods, which need no fit of a light curve."""
     estimate = random_stream(0).normal([-4.0, 5.0], 0.3, size=(_CURVES, 2))
     ln_sigma, ln_tau = estimate.T
@@ -40,4 +43,6 @@ def rehearse_population() -> None:
     )
     measurements = checked_measurements(ln_sigma, np.full(_CURVES, 0.2), None, None)
     sample = PopulationSample("sigma", measurements, np.full(_CURVES, "g"), curves)
-    fit_sample(sample, PopulationSettings(draws=10, thin=1, warmup=5, seed=0), progress=False)
+    return fit_sample(
+        sample, PopulationSettings(draws=10, thin=1, warmup=5, seed=0), progress=False
+    )

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from quasarmix.core.chains import Posterior, random_stream
 from quasarmix.core.fit import Observations, Parameter, Wording
 from quasarmix.core.records import Row
 from quasarmix.models.hierarchical import HierarchicalFit, chosen_rows
+from .dex import in_dex, pivot_of
 from .priors import priors_of
 from .sample import LEVELS, POWERS, ObjectPosteriors, PopulationSample
 from .settings import PopulationSettings
@@ -20,10 +21,8 @@ from .summary import population_parameters, population_wording
 if TYPE_CHECKING:
     from astropy.table import Table
 
+    from .clustering import Narrowing
     from .marginal import MarginalLikelihood
-
-# With more curves than this, a quarter of the usual points give enough residuals to plot.
-_MANY_CURVES = 500
 
 
 class PopulationFit(HierarchicalFit):
@@ -42,6 +41,8 @@ class PopulationFit(HierarchicalFit):
     misfit : dict
         Tests of the fitted population against the data. Each is a standard normal number if the
         model is right, and NaN if there are too few objects.
+    pivot : dict
+        The value of each covariate at which ``log10_sigma`` and ``log10_tau`` are given.
     """
 
     settings: PopulationSettings
@@ -54,13 +55,16 @@ class PopulationFit(HierarchicalFit):
         objects: ObjectPosteriors,
         misfit: dict[str, float],
         summary: Row,
+        narrowing: "Narrowing | None" = None,
     ) -> None:
         from .space import space_of
 
         super().__init__(sample.measurements, settings, posterior, objects.effects, summary)
         _, self.prior = priors_of(sample, settings.prior)
         self.misfit = misfit
+        self.pivot = pivot_of(sample)
         self._sample = sample
+        self._narrowing = narrowing
         self._space = space_of(sample, settings)
         self._quantiles = objects.quantiles
 
@@ -69,13 +73,16 @@ class PopulationFit(HierarchicalFit):
         """Draws of ``scatter`` = √A, and of the rest of the relations of σ, τ and SF∞.
 
         With `posterior` it has ``beta``, the slopes, ``A`` and ``scatter`` under each of the
-        beginnings ``ln_sigma_``, ``ln_tau_`` and ``ln_sf_inf_``.
+        beginnings ``ln_sigma_``, ``ln_tau_`` and ``ln_sf_inf_``. It also has each relation in dex.
+        For τ those are ``log10_tau`` at the `pivot`, ``log10_tau_slope_<covariate>`` and
+        ``log10_tau_scatter``. The slope on ``ln_wavelength`` is per dex of wavelength.
         """
         draws = super().derived
         points = self._points
         for quantity in POWERS:
             draws.update(self._space.relation_of(quantity, points, f"ln_{quantity}_"))
             draws[f"ln_{quantity}_scatter"] = np.sqrt(draws[f"ln_{quantity}_A"])
+            draws.update(in_dex(draws, quantity, self.pivot))
         shape = self.posterior["A"].shape
         return {name: draws[name].reshape(shape) for name in draws if name not in self.posterior}
 
@@ -99,6 +106,42 @@ class PopulationFit(HierarchicalFit):
         table.add_columns(list(columns.values()), names=list(columns))
         return table
 
+    def recovery_test(
+        self,
+        archive: Any = None,
+        *,
+        simulations: int = 10,
+        seed: int | None = None,
+        progress: bool = True,
+    ) -> "Table":
+        """Simulate this population at the sample's own times and errors, refit, and give the bias.
+
+        It shows whether the cadence and the noise can bias the result, if the quasars are damped
+        random walks. It cannot show that they are. Each simulation costs about as much as the fit.
+
+        Parameters
+        ----------
+        archive
+            The archives with the curves' epochs, if they have moved since the fit was made.
+        simulations
+            How many samples to simulate and fit.
+        seed
+            By default that of the fit.
+        progress
+            Show progress on standard error.
+
+        Returns
+        -------
+        astropy.table.Table
+            A row for each ``parameter`` of the relations in dex. ``true`` is the value that was
+            simulated, and ``recovered`` the mean of the simulations' medians. Their difference is
+            the ``bias``, with its ``bias_error``. ``width`` is the mean posterior standard
+            deviation, and ``covered`` the share of the 90% intervals that held the true value.
+        """
+        from .recovery import recovery_table
+
+        return recovery_table(self, archive, simulations, seed, progress)
+
     def draw_random_effects(self, rows: Any = None, *, seed: int | None = 0) -> Floats:
         rng = random_stream(seed_or_fresh(seed), "random effects")
         points = self._points
@@ -114,6 +157,11 @@ class PopulationFit(HierarchicalFit):
     def _points(self) -> Floats:
         return self._space.points(self.posterior)
 
+    @property
+    def _sampled_points(self) -> Floats:
+        """The points as the chains drew them, before any narrowing."""
+        return self._narrowing.undone(self._points) if self._narrowing else self._points
+
     @cached_property
     def _marginal(self) -> "MarginalLikelihood":
         from .marginal import MarginalLikelihood
@@ -128,7 +176,7 @@ class PopulationFit(HierarchicalFit):
     def _observations(self) -> Observations:
         sample = self._sample
         labels = self.labels
-        if len(sample) > sample.object_count:
+        if sample.has_several_curves_per_object:
             labels = np.strings.add(labels, np.strings.add("/", sample.bands))
         name = f"{sample.object_count:,} objects"
         return super()._observations._replace(name=name, labels=labels)
@@ -145,32 +193,6 @@ class PopulationFit(HierarchicalFit):
         return fit_sample(self._sample, replace(self.settings, **changes), progress=False)
 
 
-class MemberResiduals(NamedTuple):
-    """Draws of the members' residuals, in units of the scatter, and how they should be spread."""
-
-    #: Of shape (draw, 2), for ln σ and ln τ.
-    draws: Floats
-    weights: Floats
-    #: The model's density of either residual, on the grid that was asked for.
-    model_density: Floats
-
-
-def member_residuals(fit: PopulationFit, grid: Floats) -> MemberResiduals:
-    """Return what is needed to compare the members with the shape of the fitted population."""
-    from .checks import residual_draws
-    from .sampler import evenly_spaced
-
-    points = evenly_spaced(fit._points)
-    if len(fit.y) > _MANY_CURVES:
-        points = points[::4]
-    draws, weights = residual_draws(fit._marginal, points, random_stream(0))
-
-    scales = fit._space.member_scales
-    shares = fit._space.population(points).member_shares.mean(axis=0)
-    normals = np.exp(-0.5 * grid[:, None] ** 2 / scales) / np.sqrt(2 * np.pi * scales)
-    return MemberResiduals(draws, weights, normals @ shares / shares.sum())
-
-
 def ln_estimates(fit: PopulationFit, quantity: str) -> tuple[Floats, Floats]:
     """Return each curve's ln ``"sigma"`` or ln ``"tau"``: alone, and given the population."""
     alone = fit._sample.curves.alone @ POWERS[quantity]
@@ -183,6 +205,20 @@ def is_rest_frame(fit: PopulationFit) -> bool:
     return fit._sample.is_rest_frame
 
 
-def marginal_likelihood_of(fit: PopulationFit) -> "MarginalLikelihood":
-    """Return the fit's likelihood by quadrature. Its `space` has the coordinates and the prior."""
-    return fit._marginal
+def sample_of(fit: PopulationFit) -> PopulationSample:
+    """Return the data of the fit."""
+    return fit._sample
+
+
+def narrowed(fit: PopulationFit, draws: Posterior) -> Posterior:
+    """Narrow draws of the weighted posterior, as the fit's own were for its several bands."""
+    if not fit._narrowing:
+        return draws
+    return fit._space.posterior(fit._narrowing.applied(fit._space.points(draws)))
+
+
+def widened(fit: PopulationFit, draws: Posterior) -> Posterior:
+    """Reverse `narrowed`."""
+    if not fit._narrowing:
+        return draws
+    return fit._space.posterior(fit._narrowing.undone(fit._space.points(draws)))

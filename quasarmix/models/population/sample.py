@@ -1,6 +1,7 @@
 """The light curves of a population fit: their likelihoods, covariates and weights."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -8,11 +9,14 @@ import numpy as np
 
 from quasarmix.core.arrays import Array, Floats
 from quasarmix.models.hierarchical import Effects, Measurements
+from .kernels.layout import LN_SIGMA
 
 #: Each quantity is proportional to a product of these powers of σ and τ.
 POWERS = {"sigma": (1.0, 0.0), "tau": (0.0, 1.0), "sf_inf": (1.0, 0.5)}
 #: The median and the ends of the 68% interval, by the endings of their names.
 LEVELS = {"": 0.5, "_lo": 0.16, "_hi": 0.84}
+#: A covariate that needs no column: ln of the band's rest-frame wavelength over 4000 Å.
+WAVELENGTH = "ln_wavelength"
 
 
 class ObjectPosteriors(NamedTuple):
@@ -21,6 +25,18 @@ class ObjectPosteriors(NamedTuple):
     effects: Effects
     #: Of the logarithms, in the shape (curve, one of `POWERS`, one of `LEVELS`).
     quantiles: Floats
+
+
+class Surface(NamedTuple):
+    """A curve's table of likelihood and its box, which `kernels.layout` describes."""
+
+    box: Floats
+    #: ln L less its maximum.
+    log_likelihood: Array
+    #: What is added to that if only half of the lanes are used. It measures the noise.
+    half_excess: Array
+    #: The medians of ln σ and ln τ under the survey prior.
+    estimate: Floats
 
 
 class CurveArrays(NamedTuple):
@@ -51,6 +67,12 @@ class PopulationSample:
     curves: CurveArrays
     #: The shares of the outsiders that are in each of `STELLAR_NORMALS`, if any are.
     star_shares: tuple[float, ...] = ()
+    #: The values of covariates that the user chose as the pivot of the relations in dex.
+    given_pivot: Mapping[str, float] = field(default_factory=dict)
+    #: What the archives and the catalogue said of each curve, which a later fit may ask for.
+    columns: Mapping[str, Array] = field(default_factory=dict)
+    #: The paths of the archives that hold the curves' epochs.
+    archives: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.bands)
@@ -75,12 +97,30 @@ class PopulationSample:
 
     @cached_property
     def weight(self) -> Floats:
-        """The curves of one object share a weight of one, as they show the same variations."""
+        """The curves of one object share a weight of one. See `clustering` for the intervals."""
         return 1 / np.bincount(self.objects)[self.objects]
 
     @property
     def object_count(self) -> int:
         return int(self.objects.max()) + 1
+
+    @property
+    def has_several_curves_per_object(self) -> bool:
+        return len(self) > self.object_count
+
+    def by_object(self, values: Floats) -> Floats:
+        """Average the rows of an array over the curves of each object."""
+        sums = np.zeros((self.object_count, *values.shape[1:]))
+        np.add.at(sums, self.objects, self.weight[:, None] * values)
+        return sums
+
+    @property
+    def unit_shift(self) -> Floats:
+        """What was added to each ln σ, if the fit scaled the curves of several units to one."""
+        if len(np.unique(self.columns.get("unit", ()))) <= 1:
+            return np.zeros(len(self))
+        as_fitted = self.curves.alone + self.curves.frame_shift
+        return as_fitted[:, LN_SIGMA] - np.log(self.columns["sigma"])
 
     @cached_property
     def is_noisy(self) -> Any:

@@ -6,20 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from astropy.table import Table, vstack
 
-from quasarmix.archive import Archive
-from quasarmix.core.arrays import Bools, Floats, as_floats
+from quasarmix.core.arrays import Array, Bools, Floats, as_floats, decoded
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.lightcurve import describe_dropped, is_redshift, without_faults
 from quasarmix.photometry import WAVELENGTHS, is_swift_or_wise, wavelength_of
 from quasarmix.tables import read_keyed_table, rows_in
+from .sample import WAVELENGTH
+from .sources import EarlierFit, PopulationSource
 
-#: A covariate that needs no column: ln of the band's rest-frame wavelength over the pivot.
-WAVELENGTH = "ln_wavelength"
 _PIVOT_NM = 400.0
 ALL_BANDS = "all"
-# The summary's columns that may tell whether a band W1 is WISE's or Swift's. Only a joint fit has
-# the last two.
-_ORIGIN_COLUMNS = ("columns", "instruments", "bands")
+#: What rows can be grouped by without any column: the archive that each came from.
+SURVEY = "survey"
+#: The summary's columns that may tell whether a band W1 is WISE's or Swift's. Only a joint fit has
+#: the last two.
+ORIGIN_COLUMNS = ("columns", "instruments", "bands")
 # A value may stand for missing data if it lies this many median absolute deviations out, in a
 # column that has more than a few distinct values.
 _FARTHEST_DEVIATIONS = 10.0
@@ -36,6 +37,8 @@ class RowRequest(NamedTuple):
     #: None if the user chose no band, in which case the archives must have only one.
     bands: list[str] | None
     excluding_flags: list[str]
+    #: The column by which the rows will be grouped, if any.
+    by: str | None = None
 
 
 class SelectedRows(NamedTuple):
@@ -46,52 +49,113 @@ class SelectedRows(NamedTuple):
     columns: dict[str, Floats]
     #: How many rows were left out, for each reason.
     dropped: dict[str, int]
+    #: The values of the request's `by`, as numbers or texts.
+    grouped_by: Array | None
+    #: The columns of `columns` that were read from the catalogue, and any redshift there.
+    of_catalog: dict[str, Floats]
+
+    def subset(self, is_chosen: Bools) -> "SelectedRows":
+        """Return some of the rows. The others do not count as left out."""
+        return SelectedRows(
+            summary=self.summary[is_chosen],
+            columns={name: column[is_chosen] for name, column in self.columns.items()},
+            dropped={},
+            grouped_by=None if self.grouped_by is None else self.grouped_by[is_chosen],
+            of_catalog={name: column[is_chosen] for name, column in self.of_catalog.items()},
+        )
 
 
-def select_rows(archives: Sequence[Archive], catalog: Any, request: RowRequest) -> SelectedRows:
-    """Join the archives' rows to the catalogue, and leave out those that cannot be used."""
-    source = ", ".join(str(archive.path) for archive in archives)
+def select_rows(
+    sources: Sequence[PopulationSource], catalog: Any, request: RowRequest
+) -> SelectedRows:
+    """Join the sources' rows to the catalogue, and leave out those that cannot be used."""
+    name_of_sources = ", ".join(str(source.path) for source in sources)
     needed = request.covariates + request.error_columns
-    if request.parameter.endswith("_rest") or WAVELENGTH in request.covariates:
-        needed.append("redshift")
-    table = None if catalog is None else read_keyed_table(catalog, numbers=needed)
+    table = None if catalog is None else read_keyed_table(catalog, numbers=[*needed, "redshift"])
     in_catalog = [] if table is None else table.colnames
-    derives_wavelength = WAVELENGTH in request.covariates and WAVELENGTH not in in_catalog
+    has_wavelength = WAVELENGTH in request.covariates and WAVELENGTH not in in_catalog
+    derives_wavelength = has_wavelength and not all(
+        WAVELENGTH in summary_columns(source) for source in sources
+    )
     if derives_wavelength:
         # Only the covariate is derived. An error column of the same name must still be found.
         needed.remove(WAVELENGTH)
+    if request.parameter.endswith("_rest") or derives_wavelength:
+        needed.append("redshift")
 
+    by = [request.by] if request.by else []
     summaries = []
-    for number, archive in enumerate(archives):
-        extra = _estimate_columns(request) + _needed_from_archive(archive, in_catalog, needed)
-        summary = _read_summary(archive, number, extra)
+    for number, source in enumerate(sources):
+        wanted = needed + [name for name in by if name != SURVEY]
+        extra = _estimate_columns(request) + _needed_from_source(source, in_catalog, wanted)
+        summary = _read_summary(source, number, extra)
         if derives_wavelength:
-            _add_origins(summary, archive)
+            _add_origins(summary, source)
+        if request.by == SURVEY:
+            summary[SURVEY] = surveys_of(source)
         summaries.append(summary)
     every_row = vstack(summaries, metadata_conflicts="silent")
-    bands = [ALL_BANDS] if derives_wavelength and request.bands is None else request.bands
-    summary = _rows_of_bands(every_row, bands, source)
+    wants_all = request.bands is None and (has_wavelength or request.by == "band")
+    summary = _rows_of_bands(
+        every_row, [ALL_BANDS] if wants_all else request.bands, name_of_sources
+    )
 
     columns, missing = _joined(summary, table, needed)
+    grouped_by = None
+    if request.by:
+        grouped_by, lacks_group = _grouping_column(summary, table, request.by)
+        missing[f"no {request.by}"] = missing.get(f"no {request.by}", False) | lacks_group
     is_used, dropped = without_faults(_exclusions(summary, columns, missing, request))
     object_count = len(set(summary["object_id"][is_used].tolist()))
     if object_count < len(request.covariates) + 3:
         reasons = f" (left out: {describe_dropped(dropped)})" if dropped else ""
         raise QuasarmixError(
-            f"{source}: only {is_used.sum()} of {len(is_used)} objects can be used, "
+            f"{name_of_sources}: only {is_used.sum()} of {len(is_used)} objects can be used, "
             f"too few to fit{reasons}"
         )
     _warn_of_selection(dropped, len(is_used), request.excluding_flags)
+    earlier = [source.fit.summary() for source in sources if isinstance(source, EarlierFit)]
+    if count := sum(row["n_dropped"] for row in earlier):
+        dropped["not in the earlier fit"] = count
 
     summary = summary[is_used]
     columns = {name: column[is_used] for name, column in columns.items()}
     for name in request.covariates:
         if name in columns:
             _warn_of_placeholder(name, columns[name])
+    remembered = [name for name in dict.fromkeys([*needed, "redshift"]) if name in in_catalog]
+    of_catalog, _ = _joined(summary, table, remembered)
     if derives_wavelength:
-        wavelengths = _wavelengths(summary, np.unique(every_row["band"]).tolist(), source)
+        wavelengths = _wavelengths(summary, np.unique(every_row["band"]).tolist(), name_of_sources)
         columns[WAVELENGTH] = np.log(wavelengths / (1 + columns["redshift"]))
-    return SelectedRows(summary, columns, dropped)
+    grouped_by = None if grouped_by is None else grouped_by[is_used]
+    return SelectedRows(summary, columns, dropped, grouped_by, of_catalog)
+
+
+def summary_columns(source: PopulationSource) -> list[str]:
+    """Return the names of a source's columns."""
+    return source.read_summary(rows=slice(0)).colnames
+
+
+def surveys_of(source: PopulationSource) -> Array:
+    """Return each row's survey, which is the path of the archive that it first came from."""
+    if SURVEY in summary_columns(source):
+        return np.asarray(source.read_summary([SURVEY])[SURVEY])
+    return np.full(len(source), str(source.path))
+
+
+def _grouping_column(summary: Table, catalog: Table | None, name: str) -> tuple[Array, Bools]:
+    """Return a column of numbers or of texts in the summary's order, and the rows that lack it."""
+    if catalog is not None and name in catalog.colnames and name != "band":
+        column = catalog[name][rows_in(catalog, summary["object_id"])]
+    else:
+        column = summary[name]
+    if column.dtype.kind in "iuf":
+        numbers = as_floats(f"the column {name}", column)
+        return numbers, ~np.isfinite(numbers)
+    texts = decoded(np.asarray(column)).astype(str)
+    is_blank = (texts == "") & (name != "band")
+    return texts, np.ma.getmaskarray(column) | is_blank
 
 
 def _estimate_columns(request: RowRequest) -> list[str]:
@@ -100,36 +164,35 @@ def _estimate_columns(request: RowRequest) -> list[str]:
     return [f"{quantity}_lo", quantity, f"{quantity}_hi"]
 
 
-def _summary_columns(archive: Archive) -> list[str]:
-    return archive.read_summary(rows=slice(0)).colnames
-
-
-def _needed_from_archive(archive: Archive, in_catalog: list[str], needed: list[str]) -> list[str]:
-    """Return which of the needed columns must come from the archive's summary."""
-    in_archive = _summary_columns(archive)
-    names = [name for name in needed if name not in in_catalog]
+def _needed_from_source(
+    source: PopulationSource, in_catalog: list[str], needed: list[str]
+) -> list[str]:
+    """Return which of the needed columns must come from the source's summary."""
+    in_source = summary_columns(source)
+    names = [name for name in needed if name not in in_catalog or name == "band"]
     for name in names:
-        if name not in in_archive:
+        if name not in in_source:
             listed = ", ".join(in_catalog)
             advice = f"the catalogue has {listed}" if in_catalog else "give a catalogue"
-            raise QuasarmixError(f"no column {name!r} in {archive.path} or a catalogue; {advice}")
+            raise QuasarmixError(f"no column {name!r} in {source.path} or a catalogue; {advice}")
     return names
 
 
-def _read_summary(archive: Archive, number: int, extra: list[str]) -> Table:
+def _read_summary(source: PopulationSource, number: int, extra: list[str]) -> Table:
     """Read the usual columns and `extra`, and mark each row with where it came from."""
     names = ["object_id", "band", "status", "flags", "unit", "sigma", "tau", *extra]
-    summary = archive.read_summary(list(dict.fromkeys(names)))
+    summary = source.read_summary(list(dict.fromkeys(names)))
     summary["_archive"] = np.full(len(summary), number)
     summary["_row"] = np.arange(len(summary))
+    summary["_is_tabulated"] = np.full(len(summary), isinstance(source, EarlierFit))
     return summary
 
 
-def _add_origins(summary: Table, archive: Archive) -> None:
-    in_archive = _summary_columns(archive)
-    for name in _ORIGIN_COLUMNS:
-        if name in in_archive:
-            summary[name] = archive.read_summary([name])[name]
+def _add_origins(summary: Table, source: PopulationSource) -> None:
+    in_source = summary_columns(source)
+    for name in ORIGIN_COLUMNS:
+        if name in in_source:
+            summary[name] = source.read_summary([name])[name]
         else:
             summary[name] = np.full(len(summary), "")
 
@@ -144,9 +207,11 @@ def _rows_of_bands(summary: Table, bands: list[str] | None, source: str) -> Tabl
     is_ambiguous = bands is None and len(present) > 1
     is_absent = bands is not None and not set(bands) <= set(present)
     if is_ambiguous or is_absent:
+        advice = f"choose among them, or {ALL_BANDS!r} (band, --band)"
+        if is_absent and summary["_is_tabulated"].any():
+            advice += ". A population fit keeps only its own bands, so start again from the archive"
         raise QuasarmixError(
-            f"{source} has fits in the bands {', '.join(map(repr, present))}; "
-            f"choose among them, or {ALL_BANDS!r} (band, --band)"
+            f"{source} has fits in the bands {', '.join(map(repr, present))}; {advice}"
         )
     if not present:
         return summary  # nothing was fitted, and the caller reports every row as left out
@@ -192,13 +257,13 @@ def _exclusions(
 
     lower, _, upper = (as_floats(name, summary[name]) for name in _estimate_columns(request))
     has_interval = (lower > 0) & (lower < upper) & (upper < np.inf)
-    exclusions["no interval"] = ~has_interval
+    exclusions["no interval"] = ~(has_interval | np.asarray(summary["_is_tabulated"]))
     return exclusions
 
 
 def _wavelengths(summary: Table, all_bands: list[str], source: str) -> Floats:
     """Return each row's wavelength over the pivot."""
-    descriptions = [summary[name].tolist() for name in ("band", *_ORIGIN_COLUMNS)]
+    descriptions = [summary[name].tolist() for name in ("band", *ORIGIN_COLUMNS)]
     rows = list(zip(*descriptions, strict=True))
     wavelengths = {}
     unknown = set()

@@ -12,12 +12,12 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import random_stream
-from quasarmix.inference import CurveFit, dataset_of
+from quasarmix.core.compiled.lanes import WIDTH
 from quasarmix.mixture import OutlierPrior, log_predictive_density
-from quasarmix.processes.drw import completed_draws
+from quasarmix.processes.drw import empty_chains
 from quasarmix.processes.drw.kernels.latent import predict_epochs
-from quasarmix.processes.drw.kernels.state import LN_JITTER
-from .surface import briefly_refitted
+from quasarmix.processes.drw.kernels.state import LN_JITTER, STEP_SIZES
+from .resampling import Resampled, StoredCurve, resampled
 
 # The laws are compared on a fit with these options, which accept outliers readily.
 _LENIENT = {"errors": "mixture", "outlier_prior": OutlierPrior(k=20, m=0.05, nu_bounds=(1, 3))}
@@ -35,29 +35,32 @@ _PRIOR_ODDS_OF_T = 100.0
 _LARGEST_LOG_RATIO = 100.0
 
 
-def outlier_log_likelihood(fit: CurveFit, seed: int | None) -> Floats:
+def outlier_log_likelihood(curve: StoredCurve, seed: int | None) -> Floats:
     """Return Σ ln p(epoch | the others) up to a constant, of shape (law, θ)."""
-    if "theta" not in fit.posterior:
+    if not curve.has_mixture_errors:
         return np.zeros((len(_NU_RANGES) + len(_ALPHAS), len(_THETAS)))
-    rng = random_stream(seed, fit.light_curve.object_id, fit.light_curve.band, "outliers")
-    if_clean, if_outlier = _log_densities(briefly_refitted(fit, _LENIENT, rng), rng)
+    epochs = curve.dataset.whole
+    rng = random_stream(seed, epochs.object_id, epochs.band, "outliers")
+    if_clean, if_outlier = _log_densities(resampled(curve, _LENIENT, 1, rng))
 
     if_clean = np.maximum(if_clean, if_outlier.max(axis=0) - _LARGEST_LOG_RATIO)
-    ratios = np.exp(if_outlier - if_clean)
-    return np.transpose([np.log1p(theta * (ratios - 1)).sum(axis=1) for theta in _THETAS])
+    excess = np.expm1(if_outlier - if_clean)
+    return np.log1p(_THETAS[:, None] * excess[:, None]).sum(axis=-1)
 
 
-def _log_densities(fit: CurveFit, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Return each epoch's ln density given the others, at the last draw of the fit.
+def _log_densities(draws: Resampled) -> tuple[Floats, Floats]:
+    """Return each epoch's ln density given the others, at the first of the draws.
 
     The first array holds if the epoch is clean. The second has a row for each law of outliers.
     """
-    problem = dataset_of(fit).problem(fit.settings)
+    problem = draws.problem
     has_jitter = problem.prior.has_jitter
-    draw = problem.from_posterior(fit.posterior)[:, -1:]
-    completed = next(completed_draws(problem, draw, fit.outlier_probability, rng))
-    curve = completed.curve
-    chains = completed.chains
+    snapshot = draws.snapshots[0]
+    # Prediction takes four lanes of double precision, of which only the first is read.
+    curve = problem.curve_of(snapshot.draws[:, :WIDTH])
+    chains = empty_chains(len(curve.gap))
+    chains.state[:STEP_SIZES] = snapshot.draws[:STEP_SIZES, :WIDTH]
+    chains.inflation[:] = snapshot.chains.inflation[:, :WIDTH]
 
     predict_epochs(curve, has_jitter, chains, True)
     residual = chains.scratch[:, 0]
@@ -65,7 +68,7 @@ def _log_densities(fit: CurveFit, rng: np.random.Generator) -> tuple[Floats, Flo
 
     noise_variance = curve.variance.reshape(len(curve.gap), -1)[:, 0]
     if has_jitter:
-        noise_variance = noise_variance + np.exp(2 * draw[LN_JITTER])
+        noise_variance = noise_variance + np.exp(2 * snapshot.draws[LN_JITTER, 0])
     inflations = np.append(1.0, _ALPHAS)
     variance = latent_variance + inflations[:, None] * noise_variance
     log_normals = -0.5 * (residual**2 / variance + np.log(2 * np.pi * variance))

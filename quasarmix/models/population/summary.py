@@ -12,6 +12,7 @@ from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row
 from quasarmix.mixture import ERROR_PARAMETERS
 from quasarmix.models.hierarchical import EXPLANATIONS, hierarchical_parameters, provenance_of
+from .dex import described_pivot, parameters_in_dex
 from .priors import quantities_with_priors
 from .sample import PopulationSample
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 # Both are in standard deviations.
 LARGEST_LIKELIHOOD_ERROR = 0.5
 LARGEST_MISFIT = 4.0
+# A path that diverges is rejected. If more than this share do, the chains may be avoiding a region.
+_LARGEST_DIVERGENT_SHARE = 0.005
 # The prior matters if the posterior keeps more than this share of its width.
 _LARGEST_SHARE_OF_PRIOR = 0.5
 _LARGEST_SHARE_FOR_A_MEAN = 0.2
@@ -37,6 +40,11 @@ _EXPLANATIONS = EXPLANATIONS | {
         "the errors of the objects' tabulated likelihoods add up, and could move a result by over "
         f"{LARGEST_LIKELIHOOD_ERROR} of its standard deviation. The bound is given below; allow "
         "for it in the intervals."
+    ),
+    "divergent": (
+        f"over {_LARGEST_DIVERGENT_SHARE:.1%} of the sampler's paths diverged, so it may have "
+        "missed a narrow part of the posterior. Run a longer warm-up (--warmup), or compare the "
+        "result with cross_check."
     ),
     "poor_fit": (
         "the members do not scatter normally about a plane; the worst test is named below. The "
@@ -55,7 +63,11 @@ def population_parameters(sample: PopulationSample) -> list[Parameter]:
     correlation = Parameter("correlation", "ρ", "correlation", is_log=False, meaning=meaning)
     theta, nu = ERROR_PARAMETERS
     theta = theta._replace(meaning="share of objects that do not belong")
-    return [*parameters, correlation, theta, nu]
+    parameters += [correlation, theta, nu]
+    for quantity in dict.fromkeys([sample.quantity, "sigma", "tau"]):
+        symbol = _SYMBOLS[quantity].removeprefix("ln ")
+        parameters.extend(parameters_in_dex(sample, quantity, symbol))
+    return parameters
 
 
 def _parameters_of_relation(
@@ -108,8 +120,17 @@ def findings(weak: list[str], likelihood_error: float, misfits: Mapping[str, flo
     }
 
 
-def flags_of(row: Row) -> list[str]:
-    """Return the flags that follow from `findings`."""
+def smooth_share(sample: PopulationSample) -> float:
+    """Return the share of the curves that are flagged ``smooth``, of those that were tested."""
+    was_tested = np.isfinite(sample.columns.get("evidence_smooth", np.full(len(sample), np.nan)))
+    if not was_tested.any():
+        return math.nan
+    flags = sample.columns["flags"][was_tested].tolist()
+    return sum("smooth" in each.split(",") for each in flags) / len(flags)
+
+
+def flags_of(row: Row, paths: int) -> list[str]:
+    """Return the flags that follow from `findings`, and from the divergent among so many paths."""
     flags = []
     # Only the parameter that was asked for counts, and its names have no prefix.
     weak = row["weakly_measured"].split(",")
@@ -117,6 +138,8 @@ def flags_of(row: Row) -> list[str]:
         flags.append("prior_matters")
     if not row["likelihood_error"] <= LARGEST_LIKELIHOOD_ERROR:  # NaN too
         flags.append("likelihood_inexact")
+    if row["n_divergent"] > _LARGEST_DIVERGENT_SHARE * paths:
+        flags.append("divergent")
     if abs(row["misfit"]) > LARGEST_MISFIT:
         flags.append("poor_fit")
     return flags
@@ -127,20 +150,40 @@ def population_wording(
 ) -> Wording:
     """Return the parts of a printed report that are particular to a population fit."""
     title = f"Population fit of ln {sample.parameter} for {sample.object_count:,} objects"
-    if len(sample) > sample.object_count:
+    if sample.has_several_curves_per_object:
         title += f" in {len(sample):,} light curves"
 
     # Each variance is shown as its square root, and the covariates' own model is not shown.
     scatters = {f"{prefix}A": f"{prefix}scatter" for prefix in ("", "ln_sigma_", "ln_tau_")}
     names = [scatters.get(name, name) for name in posterior]
-    described = {parameter.name for parameter in population_parameters(sample)}
+    described = [parameter.name for parameter in population_parameters(sample)]
     estimates = [name for name in names if name in described]
+    estimates += [name for name in described if name.startswith("log10_")]
 
-    notes = [f"Error of the likelihoods: at most {row['likelihood_error']:.2f} standard deviations"]
+    notes = []
+    if pivot := described_pivot(sample):
+        notes.append(f"Pivot: {pivot.replace(',', ', ').replace('=', ' = ')}")
+    notes.append(_note_on_smoothness(row.get("smooth_share", math.nan)))
+    notes.append(
+        f"Error of the likelihoods: at most {row['likelihood_error']:.2f} standard deviations"
+    )
     if row["misfit_test"]:
         notes.append(f"Worst test of the fit: {row['misfit_test']}, z = {row['misfit']:.1f}")
     if row.get("outlying_epochs"):
         notes.append(f"Outlying epochs, as learned from the curves: {row['outlying_epochs']}")
+    if row.get("n_divergent"):
+        notes.append(f"Divergent paths of the sampler: {row['n_divergent']:,}")
     if row["weakly_measured"]:
         notes.append(f"Weakly measured: {row['weakly_measured'].replace(',', ', ')}")
     return Wording(f"{title}; {noise}", estimates, _EXPLANATIONS, notes, provenance_of(row))
+
+
+def _note_on_smoothness(share: float) -> str:
+    if math.isnan(share):
+        return "Flagged smooth: not known, as the curves were fitted before that test existed"
+    if not share:
+        return "Flagged smooth: none of the curves"
+    return (
+        f"Flagged smooth: {share:.1%} of the curves, for which a damped random walk's tau is "
+        "several times too long"
+    )

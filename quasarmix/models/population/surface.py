@@ -7,126 +7,88 @@ L(σ, τ | η) / ∫ L(σ, τ | η) π is proportional to the likelihood, and ow
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from quasarmix.core.arguments import replaced
-from quasarmix.core.arrays import Array, Floats, median
+from quasarmix.core.arrays import Floats, median
 from quasarmix.core.chains import random_stream
-from quasarmix.core.compiled.lanes import WIDTH
-from quasarmix.inference import CurveFit, as_sampled, dataset_of
-from quasarmix.processes.drw import SurveyPrior, completed_draws
 from quasarmix.processes.drw.kernels.state import LN_SIGMA
-from quasarmix.processes.drw.kernels.surface import add_likelihoods
+from quasarmix.processes.drw.kernels.surface import write_log_likelihoods
 from .kernels.layout import FIRST_LN_AMPLITUDE, FIRST_LN_TAU, LAG, LAST_LN_AMPLITUDE, LAST_LN_TAU
+from .resampling import Resampled, StoredCurve, resampled
+from .sample import Surface
 
 # Odd, so that every other node makes a coarser table of the same box.
 TABLE_SHAPE = (33, 21)
-_DRAWS = 16
-_THIN = 8
+_DRAWS = 64
+# A likelihood is taken to be at least e to this power, so that its logarithm stays finite.
+_LOWEST_LOG = -690.0
 
 # A rough scan first finds the box. It spans this many posterior standard deviations each way.
 _SCAN_RADIUS = 13.0
 _SCAN_SHAPE = (25, 25)
-_SCAN_DRAWS = 2
+_SCAN_DRAWS = 8
 _TRIAL_LAGS = 12
 # The box leaves out margins where the likelihood changes by less than the sum of these shares: the
 # first of its peak, and the second of its value at the edge.
 _FLOOR = math.exp(-16.0)
 _FLATNESS = 2e-3
 
-# The table takes μ as unbounded, so its draws must too.
-_NO_BOUNDS = (-1e6, 1e6)
 
+def tabulate_likelihood(
+    curve: StoredCurve, outliers: Mapping[str, Any], seed: int | None
+) -> Surface:
+    """Return the table of a curve. `outliers` is as for `resampled`."""
+    epochs = curve.dataset.whole
+    rng = random_stream(seed, epochs.object_id, epochs.band, "likelihood")
+    draws = resampled(curve, outliers, _DRAWS, rng)
+    sigma = draws.sigma.ravel()
+    tau = draws.tau.ravel()
 
-class Surface(NamedTuple):
-    """A curve's table of likelihood and its box, which `kernels.layout` describes."""
-
-    box: Floats
-    #: ln L less its maximum.
-    log_likelihood: Array
-    #: What is added to that if only two of the four chains are used. It measures the noise.
-    half_excess: Array
-    #: The medians of ln σ and ln τ under the survey prior.
-    estimate: Floats
-
-
-def briefly_refitted(
-    fit: CurveFit, outliers: Mapping[str, Any], rng: np.random.Generator
-) -> CurveFit:
-    """Return a few draws under the survey prior, whatever the prior of `fit` was.
-
-    If its errors are a mixture, `outliers` has the ``errors`` and ``outlier_prior`` to use.
-    """
-    original_prior = fit.settings.prior
-    fit = as_sampled(fit)
-    prior = SurveyPrior(
-        mu_bounds=None if fit.light_curve.is_flux else _NO_BOUNDS,
-        log10_jitter_mean=original_prior.log10_jitter_mean,
-        log10_jitter_sd=original_prior.log10_jitter_sd,
-    )
-    options: dict[str, Any] = {"chains": WIDTH, "draws": _DRAWS, "thin": _THIN, "warmup": None}
-    if "theta" in fit.posterior:
-        options.update(outliers)
-    return fit._refit(prior=prior, seed=int(rng.integers(2**62)), **options)
-
-
-def tabulate_likelihood(fit: CurveFit, outliers: Mapping[str, Any], seed: int | None) -> Surface:
-    """Return the table for a fit's epochs and jitter. `outliers` is as for `briefly_refitted`."""
-    light_curve = fit.light_curve
-    rng = random_stream(seed, light_curve.object_id, light_curve.band, "likelihood")
-    fit = briefly_refitted(fit, outliers, rng)
-    # Transposed to (draw, chain), so that each lane of the kernel gets one chain.
-    fit = replaced(fit, posterior={name: draws.T for name, draws in fit.posterior.items()})
-    sigma = fit.posterior["sigma"].ravel()
-    tau = fit.posterior["tau"].ravel()
-
-    scan_box = _scan_box(light_curve.time, sigma, tau)
-    scan = _likelihoods(fit, scan_box, _SCAN_SHAPE, _SCAN_DRAWS, rng).sum(axis=-1)
+    scan_box = _scan_box(epochs.time, sigma, tau)
+    scan = _likelihoods(draws, scan_box, _SCAN_SHAPE, _SCAN_DRAWS).sum(axis=-1)
     box = _trimmed(scan_box, scan)
 
-    # With Gaussian errors and no parameter but μ, σ and τ, every draw gives the same table.
-    has_outliers = fit.settings.law(len(light_curve)).has_outliers
-    is_exact = not has_outliers and len(fit.posterior) == 3
-    by_chain = _likelihoods(fit, box, TABLE_SHAPE, 1 if is_exact else _DRAWS, rng)
-    of_all_chains = by_chain.mean(axis=-1)
-    of_half_the_chains = by_chain[..., : WIDTH // 2].mean(axis=-1)
+    # With nothing to average over, every draw gives the same table.
+    by_half = _likelihoods(draws, box, TABLE_SHAPE, 1 if draws.has_no_nuisance else _DRAWS)
+    of_all_lanes = by_half.mean(axis=-1)
+    of_half_the_lanes = by_half[..., 0]
     return Surface(
         box=box,
-        log_likelihood=np.log(of_all_chains / of_all_chains.max()).astype(np.float32),
-        half_excess=np.log(np.maximum(of_half_the_chains / of_all_chains, 0.01)).astype(np.float16),
+        log_likelihood=np.log(of_all_lanes / of_all_lanes.max()).astype(np.float32),
+        half_excess=np.log(np.maximum(of_half_the_lanes / of_all_lanes, 0.01)).astype(np.float16),
         estimate=np.log([median(sigma), median(tau)]),
     )
 
 
-def _likelihoods(
-    fit: CurveFit, box: Floats, shape: tuple[int, int], count: int, rng: np.random.Generator
-) -> Floats:
-    """Return each chain's sum over its last `count` draws, of shape (row, column, chain)."""
-    problem = dataset_of(fit).problem(fit.settings)
-    last_draws = slice(-WIDTH * count, None)
-    draws = problem.from_posterior(fit.posterior)[:, last_draws]
-    # The kernel works in its own unit of σ, but the table is in the data's.
-    ln_unit = np.log(fit.posterior["sigma"].ravel()[last_draws]) - draws[LN_SIGMA]
-
+def _likelihoods(draws: Resampled, box: Floats, shape: tuple[int, int], count: int) -> Floats:
+    """Return the sums over `count` or more draws, of shape (row, column, half of the lanes)."""
     rows, columns = shape
     ln_taus = np.linspace(box[FIRST_LN_TAU], box[LAST_LN_TAU], rows)
     ln_amplitudes = np.linspace(box[FIRST_LN_AMPLITUDE], box[LAST_LN_AMPLITUDE], columns)
-    nodes = rows * columns
-    total = np.zeros((2 * nodes, WIDTH))  # the second half is the kernel's scratch space
-    for completed in completed_draws(problem, draws, fit.outlier_probability, rng):
-        add_likelihoods(
-            completed.curve,
-            problem.prior,
-            completed.chains,
-            ln_unit[completed.span],
+
+    lanes = draws.sigma.shape[1]
+    snapshots = draws.snapshots[: math.ceil(count / lanes)]
+    precision = snapshots[0].chains.state.dtype
+    logs = np.empty((len(snapshots), rows * columns, lanes), precision)
+    for snapshot, sigma, out in zip(snapshots, draws.sigma, logs, strict=False):
+        # The kernel works in its own unit of σ, but the table is in the data's.
+        ln_unit = np.log(sigma) - snapshot.draws[LN_SIGMA]
+        write_log_likelihoods(
+            snapshot.curve,
+            draws.problem.prior,
+            snapshot.chains,
+            ln_unit[None].astype(precision),
             box[LAG],
             ln_taus,
             ln_amplitudes,
-            total,
+            out,
         )
-    return total[:nodes].reshape(rows, columns, WIDTH)
+
+    by_lane = np.exp(np.maximum(logs - logs.max(), _LOWEST_LOG), dtype=np.float64).sum(axis=0)
+    is_in_half = np.repeat(np.eye(2), lanes // 2, axis=0)
+    return (by_lane @ is_in_half).reshape(rows, columns, 2)
 
 
 def _scan_box(time: Floats, sigma: Floats, tau: Floats) -> Floats:

@@ -31,7 +31,7 @@ from .marginal import COST_OF_BROAD_NORMAL, MarginalLikelihood
 from .space import BROAD_VARIANCE, Population
 
 _DIFFERENCE_STEP = 1e-6
-_CURVES_PER_THREAD = 150
+_CURVES_PER_THREAD = 400
 
 
 class Surrogate:

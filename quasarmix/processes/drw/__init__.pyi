@@ -1,5 +1,4 @@
 from .favoured import favoured_draws as favoured_draws
-from .latent import completed_draws as completed_draws
 from .modes import Mode as Mode, find_modes as find_modes
 from .precision import suits_single_precision as suits_single_precision
 from .priors import (
@@ -12,6 +11,6 @@ from .priors import (
 )
 from .problem import DRWProblem as DRWProblem, hyperprior as hyperprior, standardise as standardise
 from .process import DRW as DRW
-from .sampler import DRWSampler as DRWSampler
+from .sampler import DRWSampler as DRWSampler, Snapshot as Snapshot
 from .simulate import latent_path as latent_path, simulate_drw as simulate_drw
-from .starts import prior_bulk as prior_bulk
+from .starts import empty_chains as empty_chains, prior_bulk as prior_bulk

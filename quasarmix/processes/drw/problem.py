@@ -97,7 +97,7 @@ class DRWProblem(Problem):
         return draws
 
     def curve_of(self, draws: Floats) -> Curve:
-        """Return the curve as the kernels see it under four draws."""
+        """Return the curve as the kernels see it under a draw in each lane."""
         return self.curve
 
     def epoch_scales(self, draws: Floats) -> Any:

@@ -12,7 +12,7 @@ from quasarmix.core.compiled.lanes import WIDE, WIDTH
 from quasarmix.core.compiled.random import new_streams
 from quasarmix.core.interrupt import checkpoint
 from quasarmix.mixture import ErrorLaw
-from quasarmix.processes import FavouredDraws, LaneSampler, Peak, ProcessSettings
+from quasarmix.processes import Curve, FavouredDraws, LaneSampler, Peak, ProcessSettings
 from .favoured import favoured_draws
 from .kernels.leap import Leap
 from .kernels.proposal import LEARNED, fit_proposal
@@ -36,6 +36,16 @@ class _Stage(NamedTuple):
     is_searching: bool
     #: How fast the step sizes adapt.
     tuning_rate: float
+
+
+class Snapshot(NamedTuple):
+    """A whole draw in each lane of a group, with every epoch's error variance."""
+
+    #: Of shape (row of the state, lane), in double precision.
+    draws: Floats
+    #: The curve under these draws, and the chains, both in the sampler's own precision.
+    curve: Curve
+    chains: Chains
 
 
 # Outliers wait at first, or a chain that starts at too small a σ would call every epoch one.
@@ -103,6 +113,23 @@ class DRWSampler(LaneSampler):
     def trace(self) -> Floats:
         """The first group's last draws, of shape (draw, row of the state, lane)."""
         return self._trace[0, :, :STEP_SIZES]
+
+    def snapshots(self, draws: int, thin: int) -> list[Snapshot]:
+        """Carry on until the first group's lanes have made so many `draws` between them."""
+        self._fit_proposal(self._trace)
+        snapshots = []
+        for _ in range(math.ceil(draws / self._lanes)):
+            rows = self._run(self._problem.law, 1, thin=thin)[0, 0].astype(np.float64)
+            chains = self._groups[0].chains
+            chains = chains._replace(state=chains.state.copy(), inflation=chains.inflation.copy())
+            curve = self._problem.curve_of(rows)
+            if curve.value.ndim > 1:  # a column for each lane
+                precision = chains.state.dtype
+                curve = Curve(
+                    curve.gap, curve.value.astype(precision), curve.variance.astype(precision)
+                )
+            snapshots.append(Snapshot(rows, curve, chains))
+        return snapshots
 
     def favoured_draws(self, peak: Peak) -> FavouredDraws:
         return favoured_draws(self._problem.prior, peak, self.trace)

@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quasarmix.core.arrays import Array, Floats
+from quasarmix.core.compiled.elementary import exp
 from quasarmix.core.compiled.jit import inlined, kernel, part
+from quasarmix.core.compiled.lanes import WIDTH, splat, with_lane
 from .layout import (
     COVARIANCE,
     FIRST_LN_AMPLITUDE,
@@ -21,6 +23,7 @@ from .layout import (
     LAST_LN_TAU,
     LN_SIGMA,
     LN_TAU,
+    MASS,
     SIGMA_MEAN,
     SIGMA_VARIANCE,
     TAU_MEAN,
@@ -47,11 +50,8 @@ _SCRATCH = 3
 
 
 class _Grid(NamedTuple):
-    """Where the nodes lie."""
+    """How far the nodes are shifted along ln σ and ln τ, as shares of their spacing."""
 
-    #: The spacing is divided by this.
-    fineness: float
-    #: Shifts along ln σ and ln τ, as shares of the spacing.
     sigma_shift: float
     tau_shift: float
 
@@ -128,22 +128,37 @@ def ln_amplitude_per_sigma(lag: float, ln_tau: float) -> float:
 
 
 @inlined
-def narrowest_widths(table: Array, box: Floats, normal: Any) -> tuple[float, float]:
-    """Return the least standard deviations that the integrand can have, in ln σ and in ln τ.
-
-    The precisions of the normal and of the narrowest peak that the table can hold are added.
-    """
-    rows, columns = table.shape
+def _ridge_variance(table: Array, box: Floats) -> float:
+    """Return the variance in ln σ of the narrowest peak that the table can hold."""
     amplitude_span = box[LAST_LN_AMPLITUDE] - box[FIRST_LN_AMPLITUDE]
-    tau_span = box[LAST_LN_TAU] - box[FIRST_LN_TAU]
-    slope, variance = given_tau(normal)
-    ridge_variance = (_WIDTH_IN_CELLS * amplitude_span / (columns - 1)) ** 2
-    sigma_precision = 1 / variance + 1 / ridge_variance
+    return (_WIDTH_IN_CELLS * amplitude_span / (table.shape[1] - 1)) ** 2
 
-    # The likelihood is a ridge whose slope lies between −½ and 0. The normal's ridge may cross it,
-    # which makes their product short in ln τ.
-    tau_precision = 1 / normal[TAU_VARIANCE] + (abs(slope) + 0.5) ** 2 / (variance + ridge_variance)
-    tau_precision += ((rows - 1) / (_WIDTH_IN_CELLS * tau_span)) ** 2
+
+@inlined
+def tau_precision_of_integrand(
+    table: Array, box: Floats, tau_variance: Any, slope: Any, variance: Any, rows_wide: float
+) -> Any:
+    """Return the most precision in ln τ that table × normal can have, for numbers or for lanes.
+
+    The precisions of the normal and of a peak whose sd is `rows_wide` rows are added. The
+    likelihood is also a ridge whose slope lies between −½ and 0. The normal's ridge may cross it,
+    which makes their product short in ln τ.
+    """
+    tau_span = box[LAST_LN_TAU] - box[FIRST_LN_TAU]
+    of_peak = ((len(table) - 1) / (rows_wide * tau_span)) ** 2
+    # The sum of the squared differences from those two slopes bounds the square of either.
+    crossing = slope * slope + (slope + 0.5) * (slope + 0.5)
+    return 1.0 / tau_variance + of_peak + crossing / (variance + _ridge_variance(table, box))
+
+
+@inlined
+def narrowest_widths(table: Array, box: Floats, normal: Any) -> tuple[float, float]:
+    """Return the least standard deviations that the integrand can have, in ln σ and in ln τ."""
+    slope, variance = given_tau(normal)
+    sigma_precision = 1 / variance + 1 / _ridge_variance(table, box)
+    tau_precision = tau_precision_of_integrand(
+        table, box, normal[TAU_VARIANCE], slope, variance, _WIDTH_IN_CELLS
+    )
     return 1 / math.sqrt(sigma_precision), 1 / math.sqrt(tau_precision)
 
 
@@ -157,6 +172,22 @@ def _interpolate_row(table: Array, position: float, row: Floats) -> None:
         row[j] += w2 * table[at + 2, j] + w3 * table[at + 3, j]
 
 
+@inlined
+def _exponentiate(values: Floats, first: int, stop: int, factor: float) -> float:
+    """Replace some values by factor × exp(value), four at a time, and return their sum."""
+    for start in range(first, stop, WIDTH):
+        four = splat(0.0)
+        for lane in range(WIDTH):
+            four = with_lane(four, lane, values[start + lane])
+        four = factor * exp(four)
+        for lane in range(WIDTH):  # any beyond `stop` are spare room
+            values[start + lane] = four[lane]
+    total = 0.0
+    for index in range(first, stop):
+        total += values[index]
+    return total
+
+
 @part
 def _write_nodes_within(
     radius: float, table: Array, box: Floats, normal: Floats, grid: _Grid, nodes: Floats
@@ -164,18 +195,18 @@ def _write_nodes_within(
     """Do the work of `_write_nodes`, within `radius` standard deviations of the normal's mean."""
     rows, columns = table.shape
     row_gap = (box[LAST_LN_TAU] - box[FIRST_LN_TAU]) / (rows - 1)
-    column_gap = (box[LAST_LN_AMPLITUDE] - box[FIRST_LN_AMPLITUDE]) / (columns - 1)
+    columns_per_ln = (columns - 1) / (box[LAST_LN_AMPLITUDE] - box[FIRST_LN_AMPLITUDE])
     slope, variance = given_tau(normal)
+    half_precision = 0.5 / variance
     sigma_width, tau_width = narrowest_widths(table, box, normal)
-    spacing_in_widths = _SPACING_IN_WIDTHS / grid.fineness
-    sigma_spacing = spacing_in_widths * sigma_width
+    sigma_spacing = _SPACING_IN_WIDTHS * sigma_width
 
     largest_b = radius * math.sqrt(normal[TAU_VARIANCE])
     lowest_ln_tau, highest_ln_tau = tau_range(table, box)
     lowest_b = max(lowest_ln_tau - normal[TAU_MEAN], -largest_b)
     highest_b = min(highest_ln_tau - normal[TAU_MEAN], largest_b)
     first_b, b_step, b_count = nodes_between(
-        lowest_b, highest_b, spacing_in_widths * tau_width, grid.tau_shift
+        lowest_b, highest_b, _SPACING_IN_WIDTHS * tau_width, grid.tau_shift
     )
     normalisation = b_step / (2 * math.pi * math.sqrt(variance * normal[TAU_VARIANCE]))
 
@@ -200,16 +231,15 @@ def _write_nodes_within(
 
         for j in range(offsets):
             offset = first + j * step
-            position = (mean + offset - box[FIRST_LN_AMPLITUDE]) / column_gap
+            position = (mean + offset - box[FIRST_LN_AMPLITUDE]) * columns_per_ln
             # A table's maximum is 0, but a cubic can overshoot.
             log_likelihood = min(interpolate(row, position, columns), 1.0)
-            exponent = log_likelihood + log_density - 0.5 * offset * offset / variance
-            weight = normalisation * step * math.exp(exponent)
-            nodes[_A, count] = slope * b + offset
-            nodes[_B, count] = b
-            nodes[_WEIGHT, count] = weight
-            count += 1
-            total += weight
+            nodes[_A, count + j] = slope * b + offset
+            nodes[_B, count + j] = b
+            nodes[_WEIGHT, count + j] = log_likelihood + log_density - half_precision * offset**2
+        if offsets > 0:
+            total += _exponentiate(nodes[_WEIGHT], count, count + offsets, normalisation * step)
+            count += offsets
     return count, total
 
 
@@ -230,32 +260,41 @@ def _write_nodes(
 
 def empty_nodes() -> Floats:
     """Return the scratch space that `write_moments` and `write_draws` need."""
-    return np.empty((_SCRATCH + 1, (_MOST_NODES_PER_AXIS + 2) ** 2))
+    return np.zeros((_SCRATCH + 1, (_MOST_NODES_PER_AXIS + 2) ** 2 + WIDTH))
+
+
+@inlined
+def _add_moments(nodes: Floats, count: int, moments: Floats) -> None:
+    """Add the nodes to every moment that follows the mass."""
+    for node in range(count):
+        a = nodes[_A, node]
+        b = nodes[_B, node]
+        weight = nodes[_WEIGHT, node]
+        aa = a * a
+        bb = b * b
+        terms = (a, b, aa, a * b, bb, aa * a, bb * b, aa * aa, bb * bb)
+        for position in range(len(terms)):
+            moments[MASS + 1 + position] += weight * terms[position]
 
 
 @kernel
 def write_moments(
-    tables: Array, boxes: Floats, normals: Floats, fineness: float, nodes: Floats, out: Floats
+    tables: Array, boxes: Floats, normals: Floats, nodes: Floats, out: Floats
 ) -> None:
     """Write the moments ∫∫ aᵐ bⁿ L N da db, for each curve and each of its normals.
 
     `normals` has the shape (curve, normal, NORMAL_SIZE), and `out` (curve, normal, MOMENTS).
+    If only the mass is wanted, the last axis of `out` may have a length of one.
     """
-    grid = _Grid(fineness, 0.0, 0.0)
+    grid = _Grid(0.0, 0.0)
     for curve in range(len(tables)):
         for k in range(normals.shape[1]):
-            count, _ = _write_nodes(tables[curve], boxes[curve], normals[curve, k], grid, nodes)
+            count, total = _write_nodes(tables[curve], boxes[curve], normals[curve, k], grid, nodes)
             moments = out[curve, k]
             moments[:] = 0.0
-            for node in range(count):
-                a = nodes[_A, node]
-                b = nodes[_B, node]
-                weight = nodes[_WEIGHT, node]
-                aa = a * a
-                bb = b * b
-                terms = (1.0, a, b, aa, a * b, bb, aa * a, bb * b, aa * aa, bb * bb)
-                for moment, term in enumerate(terms):
-                    moments[moment] += weight * term
+            moments[MASS] = total
+            if len(moments) > 1:
+                _add_moments(nodes, count, moments)
 
 
 @kernel
@@ -272,7 +311,7 @@ def write_draws(
         for k in range(normals.shape[1]):
             normal = normals[curve, k]
             sigma_shift, tau_shift, start = uniforms[curve, k]
-            grid = _Grid(1.0, sigma_shift, tau_shift)
+            grid = _Grid(sigma_shift, tau_shift)
             count, total = _write_nodes(tables[curve], boxes[curve], normal, grid, nodes)
             if count == 0:
                 out[curve, k] = np.nan

@@ -6,15 +6,31 @@ A slice replaces the likelihood along one row of a table by a Gaussian curve,
 
 where x is ln amplitude, measured from the middle of the table. The integral over ln σ then has a
 closed form, and only that over ln τ needs nodes. As in `quadrature`, b is ln τ less its mean.
+Several points of the population are integrated side by side, one in each lane.
 """
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from quasarmix.core.arrays import Array, Floats
 from quasarmix.core.compiled.elementary import exp
 from quasarmix.core.compiled.jit import inlined, kernel, part
-from quasarmix.core.compiled.lanes import WIDTH, Lanes, load, splat, sqrt, where, with_lane
+from quasarmix.core.compiled.lanes import (
+    WIDE,
+    Lanes,
+    any_lane,
+    filled,
+    load,
+    load_wide,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    total_of,
+    with_lane,
+)
 from .layout import (
     BY_LOWER_COVARIANCE,
     BY_SIGMA_MEAN,
@@ -46,6 +62,7 @@ from .quadrature import (
     ln_amplitude_per_sigma,
     narrowest_widths,
     nodes_between,
+    tau_precision_of_integrand,
     tau_range,
 )
 
@@ -57,24 +74,39 @@ _OFFSET = 3  # x − ln σ
 
 # A slice is matched to its row over this many standard deviations of the normal.
 _MATCH_RADIUS = 8.0
-_SPACING_IN_WIDTHS = 1.05
+_SPACING_IN_WIDTHS = 1.15
+# The nodes of ln τ are fewer than the quadrature's, against which a fit measures their error. They
+# reach so many standard deviations, and resolve a peak whose sd is so many rows. A box ends where a
+# normal peak has fallen by e¹⁶, which leaves it nearly three rows.
+_RADII = (5.0, RADII[-1])
+_ROWS_WIDE = 2.4
 # Beyond the ends of a row, ln L falls by at least this much for each column.
 _LEAST_FALL = 0.5
 # A table's peak is 1, so a slice that rises above this is far from where it was matched.
-_HIGHEST = 1.2
+_HIGHEST = 1.5
 # A chain whose mean ln τ is beyond this has diverged.
 _LARGEST_LN_TAU = 1e6
+
+
+class _Normals(NamedTuple):
+    """The normals of several points. Given b, ln σ is N(sigma_mean + slope × b, variance)."""
+
+    sigma_mean: Lanes
+    tau_mean: Lanes
+    tau_variance: Lanes
+    slope: Lanes
+    variance: Lanes
 
 
 class _Integral(NamedTuple):
     """∫∫ L N, and its derivatives in the five numbers of the normal."""
 
-    value: float
-    by_sigma_mean: float
-    by_tau_mean: float
-    by_sigma_variance: float
-    by_covariance: float
-    by_tau_variance: float
+    value: Lanes
+    by_sigma_mean: Lanes
+    by_tau_mean: Lanes
+    by_sigma_variance: Lanes
+    by_covariance: Lanes
+    by_tau_variance: Lanes
 
 
 @inlined
@@ -165,38 +197,37 @@ def write_slices(tables: Array, boxes: Floats, normals: Floats, out: Floats) -> 
 
 
 @inlined
-def _sum_of_lanes(x: Lanes) -> float:
-    return (x[0] + x[1]) + (x[2] + x[3])
+def _least(x: Lanes) -> float:
+    least = x[0]
+    for lane in range(1, len(x)):
+        least = min(least, x[lane])
+    return least
 
 
 @inlined
-def _four_slices(slices: Floats, first: float, step: float) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Interpolate the slices at four evenly spaced positions, one for each lane.
-
-    Return their heights, tilts, curvatures and offsets.
-    """
-    height = tilt = curvature = offset = splat(0.0)
-    for lane in range(WIDTH):
-        at, w0, w1, w2, w3 = cubic_weights(first + lane * step, len(slices))
-        between = w0 * load(slices, at) + w1 * load(slices, at + 1)
-        between += w2 * load(slices, at + 2) + w3 * load(slices, at + 3)
-        height = with_lane(height, lane, between[_HEIGHT])
-        tilt = with_lane(tilt, lane, between[_TILT])
-        curvature = with_lane(curvature, lane, between[_CURVATURE])
-        offset = with_lane(offset, lane, between[_OFFSET])
-    return height, tilt, where(curvature > 0.0, curvature, 0.0), offset
+def _normals_of(
+    zero: Lanes, means: Floats, covariances: Floats, first_point: int, curve: int, scale: float
+) -> _Normals:
+    """Return N(mean, scale × covariance) in lanes like `zero`. The last point fills spare ones."""
+    sigma_mean = tau_mean = sigma_variance = covariance = tau_variance = zero
+    for lane in range(len(zero)):
+        point = min(first_point + lane, len(means) - 1)
+        matrix = covariances[point, min(curve, covariances.shape[1] - 1)]
+        sigma_mean = with_lane(sigma_mean, lane, means[point, curve, LN_SIGMA])
+        tau_mean = with_lane(tau_mean, lane, means[point, curve, LN_TAU])
+        sigma_variance = with_lane(sigma_variance, lane, matrix[LN_SIGMA, LN_SIGMA])
+        covariance = with_lane(covariance, lane, matrix[LN_SIGMA, LN_TAU])
+        tau_variance = with_lane(tau_variance, lane, matrix[LN_TAU, LN_TAU])
+    slope = covariance / tau_variance
+    variance = maximum(sigma_variance - slope * covariance, 1e-12 * sigma_variance)
+    return _Normals(sigma_mean, tau_mean, scale * tau_variance, slope, scale * variance)
 
 
 @part
 def _integrate(
-    slices: Floats,
-    box: Floats,
-    normal: tuple[float, ...],
-    lowest_b: float,
-    highest_b: float,
-    spacing: float,
+    slices: Floats, box: Floats, normals: _Normals, lowest: float, highest: float, spacing: float
 ) -> _Integral:
-    """Return the integral of the slices times a normal, and its gradient.
+    """Return the integral of the slices times each normal, and its gradient.
 
     Given b, the normal has x ~ N(m, v). With s = 1 / (1 + P v) and h = g − P m, the integral I
     over x and its derivatives are
@@ -205,51 +236,49 @@ def _integrate(
         ∂ ln I / ∂m = s h
         ∂ ln I / ∂v = (s²h² − P s) / 2
 
-    These are summed over the nodes of b, four at a time, with the weights N(b).
+    These are summed over nodes of ln τ from `lowest` to `highest`, with the weights N(b).
     """
-    slope, variance = given_tau(normal)
-    tau_precision = 1 / normal[TAU_VARIANCE]
-    first, step, count = nodes_between(lowest_b, highest_b, spacing, 0.0)
+    sigma_mean, tau_mean, tau_variance, slope, variance = normals
+    tau_precision = 1.0 / tau_variance
+    first, step, count = nodes_between(lowest, highest, spacing, 0.0)
     rows_per_ln_tau = (len(slices) - 1) / (box[LAST_LN_TAU] - box[FIRST_LN_TAU])
-    mean_in_box = normal[TAU_MEAN] - box[FIRST_LN_TAU]
 
-    b = splat(0.0)
-    for lane in range(WIDTH):
-        b = with_lane(b, lane, first + lane * step)
-
-    mass = sum_b = sum_bb = by_mean = by_slope = by_variance = splat(0.0)
-    for _ in range(0, count, WIDTH):
-        first_position = (mean_in_box + b[0]) * rows_per_ln_tau
-        height, tilt, curvature, offset = _four_slices(
-            slices, first_position, step * rows_per_ln_tau
-        )
+    mass = sum_b = sum_bb = by_mean = by_slope = by_variance = filled(slope, 0.0)
+    for node in range(count):
+        ln_tau = first + node * step
+        in_box = ln_tau - box[FIRST_LN_TAU]
+        at, w0, w1, w2, w3 = cubic_weights(in_box * rows_per_ln_tau, len(slices))
+        between = w0 * load(slices, at) + w1 * load(slices, at + 1)
+        between += w2 * load(slices, at + 2) + w3 * load(slices, at + 3)
+        tilt = between[_TILT]
+        curvature = max(between[_CURVATURE], 0.0)
         # Below the box the curve is white noise, whose ln amplitude goes on falling as ½ ln τ.
-        below_box = where(mean_in_box + b < 0.0, mean_in_box + b, 0.0)
-        mean = normal[SIGMA_MEAN] + slope * b + offset + 0.5 * below_box
+        offset = between[_OFFSET] + 0.5 * min(in_box, 0.0)
 
+        b = ln_tau - tau_mean
+        mean = sigma_mean + slope * b + offset
         shrinkage = 1.0 / (1.0 + curvature * variance)  # s
         tilt_at_mean = tilt - curvature * mean  # h
         score = shrinkage * tilt_at_mean
-        exponent = height + 0.5 * (mean * (tilt + tilt_at_mean) + variance * score * tilt_at_mean)
-        inner = sqrt(shrinkage) * exp(exponent)
-        weight = where(inner > _HIGHEST, _HIGHEST, inner) * exp(-0.5 * tau_precision * b * b)
+        exponent = 0.5 * (mean * (tilt + tilt_at_mean) + variance * score * tilt_at_mean)
+        exponent = minimum(between[_HEIGHT] + exponent, math.log(_HIGHEST))
+        weight = sqrt(shrinkage) * exp(exponent - 0.5 * tau_precision * b * b)
 
         mass += weight
         sum_b += weight * b
         sum_bb += weight * b * b
         by_mean += weight * score
         by_slope += weight * score * b
-        by_variance += 0.5 * weight * (score * score - curvature * shrinkage)
-        b += WIDTH * step
+        by_variance += weight * (score * score - curvature * shrinkage)
 
-    # The chain rule leads from the slope and variance of `given_tau` to the normal's own numbers.
-    scale = step * math.sqrt(tau_precision / (2 * math.pi))
-    value = scale * _sum_of_lanes(mass)
-    by_sigma_mean = scale * _sum_of_lanes(by_mean)
-    by_sigma_variance = scale * _sum_of_lanes(by_variance)
-    by_tau_mean = scale * _sum_of_lanes(sum_b) * tau_precision - slope * by_sigma_mean
-    by_covariance = scale * _sum_of_lanes(by_slope) * tau_precision - 2 * slope * by_sigma_variance
-    by_tau_variance = 0.5 * tau_precision * (scale * _sum_of_lanes(sum_bb) * tau_precision - value)
+    # The chain rule leads from the slope and the variance to the normal's own numbers.
+    scale = step * sqrt(tau_precision / (2 * math.pi))
+    value = scale * mass
+    by_sigma_mean = scale * by_mean
+    by_sigma_variance = 0.5 * scale * by_variance
+    by_tau_mean = scale * sum_b * tau_precision - slope * by_sigma_mean
+    by_covariance = scale * by_slope * tau_precision - 2.0 * slope * by_sigma_variance
+    by_tau_variance = 0.5 * tau_precision * (scale * sum_bb * tau_precision - value)
     by_tau_variance -= slope * (by_covariance + slope * by_sigma_variance)
     return _Integral(
         value, by_sigma_mean, by_tau_mean, by_sigma_variance, by_covariance, by_tau_variance
@@ -257,16 +286,113 @@ def _integrate(
 
 
 @inlined
-def _add_component(integral: _Integral, share: float, scale: float, result: Floats) -> None:
+def _with_lane_of(integral: _Integral, lane: int, other: _Integral) -> _Integral:
+    return _Integral(
+        with_lane(integral.value, lane, other.value[lane]),
+        with_lane(integral.by_sigma_mean, lane, other.by_sigma_mean[lane]),
+        with_lane(integral.by_tau_mean, lane, other.by_tau_mean[lane]),
+        with_lane(integral.by_sigma_variance, lane, other.by_sigma_variance[lane]),
+        with_lane(integral.by_covariance, lane, other.by_covariance[lane]),
+        with_lane(integral.by_tau_variance, lane, other.by_tau_variance[lane]),
+    )
+
+
+@part
+def _integrate_within(
+    radius: float,
+    table: Array,
+    slices: Floats,
+    box: Floats,
+    ln_tau_range: tuple[float, float],
+    normals: _Normals,
+) -> _Integral:
+    """Integrate over `radius` standard deviations of ln τ. A lane that has diverged gives NaN."""
+    reach = radius * sqrt(normals.tau_variance)
+    lowest = maximum(normals.tau_mean - reach, ln_tau_range[0])
+    highest = minimum(normals.tau_mean + reach, ln_tau_range[1])
+    precision = tau_precision_of_integrand(
+        table, box, normals.tau_variance, normals.slope, normals.variance, _ROWS_WIDE
+    )
+    spacing = _SPACING_IN_WIDTHS / sqrt(precision)
+
+    # The lanes share their nodes, unless they are so unlike that their own would be fewer.
+    own_nodes = total_of(maximum(highest - lowest, 0.0) / spacing)
+    all_lowest = _least(lowest)
+    all_highest = -_least(-highest)
+    if 0 < (all_highest - all_lowest) / _least(spacing) <= own_nodes < math.inf:
+        return _integrate(slices, box, normals, all_lowest, all_highest, _least(spacing))
+
+    nan = filled(spacing, math.nan)
+    integral = _Integral(nan, nan, nan, nan, nan, nan)
+    for lane in range(len(spacing)):
+        is_finite = 0 < spacing[lane] < math.inf and reach[lane] < _LARGEST_LN_TAU
+        if is_finite and abs(normals.tau_mean[lane]) < _LARGEST_LN_TAU:
+            own = _integrate(slices, box, normals, lowest[lane], highest[lane], spacing[lane])
+            integral = _with_lane_of(integral, lane, own)
+    return integral
+
+
+@inlined
+def _add_component(
+    integral: _Integral, lane: int, share: float, scale: float, result: Floats
+) -> None:
     """Add share × the integral, and its gradient in the mean and in the unscaled covariance."""
-    result[LIKELIHOOD] += share * integral.value
-    result[BY_SIGMA_MEAN] += share * integral.by_sigma_mean
-    result[BY_TAU_MEAN] += share * integral.by_tau_mean
-    result[BY_SIGMA_VARIANCE] += share * scale * integral.by_sigma_variance
-    result[BY_TAU_VARIANCE] += share * scale * integral.by_tau_variance
+    result[LIKELIHOOD] += share * integral.value[lane]
+    result[BY_SIGMA_MEAN] += share * integral.by_sigma_mean[lane]
+    result[BY_TAU_MEAN] += share * integral.by_tau_mean[lane]
+    result[BY_SIGMA_VARIANCE] += share * scale * integral.by_sigma_variance[lane]
+    result[BY_TAU_VARIANCE] += share * scale * integral.by_tau_variance[lane]
     # The covariance appears twice in the matrix, and each entry takes half.
-    result[BY_UPPER_COVARIANCE] += 0.5 * share * scale * integral.by_covariance
+    result[BY_UPPER_COVARIANCE] += 0.5 * share * scale * integral.by_covariance[lane]
     result[BY_LOWER_COVARIANCE] = result[BY_UPPER_COVARIANCE]
+
+
+@part
+def _write_in_lanes(
+    zero: Lanes,
+    tables: Array,
+    boxes: Floats,
+    slices: Floats,
+    means: Floats,
+    covariances: Floats,
+    scales: Floats,
+    shares: Floats,
+    as_outsider: Floats,
+    out: Floats,
+    first: int,
+    stop: int,
+) -> None:
+    """Do the work of `write_gradients`, with as many points at a time as `zero` has lanes."""
+    for curve in range(first, stop):
+        table = tables[curve]
+        box = boxes[curve]
+        ln_tau_range = tau_range(table, box)
+        for first_point in range(0, len(means), len(zero)):
+            points = range(first_point, min(first_point + len(zero), len(means)))
+            outside = filled(zero, math.inf)
+            for point in points:
+                outside = with_lane(outside, point - first_point, as_outsider[point, curve])
+                for entry in range(FIRST_INTEGRAL):
+                    out[point, curve, entry] = 0.0
+
+            for k, scale in enumerate(scales):
+                normals = _normals_of(zero, means, covariances, first_point, curve, scale)
+                for radius in _RADII:
+                    integral = _integrate_within(
+                        radius, table, slices[curve, k], box, ln_tau_range, normals
+                    )
+                    if not any_lane(integral.value + outside < SMALL_INTEGRAL):
+                        break
+                for point in points:
+                    lane = point - first_point
+                    out[point, curve, FIRST_INTEGRAL + k] = integral.value[lane]
+                    _add_component(integral, lane, shares[point, k], scale, out[point, curve])
+
+            for point in points:
+                likelihood = out[point, curve, LIKELIHOOD] + as_outsider[point, curve] + TINY
+                out[point, curve, LIKELIHOOD] = likelihood
+                for derivative in range(BY_SIGMA_MEAN, FIRST_INTEGRAL):
+                    out[point, curve, derivative] *= 1 / likelihood
 
 
 @kernel
@@ -290,39 +416,20 @@ def write_gradients(
     `means`, `covariances`, `as_outsider` and `out` begin with the axes (point, curve), though one
     covariance may serve all curves. `layout` lists what the last axis of `out` holds.
     """
-    for curve in range(first, stop):
-        box = boxes[curve]
-        lowest_ln_tau, highest_ln_tau = tau_range(tables[curve], box)
-        for point in range(len(means)):
-            sigma_mean = means[point, curve, LN_SIGMA]
-            tau_mean = means[point, curve, LN_TAU]
-            matrix = covariances[point, min(curve, covariances.shape[1] - 1)]
-            result = out[point, curve]
-            result[:FIRST_INTEGRAL] = 0.0
-
-            for k, scale in enumerate(scales):
-                sigma_variance = scale * matrix[LN_SIGMA, LN_SIGMA]
-                covariance = scale * matrix[LN_SIGMA, LN_TAU]
-                tau_variance = scale * matrix[LN_TAU, LN_TAU]
-                normal = (sigma_mean, tau_mean, sigma_variance, covariance, tau_variance)
-                _, tau_width = narrowest_widths(tables[curve], box, normal)
-                spacing = _SPACING_IN_WIDTHS * tau_width
-                if not (0 < spacing < math.inf and abs(tau_mean) < _LARGEST_LN_TAU):
-                    result[LIKELIHOOD] = math.nan
-                    break
-
-                for radius in RADII:
-                    largest_b = radius * math.sqrt(tau_variance)
-                    lowest_b = max(lowest_ln_tau - tau_mean, -largest_b)
-                    highest_b = min(highest_ln_tau - tau_mean, largest_b)
-                    integral = _integrate(
-                        slices[curve, k], box, normal, lowest_b, highest_b, spacing
-                    )
-                    if integral.value + as_outsider[point, curve] > SMALL_INTEGRAL:
-                        break
-                result[FIRST_INTEGRAL + k] = integral.value
-                _add_component(integral, shares[point, k], scale, result)
-
-            result[LIKELIHOOD] += as_outsider[point, curve] + TINY
-            for derivative in range(BY_SIGMA_MEAN, FIRST_INTEGRAL):
-                result[derivative] /= result[LIKELIHOOD]
+    arguments = (
+        tables,
+        boxes,
+        slices,
+        means,
+        covariances,
+        scales,
+        shares,
+        as_outsider,
+        out,
+        first,
+        stop,
+    )
+    if len(means) >= WIDE:
+        _write_in_lanes(load_wide(np.zeros((1, WIDE)), 0), *arguments)
+    else:
+        _write_in_lanes(splat(0.0), *arguments)

@@ -1,0 +1,40 @@
+"""Small tables of results: the options that divide them into bins, and showing or saving them."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from .json import echo_json
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+
+def parsed_bins(text: str | None, option_name: str) -> int | list[float] | None:
+    """Return a number of bins, or their edges if there are commas."""
+    if text is None:
+        return None
+    try:
+        return [float(edge) for edge in text.split(",")] if "," in text else int(text)
+    except ValueError:
+        message = f"{text!r} is neither a whole number nor numbers with commas between them"
+        raise click.BadParameter(message, param_hint=option_name) from None
+
+
+def echo_table(table: "Table", as_json: bool) -> None:
+    """Print every row, in columns or as a line of JSON."""
+    if as_json:
+        for row in table.iterrows():
+            echo_json(dict(zip(table.colnames, (cell.item() for cell in row), strict=True)))
+    else:
+        click.echo("\n".join(table.pformat(max_lines=-1, max_width=-1)))
+
+
+def save_table(table: "Table", path: Path | None) -> None:
+    """Write the table, if a path was given."""
+    from quasarmix.tables import write_table
+
+    if path:
+        write_table(table, path)
+        click.echo(f"Wrote {path}", err=True)

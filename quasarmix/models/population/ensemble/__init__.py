@@ -1,0 +1,1 @@
+"""The structure function of many light curves together, which needs no model of their process."""
