@@ -39,7 +39,8 @@ def ensemble_structure_function(source: Any, *, ax: Axes | None = None) -> Figur
     table = source if isinstance(source, Table) or is_of_one_curve else structure_function(source)
     if is_of_one_curve or not set(_COLUMNS) <= set(table.colnames):
         raise QuasarmixError(
-            "this plot needs an archive, a population fit, or the structure function of either"
+            "this plot needs an archive, a population fit, or the structure function of either, "
+            f"not this {type(source).__name__}"
         )
 
     bands = list(dict.fromkeys(table["band"].tolist()))

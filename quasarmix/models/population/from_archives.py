@@ -24,7 +24,7 @@ from .request import FitRequest, checked_request
 from .result import PopulationFit
 from .sample import POWERS, CurveArrays, PopulationSample, Surface
 from .selection import RowRequest, SelectedRows, select_rows
-from .sources import EarlierFit, PopulationSource, opened_sources, shift_ln_sigma
+from .sources import EarlierPopulation, PopulationSource, opened_sources, shift_ln_sigma
 
 # The observed σ and τ are those of the rest frame times these powers of 1 + z.
 _REDSHIFT_POWERS = (-0.5, 1.0)
@@ -139,7 +139,7 @@ def _check_summary_method(sources: Sequence[PopulationSource], request: FitReque
         raise QuasarmixError("the summary method cannot allow for errors of covariates")
     if request.pivot:
         raise QuasarmixError("the summary method gives no relations in dex, so it takes no pivot")
-    if any(isinstance(source, EarlierFit) for source in sources):
+    if any(isinstance(source, EarlierPopulation) for source in sources):
         raise QuasarmixError("the summary method reads archives, and not an earlier population fit")
 
 

@@ -18,7 +18,7 @@ from quasarmix.core.threads import thread_count
 from quasarmix.inference import CurveFit
 from quasarmix.mixture import OutlierPrior
 from .sample import Surface
-from .sources import EarlierFit, PopulationSource
+from .sources import EarlierPopulation, PopulationSource
 
 if TYPE_CHECKING:
     from .resampling import StoredCurve
@@ -38,7 +38,7 @@ def likelihoods_of(
     is_new = np.ones(len(summary), dtype=bool)
     for number, source in enumerate(sources):
         is_own = np.asarray(summary["_archive"] == number)
-        if isinstance(source, EarlierFit) and is_own.any():
+        if isinstance(source, EarlierPopulation) and is_own.any():
             surfaces = source.surfaces(np.asarray(summary["_row"][is_own]))
             laws.append(source.fit.summary().get("outlying_epochs", ""))
             if is_own.all():

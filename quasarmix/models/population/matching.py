@@ -10,7 +10,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from .kernels.layout import LN_TAU
 from .likelihoods import check_epochs
 from .result import PopulationFit
-from .sources import EarlierFit, PopulationSource
+from .sources import EarlierPopulation, PopulationSource
 
 
 def rows_of_fit(sources: Sequence[PopulationSource], fit: PopulationFit) -> Table:
@@ -19,7 +19,7 @@ def rows_of_fit(sources: Sequence[PopulationSource], fit: PopulationFit) -> Tabl
     Its columns ``_archive`` and ``_row`` locate the curve, and ``_position`` is its row in the fit.
     """
     for source in sources:
-        if isinstance(source, EarlierFit):
+        if isinstance(source, EarlierPopulation):
             raise QuasarmixError(f"{source.path} has no epochs; give the archive of light curves")
     check_epochs(sources, "make it again with its epochs")
 

@@ -8,7 +8,7 @@ from astropy.table import Table, vstack
 from quasarmix.core.arrays import Array, Ints
 from .sample import LEVELS, POWERS
 from .selection import ORIGIN_COLUMNS, SURVEY, SelectedRows, surveys_of
-from .sources import EarlierFit, PopulationSource
+from .sources import EarlierPopulation, PopulationSource
 
 _TEXTS = ("flags", "unit", *ORIGIN_COLUMNS)
 # A catalogue's column of the same name never replaces one of these.
@@ -40,7 +40,7 @@ def archive_paths(sources: Sequence[PopulationSource]) -> tuple[str, ...]:
     """Return the paths of the archives that hold the sources' epochs."""
     paths: list[str] = []
     for source in sources:
-        if isinstance(source, EarlierFit):
+        if isinstance(source, EarlierPopulation):
             paths += source.fit._sample.archives
         else:
             paths += [str(path.resolve()) for path in source._paths]

@@ -12,7 +12,7 @@ from quasarmix.lightcurve import describe_dropped, is_redshift, without_faults
 from quasarmix.photometry import WAVELENGTHS, is_swift_or_wise, wavelength_of
 from quasarmix.tables import read_keyed_table, rows_in
 from .sample import WAVELENGTH
-from .sources import EarlierFit, PopulationSource
+from .sources import EarlierPopulation, PopulationSource
 
 _PIVOT_NM = 400.0
 ALL_BANDS = "all"
@@ -114,7 +114,7 @@ def select_rows(
             f"too few to fit{reasons}"
         )
     _warn_of_selection(dropped, len(is_used), request.excluding_flags)
-    earlier = [source.fit.summary() for source in sources if isinstance(source, EarlierFit)]
+    earlier = [source.fit.summary() for source in sources if isinstance(source, EarlierPopulation)]
     if count := sum(row["n_dropped"] for row in earlier):
         dropped["not in the earlier fit"] = count
 
@@ -184,7 +184,7 @@ def _read_summary(source: PopulationSource, number: int, extra: list[str]) -> Ta
     summary = source.read_summary(list(dict.fromkeys(names)))
     summary["_archive"] = np.full(len(summary), number)
     summary["_row"] = np.arange(len(summary))
-    summary["_is_tabulated"] = np.full(len(summary), isinstance(source, EarlierFit))
+    summary["_is_tabulated"] = np.full(len(summary), isinstance(source, EarlierPopulation))
     return summary
 
 

@@ -18,7 +18,7 @@ from .result import PopulationFit
 from .sample import POWERS, Surface
 
 
-class EarlierFit:
+class EarlierPopulation:
     """A population fit that is read like an archive's summary, and has its likelihoods ready."""
 
     def __init__(self, fit: PopulationFit, path: str) -> None:
@@ -49,7 +49,7 @@ class EarlierFit:
         return surfaces
 
 
-PopulationSource: TypeAlias = Archive | EarlierFit
+PopulationSource: TypeAlias = Archive | EarlierPopulation
 
 
 def shift_ln_sigma(surfaces: Surface, shift: Floats) -> None:
@@ -69,7 +69,7 @@ def opened_sources(given: Any, purpose: str = "a population") -> Iterator[list[P
 
 def _opened_source(source: Any, stack: ExitStack, purpose: str) -> PopulationSource:
     if isinstance(source, PopulationFit):
-        return EarlierFit(source, "the earlier fit")
+        return EarlierPopulation(source, "the earlier fit")
     if isinstance(source, Fit):
         raise QuasarmixError(
             f"{purpose} needs an archive of light curves, or a population that was fitted by their "
@@ -77,7 +77,7 @@ def _opened_source(source: Any, stack: ExitStack, purpose: str) -> PopulationSou
         )
     archive = source if isinstance(source, Archive) else stack.enter_context(Archive(source))
     if archive.model == "hierarchical" and isinstance(fit := next(iter(archive)), PopulationFit):
-        return EarlierFit(fit, str(archive.path))
+        return EarlierPopulation(fit, str(archive.path))
     stack.enter_context(opened(archive))  # which refuses any other hierarchical fit
     require_simultaneous(archive.settings, f"{archive.path}: {purpose}")
     return archive

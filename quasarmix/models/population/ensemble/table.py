@@ -21,7 +21,7 @@ from ..likelihoods import check_epochs, stored_fits
 from ..matching import rows_of_fit
 from ..result import PopulationFit
 from ..selection import ALL_BANDS, RowRequest, SelectedRows, select_rows, summary_columns
-from ..sources import EarlierFit, PopulationSource, archives_of, opened_sources
+from ..sources import EarlierPopulation, PopulationSource, archives_of, opened_sources
 from .averages import Ensemble
 from .gather import Curves, Plan, gathered
 
@@ -95,21 +95,21 @@ def ensemble_table(source: Any, options: EnsembleOptions, progress: bool) -> Tab
 
 def _archives_and_population(
     source: Any, population: Any, stack: ExitStack
-) -> tuple[list[PopulationSource], EarlierFit | None]:
+) -> tuple[list[PopulationSource], EarlierPopulation | None]:
     """Open the archives that have the epochs, and any population fit."""
     sources = stack.enter_context(opened_sources(source, _PURPOSE))
     earlier = None
     if population is not None:
         given, *others = stack.enter_context(opened_sources(population, _PURPOSE))
-        if others or not isinstance(given, EarlierFit):
+        if others or not isinstance(given, EarlierPopulation):
             raise QuasarmixError("population must be one result of fit_population, or its file")
         earlier = given
-    elif len(sources) == 1 and isinstance(sources[0], EarlierFit):
+    elif len(sources) == 1 and isinstance(sources[0], EarlierPopulation):
         earlier = sources[0]
         advice = "give them as the source, and the fit as population (--population)"
         sources = stack.enter_context(opened_sources(archives_of(earlier.fit, advice), _PURPOSE))
 
-    if any(isinstance(each, EarlierFit) for each in sources):
+    if any(isinstance(each, EarlierPopulation) for each in sources):
         raise QuasarmixError(f"{_PURPOSE} takes archives of light curves, and one population fit")
     check_epochs(sources, "make it again with its epochs")
     return sources, earlier
