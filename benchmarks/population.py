@@ -155,8 +155,10 @@ for seed, started in turns():
 @click.option("--commit", default="d2623c8", help="The commit to compare with.")
 def speed(commit: str) -> None:
     catalog = with_masses()
-    wanted = set(catalog["object_id"])
-    curves = [lc for lc in cadences() if lc.object_id in wanted][:300]
+    by_id = {lc.object_id: lc for lc in cadences()}
+    catalog = catalog[[name in by_id for name in catalog["object_id"]]][:300]
+    curves = [by_id[name] for name in catalog["object_id"]]
+    catalog["object_id"] = np.arange(len(catalog))  # as `write_long_table` numbers them
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         both = both_checkouts(commit, scratch)

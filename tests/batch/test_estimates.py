@@ -63,9 +63,10 @@ def test_a_screen_runs_the_usual_chains_for_the_quasars_and_few_others(runs, nam
 def test_rows_without_epochs_are_small_and_say_what_they_lack(runs, tmp_path):
     with qm.fit_batch(CURVES[:50], tmp_path / "few.h5", method="map", keep_epochs=False) as few:
         assert (runs["small.h5"].path.stat().st_size - few.path.stat().st_size) / 150 < 600
-    for lacking in (lambda: runs["screen/"]["o0"], lambda: qm.fit_population(runs["small.h5"])):
-        with pytest.raises(qm.QuasarmixError, match=r"only the summary row of 'o0'.*--no-epochs"):
-            lacking()
+    with pytest.raises(qm.QuasarmixError, match=r"only the summary row of 'o0'.*--no-epochs"):
+        runs["screen/"]["o0"]
+    with pytest.raises(qm.QuasarmixError, match=r"--no-epochs.*method='summary'"):
+        qm.fit_population(runs["small.h5"])
 
 
 def test_every_kind_of_row_is_classified_alike(runs):

@@ -6,6 +6,7 @@ import pickle
 import matplotlib
 import numpy as np
 import pytest
+from astropy.table import Table
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
@@ -30,6 +31,8 @@ def subject_of(fit, check, hospitals, population, tmp_path):
     curves = qm.simulate_joint(dict.fromkeys("gr", TIMES[::4]), seed=1)
     subjects["amplitudes"] = qm.fit_joint(curves, draws=50, thin=1, seed=1)
     subjects["lags"] = qm.fit_lags(curves, draws=8, thin=1, warmup=0, seed=1)
+    columns = {"band": ["g"], "lag": [2], "lag_min": [1], "sf": [0.1], "sf_error": [0.01]}
+    subjects["ensemble_structure_function"] = Table(columns | {"noise": [0.02]})
     return subjects | {"sigma_tau": summary_archive(tmp_path / "run.h5", [{}])}
 
 
