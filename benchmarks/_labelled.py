@@ -15,6 +15,7 @@ from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import random_stream
 from quasarmix.lightcurve import LightCurve, some_epochs
+from quasarmix.signals.moon import moonlight
 from ._data import curves_in
 
 SEED = 1
@@ -108,8 +109,12 @@ def simulated(label: str, per_survey: int) -> Iterator[LightCurve]:
             rng = random_stream(SEED, object_id)
             time = _times(rng, survey)
             error = _log_uniform(rng, *survey.error) * rng.lognormal(0, 0.25, len(time))
-            value = 19 + SIGNALS[label](rng, time) + noise_with_faults(rng, time, error)
+            source = SIGNALS[label](rng, time)
+            noise = noise_with_faults(rng, time, error)
             stated = error * (rng.uniform(1, 2.5) if rng.random() < 0.1 else 1)
+            if rng.random() < 0.25:
+                noise, stated = _near_the_limit(rng, time, noise, stated)
+            value = 19 + source + noise
             yield LightCurve(time, value, stated, object_id=object_id)
 
 
@@ -148,7 +153,25 @@ def noise_with_faults(rng: np.random.Generator, time: Floats, error: Floats) -> 
     ):
         if present:
             noise += _walk(rng, time, rms * math.sqrt(2 / tau), tau)
+    if rng.random() < 0.35:
+        noise += np.median(error) * _log_uniform(rng, 0.1, 0.7) * _zero_points(rng, time)
     return np.clip(noise, -5, 5)
+
+
+def _near_the_limit(
+    rng: np.random.Generator, time: Floats, noise: Floats, stated: Floats
+) -> tuple[Floats, Floats]:
+    """The Moon adds noise and hides the faint side of it, and errors follow the measured value."""
+    light = moonlight(time, rng.uniform(0, 30))
+    noise = noise * (1 + rng.uniform(0, 0.8) * light) - rng.uniform(0, 1) * light * stated
+    return noise, stated * np.exp(rng.uniform(0.3, 0.8) * noise.clip(-1, 1))
+
+
+def _zero_points(rng: np.random.Generator, time: Floats) -> Floats:
+    """A calibration that steps from one season to the next, and drifts within each."""
+    season, day = np.divmod(time + 1, 365.25)
+    steps, drifts = rng.standard_normal((2, int(season.max()) + 1))[:, season.astype(int)]
+    return steps + rng.random() * drifts * (day - day.mean()) / (day.std() + 1)
 
 
 def _periodic(rng: np.random.Generator, time: Floats) -> Floats:

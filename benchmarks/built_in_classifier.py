@@ -14,7 +14,8 @@ from astropy.table import Table
 from loky import get_reusable_executor
 
 import quasarmix as qm
-from quasarmix.classify.apply import UNFAMILIAR
+from quasarmix.classify.apply import UNDECIDED, UNFAMILIAR
+from quasarmix.classify.inputs import Inputs
 from quasarmix.classify.model import BUILT_IN
 from quasarmix.classify.report import measure
 from quasarmix.classify.train import assign_folds, cross_validated
@@ -103,12 +104,21 @@ def weighed(rows: Table) -> Table:
 
 
 def validated(rows: Table) -> tuple[Table, object]:
-    return rows, cross_validated(rows, np.asarray(rows["traits"]), [], 0.5, random_stream(SEED))
+    inputs = Inputs(np.asarray(rows["traits"]), np.empty((len(rows), 0)))
+    return rows, cross_validated(rows, inputs, [], 0.5, random_stream(SEED))
 
 
 def report_rates(rows: Table, unseen: Table) -> None:
     is_real = (rows["state"] == "as observed") & rows["counts"]
-    table_row("survey", "label", "objects", "cross-validated", "survey left out", "kind right")
+    table_row(
+        "survey",
+        "label",
+        "objects",
+        "cross-validated",
+        "survey left out",
+        "kind right",
+        "undecided",
+    )
     for key in dict.fromkeys(rows["survey", "label"].iterrows()):
         own = (
             (rows["survey"] == key[0])
@@ -118,11 +128,18 @@ def report_rates(rows: Table, unseen: Table) -> None:
         rates = [f"{np.mean(each['p_quasar'][own] > 0.5):.1%}" for each in (rows, unseen)]
         right = np.mean(rows["other_kind"][own] == rows["kind"][own])
         rates[1] *= key[0] != "simulated"
-        table_row(*key, own.sum(), *rates, f"{right:.0%}" if right else "")
+        table_row(
+            *key,
+            own.sum(),
+            *rates,
+            f"{right:.0%}" if right else "",
+            f"{np.mean(rows['class'][own] == UNDECIDED):.0%}",
+        )
     for name, each in (("cross-validated", rows[is_real]), ("survey left out", unseen[is_real])):
         passed, labels = np.asarray(each["p_quasar"] > 0.5), np.asarray(each["label"])
         stars = sorted(set(labels) - {"quasar", "blazar", "be_star"})
-        mean = np.mean([passed[labels == label].mean() for label in stars])
+        is_eros = np.asarray(each["survey"] == "eros1")  # which has its own rows
+        mean = np.mean([passed[(labels == label) & ~is_eros].mean() for label in stars])
         others = passed[(labels == "quasar") & (each["survey"] != "stripe82")].mean()
         click.echo(
             f"{name}: other quasars kept {others:.1%}; mean pass rate of stars {mean:.1%}; ",

@@ -160,7 +160,7 @@ def labelled() -> dict[str, list[qm.LightCurve]]:
         row["object_id"]: f"{row['survey']} {row['label']}"
         for row in Table.read(folder / "labels.csv")
     }
-    for name in ("crts", "ogle2"):
+    for name in ("crts", "ogle2", "eros1"):
         for lc in qm.read_light_curves(folder / f"{name}.parquet"):
             groups.setdefault(labels[lc.object_id], []).append(lc)
     return dict(sorted(groups.items()))
@@ -177,12 +177,17 @@ def samples(count: int) -> dict[str, list[qm.LightCurve]]:
     return simulated | {f"{name} quasars": own for name, own in real.items()} | stars
 
 
+def flags_of_departures(lc: qm.LightCurve) -> list[str]:
+    row = {"unit": lc.unit, "mu": np.median(lc.value), "baseline": lc.baseline}
+    return departure_flags(row | departures_of(lc, [lc]), False)
+
+
 @main.command()
 @click.option("--curves", default=2000, show_default=True, help="Simulated at each cadence.")
 def departures(curves: int) -> None:
     table_row("", "curves", *FLAGS)
     for name, own in samples(curves).items():
-        raised = [departure_flags(departures_of(lc, [lc]), False) for lc in own]
+        raised = list(map(flags_of_departures, own))
         table_row(
             name, len(own), *(f"{np.mean([f in each for each in raised]):.1%}" for f in FLAGS)
         )

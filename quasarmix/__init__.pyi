@@ -5,6 +5,7 @@ from .archive import (
     verify_archive as verify_archive,
 )
 from .batch import RowFitter as RowFitter, fit_batch as fit_batch, merge_archives as merge_archives
+from .candidates import save_gallery as save_gallery, select as select
 from .classify import (
     Classifier as Classifier,
     classify_archive as classify_archive,

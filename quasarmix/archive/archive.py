@@ -1,6 +1,7 @@
 """`open_archive` and `Archive`, through which users read stored fits."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +19,7 @@ from quasarmix.core.records import Record
 from quasarmix.core.registry import default_model, stored_model
 from .blocks import Block, StoredCheck
 from .folder import ArchiveFolder
-from .parts import Parts
+from .parts import Parts, split_by_window
 from .read import ArchiveFile, damaged
 from .tally import COLUMNS, Tally, tally_of
 from .union import Listing, open_store, union_of
@@ -28,6 +29,10 @@ if TYPE_CHECKING:
 
 _ROWS_TALLIED_AT_ONCE = 100_000
 _BLOCK_BYTES_FOR_CHOSEN_ROWS = 2_000_000
+_BYTES_PER_DRAW = 8
+_MOST_ROWS_IN_WINDOW = 256
+# One search of the index takes about as long as reading so many rows.
+_ROWS_PER_LOOKUP = 200
 _IDS_SHOWN = 3
 
 
@@ -298,19 +303,43 @@ class Archive(AbstractContextManager["Archive"]):
             )
         return self._model.from_record(record, settings)
 
+    def _summary_at(self, columns: Sequence[str] | None, rows: Any) -> "Table":
+        """Return some rows of `read_summary`, in the order given. It reads only near those."""
+        from astropy.table import Table
+
+        wanted, order = np.unique(np.asarray(rows, dtype=np.int64), return_inverse=True)
+        empty = self.read_summary(columns, rows=slice(0))
+        if not len(wanted):
+            return empty
+        pieces = []
+        for group in split_by_window(wanted, _MOST_ROWS_IN_WINDOW):
+            stored = self._store.summary(empty.colnames, int(group[0]), int(group[-1]) + 1)
+            pieces.append({name: column[group - group[0]] for name, column in stored.items()})
+        joined = {
+            name: np.concatenate([piece[name] for piece in pieces]) for name in empty.colnames
+        }
+        return Table({name: decoded(column[order]) for name, column in joined.items()}, copy=False)
+
     def _fits_at(self, rows: Any) -> Iterator[Any]:
         """Yield the fits of some rows, in the archive's order."""
         return map(self._fit, self._records_at(rows), np.unique(rows).tolist())
 
     def _records_at(self, rows: Any) -> Iterator[Record]:
         """Yield the records of some rows, in the archive's order."""
-        wanted = set(np.asarray(rows).tolist())
-        first = 0
-        for block in self._store.blocks(size=_BLOCK_BYTES_FOR_CHOSEN_ROWS):
-            for row in range(len(block.fitted)):
-                if first + row in wanted:
-                    yield self._record(block, row)
-            first += len(block.fitted)
+        store = self._store
+        row_bytes = _BYTES_PER_DRAW * sum(map(math.prod, store.draw_shapes.values()))
+        window = min(
+            max(_BLOCK_BYTES_FOR_CHOSEN_ROWS // max(row_bytes, 1), 1), _MOST_ROWS_IN_WINDOW
+        )
+        wanted = np.unique(np.asarray(rows, dtype=np.int64))
+        # Rows that lie near each other in one file are read together.
+        starts = store.starts if isinstance(store, Parts) else [0]
+        for in_part in np.split(wanted, wanted.searchsorted(starts[1:])):
+            for group in split_by_window(in_part, window) if len(in_part) else ():
+                first = int(group[0])
+                block = store.block(first, int(group[-1]) + 1)
+                for row in group.tolist():
+                    yield self._record(block, row - first)
 
     def _row_of(self, object_id: str, band: str | None) -> int:
         """Return the row of an object and band. With None, the object must have only one band."""
@@ -331,6 +360,20 @@ class Archive(AbstractContextManager["Archive"]):
                 f"{self._name} has {object_id!r} in no band {band!r}, only in {bands}"
             )
         return rows[band]
+
+    def _rows_of_objects(self, object_ids: Collection[str]) -> dict[str, dict[str, int]]:
+        """Return the rows of each ID by band: from the index for a few, and else from one pass."""
+        if len(object_ids) * _ROWS_PER_LOOKUP < len(self) and not isinstance(self._store, Parts):
+            return {object_id: self._rows_by_band(object_id) for object_id in object_ids}
+        wanted = np.array([utf8(object_id) for object_id in object_ids])
+        found: dict[str, dict[str, int]] = {}
+        for start in range(0, len(self), _ROWS_TALLIED_AT_ONCE):
+            stop = min(start + _ROWS_TALLIED_AT_ONCE, len(self))
+            keys = self._store.summary(["object_id", "band"], start, stop)
+            for row in np.flatnonzero(np.isin(keys["object_id"], wanted)).tolist():
+                bands = found.setdefault(keys["object_id"][row].decode(), {})
+                bands[keys["band"][row].decode()] = start + row
+        return found
 
     def _rows_by_band(self, object_id: str) -> dict[str, int]:
         wanted = utf8(object_id)

@@ -28,6 +28,7 @@ def fit_batch(
     jitter: bool | None = None,
     nightly: bool | None = None,
     latent_errors: bool | None = None,
+    period_range: Any = None,
     chains: int = 4,
     draws: int = BATCH_DRAWS,
     warmup: int | None = None,
@@ -83,7 +84,7 @@ def fit_batch(
     band
         The band to fit. By default each band of each object gets its own row.
     recipe, errors, prior, outlier_prior, jitter, nightly, latent_errors, chains, draws, warmup, \
-thin, max_sweeps, min_epochs
+thin, max_sweeps, min_epochs, period_range
         As for `fit_drw`, but for fewer `draws`: each takes 8 bytes per parameter and chain.
         `prior`, `jitter` and `max_sweeps` default to those of the model's own function.
     seed
@@ -155,6 +156,7 @@ quality_cuts
         jitter=jitter,
         nightly=nightly,
         latent_errors=latent_errors,
+        period_range=period_range,
         chains=chains,
         draws=draws,
         warmup=warmup,

@@ -1,6 +1,6 @@
 """From an archive to features, selections and classes."""
 
-from .apply import CLASS_COLUMNS, classify_archive
+from .apply import CLASS_COLUMNS, Judge, classify_archive
 from .features import FEATURES, feature_table
 from .model import Classifier, check_model_path, load_classifier
 from .region import region_probability

@@ -16,8 +16,11 @@ Conditions: TypeAlias = dict[str, list[str]]
 ASPECTS = {"prior": "prior", "errors": "error model", "jitter": "jitter", "unit": "unit"}
 
 
-def conditions_of(archive: Archive) -> Conditions:
-    """Describe the archive's fits. Classifier files hold this text, so its form is fixed."""
+def conditions_of(archive: Archive, units: list[str] | None = None) -> Conditions:
+    """Describe the archive's fits. Classifier files hold this text, so its form is fixed.
+
+    Giving the `units` of the rows that matter spares reading all the rows.
+    """
     settings = archive.settings
 
     ignored = ["mu_bounds"]
@@ -36,7 +39,8 @@ def conditions_of(archive: Archive) -> Conditions:
     if settings.nightly:
         jitter += " by night"
 
-    return {"prior": [prior], "errors": [errors], "jitter": [jitter], "unit": _units(archive)}
+    units = _units(archive) if units is None else units
+    return {"prior": [prior], "errors": [errors], "jitter": [jitter], "unit": units}
 
 
 def combined(several: Iterable[Conditions]) -> Conditions:
@@ -55,11 +59,11 @@ def combined(several: Iterable[Conditions]) -> Conditions:
 
 
 def warn_of_mismatch(
-    archive: Archive, trained: Mapping[str, list[str]], *, only_unit: bool
+    archive: Archive, units: list[str], trained: Mapping[str, list[str]], *, only_unit: bool
 ) -> None:
-    """Warn where the archive's fits are unlike those that a classifier was trained on."""
+    """Warn where the archive's fits in some `units` are unlike those of a classifier's training."""
     differences = []
-    for aspect, texts in conditions_of(archive).items():
+    for aspect, texts in conditions_of(archive, units).items():
         if only_unit and aspect != "unit":
             continue
         unseen = [text for text in texts if text not in trained[aspect]]

@@ -1,4 +1,4 @@
-"""The model of format version 2: several networks that classify a light curve by its traits.
+"""The model of format versions 2 and 3: several networks that classify a light curve by its traits.
 
 The traits are the numbers that `signals.traits_of` computes from the epochs. Networks give
 confident answers even far from their training set, so the model also keeps prototypes of that set.
@@ -38,6 +38,11 @@ class Ensemble:
     prototypes: Floats
     #: The largest distance from the nearest prototype at which a row is familiar.
     reach: float
+
+    @property
+    def n_traits(self) -> int:
+        """How many of the traits the networks take. Those of format version 2 take fewer."""
+        return len(self.centre) - 2 * len(self.columns)
 
     def standardised(self, inputs: Floats) -> Floats:
         """Return the inputs as the networks take them. A missing one becomes 0, the mean."""

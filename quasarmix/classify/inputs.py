@@ -1,7 +1,7 @@
 """A classifier's inputs: the traits of each light curve, and any columns of the user's."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.table import Table
@@ -14,24 +14,63 @@ from quasarmix.core.registry import require_simultaneous
 from quasarmix.tables import KEY, read_keyed_table, rows_in
 
 
-def inputs_of(archive: Archive, rows: Any, columns: Sequence[str], catalog: Any) -> Floats:
-    """Return the traits and then the `columns` of some fitted rows, with the shape (row, input).
+class Inputs(NamedTuple):
+    """Arrays with a row for each light curve."""
 
-    `rows` are positions in the archive, in rising order.
-    """
-    from quasarmix.signals import TRAITS, traits_of
+    #: What `signals.traits_of` gives.
+    traits: Floats
+    #: The user's columns, with NaN for what is missing.
+    columns: Floats
+
+    def of_networks(self, n_traits: int) -> Floats:
+        """Return the first `n_traits` traits and then the user's columns."""
+        return np.hstack([self.traits[:, :n_traits], self.columns])
+
+    def by_name(self) -> dict[str, Floats]:
+        """Return the traits and the qualities."""
+        from quasarmix.signals import QUALITIES, TRAITS
+
+        return dict(zip((*TRAITS, *QUALITIES), self.traits.T, strict=True))
+
+    def at(self, rows: Any) -> "Inputs":
+        return Inputs(self.traits[rows], self.columns[rows])
+
+
+def inputs_of(
+    archive: Archive,
+    rows: Any,
+    columns: Sequence[str],
+    catalog: Any,
+    *,
+    seeks_short_periods: bool = True,
+) -> Inputs:
+    """Return the inputs of some fitted rows, which are positions in the archive in rising order."""
+    from quasarmix.signals import QUALITIES, SLOW_TRAITS, TRAITS, traits_of
 
     require_simultaneous(archive.settings, f"{archive._name}: a class")
     user_values = _user_columns(archive, rows, columns, catalog)
 
-    traits = np.empty((len(rows), len(TRAITS)))
+    traits = np.full((len(rows), len(TRAITS) + len(QUALITIES)), np.nan)
+    traits[:, len(SLOW_TRAITS) : len(TRAITS)] = 0.0
+    unsearched = 0
     with Progress("light curves", len(rows), shown=True) as bar:
         for position, record in enumerate(archive._records_at(rows)):
             # A row that was stored without its epochs has their traits instead.
-            stored = record.details.get("traits")
-            traits[position] = stored or traits_of(archive._fit(record).light_curve)
+            if stored := record.details.get("traits"):
+                traits[position, : len(stored)] = stored
+                unsearched += len(stored) == len(SLOW_TRAITS)
+            else:
+                lc = archive._fit(record).light_curve
+                traits[position] = traits_of(lc, seeks_short_periods=seeks_short_periods)
             bar.advance(1)
-    return np.hstack([traits, user_values])
+
+    if unsearched and seeks_short_periods:
+        warn(
+            f"{unsearched:,} rows of {archive._name} were stored without their epochs by an "
+            "earlier release, so they are judged as if they had no period under three days; more "
+            "stars will pass for quasars unless you fit them again"
+        )
+    return Inputs(traits, user_values)
 
 
 def _user_columns(archive: Archive, rows: Any, names: Sequence[str], catalog: Any) -> Floats:
@@ -55,7 +94,7 @@ def _user_columns(archive: Archive, rows: Any, names: Sequence[str], catalog: An
 def _user_column(archive: Archive, rows: Any, name: str, catalog: Table | None) -> Floats:
     """Return one column from the catalogue if that has it, and else from the summary."""
     if catalog is not None and name in catalog.colnames:
-        object_ids = archive.read_summary([KEY])[KEY][rows]
+        object_ids = archive._summary_at([KEY], rows)[KEY]
         catalog_rows = rows_in(catalog, object_ids)
         column = as_floats(f"the column {name}", catalog[name])
         # An object that the catalogue lacks has the row −1, and so gets the appended NaN.
@@ -63,7 +102,7 @@ def _user_column(archive: Archive, rows: Any, name: str, catalog: Table | None) 
 
     summary_names = archive.read_summary(rows=slice(0)).colnames
     if name in summary_names:
-        return as_floats(f"the column {name}", archive.read_summary([name])[name])[rows]
+        return as_floats(f"the column {name}", archive._summary_at([name], rows)[name])
 
     raise QuasarmixError(
         f"the model needs the column {name!r}, which is neither in {archive._name} nor in "

@@ -20,7 +20,7 @@ from .report import report_lines
 from .version_1 import INPUTS
 
 FORMAT = "quasarmix-classifier"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 BUILT_IN = Path(__file__).with_name("built_in.json")
 # In bytes. No model comes near it, and an archive that was given by mistake is not read.
 _LARGEST_FILE = 20_000_000
@@ -69,7 +69,7 @@ class Classifier:
 
     def save(self, path: PathLike) -> None:
         """Write the model as JSON. An earlier model at `path` is replaced; no other file is."""
-        version = FORMAT_VERSION if isinstance(self._predictor, Ensemble) else 1
+        version = format_version_of(self._predictor)
         predictor_key = "network" if version == 1 else "ensemble"
         stored = {
             "format": FORMAT,
@@ -179,10 +179,17 @@ def _read_json(path: Path) -> dict[str, Any]:
     return stored
 
 
-def _input_names(version: int) -> list[str]:
-    from quasarmix.signals import TRAITS
+def format_version_of(predictor: Ensemble | Network) -> int:
+    """Return the format version that holds a predictor, which its inputs decide."""
+    if not isinstance(predictor, Ensemble):
+        return 1
+    return 2 if predictor.n_traits == len(_input_names(2)) else FORMAT_VERSION
 
-    return list(INPUTS if version == 1 else TRAITS)
+
+def _input_names(version: int) -> list[str]:
+    from quasarmix.signals import SLOW_TRAITS, TRAITS
+
+    return list({1: INPUTS, 2: SLOW_TRAITS, 3: TRAITS}[version])
 
 
 def _restored(stored: dict[str, Any], version: int) -> Classifier:

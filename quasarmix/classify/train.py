@@ -10,14 +10,14 @@ from astropy.table import Table
 
 from quasarmix.archive import Archive, Source, opened
 from quasarmix.core.arguments import listed_names, real_number, seed_or_fresh, whole_number
-from quasarmix.core.arrays import Floats, Ints
+from quasarmix.core.arrays import Ints
 from quasarmix.core.chains import random_stream
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.extras import import_extra
 from .apply import UNFAMILIAR, classes_of
 from .conditions import combined, conditions_of
 from .ensemble import Ensemble
-from .inputs import inputs_of
+from .inputs import Inputs, inputs_of
 from .labels import labelled_rows
 from .learn import learn
 from .model import Classifier
@@ -96,11 +96,11 @@ def train_classifier(
         assign_folds(rows, folds, random_stream(seed))
         inputs = _training_inputs(sources, rows, columns, catalog=labels)
 
-    lacks_traits = np.isnan(inputs[:, 0])
+    lacks_traits = np.isnan(inputs.traits[:, 0])
     if lacks_traits.any():
         left_out["rows with too few nights"] = int(lacks_traits.sum())
         rows = rows[~lacks_traits]
-        inputs = inputs[~lacks_traits]
+        inputs = inputs.at(~lacks_traits)
 
     rng = random_stream(seed, "classifier")
     rows["fold"] = assign_folds(rows, folds, rng)
@@ -116,19 +116,19 @@ def train_classifier(
         "unfamiliar": int(np.sum(rows["other_kind"] == UNFAMILIAR)),
     }
     rows["archive"] = np.array(paths)[rows["archive"]]
-    rows.remove_columns(["row", "kind", "weight", "other_kind"])
+    rows.remove_columns(["row", "kind", "weight", "other_kind", "class"])
     return Classifier(ensemble, class_prior, trained_on, report, held_out=rows)
 
 
 def _training_inputs(
     archives: list[Archive], rows: Table, columns: list[str], catalog: Any
-) -> Floats:
+) -> Inputs:
     """Return the inputs of the labelled rows, which are in the order of their archives."""
     pieces = []
     for number, archive in enumerate(archives):
         rows_of_archive = rows["row"][rows["archive"] == number]
         pieces.append(inputs_of(archive, rows_of_archive, columns, catalog))
-    return np.vstack(pieces)
+    return Inputs._make(map(np.vstack, zip(*pieces, strict=True)))
 
 
 def assign_folds(rows: Table, folds: int, rng: np.random.Generator) -> Ints:
@@ -154,14 +154,17 @@ def assign_folds(rows: Table, folds: int, rng: np.random.Generator) -> Ints:
 
 
 def cross_validated(
-    rows: Table, inputs: Floats, columns: list[str], class_prior: float, rng: np.random.Generator
+    rows: Table, inputs: Inputs, columns: list[str], class_prior: float, rng: np.random.Generator
 ) -> Ensemble:
     """Classify each row with a model that did not see its fold, and return the model of all rows.
 
     `rows` needs the columns ``is_quasar``, ``kind`` (ignored for quasars), ``weight`` and
     ``fold``. A row with a negative fold is never held out. The answers are added to `rows` as
-    ``p_quasar`` and ``other_kind``.
+    ``p_quasar``, ``other_kind`` and ``class``.
     """
+    from quasarmix.signals import TRAITS
+
+    of_networks = inputs.of_networks(len(TRAITS))
     other_kinds = np.unique(rows["kind"][~rows["is_quasar"]])
     kinds = ["quasar", *other_kinds.tolist()]
     kind = np.where(rows["is_quasar"], 0, 1 + np.searchsorted(other_kinds, rows["kind"]))
@@ -169,22 +172,23 @@ def cross_validated(
 
     rows["p_quasar"] = np.nan
     rows["other_kind"] = np.full(len(rows), "", object)
+    rows["class"] = np.full(len(rows), "", object)
     for fold in np.unique(rows["fold"][rows["fold"] >= 0]):
         held_out = np.asarray(rows["fold"] == fold)
         training = ~held_out
         ensemble = learn(
-            inputs[training],
+            of_networks[training],
             kind[training],
             weight[training],
             kinds=kinds,
             columns=columns,
             rng=rng,
         )
-        classes = classes_of(ensemble, inputs[held_out], class_prior)
-        rows["p_quasar"][held_out] = classes.p_quasar
-        rows["other_kind"][held_out] = classes.other_kind
+        classes = classes_of(ensemble, inputs.at(held_out), class_prior)
+        for name in ("p_quasar", "other_kind", "class"):
+            rows[name][held_out] = classes[name]
 
-    return learn(inputs, kind, weight, kinds=kinds, columns=columns, rng=rng)
+    return learn(of_networks, kind, weight, kinds=kinds, columns=columns, rng=rng)
 
 
 def _kinds(rows: Table) -> Any:

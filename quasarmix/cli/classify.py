@@ -1,5 +1,6 @@
 """``quasarmix classify``."""
 
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,15 @@ import quasarmix as qm
 from quasarmix.core.display import text_table
 from .json import echo_json_rows
 from .kinds import CLASSES
-from .options import PATH, SHARE, archives_argument, json_option, option
+from .options import (
+    PATH,
+    SHARE,
+    archives_argument,
+    input_files,
+    json_option,
+    option,
+    selection_options,
+)
 from .outputs import check_outputs, overwrite_option
 
 _ROWS_SHOWN = 20
@@ -26,7 +35,7 @@ class _Limits(click.ParamType):
         return lower, upper
 
 
-@click.command(short_help="Give each object its probability of being a quasar.")
+@click.command(short_help="Give each object a class, and its probability of being a quasar.")
 @archives_argument
 @option("--model", PATH, "A model from `quasarmix train`.  [default: built in]")
 @option(
@@ -35,20 +44,22 @@ class _Limits(click.ParamType):
     "The share of quasars you expect.  [default: the model's; 0.5 if built in]",
     metavar="SHARE",
 )
-@option("--catalog", PATH, "A table of object_id and the columns that the model needs.")
+@option("--catalog", PATH, "A table of object_id and the columns that the model or a cut needs.")
+@selection_options
 @option("--sigma", _Limits(), "Limits of a region, in mag per root day.")
 @option("--tau", _Limits(), "Limits of a region, in days.")
 @option("--sf-inf", _Limits(), "Limits of a region, in mag.")
 @option("--features", bool, "Add the columns of the features table.")
 @option("--no-model", bool, "Leave out p_quasar: only a region or features.")
 @json_option
-@option("-o --output", PATH, "Write every row, as .ecsv, .csv, .fits or .parquet.")
+@option("-o --output", PATH, "Write the rows, as .ecsv, .csv, .fits or .parquet.")
 @overwrite_option
 def classify(
     paths: tuple[Path, ...],
     model: Path | None,
     class_prior: float | None,
     catalog: Path | None,
+    selecting: dict[str, Any],
     features: bool,
     no_model: bool,
     as_json: bool,
@@ -56,16 +67,22 @@ def classify(
     overwrite: bool,
     **limits: Any,
 ) -> None:
-    """Give each row of the archives its p_quasar, and the likeliest other kind.
+    """Give each row of the archives its class, its p_quasar and the likeliest other kind.
 
     With --sigma, --tau or --sf-inf, also give p_region: the posterior probability of lying within
     all those limits. Leave an end empty to keep it open.
 
     \b
     quasarmix classify run.h5 -o classes.ecsv
+    quasarmix classify run.h5 --where 'class == quasar' --by p_quasar -o quasars.ecsv
     quasarmix classify run.h5 --tau 100, --sf-inf 0.05,1 -o selected.ecsv
     quasarmix classify run.h5 --features --no-model -o features.parquet
     """
+    import numpy as np
+
+    from quasarmix.archive import opened
+    from quasarmix.candidates import Columns, Selection, chosen_rows
+    from quasarmix.classify import NAMING_COLUMNS, Judge
     from quasarmix.tables import write_table
 
     has_region = any(limits.values())
@@ -75,24 +92,28 @@ def classify(
         raise click.UsageError("--no-model needs --features, --sigma, --tau or --sf-inf")
     if features and not (output or as_json):
         raise click.UsageError("--features needs -o FILE or --json, as they are too many to show")
-    check_outputs((output, CLASSES), inputs=[*paths, model, catalog], overwrite=overwrite)
+    selection = Selection.of(**selecting)
+    inputs = [*paths, model, catalog, *input_files(selecting)]
+    check_outputs((output, CLASSES), inputs=inputs, overwrite=overwrite)
 
-    tables = []
-    with qm.open_archive(paths) as archive:
+    with opened(paths) as archive:
         # The region is computed first, so that bad limits are refused before the slower work.
-        region = qm.region_probability(archive, **limits) if has_region else None
-        if not no_model:
-            classes = qm.classify_archive(
-                archive, model=model, class_prior=class_prior, catalog=catalog
-            )
-            tables.append(classes)
-        if region is not None:
-            tables.append(region)
+        given = {}
+        if has_region:
+            given.update(qm.region_probability(archive, **limits).columns)
+        judge = None if no_model else Judge(archive, model, class_prior, catalog)
         if features:
-            tables.append(qm.feature_table(archive))
-    table = tables[0]
-    for other in tables[1:]:
-        table.update(other, copy=False)
+            given.update(qm.feature_table(archive).columns)
+        # A catalogue that only the model needs is the judge's to read.
+        columns = Columns(
+            archive, catalog=catalog if selection.columns else None, judge=judge, given=given
+        )
+        rows = (
+            np.arange(len(archive)) if selection.is_everything else chosen_rows(columns, selection)
+        )
+        names = [*NAMING_COLUMNS, *(judge.names if judge else ()), *given]
+        table = columns.at(list(dict.fromkeys(names)), rows)
+        ranked = columns.at([selection.by], rows[:_ROWS_SHOWN]) if selection.by else None
 
     if output:
         write_table(table, output)
@@ -101,7 +122,7 @@ def classify(
         echo_json_rows(table)
         return
     if not output:
-        click.echo("\n".join(_preview(table)))
+        click.echo("\n".join(_preview(table, ranked)))
         click.echo()
     click.echo(_tally(table))
 
@@ -110,23 +131,25 @@ def _probability_columns(table: Any) -> list[str]:
     return [name for name in ("p_quasar", "p_region") if name in table.colnames]
 
 
-def _preview(table: Any) -> list[str]:
-    """Return the lines that show the first rows."""
-    probabilities = _probability_columns(table)
-    has_other_kind = "other_kind" in table.colnames
-    header = ["object_id", "band", *probabilities]
-    if has_other_kind:
-        header.append("other_kind")
-    header.append("flags")
+def _preview(table: Any, ranked: Any) -> list[str]:
+    """Return the lines that show the first rows, with any column that they were `ranked` by."""
+    first = table[:_ROWS_SHOWN]
+    numbers = _probability_columns(table)
+    formats = dict.fromkeys(numbers, ".3f")
+    if ranked is not None and ranked.colnames[0] not in numbers:
+        first.update(ranked)
+        formats[ranked.colnames[0]] = ".4g"
+    classes = ["class"] if "class" in table.colnames else []
+    header = ["object_id", "band", *formats, *classes, "flags"]
 
     rows = []
-    for row in table[:_ROWS_SHOWN]:
+    for row in first:
         is_fitted = row["status"] == "ok"
         cells = [row["object_id"], row["band"]]
-        for name in probabilities:
-            cells.append(f"{row[name]:.3f}" if is_fitted else "")
-        if has_other_kind:
-            cells.append(row["other_kind"] if row["p_quasar"] <= 0.5 else "")
+        for name, style in formats.items():
+            is_known = is_fitted and isinstance(row[name], Number)
+            cells.append(f"{row[name]:{style}}" if is_known else "")
+        cells += [row[name] for name in classes]
         cells.append(row["flags"] if is_fitted else f"not fitted: {row['status']}")
         rows.append(cells)
 
@@ -142,10 +165,9 @@ def _tally(table: Any) -> str:
     counts = [f"{fitted:,} fitted"]
     for name in _probability_columns(table):
         counts.append(f"{(table[name] > 0.5).sum():,} with {name} > 0.5")
-    if "other_kind" in table.colnames:
-        unfamiliar = (table["other_kind"] == "unfamiliar").sum()
-        if unfamiliar:
-            counts.append(f"{unfamiliar:,} unfamiliar")
+    for name, value in (("class", "undecided"), ("other_kind", "unfamiliar")):
+        if name in table.colnames and (count := (table[name] == value).sum()):
+            counts.append(f"{count:,} {value}")
     if fitted < len(table):
         counts.append(f"{len(table) - fitted:,} not fitted")
     return ", ".join(counts)

@@ -16,6 +16,7 @@ from .kinds import FIGURE_MARK
 from .models import LateChoice
 from .options import PATH, Command, option
 
+GALLERY = "gallery"
 _DOTS_PER_INCH = 150
 _EXIF_SOFTWARE = 0x0131
 
@@ -25,11 +26,15 @@ def kinds_by_subject() -> dict[str, tuple[str, ...]]:
     from quasarmix.core.registry import registered_models
 
     kinds = {model.subject: model.plots for model in registered_models().values()}
-    return kinds | {"cross-check": ("cross-check",), "batch": ("sigma-tau",)}
+    return kinds | {
+        "cross-check": ("cross-check",),
+        "batch": ("sigma-tau",),
+        "selection of an archive": (GALLERY,),
+    }
 
 
 def plot_kinds() -> list[str]:
-    """Return every kind of plot. Each names a function of `quasarmix.plots`."""
+    """Return every kind of plot. Each but the gallery names a function of `quasarmix.plots`."""
     return _without_repeats(kinds_by_subject().values())
 
 

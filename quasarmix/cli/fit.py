@@ -1,5 +1,6 @@
 """``quasarmix fit``."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -36,6 +37,12 @@ _VALUE_COLUMN = 3
 @fit_options
 @method_option
 @option("--redshift", float, "Also report rest-frame values.")
+@option(
+    "--period-simulations",
+    click.IntRange(min=1),
+    "Find the chance of the best period from so many simulations.",
+    metavar="N",
+)
 @json_option
 @option("-o --output", PATH, "Save the fits in this HDF5 archive.")
 @option("--export", PATH, "Write the epochs of a joint fit or of lags, without their offsets.")
@@ -47,6 +54,7 @@ def fit(
     fitting: dict[str, Any],
     method: str,
     redshift: float | None,
+    period_simulations: int | None,
     as_json: bool,
     output: Path | None,
     export: Path | None,
@@ -62,6 +70,7 @@ def fit(
     lensed images, use --model lags.
     """
     from quasarmix.core.choice import choose, flags_choosing
+    from quasarmix.core.registry import require_simultaneous
     from quasarmix.lightcurve import LightCurve
 
     choice = choose(fitting | {"method": method})
@@ -72,6 +81,8 @@ def fit(
     if redshift is not None:
         real_number("--redshift", redshift, above=-1)
     check_plot_kind(plot_kind, choice.model.subject)
+    if period_simulations:
+        require_simultaneous(settings, "--period-simulations")
 
     curves = read_curves(files, reading, choice)
     for curve in curves:
@@ -94,7 +105,7 @@ def fit(
 
     # The figures' names depend on which fits succeed, so they are foreseen now and checked again.
     check_outputs_of(_likely_fitted(jobs, settings))
-    fits = _fit_and_print(jobs, settings, as_json=as_json)
+    fits = _fit_and_print(jobs, settings, period_simulations, as_json=as_json)
     if not fits:
         raise QuasarmixError(f"none of the {len(jobs)} light curves in {source} could be fitted")
     rows = [result.summary() for result in fits]
@@ -123,7 +134,9 @@ def _likely_fitted(jobs: "list[Job | Rejected]", settings: Any) -> list[NamePart
     ]
 
 
-def _fit_and_print(jobs: "list[Job | Rejected]", settings: Any, *, as_json: bool) -> "list[Fit]":
+def _fit_and_print(
+    jobs: "list[Job | Rejected]", settings: Any, simulations: int | None, *, as_json: bool
+) -> "list[Fit]":
     """Print each job's result as it comes, and return the fits that succeeded."""
     fits: list[Fit] = []
     for result in fits_or_rows(jobs, settings):
@@ -136,12 +149,21 @@ def _fit_and_print(jobs: "list[Job | Rejected]", settings: Any, *, as_json: bool
             click.echo(f"Not fitted ({name}): {result['message']}", err=True)
             continue
 
+        row = result.summary()
+        is_simulated = bool(simulations) and math.isfinite(row["best_period"])
+        if is_simulated:
+            row["period_chance"] = result.period_chance(simulations=simulations)  # type: ignore[attr-defined]
         if as_json:
-            echo_json(result.summary())
+            echo_json(row)
         else:
             if fits:
                 click.echo()
             click.echo(repr(result))
+            if is_simulated:
+                click.echo(
+                    f"  By simulation, the chance of a period as good as {row['best_period']:.6g} "
+                    f"days is {row['period_chance']:.2g} (from {simulations:,} curves)"
+                )
         fits.append(result)
     return fits
 

@@ -25,6 +25,16 @@ def option(flags: str, kind: Any, meaning: str, **more: Any) -> Any:
     return click.option(*flags.split(), help=meaning, **typed, **more)
 
 
+class _Periods(click.ParamType):
+    name = "LO,HI"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[float]:
+        try:
+            return [float(period) for period in value.split(",")]
+        except ValueError:
+            self.fail(f"{value!r} is not LO,HI or one period, in days, such as 0.1,3")
+
+
 def _column(role: str, meaning: str) -> Any:
     return option(f"--{role}-column", str, meaning, metavar="NAME|N")
 
@@ -62,6 +72,11 @@ _recipe_option = option(
     click.Choice(["survey"]),
     "Set the priors and the noise that real survey data need. Other options override it.",
 )
+period_range_option = option(
+    "--period-range",
+    _Periods(),
+    "The periods to search, in days, or one to test.  [default: 3 to 0.4 of the baseline]",
+)
 _PRIORS = click.Choice(["tak2019", "survey"])
 _CURVE_OPTIONS = (
     option(
@@ -87,6 +102,7 @@ _CURVE_OPTIONS = (
         "Evaluate the stated errors at the fitted curve, not at the measured values.",
         default=None,
     ),
+    period_range_option,
     option("--min-epochs", int, "Fewest usable epochs to fit.  [default: 10]"),
 )
 
@@ -112,6 +128,55 @@ _READING_OPTIONS = (
         default=None,
     ),
 )
+
+
+_SELECTION_OPTIONS = (
+    option(
+        "--flag flags", str, "Only rows with this flag. Repeatable.", multiple=True, metavar="FLAG"
+    ),
+    option(
+        "--no-flag without_flags",
+        str,
+        "Only rows without this flag. Repeatable.",
+        multiple=True,
+        metavar="FLAG",
+    ),
+    option(
+        "--where",
+        str,
+        "Only rows that pass a cut, such as 'tau > 100' or 'class == quasar'. Repeatable.",
+        multiple=True,
+        metavar="CUT",
+    ),
+    option("--id id_list", str, "Only this object. Repeatable.", multiple=True, metavar="ID"),
+    option("--ids", PATH, "Only the objects of this table, or list of IDs.", metavar="FILE"),
+    option("--band", str, "Only this band."),
+    option("--by", str, "Rank the rows by this column, largest first.", metavar="COLUMN"),
+    option("--top", click.IntRange(min=1), "Keep so many rows of the ranking.", metavar="N"),
+    option("--ascending", bool, "Rank the smallest first.", default=None),
+)
+catalog_option = option(
+    "--catalog", PATH, "A table of object_id and more columns to cut or rank by."
+)
+
+
+def selection_options(command: Command) -> Command:
+    """Add the options of `select`; the command gets those given as `selecting`."""
+
+    def finish(given: dict[str, Any]) -> dict[str, Any]:
+        given = {name: value for name, value in given.items() if value != ()}
+        if "id_list" in given:
+            if "ids" in given:
+                raise click.UsageError("give the objects with --id or with --ids, not both")
+            given["ids"] = given.pop("id_list")
+        return given
+
+    return _gathered(command, "selecting", _SELECTION_OPTIONS, finish)
+
+
+def input_files(selecting: dict[str, Any]) -> list[Path]:
+    """Return the files that a selection reads, which no output may replace."""
+    return [value for value in selecting.values() if isinstance(value, Path)]
 
 
 def read_options(command: Command) -> Command:

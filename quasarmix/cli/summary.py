@@ -7,63 +7,156 @@ import click
 
 import quasarmix as qm
 from quasarmix.core.display import text_table
+from quasarmix.core.exceptions import QuasarmixError
 from .json import echo_json_rows
 from .kinds import summary_table
-from .options import archives_argument, json_option, option
+from .options import (
+    PATH,
+    archives_argument,
+    catalog_option,
+    input_files,
+    json_option,
+    option,
+    period_range_option,
+    selection_options,
+)
 from .outputs import check_outputs, overwrite_option
 
 _ROWS_AT_ONCE = 10_000
+# A flag's own columns, which the preview adds when that flag is asked for.
+_COLUMNS_OF_FLAG = {
+    "periodic": ("best_period", "period_amplitude", "period_chance"),
+    "flare": ("flare_time", "flare_size"),
+}
+_OF_CHANGE = ("change_direction", "change_start", "change_end")
 
 
-@click.command(short_help="Show or export an archive's table of results.")
+@click.command(short_help="Show or export an archive's table of results, or some of its rows.")
 @archives_argument
-@option("-o --output", str, "Write every row, as .ecsv, .csv, .fits or .parquet.", metavar="FILE")
-@option("--rows", click.IntRange(min=0), "Rows to print.", default=20, show_default=True)
+@option("-o --output", str, "Write the rows, as .ecsv, .csv, .fits or .parquet.", metavar="FILE")
+@selection_options
+@catalog_option
+@option(
+    "--classes", PATH, "Classes from `quasarmix classify`.  [default: computed]", metavar="FILE"
+)
+@option("--rows", click.IntRange(min=0), "Rows to print.  [default: 20, or --top]")
 @option(
     "--departures",
     bool,
     "Test every curve for departures from the model, where the archive lacks those columns.",
+)
+@period_range_option
+@option(
+    "--period-simulations",
+    click.IntRange(min=1),
+    "Find each row's period_chance from so many simulations.",
+    metavar="N",
 )
 @json_option
 @overwrite_option
 def summary(
     paths: tuple[Path, ...],
     output: str | None,
-    rows: int,
+    selecting: dict[str, Any],
+    catalog: Path | None,
+    classes: Path | None,
+    rows: int | None,
     departures: bool,
+    period_range: list[float] | None,
+    period_simulations: int | None,
     as_json: bool,
     overwrite: bool,
 ) -> None:
-    """Show or export the summary table of one or more archives."""
+    """Show or export the summary table of one or more archives.
+
+    --period-range searches the curves again, and changes only this table.
+
+    \b
+    quasarmix summary run.h5 -o results.ecsv
+    quasarmix summary run.h5 --flag periodic --by evidence_periodic
+    quasarmix summary run.h5 --where 'class == quasar' --by largest_change --top 10
+    """
+    import numpy as np
+
+    from quasarmix.candidates import Columns, Selection, chosen_rows
     from quasarmix.tables import write_table
 
+    selection = Selection.of(**selecting)
     with qm.open_archive(paths) as archive:
         if output is not None:
-            kind = summary_table(archive.read_summary(rows=slice(0)).colnames)
-            check_outputs((output, kind), inputs=paths, overwrite=overwrite)
-        tested = _with_departures(archive) if departures else None
+            known = Columns(archive, catalog=catalog, classes=classes).names
+            inputs = [*paths, catalog, classes, *input_files(selecting)]
+            check_outputs((output, summary_table(known)), inputs=inputs, overwrite=overwrite)
+        tested = _with_departures(archive, period_range) if departures or period_range else None
+        given = None if tested is None else dict(tested.columns)
+        columns = Columns(archive, catalog=catalog, classes=classes, given=given)
+        chosen = (
+            np.arange(len(archive)) if selection.is_everything else chosen_rows(columns, selection)
+        )
+
+        names = columns.of_summary if tested is None else tested.colnames
+        shown = [name for name in _columns_asked_for(selection) if name in columns.names]
+        names = list(dict.fromkeys([*names, *shown]))
+        chances = None
+        if period_simulations:
+            chances = _simulated_chances(archive, chosen, period_range, period_simulations)
 
         def read_rows(span: slice) -> Any:
-            return archive.read_summary(rows=span) if tested is None else tested[span]
+            table = columns.at(names, chosen[span])
+            if chances is not None:
+                table["period_chance"] = chances[span]
+            return table
 
         if output is not None:
             write_table(read_rows(slice(None)), output)
-            click.echo(f"Wrote {len(archive):,} rows to {output}", err=True)
+            click.echo(f"Wrote {len(chosen):,} rows to {output}", err=True)
         if as_json:
-            for start in range(0, len(archive), _ROWS_AT_ONCE):
+            for start in range(0, len(chosen), _ROWS_AT_ONCE):
                 echo_json_rows(read_rows(slice(start, start + _ROWS_AT_ONCE)))
             return
 
-        click.echo(archive)
-        if output is None and rows and len(archive):
-            first_rows = read_rows(slice(rows))
+        if selection.is_everything:
+            click.echo(archive)
+        else:
+            click.echo(f"{archive._name}: {len(chosen):,} of {len(archive):,} rows are chosen")
+        rows = (selection.top or 20) if rows is None else rows
+        if output is None and rows and len(chosen):
+            if period_range or period_simulations:
+                shown += _COLUMNS_OF_FLAG["periodic"]
             click.echo()
-            click.echo("\n".join(_preview(first_rows, archive.settings)))
-            if len(archive) > rows:
-                click.echo(f"  ... and {len(archive) - rows:,} more; -o FILE writes them all")
+            click.echo("\n".join(_preview(read_rows(slice(rows)), archive.settings, shown)))
+            if len(chosen) > rows:
+                click.echo(f"  ... and {len(chosen) - rows:,} more; -o FILE writes them all")
 
 
-def _with_departures(archive: Any) -> Any:
+def _columns_asked_for(selection: Any) -> list[str]:
+    """Return the columns that a selection names, and those that explain them."""
+    names = list(selection.columns)
+    for flag in selection.flags:
+        names += _COLUMNS_OF_FLAG.get(flag, ())
+    if {"largest_change", "evidence_change"} & set(names):
+        names += ["largest_change", *_OF_CHANGE]
+    return list(dict.fromkeys(names))
+
+
+def _simulated_chances(archive: Any, rows: Any, period_range: Any, simulations: int) -> Any:
+    """Return each row's `period_chance` by simulation, which is NaN if it cannot be searched."""
+    import numpy as np
+
+    from quasarmix.archive import opened
+    from quasarmix.core.progress import Progress
+
+    fitted = np.unique(rows[archive._summary_at(["status"], rows)["status"] == "ok"]).tolist()
+    chances = {}
+    with opened(archive), Progress("simulating periods", len(fitted), shown=True) as bar:
+        for row, fit in zip(fitted, archive._fits_at(fitted), strict=True):
+            if np.isfinite(fit.departures(period_range=period_range)["best_period"]):
+                chances[row] = fit.period_chance(period_range=period_range, simulations=simulations)
+            bar.advance(1)
+    return np.array([chances.get(row, np.nan) for row in rows.tolist()])
+
+
+def _with_departures(archive: Any, period_range: Any) -> Any:
     """Return the summary with each fit's `departures`, in the columns where a new run has them."""
     import numpy as np
 
@@ -74,13 +167,18 @@ def _with_departures(archive: Any) -> Any:
         table = archive.read_summary()
         # Without the epochs nothing can be tested, but such an archive has the first of the tests.
         if not archive.settings.keep_epochs:
+            if period_range:
+                raise QuasarmixError(
+                    f"{archive._name} was made with --no-epochs, so it cannot be searched again; "
+                    "give --period-range to a new batch"
+                )
             return table
 
         # Iterating over an archive yields only the rows that were fitted.
         fitted_rows = np.flatnonzero(table["status"] == "ok")
         columns: dict[str, list[Any]] = {}
         for row, fit in zip(fitted_rows, archive, strict=True):
-            for name, value in fit.departures().items():
+            for name, value in fit.departures(period_range=period_range).items():
                 if name not in columns:
                     blank = "" if isinstance(value, str) else np.nan
                     columns[name] = [blank] * len(table)
@@ -99,11 +197,14 @@ def _with_departures(archive: Any) -> Any:
     return table
 
 
-def _preview(table: Any, settings: Any) -> list[str]:
-    """Return the main columns, with the reason in place of the flags of an unfitted row."""
+def _preview(table: Any, settings: Any, more: list[str]) -> list[str]:
+    """Return the main columns and `more`. An unfitted row has its reason in place of its flags."""
     from quasarmix.core.registry import model_of
 
     names = model_of(settings).main_columns(table.colnames)
+    if more:
+        main = [name for name in names if name not in ("status", "sf_inf", "n_outliers", "flags")]
+        names = list(dict.fromkeys([*main, *filter(table.colnames.__contains__, more), "flags"]))
     lines = [names]
     for row in table:
         cells = {name: _cell(row[name]) for name in names}
@@ -115,6 +216,7 @@ def _preview(table: Any, settings: Any) -> list[str]:
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:.4g}".replace("nan", "")
+        # A date needs all of its days.
+        return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}".replace("nan", "")
     text = str(value)
     return text if text.isprintable() else repr(text)

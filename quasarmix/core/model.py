@@ -58,6 +58,8 @@ class Model(ABC):
     settings_type: ClassVar[Any]
     #: The kinds of plot of its fits. The first is the one that ``fit.plot()`` draws.
     plots: ClassVar[tuple[str, ...]] = GENERAL_PLOTS
+    #: The flags by which the rows of its archives can be selected.
+    flags: ClassVar[tuple[str, ...]] = ("not_converged",)
     #: Set only by a model whose archives were released under another model's name: that name,
     #: and a column of the summary that tells them from the other model's archives.
     stored_as: ClassVar[StoredAs | None] = None

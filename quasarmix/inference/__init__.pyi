@@ -17,6 +17,8 @@ from .judge import (
     weigh_one_curve as weigh_one_curve,
 )
 from .model import CURVE_PLOTS as CURVE_PLOTS, ProcessModel as ProcessModel
+from .period_chance import searched_fit as searched_fit
+from .periodicity import SAMPLING_FREQUENCIES as SAMPLING_FREQUENCIES
 from .pipeline import (
     Prepared as Prepared,
     finished as finished,

@@ -88,7 +88,7 @@ def _at_latent_curve(lc: LightCurve, night: Ints) -> Floats:
     With b the slope of ln error against value, each error is multiplied by exp(b (latent − value)).
     """
     nights = clean_nights(lc.time, lc.value, lc.error, night)
-    latent = np.interp(lc.time, nights.time, nights.latent_curve())
+    latent = np.interp(lc.time, nights.time, nights.latent_curve(nights.walk))
 
     ordered = np.sort(lc.value)
     low = _quantile(ordered, 0.02)

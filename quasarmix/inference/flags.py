@@ -5,7 +5,8 @@ from typing import Any
 
 from quasarmix.core.chains import LARGEST_RHAT, SMALLEST_ESS
 from quasarmix.lightcurve import LightCurve
-from quasarmix.signals import EVIDENCE_OF_SMOOTHNESS, cadence
+from quasarmix.signals import EVIDENCE_OF_SMOOTHNESS, PeriodRange, cadence
+from .periodicity import is_significant, why_period_is_harmless
 
 EXPLANATIONS = {
     "not_converged": (
@@ -27,8 +28,8 @@ EXPLANATIONS = {
     "tau_unconstrained": "the baseline is too short to bound tau and sf_inf from above.",
     "periodic": (
         "a period of {best_period:.4g} days beats random variability alone, so sigma and tau do "
-        "not describe this source. Fold the curve: it may be an alias of a shorter period. One of "
-        "29.5 days is the Moon, which --recipe survey removes. --model carma21 fits an oscillation."
+        "not describe this source. Look at the folded curve (--plot-kind folded). It may be an "
+        "alias of a period under 3 days (--period-range), and --model carma21 fits an oscillation."
     ),
     "flare": (
         "an excursion of {flare_size:+.2g} {unit} at t = {flare_time:.1f}, about "
@@ -67,9 +68,10 @@ LARGEST_PRIOR_PULL = 3.5
 EVIDENCE_AGAINST_WHITE_NEAR_CADENCE = 30.0
 GAPS_NEAR_CADENCE = 3.0
 # Gains beyond which the DRW falls. benchmarks/survey.py calibrates them.
-EVIDENCE_OF_PERIOD = 13.0
 EVIDENCE_OF_FLARE = 14.0
 EVIDENCE_OF_ERRORS = 6.0
+# A report mentions a change with more than this gain. benchmarks/candidates.py calibrates it.
+EVIDENCE_OF_CHANGE = 13.0
 # A p-value of the residuals below which the model falls. benchmarks/smooth.py calibrates it.
 LEAST_RESIDUAL_P = 1e-4
 # A gain over white noise. benchmarks/estimate.py measures what it lets through and what it loses.
@@ -111,13 +113,16 @@ def passes_screen(row: Mapping[str, Any]) -> bool:
 
 
 def departure_flags(
-    row: Mapping[str, Any], has_jitter: bool, explained: Collection[str] = ()
+    row: Mapping[str, Any],
+    has_jitter: bool,
+    explained: Collection[str] = (),
+    period_range: PeriodRange | None = None,
 ) -> list[str]:
-    """Return the flags of the `DEPARTURE_COLUMNS`. They mimic each other, and the likeliest wins.
+    """Return the flags of a row's departures. They mimic each other, and the likeliest wins.
 
     Those that the fitted process has `explained` are left out.
     """
-    cause = _signal_in(row)
+    cause = _signal_in(row, period_range)
     if not cause or cause in explained:
         cause = "smooth" if row["evidence_smooth"] > EVIDENCE_OF_SMOOTHNESS else ""
 
@@ -131,16 +136,13 @@ def departure_flags(
     return flags
 
 
-def _signal_in(row: Mapping[str, Any]) -> str:
+def _signal_in(row: Mapping[str, Any], period_range: PeriodRange | None) -> str:
     """Return "periodic" or "flare", whichever the evidence shows more clearly, or else ""."""
-    periodic = row["evidence_periodic"]
-    flare = row["evidence_flare"]
-    # The comparisons are negated so that a test that could not be made, a NaN, vetoes nothing.
-    if periodic > EVIDENCE_OF_PERIOD and not flare > periodic:
+    is_periodic = is_significant(row, period_range) and not why_period_is_harmless(row)
+    is_flare = row["evidence_flare"] > EVIDENCE_OF_FLARE
+    if is_periodic and not (is_flare and row["evidence_flare"] > row["evidence_periodic"]):
         return "periodic"
-    if flare > EVIDENCE_OF_FLARE and not periodic >= max(flare, EVIDENCE_OF_PERIOD):
-        return "flare"
-    return ""
+    return "flare" if is_flare else ""
 
 
 def _are_errors_misstated(row: Mapping[str, Any], has_jitter: bool) -> bool:

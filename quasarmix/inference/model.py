@@ -12,6 +12,7 @@ from quasarmix.core.model import GENERAL_PLOTS, CurveModel
 from quasarmix.core.records import Job, JobCurves, Record, Row
 from quasarmix.lightcurve import LightCurve
 from .dataset import Dataset, OneCurve
+from .flags import EXPLANATIONS
 from .record import record_of, restored_fit
 from .rehearsals import (
     WITHOUT_CHAINS,
@@ -25,7 +26,15 @@ from .result import CurveFit
 from .summary import rest_frame
 
 #: The kinds of plot that any `CurveFit` has, beyond those of every fit.
-CURVE_PLOTS = ("overview", "light-curve", "residuals", "structure-function", "power-spectrum")
+CURVE_PLOTS = (
+    "overview",
+    "light-curve",
+    "residuals",
+    "structure-function",
+    "power-spectrum",
+    "folded",
+    "periodogram",
+)
 
 
 _MAIN_COLUMNS = (
@@ -46,6 +55,7 @@ class ProcessModel(CurveModel):
     """A subclass needs only a name, a subject, and settings that name its process."""
 
     plots: ClassVar[tuple[str, ...]] = (*CURVE_PLOTS, *GENERAL_PLOTS)
+    flags: ClassVar[tuple[str, ...]] = tuple(EXPLANATIONS)
     #: The class of its results, and the way in which it combines the curves of a job.
     fit_type: ClassVar[type[CurveFit]] = CurveFit
     dataset_type: ClassVar[type[Dataset]] = OneCurve

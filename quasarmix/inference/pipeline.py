@@ -87,7 +87,7 @@ def finished(fit: Result, prepared: Prepared, remarks: Sequence[str] = ()) -> Re
     messages += dataset.whole.origin.warnings
     fit._summary["message"] = "; ".join(messages)
 
-    fit._summary |= fit._departures(prepared.first_look)
+    fit._summary |= fit._departures(prepared.first_look, fit.settings.period_range)
     if fit.settings.reports_excess:
         fit.outlier_probability = excess_probability(fit._error_draws, fit.outlier_probability)
         fit._has_excess_probability = True

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from quasarmix.core.arrays import Floats, Ints
+import numpy as np
+
+from quasarmix.core.arrays import Floats, Ints, read_only
 from quasarmix.core.chains import Posterior, outlier_threshold, random_stream
 from quasarmix.core.fit import Fit, Observations, Parameter, Wording, inference_data, outliers_of
 from quasarmix.core.records import Row
 from quasarmix.core.registry import model_of
 from quasarmix.lightcurve import label
+from quasarmix.signals import PeriodRange, checked_period_range
 from .dataset import Dataset
 from .flags import DEPARTURE_FLAGS, departure_flags
 from .settings import CurveSettings
@@ -113,20 +116,53 @@ class CurveFit(Fit):
 
         return residuals_of(as_sampled(self))
 
-    def departures(self) -> Row:
+    def departures(self, *, period_range: Any = None) -> Row:
         """Test the epochs for a period, a flare, smoothness, misstated errors and other structure.
 
-        Returns those columns of `summary`, its ``flags`` and its verdicts. A new fit has them
-        already; this gives them for one from an archive that lacks them.
-        """
-        return self._departures(None)
+        Returns those columns of `summary`, the largest change, the ``flags`` and the verdicts. A
+        new fit has them already; this gives them for one from an archive that lacks them.
 
-    def _departures(self, first_look: "Evidence | None") -> Row:
+        Parameters
+        ----------
+        period_range
+            Other periods to search than the fit's own, as for `fit_drw`.
+        """
+        return self._departures(
+            None, checked_period_range(period_range) or self.settings.period_range
+        )
+
+    def period_chance(
+        self, *, period_range: Any = None, simulations: int = 1000, seed: int | None = 0
+    ) -> float:
+        """Return the chance that the fitted process makes a period as good as the best, by itself.
+
+        The summary's ``period_chance`` comes from a formula. This searches curves that are
+        simulated from the posterior, at the same times and errors. If k of n do as well, the result
+        is (k + 1)/(n + 1). It does not allow for the number of objects that you searched.
+
+        Parameters
+        ----------
+        period_range
+            Other periods to search than the fit's own, as for `fit_drw`.
+        simulations
+            How many curves to simulate. Each takes about a millisecond in the usual range.
+        seed
+            None gives new simulations at each call.
+        """
+        from .period_chance import simulated_chance
+
+        period_range = checked_period_range(period_range) or self.settings.period_range
+        return simulated_chance(self, period_range, simulations, seed)
+
+    def _departures(self, first_look: "Evidence | None", period_range: PeriodRange | None) -> Row:
         """`first_look` is any evidence of the sampled curve that is at hand."""
         from quasarmix.signals import departures_of
 
         sampled = as_sampled(self).light_curve
-        row = departures_of(sampled, self._dataset.curves, first_look, self.light_curve)
+        row = departures_of(
+            sampled, self._dataset.curves, first_look, self.light_curve, period_range
+        )
+        row |= _largest_change(as_sampled(self))
         explained: list[str] = []
         if not self.settings.process.is_walk:
             residuals = self.residuals()
@@ -134,7 +170,7 @@ class CurveFit(Fit):
             explained = self._explained_flags(residuals)
 
         flags = [flag for flag in self.flags if flag not in DEPARTURE_FLAGS]
-        flags += departure_flags(row, self.settings.jitter, explained)
+        flags += departure_flags(self._summary | row, self.settings.jitter, explained, period_range)
         return row | self._verdicts(flags)._asdict() | {"flags": ",".join(flags)}
 
     def _verdicts(self, flags: Sequence[str]) -> Verdicts:
@@ -215,6 +251,18 @@ class DRWFit(CurveFit):
 def as_sampled(fit: CurveFit) -> CurveFit:
     """Return the fit of the nightly means or of the corrected errors, or else `fit` itself."""
     return fit._corrected.fit if fit._corrected else fit
+
+
+def _largest_change(sampled: CurveFit) -> Row:
+    """Return the columns of the largest change, for a fit of the epochs that were sampled."""
+    from quasarmix.signals import largest_change
+
+    lc = sampled.light_curve
+    row = sampled._summary
+    is_kept = ~outliers_of(sampled)
+    error = np.sqrt(sampled._dataset.noise_variance(sampled.posterior))
+    epochs = (read_only(column[is_kept]) for column in (lc.time, lc.value, error))
+    return largest_change(*epochs, tau=row["tau"], sf_inf=row["sf_inf"], is_flux=lc.is_flux)
 
 
 def dataset_of(fit: CurveFit) -> Any:

@@ -7,6 +7,7 @@ from quasarmix.core.arguments import one_of, replaced, true_or_false, whole_numb
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.mixture import OutlierPrior
 from quasarmix.processes import ProcessSettings
+from quasarmix.signals import PeriodRange, checked_period_range
 
 METHODS = ("gibbs", "map")
 
@@ -22,6 +23,7 @@ class CurveOptions(TypedDict, total=False):
     jitter: bool | None
     nightly: bool | None
     latent_errors: bool | None
+    period_range: Any
     chains: int | None
     draws: int | None
     warmup: int | None
@@ -58,6 +60,7 @@ class CurveSettings(ProcessSettings):
     min_epochs: int = 10
     nightly: bool = False
     latent_errors: bool = False
+    period_range: PeriodRange | None = None
     #: A record of where the others came from.
     recipe: str | None = None
     #: These three choose between chains and estimates in commands and batches.
@@ -85,6 +88,7 @@ class CurveSettings(ProcessSettings):
             object.__setattr__(self, name, true_or_false(name, getattr(self, name)))
         fewest = whole_number("min_epochs", self.min_epochs, minimum=2)
         object.__setattr__(self, "min_epochs", fewest)
+        object.__setattr__(self, "period_range", checked_period_range(self.period_range))
         self._check_method()
 
     def _check_method(self) -> None:

@@ -13,8 +13,9 @@ from quasarmix.core.registry import model_of
 from quasarmix.lightcurve import LightCurve, describe_dropped
 from quasarmix.mixture import ERROR_PARAMETERS, error_model_named
 from quasarmix.processes import Process
-from quasarmix.signals import DEPARTURE_COLUMNS, EVIDENCE_COLUMNS, is_from_space
-from .flags import EXPLANATIONS
+from quasarmix.signals import BLANK_DEPARTURES, EVIDENCE_COLUMNS, is_from_space
+from .flags import EVIDENCE_OF_CHANGE, EXPLANATIONS
+from .periodicity import notes_on_period
 from .settings import CurveSettings
 from .verdicts import Verdicts, verdicts_of
 
@@ -57,7 +58,7 @@ def _row_without_curve(with_intervals: tuple[str, ...]) -> Row:
     for name in with_intervals:
         for suffix in _INTERVAL_SUFFIXES:
             row[name + suffix] = math.nan
-    row |= dict.fromkeys(EVIDENCE_COLUMNS + DEPARTURE_COLUMNS, math.nan)
+    row |= dict.fromkeys(EVIDENCE_COLUMNS, math.nan) | BLANK_DEPARTURES
     row |= dict.fromkeys(Verdicts._fields, "")
     row |= {"thin": 0, "theta": math.nan, "columns": "", "dropped": ""}
     return row
@@ -140,6 +141,8 @@ def curve_wording(
     if remarks:
         findings.append(f"WARNING: {remarks}")
     findings += advice_on_recipe(curves, settings)
+    findings += notes_on_period(row, settings.period_range)
+    findings += _note_on_change(row)
     findings.append(
         f"Evidence (Δ ln L): {row['evidence_constant']:.1f} against a constant, "
         f"{row['evidence_white']:.1f} against white noise, "
@@ -155,6 +158,18 @@ def curve_wording(
     stored = [row.get(name, "") for name in Verdicts._fields]
     verdict = (Verdicts(*stored) if all(stored) else verdicts_of(flags)).sentence
     return Wording(title, estimates, explanations, findings, provenance, verdict=verdict)
+
+
+def _note_on_change(row: Row) -> list[str]:
+    """Return a line on the largest change, if the walk is unlikely to have made it."""
+    if not row.get("evidence_change", math.nan) > EVIDENCE_OF_CHANGE:
+        return []
+    return [
+        f"Largest change: a {row['change_direction']} of {row['largest_change']:.2g} ± "
+        f"{row['largest_change_error']:.1g} {row['unit']} from t = {row['change_start']:.0f} to "
+        f"{row['change_end']:.0f}, which is surprising for this walk "
+        f"(Δ ln L {row['evidence_change']:.1f})"
+    ]
 
 
 def advice_on_recipe(curves: Sequence[LightCurve], settings: CurveSettings) -> list[str]:

@@ -8,11 +8,13 @@ from .bands import amplitudes
 from .chains import autocorrelation, corner, trace
 from .ensemble import ensemble_structure_function
 from .epochs import light_curve, residuals
+from .gallery_page import GalleryPage as GalleryPage
 from .hierarchical_fit import shrinkage
 from .lag_fit import lags
 from .outliers import outlier_probability
 from .overlays import cross_check, error_models
 from .overview_page import overview
+from .periods import folded, periodogram
 from .population_fit import population
 from .survey import sigma_tau
 from .variability import power_spectrum, structure_function
@@ -24,10 +26,12 @@ __all__ = [
     "cross_check",
     "ensemble_structure_function",
     "error_models",
+    "folded",
     "lags",
     "light_curve",
     "outlier_probability",
     "overview",
+    "periodogram",
     "population",
     "power_spectrum",
     "residuals",

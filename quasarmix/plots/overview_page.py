@@ -14,6 +14,7 @@ from .bands import amplitudes, draw_bands
 from .canvas import finished, panels
 from .chains import draw_trace
 from .epochs import draw_residual_series, light_curve
+from .periods import folded, periodogram
 from .style import BLUE, GREY, label_axes, legend_above, log_scale
 from .subject import bands_of, parameters, require_curve_fit, title_of
 from .variability import structure_function
@@ -28,6 +29,8 @@ class _Page(NamedTuple):
     residuals: Axes
     sigma_tau: Axes
     variability: Axes
+    #: The panels of the periodogram and of the folded curve, if a period is flagged.
+    period: list[Axes]
     #: The panels of σ's and τ's chains, or none for a fit without chains.
     traces: list[Axes]
 
@@ -36,7 +39,8 @@ def overview(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     """Draw one page: the light curve, residuals, σ and τ, the structure function and the chains.
 
     This is what ``fit.plot()`` returns. With several bands, their amplitudes take the place of the
-    structure function.
+    structure function. A fit that is flagged ``periodic`` also gets its periodogram and its folded
+    curve.
 
     Parameters
     ----------
@@ -57,8 +61,17 @@ def overview(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     tau = shown["tau"]
     band_count = len(bands_of(fit))
     estimates = [_estimate_text(shown[name]) for name in _IN_TITLE if name in shown]
+    is_periodic = "periodic" in fit.flags
+    if is_periodic:
+        estimates.append(f"period {fit.summary()['best_period']:.4g} days")
     title = f"{title_of(fit)}\n{';   '.join(estimates)}"
-    page = _lay_out(ax, title, curve_count=max(band_count, 1), with_traces=has_chains(fit))
+    page = _lay_out(
+        ax,
+        title,
+        curve_count=max(band_count, 1),
+        with_period=is_periodic,
+        with_traces=has_chains(fit),
+    )
 
     if band_count:
         draw_bands(page.curves, fit)
@@ -75,16 +88,24 @@ def overview(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
         amplitudes(fit, ax=page.variability)
     else:
         structure_function(fit, ax=page.variability)
+    if is_periodic:
+        periodogram(fit, ax=page.period[0])
+        folded(fit, ax=page.period[1])
     for panel, parameter in zip(page.traces, (sigma, tau), strict=False):
         draw_trace(panel, parameter)
     return finished(lowest_curve)
 
 
-def _lay_out(ax: Axes | None, title: str, *, curve_count: int, with_traces: bool) -> _Page:
+def _lay_out(
+    ax: Axes | None, title: str, *, curve_count: int, with_period: bool, with_traces: bool
+) -> _Page:
     """Give each curve and the residuals a whole row, and put the other panels in pairs."""
     whole_rows = curve_count + 1
     row_heights = [1 + 2 / curve_count] * curve_count + [1.2, 2.6]
     page_height = 7.9 + 1.1 * curve_count
+    if with_period:
+        row_heights.append(2.0)
+        page_height += 2.6
     if with_traces:
         row_heights.append(1)
         page_height += 1.5
@@ -94,8 +115,12 @@ def _lay_out(ax: Axes | None, title: str, *, curve_count: int, with_traces: bool
         cells += [(row, 0), (row, 1)]
     shape = (len(row_heights), 2)
     axes = panels(ax, (9.5, page_height), title, shape, cells, height_ratios=row_heights)
-    residuals, sigma_tau, variability, *traces = axes[curve_count:]
-    return _Page(axes[:curve_count], residuals, sigma_tau, variability, traces)
+    residuals, sigma_tau, variability, *others = axes[curve_count:]
+    period_count = 2 if with_period else 0
+    period = others[:period_count]
+    return _Page(
+        axes[:curve_count], residuals, sigma_tau, variability, period, others[period_count:]
+    )
 
 
 def _estimate_text(parameter: Parameter) -> str:

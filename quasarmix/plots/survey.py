@@ -2,6 +2,7 @@
 
 from collections import Counter
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,7 +36,11 @@ _FEWEST_FOR_CONTOURS = 500
 
 
 def sigma_tau(
-    archive: Sources, *, classes: Any = None, band: str | None = None, ax: Axes | None = None
+    archive: "Sources | Table",
+    *,
+    classes: Any = None,
+    band: str | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw the posterior medians of σ against τ for an archive's objects, by flag or by class.
 
@@ -45,7 +50,8 @@ def sigma_tau(
     Parameters
     ----------
     archive
-        What `fit_batch` wrote: its path, the open `Archive`, or a list.
+        What `fit_batch` wrote: its path, the open `Archive`, or a list. It may also be some rows of
+        its summary, as `select` gives them.
     classes
         A file, Table or DataFrame with ``object_id``, optionally ``band``, and either
         ``p_quasar``, as from `classify_archive`, or a ``label``. By default the flags are shown.
@@ -84,9 +90,13 @@ def sigma_tau(
 
 def _fitted_rows(archive: Any, band: str | None) -> tuple["Table", str]:
     """Return the rows to draw, and a title that accounts for the others."""
-    with opened(archive) as fits:
-        path = fits.path
-        rows = fits.read_summary(_COLUMNS)
+    if set(_COLUMNS) <= set(getattr(archive, "colnames", ())):
+        path = Path("the selection")
+        rows = archive[_COLUMNS]
+    else:
+        with opened(archive) as fits:
+            path = fits.path
+            rows = fits.read_summary(_COLUMNS)
     bands = np.unique(rows["band"]).tolist()
     if band is not None:
         if band not in bands:

@@ -4,38 +4,24 @@ Each statistic is a gain in maximised ln likelihood over the DRW. A last test lo
 structure in the DRW's residuals. All depend on the epochs alone.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from quasarmix.core.arrays import Array, Bools, Floats
-from quasarmix.core.compiled.lanes import WIDE
+from quasarmix.core.arrays import Floats
 from quasarmix.core.records import Row
 from quasarmix.lightcurve import LightCurve
 from quasarmix.processes import Curve, centre_and_scatter, gaps_of
 from .evidence import Evidence, weigh_evidence
 from .kernels.nights import FEWEST_NIGHTS, nights_of, running_median
-from .kernels.searches import (
-    NO_FLARE,
-    best_bumps,
-    bump,
-    periodogram,
-    periodogram_terms,
-    trial_bumps,
-)
-from .red_noise import RedNoise, clean_nights, without_spikes
+from .kernels.searches import NO_FLARE, best_bumps, bump, periodogram_terms, trial_bumps
+from .periods import PeriodSearch, Sinusoid, period_search, sinusoids
+from .red_noise import Filters, RedNoise, clean_nights, without_spikes
 from .smoothness import SmoothNoise, smooth_noise_of
-from .summary import DEPARTURE_COLUMNS, EVIDENCE_OF_SMOOTHNESS
+from .summary import BLANK_DEPARTURES, EVIDENCE_OF_SMOOTHNESS, PeriodRange, needs_single_epochs
 
-# Periods are sought from this many days, up to that which fits this many cycles in the baseline.
-_SHORTEST_PERIOD = 3.0
-_FEWEST_CYCLES = 2.5
-# Trial frequencies are this many times closer than one over the baseline.
-_OVERSAMPLING = 4
-_MOST_FREQUENCIES = 40_000
 # The narrowest trial flare is two median gaps wide, or this many days if that is less.
 _NARROWEST_FLARE = 5.0
 # A period or a flare with at least this gain is tested again, on a finer grid of walks.
@@ -51,19 +37,14 @@ _SMALLEST_FACTOR = 1e-3
 _TRIAL_MULTIPLES = (0.8, 1.0, 1.25)
 
 
-class _Filters(NamedTuple):
-    """The steps of some Kalman filters, and the constant and the values as each whitens them."""
-
-    steps: tuple[Floats, ...]
-    white: tuple[Floats, ...]
-
-
 class _Signal(NamedTuple):
     """The best period or flare."""
 
     columns: Row
     #: Gives the curves at some times of which the signal is a sum of multiples.
     shapes: Callable[[Floats], tuple[Floats, ...]]
+    #: For a period, gives the chance that a walk makes one with some gain.
+    chance_of: Callable[[float], float] | None = None
 
 
 def departures_of(
@@ -71,16 +52,28 @@ def departures_of(
     series: Sequence[LightCurve],
     evidence: Evidence | None = None,
     uncorrected: LightCurve | None = None,
+    period_range: PeriodRange | None = None,
 ) -> Row:
-    """Return the `DEPARTURE_COLUMNS`, which are NaN where there are too few epochs for a test.
+    """Return the `BLANK_DEPARTURES`, with those of each test for which there are enough epochs.
 
     A period, a flare and smoothness are sought in `lc`. If it has been corrected, `uncorrected` is
     what it was before. The errors are tested in each of the `series` that it is made of, and the
     worst result is given. Any `evidence` that is already at hand is not weighed again, should a
     test need that of the same curve.
     """
-    row: Row = dict.fromkeys(DEPARTURE_COLUMNS, math.nan)
-    signals = _confirmed_signals(lc)
+    row = dict(BLANK_DEPARTURES)
+    signals = {}
+    night = nights_of(lc.time)
+    if night[-1] >= FEWEST_NIGHTS:
+        nights = clean_nights(lc.time, lc.value, lc.error, night)
+        signals = _signals_in(nights, names_aliases=False)
+        # The quick grid of walks can misjudge a long curve's gains by as much as a flag needs.
+        if any(signal.columns[name] >= _GAIN_TO_CONFIRM for name, signal in signals.items()):
+            finer = clean_nights(lc.time, lc.value, lc.error, night, fineness=2)
+            signals = _signals_in(finer, names_aliases=True)
+        if period_range:
+            searched = uncorrected if uncorrected and needs_single_epochs(period_range) else lc
+            signals["evidence_periodic"] = _period_in(searched, period_range)
     for signal in signals.values():
         row.update(signal.columns)
 
@@ -95,6 +88,8 @@ def departures_of(
         for name, signal in signals.items():
             if _GAIN_TO_CONFIRM < row[name] < smooth.gain:
                 row[name] = smooth.gain_of(*signal.shapes(smooth.epochs.time))
+                if signal.chance_of:
+                    row["period_chance"] = signal.chance_of(row[name])
 
     testable = [curve for curve in series if len(curve) > FEWEST_NIGHTS and curve.baseline]
     if testable:
@@ -104,80 +99,39 @@ def departures_of(
     return row
 
 
-def _confirmed_signals(lc: LightCurve) -> dict[str, _Signal]:
-    """Return the period and the flare by the names of their gains, if there are enough nights."""
-    night = nights_of(lc.time)
-    if night[-1] < FEWEST_NIGHTS:
-        return {}
-    signals = _signals_in(clean_nights(lc.time, lc.value, lc.error, night))
-    if all(signal.columns[name] < _GAIN_TO_CONFIRM for name, signal in signals.items()):
-        return signals
-    # The quick grid of walks can misjudge a long curve's gains by as much as a flag needs.
-    return _signals_in(clean_nights(lc.time, lc.value, lc.error, night, fineness=2))
+def epochs_to_search(lc: LightCurve, period_range: PeriodRange | None) -> RedNoise:
+    """Return the nightly means without spikes or, to search for short periods, the epochs."""
+    night = np.arange(len(lc)) if needs_single_epochs(period_range) else nights_of(lc.time)
+    return clean_nights(lc.time, lc.value, lc.error, night, fineness=2)
 
 
 def best_signals(nights: RedNoise) -> Row:
-    """Return the columns of the period and of the flare, with their gains over the walk."""
-    period, flare = _signals_in(nights).values()
+    """Return the columns of the highest periodogram peak and of the flare, with their gains."""
+    period, flare = _signals_in(nights, names_aliases=False).values()
     return period.columns | flare.columns
 
 
-def _signals_in(nights: RedNoise) -> dict[str, _Signal]:
-    """Seek each against both the fitted walk and white noise.
-
-    A walk that was fitted without a strong signal has absorbed much of it.
-    """
-    filters = _filters_of(nights)
+def _signals_in(nights: RedNoise, *, names_aliases: bool) -> dict[str, _Signal]:
+    """Return the period and the flare, by the names of their gains."""
+    filters = nights.filters()
     flare = _best_flare(nights, filters)
     terms, is_white = periodogram_terms(*filters)
     del filters  # the periodogram is the peak of a long curve's memory
-    return {"evidence_periodic": _best_period(nights, terms, is_white), "evidence_flare": flare}
+    search = PeriodSearch(nights, terms, is_white, None)
+    best, aliases = search.best_and_aliases() if names_aliases else (search.highest_peak(), [])
+    return {"evidence_periodic": _as_signal(search, best, aliases), "evidence_flare": flare}
 
 
-def _filters_of(nights: RedNoise) -> _Filters:
-    both_steps = (nights.steps(nights.walk), nights.white_noise_steps())
-    return _Filters(both_steps, tuple(map(nights.whitened, both_steps)))
+def _period_in(lc: LightCurve, period_range: PeriodRange) -> _Signal:
+    search = period_search(epochs_to_search(lc, period_range), period_range)
+    return _as_signal(search, *search.best_and_aliases())
 
 
-def _best_period(nights: RedNoise, terms: Array, is_white: Bools) -> _Signal:
-    """Find the periodogram's highest peak under each filter, and refit the walk with each peak."""
-    time = nights.time - nights.time[0]
-    # The frequency at index i of a periodogram is (i + 1) · spacing.
-    spacing = 1 / (_OVERSAMPLING * nights.baseline)
-    first = round(_FEWEST_CYCLES * _OVERSAMPLING) - 1
-    count = min(math.ceil(1 / (_SHORTEST_PERIOD * spacing)), _MOST_FREQUENCIES)
-    # The classifier's traits depend on this exact rounding, up to the next multiple of 4.
-    count = max(count, first + 3) // 4 * 4 + 4
-    blocks = math.ceil(count / WIDE)
-
-    # A peak that both filters find is refitted only once.
-    frequency_of_peak = {}
-    for power in periodogram(time, terms, is_white, spacing, blocks):
-        peak = first + int(power[first : count - 1].argmax())
-        frequency_of_peak[peak] = spacing * (peak + 1 + _vertex_offset(power, peak))
-
-    candidates = []
-    for frequency in frequency_of_peak.values():
-        gain = nights.gain(*_sinusoids(frequency, time))
-        candidates.append((gain, frequency))
-    gain, frequency = max(candidates)
-    columns = {"evidence_periodic": gain, "best_period": 1 / float(frequency)}
-    return _Signal(columns, partial(_sinusoids, frequency))
+def _as_signal(search: PeriodSearch, best: Sinusoid, aliases: list[float]) -> _Signal:
+    return _Signal(search.columns(best, aliases), partial(sinusoids, best.frequency), search.chance)
 
 
-def _sinusoids(frequency: float, time: Floats) -> tuple[Floats, Floats]:
-    phase = math.tau * frequency * time
-    return np.cos(phase), np.sin(phase)
-
-
-def _vertex_offset(power: Array, peak: int) -> float:
-    """Return how far from `peak` a parabola through it and its neighbours is highest, within ±½."""
-    left, middle, right = power[peak - 1 : peak + 2].tolist()
-    curvature = 2 * middle - left - right
-    return 0.5 * (right - left) / max(curvature, abs(right - left), 1e-300)
-
-
-def _best_flare(nights: RedNoise, filters: _Filters) -> _Signal:
+def _best_flare(nights: RedNoise, filters: Filters) -> _Signal:
     """Match bumps of many widths about the curve's extremes, and refit the walk with the best."""
     time = nights.time
     narrowest = min(2 * nights.cadence, _NARROWEST_FLARE)

@@ -186,7 +186,7 @@ def _best_lag(reference: RedNoise, echo: RedNoise) -> tuple[float, float]:
 
 def _latent_at(nights: RedNoise, times: Floats) -> Floats:
     """Interpolate a curve's latent values, about their mean and in units of its errors."""
-    latent = nights.latent_curve()
+    latent = nights.latent_curve(nights.walk)
     return np.interp(times, nights.time, (latent - latent.mean()) / nights.unit)
 
 

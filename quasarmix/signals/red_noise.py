@@ -19,6 +19,7 @@ _LN_TAU_SD = 3.45
 _WHITE_TAU = 1e-9
 # When a gain is shrunk for a short curve, this many parameters are counted beside the signals'.
 _OTHER_PARAMETERS = 5
+_RIDGE = 1e-6
 # The last few fits are remembered, unless they are so long that they would hold much memory.
 _REMEMBERED_FITS = 4
 _MOST_EPOCHS_REMEMBERED = 10_000
@@ -43,6 +44,13 @@ class WalkPosterior(NamedTuple):
     ln_tau: float
     gain_over_white: float
     gain_over_undamped: float
+
+
+class Filters(NamedTuple):
+    """The steps of some Kalman filters, and the constant and the values as each whitens them."""
+
+    steps: tuple[Floats, ...]
+    white: tuple[Floats, ...]
 
 
 class RedNoise:
@@ -131,13 +139,27 @@ class RedNoise:
         """
         return regression.whitened(steps, np.array([self.value, *signals]))
 
-    def latent_curve(self) -> Floats:
+    def filters(self) -> Filters:
+        """Return the filters against which signals are sought: the fitted walk, and white noise."""
+        both_steps = (self.steps(self.walk), self.white_noise_steps())
+        return Filters(both_steps, tuple(map(self.whitened, both_steps)))
+
+    def regression(self, walk: Walk, *signals: Floats) -> list[float]:
+        """Return the multiples of the `signals` that fit best beside a walk, in median errors."""
+        white = self.whitened(self.steps(walk), *signals)
+        products = white[2:] @ white[1:].T
+        gram = products[:, 1:]
+        # Even sampling can make two signals proportional, or one of them zero.
+        gram.flat[:: len(gram) + 1] += _RIDGE * gram.diagonal()[:2].sum() + 1e-300
+        return np.linalg.solve(gram, products[:, 0]).tolist()
+
+    def latent_curve(self, walk: Walk) -> Floats:
         """Return the best estimate of the latent curve at each epoch, in the data's unit.
 
         It is y − V C⁻¹r, for values y with error variances V, residuals r from their fitted mean,
         and covariance C.
         """
-        steps = self.steps(self.walk)
+        steps = self.steps(walk)
         _, residual = self.whitened(steps)
         regression.apply_transposed_filter(steps, residual)
         return self._centre + self.unit * (self.value - self.noise * residual)

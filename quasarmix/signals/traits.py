@@ -1,4 +1,4 @@
-"""What a classifier sees of a light curve. Model files of version 2 rely on these definitions.
+"""What a classifier sees of a light curve. Model files rely on these definitions.
 
 The traits come from the epochs, mostly as nightly means, and so owe nothing to how the curve was
 fitted. None is a magnitude, an error or a count. Gains in ln likelihood grow with the number of
@@ -8,7 +8,8 @@ Values are magnitudes, so the lowest is the brightest.
 """
 
 import math
-from typing import TypeAlias
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,8 +20,10 @@ from .departures import best_signals
 from .evidence import weigh_evidence
 from .kernels.nights import is_spike, nightly_means, nights_of, running_median
 from .red_noise import RedNoise
+from .short_periods import best_short_period
 
-TRAITS = (
+#: All that a model of format version 2 sees. None needs the search for short periods.
+SLOW_TRAITS = (
     # The Gaussian walk, whose errors may have any scale.
     "ln_sigma",
     "ln_tau",
@@ -67,6 +70,11 @@ TRAITS = (
     "ln_brightest_epoch",
     "ln_faintest_epoch",
 )
+#: The last two are of the best period under three days. They are 0 where none is sought.
+TRAITS = (*SLOW_TRAITS, "short_periodic", "short_periodic_share")
+#: These say whether a curve is too poor to be judged, and no network sees them. The second is the
+#: variance that a typical quasar would show over the baseline, over that of a season's mean.
+QUALITIES = ("nights", "sensitivity")
 
 _Traits: TypeAlias = dict[str, float]
 
@@ -95,20 +103,32 @@ _TYPICAL_PERIOD = 30
 _TYPICAL_FLARE_LENGTH = 50
 _TYPICAL_FLARE_SIZE = 0.2
 
+# The least gain over white noise that is any evidence of slow variability.
+_SLIGHT_GAIN = 1.5
+# The gains over a constant, and of a period, beyond which a curve clearly varies.
+_CLEAR_GAIN = 8.0
+_CLEAR_GAIN_OF_PERIOD = 13.0
+# A typical quasar's σ and τ, in magnitudes and observed days, and the seasons of a typical curve.
+_TYPICAL_SIGMA = 0.008
+_TYPICAL_TAU = 500.0
+_SEASONS = 4
+_LARGEST_SENSITIVITY = 1e6
+
 # The structure function's ranges of lags meet at these days.
 _LAG_EDGES = np.array([15.0, 60.0, 250.0, 700.0])
 # It pairs at most this many nights, since the pairs grow as their square.
 _MOST_NIGHTS_PAIRED = 300
 
 
-def traits_of(lc: LightCurve) -> Floats:
-    """Return the `TRAITS`, which are NaN if the curve has too few nights."""
+def traits_of(lc: LightCurve, *, seeks_short_periods: bool = True) -> Floats:
+    """Return the `TRAITS` and then the `QUALITIES`. All are NaN if the curve has too few nights."""
     time, value, error, _ = nightly_means(lc.time, lc.value, lc.error, nights_of(lc.time))
+    unknown = np.full(len(TRAITS) + len(QUALITIES), np.nan)
     if len(time) < _FEWEST_NIGHTS:
-        return np.full(len(TRAITS), np.nan)
+        return unknown
     kept = ~is_spike(value, error)
     if kept.sum() < _FEWEST_NIGHTS:
-        return np.full(len(TRAITS), np.nan)
+        return unknown
 
     nights = RedNoise(time[kept], value[kept], error[kept], fineness=2)
     centre = median(value)
@@ -125,8 +145,48 @@ def traits_of(lc: LightCurve) -> Floats:
         "ln_faintest": _ln_extreme(value, error),
         "ln_brightest_epoch": _ln_extreme(centre - lc.value, lc.error),
         "ln_faintest_epoch": _ln_extreme(lc.value - centre, lc.error),
+        "short_periodic": 0.0,
+        "short_periodic_share": 0.0,
+        "nights": len(time),
+        "sensitivity": _sensitivity(nights),
     }
-    return np.array([traits[name] for name in TRAITS])
+    # A curve that does not vary is constant whatever the search would find, and most curves are so.
+    if seeks_short_periods and (_beats_constant(traits) or has_slow_variability(traits)):
+        traits |= _short_period_traits(lc)
+    return np.array([traits[name] for name in (*TRAITS, *QUALITIES)])
+
+
+def is_clearly_variable(traits: Mapping[str, Any]) -> Any:
+    """Whether the curve is surely not constant. The traits may be numbers or arrays."""
+    has_period = (10 * traits["periodic"] > _CLEAR_GAIN_OF_PERIOD) | (traits["short_periodic"] > 0)
+    return _beats_constant(traits) | has_period
+
+
+def has_slow_variability(traits: Mapping[str, Any], least_gain: float = _SLIGHT_GAIN) -> Any:
+    """Whether either of the two fits beats white noise. The traits may be numbers or arrays."""
+    strongest = np.maximum(traits["correlated"], traits["correlated_at_any_errors"])
+    return strongest > math.log1p(least_gain)
+
+
+def _beats_constant(traits: Mapping[str, Any]) -> Any:
+    return traits["variable"] > math.log1p(_CLEAR_GAIN)
+
+
+def _short_period_traits(lc: LightCurve) -> _Traits:
+    best = best_short_period(lc)
+    excess = max(best.excess_gain, 0.0)
+    return {
+        "short_periodic": _ln_capped(excess, _DECISIVE_GAIN),
+        "short_periodic_share": _share_explained(excess, best.visits),
+    }
+
+
+def _sensitivity(nights: RedNoise) -> float:
+    """Return the second of the `QUALITIES`. Its noise is the scatter from night to night."""
+    # A walk without damping has the variance σ² T/6 about its mean over the time T.
+    of_quasar = _TYPICAL_SIGMA**2 * min(nights.baseline / 6, _TYPICAL_TAU / 2)
+    noise = (SD_PER_MAD * median(np.abs(np.diff(nights.value))) * nights.unit) ** 2 / 2
+    return min(of_quasar * len(nights.time) / _SEASONS / (noise + _TINY), _LARGEST_SENSITIVITY)
 
 
 def _walk_traits(nights: RedNoise) -> _Traits:

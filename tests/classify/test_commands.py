@@ -14,7 +14,10 @@ from .archives import PULSATOR, QUASAR, source, two_classes, unfitted, write
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write(Path("run.h5"), [source("007", **QUASAR), source("s", **PULSATOR), unfitted("short")])
+    times = np.sort(np.random.default_rng(1).uniform(0, 3000, 80))
+    pulsating = qm.LightCurve(times, 17 + 0.4 * np.sin(2 * np.pi * times / 0.55), np.full(80, 0.02))
+    star = source("s", **PULSATOR, curve=pulsating)
+    write(Path("run.h5"), [source("007", **QUASAR), star, unfitted("short")])
 
 
 def run(line, *, fails=False):

@@ -9,13 +9,14 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import quasarmix as qm
-from quasarmix.signals.traits import TRAITS, traits_of
+from quasarmix.signals.traits import SLOW_TRAITS, TRAITS, traits_of
 from .archives import PULSATOR, QUASAR, source, write
 
 # Never edit this file: every later quasarmix must read it, and give these answers.
 VERSION_1 = Path(__file__).with_name("version_1.json")
 # Nor this one, which has a column of the user's own.
 VERSION_2 = Path(__file__).with_name("version_2.json")
+VERSION_3 = Path(__file__).with_name("version_3.json")
 
 
 def version_1_by_hand(ln_sigma, ln_tau, variable, correlated, damped):
@@ -47,11 +48,32 @@ def test_version_2_keeps_its_meaning():
     # The traits of one curve, which every file of this version relies on.
     lc = qm.read_light_curve(qm.example_path("quasar.csv"))
     expected = json.loads(VERSION_2.with_name("version_2_answers.json").read_text())
-    traits = dict(zip(TRAITS, traits_of(lc), strict=True))
+    traits = dict(zip(SLOW_TRAITS, traits_of(lc), strict=False))
     assert traits == pytest.approx(expected["traits"], abs=1e-4)
     model = qm.load_classifier(VERSION_2)
     probability, _ = model._predictor.predict(np.array([[*traits.values(), 0.3]]))
     assert model.columns == ("colour",) and probability[0] == pytest.approx(expected["p"], abs=1e-4)
+
+
+def test_version_3_keeps_its_meaning():
+    lc = qm.read_light_curve(qm.example_path("quasar.csv"))
+    lc = qm.LightCurve(lc.time, lc.value + 0.05 * np.sin(2 * np.pi * lc.time / 0.37), lc.error)
+    expected = json.loads(VERSION_3.with_name("version_3_answers.json").read_text())
+    traits = dict(zip(TRAITS, traits_of(lc), strict=False))
+    assert traits == pytest.approx(expected["traits"], abs=1e-3) and traits["short_periodic"] > 1
+    probability, _ = qm.load_classifier(VERSION_3)._predictor.predict(
+        np.array([[*traits.values()]])
+    )
+    assert probability[0] == pytest.approx(expected["p"], abs=1e-3)
+
+
+@pytest.mark.parametrize("path", [VERSION_2, VERSION_3])
+def test_a_model_is_saved_in_its_own_version(path, tmp_path):
+    qm.load_classifier(path).save(tmp_path / "again.json")
+    first, again = (json.loads(each.read_text()) for each in (path, tmp_path / "again.json"))
+    assert [again[key] for key in ("format_version", "inputs")] == [
+        first[key] for key in ("format_version", "inputs")
+    ]
 
 
 def test_a_model_of_version_1_is_saved_as_it_was(tmp_path, pair):
@@ -137,7 +159,7 @@ def test_saving_spares_other_files(tmp_path):
         (b"\x89HDF\r\n\x1a\n", "not a quasarmix classifier"),
         (pickle.dumps({"format": 1}), "not a quasarmix classifier"),
         (VERSION_1.read_bytes()[:400], "truncated or damaged"),
-        (b'{"format": "quasarmix-classifier", "format_version": 3}', "version 3.*upgrade"),
+        (b'{"format": "quasarmix-classifier", "format_version": 4}', "version 4.*upgrade"),
     ],
     ids=range(8),
 )

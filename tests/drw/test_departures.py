@@ -13,9 +13,7 @@ import quasarmix as qm
 from benchmarks import survey
 from quasarmix.cli import main
 from quasarmix.core.arguments import replaced
-from quasarmix.inference.flags import departure_flags
-from quasarmix.signals import DEPARTURE_COLUMNS
-from quasarmix.signals.departures import departures_of
+from quasarmix.signals import BLANK_DEPARTURES
 from quasarmix.signals.kernels.searches import periodogram, periodogram_terms
 from quasarmix.signals.red_noise import RedNoise
 
@@ -26,14 +24,14 @@ QUICK = {"draws": 100, "thin": 2, "seed": 1}
 
 
 def flags_of(lc):
-    return departure_flags(departures_of(lc, [lc]), False)
+    return survey.flags_of_departures(lc)
 
 
 def test_the_periodogram_is_generalised_least_squares():
     noise = RedNoise(TIMES, QUIET.value, QUIET.error)
     steps, time = noise.steps(noise.walk), TIMES - TIMES[0]
     terms = periodogram_terms((steps,), (noise.whitened(steps),))
-    (power,) = periodogram(time, *terms, 1e-4, 75)
+    (power,) = periodogram(time, *terms, 1e-4, 0, 75)
     covariance = noise.walk.stationary_variance * np.exp(
         -np.abs(time[:, None] - time) / noise.walk.tau
     )
@@ -107,7 +105,7 @@ def test_odd_cadences_raise_nothing(time):
 
 def test_an_archive_without_them_can_be_tested(tmp_path):
     fit = qm.fit_drw(replaced(QUIET, value=QUIET.value + 0.3 * np.sin(TIMES / 7)), **QUICK)
-    old = {name: cell for name, cell in fit.summary().items() if name not in DEPARTURE_COLUMNS}
+    old = {name: cell for name, cell in fit.summary().items() if name not in BLANK_DEPARTURES}
     flags = ",".join(flag for flag in fit.flags if flag != "periodic")
     replaced(fit, _summary=old | {"flags": flags}).save(tmp_path / "old.h5")
     rows = []

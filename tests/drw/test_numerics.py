@@ -6,7 +6,7 @@ from astropy import units
 from astropy.time import Time
 
 import quasarmix as qm
-from quasarmix.signals import DEPARTURE_COLUMNS
+from quasarmix.signals import BLANK_DEPARTURES
 from .oracles import SPREAD
 
 ERRORS = ["gaussian", "student-t", "gaussian-mixture", "laplace-mixture", "mixture"]
@@ -18,7 +18,7 @@ def fit_of(time=CLEAN.time, value=CLEAN.value, error=CLEAN.error, **options):
     fit = qm.fit_drw(qm.LightCurve(time, value, error), seed=1, **options)
     assert all(np.isfinite(draws).all() for draws in fit.posterior.values())
     # Periods and flares are not sought in a curve of a few nights.
-    row = {name: cell for name, cell in fit.summary().items() if name not in DEPARTURE_COLUMNS}
+    row = {name: cell for name, cell in fit.summary().items() if name not in BLANK_DEPARTURES}
     assert all(np.isfinite(cell) for cell in row.values() if isinstance(cell, float))
     assert "not_converged" not in fit.flags
     return fit

@@ -178,7 +178,7 @@ def test_the_quick_walk_matches_dense_matrices(shared):
     pull = inverse @ (noise.value - mean)
     assert walk.scale == pytest.approx(pull @ (noise.value - mean) / 59)
     expected = np.median(shared.value[::3]) + noise.unit * (mean + latent @ pull)
-    assert noise.latent_curve() == pytest.approx(expected)
+    assert noise.latent_curve(noise.walk) == pytest.approx(expected)
 
 
 def test_sdss_and_ztf_agree_under_the_recipe(data_dir):

@@ -61,7 +61,7 @@ def saved(monkeypatch):
 
 
 def test_every_plot_is_a_kind_and_in_the_help(run):
-    assert sorted(kind.replace("-", "_") for kind in plot_kinds()) == plots.__all__
+    assert {kind.replace("-", "_") for kind in plot_kinds()} == {*plots.__all__, "gallery"}
     help_text = run("plot --help").output
     assert all(kind in help_text for kind in plot_kinds())
 

@@ -96,6 +96,10 @@ def test_odd_fits_are_drawn_with_their_name_and_flags(case):
     fit = qm.fit_drw(lc, **{"draws": 50, "thin": 1, "seed": 1} | options)
     assert fit.flags
     for kind in kinds_by_subject()["light-curve fit"]:
+        if kind in ("folded", "periodogram") and np.isnan(fit.summary()["best_period"]):
+            with pytest.raises(qm.QuasarmixError, match="too few nights"):
+                getattr(plots, kind)(fit)
+            continue
         figure = getattr(plots, kind.replace("-", "_"))([fit] if kind == "error-models" else fit)
         assert figure.get_suptitle().startswith(f"{NAME}, band $")
         assert ", ".join(fit.flags) in figure.get_suptitle()

@@ -97,7 +97,7 @@ def test_bad_bins_are_refused(bins):
 
 
 def test_other_things_are_refused():
-    with pytest.raises(qm.QuasarmixError, match="not an HDF5|not a quasarmix archive"):
+    with pytest.raises(qm.QuasarmixError, match="not a quasarmix archive"):
         qm.structure_function(qm.example_path("quasar.csv"))
     with pytest.raises(qm.QuasarmixError, match="not int"):
         qm.structure_function(3)

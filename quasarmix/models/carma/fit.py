@@ -1,6 +1,7 @@
 """`fit_carma`: a second-order process, fitted to one light curve with chains."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from quasarmix.core.chains import DEFAULT_MAX_SWEEPS, random_stream
 from quasarmix.core.compiled.ahead import compiling_for
@@ -28,6 +29,7 @@ def fit_carma(
     jitter: bool = True,
     nightly: bool | None = None,
     latent_errors: bool | None = None,
+    period_range: Any = None,
     chains: int = 4,
     draws: int = 1000,
     warmup: int | None = None,
@@ -53,7 +55,7 @@ def fit_carma(
     jitter
         Also fit a variance that is added to every stated one. Without it, errors that are a little
         too small hide the smoothness.
-    recipe, errors, outlier_prior, nightly, latent_errors
+    recipe, errors, outlier_prior, nightly, latent_errors, period_range
         As for `fit_drw`.
     chains, draws, warmup, thin, max_sweeps, min_epochs, seed
         As for `fit_drw`. The chains of every parameter of the process must converge.
@@ -83,6 +85,7 @@ def fit_carma(
         jitter=jitter,
         nightly=nightly,
         latent_errors=latent_errors,
+        period_range=period_range,
         chains=chains,
         draws=draws,
         warmup=warmup,

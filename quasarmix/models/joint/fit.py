@@ -30,6 +30,7 @@ def fit_joint(
     jitter: bool | None = None,
     nightly: bool | None = None,
     latent_errors: bool | None = None,
+    period_range: Any = None,
     chains: int = 4,
     draws: int = 1000,
     warmup: int | None = None,
@@ -68,6 +69,8 @@ def fit_joint(
         The scale in magnitudes of the Cauchy prior of each offset about 0, or ``"free"``.
     amplitude_spread
         The prior standard deviation of each band's ln σ about the mean of all bands.
+    period_range
+        As for `fit_drw`. The period is sought in all bands together.
     errors, prior, outlier_prior, jitter, chains, draws, warmup, thin, max_sweeps, min_epochs, seed
         As for `fit_drw`, but with the survey prior and a jitter by default. `prior` applies to
         the geometric mean of the amplitudes, and `min_epochs` to all bands together.
@@ -109,6 +112,7 @@ flux, quality_cuts
         jitter=jitter,
         nightly=nightly,
         latent_errors=latent_errors,
+        period_range=period_range,
         chains=chains,
         draws=draws,
         warmup=warmup,

@@ -12,6 +12,7 @@ from quasarmix.core.records import JobCurves, Record, Row
 from quasarmix.inference import TINY_TIMES, restored_fit
 from quasarmix.models.joint import BANDS, INSTRUMENT_COLUMN, WholeObjectModel, column_name
 from .dataset import LagDataset
+from .flags import AMBIGUOUS, NO_ECHO
 from .result import LagFit
 from .settings import KINDS, TRANSFERS, LagSettings
 from .simulate import simulate_lags
@@ -48,6 +49,7 @@ class LagModel(WholeObjectModel):
     fit_type = LagFit
     dataset_type = LagDataset
     plots = ("lags", *GENERAL_PLOTS)
+    flags = ("not_converged", NO_ECHO, AMBIGUOUS)
     is_simultaneous = False
     options = (
         Option("kind", "The kind of lag.  [default: continuum]", metavar="|".join(KINDS)),

@@ -181,13 +181,13 @@ class LagFit(CurveFit):
         levels = centre + standard.scale * problem.levels(draws, sampled.outlier_probability, rng)
         return levels[self._corrected.place] if self._corrected else levels
 
-    def departures(self) -> Row:
+    def departures(self, *, period_range: Any = None) -> Row:
         """A fit of lags has no such tests. Fit each curve with `fit_drw` to make them."""
         raise QuasarmixError(
             "a fit of lags is not tested for periods or flares; fit each curve with fit_drw"
         )
 
-    def _departures(self, first_look: Any) -> Row:
+    def _departures(self, first_look: Any, period_range: Any) -> Row:
         return {}
 
     @property

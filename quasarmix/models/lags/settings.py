@@ -87,6 +87,10 @@ class LagSettings(CurveSettings):
         super().__post_init__()
         if not isinstance(self.prior, SurveyPrior) or self.prior.mu_bounds:
             raise QuasarmixError("a fit of lags takes only the survey prior, without mu_bounds")
+        if self.period_range:
+            raise QuasarmixError(
+                "a fit of lags is not tested for periods, so it takes no period range"
+            )
         checked: dict[str, Any] = {"wavelengths": _wavelengths(self.wavelengths)}
         kind = KINDS[one_of("kind", self.kind, KINDS)]
         checked["transfer"] = one_of("transfer", self.transfer or kind.transfer, TRANSFERS)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -66,6 +67,7 @@ def estimate_drw(
     jitter: bool | None = None,
     nightly: bool | None = None,
     latent_errors: bool | None = None,
+    period_range: Any = None,
     min_epochs: int = 10,
     seed: int | None = None,
 ) -> DRWEstimate:
@@ -78,7 +80,7 @@ def estimate_drw(
     ----------
     lc
         The light curve, from `read_light_curve` or `LightCurve`.
-    recipe, errors, prior, outlier_prior, jitter, nightly, latent_errors, min_epochs
+    recipe, errors, prior, outlier_prior, jitter, nightly, latent_errors, period_range, min_epochs
         As for `fit_drw`.
     seed
         The estimate needs no random numbers. This seeds only chains that are later run from it,
@@ -106,6 +108,7 @@ def estimate_drw(
         jitter=jitter,
         nightly=nightly,
         latent_errors=latent_errors,
+        period_range=period_range,
         min_epochs=min_epochs,
         seed=seed,
     )

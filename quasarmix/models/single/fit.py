@@ -1,5 +1,7 @@
 """`fit_drw`: a damped random walk, fitted to one light curve with chains."""
 
+from typing import Any
+
 from quasarmix.core.chains import DEFAULT_MAX_SWEEPS, random_stream
 from quasarmix.core.compiled.ahead import compiling_for
 from quasarmix.inference import DRWFit, OneCurve, fit_dataset, with_warning
@@ -19,6 +21,7 @@ def fit_drw(
     jitter: bool | None = None,
     nightly: bool | None = None,
     latent_errors: bool | None = None,
+    period_range: Any = None,
     chains: int = 4,
     draws: int = 1000,
     warmup: int | None = None,
@@ -55,6 +58,9 @@ def fit_drw(
     latent_errors
         Evaluate the stated errors at the latent curve, for a survey such as ZTF whose errors are
         a function of the measured magnitude.
+    period_range
+        The shortest and the longest period to search for, in days, or one period to test. By
+        default the search runs from 3 days to 0.4 of the baseline. The posterior is not affected.
     chains, draws
         How many chains to run, and how many draws of each to keep. Chains run four at a time.
     warmup
@@ -94,6 +100,7 @@ def fit_drw(
         jitter=jitter,
         nightly=nightly,
         latent_errors=latent_errors,
+        period_range=period_range,
         chains=chains,
         draws=draws,
         warmup=warmup,

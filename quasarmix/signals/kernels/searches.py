@@ -62,22 +62,24 @@ _HALF_WIDTH_FACTOR = 2 ** (2 / 3) - 1
 
 @part
 def _write_first_block(
-    time: Floats, spacing: float, cosines: Array, sines: Array, rotations: Array
+    time: Floats, spacing: float, skipped: int, cosines: Array, sines: Array, rotations: Array
 ) -> None:
-    """Store the cosine and the sine of 2πft at each epoch, for f = 1 to `WIDE` times `spacing`.
+    """Store the cosine and the sine of 2πft at each epoch, for the first `WIDE` frequencies.
 
-    `rotations` gets the last pair, by whose angle the phase advances from one block to the next.
+    `rotations` gets those of the angle by which the phase advances from one block to the next.
     """
     for epoch in range(len(time)):
         angle = math.tau * spacing * time[epoch]
-        rotation = complex(math.cos(angle), math.sin(angle))
-        phase = rotation
+        step = complex(math.cos(angle), math.sin(angle))
+        start = complex(math.cos(skipped * angle), math.sin(skipped * angle)) if skipped else 1 + 0j
+        advance = 1 + 0j
         for lane in range(WIDE):
+            advance *= step
+            phase = start * advance
             cosines[epoch, lane] = phase.real
             sines[epoch, lane] = phase.imag
-            phase *= rotation
-        rotations[epoch, 0] = cosines[epoch, WIDE - 1]
-        rotations[epoch, 1] = sines[epoch, WIDE - 1]
+        rotations[epoch, 0] = advance.real
+        rotations[epoch, 1] = advance.imag
 
 
 @inlined
@@ -193,11 +195,14 @@ def periodogram_terms(steps: tuple[Floats, ...], white: tuple[Floats, ...]) -> t
 
 
 @kernel
-def periodogram(time: Floats, terms: Array, is_white: Bools, spacing: float, blocks: int) -> Array:
+def periodogram(
+    time: Floats, terms: Array, is_white: Bools, spacing: float, skipped: int, blocks: int
+) -> Array:
     """Return the power, the share of χ² that a sinusoid explains, at evenly spaced frequencies.
 
-    The frequencies f are 1, 2, ... `blocks` × `WIDE` times `spacing`. Let c and s be cos 2πft and
-    sin 2πft, whitened. With the constant regressed out, their products are
+    There are `blocks` × `WIDE` frequencies f, of which the first is `skipped` + 1 times `spacing`.
+    Let c and s be cos 2πft and sin 2πft, whitened. With the constant regressed out, their products
+    are
 
         CC = c·c − (c·u)²,    CS = c·s − (c·u)(s·u),    SS = s·s − (s·u)².
 
@@ -216,7 +221,7 @@ def periodogram(time: Floats, terms: Array, is_white: Bools, spacing: float, blo
     cosines = np.empty((len(time), WIDE), np.float32)
     sines = np.empty((len(time), WIDE), np.float32)
     rotations = np.empty((len(time), 2), np.float32)
-    _write_first_block(time, spacing, cosines, sines, rotations)
+    _write_first_block(time, spacing, skipped, cosines, sines, rotations)
 
     power = np.empty((len(terms), blocks * WIDE), np.float32)
     for block in range(blocks):
