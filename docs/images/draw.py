@@ -8,8 +8,10 @@ import io
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest import mock
 
 from matplotlib import pyplot as plt
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -66,6 +68,16 @@ def smooth(folder: str) -> Figure:
     return figure
 
 
+def gallery(run: qm.Archive, folder: str) -> Figure:
+    """The page of docs/candidates.md, which is caught on its way into the PDF."""
+    with mock.patch.object(
+        PdfPages, "savefig", autospec=True, side_effect=PdfPages.savefig
+    ) as saved:
+        options = {"where": "class == quasar", "by": "p_quasar", "ascending": True, "top": 15}
+        qm.save_gallery(run, f"{folder}/gallery.pdf", **options)
+    return saved.call_args.args[1]
+
+
 def main() -> None:
     fit = qm.fit_drw(qm.read_light_curve(qm.example_path("quasar.csv")), seed=1)
     save(fit.plot(), "overview.png", dpi=90)
@@ -77,6 +89,7 @@ def main() -> None:
     with TemporaryDirectory() as folder, qm.fit_batch(survey, f"{folder}/survey.h5", seed=1) as run:
         save(qm.plots.sigma_tau(run), "sigma_tau.png", dpi=100)
         save(smooth(folder), "smooth.png", dpi=90)
+        save(gallery(run, folder), "gallery.png", dpi=90)
         truth = qm.example_path("survey_truth.csv")
         population = qm.fit_population(
             run, "sigma_rest", covariates="log_mass", catalog=truth, seed=1
