@@ -13,6 +13,7 @@ from pathlib import Path
 
 import click
 import numpy as np
+import psutil
 from loky import get_reusable_executor
 
 import quasarmix as qm
@@ -21,6 +22,7 @@ from quasarmix.inference.flags import EVIDENCE_OF_CHANGE
 from ._data import curves_in, write_long_table
 from ._labelled import corrupted, stripe82
 from .against_release import both_checkouts, in_turns
+from .batch_scaling import peak_memory
 from .survey import in_parallel, labelled, table_row, true_walk
 
 
@@ -167,10 +169,7 @@ def drawn(path: Path) -> tuple[float, float]:
     qm.save_gallery(path, path.with_suffix(".pdf"), by="sigma", top=2)  # loads all that it needs
     started = time.process_time()
     qm.save_gallery(path, path.with_suffix(".pdf"), by="largest_change", top=500, progress=False)
-    seconds = time.process_time() - started
-    # getrusage would include the peak of the parent, which has just made the archive.
-    status = Path("/proc/self/status").read_text()
-    return seconds, int(status.split("VmHWM:")[1].split()[0]) / 1024
+    return time.process_time() - started, peak_memory(psutil.Process()) / 2**20
 
 
 def made_archive(path: Path, size: int) -> None:

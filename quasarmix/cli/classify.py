@@ -78,7 +78,6 @@ def classify(
     quasarmix classify run.h5 --tau 100, --sf-inf 0.05,1 -o selected.ecsv
     quasarmix classify run.h5 --features --no-model -o features.parquet
     """
-    import numpy as np
 
     from quasarmix.archive import opened
     from quasarmix.candidates import Columns, Selection, chosen_rows
@@ -108,9 +107,7 @@ def classify(
         columns = Columns(
             archive, catalog=catalog if selection.columns else None, judge=judge, given=given
         )
-        rows = (
-            np.arange(len(archive)) if selection.is_everything else chosen_rows(columns, selection)
-        )
+        rows = chosen_rows(columns, selection)
         names = [*NAMING_COLUMNS, *(judge.names if judge else ()), *given]
         table = columns.at(list(dict.fromkeys(names)), rows)
         ranked = columns.at([selection.by], rows[:_ROWS_SHOWN]) if selection.by else None

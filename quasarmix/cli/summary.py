@@ -76,7 +76,6 @@ def summary(
     quasarmix summary run.h5 --flag periodic --by evidence_periodic
     quasarmix summary run.h5 --where 'class == quasar' --by largest_change --top 10
     """
-    import numpy as np
 
     from quasarmix.candidates import Columns, Selection, chosen_rows
     from quasarmix.tables import write_table
@@ -90,9 +89,7 @@ def summary(
         tested = _with_departures(archive, period_range) if departures or period_range else None
         given = None if tested is None else dict(tested.columns)
         columns = Columns(archive, catalog=catalog, classes=classes, given=given)
-        chosen = (
-            np.arange(len(archive)) if selection.is_everything else chosen_rows(columns, selection)
-        )
+        chosen = chosen_rows(columns, selection)
 
         names = columns.of_summary if tested is None else tested.colnames
         shown = [name for name in _columns_asked_for(selection) if name in columns.names]

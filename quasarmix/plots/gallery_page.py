@@ -14,7 +14,7 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.fit import outliers_of
 from quasarmix.inference import LOWER_LIMIT, CurveFit
 from .latent import mark_flare
-from .points import fit_heights
+from .points import bulk_of, fit_heights
 from .style import BLUE, CROWD, GREEN, LITERAL, ORANGE, VERMILION, plain_ticks
 
 _ROWS = 5
@@ -139,8 +139,8 @@ def _draw_curve(ax: Axes, fit: CurveFit) -> None:
     latent = fit.predict(times, draws=_LATENT_DRAWS).mean
     ax.plot(times, latent, color=BLUE, lw=0.8, gid="mean")
     ax.set_xlim(times[0] - 0.02 * lc.baseline, times[-1] + 0.02 * lc.baseline)
-    bulk = np.quantile(lc.value, [0.1, 0.9]) + np.median(lc.error) * np.array([-1, 1])
-    fit_heights(ax, lc.time, lc.value, np.append(latent, bulk), inverted=not lc.is_flux, reach=1.0)
+    in_view = np.append(latent, bulk_of(lc.value, lc.error))
+    fit_heights(ax, lc.time, lc.value, in_view, inverted=not lc.is_flux, reach=1.0)
 
     mark_flare(ax, fit)
     row = fit.summary()

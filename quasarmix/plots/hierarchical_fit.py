@@ -10,7 +10,7 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.fit import outliers_of
 from quasarmix.models.hierarchical import HierarchicalFit
 from .canvas import finished, one_panel
-from .points import MOST_NAMED, OUTLIER, error_bars, fit_heights, in_order
+from .points import MOST_NAMED, OUTLIER, bulk_of, error_bars, fit_heights, in_order
 from .style import BLUE, CROWD, ORANGE, SKY, label_axes, legend_above, marker_size, plain_ticks
 from .subject import require, title_of
 
@@ -65,7 +65,7 @@ def shrinkage(fit: HierarchicalFit, *, ax: Axes | None = None) -> Figure:
         outliers = ax.scatter(measured_x[is_outlier], fit.y[is_outlier], **style)
         entries.append((outliers, f"outliers ({is_outlier.sum():,})"))
 
-    bulk = np.quantile(fit.y, [0.1, 0.9]) + np.median(error) * np.array([-1, 1])
+    bulk = bulk_of(fit.y, error)
     must_show = np.concatenate([fit.random_effects, bulk])
     reach = 3 if are_few else 1  # a few points stay legible in less room
     entries += fit_heights(ax, measured_x, fit.y, must_show, reach=reach)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from quasarmix.inference import CurveFit, Prediction
 from quasarmix.lightcurve import LightCurve
-from .points import fit_heights
+from .points import bulk_of, fit_heights
 from .style import BLUE, CROWD, ORANGE, SKY, LegendEntry, plain_ticks
 
 _GRID_POINTS = 1200
@@ -39,7 +39,7 @@ def draw_latent(
 
 def frame_epochs(ax: Axes, lc: LightCurve, latent: Prediction) -> list[LegendEntry]:
     """Set the limits and ticks. Return the legend's entry for any epochs that are off scale."""
-    bulk = np.quantile(lc.value, [0.1, 0.9]) + np.median(lc.error) * np.array([-1, 1])
+    bulk = bulk_of(lc.value, lc.error)
     core = np.concatenate([latent.lower, latent.upper, bulk])
     entries = fit_heights(ax, lc.time, lc.value, core, inverted=not lc.is_flux)
     ax.set_xlim(latent.time[0], latent.time[-1])

@@ -21,7 +21,7 @@ from quasarmix.signals import (
 )
 from .canvas import finished, one_panel
 from .latent import brightness_label
-from .points import OUTLIER, dot_style, error_bars, fit_heights
+from .points import OUTLIER, bulk_of, dot_style, error_bars, fit_heights
 from .style import (
     BLUE,
     GREEN,
@@ -87,8 +87,7 @@ def folded(fit: CurveFit, *, period: float | None = None, ax: Axes | None = None
     line.set(gid="medians", zorder=3)
     entries.append((line, "medians"))
 
-    bulk = np.quantile(lc.value, [0.1, 0.9]) + np.median(lc.error) * np.array([-1, 1])
-    fit_heights(ax, x, y, bulk, inverted=not lc.is_flux)
+    fit_heights(ax, x, y, bulk_of(lc.value, lc.error), inverted=not lc.is_flux)
     ax.set_xlim(0, 2)
     plain_ticks(ax.yaxis)
     label_axes(ax, f"phase at a period of {period:.6g} days", brightness_label(lc))

@@ -46,6 +46,11 @@ def error_bars(ax: Axes, x: Floats, y: Floats, error: Floats, *, color: str = "0
     )
 
 
+def bulk_of(value: Floats, error: Floats) -> Floats:
+    """Return the range that holds most of the values, with a typical error to each side."""
+    return np.quantile(value, [0.1, 0.9]) + np.median(error) * np.array([-1, 1])
+
+
 def fit_heights(
     ax: Axes, x: Floats, y: Floats, core: Floats, *, inverted: bool = False, reach: float = 1.5
 ) -> list[LegendEntry]:

@@ -60,7 +60,9 @@ class Grid(NamedTuple):
             # The classifier's traits depend on this exact rounding, up to the next multiple of 4.
             return cls(spacing, 0, max(count, first + 3) // 4 * 4 + 4, first)
 
-        lowest, highest = 1 / period_range[1], 1 / period_range[0]
+        shortest, longest = period_range
+        lowest = 1 / longest
+        highest = 1 / shortest
         spacing = min(1 / (_OVERSAMPLING * baseline), (highest - lowest) / 3, lowest / 2)
         skipped = math.ceil(lowest / spacing) - 2
         return cls(spacing, skipped, math.floor(highest / spacing) - skipped + 1, 1)
@@ -160,9 +162,12 @@ class PeriodSearch:
             for peak in peaks[np.argsort(-power[peaks])[:_PEAKS_REFITTED]].tolist():
                 frequency_of_peak[peak] = self._grid.frequency(peak + _vertex_offset(power, peak))
         grid = self._grid
-        lowest, highest = grid.frequency(grid.first - 0.5), grid.frequency(grid.size - 1.5)
+        lowest = grid.frequency(grid.first - 0.5)
+        highest = grid.frequency(grid.size - 1.5)
         if self._range:
-            lowest, highest = 1 / self._range[1], 1 / self._range[0]
+            shortest, longest = self._range
+            lowest = 1 / longest
+            highest = 1 / shortest
         return [self._refined(each, lowest, highest) for each in frequency_of_peak.values()]
 
     def _refined(self, frequency: float, lowest: float, highest: float) -> Sinusoid:

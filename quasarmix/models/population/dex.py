@@ -63,3 +63,8 @@ def parameters_in_dex(sample: PopulationSample, quantity: str, symbol: str) -> l
             Parameter(f"log10_{quantity}_slope_{name}", "slope", unit, False, meaning)
         )
     return parameters
+
+
+def note_on_pivot(pivot: str) -> str:
+    """Return a report's line for the text that `described_pivot` gives."""
+    return f"Pivot: {pivot.replace(',', ', ').replace('=', ' = ')}"

@@ -12,7 +12,7 @@ from quasarmix.core.display import html_card, text_card, with_interval
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.progress import say
 from quasarmix.lightcurve import describe_dropped
-from .dex import round_pivot
+from .dex import note_on_pivot, round_pivot
 from .from_archives import check_likelihoods, fit_rows
 from .grouping import groups_of
 from .request import FitRequest, checked_request
@@ -118,7 +118,7 @@ class PopulationGroups:
             verdict = f"differ in {', '.join(differing)}" if differing else "agree"
             notes.append(f"For {quantity}, the groups {verdict}.")
         if pivot := summaries[0]["pivot"]:
-            notes.append(f"Pivot: {pivot.replace(',', ', ').replace('=', ' = ')}")
+            notes.append(note_on_pivot(pivot))
         for label, fit in self._results.items():
             if isinstance(fit, str):
                 notes.append(f"NOT FITTED, {label}: {fit}")

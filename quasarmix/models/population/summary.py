@@ -12,7 +12,7 @@ from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row
 from quasarmix.mixture import ERROR_PARAMETERS
 from quasarmix.models.hierarchical import EXPLANATIONS, hierarchical_parameters, provenance_of
-from .dex import described_pivot, parameters_in_dex
+from .dex import described_pivot, note_on_pivot, parameters_in_dex
 from .priors import quantities_with_priors
 from .sample import PopulationSample
 
@@ -162,7 +162,7 @@ def population_wording(
 
     notes = []
     if pivot := described_pivot(sample):
-        notes.append(f"Pivot: {pivot.replace(',', ', ').replace('=', ' = ')}")
+        notes.append(note_on_pivot(pivot))
     notes.append(_note_on_smoothness(row.get("smooth_share", math.nan)))
     notes.append(
         f"Error of the likelihoods: at most {row['likelihood_error']:.2f} standard deviations"
