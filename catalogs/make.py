@@ -24,9 +24,9 @@ def as_table(lc: qm.LightCurve, signal: np.ndarray | float = 0.0) -> Table:
     return Table({"mjd": lc.time, "mag": (lc.value + signal).round(3), "magerr": lc.error})
 
 
-def save(table: Table, name: str, description: str) -> None:
-    table.meta["comments"] = [f"SIMULATED by catalogs/make.py: {description}"]
-    table.write(FOLDER / name, format="ascii.csv", comment="# ", overwrite=True)
+def save(table: Table, name: str) -> None:
+    """Write plain CSV, which any reader opens. README.md says what was simulated."""
+    table.write(FOLDER / name, format="ascii.csv", overwrite=True)
 
 
 def one_quasar(rng: np.random.Generator) -> None:
@@ -35,8 +35,7 @@ def one_quasar(rng: np.random.Generator) -> None:
     lc = qm.simulate_drw(
         times, sigma=0.02, tau=120, error=error, outliers=outliers, outlier_size=14, seed=3
     )
-    truth = f"mu 19 mag; sigma 0.02 mag/sqrt(day); tau 120 days; outliers at rows {outliers}"
-    save(as_table(lc), "quasar.csv", truth.replace(",", ""))
+    save(as_table(lc), "quasar.csv")
 
 
 def one_source(rng: np.random.Generator, label: str) -> tuple[Table, dict]:
@@ -73,11 +72,11 @@ def survey(rng: np.random.Generator) -> None:
         curve.add_columns([f"sim{number:03d}", "g"], indexes=[0, 0], names=["object_id", "band"])
         curves.append(curve)
         rows.append({"object_id": f"sim{number:03d}", "label": label, **truth})
-    save(vstack(curves), "survey.csv", "the true parameters are in survey_truth.csv")
+    save(vstack(curves), "survey.csv")
     truths = Table(rows)
     for name in truths.colnames[2:]:
         truths[name] = np.ma.masked_invalid(np.asarray(truths[name]))
-    save(truths, "survey_truth.csv", "true_sigma and true_tau are in the observed frame")
+    save(truths, "survey_truth.csv")
 
 
 def three_surveys(rng: np.random.Generator) -> None:
@@ -109,12 +108,11 @@ def three_surveys(rng: np.random.Generator) -> None:
         outliers={("g", "SDSS"): [20], ("r", "ZTF"): [40, 101]},
         seed=6,
     )
-    truth = "tau 400 days; sigma in g 0.012 mag/sqrt(day); offsets PS1 -0.04 and ZTF 0.08 mag"
     for name in surveys:
         own = [lc for lc in curves if lc.instrument == name]
         table = vstack([as_table(lc) for lc in own])
         table["band"] = np.repeat([lc.band for lc in own], [len(lc) for lc in own])
-        save(table, f"qso1_{name}.csv", truth)
+        save(table, f"qso1_{name}.csv")
 
 
 def line_and_continuum(rng: np.random.Generator) -> None:
@@ -139,7 +137,7 @@ def line_and_continuum(rng: np.random.Generator) -> None:
     )
     for name, lc in curves.items():
         table = Table({"mjd": lc.time, "flux": lc.value.round(3), "fluxerr": lc.error})
-        save(table, f"qso2_{name}.csv", "hbeta follows cont by 12 days; three outliers")
+        save(table, f"qso2_{name}.csv")
 
 
 if __name__ == "__main__":

@@ -64,3 +64,4 @@ from .processes.drw import (
     Tak2019Prior as Tak2019Prior,
     simulate_drw as simulate_drw,
 )
+from .publish import write_table as write_table

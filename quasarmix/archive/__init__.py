@@ -3,6 +3,7 @@
 from .archive import Archive, Source, Sources, open_archive, opened, paths_of
 from .blocks import (
     FORMAT,
+    MADE_BY,
     Block,
     Header,
     Ragged,

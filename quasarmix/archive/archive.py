@@ -10,19 +10,24 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from quasarmix.core.arguments import replaced
-from quasarmix.core.arrays import Floats, decoded, utf8
+from quasarmix.core.arrays import Arrays, Floats, decoded, utf8
+from quasarmix.core.citation import bibtex
 from quasarmix.core.display import html_card, text_table
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.core.files import PathLike, as_path
+from quasarmix.core.fit import with_version
 from quasarmix.core.model import CurveModel, Model
 from quasarmix.core.records import Record
 from quasarmix.core.registry import default_model, stored_model
-from .blocks import Block, StoredCheck
+from quasarmix.core.units import described, shared_unit
+from .blocks import Block, StoredCheck, release_of
 from .folder import ArchiveFolder
+from .method import methods_text_of
 from .parts import Parts, split_by_window
 from .read import ArchiveFile, damaged
 from .tally import COLUMNS, Tally, tally_of
 from .union import Listing, open_store, union_of
+from .units import data_units_in
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -92,12 +97,15 @@ class Archive(AbstractContextManager["Archive"]):
         self._name = f"{self.path} and {more:,} more" if more else str(self.path)
         #: Of several archives, the seed of each file.
         self._seeds: dict[Path, int] = {}
+        #: The release that made the fits.
+        self._release = ""
         #: None once the archive is closed.
         self._source: ArchiveFile | Parts | None = (
             self._open_several() if more else self._open_one()
         )
         try:
             self._header = self._store.header
+            self._release = self._release or release_of([self._header])
             self.model = self._header.model
             model = stored_model(self.model, lambda: self._store.columns)
             if model is None:
@@ -138,9 +146,10 @@ class Archive(AbstractContextManager["Archive"]):
     def read_summary(
         self, columns: Sequence[str] | None = None, *, rows: slice = slice(None)
     ) -> "Table":
-        """Return some columns and rows of `summary`, without loading the others."""
-        from astropy.table import Table
+        """Return some columns and rows of `summary`, without loading the others.
 
+        A column such as ``sigma`` has a unit only if the light curves of these rows share one.
+        """
         if columns is None:
             columns = list(self._store.columns)
         names = [columns] if isinstance(columns, str) else list(columns)
@@ -150,9 +159,7 @@ class Archive(AbstractContextManager["Archive"]):
             raise QuasarmixError(f"{self._name} has no column {unknown[0]!r}; it has {known}")
 
         start, stop = self._span(rows)
-        stored = self._store.summary(names, start, stop)
-        # Each stored column is let go as it is decoded, so that memory never holds all twice.
-        return Table({name: decoded(stored.pop(name)) for name in list(stored)}, copy=False)
+        return self._as_table(self._store.summary(self._with_unit(names), start, stop), names)
 
     def posterior(self, name: str, rows: slice = slice(None)) -> Floats:
         """Return one parameter's draws, of shape (object, chain, draw).
@@ -174,6 +181,14 @@ class Archive(AbstractContextManager["Archive"]):
         if not self._store.draw_shapes:
             return np.full((stop - start, *self._shapes[name]), np.nan)
         return self._store.posterior(name, start, stop)
+
+    def methods_text(self) -> str:
+        """Return a paragraph for a paper, with the model, priors, options and version."""
+        return methods_text_of(self)
+
+    def bibtex(self) -> str:
+        """Return the BibTeX of the paper on the method, and of the version that made the fits."""
+        return bibtex(self._release)
 
     def close(self) -> None:
         """Release the file. What was read from it stays usable."""
@@ -238,6 +253,7 @@ class Archive(AbstractContextManager["Archive"]):
                 _warn_unfinished(archive.path, sum(archive.sizes))
             for member in archive.members:
                 self._seeds[member.path] = archive.header.settings["seed"]
+        self._release = release_of([archive.header for archive in archives])
         return union_of(archives)
 
     @property
@@ -301,24 +317,36 @@ class Archive(AbstractContextManager["Archive"]):
                 f"{self._name} has only the summary row of {record.summary['object_id']!r}, as it "
                 "was made with keep_epochs=False (--no-epochs); fit that object from its input"
             )
-        return self._model.from_record(record, settings)
+        version = record.details.get("version", self._release)
+        return with_version(self._model.from_record(record, settings), version)
 
     def _summary_at(self, columns: Sequence[str] | None, rows: Any) -> "Table":
         """Return some rows of `read_summary`, in the order given. It reads only near those."""
-        from astropy.table import Table
-
         wanted, order = np.unique(np.asarray(rows, dtype=np.int64), return_inverse=True)
         empty = self.read_summary(columns, rows=slice(0))
         if not len(wanted):
             return empty
+        names = self._with_unit(empty.colnames)
         pieces = []
         for group in split_by_window(wanted, _MOST_ROWS_IN_WINDOW):
-            stored = self._store.summary(empty.colnames, int(group[0]), int(group[-1]) + 1)
+            stored = self._store.summary(names, int(group[0]), int(group[-1]) + 1)
             pieces.append({name: column[group - group[0]] for name, column in stored.items()})
-        joined = {
-            name: np.concatenate([piece[name] for piece in pieces]) for name in empty.colnames
-        }
-        return Table({name: decoded(column[order]) for name, column in joined.items()}, copy=False)
+        joined = {name: np.concatenate([piece[name] for piece in pieces])[order] for name in names}
+        return self._as_table(joined, empty.colnames)
+
+    def _with_unit(self, names: list[str]) -> list[str]:
+        """Add the column ``unit`` to those that are to be read, if their own units depend on it."""
+        meanings = filter(None, map(self._model.meaning_of, names))
+        is_needed = "unit" in self._store.columns and any(m.needs_data_unit for m in meanings)
+        return [*names, "unit"] if is_needed and "unit" not in names else names
+
+    def _as_table(self, stored: Arrays, names: list[str]) -> "Table":
+        from astropy.table import Table
+
+        data_unit = shared_unit(data_units_in(stored))
+        # Each stored column is let go as it is decoded, so that memory never holds all twice.
+        columns = {name: decoded(stored.pop(name)) for name in dict.fromkeys(names)}
+        return described(Table(columns, copy=False), self._model, data_unit)
 
     def _fits_at(self, rows: Any) -> Iterator[Any]:
         """Yield the fits of some rows, in the archive's order."""

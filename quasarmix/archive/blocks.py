@@ -1,6 +1,7 @@
 """What an archive holds, whatever the model: a header, and records in blocks of columns."""
 
 import json
+import re
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Array, Arrays, Bools, Ints, encoded
 from quasarmix.core.bounded_json import parse_object
+from quasarmix.core.citation import OR_EARLIER
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.records import Record, Row
 
@@ -18,6 +20,8 @@ FORMAT = "quasarmix"
 FORMAT_VERSION = 2
 #: The attributes of a file that its own `checksum` covers, in order. Saved fits have no batch.
 CHECKED_ATTRIBUTES = ("quasarmix_version", "model", "settings", "batch")
+#: The key of a header's `batch` that says "update" or "merge", if either made the archive.
+MADE_BY = "made_by"
 _ENCODER = json.JSONEncoder(separators=(",", ":"), default=lambda value: value.tolist())
 
 
@@ -31,10 +35,21 @@ class Header:
     settings: dict[str, Any]
     #: The inputs and reading options of a batch; None for saved fits.
     batch: dict[str, Any] | None = None
+    #: The release that wrote the file, if this header was read from one.
+    version: str = field(default="", compare=False)
 
     def of_batch(self, key: str, default: Any = None) -> Any:
         """Return an item of `batch`, which saved fits and older archives may lack."""
         return (self.batch or {}).get(key, default)
+
+
+def release_of(headers: Sequence[Header]) -> str:
+    """Name the release that made the fits of some archives."""
+    versions = {str(header.version or header.of_batch("version")) for header in headers}
+    latest = max(versions, key=lambda text: [int(digits) for digits in re.findall(r"\d+", text)])
+    # An update or a merge keeps the fits that it was given.
+    is_mixed = len(versions) > 1 or any(header.of_batch(MADE_BY) for header in headers)
+    return latest + OR_EARLIER if is_mixed else latest
 
 
 @dataclass(frozen=True)

@@ -174,7 +174,8 @@ class ArchiveFile(OwnFile):
         with self._reading():
             attrs = self._checked(self._file, CHECKED_ATTRIBUTES, "settings")
             batch = parse_object(attrs["batch"]) if "batch" in attrs else None
-            return Header(attrs["model"], parse_object(attrs["settings"]), batch)
+            version = str(attrs.get("quasarmix_version", ""))
+            return Header(attrs["model"], parse_object(attrs["settings"]), batch, version)
 
     @cached_property
     def rows(self) -> int:

@@ -11,9 +11,10 @@ import h5py
 from quasarmix.core.arrays import Array, Arrays
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import PathLike, as_path, atomic_write, check_writable
-from quasarmix.core.fit import Fit
+from quasarmix.core.fit import Fit, version_of
 from quasarmix.core.interrupt import interruptible, signals_held
 from quasarmix.core.registry import model_of
+from quasarmix.core.version import __version__
 from .blocks import FORMAT, FORMAT_VERSION, Block, Header, column_types
 from .datasets import (
     ArrayWriter,
@@ -26,6 +27,7 @@ from .datasets import (
 from .parts import Parts
 from .read import ArchiveFile
 from .sink import new_sink
+from .units import data_units_in, write_units
 
 # Datasets are written from start to end, so only the last chunks of each need stay in memory.
 _CHUNK_CACHE_BYTES = 140_000
@@ -55,6 +57,8 @@ def save_fits(
         details = dict(record.details)
         if fit.settings != settings:
             details["settings"] = fit.settings.to_dict()
+        if version_of(fit) != __version__:
+            details["version"] = version_of(fit)
         records[key] = record._replace(details=details)
 
     path = as_path("the output", path)
@@ -82,9 +86,9 @@ def check_replaceable(path: Path, *, overwrite: bool = True) -> None:
 def write_block(path: Path, header: Header, block: Block, *, check: Any = None) -> None:
     """Write an archive of one block."""
     with new_hdf5(path) as file:
-        _fill(file, header, block)
         if check is not None:
             write_check(file, check)
+        _fill(file, header, block)
 
 
 def archive_bytes(header: Header, block: Block, *, is_temporary: bool = False) -> bytes:
@@ -127,6 +131,8 @@ def _fill(file: h5py.File, header: Header, block: Block, *, is_temporary: bool =
     columns = column_types(block.summary)
     write_summary(file, arrays.rows, columns, [block.summary], is_temporary=is_temporary)
     write_index(file, block.summary["object_id"])
+    if not is_temporary:
+        write_units(file, header, columns, data_units_in(block.summary))
 
 
 class Draft:
@@ -155,7 +161,15 @@ class Draft:
         """Add what is known only once every part is in, and close the file."""
         self.arrays.finish()
         write_header(self._file, parts.header)
-        write_summary(self._file, parts.rows, parts.columns, summaries)
+        data_units: set[str] = set()
+
+        def noting_units() -> Iterator[Arrays]:
+            for summary in summaries:
+                data_units.update(data_units_in(summary))
+                yield summary
+
+        write_summary(self._file, parts.rows, parts.columns, noting_units())
+        write_units(self._file, parts.header, parts.columns, data_units)
         write_index(self._file, parts.object_ids)
         write_inputs(self._file, inputs)
         self.close()

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from quasarmix.archive import (
+    MADE_BY,
     Archive,
     Header,
     Listing,
@@ -24,7 +25,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import PathLike
 from quasarmix.core.interrupt import deferred_interrupt
 from .output.destination import Output
-from .output.identity import MADE_BY, Identity
+from .output.identity import Identity
 from .planning.inputs import Described, input_table, inputs_in
 from .planning.shard import Shard
 

@@ -13,7 +13,7 @@ from functools import partial
 from itertools import accumulate
 from typing import Any
 
-from quasarmix.archive import Archive, Block, Header, Listing, Parts, archive_bytes
+from quasarmix.archive import MADE_BY, Archive, Block, Header, Listing, Parts, archive_bytes
 from quasarmix.core.arguments import whole_number
 from quasarmix.core.exceptions import QuasarmixError, warn
 from quasarmix.core.files import PathLike, WriteError, is_out_of_room
@@ -26,7 +26,7 @@ from quasarmix.mixture import RobustSettings
 from quasarmix.photometry import ReadOptions
 from .output.catalog import Catalog
 from .output.destination import Output
-from .output.identity import MADE_BY, Identity
+from .output.identity import Identity
 from .planning.by_object import by_object, may_share_objects
 from .planning.inputs import Inputs, input_table, inputs_in
 from .planning.pieces import LoadedJobs, Packer, Planned

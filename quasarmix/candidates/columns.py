@@ -15,6 +15,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.model import CurveModel
 from quasarmix.core.progress import Progress
 from quasarmix.core.registry import model_of
+from quasarmix.core.units import described, shared_unit
 from quasarmix.signals import BLANK_DEPARTURES, FEWEST_NIGHTS
 from quasarmix.tables import KEY, name_of, read_keyed_table, read_table, rows_in
 
@@ -89,10 +90,11 @@ class Columns:
 
     def at(self, names: Sequence[str], rows: Ints) -> Table:
         """Return some columns of some rows, in the order given."""
-        naming = [KEY, "band", "status", "n_used", _NEWEST_DEPARTURE]
+        naming = [KEY, "band", "status", "n_used", "unit", _NEWEST_DEPARTURE]
         stored = [name for name in dict.fromkeys([*naming, *names]) if name in self.of_summary]
         summary = self.archive._summary_at(stored, rows)
         table = Table()
+        of_catalog = []
         for name in names:
             if name in self._given:
                 table[name] = self._given[name][rows]
@@ -104,6 +106,13 @@ class Columns:
                 table[name] = self._class_column(name, rows, summary)
             elif self._catalog:
                 table[name] = _looked_up(self._catalog[name], rows_in(self._catalog, summary[KEY]))
+                of_catalog.append(self._catalog[name])
+
+        units = np.unique(summary["unit"]).tolist() if "unit" in summary.colnames else []
+        described(table, self.archive._model, shared_unit(units))
+        for column in of_catalog:  # which may have the name of a column that the archive lacks
+            table[column.name].unit = column.unit
+            table[column.name].description = None
         return table
 
     @cached_property

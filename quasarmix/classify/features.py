@@ -57,7 +57,8 @@ def feature_table(archive: Sources) -> Table:
         for rows, draws in draws_in_pieces(source, fitted):
             moments[:, rows] = _moments(*(np.log(draws[name]) for name in _PARAMETERS))
 
-    ln_medians = [np.log(summary[name]) for name in _PARAMETERS]
+    # As arrays, since a logarithm must not keep its column's unit.
+    ln_medians = [np.log(np.asarray(summary[name])) for name in _PARAMETERS]
     evidence = [summary[name] for name in _EVIDENCE]
     outlier_share = summary["n_outliers"] / np.maximum(summary["n_used"], 1)
     outlier_share = np.where(fitted, outlier_share, np.nan)

@@ -23,6 +23,7 @@ _COMMANDS = (
     "summary",
     "classify",
     "plot",
+    "predict",
     "population",
     "structure-function",
     "merge",

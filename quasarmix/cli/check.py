@@ -73,7 +73,7 @@ def check(
     given_limits: Any = {name: value for name, value in limits.items() if value is not None}
     all_agree = True
     for number, fit in enumerate(fits):
-        result = qm.cross_check(fit, seed=seed, progress=sys.stderr.isatty(), **given_limits)
+        result = qm.cross_check(fit, seed=seed, **given_limits)
         if not result.agrees:
             all_agree = False
         if as_json:

@@ -18,6 +18,7 @@ from .options import (
     json_option,
     option,
     selection_options,
+    table_option,
 )
 from .outputs import check_outputs, overwrite_option
 
@@ -52,7 +53,7 @@ class _Limits(click.ParamType):
 @option("--features", bool, "Add the columns of the features table.")
 @option("--no-model", bool, "Leave out p_quasar: only a region or features.")
 @json_option
-@option("-o --output", PATH, "Write the rows, as .ecsv, .csv, .fits or .parquet.")
+@table_option("-o --output", "Write the rows")
 @overwrite_option
 def classify(
     paths: tuple[Path, ...],

@@ -11,14 +11,24 @@ import click
 from quasarmix.core.arguments import real_number
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import as_path
+from .citing import check_citing, cite_option, echo_citation
 from .curves import fits_or_rows, input_name, jobs_of, read_curves
 from .figures import check_plot_kind, plot_options, save_plot
 from .json import echo_json
-from .kinds import FIGURE, INTERCALIBRATED, saved_fits
+from .kinds import ESTIMATES, FIGURE, INTERCALIBRATED, saved_fits
 from .models import FittingCommand
 from .names import NameParts, figure_paths
-from .options import PATH, fit_options, json_option, method_option, option, read_options
+from .options import (
+    PATH,
+    fit_options,
+    json_option,
+    method_option,
+    option,
+    read_options,
+    table_option,
+)
 from .outputs import check_outputs, overwrite_option, save_output
+from .tables import save_table
 
 if TYPE_CHECKING:
     from quasarmix.core.fit import Fit
@@ -46,6 +56,8 @@ _VALUE_COLUMN = 3
 @json_option
 @option("-o --output", PATH, "Save the fits in this HDF5 archive.")
 @option("--export", PATH, "Write the epochs of a joint fit or of lags, without their offsets.")
+@table_option("--table table_path", "Write the numbers that are printed")
+@cite_option
 @plot_options
 @overwrite_option
 def fit(
@@ -58,6 +70,8 @@ def fit(
     as_json: bool,
     output: Path | None,
     export: Path | None,
+    table_path: Path | None,
+    cite: bool,
     plot_path: Path | None,
     plot_kind: str | None,
     overwrite: bool,
@@ -80,6 +94,7 @@ def fit(
         raise click.UsageError(f"--export needs {flags_choosing('intercalibrates')}")
     if redshift is not None:
         real_number("--redshift", redshift, above=-1)
+    check_citing(cite, as_json)
     check_plot_kind(plot_kind, choice.model.subject)
     if period_simulations:
         require_simultaneous(settings, "--period-simulations")
@@ -99,6 +114,7 @@ def fit(
         """Check the outputs of the fits with these IDs and bands; return the figures' paths."""
         figures = _plot_paths(plot_path, fitted, all_names) if plot_path else []
         outputs = [(output, saved_fits(of_curves=True)), (export, INTERCALIBRATED)]
+        outputs.append((table_path, ESTIMATES))
         outputs += [(path, FIGURE) for path in figures]
         check_outputs(*outputs, inputs=files, overwrite=overwrite)
         return figures
@@ -111,12 +127,15 @@ def fit(
     rows = [result.summary() for result in fits]
     figures = check_outputs_of([(row["object_id"], row["band"]) for row in rows])
 
+    if cite:
+        echo_citation(fits)
     if output:
         from quasarmix.archive import save_fits
 
         save_output(partial(save_fits, fits), output, overwrite=overwrite)
     if export:
         _export(fits, export)
+    save_table(fits, table_path)
     if plot_path:
         for result, path in zip(fits, figures, strict=True):
             save_plot(result, plot_kind, path)
@@ -172,8 +191,6 @@ def _export(fits: list[Any], path: Path) -> None:
     """Write the intercalibrated epochs of all the fits as one table."""
     from astropy.table import vstack
 
-    from quasarmix.tables import write_table
-
     tables = [result.intercalibrated() for result in fits]
     layouts = {(tuple(table.colnames), table.columns[_VALUE_COLUMN].unit) for table in tables}
     if len(layouts) > 1:
@@ -181,8 +198,7 @@ def _export(fits: list[Any], path: Path) -> None:
 
     for table, result in zip(tables, fits, strict=True):
         table.add_column(result.light_curve.object_id, name="object_id", index=0)
-    write_table(vstack(tables), path)
-    click.echo(f"Wrote {path}", err=True)
+    save_table(vstack(tables), path)
 
 
 def _plot_paths(path: Path, fitted: list[NameParts], all_names: Sequence[NameParts]) -> list[Path]:

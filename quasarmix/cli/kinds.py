@@ -2,7 +2,7 @@
 
 import csv
 import mmap
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,6 +48,7 @@ _EFFECTS = [
     "random_effects_sd",
     "shrinkage",
 ]
+_PREDICTED = ["object_id", "band", "time", "mean", "sd", "unit"]
 _RECOVERY = ["parameter", "true", "recovered", "bias", "bias_error", "width", "covered"]
 _OF_ENSEMBLE = [
     "band",
@@ -99,12 +100,18 @@ def saved_fits(*, of_curves: bool | None) -> Kind:
     return Kind(f"an archive of saved {what}", matches)
 
 
-def summary_table(columns: Collection[str]) -> Kind:
-    """Return the kind of a summary table. Any catalogue columns in it must be among `columns`."""
+def summary_table(columns: Collection[str], chosen: Sequence[str] = ()) -> Kind:
+    """Return the kind of a summary table. Any catalogue columns in it must be among `columns`.
+
+    If only some columns are `chosen`, it is the kind of a table that has just those.
+    """
 
     def matches(names: list[str], meta: Mapping[str, Any]) -> bool:
         from quasarmix.core.records import first_columns
+        from quasarmix.publish import with_companions
 
+        if chosen:
+            return names == with_companions(chosen, columns)
         first = list(first_columns("", ""))
         # After the model's columns come a catalogue's, which look just like a user's additions.
         added = names[names.index("dropped") + 1 :]
@@ -165,7 +172,17 @@ def _are_intercalibrated(names: list[str], meta: Mapping[str, Any]) -> bool:
 
 def _is_population_table(names: list[str], meta: Mapping[str, Any]) -> bool:
     is_of_groups = names[:2] == ["group", "n_objects"] and names[-2:] == ["flags", "message"]
-    return is_of_groups or names == _RECOVERY
+    return is_of_groups or names == _RECOVERY or _are_estimates(names, meta)
+
+
+def _are_estimates(names: list[str], meta: Mapping[str, Any]) -> bool:
+    from quasarmix.publish import ESTIMATE_COLUMNS
+
+    return tuple(names) == ESTIMATE_COLUMNS
+
+
+def _are_predicted(names: list[str], meta: Mapping[str, Any]) -> bool:
+    return names == _PREDICTED
 
 
 def _is_structure_function(names: list[str], meta: Mapping[str, Any]) -> bool:
@@ -182,6 +199,10 @@ def _table(description: str, matches: Callable[[list[str], Mapping[str, Any]], b
     """Return a kind of table, which `matches` recognises by its column names and metadata."""
 
     def matches_file(path: Path) -> bool:
+        from quasarmix.tables import is_unedited
+
+        if is_unedited(path):  # LaTeX or MRT, which says only that we wrote it
+            return True
         names, meta = _header(path)
         return matches(names, meta)
 
@@ -234,5 +255,7 @@ CLASSES = _table("a table from `quasarmix classify`", _are_classes)
 HELD_OUT = _table("a table of held-out classes", _are_held_out)
 SIMULATION = _table("marked as a simulation", _is_simulation)
 INTERCALIBRATED = _table("a table of intercalibrated epochs", _are_intercalibrated)
-POPULATION_TABLE = _table("a table of groups or of a recovery test", _is_population_table)
+ESTIMATES = _table("a table of a fit's numbers", _are_estimates)
+PREDICTION = _table("a table from `quasarmix predict`", _are_predicted)
+POPULATION_TABLE = _table("a table of a fit, of groups or of a recovery test", _is_population_table)
 STRUCTURE_FUNCTION = _table("an ensemble structure function", _is_structure_function)

@@ -25,6 +25,12 @@ def option(flags: str, kind: Any, meaning: str, **more: Any) -> Any:
     return click.option(*flags.split(), help=meaning, **typed, **more)
 
 
+def table_option(flags: str, purpose: str, kind: Any = PATH) -> Any:
+    """Declare an option that names a table to write. `purpose` begins its help."""
+    formats = ".ecsv, .csv, .fits, .parquet, .tex or .mrt"
+    return option(flags, kind, f"{purpose}, as {formats}.", metavar="FILE")
+
+
 class _Periods(click.ParamType):
     name = "LO,HI"
 

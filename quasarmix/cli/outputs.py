@@ -92,6 +92,8 @@ def _reason_to_keep(path: Path, kind: Kind, inputs: Sequence[Path]) -> str:
     with suppress(Exception):
         if not path.stat().st_size or kind.matches(path):
             return ""
+    if path.suffix.lower() in (".tex", ".mrt"):
+        return "exists, and has been edited or is not a table that quasarmix wrote"
     return f"exists and is not {kind.description}"
 
 

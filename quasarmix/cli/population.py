@@ -6,10 +6,11 @@ from typing import Any
 import click
 
 import quasarmix as qm
+from .citing import check_citing, cite_option, echo_citation
 from .figures import check_plot_kind, plot_options, save_plot
 from .json import echo_json
 from .kinds import FIGURE, POPULATION_TABLE, effects_table, saved_fits
-from .options import PATH, hierarchical_options, json_option, option
+from .options import PATH, hierarchical_options, json_option, option, table_option
 from .outputs import check_outputs, overwrite_option, save_output
 from .tables import echo_table, parsed_bins, save_table
 
@@ -89,11 +90,12 @@ _ARCHIVE_OPTIONS = (
     "Archive: simulate the fitted population N times, refit it, and give the bias.",
     metavar="N",
 )
-@option("--table table_path", PATH, "Write the table of --by or of --recovery.", metavar="FILE")
+@table_option("--table table_path", "Write the fit's numbers, or those of --by or --recovery")
 @hierarchical_options
 @json_option
 @option("-o --output", PATH, "Save the fit as an HDF5 archive.")
-@option("--effects", PATH, "Write each object's results to a .ecsv, .csv, .fits or .parquet.")
+@table_option("--effects", "Write each object's results")
+@cite_option
 @plot_options
 @overwrite_option
 def population(
@@ -107,6 +109,7 @@ def population(
     as_json: bool,
     output: Path | None,
     effects: Path | None,
+    cite: bool,
     plot_path: Path | None,
     plot_kind: str | None,
     overwrite: bool,
@@ -146,10 +149,7 @@ def population(
 
     if bins and not by:
         raise click.UsageError("--bins divides the column that --by names, so give both")
-    if table_path and not by and recovery is None:
-        raise click.UsageError(
-            "--table writes the table of --by or of --recovery; give one of them"
-        )
+    check_citing(cite, as_json)
 
     if is_archive:
         given = _given_options(reading, _ARCHIVE_OPTIONS, reason=f"{file} is an archive")
@@ -167,7 +167,10 @@ def population(
             _given_options(
                 of_one_fit, (), reason="--by makes several fits, whose table --table writes"
             )
-            _compare_groups(files, by, parsed_bins(bins, "--bins"), options, as_json, table_path)
+            groups = _compare_groups(files, by, parsed_bins(bins, "--bins"), options, as_json)
+            if cite:
+                echo_citation(list(groups.fits.values()))
+            save_table(groups.table(), table_path)
             return
         if recovery is not None:
             whole_number("--recovery", recovery, minimum=2)
@@ -183,6 +186,8 @@ def population(
         echo_json(fit.summary())
     else:
         click.echo(fit)
+    if cite:
+        echo_citation([fit])
     if output:
         save_output(fit.save, output, overwrite=overwrite)
     if effects:
@@ -195,6 +200,8 @@ def population(
             click.echo(f"\nRecovery in {recovery} simulations\n")
         echo_table(table, as_json)
         save_table(table, table_path)
+    else:
+        save_table(fit, table_path)
 
 
 def _compare_groups(
@@ -203,8 +210,7 @@ def _compare_groups(
     bins: Any,
     options: dict[str, Any],
     as_json: bool,
-    table_path: Path | None,
-) -> None:
+) -> "qm.PopulationGroups":
     # The method can only be the default here, under which no flag leaves an object out.
     options = {
         name: value for name, value in options.items() if name not in ("method", "allow_flags")
@@ -214,7 +220,7 @@ def _compare_groups(
         echo_table(groups.table(), as_json)
     else:
         click.echo(groups)
-    save_table(groups.table(), table_path)
+    return groups
 
 
 def _given_options(

@@ -9,6 +9,7 @@ import click
 import quasarmix as qm
 from quasarmix.core.arguments import check_memory, real_number, seed_or_fresh, whole_number
 from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.units import DAYS, set_unit
 from .kinds import SIMULATION, SIMULATION_MARK
 from .options import ERRORS, PATH, option, seed_option
 from .outputs import check_outputs, overwrite_option
@@ -157,6 +158,8 @@ def _as_table(
     table["mjd"] = np.concatenate([lc.time for lc in curves])
     table["mag"] = np.concatenate([lc.value for lc in curves])
     table["magerr"] = np.concatenate([lc.error for lc in curves])
+    set_unit(table, ["mjd"], DAYS)
+    set_unit(table, ["mag", "magerr"], "mag")
     bands = [lc.band or band or "" for lc in curves]
     if any(bands):
         table["band"] = np.repeat(bands, epochs)

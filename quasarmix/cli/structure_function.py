@@ -7,7 +7,7 @@ import click
 import quasarmix as qm
 from .figures import save_figure
 from .kinds import FIGURE, STRUCTURE_FUNCTION
-from .options import PATH, json_option, option
+from .options import PATH, json_option, option, table_option
 from .outputs import check_outputs, overwrite_option
 from .tables import echo_table, parsed_bins, save_table
 
@@ -41,7 +41,7 @@ _SHOWN = ("group", "band", "lag", "n_objects", "sf", "sf_error", "model", "ratio
 @click.option("--observed-frame", is_flag=True, help="Do not divide the lags by 1 + redshift.")
 @option("--population", PATH, "Add the prediction of this saved population fit.", metavar="FILE")
 @json_option
-@option("-o --output", PATH, "Write the table to a .ecsv, .csv, .fits or .parquet.", metavar="FILE")
+@table_option("-o --output", "Write the table")
 @option("--plot plot_path", PATH, "Draw it in this .png, .pdf or .svg file.", metavar="FILE")
 @overwrite_option
 def structure_function(

@@ -8,6 +8,7 @@ import click
 import quasarmix as qm
 from quasarmix.core.display import text_table
 from quasarmix.core.exceptions import QuasarmixError
+from .citing import check_citing, cite_option, echo_citation
 from .json import echo_json_rows
 from .kinds import summary_table
 from .options import (
@@ -19,8 +20,10 @@ from .options import (
     option,
     period_range_option,
     selection_options,
+    table_option,
 )
 from .outputs import check_outputs, overwrite_option
+from .tables import save_table
 
 _ROWS_AT_ONCE = 10_000
 # A flag's own columns, which the preview adds when that flag is asked for.
@@ -33,7 +36,13 @@ _OF_CHANGE = ("change_direction", "change_start", "change_end")
 
 @click.command(short_help="Show or export an archive's table of results, or some of its rows.")
 @archives_argument
-@option("-o --output", str, "Write the rows, as .ecsv, .csv, .fits or .parquet.", metavar="FILE")
+@table_option("-o --output", "Write the rows", kind=str)
+@option(
+    "--columns chosen_columns",
+    str,
+    "The columns to write, each with its interval.  [default: all, or the main ones in .tex]",
+    metavar="A,B,...",
+)
 @selection_options
 @catalog_option
 @option(
@@ -52,11 +61,13 @@ _OF_CHANGE = ("change_direction", "change_start", "change_end")
     "Find each row's period_chance from so many simulations.",
     metavar="N",
 )
+@cite_option
 @json_option
 @overwrite_option
 def summary(
     paths: tuple[Path, ...],
     output: str | None,
+    chosen_columns: str | None,
     selecting: dict[str, Any],
     catalog: Path | None,
     classes: Path | None,
@@ -64,6 +75,7 @@ def summary(
     departures: bool,
     period_range: list[float] | None,
     period_simulations: int | None,
+    cite: bool,
     as_json: bool,
     overwrite: bool,
 ) -> None:
@@ -73,27 +85,34 @@ def summary(
 
     \b
     quasarmix summary run.h5 -o results.ecsv
+    quasarmix summary run.h5 --columns object_id,sigma,tau -o table.tex --cite
     quasarmix summary run.h5 --flag periodic --by evidence_periodic
     quasarmix summary run.h5 --where 'class == quasar' --by largest_change --top 10
     """
 
     from quasarmix.candidates import Columns, Selection, chosen_rows
-    from quasarmix.tables import write_table
 
+    check_citing(cite, as_json)
+    if chosen_columns is not None and output is None:
+        raise click.UsageError("--columns chooses what -o writes, so give both")
+    written = [name.strip() for name in chosen_columns.split(",")] if chosen_columns else []
     selection = Selection.of(**selecting)
     with qm.open_archive(paths) as archive:
         if output is not None:
             known = Columns(archive, catalog=catalog, classes=classes).names
             inputs = [*paths, catalog, classes, *input_files(selecting)]
-            check_outputs((output, summary_table(known)), inputs=inputs, overwrite=overwrite)
+            kind = summary_table(known, written)
+            check_outputs((output, kind), inputs=inputs, overwrite=overwrite)
         tested = _with_departures(archive, period_range) if departures or period_range else None
         given = None if tested is None else dict(tested.columns)
         columns = Columns(archive, catalog=catalog, classes=classes, given=given)
+        for name in written:
+            columns.check(name)
         chosen = chosen_rows(columns, selection)
 
         names = columns.of_summary if tested is None else tested.colnames
         shown = [name for name in _columns_asked_for(selection) if name in columns.names]
-        names = list(dict.fromkeys([*names, *shown]))
+        names = list(dict.fromkeys([*names, *shown, *written]))
         chances = None
         if period_simulations:
             chances = _simulated_chances(archive, chosen, period_range, period_simulations)
@@ -105,8 +124,7 @@ def summary(
             return table
 
         if output is not None:
-            write_table(read_rows(slice(None)), output)
-            click.echo(f"Wrote {len(chosen):,} rows to {output}", err=True)
+            _export(archive, read_rows(slice(None)), output, written, shown)
         if as_json:
             for start in range(0, len(chosen), _ROWS_AT_ONCE):
                 echo_json_rows(read_rows(slice(start, start + _ROWS_AT_ONCE)))
@@ -124,6 +142,24 @@ def summary(
             click.echo("\n".join(_preview(read_rows(slice(rows)), archive.settings, shown)))
             if len(chosen) > rows:
                 click.echo(f"  ... and {len(chosen) - rows:,} more; -o FILE writes them all")
+        if cite:
+            echo_citation([archive])
+
+
+def _export(archive: Any, table: Any, output: str, written: list[str], shown: list[str]) -> None:
+    """Write the `written` columns. By default LaTeX has the main ones, and those to be `shown`."""
+    from quasarmix.core.model import CurveModel
+    from quasarmix.core.registry import model_of
+    from quasarmix.publish import paper_columns
+    from quasarmix.tables import LATEX
+
+    if Path(output).suffix.lower() == LATEX and not written:
+        if not isinstance(model_of(archive.settings), CurveModel):
+            save_table(archive, Path(output))  # its one long row becomes a row for each parameter
+            return
+        written = paper_columns(archive.settings, table.colnames, shown)
+    qm.write_table(table, output, columns=written)
+    click.echo(f"Wrote {len(table):,} rows to {output}", err=True)
 
 
 def _columns_asked_for(selection: Any) -> list[str]:

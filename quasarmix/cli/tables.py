@@ -1,10 +1,11 @@
 """Small tables of results: the options that divide them into bins, and showing or saving them."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+import quasarmix as qm
 from .json import echo_json
 
 if TYPE_CHECKING:
@@ -31,10 +32,8 @@ def echo_table(table: "Table", as_json: bool) -> None:
         click.echo("\n".join(table.pformat(max_lines=-1, max_width=-1)))
 
 
-def save_table(table: "Table", path: Path | None) -> None:
-    """Write the table, if a path was given."""
-    from quasarmix.tables import write_table
-
+def save_table(source: Any, path: Path | None) -> None:
+    """Write a table, or the numbers of some fits, if a path was given."""
     if path:
-        write_table(table, path)
+        qm.write_table(source, path)
         click.echo(f"Wrote {path}", err=True)

@@ -9,11 +9,13 @@ import numpy as np
 
 from .arrays import Bools, Floats
 from .chains import Posterior, outlier_threshold, posterior_interval
+from .citation import Method, bibtex, methods_text
 from .display import UNBROKEN, html_card, text_card, with_interval
 from .exceptions import QuasarmixError
 from .extras import import_extra
 from .files import PathLike
 from .records import Row
+from .version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,6 +73,8 @@ class Wording(NamedTuple):
     method: str = ""
     #: What the flags together say of the main parameters.
     verdict: str = ""
+    #: Those of the `findings` without which a table of the estimates would mislead.
+    footnotes: Sequence[str] = ()
 
 
 class Fit(ABC):
@@ -82,6 +86,8 @@ class Fit(ABC):
     """
 
     _has_chains: ClassVar[bool] = True
+    #: The release that made the fit. An archive sets that of a stored one.
+    _version = __version__
 
     def __init__(
         self, settings: Any, posterior: Posterior, outlier_probability: Floats, row: Row
@@ -117,6 +123,13 @@ class Fit(ABC):
         """Return the value that a report gives for a parameter, and its 68% interval."""
         return posterior_interval(name, draws).values()
 
+    def _method(self) -> tuple[Method, str]:
+        """Return how the fit was made, and the words for its data."""
+        from .registry import model_of
+
+        data = self._observations
+        return model_of(self.settings).method(self.settings, [data.unit]), data.name
+
     @property
     def flags(self) -> tuple[str, ...]:
         """The names of the warnings that apply; printing the fit explains them."""
@@ -132,6 +145,14 @@ class Fit(ABC):
         # Dicts compare by identity first, so two are equal only if their NaNs are one object.
         row = self._summary
         return {name: value if value == value else math.nan for name, value in row.items()}
+
+    def methods_text(self) -> str:
+        """Return a paragraph for a paper, with the model, priors, options and version."""
+        return methods_text(*self._method(), self.settings, self._version, self._summary)
+
+    def bibtex(self) -> str:
+        """Return the BibTeX of the paper on the method, and of the version that made this fit."""
+        return bibtex(self._version)
 
     def to_arviz(self) -> Any:
         """Return the fit as ArviZ data, which needs the ``arviz`` extra."""
@@ -175,6 +196,17 @@ def checked_fit(fit: object) -> Fit:
             "expected the result of fit_drw, fit_carma, fit_joint or fit_hierarchical, "
             f"not {type(fit).__name__}"
         )
+    return fit
+
+
+def version_of(fit: Fit) -> str:
+    """Return the release that made the fit."""
+    return fit._version
+
+
+def with_version(fit: Fit, version: str) -> Fit:
+    """Record which release made a stored fit."""
+    fit._version = version
     return fit
 
 
@@ -239,15 +271,32 @@ def _report(fit: Fit) -> tuple[str, list[list[str]], list[str]]:
     return wording.title, _estimates(fit, wording.estimates), notes
 
 
-def _estimates(fit: Fit, names: Sequence[str]) -> list[list[str]]:
-    """Return the report's table, with a header and a row for each of `names` that the fit has."""
+class ReportedValue(NamedTuple):
+    """One line of a report: a parameter's value and its 68% interval."""
+
+    parameter: Parameter
+    value: float
+    lower: float
+    upper: float
+
+
+def reported_values(fit: Fit, names: Sequence[str]) -> list[ReportedValue]:
+    """Return a line for each of `names` that the fit has."""
     draws = fit.posterior | fit.derived
     parameters = {parameter.name: parameter for parameter in fit._parameters()}
+    return [
+        ReportedValue(parameters[name], *fit._interval(name, draws[name]))
+        for name in names
+        if name in draws
+    ]
+
+
+def _estimates(fit: Fit, names: Sequence[str]) -> list[list[str]]:
+    """Return the report's table, with a header."""
     rows = [["", "median" if fit._has_chains else "mode", "68% interval", "unit", ""]]
-    for name in names:
-        if name in draws:
-            value, interval = with_interval(*fit._interval(name, draws[name]))
-            rows.append([name, value, interval, parameters[name].unit, parameters[name].meaning])
+    for parameter, *numbers in reported_values(fit, names):
+        value, interval = with_interval(*numbers)
+        rows.append([parameter.name, value, interval, parameter.unit, parameter.meaning])
     if not fit._observations.unit:
         unit_column = rows[0].index("unit")
         for row in rows:

@@ -1,16 +1,18 @@
 """The model interface: all that batches, archives and commands know of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .arrays import Ints
+from .citation import Method
 from .compiled.ahead import Rehearsal
 from .exceptions import QuasarmixError, TooFewEpochsError
 from .fit import Fit
 from .records import Entry, Job, JobCurves, Record, Rejected, Row, first_columns
+from .units import Meaning
 
 
 class PlaceInInputs(NamedTuple):
@@ -47,6 +49,26 @@ class Option(NamedTuple):
 GENERAL_PLOTS = ("outlier-probability", "corner", "trace", "autocorrelation", "error-models")
 
 
+_ENDS_OF_INTERVAL = {"_lo": "16% point of", "_hi": "84% point of"}
+_COLUMNS_OF_ANY_MODEL = {
+    "object_id": Meaning("name of the object"),
+    "band": Meaning("band"),
+    "status": Meaning("ok if the object was fitted"),
+    "message": Meaning("why there is no fit, or a warning about the input"),
+    "flags": Meaning("warnings about the fit, separated by commas"),
+    "n_used": Meaning("number of data that were fitted"),
+    "n_dropped": Meaning("number of rows that were left out"),
+    "n_outliers": Meaning("number of outliers"),
+    "rhat": Meaning("worst R-hat of the chains"),
+    "ess": Meaning("smallest effective sample size"),
+    "thin": Meaning("sweeps for each kept draw"),
+    "theta": Meaning("share of outliers"),
+    "nu": Meaning("degrees of freedom of Student's t"),
+    "columns": Meaning("columns of the input that were read"),
+    "dropped": Meaning("rows that were left out, by reason"),
+}
+
+
 class Model(ABC):
     """A kind of fit that an archive can hold. Importing one must not import numba."""
 
@@ -72,6 +94,25 @@ class Model(ABC):
     def main_columns(self, names: Sequence[str]) -> list[str]:
         """Return those of a summary's columns that a preview has room for."""
         return [name for name in names if not name.endswith(("_lo", "_hi"))]
+
+    def meaning_of(self, name: str) -> Meaning | None:
+        """Describe a summary's column, a parameter, or a record's array such as ``data/time``.
+
+        A catalogue's column has no description.
+        """
+        for suffix, words in _ENDS_OF_INTERVAL.items():
+            stem = name.removesuffix(suffix)
+            if stem != name and (meaning := self.meaning_of(stem)):
+                return meaning._replace(description=f"{words} {stem}")
+        return self.own_meaning(name) or _COLUMNS_OF_ANY_MODEL.get(name)
+
+    def own_meaning(self, name: str) -> Meaning | None:
+        """Describe a name that is particular to this model, and is not the end of an interval."""
+        return None
+
+    def method(self, settings: Any, data_units: Collection[str]) -> Method:
+        """Say in a paper's words how data in these units are fitted."""
+        return Method(f"the model {self.name}", [settings.errors_in_words("measurement")])
 
     @abstractmethod
     def to_record(self, fit: Any) -> Record:

@@ -43,7 +43,14 @@ class Progress(AbstractContextManager["Progress"]):
     """One stage of a run. `done` counts what an earlier run did, and is left out of the rate."""
 
     def __init__(
-        self, stage: str, total: int, *, done: int = 0, shown: bool, unit: str = "objects"
+        self,
+        stage: str,
+        total: int,
+        *,
+        done: int = 0,
+        shown: bool,
+        unit: str = "objects",
+        leave: bool = True,
     ) -> None:
         self._unit = f" {unit}"
         self._stage = stage
@@ -64,8 +71,15 @@ class Progress(AbstractContextManager["Progress"]):
                 unit=self._unit,
                 smoothing=0,
                 delay=0.5,
-                leave=not is_progress_wanted(),  # the stages of one fit give way to its result
+                # The stages of one fit give way to its result.
+                leave=leave and not is_progress_wanted(),
             )
+
+    def extend_to(self, total: int) -> None:
+        """Raise the total, for work whose length is found as it goes."""
+        self._total = total
+        if self._bar is not None:
+            self._bar.total = total
 
     def advance(self, count: int, statuses: Counter[str] | None = None) -> None:
         """Count `count` more as done, with the statuses of their rows if they have any."""

@@ -57,7 +57,7 @@ def cross_check(
         The same seed gives the same chains on one machine. By default a new one is drawn, and
         recorded in ``check.summary()``.
     progress
-        Show a progress bar on standard error.
+        Show progress on standard error: a bar on a terminal, and else an occasional line.
     ess
         emcee runs until each parameter has this many effective draws, and its chains are 50
         autocorrelation times long.

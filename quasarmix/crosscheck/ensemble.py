@@ -8,6 +8,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
+from quasarmix.core.progress import Progress
 from .compare import MOST_WIDTHS, autocorrelation_time, compared_draws
 from .proposal import WarpedMixture
 from .target import Target
@@ -82,7 +83,7 @@ class _Ensemble:
         local_share = 0.15 if steps < TUNING_STEPS else 0.08
         return [(DEMove(), local_share), (leap, leap_share), (redraw, 1 - local_share - leap_share)]
 
-    def advance(self, steps: int, bar: Any) -> None:
+    def advance(self, steps: int, bar: Progress) -> None:
         """Take one round of steps."""
         import emcee
 
@@ -95,7 +96,7 @@ class _Ensemble:
         # Proposals far in the tails overflow, and are rejected for it.
         with np.errstate(all="ignore"):
             for _ in sampler.sample(state, iterations=steps, skip_initial_state_check=True):
-                bar.update()
+                bar.advance(1)
         self.history = np.concatenate([self.history, sampler.get_chain()])
         self._points = self.history[-1]
 
@@ -105,7 +106,7 @@ class _Ensemble:
         finer = self._target.log_likelihood(self._points, 2 * self._fineness)
         return float(np.std(used - finer))
 
-    def tune(self, bar: Any) -> None:
+    def tune(self, bar: Progress) -> None:
         """Take the `TUNING_STEPS`, and settle the fineness."""
         for _ in range(TUNING_STEPS // _STEPS_PER_TUNING_ROUND - 1):
             self.advance(_STEPS_PER_TUNING_ROUND, bar)
@@ -139,15 +140,13 @@ def run_ensemble(
     progress: bool,
 ) -> EnsembleRun:
     """Start walkers at some of the points `starts`, and run until `ess` or `max_steps` is met."""
-    from tqdm import tqdm
-
     walkers = max(_FEWEST_WALKERS, _WALKERS_PER_AXIS * starts.shape[1])
     start = rng.choice(starts, walkers)
     # Walkers that coincide would never part by differential evolution.
     ensemble = _Ensemble(target, start + rng.normal(0, 1e-3, start.shape), rng)
 
     steps = min(TUNING_STEPS + _FIRST_KEPT_STEPS, max_steps)
-    with tqdm(total=steps, desc="emcee", unit="step", leave=False, disable=not progress) as bar:
+    with Progress("emcee", steps, shown=progress, unit="steps", leave=False) as bar:
         ensemble.tune(bar)
         if steps > TUNING_STEPS + _STEPS_BEFORE_REFIT:
             ensemble.advance(_STEPS_BEFORE_REFIT, bar)
@@ -172,4 +171,4 @@ def run_ensemble(
 
             growth = min(max(shortfall, _LEAST_GROWTH), _MOST_GROWTH)
             steps = min(math.ceil(steps * growth), max_steps)
-            bar.total = steps
+            bar.extend_to(steps)

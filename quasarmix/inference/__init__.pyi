@@ -16,6 +16,8 @@ from .judge import (
     pull_on_walk as pull_on_walk,
     weigh_one_curve as weigh_one_curve,
 )
+from .meanings import ARRAYS_OF_VALUES as ARRAYS_OF_VALUES
+from .method import curve_method as curve_method, noise_in_words as noise_in_words
 from .model import CURVE_PLOTS as CURVE_PLOTS, ProcessModel as ProcessModel
 from .period_chance import searched_fit as searched_fit
 from .periodicity import SAMPLING_FREQUENCIES as SAMPLING_FREQUENCIES
@@ -28,7 +30,11 @@ from .pipeline import (
     sampled as sampled,
     with_warning as with_warning,
 )
-from .predict import Prediction as Prediction, prediction_of as prediction_of
+from .predict import (
+    Prediction as Prediction,
+    latent_curves as latent_curves,
+    prediction_of as prediction_of,
+)
 from .record import record_of as record_of, restored_fit as restored_fit
 from .rehearsals import (
     TINY_TIMES as TINY_TIMES,
@@ -72,5 +78,13 @@ from .variability import (
     UsedEpochs as UsedEpochs,
     checked_lag_edges as checked_lag_edges,
     structure_function_of_curve as structure_function_of_curve,
+    with_units_of_structure_function as with_units_of_structure_function,
 )
-from .verdicts import LOWER_LIMIT as LOWER_LIMIT, NOT_MEASURED as NOT_MEASURED, Verdicts as Verdicts
+from .verdicts import (
+    LOWER_LIMIT as LOWER_LIMIT,
+    MEASURED as MEASURED,
+    NOT_MEASURED as NOT_MEASURED,
+    UPPER_LIMIT as UPPER_LIMIT,
+    Verdicts as Verdicts,
+    verdicts_of as verdicts_of,
+)

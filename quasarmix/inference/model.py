@@ -1,18 +1,22 @@
 """A model that fits a process through the pipeline, as batches and archives see it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Any, ClassVar
 
 import numpy as np
 
+from quasarmix.core.citation import Method
 from quasarmix.core.compiled.ahead import Rehearsal
 from quasarmix.core.model import GENERAL_PLOTS, CurveModel
 from quasarmix.core.records import Job, JobCurves, Record, Row
+from quasarmix.core.units import Meaning
 from quasarmix.lightcurve import LightCurve
 from .dataset import Dataset, OneCurve
 from .flags import EXPLANATIONS
+from .meanings import curve_meanings
+from .method import curve_method
 from .record import record_of, restored_fit
 from .rehearsals import (
     WITHOUT_CHAINS,
@@ -71,6 +75,12 @@ class ProcessModel(CurveModel):
 
     def main_columns(self, names: Sequence[str]) -> list[str]:
         return [name for name in _MAIN_COLUMNS if name in names]
+
+    def own_meaning(self, name: str) -> Meaning | None:
+        return curve_meanings(self.settings_type.process).get(name)
+
+    def method(self, settings: Any, data_units: Collection[str]) -> Method:
+        return curve_method(settings, data_units)
 
     def rest_frame(self, row: Mapping[str, Any], redshift: Any) -> Row:
         return rest_frame(row, redshift)

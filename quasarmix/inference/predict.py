@@ -78,3 +78,8 @@ def _requested_days(times: Any, curves: Sequence[LightCurve]) -> tuple[Floats, F
         on_axis = on_axis_of(days, curves)
     warn_if_far(on_axis, curves)
     return days, on_axis
+
+
+def latent_curves(fit: CurveFit) -> list[tuple[str, str]]:
+    """Return the band and the unit of each curve that `prediction_of` can give, in its order."""
+    return fit._latent_curves

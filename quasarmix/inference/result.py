@@ -8,6 +8,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats, Ints, read_only
 from quasarmix.core.chains import Posterior, outlier_threshold, random_stream
+from quasarmix.core.citation import Method
 from quasarmix.core.fit import Fit, Observations, Parameter, Wording, inference_data, outliers_of
 from quasarmix.core.records import Row
 from quasarmix.core.registry import model_of
@@ -109,6 +110,11 @@ class CurveFit(Fit):
         from .predict import prediction_of
 
         return prediction_of(as_sampled(self), times, draws=draws, paths=paths, seed=seed)
+
+    @property
+    def _latent_curves(self) -> list[tuple[str, str]]:
+        """The name and unit of each curve that can be predicted, in `prediction_of`'s order."""
+        return [(self.light_curve.band, self.light_curve.unit)]
 
     def residuals(self) -> "Residuals":
         """Return each epoch's or night's one-step residual, and a test of their whiteness."""
@@ -213,6 +219,12 @@ class CurveFit(Fit):
     def _wording(self) -> Wording:
         lc = self.light_curve
         return curve_wording(lc, self._dataset.curves, self.settings, self._summary, label(lc))
+
+    def _method(self) -> tuple[Method, str]:
+        lc = self.light_curve
+        # A curve that passed a screen was sampled like any other.
+        method = model_of(self.settings).method(self.settings.with_chains, [lc.unit])
+        return method, f"the {len(lc):,} epochs of {self._observations.name}"
 
     def _refit(self, **changes: Any) -> Any:
         from .pipeline import fit_dataset

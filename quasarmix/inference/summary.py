@@ -120,7 +120,9 @@ def curve_parameters(process: Process, unit: str) -> list[Parameter]:
         Parameter("rms", "rms", unit, True, "long-term standard deviation"),
         Parameter("sigma_rest", "rest-frame σ", f"{unit}/√day", True, "sigma in the rest frame"),
         Parameter("tau_rest", "rest-frame τ", "days", True, "tau in the rest frame"),
-        Parameter("tau_short_rest", "rest-frame short τ", "days", True, "the same of tau_short"),
+        Parameter(
+            "tau_short_rest", "rest-frame short τ", "days", True, "tau_short in the rest frame"
+        ),
     ]
 
 

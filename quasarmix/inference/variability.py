@@ -15,6 +15,7 @@ from quasarmix.core.chains import Posterior, random_stream
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import outliers_of
 from quasarmix.core.registry import require_simultaneous
+from quasarmix.core.units import DAYS, set_unit
 from quasarmix.lightcurve import LightCurve
 from quasarmix.mixture import GROSS_ERROR, inlying_errors
 from quasarmix.signals import PairBins, SpectrumBins, cadence, lag_edges
@@ -145,7 +146,16 @@ def structure_function_of_curve(source: LightCurve | CurveFit, bins: Any) -> "Ta
         observed = np.sqrt(pairs.mean_square_difference(epochs.value))
         columns = _columns(pairs, observed, epochs.noise_variance)
         unit = source.unit
-    return Table(columns, meta={"unit": unit})
+    return with_units_of_structure_function(Table(columns, meta={"unit": unit}))
+
+
+def with_units_of_structure_function(table: "Table") -> "Table":
+    """Give the lags their unit, and the rms differences the ``unit`` in the table's metadata."""
+    differences = ("sf", "observed", "noise", "model", "expected")
+    names = table.colnames
+    set_unit(table, [name for name in names if name.startswith("lag")], DAYS)
+    set_unit(table, [name for name in names if name.startswith(differences)], table.meta["unit"])
+    return table
 
 
 def _without_spikes(lc: LightCurve) -> UsedEpochs:

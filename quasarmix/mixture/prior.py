@@ -8,8 +8,8 @@ from quasarmix.core.arguments import interval, real_number
 from quasarmix.core.exceptions import QuasarmixError
 from .error_models import ErrorModel
 
-# With fewer data the paper's informative prior on θ overrules real outliers.
-_FEWEST_FOR_INFORMATIVE_PRIOR = 30
+#: With fewer data the paper's informative prior on θ overrules real outliers.
+FEWEST_FOR_INFORMATIVE_PRIOR = 30
 _DEFAULT_ALPHA = 100.0
 #: The default of m, the prior mean of θ.
 DEFAULT_OUTLIER_SHARE = 0.01
@@ -84,7 +84,7 @@ def checked_outlier_prior(prior: object) -> OutlierPrior:
 
 def error_law(model: ErrorModel, prior: OutlierPrior, count: int) -> ErrorLaw:
     """Settle the prior's defaults for `count` data."""
-    if prior.k is None and prior.m is None and count < _FEWEST_FOR_INFORMATIVE_PRIOR:
+    if prior.k is None and prior.m is None and count < FEWEST_FOR_INFORMATIVE_PRIOR:
         k, m = UNIFORM_K_AND_M
     else:
         k = prior.k or float(count)

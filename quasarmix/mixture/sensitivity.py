@@ -14,6 +14,8 @@ from quasarmix.core.chains import posterior_interval
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import Fit, checked_fit
 from quasarmix.core.records import Row
+from quasarmix.core.registry import model_of
+from quasarmix.core.units import described
 from .prior import UNIFORM_K_AND_M
 
 
@@ -72,7 +74,7 @@ def prior_sensitivity(
     student_t = {"prior": "student-t", **_results(fit._refit(errors="student-t"))}
     rows.append({column: student_t.get(column, math.nan) for column in rows[0]})
 
-    table = Table(rows)
+    table = described(Table(rows), model_of(fit.settings), fit._observations.unit)
     for column in table.itercols():
         if column.dtype.kind == "f":
             column.format = ".5g"

@@ -8,6 +8,7 @@ from quasarmix.core.chains import ChainSettings
 from quasarmix.core.fit import Parameter
 from .error_models import error_model_named
 from .prior import ErrorLaw, OutlierPrior, checked_outlier_prior, error_law
+from .wording import errors_in_words
 
 #: The parameters of the error models, which a fit lists after those of its model.
 ERROR_PARAMETERS = (
@@ -45,6 +46,10 @@ class RobustSettings(ChainSettings):
     def assumptions(self) -> str:
         """The errors and whatever else a title should name."""
         return self.noise
+
+    def errors_in_words(self, noun: str) -> str:
+        """Return a paper's sentences on the errors. `noun` is the word for one datum."""
+        return errors_in_words(error_model_named(self.errors), self.outlier_prior, noun)
 
     def law(self, count: int) -> ErrorLaw:
         """Return the error model as kernels take it, for `count` data."""

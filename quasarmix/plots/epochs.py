@@ -179,7 +179,8 @@ def _draw_residual_points(
     entries: list[LegendEntry] = []
     if outliers.any():
         diamonds = ax.scatter(x[outliers], y[outliers], color=ORANGE, zorder=4, **OUTLIER)
-        entries.append((diamonds, "outliers"))
+        is_by_night = len(y) < len(fit.light_curve)
+        entries.append((diamonds, "outlying nights" if is_by_night else "outliers"))
 
     core = np.append(np.quantile(y, [0.1, 0.9]), [-3, 3])
     return entries + fit_heights(ax, x, y, core, inverted=inverted)

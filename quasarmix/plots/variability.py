@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from quasarmix.core.fit import outliers_of
 from quasarmix.inference import CurveFit, Estimate, Replicas, UsedEpochs, as_sampled
 from quasarmix.signals import PairBins, cadence, lag_edges
 from .canvas import finished, one_panel
@@ -56,7 +57,7 @@ def structure_function(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
 
     ax = one_panel(ax, (6.4, 4.8), title_of(fit))
     log_scale(ax, "xy")
-    entries = _draw_estimate(ax, estimate, replicas.epochs)
+    entries = _draw_estimate(ax, estimate, _data_label(fit, replicas.epochs))
     (line,) = ax.plot(lag, model, color=BLUE, gid="model")
     entries.append((line, process.label))
 
@@ -103,7 +104,7 @@ def power_spectrum(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
 
     ax = one_panel(ax, (6.4, 4.8), title_of(fit))
     log_scale(ax, "xy")
-    entries = _draw_estimate(ax, estimate, replicas.epochs)
+    entries = _draw_estimate(ax, estimate, _data_label(fit, replicas.epochs))
     (line,) = ax.plot(frequency, model, color=BLUE, gid="model")
     entries.append((line, process.label))
     noise_line = ax.axhline(noise, color=VERMILION, ls="dashed", gid="noise")
@@ -124,7 +125,7 @@ def power_spectrum(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     return finished(ax)
 
 
-def _draw_estimate(ax: Axes, estimate: Estimate, epochs: UsedEpochs) -> list[LegendEntry]:
+def _draw_estimate(ax: Axes, estimate: Estimate, label: str) -> list[LegendEntry]:
     """Draw the data's estimate over the two bands of the replicas'."""
     bands = []
     for tail, alpha in ((0.025, 0.25), (0.16, 0.5)):
@@ -136,7 +137,7 @@ def _draw_estimate(ax: Axes, estimate: Estimate, epochs: UsedEpochs) -> list[Leg
     (dots,) = ax.plot(
         estimate.place, estimate.of_data, "o", color="0.1", ms=4, zorder=3, gid="data"
     )
-    return [(dots, _data_label(epochs)), (tuple(bands), "expected")]
+    return [(dots, label), (tuple(bands), "expected")]
 
 
 def _lowest(estimate: Estimate) -> float:
@@ -149,10 +150,13 @@ def _raise_bottom(ax: Axes, lowest: float) -> None:
     ax.set_ylim(bottom=max(bottom, lowest))
 
 
-def _data_label(epochs: UsedEpochs) -> str:
+def _data_label(fit: CurveFit, epochs: UsedEpochs) -> str:
+    """Say what was left out. They are called outliers only if the light curve marks the same."""
     left_out = int(np.count_nonzero(~epochs.is_used))
     if not left_out:
         return "data"
-    # The overview has no room for two counts.
-    noun = "poor epoch" if epochs.is_imprecise.any() else "outlier"
+    if np.array_equal(~epochs.is_used, outliers_of(fit)):
+        noun = "outlier"
+    else:
+        noun = "poor night" if len(epochs.is_used) < len(fit.light_curve) else "poor epoch"
     return f"data less {counted(left_out, noun)}"

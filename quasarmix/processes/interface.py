@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -194,6 +194,15 @@ class Process(ABC):
     def derived_parameters(self, unit: str) -> Sequence[Parameter]:
         """List what `derived` has beside SF∞ and the rms. Any but the details get columns."""
         return ()
+
+    @property
+    def in_words(self) -> str:
+        """The words that complete "We fitted ..."."""
+        return f"a {self.label} process"
+
+    def priors_in_words(self, prior: Any, *, is_flux: bool) -> list[str]:
+        """List the priors for a paper, as in "τ ~ IG(1, 1)", without that of the jitter."""
+        return [f"{name} = {value}" for name, value in asdict(prior).items()]
 
     @cached_property
     def reported(self) -> tuple[str, ...]:

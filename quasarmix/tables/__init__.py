@@ -18,7 +18,7 @@ from .cells import (
 from .columns import Columns
 from .containers import open_hdf5, read_file
 from .content import container_in, head_of, id_from_path
-from .export import TABLE_SUFFIXES, check_table_path, write_table
+from .export import COMPANIONS, LATEX, TABLE_SUFFIXES, check_table_path, write_table
 from .frames import columns_of
 from .keyed import read_keyed_table, rows_in
 from .large.fits import FitsTable
@@ -26,6 +26,7 @@ from .large.parquet import ParquetTable, Partition
 from .large.table import SAMPLED_ROWS, LargeTable, joined
 from .large.text import TextTable
 from .names import DAY_NAMES, converted, days_per, is_unit, key, split_unit, squeezed
+from .paper.mark import is_unedited
 from .plain import KEY, name_of, read_table
 from .sought import Sought, pick_table
 from .text.header import lack_of_header

@@ -7,11 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.exceptions import QuasarmixError, naming
 from quasarmix.core.files import PathLike, as_path, atomic_write, check_writable
 
 if TYPE_CHECKING:
     from astropy.table import Table
+
+LATEX = ".tex"
+#: The endings of the columns that LaTeX shows in the cell of the column without one.
+COMPANIONS = ("_lo", "_hi", "_verdict")
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROWS_AT_ONCE = 10_000
@@ -31,7 +35,7 @@ def check_table_path(path: PathLike) -> Path:
 def write_table(table: "Table", path: PathLike) -> None:
     """Write `table` in the format that its extension names, replacing any earlier file whole."""
     path = check_table_path(path)
-    with atomic_write(path) as temporary:
+    with atomic_write(path) as temporary, naming(f"cannot write {path}"):
         _WRITERS[path.suffix.lower()](table, temporary)
 
 
@@ -67,24 +71,45 @@ def _escape_formula(text: str) -> str:
 
 
 def _write_fits(table: "Table", path: Path) -> None:
+    from astropy.io import fits
+
     table = table.copy(copy_data=False)
     for name in table.colnames:
         if table[name].dtype.kind == "U":  # astropy writes only ASCII, but reads UTF-8 bytes
             table[name] = np.strings.encode(np.ma.filled(table[name], ""), "utf-8")
         if not name.isascii():
             table.rename_column(name, name.encode("ascii", "backslashreplace").decode())
-    table.write(path, format="fits")
+    unusual = {}
+    for number, column in enumerate(table.itercols(), start=1):
+        if column.unit and not _is_unit_of_fits(column.unit):
+            # astropy would drop it, though FITS allows any text here.
+            unusual[f"TUNIT{number}"] = str(column.unit)
+            column.unit = None
+    hdu = fits.table_to_hdu(table, character_as_bytes=True)
+    hdu.header.update(unusual)
+    hdu.writeto(path)
+
+
+def _is_unit_of_fits(unit: Any) -> bool:
+    try:
+        unit.to_string("fits")
+    except ValueError:
+        return False
+    return True
 
 
 def _write_parquet(table: "Table", path: Path) -> None:
     import pyarrow as pa
+    from astropy.table import Table, meta
     from pyarrow import parquet
 
     columns = {
         name: pa.array(np.asarray(column), mask=np.ma.getmaskarray(column))
         for name, column in table.columns.items()
     }
-    metadata = {}
+    # astropy reads the units from this.
+    header = meta.get_yaml_from_table(Table(list(table[:0].itercols())))
+    metadata = {"table_meta_yaml": "\n".join(header)}
     for name, column in table.columns.items():
         if column.dtype.kind == "U":  # astropy warns when it reads text of no stated width
             metadata[f"table::len::{name}"] = str(column.dtype.itemsize // _BYTES_PER_CHARACTER)
@@ -93,10 +118,24 @@ def _write_parquet(table: "Table", path: Path) -> None:
     parquet.write_table(pa.table(columns, metadata=metadata), path)
 
 
+def _write_latex(table: "Table", path: Path) -> None:
+    from .paper.latex import write_latex
+
+    write_latex(table, path)
+
+
+def _write_mrt(table: "Table", path: Path) -> None:
+    from .paper.mrt import write_mrt
+
+    write_mrt(table, path)
+
+
 _WRITERS: dict[str, Callable[["Table", Path], None]] = {
     ".ecsv": _write_ecsv,
     ".csv": _write_csv,
     ".fits": _write_fits,
     ".parquet": _write_parquet,
+    LATEX: _write_latex,
+    ".mrt": _write_mrt,
 }
 TABLE_SUFFIXES = tuple(_WRITERS)

@@ -103,7 +103,7 @@ def test_demo_runs_twice_and_spares_other_files():
     assert "short-term variability" in first
     classes, truth = (
         Table.read(folder / "classes.ecsv"),
-        Table.read(folder / "survey_truth.csv", comment="#"),
+        Table.read(folder / "survey_truth.csv"),
     )
     assert np.mean((classes["p_quasar"] > 0.5) == (truth["label"] == "quasar")) > 0.97
     for name in ("sigma_tau.png", "quasar.png", "population.png"):

@@ -22,7 +22,7 @@ def rows_of(result):
 
 @pytest.fixture
 def three_bands(tmp_path):
-    table = Table.read(QUASAR, format="ascii.csv", comment="#")
+    table = Table.read(QUASAR)
     table["band"] = ["g", "r"] * 123 + ["i"] * 4
     table.write(tmp_path / "source.csv")
     return tmp_path / "source.csv"

@@ -31,6 +31,7 @@ from itertools import chain, pairwise
 from pathlib import Path
 
 from quasarmix.archive import (
+    MADE_BY,
     MANIFEST,
     ArchiveFile,
     DamagedError,
@@ -51,7 +52,7 @@ from quasarmix.core.files import UNFINISHED, PathLike, as_path, check_writable
 from quasarmix.core.open_files import remove_file
 from quasarmix.tables import TABLE_SUFFIXES
 from .duplicates import tell_apart
-from .identity import AFRESH, MADE_BY, Identity
+from .identity import AFRESH, Identity
 from .lock import LOCK, locked
 from .merge import Merge
 from .taken import as_parts, in_part_sizes, write_bytes

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quasarmix.archive import Difference, Header, reading_differences, setting_differences
+from quasarmix.archive import MADE_BY, Difference, Header, reading_differences, setting_differences
 from quasarmix.core.arrays import Array
 from quasarmix.core.exceptions import QuasarmixError
 
-#: The key of a header's `batch` that says "update" or "merge", if either made the archive.
-MADE_BY = "made_by"
 AFRESH = "Choose another output, or start afresh with --overwrite (overwrite=True)"
 _UPDATE_OR_AFRESH = (
     "Add --update (update=True) to fit only what is new or changed, or start afresh with "

@@ -24,6 +24,8 @@ class Measurements(NamedTuple):
     covariates: Floats
     covariate_names: tuple[str, ...]
     labels: NDArray[np.str_]
+    #: That of `y`, if it came with one.
+    unit: str = ""
 
     @property
     def coefficients(self) -> tuple[str, ...]:
@@ -62,6 +64,7 @@ def checked_measurements(y: Any, error: Any, covariates: Any, labels: Any) -> Me
         covariates=read_only(matrix),
         covariate_names=tuple(given_covariates),
         labels=read_only(label_texts),
+        unit=str(getattr(y, "unit", None) or ""),
     )
 
 

@@ -105,4 +105,6 @@ def fit_measurements(data: Measurements, settings: HierarchicalSettings) -> Hier
 
     flags = ["prior_matters"] if prior_matters(data, prior, run.posterior) else []
     row = summary_row(flags, alpha, run, effects.outlier_probability)
+    if data.unit:
+        row["unit"] = data.unit
     return HierarchicalFit(data, settings, run.posterior, effects, row)

@@ -7,7 +7,9 @@ import numpy as np
 from quasarmix.core.arrays import read_only
 from quasarmix.core.model import GENERAL_PLOTS, Model
 from quasarmix.core.records import Record
+from quasarmix.core.units import Meaning
 from .data import Measurements
+from .publication import MEANINGS
 from .result import HierarchicalFit
 from .settings import HierarchicalSettings
 from .summary import Effects
@@ -18,6 +20,11 @@ class HierarchicalModel(Model):
     subject = "hierarchical fit"
     settings_type = HierarchicalSettings
     plots: ClassVar[tuple[str, ...]] = ("shrinkage", *GENERAL_PLOTS)
+
+    def own_meaning(self, name: str) -> Meaning | None:
+        if name.startswith("beta_"):
+            return Meaning(f"slope on {name.removeprefix('beta_')}")
+        return MEANINGS.get(name)
 
     def to_record(self, fit: HierarchicalFit) -> Record:
         data = {"y": fit.y, "error": fit.error, **fit._effects._asdict()}
@@ -46,6 +53,7 @@ def stored_measurements(record: Record) -> Measurements:
         covariates=read_only(record.data.get("covariates", no_covariates)),
         covariate_names=tuple(record.details["covariate_names"]),
         labels=read_only(np.array(record.details["labels"], dtype=np.str_)),
+        unit=record.summary.get("unit", ""),
     )
 
 

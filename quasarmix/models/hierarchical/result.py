@@ -8,11 +8,14 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
+from quasarmix.core.citation import Method
 from quasarmix.core.fit import Fit, Observations, Parameter, Wording, inference_data
 from quasarmix.core.records import Row
+from quasarmix.core.units import set_unit
 from quasarmix.lightcurve import describe_dropped
 from . import pointwise
 from .data import Measurements
+from .publication import hierarchical_method
 from .settings import HierarchicalSettings, in_data_units
 from .summary import Effects, hierarchical_parameters, hierarchical_wording
 
@@ -89,7 +92,9 @@ class HierarchicalFit(Fit):
         for name, values in zip(self.covariate_names, self.covariates.T, strict=True):
             heading = f"covariate_{name}" if name in columns else name
             columns[heading] = values
-        return Table(columns)
+        table = Table(columns)
+        set_unit(table, ["y", "error", "random_effects", "random_effects_sd"], self._data.unit)
+        return table
 
     def draw_random_effects(self, rows: Any = None, *, seed: int | None = 0) -> Floats:
         """Return draws of μᵢ that go with `posterior`, of shape (chain, draw, measurement).
@@ -135,6 +140,7 @@ class HierarchicalFit(Fit):
             observed={"y": self.y},
             constants=constants,
             labels=self.labels,
+            unit=self._data.unit,
         )
 
     def _parameters(self) -> list[Parameter]:
@@ -142,6 +148,10 @@ class HierarchicalFit(Fit):
 
     def _wording(self) -> Wording:
         return hierarchical_wording(self._data, self.settings.noise, self.alpha, self._summary)
+
+    def _method(self) -> tuple[Method, str]:
+        method = hierarchical_method(self._data, self.settings, self.prior, self.alpha)
+        return method, self._observations.name
 
     def _refit(self, **changes: Any) -> "HierarchicalFit":
         from .fit import fit_measurements

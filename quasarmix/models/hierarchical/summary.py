@@ -9,6 +9,7 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import LARGEST_RHAT, SMALLEST_ESS, Posterior, Run, posterior_interval
 from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row, first_columns
+from quasarmix.core.units import SQUARED
 from quasarmix.mixture import ERROR_PARAMETERS
 from .data import Measurements
 from .settings import HierarchicalPrior, coefficient_prior
@@ -75,15 +76,16 @@ def prior_matters(data: Measurements, prior: HierarchicalPrior, posterior: Poste
 def hierarchical_parameters(data: Measurements) -> list[Parameter]:
     """List the parameters of a fit of `data`."""
     meaning = "intercept" if data.covariate_names else "population mean"
-    intercept = Parameter("beta", "β", "unit of y", is_log=False, meaning=meaning)
+    unit = data.unit or "unit of y"
+    intercept = Parameter("beta", "β", unit, is_log=False, meaning=meaning)
     slopes = [
         Parameter(f"beta_{x}", "slope", f"y per {x}", is_log=False, meaning=f"slope on {x}")
         for x in data.covariate_names
     ]
     scatter = Parameter(
-        "scatter", "√A", "unit of y", is_log=True, meaning="intrinsic standard deviation, √A"
+        "scatter", "√A", unit, is_log=True, meaning="intrinsic standard deviation, √A"
     )
-    variance = Parameter("A", "A", "unit of y, squared", is_log=True, meaning="intrinsic variance")
+    variance = Parameter("A", "A", unit + SQUARED, is_log=True, meaning="intrinsic variance")
     return [intercept, *slopes, scatter, variance, *ERROR_PARAMETERS]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats, median
 from quasarmix.core.chains import Posterior
+from quasarmix.core.units import DAYS, set_unit, shared_unit
 from .data import JointData, Series
 
 if TYPE_CHECKING:
@@ -105,8 +106,7 @@ def intercalibrated_table(
             "input_row": data.rows,
         }
     )
-    units = {band.unit for band in data.bands}
-    if len(units) == 1 and units != {"flux"}:
-        for column in (name, f"{name}_err", "jitter", "calibration_sd"):
-            table[column].unit = data.bands[0].unit
+    set_unit(table, ["time"], DAYS)
+    unit = shared_unit([band.unit for band in data.bands])
+    set_unit(table, [name, f"{name}_err", "jitter", "calibration_sd"], unit)
     return table

@@ -1,21 +1,31 @@
 """The joint fit as batches, archives and commands see it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from itertools import groupby
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from quasarmix.core.citation import Method
 from quasarmix.core.compiled.ahead import Rehearsal
 from quasarmix.core.exceptions import naming
 from quasarmix.core.model import GENERAL_PLOTS, Option, PlaceInInputs
 from quasarmix.core.records import Entry, Job, JobCurves, Record, Rejected
-from quasarmix.inference import CURVE_PLOTS, TINY_TIMES, CurveFit, ProcessModel, restored_fit
+from quasarmix.core.units import CURVE_UNIT, Meaning
+from quasarmix.inference import (
+    ARRAYS_OF_VALUES,
+    CURVE_PLOTS,
+    TINY_TIMES,
+    CurveFit,
+    ProcessModel,
+    restored_fit,
+)
 from quasarmix.lightcurve import LightCurve
 from quasarmix.photometry import combined, matching
 from .dataset import JointDataset, details_of_curves
+from .publication import MEANINGS, MEANINGS_BY_PREFIX, joint_method
 from .result import JointFit
 from .settings import FREE, JointSettings
 from .simulate import simulate_joint
@@ -36,6 +46,20 @@ class WholeObjectModel(ProcessModel):
 
     fits_whole_objects = True
     intercalibrates = True
+    #: What its own columns mean: by their whole names, and by how the names of a curve's begin.
+    meanings: ClassVar[Mapping[str, Meaning]] = {}
+    meanings_by_prefix: ClassVar[Mapping[str, Meaning]] = {}
+
+    def own_meaning(self, name: str) -> Meaning | None:
+        if name in ARRAYS_OF_VALUES:
+            return ARRAYS_OF_VALUES[name]._replace(unit=CURVE_UNIT)
+        if whole := self.meanings.get(name) or super().own_meaning(name):
+            return whole
+        for prefix, meaning in self.meanings_by_prefix.items():
+            if name.startswith(f"{prefix}_"):
+                curve = name.removeprefix(f"{prefix}_")
+                return meaning._replace(description=f"{meaning.description} ({curve})")
+        return None
 
     def jobs(self, entries: Iterable[Entry], settings: Any) -> Iterator[Job | Rejected]:
         for _, own in groupby(entries, lambda each: each.object_id):
@@ -81,6 +105,11 @@ class JointModel(WholeObjectModel):
         INSTRUMENT_COLUMN,
     )
     own_prefixes = ("mu_", "sigma_", "jitter_", "offset_", "scale_")
+    meanings = MEANINGS
+    meanings_by_prefix = MEANINGS_BY_PREFIX
+
+    def method(self, settings: Any, data_units: Collection[str]) -> Method:
+        return joint_method(settings, data_units)
 
     def load(self) -> None:
         super().load()

@@ -80,6 +80,10 @@ class JointFit(DRWFit):
         sampled = as_sampled(self)
         return prediction_of(sampled, times, draws=draws, paths=paths, seed=seed, band=number)
 
+    @property
+    def _latent_curves(self) -> list[tuple[str, str]]:
+        return [(band.name, band.unit) for band in self._data.bands]
+
     def intercalibrated(self) -> "Table":
         """Return every epoch on the scale of its band's first instrument, in order of time.
 

@@ -1,10 +1,11 @@
 """The fit of lags as batches, archives and commands see it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
+from quasarmix.core.citation import Method
 from quasarmix.core.compiled.ahead import Rehearsal
 from quasarmix.core.exceptions import QuasarmixError, TooFewEpochsError
 from quasarmix.core.model import GENERAL_PLOTS, Option
@@ -13,6 +14,7 @@ from quasarmix.inference import TINY_TIMES, restored_fit
 from quasarmix.models.joint import BANDS, INSTRUMENT_COLUMN, WholeObjectModel, column_name
 from .dataset import LagDataset
 from .flags import AMBIGUOUS, NO_ECHO
+from .publication import MEANINGS, MEANINGS_BY_PREFIX, lag_method
 from .result import LagFit
 from .settings import KINDS, TRANSFERS, LagSettings
 from .simulate import simulate_lags
@@ -85,6 +87,8 @@ class LagModel(WholeObjectModel):
         INSTRUMENT_COLUMN,
     )
     own_prefixes = OWN_PREFIXES
+    meanings = MEANINGS
+    meanings_by_prefix = MEANINGS_BY_PREFIX
 
     def _dataset_of(self, curves: JobCurves, settings: Any, remarks: Sequence[str]) -> LagDataset:
         try:
@@ -114,6 +118,9 @@ class LagModel(WholeObjectModel):
         if len(observed) == 1:
             observed += [f"{observed[0]}_lo", f"{observed[0]}_hi"]
         return ["object_id", "band", "status", "n_used", *observed, "n_outliers", "flags"]
+
+    def method(self, settings: Any, data_units: Collection[str]) -> Method:
+        return lag_method(settings)
 
     def rest_frame(self, row: Mapping[str, Any], redshift: Any) -> Row:
         return rest_frame(row, redshift)

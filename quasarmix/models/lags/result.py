@@ -5,17 +5,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import Floats, median
 from quasarmix.core.chains import Posterior, random_stream
+from quasarmix.core.citation import Method, in_words
 from quasarmix.core.display import listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import Observations, Parameter, Wording
 from quasarmix.core.records import Row
+from quasarmix.core.units import DAYS, set_unit
 from quasarmix.inference import CurveFit, as_sampled, dataset_of
 from quasarmix.photometry import matching
 from .dataset import LagDataset
 from .flags import modes_of_echo
 from .modes import Mode
+from .publication import lag_method
 from .report import lag_label, wording
 from .settings import LagSettings
 from .summary import law_of, parameters, rest_frame, widths
@@ -122,6 +126,10 @@ class LagFit(CurveFit):
         sampled = as_sampled(self)
         return prediction_of(sampled, times, draws=draws, paths=paths, seed=seed, band=number)
 
+    @property
+    def _latent_curves(self) -> list[tuple[str, str]]:
+        return [(curve.name, curve.unit) for curve in self._dataset.standard.design.curves]
+
     def intercalibrated(self) -> "Table":
         """Return every epoch on the reference's scale, without its own level, offset and drift.
 
@@ -156,9 +164,8 @@ class LagFit(CurveFit):
                 "input_row": data.rows,
             }
         )
-        if lc.unit != "flux":
-            table[name].unit = lc.unit
-            table[f"{name}_err"].unit = lc.unit
+        set_unit(table, ["time", "shifted_time"], DAYS)
+        set_unit(table, [name, f"{name}_err"], lc.unit)
         return table
 
     def _in_best_modes(self) -> Posterior:
@@ -201,6 +208,12 @@ class LagFit(CurveFit):
 
     def _parameters(self) -> list[Parameter]:
         return list(parameters(self._dataset.standard.design))
+
+    def _method(self) -> tuple[Method, str]:
+        searched = (self._summary["range_lo"], self._summary["range_hi"])
+        reference, *echoes = self.names
+        data = f"{in_words(echoes)} behind {reference} ({len(self.light_curve):,} epochs in all)"
+        return lag_method(replaced(self.settings, lag_range=searched)), data
 
     def _wording(self) -> Wording:
         return wording(self._dataset, self._modes, self._summary)

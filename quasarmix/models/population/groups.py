@@ -11,6 +11,8 @@ from quasarmix.core.chains import posterior_interval
 from quasarmix.core.display import html_card, text_card, with_interval
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.progress import say
+from quasarmix.core.registry import model_of
+from quasarmix.core.units import described
 from quasarmix.lightcurve import describe_dropped
 from .dex import note_on_pivot, round_pivot
 from .from_archives import check_likelihoods, fit_rows
@@ -75,9 +77,9 @@ class PopulationGroups:
             row["flags"] = summary.get("flags", "")
             row["message"] = "" if is_fitted else fit
             rows.append(row)
-        pivot = next(iter(self.fits.values())).pivot
-        meta = {"by": self._by, "parameter": self._sample.parameter, "pivot": pivot}
-        return Table(rows, meta=meta)
+        first = next(iter(self.fits.values()))
+        meta = {"by": self._by, "parameter": self._sample.parameter, "pivot": first.pivot}
+        return described(Table(rows, meta=meta), model_of(first.settings), data_unit="")
 
     def __repr__(self) -> str:
         return text_card(*self._report())

@@ -8,7 +8,9 @@ import numpy as np
 from quasarmix.core.arrays import Array, Floats
 from quasarmix.core.model import GENERAL_PLOTS, Model, StoredAs
 from quasarmix.core.records import Record
+from quasarmix.core.units import Meaning
 from quasarmix.models.hierarchical import HierarchicalModel, stored_effects, stored_measurements
+from .publication import population_meaning
 from .result import PopulationFit
 from .sample import CurveArrays, ObjectPosteriors, PopulationSample
 from .settings import PopulationSettings
@@ -24,6 +26,9 @@ class PopulationModel(Model):
     plots = ("population", "ensemble-structure-function", "shrinkage", *GENERAL_PLOTS)
     # Programs may test `Archive.model`, which has always been "hierarchical" for these fits.
     stored_as = StoredAs(HierarchicalModel.name, column="n_objects")
+
+    def own_meaning(self, name: str) -> Meaning | None:
+        return population_meaning(name)
 
     def to_record(self, fit: PopulationFit) -> Record:
         record = HierarchicalModel().to_record(fit)

@@ -12,6 +12,7 @@ from quasarmix.core.arguments import replaced, seed_or_fresh, whole_number
 from quasarmix.core.arrays import Floats, read_only
 from quasarmix.core.chains import random_stream
 from quasarmix.core.progress import Progress
+from quasarmix.core.units import set_unit
 from quasarmix.inference import as_sampled
 from quasarmix.mixture import drawn_errors
 from quasarmix.processes.drw import latent_path
@@ -170,5 +171,6 @@ def _compared(names: list[str], true: Floats, draws: Floats) -> Table:
     table["covered"] = ((lower < true) & (true < upper)).mean(axis=0)
     for name in table.colnames[1:-1]:
         table[name].format = ".3f"
+    set_unit(table, table.colnames[1:-1], "dex")
     table["covered"].format = ".0%"
     return table

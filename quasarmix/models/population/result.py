@@ -9,11 +9,14 @@ import numpy as np
 from quasarmix.core.arguments import seed_or_fresh
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior, random_stream
+from quasarmix.core.citation import Method
 from quasarmix.core.fit import Observations, Parameter, Wording
 from quasarmix.core.records import Row
+from quasarmix.core.units import DAYS, PER_ROOT_DAY, set_unit, shared_unit
 from quasarmix.models.hierarchical import HierarchicalFit, chosen_rows
 from .dex import in_dex, pivot_of
 from .priors import priors_of
+from .publication import population_method
 from .sample import LEVELS, POWERS, ObjectPosteriors, PopulationSample
 from .settings import PopulationSettings
 from .summary import population_parameters, population_wording
@@ -104,6 +107,10 @@ class PopulationFit(HierarchicalFit):
         for name in set(columns) & set(table.colnames):
             table.rename_column(name, f"covariate_{name}")
         table.add_columns(list(columns.values()), names=list(columns))
+        unit = shared_unit(np.unique(self._sample.columns.get("unit", ())).tolist())
+        units = {"tau": DAYS, "sf_inf": unit, "sigma": unit + PER_ROOT_DAY if unit else ""}
+        for quantity, label in units.items():
+            set_unit(table, [name for name in columns if name.startswith(quantity)], label)
         return table
 
     def recovery_test(
@@ -186,6 +193,10 @@ class PopulationFit(HierarchicalFit):
 
     def _wording(self) -> Wording:
         return population_wording(self._sample, self.settings.noise, self.posterior, self._summary)
+
+    def _method(self) -> tuple[Method, str]:
+        method = population_method(self._sample, self.settings, self._space.law, self._summary)
+        return method, f"{len(self._sample):,} light curves of {self._observations.name}"
 
     def _refit(self, **changes: Any) -> "PopulationFit":
         from .fit import fit_sample

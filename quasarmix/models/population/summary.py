@@ -30,7 +30,7 @@ _LARGEST_SHARE_FOR_A_MEAN = 0.2
 # Half of the 68% interval of the prior of ln A, which is logistic.
 _PRIOR_WIDTH_OF_LN_A = math.log(0.84 / 0.16)
 
-_SYMBOLS = {"sigma": "ln σ", "tau": "ln τ", "sf_inf": "ln SF∞"}
+SYMBOLS = {"sigma": "ln σ", "tau": "ln τ", "sf_inf": "ln SF∞"}
 _EXPLANATIONS = EXPLANATIONS | {
     "prior_matters": (
         "the light curves say little about some parameters, named below, whose intervals "
@@ -56,7 +56,7 @@ _EXPLANATIONS = EXPLANATIONS | {
 def population_parameters(sample: PopulationSample) -> list[Parameter]:
     """List the parameter that was asked for, then σ, τ and SF∞ under their own names."""
     parameters = _parameters_of_relation(sample, sample.quantity, prefix="")
-    for quantity in _SYMBOLS:
+    for quantity in SYMBOLS:
         parameters.extend(_parameters_of_relation(sample, quantity, prefix=f"ln_{quantity}_"))
 
     meaning = "of ln σ and ln τ about their means"
@@ -65,7 +65,7 @@ def population_parameters(sample: PopulationSample) -> list[Parameter]:
     theta = theta._replace(meaning="share of objects that do not belong")
     parameters += [correlation, theta, nu]
     for quantity in dict.fromkeys([sample.quantity, "sigma", "tau"]):
-        symbol = _SYMBOLS[quantity].removeprefix("ln ")
+        symbol = SYMBOLS[quantity].removeprefix("ln ")
         parameters.extend(parameters_in_dex(sample, quantity, symbol))
     return parameters
 
@@ -74,7 +74,7 @@ def _parameters_of_relation(
     sample: PopulationSample, quantity: str, prefix: str
 ) -> list[Parameter]:
     """Reword a hierarchical fit's coefficients, scatter and A, with the quantity in place of y."""
-    symbol = _SYMBOLS[quantity]
+    symbol = SYMBOLS[quantity]
     parameters = []
     for parameter in hierarchical_parameters(sample.measurements):
         if parameter.is_noise:
@@ -160,10 +160,10 @@ def population_wording(
     estimates = [name for name in names if name in described]
     estimates += [name for name in described if name.startswith("log10_")]
 
-    notes = []
-    if pivot := described_pivot(sample):
-        notes.append(note_on_pivot(pivot))
+    pivot = described_pivot(sample)
+    notes = [note_on_pivot(pivot)] if pivot else []
     notes.append(_note_on_smoothness(row.get("smooth_share", math.nan)))
+    footnotes = notes.copy()
     notes.append(
         f"Error of the likelihoods: at most {row['likelihood_error']:.2f} standard deviations"
     )
@@ -175,7 +175,10 @@ def population_wording(
         notes.append(f"Divergent paths of the sampler: {row['n_divergent']:,}")
     if row["weakly_measured"]:
         notes.append(f"Weakly measured: {row['weakly_measured'].replace(',', ', ')}")
-    return Wording(f"{title}; {noise}", estimates, _EXPLANATIONS, notes, provenance_of(row))
+        footnotes.append(notes[-1])
+    provenance = provenance_of(row)
+    title += f"; {noise}"
+    return Wording(title, estimates, _EXPLANATIONS, notes, provenance, footnotes=footnotes)
 
 
 def _note_on_smoothness(share: float) -> str:

@@ -7,11 +7,20 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from quasarmix.core.arguments import replaced
 from quasarmix.core.arrays import Floats, Ints, read_only
 from quasarmix.core.chains import Posterior, random_stream
+from quasarmix.core.citation import Method
 from quasarmix.core.fit import Wording
 from quasarmix.core.records import Row
-from quasarmix.inference import CorrectedFit, CurveSettings, Dataset, DRWFit, derived_draws
+from quasarmix.inference import (
+    CorrectedFit,
+    CurveSettings,
+    Dataset,
+    DRWFit,
+    curve_method,
+    derived_draws,
+)
 
 #: The columns that `approximate_draws` needs.
 APPROXIMATED_FROM = ("sigma", "sigma_hi", "tau", "tau_hi", "sf_inf", "sf_inf_hi")
@@ -125,6 +134,11 @@ class DRWEstimate(DRWFit):
         }
         intervals = derived_draws(self.settings.process, stored, self.light_curve.redshift) | stored
         return intervals[name].tolist()
+
+    def _method(self) -> tuple[Method, str]:
+        _, data = super()._method()
+        settings = replaced(self.settings, method="map", screen=False)
+        return curve_method(settings, [self.light_curve.unit]), data
 
     def _wording(self) -> Wording:
         method = "No chains: the intervals come from the curvature at the posterior's mode"

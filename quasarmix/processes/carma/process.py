@@ -8,10 +8,11 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
+from quasarmix.core.citation import normal
 from quasarmix.core.fit import Parameter
 from quasarmix.lightcurve import LightCurve
 from quasarmix.processes import Process, ProcessSettings
-from quasarmix.processes.drw import DRW
+from quasarmix.processes.drw import DRW, log_normal_priors
 from .oscillator import oscillator_of
 from .priors import CARMAPrior
 
@@ -68,6 +69,13 @@ class SmoothedWalk(Process):
             "celerite_Q": natural_frequency / oscillator.a1,
         }
 
+    def priors_in_words(self, prior: CARMAPrior, *, is_flux: bool) -> list[str]:
+        return [
+            *log_normal_priors(prior),
+            "a broad normal prior on μ",
+            f"log10(τ/τ_short) ~ |{normal(0, prior.log10_ratio_sd)}|",
+        ]
+
     def structure_function(self, draws: Posterior, lag: Floats) -> Floats:
         return oscillator_of(draws).structure_function(lag)
 
@@ -93,6 +101,14 @@ class DampedHarmonicOscillator(SmoothedWalk):
             *super().parameters(unit),
             Parameter("tau_perturb", "perturbation τ", "days", True, "below it, rough again"),
             Parameter("quality", "Q", "quality factor", True, "above 0.5 it oscillates"),
+        ]
+
+    def priors_in_words(self, prior: CARMAPrior, *, is_flux: bool) -> list[str]:
+        perturbation = normal(prior.log10_perturb_mean, prior.log10_perturb_sd)
+        return [
+            *super().priors_in_words(prior, is_flux=is_flux),
+            f"log10(τ_perturb/shortest timescale) ~ {perturbation}",
+            f"arcosh(2Q)/ln 10 ~ |{normal(0, prior.log10_quality_sd)}| for an oscillation",
         ]
 
 

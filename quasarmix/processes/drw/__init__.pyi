@@ -8,6 +8,7 @@ from .priors import (
     Tak2019Prior as Tak2019Prior,
     check_numbers as check_numbers,
     in_data_units as in_data_units,
+    log_normal_priors as log_normal_priors,
 )
 from .problem import DRWProblem as DRWProblem, hyperprior as hyperprior, standardise as standardise
 from .process import DRW as DRW

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeAlias
 
 from quasarmix.core.arguments import interval, real_number, replaced
+from quasarmix.core.citation import normal
 from quasarmix.lightcurve import MAGNITUDE_LIMIT, LightCurve
 from quasarmix.processes import centre_and_scatter
 
@@ -95,6 +96,14 @@ class SurveyPrior(_SharedPrior):
 
 Prior: TypeAlias = Tak2019Prior | SurveyPrior
 PRIORS: dict[str, type[Prior]] = {"tak2019": Tak2019Prior, "survey": SurveyPrior}
+
+
+def log_normal_priors(prior: Any) -> list[str]:
+    """Write the survey prior of the rms and of τ for a paper."""
+    return [
+        f"log10(rms/mag) ~ {normal(prior.log10_rms_mean, prior.log10_rms_sd)}",
+        f"log10(τ/day) ~ {normal(prior.log10_tau_mean, prior.log10_tau_sd)}",
+    ]
 
 
 def in_data_units(prior: Prior, lc: LightCurve) -> Prior:

@@ -9,9 +9,9 @@ import numpy as np
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
 from quasarmix.core.fit import Parameter
-from quasarmix.lightcurve import LightCurve
+from quasarmix.lightcurve import MAGNITUDE_LIMIT, LightCurve
 from quasarmix.processes import Process, ProcessSettings
-from .priors import PRIORS
+from .priors import PRIORS, Prior, Tak2019Prior, log_normal_priors
 from .simulate import latent_path
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ class DampedRandomWalk(Process):
     label = "DRW"
     is_walk = True
     priors = PRIORS
+    in_words = "a damped random walk"
 
     def parameters(self, unit: str) -> list[Parameter]:
         return [
@@ -31,6 +32,18 @@ class DampedRandomWalk(Process):
             Parameter("sigma", "σ", f"{unit}/√day", is_log=True, meaning="short-term variability"),
             Parameter("tau", "τ", "days", is_log=True, meaning="damping timescale"),
         ]
+
+    def priors_in_words(self, prior: Prior, *, is_flux: bool) -> list[str]:
+        if isinstance(prior, Tak2019Prior):
+            priors = [
+                f"σ² ~ IG({prior.sigma2_shape:g}, {prior.sigma2_scale:g}) in mag²/day",
+                f"τ ~ IG({prior.tau_shape:g}, {prior.tau_scale:g}) in days",
+            ]
+        else:
+            priors = log_normal_priors(prior)
+        bounds = prior.mu_bounds or (None if is_flux else (-MAGNITUDE_LIMIT, MAGNITUDE_LIMIT))
+        of_mu = f"μ ~ U({bounds[0]:g}, {bounds[1]:g})" if bounds else "a flat prior on μ"
+        return [*priors, of_mu]
 
     def structure_function(self, draws: Posterior, lag: Floats) -> Floats:
         """SF(Δt) = σ √(τ (1 − exp(−Δt/τ)))."""

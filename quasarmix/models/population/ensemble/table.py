@@ -14,7 +14,7 @@ from quasarmix.core.arrays import Floats
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.fit import Fit, outliers_of
 from quasarmix.core.progress import Progress
-from quasarmix.inference import CurveFit, checked_lag_edges
+from quasarmix.inference import CurveFit, checked_lag_edges, with_units_of_structure_function
 from quasarmix.lightcurve import describe_dropped
 from ..grouping import groups_of, in_order_of_wavelength
 from ..likelihoods import check_epochs, stored_fits
@@ -90,7 +90,7 @@ def ensemble_table(source: Any, options: EnsembleOptions, progress: bool) -> Tab
         reference_band=plan.reference_band,
         dropped=describe_dropped(rows.dropped),
     )
-    return table
+    return with_units_of_structure_function(table)
 
 
 def _archives_and_population(

@@ -1,0 +1,108 @@
+"""`write_table`: from a fit, an archive or a table to a file."""
+
+from collections.abc import Collection, Iterable, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+from astropy.table import Table
+
+from quasarmix.archive import Archive
+from quasarmix.core.arguments import listed_names
+from quasarmix.core.display import listed
+from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.files import PathLike
+from quasarmix.core.fit import Fit
+from quasarmix.core.model import CurveModel
+from quasarmix.core.registry import model_of
+from quasarmix.tables import COMPANIONS, LATEX, check_table_path, write_table as write_file
+from .estimates import columns_for_people, estimates_table
+from .limits import with_limits
+
+
+def write_table(
+    source: Fit | Sequence[Fit] | Archive | Table,
+    path: PathLike,
+    *,
+    columns: str | Iterable[str] = (),
+) -> None:
+    """Write results as a table, for a paper or for another program.
+
+    In LaTeX, a value and its 68% interval make one cell, rounded to two digits of the smaller
+    error. A limit is shown as one, and a value that is not a measurement is put in parentheses.
+
+    Parameters
+    ----------
+    source
+        A fit, or a list of fits, gives a row for each number that it prints. An open `Archive` of
+        light curves gives its summary. A table, such as that of `select`, is written as it is.
+    path
+        Its extension chooses the format: ``.tex``, ``.mrt`` (the machine-readable table of the AAS
+        journals), ``.ecsv``, ``.fits``, ``.parquet`` or ``.csv``. An earlier file is replaced.
+    columns
+        The columns to write, each with its ``_lo``, ``_hi`` and ``_verdict``. By default all are
+        written, except that LaTeX has only the main columns of a fit or an archive.
+
+    Raises
+    ------
+    QuasarmixError
+        If the format or a column is unknown, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import quasarmix as qm
+    >>> fit = qm.fit_drw(qm.read_light_curve(qm.example_path("quasar.csv")), seed=1)
+    >>> path = getfixture("tmp_path") / "quasar.tex"
+    >>> write_table(fit, path)
+    >>> "damping timescale" in path.read_text()
+    True
+    """
+    path = check_table_path(path)
+    is_latex = path.suffix.lower() == LATEX
+    table, main_columns = _as_table(source, is_latex)
+    if is_latex:
+        table = with_limits(table)
+    names = list(listed_names("columns", columns)) or (main_columns if is_latex else [])
+    for name in names:
+        _check_column(name, table, path)
+    write_file(table[with_companions(names, table.colnames)] if names else table, path)
+
+
+def paper_columns(settings: Any, names: Sequence[str], more: Sequence[str] = ()) -> list[str]:
+    """Return those of a summary's columns that a page has room for, with `more` of them."""
+    main = model_of(settings).main_columns(names)
+    left_out = ("status", "flags", "sf_inf", "n_outliers") if more else ("status", "flags")
+    kept = [name for name in main if name not in left_out and not name.endswith(COMPANIONS)]
+    return list(dict.fromkeys([*kept, *more, "flags"]))
+
+
+def _as_table(source: Any, is_latex: bool) -> tuple[Table, list[str]]:
+    """Return all that can be written, and the main columns if they are not all."""
+    if isinstance(source, Table):
+        return source, []
+    if isinstance(source, Archive):
+        if isinstance(model_of(source.settings), CurveModel):
+            table = source.read_summary()
+            return table, paper_columns(source.settings, table.colnames)
+        source = list(source)
+
+    fits = source if isinstance(source, list | tuple) else [source]
+    if not fits or not all(isinstance(fit, Fit) for fit in fits):
+        raise QuasarmixError(
+            "write_table takes a fit, a list of fits, an open archive or an astropy Table, not "
+            f"{type(source).__name__ if fits else 'an empty list'}"
+        )
+    table = estimates_table(fits, for_people=is_latex)
+    return table, columns_for_people(table)
+
+
+def with_companions(names: Sequence[str], available: Collection[str]) -> list[str]:
+    """Return the names, each followed by those of its `COMPANIONS` that are available."""
+    every = (name + ending for name in names for ending in ("", *COMPANIONS))
+    return [name for name in dict.fromkeys(every) if name in available]
+
+
+def _check_column(name: str, table: Table, path: PathLike) -> None:
+    if name not in table.colnames:
+        near = get_close_matches(name, table.colnames)
+        advice = f"did you mean {near[0]}?" if near else f"it has {listed(table.colnames)}"
+        raise QuasarmixError(f"cannot write {path}: the table has no column {name!r}; {advice}")

@@ -1,0 +1,1 @@
+"""Tables for a paper: LaTeX, and the journals' machine-readable text."""
