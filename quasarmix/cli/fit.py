@@ -56,7 +56,7 @@ _VALUE_COLUMN = 3
 @json_option
 @option("-o --output", PATH, "Save the fits in this HDF5 archive.")
 @option("--export", PATH, "Write the epochs of a joint fit or of lags, without their offsets.")
-@table_option("--table table_path", "Write the numbers that are printed")
+@table_option("--results table_path", "Write the numbers that are printed")
 @cite_option
 @plot_options
 @overwrite_option
@@ -127,8 +127,6 @@ def fit(
     rows = [result.summary() for result in fits]
     figures = check_outputs_of([(row["object_id"], row["band"]) for row in rows])
 
-    if cite:
-        echo_citation(fits)
     if output:
         from quasarmix.archive import save_fits
 
@@ -139,6 +137,8 @@ def fit(
     if plot_path:
         for result, path in zip(fits, figures, strict=True):
             save_plot(result, plot_kind, path)
+    if cite:
+        echo_citation(fits)
 
 
 def _likely_fitted(jobs: "list[Job | Rejected]", settings: Any) -> list[NameParts]:

@@ -90,7 +90,9 @@ _ARCHIVE_OPTIONS = (
     "Archive: simulate the fitted population N times, refit it, and give the bias.",
     metavar="N",
 )
-@table_option("--table table_path", "Write the fit's numbers, or those of --by or --recovery")
+@table_option(
+    "--results --table table_path", "Write the fit's numbers, or those of --by or --recovery"
+)
 @hierarchical_options
 @json_option
 @option("-o --output", PATH, "Save the fit as an HDF5 archive.")
@@ -165,12 +167,12 @@ def population(
                 "recovery": recovery,
             }
             _given_options(
-                of_one_fit, (), reason="--by makes several fits, whose table --table writes"
+                of_one_fit, (), reason="--by makes several fits, whose table --results writes"
             )
             groups = _compare_groups(files, by, parsed_bins(bins, "--bins"), options, as_json)
+            save_table(groups.table(), table_path)
             if cite:
                 echo_citation(list(groups.fits.values()))
-            save_table(groups.table(), table_path)
             return
         if recovery is not None:
             whole_number("--recovery", recovery, minimum=2)
@@ -186,8 +188,6 @@ def population(
         echo_json(fit.summary())
     else:
         click.echo(fit)
-    if cite:
-        echo_citation([fit])
     if output:
         save_output(fit.save, output, overwrite=overwrite)
     if effects:
@@ -202,6 +202,8 @@ def population(
         save_table(table, table_path)
     else:
         save_table(fit, table_path)
+    if cite:
+        echo_citation([fit])
 
 
 def _compare_groups(

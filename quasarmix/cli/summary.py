@@ -159,7 +159,8 @@ def _export(archive: Any, table: Any, output: str, written: list[str], shown: li
             return
         written = paper_columns(archive.settings, table.colnames, shown)
     qm.write_table(table, output, columns=written)
-    click.echo(f"Wrote {len(table):,} rows to {output}", err=True)
+    noun = "row" if len(table) == 1 else "rows"
+    click.echo(f"Wrote {len(table):,} {noun} to {output}", err=True)
 
 
 def _columns_asked_for(selection: Any) -> list[str]:

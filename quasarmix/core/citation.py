@@ -1,17 +1,21 @@
 """What a paper says of a fit: its method in a few sentences, and the works to cite."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from .chains import ChainSettings
+from .display import UNBROKEN
 from .records import Row
 
 PAPER = "Tak, Ellis & Ghosh (2019)"
 #: What follows the version of an archive that may have kept the fits of an earlier release.
 OR_EARLIER = " or earlier"
 _LINE_WIDTH = 100
+# A line never breaks beside a sign, or between the numbers of a distribution.
+_SPACE_IN_FORMULA = re.compile(r" (?=[~<=∝+] )|(?<= [~<=∝+]) |(?<=[\dn],) (?=-?\d)")
 
 _BIBTEX = """\
 @article{{tak2019,
@@ -33,7 +37,7 @@ _BIBTEX = """\
 class Method(NamedTuple):
     """A model's own part of the text."""
 
-    #: The words that complete "We fitted ...".
+    #: The words that complete "we fitted ...".
     model: str
     #: Whole sentences on its assumptions, priors and options.
     details: Sequence[str]
@@ -50,7 +54,7 @@ def methods_text(
     method: Method, data: str, settings: ChainSettings, version: str, row: Row | None
 ) -> str:
     """Return a paragraph on the fit of `data`. Only a single fit has a summary `row`."""
-    sentences = [f"We fitted {method.model} to {data} with quasarmix {version}.", *method.details]
+    sentences = [f"With quasarmix {version}, we fitted {method.model} to {data}.", *method.details]
     if method.sampler:
         sentences.append(_sampling(method.sampler, settings))
         if row and math.isfinite(row["rhat"]):
@@ -61,7 +65,8 @@ def methods_text(
         sentences.append("We report the posterior medians, and their central 68% intervals.")
     if row and row["flags"]:
         sentences.append(f"The fit was flagged {in_words(row['flags'].split(','))}.")
-    return textwrap.fill(" ".join(sentences), _LINE_WIDTH, break_on_hyphens=False)
+    tied = _SPACE_IN_FORMULA.sub(UNBROKEN, " ".join(sentences))
+    return textwrap.fill(tied, _LINE_WIDTH, break_on_hyphens=False).replace(UNBROKEN, " ")
 
 
 def _sampling(sampler: str, settings: ChainSettings) -> str:

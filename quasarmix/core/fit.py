@@ -73,7 +73,7 @@ class Wording(NamedTuple):
     method: str = ""
     #: What the flags together say of the main parameters.
     verdict: str = ""
-    #: Those of the `findings` without which a table of the estimates would mislead.
+    #: Notes without which a table of the estimates would mislead.
     footnotes: Sequence[str] = ()
 
 

@@ -17,7 +17,11 @@ from .judge import (
     weigh_one_curve as weigh_one_curve,
 )
 from .meanings import ARRAYS_OF_VALUES as ARRAYS_OF_VALUES
-from .method import curve_method as curve_method, noise_in_words as noise_in_words
+from .method import (
+    curve_method as curve_method,
+    flux_in_words as flux_in_words,
+    noise_in_words as noise_in_words,
+)
 from .model import CURVE_PLOTS as CURVE_PLOTS, ProcessModel as ProcessModel
 from .period_chance import searched_fit as searched_fit
 from .periodicity import SAMPLING_FREQUENCIES as SAMPLING_FREQUENCIES

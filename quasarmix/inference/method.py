@@ -13,14 +13,8 @@ _AT_THE_MODE = "the posterior's mode, with 68% intervals from the curvature ther
 def curve_method(settings: CurveSettings, data_units: Collection[str]) -> Method:
     """Describe the fit of the settings' process to curves in these units."""
     process = settings.process
-    has_flux = any(unit != "mag" for unit in data_units)
     priors = process.priors_in_words(settings.prior, is_flux="mag" not in data_units)
-    details = [f"Its priors were {in_words(priors)}."]
-    if has_flux:
-        details.append(
-            f"For these priors, fluxes were scaled to a scatter of {FLUX_SCATTER_IN_MAGNITUDES:g} "
-            "and taken as magnitudes."
-        )
+    details = [f"Its priors were {in_words(priors)}.", *flux_in_words(data_units)]
     details += noise_in_words(settings)
     if settings.period_range:
         shortest, longest = settings.period_range
@@ -34,6 +28,16 @@ def curve_method(settings: CurveSettings, data_units: Collection[str]) -> Method
             f"or less, we report {_AT_THE_MODE}. The rest of this paragraph is on the other curves."
         )
     return Method(process.in_words, details)
+
+
+def flux_in_words(data_units: Collection[str]) -> list[str]:
+    """Return a sentence on how priors in magnitudes apply to flux, if any data are in flux."""
+    if all(unit == "mag" for unit in data_units):
+        return []
+    return [
+        f"For these priors, fluxes were scaled to a scatter of {FLUX_SCATTER_IN_MAGNITUDES:g} "
+        "and taken as magnitudes."
+    ]
 
 
 def noise_in_words(settings: CurveSettings) -> list[str]:

@@ -197,7 +197,7 @@ class Process(ABC):
 
     @property
     def in_words(self) -> str:
-        """The words that complete "We fitted ..."."""
+        """The words that complete "we fitted ..."."""
         return f"a {self.label} process"
 
     def priors_in_words(self, prior: Any, *, is_flux: bool) -> list[str]:

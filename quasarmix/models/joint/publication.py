@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from quasarmix.core.citation import Method
 from quasarmix.core.units import CURVE_UNIT, PER_ROOT_DAY, Meaning
-from quasarmix.inference import curve_method
+from quasarmix.inference import curve_method, flux_in_words
 from .settings import FREE, JointSettings
 
 #: By the first word of a name. The rest of the name says of which band or instrument it is.
@@ -33,4 +33,6 @@ def joint_method(settings: JointSettings, data_units: Collection[str]) -> Method
         f"σ, with a normal prior of standard deviation {settings.amplitude_spread:g} on ln σ about "
         f"the bands' mean. Each further instrument in a band had an offset, with {offsets}."
     )
+    if flux_in_words(data_units):
+        own += " In flux it also had a scale factor."
     return of_one_curve._replace(details=[*of_one_curve.details, own])

@@ -120,7 +120,7 @@ class LagModel(WholeObjectModel):
         return ["object_id", "band", "status", "n_used", *observed, "n_outliers", "flags"]
 
     def method(self, settings: Any, data_units: Collection[str]) -> Method:
-        return lag_method(settings)
+        return lag_method(settings, data_units)
 
     def rest_frame(self, row: Mapping[str, Any], redshift: Any) -> Row:
         return rest_frame(row, redshift)

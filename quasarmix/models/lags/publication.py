@@ -1,8 +1,10 @@
 """The meanings of the own columns of a fit of lags, and its method in the words of a paper."""
 
+from collections.abc import Collection
+
 from quasarmix.core.citation import Method, in_words
 from quasarmix.core.units import CURVE_UNIT, DAYS, PER_ROOT_DAY, Meaning
-from quasarmix.inference import noise_in_words
+from quasarmix.inference import flux_in_words, noise_in_words
 from quasarmix.processes.drw import log_normal_priors
 from .settings import KINDS, SHARP, SKEWED, SYMMETRIC, LagSettings
 
@@ -48,8 +50,8 @@ _TRANSFERS = {
 }
 
 
-def lag_method(settings: LagSettings) -> Method:
-    """Describe a fit of lags."""
+def lag_method(settings: LagSettings, data_units: Collection[str]) -> Method:
+    """Describe a fit of lags to curves in these units."""
     details = [_TRANSFERS[str(settings.transfer)]]
     if settings.drift:
         details.append("Slow variations that the curves do not share were Brownian motions.")
@@ -57,6 +59,7 @@ def lag_method(settings: LagSettings) -> Method:
         f"The lags had a uniform prior {_range_in_words(settings)}.",
         f"The source had the priors {in_words(log_normal_priors(settings.prior))}, and the other "
         "parameters had the package's default priors.",
+        *flux_in_words(data_units),
         *noise_in_words(settings),
     ]
     return Method(f"{settings.kind} lags", details, sampler="Markov chain Monte Carlo")

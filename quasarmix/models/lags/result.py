@@ -213,7 +213,8 @@ class LagFit(CurveFit):
         searched = (self._summary["range_lo"], self._summary["range_hi"])
         reference, *echoes = self.names
         data = f"{in_words(echoes)} behind {reference} ({len(self.light_curve):,} epochs in all)"
-        return lag_method(replaced(self.settings, lag_range=searched)), data
+        settings = replaced(self.settings, lag_range=searched)
+        return lag_method(settings, [self.light_curve.unit]), data
 
     def _wording(self) -> Wording:
         return wording(self._dataset, self._modes, self._summary)

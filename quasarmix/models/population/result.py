@@ -12,7 +12,7 @@ from quasarmix.core.chains import Posterior, random_stream
 from quasarmix.core.citation import Method
 from quasarmix.core.fit import Observations, Parameter, Wording
 from quasarmix.core.records import Row
-from quasarmix.core.units import DAYS, PER_ROOT_DAY, set_unit, shared_unit
+from quasarmix.core.units import DAYS, PER_ROOT_DAY, set_unit
 from quasarmix.models.hierarchical import HierarchicalFit, chosen_rows
 from .dex import in_dex, pivot_of
 from .priors import priors_of
@@ -107,7 +107,7 @@ class PopulationFit(HierarchicalFit):
         for name in set(columns) & set(table.colnames):
             table.rename_column(name, f"covariate_{name}")
         table.add_columns(list(columns.values()), names=list(columns))
-        unit = shared_unit(np.unique(self._sample.columns.get("unit", ())).tolist())
+        unit = self._sample.unit
         units = {"tau": DAYS, "sf_inf": unit, "sigma": unit + PER_ROOT_DAY if unit else ""}
         for quantity, label in units.items():
             set_unit(table, [name for name in columns if name.startswith(quantity)], label)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quasarmix.core.arrays import Array, Floats
+from quasarmix.core.units import shared_unit
 from quasarmix.models.hierarchical import Effects, Measurements
 from .kernels.layout import LN_SIGMA
 

@@ -163,7 +163,8 @@ def population_wording(
     pivot = described_pivot(sample)
     notes = [note_on_pivot(pivot)] if pivot else []
     notes.append(_note_on_smoothness(row.get("smooth_share", math.nan)))
-    footnotes = notes.copy()
+    unit = sample.unit or "the curves' unit"
+    footnotes = [f"τ is in days, and σ in {unit} per √day", *notes]
     notes.append(
         f"Error of the likelihoods: at most {row['likelihood_error']:.2f} standard deviations"
     )

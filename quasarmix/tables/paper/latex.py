@@ -33,7 +33,7 @@ _SYMBOLS = {"mu": "μ", "sigma": "σ", "tau": "τ", "theta": "θ", "nu": "ν", "
 _EXPLANATIONS = {
     "measured": "The errors span the central 68% interval.",
     "limit": "A limit is one end of the central 68% interval.",
-    "not measured": "A value in parentheses is not a measurement, for the reason in its flags.",
+    "not measured": "A value in parentheses is not a measurement, because of a flag on its fit.",
 }
 
 
