@@ -20,7 +20,7 @@ def data_folder() -> Path:
     """Return the folder that QUASARMIX_DATA names."""
     folder = os.environ.get("QUASARMIX_DATA")
     if not folder or not Path(folder).is_dir():
-        raise click.ClickException("set QUASARMIX_DATA to the survey data (docs/contributing.md)")
+        raise click.ClickException("set QUASARMIX_DATA to the survey data (CONTRIBUTING.md)")
     return Path(folder).resolve()
 
 

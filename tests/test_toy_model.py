@@ -1,6 +1,6 @@
 """A whole model in one file, which the rest of the package serves without knowing it.
 
-It is also the example that docs/contributing.md points to.
+It is also the example that CONTRIBUTING.md points to.
 """
 
 import json

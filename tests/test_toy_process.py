@@ -1,6 +1,6 @@
 """A whole second process in one file, which goes through the pipeline with no other change.
 
-It is also the example that docs/contributing.md points to. Dense matrices and a grid keep it short.
+It is also the example that CONTRIBUTING.md points to. Dense matrices and a grid keep it short.
 """
 
 import json

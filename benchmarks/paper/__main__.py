@@ -1,4 +1,4 @@
-"""Print the paper's tables and studies as Markdown; docs/paper.md discusses them."""
+"""Print the paper's tables and studies as Markdown; benchmarks/paper/README.md discusses them."""
 
 from collections.abc import Iterator
 

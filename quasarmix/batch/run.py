@@ -1,6 +1,6 @@
 """A batch from start to end: list the inputs, plan the pieces, fit them and write the archive.
 
-docs/contributing.md defines the terms, such as piece, part and identity.
+CONTRIBUTING.md defines the terms, such as piece, part and identity.
 """
 
 import hashlib

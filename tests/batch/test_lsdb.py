@@ -50,7 +50,7 @@ def test_the_recipe_survives_an_empty_partition_and_gives_the_batch_s_rows(folde
     sizes = [len(part.compute()) for part in cone.to_delayed()]
     assert sorted(sizes) == [0, 6]
 
-    page = (Path(__file__).parents[2] / "docs" / "clusters.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "growing.md").read_text("utf-8")
     (recipe,) = re.findall(r"^fitter = .*?\.compute\(\)$", page, re.MULTILINE | re.DOTALL)[-1:]
     scope = {"qm": qm, "catalog": cone}
     exec(recipe[recipe.rindex("fitter = ") :], scope)

@@ -183,7 +183,7 @@ def test_bad_groups_are_named(alike, options, message):
     ("words", "message"),
     [
         ("--bins 3", "give both"),
-        ("--table t.csv", "give one of them"),
+        ("--json --cite", "does not go with --cite"),
         ("--by band -o f.h5", "--output does not apply"),
         ("--by band --method summary", "--by does not apply"),
         ("--by x --bins few", "neither a whole number"),

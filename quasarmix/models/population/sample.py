@@ -116,6 +116,11 @@ class PopulationSample:
         return sums
 
     @property
+    def unit(self) -> str:
+        """That of the light curves, or "" if they have several or it was not recorded."""
+        return shared_unit(np.unique(self.columns.get("unit", ())).tolist())
+
+    @property
     def unit_shift(self) -> Floats:
         """What was added to each ln σ, if the fit scaled the curves of several units to one."""
         if len(np.unique(self.columns.get("unit", ()))) <= 1:

@@ -1,4 +1,4 @@
-"""The surveys in the order in which they are tried. docs/formats.md lists the same for users."""
+"""The surveys in the order in which they are tried. docs/reading.md lists the same for users."""
 
 from dataclasses import replace
 from string import ascii_letters
