@@ -81,6 +81,7 @@ def gallery(run: qm.Archive, folder: str) -> Figure:
 def main() -> None:
     fit = qm.fit_drw(qm.read_light_curve(qm.example_path("quasar.csv")), seed=1)
     save(fit.plot(), "overview.png", dpi=90)
+    save(qm.fit_drw(fit.light_curve, recipe="survey", seed=1).plot(), "readme.png", dpi=90)
     files = [qm.example_path(f"qso1_{name}.csv") for name in ("SDSS", "PS1", "ZTF")]
     save(qm.plots.light_curve(qm.fit_joint(files, seed=1)), "joint.png", dpi=90)
     files = [qm.example_path(f"qso2_{name}.csv") for name in ("cont", "hbeta")]

@@ -132,14 +132,18 @@ def _fit_population(folder: Path, archive: "qm.Archive", truth: Any) -> None:
 def _echo_next_steps(folder: Path) -> None:
     click.echo(f"\nThe results are in {folder}\n")
     click.echo("\n".join(text_table(list(_FILES.items()))))
-    quasar, survey, masses = (shlex.quote(str(folder / name)) for name in _COPIED)
+    quasar, survey, run = (
+        shlex.quote(str(folder / name)) for name in ("quasar.csv", "survey.csv", "run.h5")
+    )
     click.echo(
-        "\nTo do it yourself, on these files or on your own:\n\n"
-        f"  quasarmix fit {quasar} --recipe survey --plot fit.png\n"
-        f"  quasarmix batch {survey} --recipe survey -o run.h5\n"
-        "  quasarmix classify run.h5 -o classes.ecsv\n"
-        f"  quasarmix population run.h5 --catalog {masses} --parameter tau_rest "
-        "--covariate log_mass"
+        "\nWhat to try next:\n\n"
+        "  Fit a light curve of your own in this one's place, and get its table and figure:\n"
+        f"    quasarmix fit {quasar} --recipe survey --results fit.tex --plot fit.png\n"
+        "  Draw the ten objects that changed most:\n"
+        f"    quasarmix plot {run} --by largest_change --top 10 -o changed.pdf\n"
+        "  Fit a survey of your own, from one table or a folder of files:\n"
+        f"    quasarmix batch {survey} --recipe survey -o run.h5\n"
+        "\nThe manual's page docs/choosing.md says which model and options suit your data."
     )
 
 

@@ -1,4 +1,4 @@
-"""Limits on the memory that reading a file may take. README.md states them."""
+"""Limits on the memory that reading a file may take. This folder's README.md states them."""
 
 from quasarmix.core.exceptions import QuasarmixError, TooLargeError
 

@@ -1,5 +1,6 @@
 """`quasarmix fit` and `simulate`, as a user runs them."""
 
+import csv
 import json
 
 import pytest
@@ -117,3 +118,12 @@ def test_simulating_on_a_real_cadence():
     lc = qm.read_light_curve(QUASAR)
     assert (list(mock["mjd"]), list(mock["magerr"])) == (list(lc.time), list(lc.error))
     assert "--epochs" in run("simulate", "--like", QUASAR, "--epochs", 5).stderr
+
+
+@pytest.mark.parametrize("path", sorted(QUASAR.parent.glob("*.csv")), ids=lambda path: path.name)
+def test_an_example_opens_as_plain_csv(path):
+    with path.open(newline="") as stream:
+        names, *rows = csv.reader(stream)
+    table = Table.read(path)
+    assert (table.colnames, len(table)) == (names, len(rows))
+    assert len(names) >= 3

@@ -1,7 +1,9 @@
 """Both samplers together. A correct fit fails any one check here less than once in a thousand."""
 
 import copy
+import itertools
 import json
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -203,11 +205,18 @@ def test_saved_chains_and_a_stored_fit_repeat_the_check(check, tmp_path):
         np.testing.assert_array_equal(stored.posterior[name], draws)
 
 
-def test_a_fresh_seed_is_recorded_and_progress_goes_to_stderr(fit, capsys):
-    first = qm.cross_check(fit, max_steps=170)
+def test_progress_in_a_log_is_an_occasional_line(fit, capsys, monkeypatch):
+    seconds = itertools.count()  # one for each step
+    monkeypatch.setattr("quasarmix.core.progress.time", Mock(monotonic=lambda: next(seconds)))
+    qm.cross_check(fit, max_steps=170)
     printed = capsys.readouterr()
-    assert "emcee" in printed.err
+    assert 1 < printed.err.count("emcee") < 10
+    assert "\r" not in printed.err
     assert not printed.out
+
+
+def test_a_fresh_seed_is_recorded(fit):
+    first = qm.cross_check(fit, max_steps=170)
     again = checked(fit, seed=first.summary()["seed"], max_steps=170)
     np.testing.assert_array_equal(first.posterior["mu"], again.posterior["mu"])
     assert checked(fit, seed=None, max_steps=170).summary()["seed"] != first.summary()["seed"]

@@ -188,3 +188,15 @@ def test_macho_outliers_are_the_papers(macho):
     marked = points(ax, "outliers")[0]
     # Epoch 199 has a probability of 0.44, within Monte Carlo reach of the threshold.
     np.testing.assert_array_equal(marked[marked != macho.time[198]], expected)
+
+
+def test_an_overview_does_not_count_nights_as_outliers():
+    time = 60_000 + (np.arange(0, 600, 10)[:, None] + [0, 0.01, 0.02]).ravel()
+    lc = qm.simulate_drw(time, seed=1)
+    value = lc.value.copy()
+    value[90:93] += 2
+    fit = qm.fit_drw(qm.LightCurve(time, value, lc.error), nightly=True, prior="survey", seed=1)
+    legends = [ax for ax in fit.plot().axes if ax.get_legend()]
+    texts = [text for ax in legends for text in legend_texts(ax)]
+    assert [text for text in texts if "outlier" in text] == ["outliers (3)"]
+    assert "data less 1 poor night" in texts
