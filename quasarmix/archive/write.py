@@ -131,8 +131,7 @@ def _fill(file: h5py.File, header: Header, block: Block, *, is_temporary: bool =
     columns = column_types(block.summary)
     write_summary(file, arrays.rows, columns, [block.summary], is_temporary=is_temporary)
     write_index(file, block.summary["object_id"])
-    if not is_temporary:
-        write_units(file, header, columns, data_units_in(block.summary))
+    write_units(file, header, columns, data_units_in(block.summary))
 
 
 class Draft:

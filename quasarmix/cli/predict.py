@@ -64,9 +64,17 @@ def predict(
     quasarmix predict quasar.h5 --step 10 -o curve.ecsv
     quasarmix predict run.h5 --id sim002 --times 60100,60200.5
     """
+    import h5py
+
     from quasarmix.archive import opened
     from quasarmix.core.arguments import real_number
 
+    for path in paths:
+        if path.is_file() and not h5py.is_hdf5(path):
+            raise QuasarmixError(
+                f"{path} is not an archive of fits; if it is a light curve, first run "
+                f"`quasarmix fit {path} -o fit.h5`"
+            )
     if times is not None and (step is not None or span is not None):
         raise click.UsageError("--step and --range make a grid, so they do not go with --times")
     if step is not None:

@@ -86,8 +86,6 @@ class Fit(ABC):
     """
 
     _has_chains: ClassVar[bool] = True
-    #: The release that made the fit. An archive sets that of a stored one.
-    _version = __version__
 
     def __init__(
         self, settings: Any, posterior: Posterior, outlier_probability: Floats, row: Row
@@ -96,6 +94,8 @@ class Fit(ABC):
         self.posterior = posterior
         self.outlier_probability = outlier_probability
         self._summary = dict(row)
+        #: The release that made the fit. An archive sets that of a stored one.
+        self._version = __version__
 
     @property
     @abstractmethod

@@ -71,7 +71,9 @@ def test_gross_outlier_is_marked_at_the_edge_and_sets_no_scale(errors):
         assert np.mean(ax.get_ylim()) < height < ax.get_ylim()[1]
         assert "off scale (1)" in legend_texts(ax)
     assert points(structure, "data")[1].max() < np.ptp(clean.value)
-    assert "data less 1 outlier" in legend_texts(structure)
+    # Student's t marks no epoch of the light curve as an outlier.
+    noun = "outlier" if errors == "mixture" else "poor epoch"
+    assert f"data less 1 {noun}" in legend_texts(structure)
 
 
 def band(ax, name):

@@ -26,7 +26,8 @@ def here(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="package")
 def single():
-    lc = qm.read_light_curve(qm.example_path("quasar.csv"), redshift=1.0)
+    lc = qm.read_light_curve(qm.example_path("quasar.csv"))
+    lc.redshift = 1.0
     return qm.fit_drw(lc, **QUICK)
 
 

@@ -13,6 +13,7 @@ from quasarmix.core.chains import Posterior, random_stream
 from quasarmix.core.citation import Method
 from quasarmix.core.fit import Wording
 from quasarmix.core.records import Row
+from quasarmix.core.version import __version__
 from quasarmix.inference import (
     CorrectedFit,
     CurveSettings,
@@ -92,6 +93,7 @@ class DRWEstimate(DRWFit):
         self._noise = dict(noise)
         self._summary = dict(summary)
         self._corrected = corrected
+        self._version = __version__
 
     def _restated(
         self,
