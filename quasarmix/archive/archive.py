@@ -182,9 +182,9 @@ class Archive(AbstractContextManager["Archive"]):
             return np.full((stop - start, *self._shapes[name]), np.nan)
         return self._store.posterior(name, start, stop)
 
-    def methods_text(self) -> str:
-        """Return a paragraph for a paper, with the model, priors, options and version."""
-        return methods_text_of(self)
+    def methods_text(self, *, latex: bool = False) -> str:
+        """Return a paragraph for a paper on all the fits, as `DRWFit.methods_text` does on one."""
+        return methods_text_of(self, latex)
 
     def bibtex(self) -> str:
         """Return the BibTeX of the paper on the method, and of the version that made the fits."""

@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from .archive import Archive
 
 
-def methods_text_of(archive: "Archive") -> str:
+def methods_text_of(archive: "Archive", latex: bool) -> str:
     """Do the work of `Archive.methods_text`."""
     model = archive._model
     if not isinstance(model, CurveModel):
-        return next(iter(archive)).methods_text()
+        return next(iter(archive)).methods_text(latex=latex)
 
     rows = archive.read_summary(["status", "unit"])
     data_units = np.asarray(rows["unit"])[rows["status"] == "ok"]
@@ -30,4 +30,4 @@ def methods_text_of(archive: "Archive") -> str:
     method = model.method(settings, np.unique(data_units).tolist())
     noun = "object" if model.fits_whole_objects else "light curve"
     data = f"one {noun}" if len(data_units) == 1 else f"each of {len(data_units):,} {noun}s"
-    return methods_text(method, data, settings, archive._release, row=None)
+    return methods_text(method, data, settings, archive._release, row=None, latex=latex)

@@ -16,7 +16,9 @@ def check_citing(cite: bool, as_json: bool) -> None:
 
 
 def echo_citation(results: Sequence[Any]) -> None:
-    """Print the method of each fit or archive, and then the works to cite."""
+    """Print the method of each fit or archive, plain and in LaTeX, and then the works to cite."""
     for result in results:
         click.echo(f"\n{result.methods_text()}")
+    click.echo("\n% The same in LaTeX:")
+    click.echo("\n\n".join(result.methods_text(latex=True) for result in results))
     click.echo(f"\n{results[0].bibtex()}", nl=False)

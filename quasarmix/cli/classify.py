@@ -83,7 +83,6 @@ def classify(
     from quasarmix.archive import opened
     from quasarmix.candidates import Columns, Selection, chosen_rows
     from quasarmix.classify import NAMING_COLUMNS, Judge
-    from quasarmix.tables import write_table
 
     has_region = any(limits.values())
     if no_model and (model or class_prior):
@@ -114,7 +113,7 @@ def classify(
         ranked = columns.at([selection.by], rows[:_ROWS_SHOWN]) if selection.by else None
 
     if output:
-        write_table(table, output)
+        qm.write_table(table, output)
         click.echo(f"Wrote {len(table):,} rows to {output}", err=True)
     if as_json:
         echo_json_rows(table)

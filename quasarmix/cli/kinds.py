@@ -103,15 +103,15 @@ def saved_fits(*, of_curves: bool | None) -> Kind:
 def summary_table(columns: Collection[str], chosen: Sequence[str] = ()) -> Kind:
     """Return the kind of a summary table. Any catalogue columns in it must be among `columns`.
 
-    If only some columns are `chosen`, it is the kind of a table that has just those.
+    If only some columns are `chosen`, it is the kind of a table that has no others.
     """
 
     def matches(names: list[str], meta: Mapping[str, Any]) -> bool:
         from quasarmix.core.records import first_columns
-        from quasarmix.publish import with_companions
+        from quasarmix.tables import COMPANIONS
 
         if chosen:
-            return names == with_companions(chosen, columns)
+            return _among(names, [name + end for name in chosen for end in ("", *COMPANIONS)])
         first = list(first_columns("", ""))
         # After the model's columns come a catalogue's, which look just like a user's additions.
         added = names[names.index("dropped") + 1 :]
@@ -178,7 +178,7 @@ def _is_population_table(names: list[str], meta: Mapping[str, Any]) -> bool:
 def _are_estimates(names: list[str], meta: Mapping[str, Any]) -> bool:
     from quasarmix.publish import ESTIMATE_COLUMNS
 
-    return tuple(names) == ESTIMATE_COLUMNS
+    return names == list(ESTIMATE_COLUMNS)
 
 
 def _are_predicted(names: list[str], meta: Mapping[str, Any]) -> bool:

@@ -79,6 +79,8 @@ def save_output(save: Callable[[Path], object], path: Path, *, overwrite: bool) 
 
 def _reason_to_keep(path: Path, kind: Kind, inputs: Sequence[Path]) -> str:
     """Return why `path` must not be replaced, or "" if it may be."""
+    from quasarmix.tables import LATEX, MRT
+
     identity = file_identity(path)
     if identity in map(file_identity, inputs):
         return "is an input of this command"
@@ -92,7 +94,7 @@ def _reason_to_keep(path: Path, kind: Kind, inputs: Sequence[Path]) -> str:
     with suppress(Exception):
         if not path.stat().st_size or kind.matches(path):
             return ""
-    if path.suffix.lower() in (".tex", ".mrt"):
+    if path.suffix.lower() in (LATEX, MRT):
         return "exists, and has been edited or is not a table that quasarmix wrote"
     return f"exists and is not {kind.description}"
 

@@ -219,6 +219,9 @@ def _joined(pieces: list[dict[str, Any]]) -> "Table":
     table = Table({name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]})
     set_unit(table, ["time"], DAYS)
     set_unit(table, ["mean", "sd"], shared_unit(np.unique(table["unit"]).tolist()))
+    table["time"].description = "time, on the axis of the light curve or of the given times"
+    table["mean"].description = "posterior mean of the latent curve"
+    table["sd"].description = "posterior standard deviation of the latent curve"
     table["time"].format = ".4f"
     table["mean"].format = ".6g"
     table["sd"].format = ".3g"

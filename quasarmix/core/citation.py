@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from . import tex
 from .chains import ChainSettings
 from .display import UNBROKEN
 from .records import Row
@@ -16,6 +17,7 @@ OR_EARLIER = " or earlier"
 _LINE_WIDTH = 100
 # A line never breaks beside a sign, or between the numbers of a distribution.
 _SPACE_IN_FORMULA = re.compile(r" (?=[~<=∝+] )|(?<= [~<=∝+]) |(?<=[\dn],) (?=-?\d)")
+_MINUS = re.compile(r"(?<=[ (])-(?=\d)")
 
 _BIBTEX = """\
 @article{{tak2019,
@@ -51,7 +53,13 @@ def bibtex(version: str) -> str:
 
 
 def methods_text(
-    method: Method, data: str, settings: ChainSettings, version: str, row: Row | None
+    method: Method,
+    data: str,
+    settings: ChainSettings,
+    version: str,
+    row: Row | None,
+    *,
+    latex: bool,
 ) -> str:
     """Return a paragraph on the fit of `data`. Only a single fit has a summary `row`."""
     sentences = [f"With quasarmix {version}, we fitted {method.model} to {data}.", *method.details]
@@ -65,8 +73,15 @@ def methods_text(
         sentences.append("We report the posterior medians, and their central 68% intervals.")
     if row and row["flags"]:
         sentences.append(f"The fit was flagged {in_words(row['flags'].split(','))}.")
-    tied = _SPACE_IN_FORMULA.sub(UNBROKEN, " ".join(sentences))
-    return textwrap.fill(tied, _LINE_WIDTH, break_on_hyphens=False).replace(UNBROKEN, " ")
+    text = " ".join(sentences)
+    tied = _SPACE_IN_FORMULA.sub(UNBROKEN, _as_latex(text) if latex else text)
+    lines = textwrap.fill(tied, _LINE_WIDTH, break_on_hyphens=False, break_long_words=False)
+    return lines.replace(UNBROKEN, " ")
+
+
+def _as_latex(text: str) -> str:
+    with_signs = _MINUS.sub("−", text.replace(" ~ ", " \N{TILDE OPERATOR} "))
+    return tex.escaped(with_signs).replace(tex.escaped(PAPER), r"\cite{tak2019}")
 
 
 def _sampling(sampler: str, settings: ChainSettings) -> str:

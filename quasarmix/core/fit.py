@@ -75,6 +75,8 @@ class Wording(NamedTuple):
     verdict: str = ""
     #: Notes without which a table of the estimates would mislead.
     footnotes: Sequence[str] = ()
+    #: Those of the `estimates` whose intervals owe much to the prior.
+    weakly_measured: Sequence[str] = ()
 
 
 class Fit(ABC):
@@ -146,9 +148,16 @@ class Fit(ABC):
         row = self._summary
         return {name: value if value == value else math.nan for name, value in row.items()}
 
-    def methods_text(self) -> str:
-        """Return a paragraph for a paper, with the model, priors, options and version."""
-        return methods_text(*self._method(), self.settings, self._version, self._summary)
+    def methods_text(self, *, latex: bool = False) -> str:
+        """Return a paragraph for a paper, with the model, priors, options and version.
+
+        Parameters
+        ----------
+        latex
+            Write it in LaTeX, with a citation of the entry in `bibtex`.
+        """
+        method, data = self._method()
+        return methods_text(method, data, self.settings, self._version, self._summary, latex=latex)
 
     def bibtex(self) -> str:
         """Return the BibTeX of the paper on the method, and of the version that made this fit."""

@@ -16,6 +16,12 @@ from .judge import (
     pull_on_walk as pull_on_walk,
     weigh_one_curve as weigh_one_curve,
 )
+from .limits import (
+    GROUNDS_OF_VERDICTS as GROUNDS_OF_VERDICTS,
+    as_limit as as_limit,
+    may_be_limit as may_be_limit,
+    verdict_on as verdict_on,
+)
 from .meanings import ARRAYS_OF_VALUES as ARRAYS_OF_VALUES
 from .method import (
     curve_method as curve_method,
@@ -88,7 +94,5 @@ from .verdicts import (
     LOWER_LIMIT as LOWER_LIMIT,
     MEASURED as MEASURED,
     NOT_MEASURED as NOT_MEASURED,
-    UPPER_LIMIT as UPPER_LIMIT,
     Verdicts as Verdicts,
-    verdicts_of as verdicts_of,
 )

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.fit import outliers_of
-from quasarmix.inference import LOWER_LIMIT, CurveFit
+from quasarmix.inference import NOT_MEASURED, CurveFit, as_limit, verdict_on
 from .latent import mark_flare
 from .points import bulk_of, fit_heights
 from .style import BLUE, CROWD, GREEN, LITERAL, ORANGE, VERMILION, plain_ticks
@@ -26,7 +26,10 @@ _GRID_POINTS = 150
 _LATENT_DRAWS = 8
 _MOST_ERROR_BARS = 300
 _LONGEST_LINE = 68
-_SIGNS = {LOWER_LIMIT: ">", "upper limit": "<"}
+_FOOTER = (
+    "Each panel has the brightness against the time in days. σ is in the curve's unit per √day, "
+    "and a value in parentheses is not a measurement."
+)
 
 
 class GalleryPage:
@@ -36,12 +39,13 @@ class GalleryPage:
 
     def __init__(self) -> None:
         self.figure = Figure(figsize=_A4_LANDSCAPE)
-        margins = {"left": 0.04, "right": 0.99, "bottom": 0.03, "top": 0.905}
+        margins = {"left": 0.04, "right": 0.99, "bottom": 0.045, "top": 0.905}
         grid = self.figure.add_gridspec(_ROWS, _COLUMNS, wspace=0.14, hspace=0.68, **margins)
         self._boxes = [grid[cell].get_position(self.figure) for cell in range(self.size)]
         self._curves = [self._new_axes(box.bounds) for box in self._boxes]
         self._folded: list[Axes] = []
         self._title = self.figure.text(0.04, 0.975, "", fontsize=9, va="center", **LITERAL)
+        self.figure.text(0.04, 0.008, _FOOTER, fontsize=7)
         self._add_legend()
 
     def clear(self, title: str) -> None:
@@ -112,13 +116,14 @@ def _caption(ax: Axes, lines: list[str]) -> None:
 
 
 def _estimates(fit: CurveFit) -> str:
-    """Return a text such as "σ = 0.011, τ > 340 d". A limit is the near end of the interval."""
+    """Return a text such as "σ = 0.011, τ > 340 d". What is not measured is in parentheses."""
     row = fit.summary()
     texts = []
     for name, symbol in (("sigma", "σ"), ("tau", "τ")):
-        sign = _SIGNS.get(row.get(f"{name}_verdict", ""), "=")
-        value = row[name + {">": "_lo", "<": "_hi", "=": ""}[sign]]
-        texts.append(f"{symbol} {sign} {float(f'{value:.2g}'):g}")
+        value = f"{float(f'{row[name]:.2g}'):g}"
+        if verdict_on(name, row) == NOT_MEASURED:
+            value = f"({value})"
+        texts.append(f"{symbol} {as_limit(name, row) or f'= {value}'}")
     return f"{', '.join(texts)} d"
 
 

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from quasarmix.core.chains import posterior_interval
 from quasarmix.core.display import with_interval
 from quasarmix.core.fit import Parameter, has_chains
-from quasarmix.inference import CurveFit
+from quasarmix.core.records import Row
+from quasarmix.inference import CurveFit, as_limit
 from .bands import amplitudes, draw_bands
 from .canvas import finished, panels
 from .chains import draw_trace
@@ -60,7 +61,7 @@ def overview(fit: CurveFit, *, ax: Axes | None = None) -> Figure:
     sigma = shown["sigma"]
     tau = shown["tau"]
     band_count = len(bands_of(fit))
-    estimates = [_estimate_text(shown[name]) for name in _IN_TITLE if name in shown]
+    estimates = [_estimate_text(shown[name], fit.summary()) for name in _IN_TITLE if name in shown]
     is_periodic = "periodic" in fit.flags
     if is_periodic:
         estimates.append(f"period {fit.summary()['best_period']:.4g} days")
@@ -123,7 +124,9 @@ def _lay_out(
     )
 
 
-def _estimate_text(parameter: Parameter) -> str:
+def _estimate_text(parameter: Parameter, row: Row) -> str:
+    if limit := as_limit(parameter.name, row):
+        return f"{parameter.symbol} {limit} {parameter.unit}"
     median, lower, upper = posterior_interval("", parameter.draws).values()
     value, interval = with_interval(median, lower, upper)
     return f"{parameter.symbol} = {value} ({interval}) {parameter.unit}"

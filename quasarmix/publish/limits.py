@@ -1,97 +1,69 @@
-"""Which numbers of a summary row are measurements, and which only limits.
-
-A row has verdicts on σ and τ. Those on the other numbers follow from them and from the flags.
-"""
+"""Columns that keep a limit from being read as a measurement."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from astropy.table import Table
+from astropy.table import Column, Table
 
-from quasarmix.inference import (
-    LOWER_LIMIT,
-    MEASURED,
-    NOT_MEASURED,
-    UPPER_LIMIT,
-    Verdicts,
-    verdicts_of,
-)
-from quasarmix.signals import EVIDENCE_OF_SMOOTHNESS
-
-_REST = "_rest"
-_OF_A_DELAYED_CURVE = ("lag_", "width_", "amplitude_")
-_OF_SECOND_ORDER = ("tau_short", "response_peak", "tau_perturb", "quality")
+from quasarmix.inference import GROUNDS_OF_VERDICTS, may_be_limit, verdict_on
 
 
-def verdict_on(name: str, row: Mapping[str, Any]) -> str:
-    """Return the verdict on one parameter of a fit, given the fit's summary row."""
-    name = name.removesuffix(_REST)
-    flags = list(filter(None, (row.get("flags") or "").split(",")))
-    if "not_converged" in flags:
-        return NOT_MEASURED
-    if name.startswith(_OF_A_DELAYED_CURVE):
-        curve = name.partition("_")[2]
-        return NOT_MEASURED if row.get(f"flags_{curve}") else MEASURED
+def with_limits(table: Table, names: Sequence[str], *, for_all: bool) -> Table:
+    """Return a copy in which the named results have their intervals and verdicts.
 
-    # A row from an earlier release has flags, but no verdicts.
-    stored = [row.get(column) for column in Verdicts._fields]
-    sigma, tau = (own or usual for own, usual in zip(stored, verdicts_of(flags), strict=True))
-    if name == "sigma" or name.startswith("sigma_"):
-        return sigma
-    if name == "tau":
-        return tau
-    if name == "sf_inf":
-        # SF∞ = σ√τ grows with an unbounded τ, and is just what the data fix if τ is too short.
-        return MEASURED if tau == UPPER_LIMIT else tau
-    if name in _OF_SECOND_ORDER:
-        return _verdict_on_smoothness(name, sigma, row)
-    return MEASURED
-
-
-def _verdict_on_smoothness(name: str, sigma_verdict: str, row: Mapping[str, Any]) -> str:
-    if sigma_verdict in (NOT_MEASURED, LOWER_LIMIT):
-        return NOT_MEASURED
-    is_smooth = (row.get("evidence_smooth") or 0) > EVIDENCE_OF_SMOOTHNESS
-    if is_smooth or (row.get("oscillation_period") or 0) > 0:
-        return MEASURED
-    # Order (2, 1) is a plain walk for any tau_short, if its tau_perturb is the same.
-    is_bounded = name in ("tau_short", "response_peak") and "tau_perturb" not in row
-    return UPPER_LIMIT if is_bounded else NOT_MEASURED
-
-
-def with_limits(table: Table) -> Table:
-    """Return a copy in which rest-frame values have intervals, and all intervals have verdicts."""
-    table = table.copy()
+    Unless it is `for_all`, a verdict is added only to a parameter that can be a limit.
+    """
+    table = table.copy(copy_data=False)
     table.convert_bytestring_to_unicode()  # as text comes from FITS
-    for name in table.colnames:
-        if name.endswith(_REST) and f"{name}_lo" not in table.colnames:
+    for name in names:
+        if name.endswith("_rest") and f"{name}_lo" not in table.colnames:
             _add_rest_frame_interval(table, name)
+    if "flags" not in table.colnames:
+        return table
 
+    grounds = [name for name in table.colnames if name.startswith(GROUNDS_OF_VERDICTS)]
+    columns = [table[name].tolist() for name in grounds]
+    rows = [dict(zip(grounds, cells, strict=True)) for cells in zip(*columns, strict=True)]
+    for name in names:
+        if f"{name}_hi" in table.colnames and (for_all or may_be_limit(name)):
+            _add_verdicts(table, name, rows)
+    return table
+
+
+def with_status_as_flag(table: Table) -> Table:
+    """Say among the flags why a row is blank, for a table that will not have its ``status``."""
     if {"status", "flags"} <= set(table.colnames):
-        # A row that was not fitted has no flags, and a table for a paper has no status.
         flags = np.ma.filled(table["flags"], "")
         table["flags"] = np.where(table["status"] == "ok", flags, table["status"])
-
-    columns = [np.ma.asarray(column).tolist() for column in table.itercols()]
-    rows = [dict(zip(table.colnames, cells, strict=True)) for cells in zip(*columns, strict=True)]
-    for name in table.colnames:
-        if f"{name}_lo" in table.colnames:
-            verdicts = [row.get(f"{name}_verdict") or verdict_on(name, row) for row in rows]
-            table[f"{name}_verdict"] = np.array(verdicts, dtype=str)
     return table
 
 
 def _add_rest_frame_interval(table: Table, name: str) -> None:
     """Stretch the observed interval as the value itself was stretched."""
-    observed = name.removesuffix(_REST)
+    observed = name.removesuffix("_rest")
     if not {observed, f"{observed}_lo", f"{observed}_hi"} <= set(table.colnames):
         return
     factor = _numbers(table, name) / _numbers(table, observed)
-    for ending in ("_lo", "_hi"):
-        table[name + ending] = factor * _numbers(table, observed + ending)
+    for ending, point in (("_hi", "84%"), ("_lo", "16%")):
+        ends = factor * _numbers(table, observed + ending)
+        column = Column(ends, unit=table[name].unit, description=f"{point} point of {name}")
+        table.add_column(column, name=name + ending, index=table.colnames.index(name) + 1)
+
+
+def _add_verdicts(table: Table, name: str, rows: list[dict[str, Any]]) -> None:
+    """Add the column of verdicts, or fill it in where rows from an earlier release lack them."""
+    heading = f"{name}_verdict"
+    stored = table[heading].tolist() if heading in table.colnames else [""] * len(rows)
+    cells = [own or verdict_on(name, row) for own, row in zip(stored, rows, strict=True)]
+    verdicts = np.where(np.isnan(_numbers(table, name)), "", np.array(cells, dtype=str))
+    column = Column(verdicts, description=f"whether {name} is measured, or a limit")
+    if heading in table.colnames:
+        table[heading] = column
+    else:
+        table.add_column(column, name=heading, index=table.colnames.index(f"{name}_hi") + 1)
 
 
 def _numbers(table: Table, name: str) -> Any:
-    return np.asarray(np.ma.filled(table[name], math.nan))
+    return np.asarray(np.ma.filled(table[name].astype(float), math.nan))

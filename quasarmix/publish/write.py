@@ -1,6 +1,7 @@
 """`write_table`: from a fit, an archive or a table to a file."""
 
-from collections.abc import Collection, Iterable, Sequence
+import re
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -14,9 +15,9 @@ from quasarmix.core.files import PathLike
 from quasarmix.core.fit import Fit
 from quasarmix.core.model import CurveModel
 from quasarmix.core.registry import model_of
-from quasarmix.tables import COMPANIONS, LATEX, check_table_path, write_table as write_file
-from .estimates import columns_for_people, estimates_table
-from .limits import with_limits
+from quasarmix.tables import COMPANIONS, LATEX, MRT, check_table_path, write_table as write_file
+from .estimates import caption_of, columns_for_people, estimates_table
+from .limits import with_limits, with_status_as_flag
 
 
 def write_table(
@@ -34,7 +35,8 @@ def write_table(
     ----------
     source
         A fit, or a list of fits, gives a row for each number that it prints. An open `Archive` of
-        light curves gives its summary. A table, such as that of `select`, is written as it is.
+        light curves gives its summary. A table, such as that of `select`, gives its own rows,
+        under the ``caption`` in its ``meta``, if it has one.
     path
         Its extension chooses the format: ``.tex``, ``.mrt`` (the machine-readable table of the AAS
         journals), ``.ecsv``, ``.fits``, ``.parquet`` or ``.csv``. An earlier file is replaced.
@@ -57,14 +59,21 @@ def write_table(
     True
     """
     path = check_table_path(path)
-    is_latex = path.suffix.lower() == LATEX
-    table, main_columns = _as_table(source, is_latex)
-    if is_latex:
-        table = with_limits(table)
-    names = list(listed_names("columns", columns)) or (main_columns if is_latex else [])
+    suffix = path.suffix.lower()
+    is_latex = suffix == LATEX
+    table, main_columns = _as_table(source, suffix)
+    names = listed_names("columns", columns) or (main_columns if is_latex else [])
     for name in names:
         _check_column(name, table, path)
-    write_file(table[with_companions(names, table.colnames)] if names else table, path)
+
+    # A whole table for another program keeps exactly its columns.
+    if names or suffix in (LATEX, MRT):
+        table = with_limits(table, names or table.colnames, for_all=is_latex)
+    if is_latex:
+        table.meta["label"] = f"tab:{re.sub(r'[^A-Za-z0-9]+', '-', path.stem)}"
+    if is_latex and names and "status" not in names:
+        table = with_status_as_flag(table)
+    write_file(table[_with_companions(names, table)] if names else table, path)
 
 
 def paper_columns(settings: Any, names: Sequence[str], more: Sequence[str] = ()) -> list[str]:
@@ -75,7 +84,7 @@ def paper_columns(settings: Any, names: Sequence[str], more: Sequence[str] = ())
     return list(dict.fromkeys([*kept, *more, "flags"]))
 
 
-def _as_table(source: Any, is_latex: bool) -> tuple[Table, list[str]]:
+def _as_table(source: Any, suffix: str) -> tuple[Table, list[str]]:
     """Return all that can be written, and the main columns if they are not all."""
     if isinstance(source, Table):
         return source, []
@@ -91,14 +100,15 @@ def _as_table(source: Any, is_latex: bool) -> tuple[Table, list[str]]:
             "write_table takes a fit, a list of fits, an open archive or an astropy Table, not "
             f"{type(source).__name__ if fits else 'an empty list'}"
         )
-    table = estimates_table(fits, for_people=is_latex)
+    table = estimates_table(fits, for_people=suffix == LATEX)
+    if suffix in (LATEX, MRT, ".ecsv"):  # the other formats have no place for a long text
+        table.meta["caption"] = caption_of(fits)
     return table, columns_for_people(table)
 
 
-def with_companions(names: Sequence[str], available: Collection[str]) -> list[str]:
-    """Return the names, each followed by those of its `COMPANIONS` that are available."""
+def _with_companions(names: Sequence[str], table: Table) -> list[str]:
     every = (name + ending for name in names for ending in ("", *COMPANIONS))
-    return [name for name in dict.fromkeys(every) if name in available]
+    return [name for name in dict.fromkeys(every) if name in table.colnames]
 
 
 def _check_column(name: str, table: Table, path: PathLike) -> None:

@@ -18,7 +18,15 @@ from .cells import (
 from .columns import Columns
 from .containers import open_hdf5, read_file
 from .content import container_in, head_of, id_from_path
-from .export import COMPANIONS, LATEX, TABLE_SUFFIXES, check_table_path, write_table
+from .export import (
+    COMPANIONS,
+    LATEX,
+    MRT,
+    TABLE_SUFFIXES,
+    WEAKLY_MEASURED,
+    check_table_path,
+    write_table,
+)
 from .frames import columns_of
 from .keyed import read_keyed_table, rows_in
 from .large.fits import FitsTable

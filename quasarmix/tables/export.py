@@ -14,8 +14,11 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 LATEX = ".tex"
+MRT = ".mrt"
 #: The endings of the columns that LaTeX shows in the cell of the column without one.
 COMPANIONS = ("_lo", "_hi", "_verdict")
+#: The verdict on an interval that owes much to the prior.
+WEAKLY_MEASURED = "weakly measured"
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROWS_AT_ONCE = 10_000
@@ -136,6 +139,6 @@ _WRITERS: dict[str, Callable[["Table", Path], None]] = {
     ".fits": _write_fits,
     ".parquet": _write_parquet,
     LATEX: _write_latex,
-    ".mrt": _write_mrt,
+    MRT: _write_mrt,
 }
 TABLE_SUFFIXES = tuple(_WRITERS)

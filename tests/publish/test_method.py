@@ -116,3 +116,11 @@ def test_the_command_cites_what_the_citation_file_does():
     assert all(str(each) in printed for each in [*expected, f"Version {citation['version']}"])
     assert printed.count("{") == printed.count("}")
     assert run(f"fit {quasar} --cite --json").exit_code == 2
+
+
+def test_the_paragraph_in_latex(single):
+    text = " ".join(single.methods_text(latex=True).split())
+    assert text.isascii()
+    assert not re.search(r"(?<!\\)[%&]", text)
+    assert re.search(r"\\cite\{(\w+)\}", text)[1] in single.bibtex()
+    assert r"$\mu$ $\sim$ U($-$30, 30)" in text

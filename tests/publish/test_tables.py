@@ -11,8 +11,8 @@ from hypothesis import given, settings, strategies as st
 
 import quasarmix as qm
 from quasarmix.cli import main
-from quasarmix.publish.limits import verdict_on
-from quasarmix.tables.paper import tex
+from quasarmix.core import tex
+from quasarmix.inference import verdict_on
 from .conftest import ODD_ID, run
 
 WITH_ERRORS = re.compile(
@@ -133,7 +133,8 @@ def test_a_page_has_the_main_columns_and_those_of_a_selection(survey, here):
     run(f"summary {survey} -o all.tex")
     with qm.open_archive(survey) as archive:
         qm.write_table(archive, "python.tex")
-    assert (here / "all.tex").read_text() == (here / "python.tex").read_text()
+    assert cells_of(here / "all.tex") == cells_of(here / "python.tex")
+    assert r"\label{tab:all}" in (here / "all.tex").read_text()
     assert len(cells_of(here / "all.tex")["object"]) < 10
     run(f"summary {survey} --by largest_change --top 1 -o top.tex")
     rows = cells_of(here / "top.tex")
@@ -146,6 +147,8 @@ def test_a_long_table_continues_and_loses_no_row(tmp_path):
         Table({"name": [f"q{n}" for n in range(70)], "n": range(70)}), tmp_path / "t.tex"
     )
     assert (tmp_path / "t.tex").read_text().count(r"\begin{tabular}") > 1
+    # Without a caption the first page would take no number, and the next would repeat another's.
+    assert (tmp_path / "t.tex").read_text().count(r"\caption") == 3
     assert len(cells_of(tmp_path / "t.tex")) == 1 + 70
 
 
@@ -155,7 +158,7 @@ def test_a_long_table_continues_and_loses_no_row(tmp_path):
         ("single", "tau_rest", r"rest-frame $\tau$"),
         ("joint", "sigma_r", r"$\sigma$ r"),
         ("lags", "lag_hbeta", "lag hbeta"),
-        ("population", "log10_tau", r"log10 $\tau$"),
+        ("population", "log10_sigma", r"log10 $\sigma$ at the pivot"),
     ],
 )
 def test_a_fit_gives_the_numbers_that_it_prints(kind, name, symbol, request, here):
@@ -177,7 +180,7 @@ def test_a_population_states_its_pivot_also_from_its_file(population, here):
     population.save("p.h5")
     assert run("summary p.h5 -o t.tex").exit_code == 0
     assert rf"log\_mass = {population.pivot['log_mass']:g}" in (here / "t.tex").read_text()
-    assert r"log10 $\tau$" in cells_of(here / "t.tex")
+    assert r"log10 $\tau$ at the pivot" in cells_of(here / "t.tex")
 
 
 def test_the_commands_write_their_fits(here):
@@ -217,7 +220,7 @@ def test_a_machine_readable_summary_reads_back(survey, here):
     table = Table.read("t.mrt", format="ascii.mrt")
     with qm.open_archive(survey) as archive:
         summary = archive.summary
-    assert table.colnames == summary.colnames
+    assert set(table.colnames) > set(summary.colnames)
     for column in summary.itercols():
         if column.dtype.kind == "f":
             read = np.ma.filled(table[column.name].astype(float), np.nan)
@@ -270,8 +273,65 @@ def test_latex_compiles_the_tables(single, lags, population, survey, here):
         for number, source in enumerate(sources):
             qm.write_table(source, f"{number}.tex")
     body = "".join(rf"\input{{{number}}}" for number in range(len(sources)))
+    body += "\n\n".join(fit.methods_text(latex=True) for fit in (single, lags, population))
     (here / "paper.tex").write_text(
         rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"
     )
     done = subprocess.run(["pdflatex", "-halt-on-error", "paper"], capture_output=True, input=b"")
     assert done.returncode == 0, done.stdout[-500:]
+
+
+@pytest.mark.parametrize(
+    ("options", "style"),
+    [("-o t.mrt", "ascii.mrt"), ("--columns object_id,tau_rest -o t.csv", "csv")],
+)
+def test_a_rest_frame_limit_is_never_a_bare_number(options, style, survey, here):
+    run(f"summary {survey} {options}")
+    table = Table.read(options.split()[-1], format=style)
+    (row,) = table[table["object_id"] == "long"]
+    with qm.open_archive(survey) as archive:
+        expected = np.quantile(archive["long"].posterior["tau"], 0.16) / 4
+    assert row["tau_rest_verdict"] == "lower limit"
+    assert row["tau_rest_lo"] == pytest.approx(expected, rel=1e-4)
+
+
+def test_what_a_population_measures_weakly_is_marked(population, here):
+    population.save("p.h5")
+    with qm.open_archive("p.h5") as archive:
+        fit = archive["population"]
+    fit._summary["weakly_measured"] = "A,beta_log_mass,ln_sigma_beta"
+    qm.write_table(fit, "t.mrt")
+    table = Table.read("t.mrt", format="ascii.mrt")
+    weak = set(table["parameter"][table["value_verdict"] == "weakly measured"])
+    assert weak == {
+        "scatter",
+        "beta_log_mass",
+        "log10_tau_slope_log_mass",
+        "ln_sigma_beta",
+        "log10_sigma",
+    }
+    qm.write_table(fit, "t.tex")
+    assert (here / "t.tex").read_text().count(r"\dag") == len(weak)
+    assert all(
+        "in band g" in " ".join((here / name).read_text().split()) for name in ("t.tex", "t.mrt")
+    )
+
+
+def test_a_power_law_at_the_end_of_its_range_is_not_a_measurement(tmp_path):
+    curves = qm.simulate_lags(
+        dict.fromkeys("gri", np.arange(0, 200, 2.0)), lag={"r": 3, "i": 9}, seed=1
+    )
+    options = {"lag_range": (-5, 15), "draws": 200, "progress": False, "seed": 1}
+    for wavelengths, is_doubted in (((400, 600, 900), False), ((400, 401, 402), True)):
+        fit = qm.fit_lags(curves, wavelengths=dict(zip("gri", wavelengths, strict=True)), **options)
+        qm.write_table(fit, tmp_path / "t.tex")
+        assert ("at an end of its range" in " ".join(repr(fit).split())) == is_doubted
+        assert (r"\dag" in (tmp_path / "t.tex").read_text()) == is_doubted
+
+
+def test_a_figure_states_a_limit_as_the_table_does(survey, here):
+    with qm.open_archive(survey) as archive:
+        fit = archive["long"]
+    qm.write_table(fit, "t.tex")
+    limit = cells_of(here / "t.tex")[r"$\tau$"][0].strip("$")
+    assert f"τ {limit} days" in fit.plot().get_suptitle()

@@ -37,6 +37,11 @@ def wavelength_of_curve(name: str, origin: str, beside: Sequence[str]) -> float 
     return None
 
 
+def is_at_an_end(index: float) -> bool:
+    """Whether an index is one of the ends of the range that is searched."""
+    return not _INDICES[0] < index < _INDICES[-1]
+
+
 def power_law(ratios: Floats, lags: Floats) -> PowerLaw:
     """Fit each draw of the lags by generalised least squares, with the posterior's covariance.
 

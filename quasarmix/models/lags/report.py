@@ -11,10 +11,15 @@ from .dataset import LagDataset
 from .design import Design
 from .flags import AMBIGUOUS, DOUBT_COLUMNS, NO_ECHO, doubts_of_lag
 from .modes import Mode
+from .power_law import is_at_an_end
 from .settings import SKEWED
 from .summary import echoes_of_law
 
 _MOST_MODES_LISTED = 4
+_LAW_AT_AN_END = (
+    "WARNING: beta is at an end of its range, so the power law is not measured; check that the "
+    "wavelengths are in nm"
+)
 
 
 def lag_label(dataset: LagDataset) -> str:
@@ -47,12 +52,17 @@ def wording(dataset: LagDataset, modes: Mapping[str, Sequence[Mode]], row: Row) 
     ]
     findings.append(f"Evidence (ln Bayes factor) against unrelated curves: {', '.join(evidence)}")
     findings += _note_on_law(design, dataset.wavelengths, row)
+    of_law = ["power_law_index", "power_law_lag"]
+    is_law_bounded = "power_law_index" in row and is_at_an_end(row["power_law_index"])
+    doubts = [_LAW_AT_AN_END] if is_law_bounded else []
     return Wording(
         title=title,
-        estimates=[*estimates, "power_law_index", "power_law_lag"],
+        estimates=[*estimates, *of_law],
         explanations=_explanations(design, modes, row),
-        findings=findings,
+        findings=findings + doubts,
         provenance=provenance_of(dataset.data, row),
+        footnotes=doubts,
+        weakly_measured=of_law if doubts else (),
     )
 
 

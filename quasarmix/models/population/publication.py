@@ -9,7 +9,7 @@ from quasarmix.mixture import ErrorLaw
 from .priors import priors_of, quantities_with_priors
 from .sample import PopulationSample
 from .settings import PopulationSettings
-from .summary import SYMBOLS
+from .summary import SYMBOLS, errors_of_covariates
 
 
 def population_meaning(name: str) -> Meaning | None:
@@ -36,10 +36,10 @@ def population_method(
         details.append(
             f"The outlying epochs were learned from the curves ({row['outlying_epochs']})."
         )
-    errors = sample.curves.covariate_errors.T
-    noisy = [name for name, column in zip(covariates, errors, strict=True) if column.any()]
-    if noisy:
-        details.append(f"The errors of {in_words(noisy)} were allowed for.")
+    if errors := errors_of_covariates(sample):
+        details.append(f"We allowed for errors of {in_words(errors)}.")
+    if row["n_dropped"]:
+        details.append(f"We left out {row['n_dropped']:,} light curves ({row['dropped']}).")
     if sample.has_several_curves_per_object:
         details.append("The intervals allow for the light curves that belong to one object.")
     details += [*_priors(sample, settings), _outsiders(law, sample)]

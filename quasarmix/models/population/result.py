@@ -19,7 +19,7 @@ from .priors import priors_of
 from .publication import population_method
 from .sample import LEVELS, POWERS, ObjectPosteriors, PopulationSample
 from .settings import PopulationSettings
-from .summary import population_parameters, population_wording
+from .summary import bands_in_words, population_parameters, population_wording
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -196,7 +196,8 @@ class PopulationFit(HierarchicalFit):
 
     def _method(self) -> tuple[Method, str]:
         method = population_method(self._sample, self.settings, self._space.law, self._summary)
-        return method, f"{len(self._sample):,} light curves of {self._observations.name}"
+        curves = f"{len(self._sample):,} light curves{bands_in_words(self._sample)}"
+        return method, f"{curves}, of {self._observations.name}"
 
     def _refit(self, **changes: Any) -> "PopulationFit":
         from .fit import fit_sample

@@ -1,6 +1,7 @@
 """Which rows of the archives enter a population fit, and their covariates."""
 
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -174,6 +175,8 @@ def _needed_from_source(
         if name not in in_source:
             listed = ", ".join(in_catalog)
             advice = f"the catalogue has {listed}" if in_catalog else "give a catalogue"
+            if near := get_close_matches(name, [*in_source, *in_catalog], n=1):
+                advice = f"did you mean {near[0]}? If not, {advice}"
             raise QuasarmixError(f"no column {name!r} in {source.path} or a catalogue; {advice}")
     return names
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from quasarmix.core.arrays import Floats
 from quasarmix.core.chains import Posterior
+from quasarmix.core.citation import in_words
 from quasarmix.core.fit import Parameter, Wording
 from quasarmix.core.records import Row
 from quasarmix.mixture import ERROR_PARAMETERS
@@ -59,7 +60,7 @@ def population_parameters(sample: PopulationSample) -> list[Parameter]:
     for quantity in SYMBOLS:
         parameters.extend(_parameters_of_relation(sample, quantity, prefix=f"ln_{quantity}_"))
 
-    meaning = "of ln σ and ln τ about their means"
+    meaning = "correlation of ln σ and ln τ about their means"
     correlation = Parameter("correlation", "ρ", "correlation", is_log=False, meaning=meaning)
     theta, nu = ERROR_PARAMETERS
     theta = theta._replace(meaning="share of objects that do not belong")
@@ -162,9 +163,12 @@ def population_wording(
 
     pivot = described_pivot(sample)
     notes = [note_on_pivot(pivot)] if pivot else []
+    if errors := errors_of_covariates(sample):
+        notes.append(f"Errors of covariates: {', '.join(errors)}")
     notes.append(_note_on_smoothness(row.get("smooth_share", math.nan)))
     unit = sample.unit or "the curves' unit"
-    footnotes = [f"τ is in days, and σ in {unit} per √day", *notes]
+    units = f"For these light curves{bands_in_words(sample)}, τ is in days and σ in {unit} per √day"
+    footnotes = [units, *notes]
     notes.append(
         f"Error of the likelihoods: at most {row['likelihood_error']:.2f} standard deviations"
     )
@@ -174,12 +178,44 @@ def population_wording(
         notes.append(f"Outlying epochs, as learned from the curves: {row['outlying_epochs']}")
     if row.get("n_divergent"):
         notes.append(f"Divergent paths of the sampler: {row['n_divergent']:,}")
-    if row["weakly_measured"]:
-        notes.append(f"Weakly measured: {row['weakly_measured'].replace(',', ', ')}")
-        footnotes.append(notes[-1])
-    provenance = provenance_of(row)
-    title += f"; {noise}"
-    return Wording(title, estimates, _EXPLANATIONS, notes, provenance, footnotes=footnotes)
+    weak = [scatters.get(name, name) for name in row["weakly_measured"].split(",") if name]
+    if weak:
+        notes.append(f"Weakly measured: {', '.join(weak)}")
+    return Wording(
+        title=f"{title}; {noise}",
+        estimates=estimates,
+        explanations=_EXPLANATIONS,
+        findings=notes,
+        provenance=provenance_of(row),
+        footnotes=footnotes,
+        weakly_measured=[*weak, *(_name_in_dex(name, sample.quantity) for name in weak)],
+    )
+
+
+def _name_in_dex(name: str, own_quantity: str) -> str:
+    """Return the name that `in_dex` gives to a coefficient, such as ``log10_tau`` for ``beta``."""
+    full_name = name if name.startswith("ln_") else f"ln_{own_quantity}_{name}"
+    quantity, _, covariate = full_name.removeprefix("ln_").partition("_beta")
+    return f"log10_{quantity}_slope{covariate}" if covariate else f"log10_{quantity}"
+
+
+def bands_in_words(sample: PopulationSample) -> str:
+    """Return a text such as " in band g", or "" if the light curves name no band."""
+    bands = [band for band in dict.fromkeys(sample.bands.tolist()) if band]
+    if not bands:
+        return ""
+    return f" in band {bands[0]}" if len(bands) == 1 else f" in the bands {in_words(bands)}"
+
+
+def errors_of_covariates(sample: PopulationSample) -> list[str]:
+    """Return a text such as "0.4 in log_mass" for each covariate that has errors."""
+    texts = []
+    names = sample.measurements.covariate_names
+    for name, errors in zip(names, sample.curves.covariate_errors.T, strict=True):
+        if errors.any():
+            size = "a median of " if np.ptp(errors) else ""
+            texts.append(f"{size}{np.median(errors):.3g} in {name}")
+    return texts
 
 
 def _note_on_smoothness(share: float) -> str:

@@ -13,8 +13,8 @@ from typing import Any
 from astropy.table import Table
 from astropy.units import UnrecognizedUnit
 
-from ..export import COMPANIONS
-from . import tex
+from quasarmix.core.tex import escaped, number, with_errors
+from ..export import COMPANIONS, WEAKLY_MEASURED
 from .mark import write_marked
 
 _BLANK = r"\ldots"
@@ -32,13 +32,14 @@ _HEADINGS = {
 _SYMBOLS = {"mu": "μ", "sigma": "σ", "tau": "τ", "theta": "θ", "nu": "ν", "beta": "β", "sf": "SF"}
 _EXPLANATIONS = {
     "measured": "The errors span the central 68% interval.",
+    WEAKLY_MEASURED: "An interval with a dagger owes much to the prior.",
     "limit": "A limit is one end of the central 68% interval.",
     "not measured": "A value in parentheses is not a measurement, because of a flag on its fit.",
 }
 
 
 def write_latex(table: Table, path: Path) -> None:
-    """Write the table. Its caption begins with any ``caption`` in its metadata."""
+    """Write the table. Its metadata may have a ``caption`` to begin with, and a ``label``."""
     names = [name for name in table.colnames if not _is_companion(name, table)]
     cells = Table()
     kinds: set[str] = set()
@@ -52,9 +53,11 @@ def write_latex(table: Table, path: Path) -> None:
         cells[name] = [_cell(row, table[name].format) for row in rows]
         kinds.update(map(_kind, rows))
 
-    sentences = [table.meta.get("caption", "")]
+    sentences = [table.meta.get("caption", "Results from quasarmix.")]
     sentences += [words for kind, words in _EXPLANATIONS.items() if kind in kinds]
-    caption = tex.escaped(" ".join(sentences))
+    caption = escaped(" ".join(sentences))
+    if "label" in table.meta:
+        caption += rf"\label{{{table.meta['label']}}}"
     pages = []
     for start in range(0, max(len(table), 1), _ROWS_ON_A_PAGE):
         page = cells[start : start + _ROWS_ON_A_PAGE]
@@ -85,20 +88,22 @@ def _cell(row: Mapping[str, Any], style: Any) -> str:
         return _BLANK
     kind = _kind(row)
     if kind == "measured":
-        return tex.with_errors(value, row["_lo"], row["_hi"])
+        return with_errors(value, row["_lo"], row["_hi"])
+    if kind == WEAKLY_MEASURED:
+        return with_errors(value, row["_lo"], row["_hi"]) + r"\,\dag"
     if kind == "limit" and row["_verdict"] == "lower limit":
-        return tex.number(row["_lo"], digits=_DIGITS_OF_A_LIMIT, before="> ")
+        return number(row["_lo"], digits=_DIGITS_OF_A_LIMIT, before="> ")
     if kind == "limit":
-        return tex.number(row["_hi"], digits=_DIGITS_OF_A_LIMIT, before="< ")
+        return number(row["_hi"], digits=_DIGITS_OF_A_LIMIT, before="< ")
     if kind:
-        return tex.number(value, digits=_DIGITS_OF_A_LIMIT, before="(", after=")")
+        return number(value, digits=_DIGITS_OF_A_LIMIT, before="(", after=")")
 
     if isinstance(value, float):
         is_percentage = isinstance(style, str) and style.endswith("%")
-        return tex.escaped(format(value, style)) if is_percentage else tex.number(value)
+        return escaped(format(value, style)) if is_percentage else number(value)
     if isinstance(value, bytes):
-        return tex.escaped(value.decode(errors="replace"))
-    return f"${value}$" if type(value) is int and value < 0 else tex.escaped(str(value))
+        return escaped(value.decode(errors="replace"))
+    return f"${value}$" if type(value) is int and value < 0 else escaped(str(value))
 
 
 def _is_missing(value: Any) -> bool:
@@ -108,7 +113,7 @@ def _is_missing(value: Any) -> bool:
 def _heading(name: str) -> str:
     """Write a column's name in words and symbols, as "τ rest" for ``tau_rest``."""
     words = name.replace("sf_inf", "SF∞").split("_")
-    return _HEADINGS.get(name) or tex.escaped(" ".join(_SYMBOLS.get(word, word) for word in words))
+    return _HEADINGS.get(name) or escaped(" ".join(_SYMBOLS.get(word, word) for word in words))
 
 
 def _environment(cells: Table, table: Table, caption: str) -> str:
@@ -130,9 +135,8 @@ def _environment(cells: Table, table: Table, caption: str) -> str:
         "data_start": r"\hline",
         "data_end": r"\hline",
         "units": units,
+        "caption": caption,
     }
-    if caption:
-        layout["caption"] = caption
     stream = io.StringIO()
     cells.write(stream, format="ascii.latex", names=headings, latexdict=layout)
     return stream.getvalue()
@@ -140,5 +144,5 @@ def _environment(cells: Table, table: Table, caption: str) -> str:
 
 def _unit(unit: Any) -> str:
     if isinstance(unit, UnrecognizedUnit):
-        return tex.escaped(str(unit))
+        return escaped(str(unit))
     return unit.to_string("latex_inline")

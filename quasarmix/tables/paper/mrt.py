@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import textwrap
 import unicodedata
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +17,7 @@ from quasarmix.core.exceptions import QuasarmixError
 from .mark import write_marked
 
 _SPELLED = {"√": "sqrt ", "∞": "_inf", "₀": "_0", "²": "^2", "±": "+/-", "−": "-"}
+_WIDTH = 80
 # Every number keeps at least so many digits, and a date so many decimals.
 _DIGITS = 5
 _FEWEST_DECIMALS = 5
@@ -36,6 +38,11 @@ def write_mrt(table: Table, path: Path) -> None:
     plain.write(stream, format="ascii.mrt")
     # The mark stands in for the title, which the author will replace.
     _, _, rest = stream.getvalue().partition("\n")
+    if "caption" in table.meta:
+        lines = textwrap.wrap(
+            f"Table: {_in_ascii(table.meta['caption'])}", _WIDTH, subsequent_indent="    "
+        )
+        rest = rest.replace("Table:", "\n".join(lines), 1)
     write_marked(path, "Title:", rest)
 
 

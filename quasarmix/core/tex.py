@@ -27,6 +27,8 @@ _SPECIAL = {
     "±": r"$\pm$",
     "×": r"$\times$",
     "−": "$-$",
+    "∝": r"$\propto$",
+    "\N{TILDE OPERATOR}": r"$\sim$",
 }
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
 # The other Greek capitals, and omicron, look like Latin letters and have no command.
@@ -87,7 +89,8 @@ def number(value: float, *, digits: int | None = None, before: str = "", after: 
     if not digits and not power:
         place = min(place, 0)
     text = _rounded(value, place, power)
-    if not digits and "." in text:
+    # Zeros at the end stay if they show that the value was rounded, as in 1.000 for 0.99997.
+    if not digits and "." in text and math.isclose(float(text) * 10.0**power, value):
         text = text.rstrip("0").removesuffix(".")
     factor = rf" \times 10^{{{power}}}" if power else ""
     return f"${before}{text}{factor}{after}$"
