@@ -177,7 +177,7 @@ def _grid(fit: "CurveFit", step: float | None, ends: list[float] | None) -> "Flo
     if step is None:
         return np.linspace(first, last, _STEPS_BY_DEFAULT + 1)
     # Rounding must not lose an end that lies on the grid.
-    count = (last - first) / step + 1e-9
+    count = (last - first) / step + 1e-6
     check_memory(f"{count:.3g} times, at --step {step:g},", _BYTES_PER_TIME * count)
     return first + step * np.arange(math.floor(count) + 1)
 

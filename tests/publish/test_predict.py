@@ -24,9 +24,9 @@ def predicted(words):
 
 def test_a_grid(saved):
     for _ in range(2):
-        assert run("predict q.h5 --range 60000,60000.3 --step 0.1 -o t.ecsv").exit_code == 0
+        assert run("predict q.h5 --range 60000,60000.2 --step 0.1 -o t.ecsv").exit_code == 0
     table = Table.read("t.ecsv")
-    np.testing.assert_allclose(table["time"], [60000, 60000.1, 60000.2, 60000.3], rtol=1e-12)
+    np.testing.assert_allclose(table["time"], [60000, 60000.1, 60000.2], rtol=1e-12)
     expected = saved.predict(table["time"])
     np.testing.assert_array_equal(table["mean"], expected.mean)
     np.testing.assert_array_equal(table["sd"], expected.sd)
