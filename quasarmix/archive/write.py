@@ -94,8 +94,8 @@ def write_block(path: Path, header: Header, block: Block, *, check: Any = None) 
 def archive_bytes(header: Header, block: Block, *, is_temporary: bool = False) -> bytes:
     """Return the file that `write_block` would write.
 
-    A part that `is_temporary` will be copied into an archive. It has the same content, but is
-    stored in the way that is quickest to write and to read whole.
+    A part that `is_temporary` will be copied into an archive. It has the same content, but for
+    the attributes of units, and is stored in the way that is quickest to write and to read whole.
     """
     content = io.BytesIO()
     with create_hdf5(content) as file:
@@ -131,7 +131,8 @@ def _fill(file: h5py.File, header: Header, block: Block, *, is_temporary: bool =
     columns = column_types(block.summary)
     write_summary(file, arrays.rows, columns, [block.summary], is_temporary=is_temporary)
     write_index(file, block.summary["object_id"])
-    write_units(file, header, columns, data_units_in(block.summary))
+    if not is_temporary:
+        write_units(file, header, columns, data_units_in(block.summary))
 
 
 class Draft:

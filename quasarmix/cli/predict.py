@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import quasarmix as qm
-from quasarmix.core.exceptions import QuasarmixError
+from quasarmix.core.exceptions import QuasarmixError, naming
 from .json import echo_json_rows
 from .kinds import PREDICTION
 from .options import archives_argument, json_option, option, table_option
@@ -120,14 +120,31 @@ def _parsed_range(text: str) -> list[float]:
 
 def _given_times(text: str) -> Any:
     """Return the numbers in `text`, or in the file that it names."""
-    from quasarmix.tables import read_table
+    import numpy as np
+
+    from quasarmix.core.arrays import as_days
 
     if numbers := _numbers(text):
         return numbers
     path = Path(text).expanduser()
-    if not text or not path.is_file():
+    if not path.is_file():
         raise QuasarmixError(f"--times {text!r} is neither a file nor numbers with commas between")
-    lines = path.read_text(errors="replace").splitlines()
+
+    times = _times_in(path)
+    with naming(str(path)):
+        is_time = np.isfinite(as_days("times", times))
+        if not len(times):
+            raise QuasarmixError("it has no times")
+        if not is_time.all():
+            raise QuasarmixError(f"data row {is_time.argmin() + 1} has no time")
+    return times
+
+
+def _times_in(path: Path) -> Any:
+    """Read a file that has a number on each line, or else a table's column of times."""
+    from quasarmix.tables import read_table
+
+    lines = path.read_text("utf-8-sig", errors="replace").splitlines()
     entries = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
     if not any("," in line for line in entries) and (numbers := _numbers(",".join(entries))):
         return numbers

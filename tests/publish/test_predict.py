@@ -50,6 +50,15 @@ def test_times_from_a_file(content, saved, here):
     assert table["mean"].tolist() == predicted("q.h5 --times 61000,60500.5")["mean"].tolist()
 
 
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [("a,mjd\n", "it has no times"), ("a,mjd\nx,61000\ny,\n", "data row 2 has no time")],
+)
+def test_a_fault_in_a_file_of_times_is_named(content, message, saved, here):
+    (here / "times.csv").write_text(content)
+    assert f"times.csv: {message}" in run("predict q.h5 --times times.csv").stderr
+
+
 def test_each_curve_of_a_joint_fit_and_of_lags(joint, lags, here):
     joint.save("j.h5")
     table = predicted("j.h5 --times 55000")
