@@ -16,7 +16,6 @@ def with_limits(table: Table, names: Sequence[str], *, for_all: bool) -> Table:
     Unless it is `for_all`, a verdict is added only to a parameter that can be a limit.
     """
     table = table.copy(copy_data=False)
-    table.convert_bytestring_to_unicode()  # as text comes from FITS
     for name in names:
         if name.endswith("_rest") and f"{name}_lo" not in table.colnames:
             _add_rest_frame_interval(table, name)

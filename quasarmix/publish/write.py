@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
-from astropy.table import Table
+from astropy.table import Column, Table
 
 from quasarmix.archive import Archive
 from quasarmix.core.arguments import listed_names
@@ -87,7 +87,7 @@ def paper_columns(settings: Any, names: Sequence[str], more: Sequence[str] = ())
 def _as_table(source: Any, suffix: str) -> tuple[Table, list[str]]:
     """Return all that can be written, and the main columns if they are not all."""
     if isinstance(source, Table):
-        return source, []
+        return _with_plain_columns(source), []
     if isinstance(source, Archive):
         if isinstance(model_of(source.settings), CurveModel):
             table = source.read_summary()
@@ -104,6 +104,19 @@ def _as_table(source: Any, suffix: str) -> tuple[Table, list[str]]:
     if suffix in (LATEX, MRT, ".ecsv"):  # the other formats have no place for a long text
         table.meta["caption"] = caption_of(fits)
     return table, columns_for_people(table)
+
+
+def _with_plain_columns(given: Table) -> Table:
+    """Return a table whose Quantities are columns with units, and refuse any other kind."""
+    table = Table(given, copy=False)
+    for name, column in table.columns.items():
+        if not isinstance(column, Column) or column.ndim > 1 or column.dtype.kind not in "biufSU":
+            raise QuasarmixError(
+                f"the column {name} does not hold one number or text in each row; convert it or "
+                "remove it"
+            )
+    table.convert_bytestring_to_unicode()  # as text comes from FITS
+    return table
 
 
 def _with_companions(names: Sequence[str], table: Table) -> list[str]:

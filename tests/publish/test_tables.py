@@ -6,7 +6,9 @@ import subprocess
 
 import numpy as np
 import pytest
-from astropy.table import MaskedColumn, Table
+from astropy import units as u
+from astropy.table import MaskedColumn, QTable, Table
+from astropy.time import Time
 from hypothesis import given, settings, strategies as st
 
 import quasarmix as qm
@@ -335,3 +337,19 @@ def test_a_figure_states_a_limit_as_the_table_does(survey, here):
     qm.write_table(fit, "t.tex")
     limit = cells_of(here / "t.tex")[r"$\tau$"][0].strip("$")
     assert f"τ {limit} days" in fit.plot().get_suptitle()
+
+
+@pytest.mark.parametrize("suffix", [".tex", ".mrt", ".ecsv", ".csv", ".fits", ".parquet"])
+def test_a_table_of_the_user_s_own(suffix, tmp_path):
+    path = tmp_path / f"t{suffix}"
+    table = QTable({"name": [b"3C 273"], "tau": [2.5] * u.day})
+    qm.write_table(table, path)
+    if suffix == ".tex":
+        assert cells_of(path)["3C 273"] == ["$2.5$"]
+    else:
+        read = Table.read(path, format="ascii.mrt" if suffix == ".mrt" else None)
+        assert (read["name"][0], read["tau"][0]) == ("3C 273", 2.5)
+    assert table["name"].dtype.kind == "S" and not table.meta
+    for column in (Time([60000], format="mjd"), [[1, 2]]):
+        with pytest.raises(qm.QuasarmixError, match="the column odd does not hold"):
+            qm.write_table(Table({"odd": column}), path)

@@ -101,8 +101,6 @@ def _cell(row: Mapping[str, Any], style: Any) -> str:
     if isinstance(value, float):
         is_percentage = isinstance(style, str) and style.endswith("%")
         return escaped(format(value, style)) if is_percentage else number(value)
-    if isinstance(value, bytes):
-        return escaped(value.decode(errors="replace"))
     return f"${value}$" if type(value) is int and value < 0 else escaped(str(value))
 
 

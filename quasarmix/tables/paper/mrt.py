@@ -58,11 +58,8 @@ def _plain_column(column: Any) -> Column:
     elif values.dtype.kind in "biu":
         values = values.astype(np.int64) if values.dtype.kind == "b" else values
     else:
-        texts = [
-            cell.decode() if isinstance(cell, bytes) else str(cell) for cell in values.tolist()
-        ]
         # A reader needs every column to be at least one character wide.
-        values = np.where(is_blank, " ", [_in_ascii(text) or " " for text in texts])
+        values = np.where(is_blank, " ", [_in_ascii(text) or " " for text in values.tolist()])
         is_blank = np.zeros(len(values), dtype=bool)
 
     description = _in_ascii(column.description or column.name.replace("_", " "))
