@@ -1,6 +1,5 @@
 """`open_archive` and `Archive`, through which users read stored fits."""
 
-import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property
@@ -21,9 +20,10 @@ from quasarmix.core.records import Record
 from quasarmix.core.registry import default_model, stored_model
 from quasarmix.core.units import described, shared_unit
 from .blocks import Block, StoredCheck, release_of
+from .chosen import blocks_at, searched_rows, summary_at
 from .folder import ArchiveFolder
 from .method import methods_text_of
-from .parts import Parts, split_by_window
+from .parts import Parts
 from .read import ArchiveFile, damaged
 from .tally import COLUMNS, Tally, tally_of
 from .union import Listing, open_store, union_of
@@ -33,9 +33,6 @@ if TYPE_CHECKING:
     from astropy.table import Table
 
 _ROWS_TALLIED_AT_ONCE = 100_000
-_BLOCK_BYTES_FOR_CHOSEN_ROWS = 2_000_000
-_BYTES_PER_DRAW = 8
-_MOST_ROWS_IN_WINDOW = 256
 # One search of the index takes about as long as reading so many rows.
 _ROWS_PER_LOOKUP = 200
 _IDS_SHOWN = 3
@@ -322,17 +319,11 @@ class Archive(AbstractContextManager["Archive"]):
 
     def _summary_at(self, columns: Sequence[str] | None, rows: Any) -> "Table":
         """Return some rows of `read_summary`, in the order given. It reads only near those."""
-        wanted, order = np.unique(np.asarray(rows, dtype=np.int64), return_inverse=True)
         empty = self.read_summary(columns, rows=slice(0))
-        if not len(wanted):
+        if not len(rows):
             return empty
-        names = self._with_unit(empty.colnames)
-        pieces = []
-        for group in split_by_window(wanted, _MOST_ROWS_IN_WINDOW):
-            stored = self._store.summary(names, int(group[0]), int(group[-1]) + 1)
-            pieces.append({name: column[group - group[0]] for name, column in stored.items()})
-        joined = {name: np.concatenate([piece[name] for piece in pieces])[order] for name in names}
-        return self._as_table(joined, empty.colnames)
+        stored = summary_at(self._store, self._with_unit(empty.colnames), rows)
+        return self._as_table(stored, empty.colnames)
 
     def _with_unit(self, names: list[str]) -> list[str]:
         """Add the column ``unit`` to those that are to be read, if their own units depend on it."""
@@ -354,20 +345,8 @@ class Archive(AbstractContextManager["Archive"]):
 
     def _records_at(self, rows: Any) -> Iterator[Record]:
         """Yield the records of some rows, in the archive's order."""
-        store = self._store
-        row_bytes = _BYTES_PER_DRAW * sum(map(math.prod, store.draw_shapes.values()))
-        window = min(
-            max(_BLOCK_BYTES_FOR_CHOSEN_ROWS // max(row_bytes, 1), 1), _MOST_ROWS_IN_WINDOW
-        )
-        wanted = np.unique(np.asarray(rows, dtype=np.int64))
-        # Rows that lie near each other in one file are read together.
-        starts = store.starts if isinstance(store, Parts) else [0]
-        for in_part in np.split(wanted, wanted.searchsorted(starts[1:])):
-            for group in split_by_window(in_part, window) if len(in_part) else ():
-                first = int(group[0])
-                block = store.block(first, int(group[-1]) + 1)
-                for row in group.tolist():
-                    yield self._record(block, row - first)
+        for block, row in blocks_at(self._store, rows):
+            yield self._record(block, row)
 
     def _row_of(self, object_id: str, band: str | None) -> int:
         """Return the row of an object and band. With None, the object must have only one band."""
@@ -393,15 +372,7 @@ class Archive(AbstractContextManager["Archive"]):
         """Return the rows of each ID by band: from the index for a few, and else from one pass."""
         if len(object_ids) * _ROWS_PER_LOOKUP < len(self) and not isinstance(self._store, Parts):
             return {object_id: self._rows_by_band(object_id) for object_id in object_ids}
-        wanted = np.array([utf8(object_id) for object_id in object_ids])
-        found: dict[str, dict[str, int]] = {}
-        for start in range(0, len(self), _ROWS_TALLIED_AT_ONCE):
-            stop = min(start + _ROWS_TALLIED_AT_ONCE, len(self))
-            keys = self._store.summary(["object_id", "band"], start, stop)
-            for row in np.flatnonzero(np.isin(keys["object_id"], wanted)).tolist():
-                bands = found.setdefault(keys["object_id"][row].decode(), {})
-                bands[keys["band"][row].decode()] = start + row
-        return found
+        return searched_rows(self._store, object_ids)
 
     def _rows_by_band(self, object_id: str) -> dict[str, int]:
         wanted = utf8(object_id)

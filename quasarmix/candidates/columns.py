@@ -10,7 +10,7 @@ from astropy.table import Table
 from quasarmix.archive import Archive
 from quasarmix.classify import CLASS_COLUMNS, Judge
 from quasarmix.core.arrays import Array, Ints
-from quasarmix.core.display import listed
+from quasarmix.core.display import advice_on_name, listed
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.model import CurveModel
 from quasarmix.core.progress import Progress
@@ -45,7 +45,7 @@ class Columns:
         self._catalog = None if catalog is None else read_keyed_table(catalog)
         self._classes = None if classes is None else _ClassTable(classes)
         self._judge = judge
-        self._given = dict(given or {})
+        self.given = dict(given or {})
         # What has been computed, by row.
         self._computed_classes: dict[int, dict[str, Any]] = {}
         self._computed_departures: dict[int, dict[str, Any]] = {}
@@ -64,7 +64,7 @@ class Columns:
         """Every name that `at` takes."""
         departures = BLANK_DEPARTURES if self._has_epochs else ()
         of_catalog = self._catalog.colnames if self._catalog else ()
-        every = [*self.of_summary, *self._given, *departures, *self.of_classes, *of_catalog]
+        every = [*self.of_summary, *self.given, *departures, *self.of_classes, *of_catalog]
         return list(dict.fromkeys(every))
 
     def check(self, name: str) -> None:
@@ -76,15 +76,12 @@ class Columns:
                 f"{self.archive._name} is from a release that did not measure {name}, and it was "
                 "made with keep_epochs=False (--no-epochs); fit its inputs again"
             )
-        from difflib import get_close_matches
-
-        near = get_close_matches(name, self.names)
-        advice = f"did you mean {' or '.join(near)}?" if near else f"it has {listed(self.names)}"
+        advice = advice_on_name(name, self.names)
         raise QuasarmixError(f"{self.archive._name} has no column {name!r}; {advice}")
 
     def is_costly(self, name: str) -> bool:
         """Whether the column must be computed from every light curve."""
-        if name in self._given or name in self.of_summary:
+        if name in self.given or name in self.of_summary:
             return False
         return name in BLANK_DEPARTURES or (name in self.of_classes and not self._classes)
 
@@ -96,8 +93,8 @@ class Columns:
         table = Table()
         of_catalog = []
         for name in names:
-            if name in self._given:
-                table[name] = self._given[name][rows]
+            if name in self.given:
+                table[name] = self.given[name][rows]
             elif name in BLANK_DEPARTURES and self._has_epochs:
                 table[name] = self._departure(name, rows, summary)
             elif name in self.of_summary:

@@ -17,6 +17,7 @@ from .models import LateChoice
 from .names import NameParts, figure_paths, safe
 from .options import PATH, catalog_option, input_files, option, quiet_option, selection_options
 from .outputs import check_outputs, overwrite_option
+from .tables import echo_unfitted
 
 _OF_ARCHIVE = "sigma-tau"
 
@@ -176,8 +177,7 @@ def _draw_each(
     check_plot_kind(kind, model_of(archive.settings).subject)
     rows = chosen_rows(columns, selection)
     table = columns.at(["object_id", "band", "status", "message"], rows)
-    for row in table[table["status"] != "ok"]:
-        click.echo(f"Not fitted ({row['object_id']} {row['band']}): {row['message']}", err=True)
+    echo_unfitted(table)
     keys = [(str(row["object_id"]), str(row["band"])) for row in table if row["status"] == "ok"]
     if not keys:
         raise QuasarmixError(

@@ -9,11 +9,10 @@ import click
 
 import quasarmix as qm
 from quasarmix.core.exceptions import QuasarmixError, naming
-from .json import echo_json_rows
 from .kinds import PREDICTION
 from .options import archives_argument, json_option, option, table_option
 from .outputs import check_outputs, overwrite_option
-from .tables import echo_table, save_table
+from .tables import echo_table, echo_unfitted, save_table
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -96,10 +95,8 @@ def predict(
             raise QuasarmixError(f"{archive._name} has no fit of band {band!r}; it has {have}")
 
     table = _joined(pieces)
-    if as_json:
-        echo_json_rows(table)
-    elif not output:
-        echo_table(table, as_json=False)
+    if as_json or not output:
+        echo_table(table, as_json)
     save_table(table, output)
 
 
@@ -174,8 +171,7 @@ def _chosen_fits(archive: "qm.Archive", ids: tuple[str, ...]) -> "Iterator[Curve
         rows = np.array([row for bands in found.values() for row in bands.values()])
 
     table = archive._summary_at(["object_id", "band", "status", "message"], rows)
-    for row in table[table["status"] != "ok"]:
-        click.echo(f"Not fitted ({row['object_id']} {row['band']}): {row['message']}", err=True)
+    echo_unfitted(table)
     fitted = rows[table["status"] == "ok"]
     if not len(fitted):
         raise QuasarmixError(f"no chosen row of {archive._name} has a fit to predict from")
@@ -190,7 +186,10 @@ def _grid(fit: "CurveFit", step: float | None, ends: list[float] | None) -> "Flo
 
     from quasarmix.core.arguments import check_memory
 
-    first, last = ends or fit.light_curve.time[[0, -1]]
+    epochs = fit.light_curve.time
+    if ends is None:
+        ends = [epochs[0], epochs[-1]]
+    first, last = ends
     if step is None:
         return np.linspace(first, last, _STEPS_BY_DEFAULT + 1)
     # Rounding must not lose an end that lies on the grid.

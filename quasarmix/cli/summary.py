@@ -98,14 +98,14 @@ def summary(
     written = [name.strip() for name in chosen_columns.split(",")] if chosen_columns else []
     selection = Selection.of(**selecting)
     with qm.open_archive(paths) as archive:
+        columns = Columns(archive, catalog=catalog, classes=classes)
         if output is not None:
-            known = Columns(archive, catalog=catalog, classes=classes).names
             inputs = [*paths, catalog, classes, *input_files(selecting)]
-            kind = summary_table(known, written)
+            kind = summary_table(columns.names, written)
             check_outputs((output, kind), inputs=inputs, overwrite=overwrite)
         tested = _with_departures(archive, period_range) if departures or period_range else None
-        given = None if tested is None else dict(tested.columns)
-        columns = Columns(archive, catalog=catalog, classes=classes, given=given)
+        if tested is not None:
+            columns.given.update(tested.columns)
         for name in written:
             columns.check(name)
         chosen = chosen_rows(columns, selection)
@@ -235,10 +235,7 @@ def _preview(table: Any, settings: Any, more: list[str]) -> list[str]:
     """Return the main columns and `more`. An unfitted row has its reason in place of its flags."""
     from quasarmix.core.registry import model_of
 
-    names = model_of(settings).main_columns(table.colnames)
-    if more:
-        main = [name for name in names if name not in ("status", "sf_inf", "n_outliers", "flags")]
-        names = list(dict.fromkeys([*main, *filter(table.colnames.__contains__, more), "flags"]))
+    names = model_of(settings).main_columns_with(table.colnames, more)
     lines = [names]
     for row in table:
         cells = {name: _cell(row[name]) for name in names}

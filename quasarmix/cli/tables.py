@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import quasarmix as qm
-from .json import echo_json
+from .json import echo_json_rows
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -26,10 +26,15 @@ def parsed_bins(text: str | None, option_name: str) -> int | list[float] | None:
 def echo_table(table: "Table", as_json: bool) -> None:
     """Print every row, in columns or as a line of JSON."""
     if as_json:
-        for row in table.iterrows():
-            echo_json(dict(zip(table.colnames, (cell.item() for cell in row), strict=True)))
+        echo_json_rows(table)
     else:
         click.echo("\n".join(table.pformat(max_lines=-1, max_width=-1)))
+
+
+def echo_unfitted(rows: "Table") -> None:
+    """Say on standard error why each of a summary's rows that has no fit has none."""
+    for row in rows[rows["status"] != "ok"]:
+        click.echo(f"Not fitted ({row['object_id']} {row['band']}): {row['message']}", err=True)
 
 
 def save_table(source: Any, path: Path | None) -> None:

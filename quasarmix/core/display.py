@@ -19,6 +19,20 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(name[:40] for name in names[:_MOST_LISTED]) + more
 
 
+def advice_on_name(name: str, known: Sequence[str]) -> str:
+    """Return the end of a message about a name that is not among the `known` ones."""
+    from difflib import get_close_matches
+
+    near = get_close_matches(name, known)
+    return f"did you mean {' or '.join(near)}?" if near else f"it has {listed(known)}"
+
+
+def to_two_digits(value: float) -> str:
+    """Write a value such as 1,765 as 1800, and not with an exponent."""
+    rounded = float(f"{value:.2g}")
+    return f"{rounded:g}"
+
+
 def with_interval(middle: float, lower: float, upper: float) -> tuple[str, str]:
     """Format a value and its interval, to about two digits of the nearer end's distance."""
     width = min(middle - lower, upper - middle)

@@ -95,6 +95,15 @@ class Model(ABC):
         """Return those of a summary's columns that a preview has room for."""
         return [name for name in names if not name.endswith(("_lo", "_hi"))]
 
+    def main_columns_with(self, names: Sequence[str], more: Sequence[str]) -> list[str]:
+        """Return the `main_columns`, of which the lesser ones make room for any `more`."""
+        main = self.main_columns(names)
+        if not more:
+            return main
+        kept = [name for name in main if name not in ("status", "sf_inf", "n_outliers", "flags")]
+        added = [name for name in more if name in names]
+        return list(dict.fromkeys([*kept, *added, "flags"]))
+
     def meaning_of(self, name: str) -> Meaning | None:
         """Describe a summary's column, a parameter, or a record's array such as ``data/time``.
 

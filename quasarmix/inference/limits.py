@@ -6,6 +6,7 @@ A row has verdicts on σ and τ. Those on the other numbers follow from them and
 from collections.abc import Mapping
 from typing import Any
 
+from quasarmix.core.display import to_two_digits
 from quasarmix.signals import EVIDENCE_OF_SMOOTHNESS
 from .verdicts import LOWER_LIMIT, MEASURED, NOT_MEASURED, UPPER_LIMIT, Verdicts, verdicts_of
 
@@ -62,4 +63,4 @@ def as_limit(name: str, row: Mapping[str, Any]) -> str:
     if verdict not in (LOWER_LIMIT, UPPER_LIMIT):
         return ""
     sign, ending = (">", "_lo") if verdict == LOWER_LIMIT else ("<", "_hi")
-    return f"{sign} {float(f'{row[name + ending]:.2g}'):g}"
+    return f"{sign} {to_two_digits(row[name + ending])}"

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from quasarmix.core.arrays import Floats
+from quasarmix.core.display import to_two_digits
 from quasarmix.core.fit import outliers_of
 from quasarmix.inference import NOT_MEASURED, CurveFit, as_limit, verdict_on
 from .latent import mark_flare
@@ -120,7 +121,7 @@ def _estimates(fit: CurveFit) -> str:
     row = fit.summary()
     texts = []
     for name, symbol in (("sigma", "σ"), ("tau", "τ")):
-        value = f"{float(f'{row[name]:.2g}'):g}"
+        value = to_two_digits(row[name])
         if verdict_on(name, row) == NOT_MEASURED:
             value = f"({value})"
         texts.append(f"{symbol} {as_limit(name, row) or f'= {value}'}")

@@ -54,7 +54,9 @@ def _add_rest_frame_interval(table: Table, name: str) -> None:
 def _add_verdicts(table: Table, name: str, rows: list[dict[str, Any]]) -> None:
     """Add the column of verdicts, or fill it in where rows from an earlier release lack them."""
     heading = f"{name}_verdict"
-    stored = table[heading].tolist() if heading in table.colnames else [""] * len(rows)
+    stored = [""] * len(rows)
+    if heading in table.colnames:
+        stored = table[heading].tolist()
     cells = [own or verdict_on(name, row) for own, row in zip(stored, rows, strict=True)]
     verdicts = np.where(np.isnan(_numbers(table, name)), "", np.array(cells, dtype=str))
     column = Column(verdicts, description=f"whether {name} is measured, or a limit")

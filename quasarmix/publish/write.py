@@ -2,14 +2,13 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
 from typing import Any
 
 from astropy.table import Column, Table
 
 from quasarmix.archive import Archive
 from quasarmix.core.arguments import listed_names
-from quasarmix.core.display import listed
+from quasarmix.core.display import advice_on_name
 from quasarmix.core.exceptions import QuasarmixError
 from quasarmix.core.files import PathLike
 from quasarmix.core.fit import Fit
@@ -78,10 +77,8 @@ def write_table(
 
 def paper_columns(settings: Any, names: Sequence[str], more: Sequence[str] = ()) -> list[str]:
     """Return those of a summary's columns that a page has room for, with `more` of them."""
-    main = model_of(settings).main_columns(names)
-    left_out = ("status", "flags", "sf_inf", "n_outliers") if more else ("status", "flags")
-    kept = [name for name in main if name not in left_out and not name.endswith(COMPANIONS)]
-    return list(dict.fromkeys([*kept, *more, "flags"]))
+    main = model_of(settings).main_columns_with(names, more)
+    return [name for name in main if name != "status"]
 
 
 def _as_table(source: Any, suffix: str) -> tuple[Table, list[str]]:
@@ -126,6 +123,5 @@ def _with_companions(names: Sequence[str], table: Table) -> list[str]:
 
 def _check_column(name: str, table: Table, path: PathLike) -> None:
     if name not in table.colnames:
-        near = get_close_matches(name, table.colnames)
-        advice = f"did you mean {near[0]}?" if near else f"it has {listed(table.colnames)}"
+        advice = advice_on_name(name, table.colnames)
         raise QuasarmixError(f"cannot write {path}: the table has no column {name!r}; {advice}")

@@ -13,7 +13,6 @@ from .sources import EarlierPopulation, PopulationSource
 _TEXTS = ("flags", "unit", *ORIGIN_COLUMNS)
 # A catalogue's column of the same name never replaces one of these.
 _OWN_ESTIMATES = [quantity + ending for quantity in POWERS for ending in LEVELS]
-_ROWS_AT_ONCE = 50_000
 
 
 def remembered_columns(sources: Sequence[PopulationSource], rows: SelectedRows) -> dict[str, Array]:
@@ -50,11 +49,6 @@ def archive_paths(sources: Sequence[PopulationSource]) -> tuple[str, ...]:
 def _columns_of(source: PopulationSource, rows: Ints) -> Table:
     empty = source.read_summary(rows=slice(0))
     names = [name for name in empty.colnames if empty[name].dtype.kind in "iuf" or name in _TEXTS]
-    pieces = []
-    for first in np.unique(rows // _ROWS_AT_ONCE) * _ROWS_AT_ONCE:
-        stop = first + _ROWS_AT_ONCE
-        piece = source.read_summary(names, rows=slice(int(first), int(stop)))
-        pieces.append(piece[rows[(first <= rows) & (rows < stop)] - first])
-    table = vstack(pieces)
+    table = source._summary_at(names, rows)
     table[SURVEY] = surveys_of(source)[rows]
     return table

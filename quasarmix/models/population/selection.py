@@ -28,6 +28,12 @@ _FARTHEST_DEVIATIONS = 10.0
 _FEW_VALUES = 8
 
 
+class MissingColumnError(QuasarmixError):
+    """Neither a source nor the catalogue has a column that is needed."""
+
+    name = ""
+
+
 class RowRequest(NamedTuple):
     """What a fit needs of each row."""
 
@@ -177,7 +183,11 @@ def _needed_from_source(
             advice = f"the catalogue has {listed}" if in_catalog else "give a catalogue"
             if near := get_close_matches(name, [*in_source, *in_catalog], n=1):
                 advice = f"did you mean {near[0]}? If not, {advice}"
-            raise QuasarmixError(f"no column {name!r} in {source.path} or a catalogue; {advice}")
+            error = MissingColumnError(
+                f"no column {name!r} in {source.path} or a catalogue; {advice}"
+            )
+            error.name = name
+            raise error
     return names
 
 

@@ -38,6 +38,9 @@ class EarlierPopulation:
     def read_summary(
         self, columns: Sequence[str] | None = None, *, rows: slice = slice(None)
     ) -> Table:
+        return self._summary_at(columns, rows)
+
+    def _summary_at(self, columns: Sequence[str] | None, rows: Any) -> Table:
         names = self._columns if columns is None else columns
         return Table({name: self._columns[name][rows] for name in names})
 

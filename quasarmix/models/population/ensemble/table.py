@@ -20,7 +20,14 @@ from ..grouping import groups_of, in_order_of_wavelength
 from ..likelihoods import check_epochs, stored_fits
 from ..matching import rows_of_fit
 from ..result import PopulationFit
-from ..selection import ALL_BANDS, RowRequest, SelectedRows, select_rows, summary_columns
+from ..selection import (
+    ALL_BANDS,
+    MissingColumnError,
+    RowRequest,
+    SelectedRows,
+    select_rows,
+    summary_columns,
+)
 from ..sources import EarlierPopulation, PopulationSource, archives_of, opened_sources
 from .averages import Ensemble
 from .gather import Curves, Plan, gathered
@@ -125,8 +132,8 @@ def _selected(sources: Sequence[PopulationSource], options: EnsembleOptions) -> 
         rows = select_rows(
             sources, options.catalog, RowRequest(parameter, [], [], bands, [], options.by)
         )
-    except QuasarmixError as error:
-        if "no column 'redshift'" in str(error):
+    except MissingColumnError as error:
+        if error.name == "redshift":
             advice = "or ask for the observed frame (rest_frame=False, --observed-frame)"
             raise QuasarmixError(f"{error}, {advice}") from error
         raise
